@@ -1,0 +1,10 @@
+# Our best for an IMU strapped to a shoe, in any orientation.
+/**:
+  ros__parameters:
+    imu:
+      min_rate_hz: 50.0
+      max_gap_s: 0.12
+    gait:
+      method: local_minimum
+    odometry:
+      method: inertial

@@ -1,0 +1,75 @@
+"""Compiles hot loops with Numba where it is installed; the same source runs without it."""
+
+from __future__ import annotations
+
+import dataclasses
+import hashlib
+import inspect
+import os
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+try:
+    import numba
+except ImportError:
+    numba = None  # type: ignore[assignment]
+
+Function = TypeVar('Function', bound=Callable[..., Any])
+Struct = Any  # a NumPy record: mutable named fields that compiled and plain code both read
+
+
+def compiled(function: Function) -> Function:
+    """Compile `function` on first use and keep the machine code in the user's cache."""
+    if numba is None:
+        return function
+    usual = numba.config.CACHE_DIR  # type: ignore[attr-defined]
+    folder = Path(usual or _cache_home()) / _fingerprint(function)
+    numba.config.CACHE_DIR = str(folder)  # type: ignore[attr-defined]
+    try:
+        return cast(Function, numba.njit(cache=True, error_model='numpy')(function))
+    except RuntimeError:  # nowhere to write
+        return cast(Function, numba.njit(error_model='numpy')(function))
+    finally:
+        numba.config.CACHE_DIR = usual  # type: ignore[attr-defined]
+
+
+def struct(**fields: Any) -> Struct:
+    """Return a record with these fields, typed and shaped like their initial values."""
+    values = {name: np.asarray(value) for name, value in fields.items()}
+    layout = np.dtype([(name, v.dtype, v.shape) for name, v in values.items()], align=True)
+    record = np.zeros(1, layout).view(np.recarray)[0]
+    for name, value in values.items():
+        record[name] = value
+    return record
+
+
+def tuning(section: Any) -> Struct:
+    """Return the numbers and switches of a parameter section as a record."""
+    values = dataclasses.asdict(section)
+    return struct(**{k: v for k, v in values.items() if isinstance(v, (bool, int, float))})
+
+
+def _cache_home() -> Path:
+    return Path(os.environ.get('XDG_CACHE_HOME') or os.path.expanduser('~/.cache')) / 'pdr_ros'
+
+
+def _fingerprint(function: Callable[..., Any]) -> str:
+    """Hash every source that the function can reach: Numba itself watches only the first."""
+    sources = {Path(inspect.getfile(function)), Path(__file__).with_name('records.py')}
+    scopes = [function.__globals__]
+    while scopes:
+        for value in list(scopes.pop().values()):
+            callee = getattr(value, 'py_func', None)
+            if callee is not None and Path(inspect.getfile(callee)) not in sources:
+                sources.add(Path(inspect.getfile(callee)))
+                scopes.append(callee.__globals__)
+    return hashlib.sha256(b''.join(sorted(map(_digest, sources)))).hexdigest()[:16]
+
+
+@cache
+def _digest(path: Path) -> bytes:
+    return hashlib.sha256(path.read_bytes()).digest()

@@ -1,0 +1,1 @@
+"""Gait phase from the IMU: the stage, and one file per detector."""

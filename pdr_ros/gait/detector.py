@@ -1,0 +1,37 @@
+"""What a gait detector is, and the sliding window on which most are built."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+
+from pdr_ros.records import Ticks
+from pdr_ros.table import Array
+
+
+class Detector(Protocol):
+    """Gives each tick a `Phase`, at most `delay` ticks after it."""
+
+    delay: int
+
+    def detect(self, ticks: Ticks, flush: bool) -> Array:
+        """Take ticks without a gap, and return the phases of the oldest that had none yet."""
+
+
+class Window:
+    """Holds each tick back until its neighbours on both sides can be seen."""
+
+    def __init__(self, behind: int, ahead: int) -> None:
+        self._behind, self._ahead = behind, ahead
+        self._ticks = Ticks.zeros()
+        self._done = 0
+
+    def slide(self, ticks: Ticks, flush: bool, judge: Callable[[Ticks, int, int], Array]) -> Array:
+        """Return `judge(ticks, start, end)` for the range of ticks that has become ready."""
+        held = self._ticks + ticks
+        start, end = self._done, max(len(held) - (0 if flush else self._ahead), self._done)
+        stale = max(end - self._behind, 0)
+        self._ticks, self._done = held[stale:], end - stale
+        return judge(held, start, end) if end > start else np.zeros(0, np.uint8)

@@ -1,0 +1,73 @@
+"""Stance as the local minimum of motion.
+
+No fixed threshold serves both a slow walk, whose swing is calmer than a runner's stance, and a
+run. But at any pace the foot is stillest while it is on the ground.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from pdr_ros.compiled import Struct, compiled, tuning
+from pdr_ros.gait.detector import Window
+from pdr_ros.gait.swing import SwingDivider
+from pdr_ros.geometry import add, dot, norm, scale, subtract
+from pdr_ros.parameters.gait import LocalMinimumParameters
+from pdr_ros.records import GRAVITY, Ticks, to_ticks
+from pdr_ros.table import Array
+
+GRAVITY_TOLERANCE = 0.9  # m/s^2: what an uncalibrated accelerometer may be off by at rest
+
+
+class LocalMinimumDetector:
+    """Our detector for the foot."""
+
+    def __init__(self, parameters: LocalMinimumParameters) -> None:
+        self._tuning = tuning(parameters)
+        self._half = to_ticks(parameters.window_s) // 2
+        self._behind, self._ahead = to_ticks(parameters.behind_s), to_ticks(parameters.ahead_s)
+        self.delay = self._ahead + self._half
+        self._window = Window(self._behind + self._half, self.delay)
+        self._swing = SwingDivider()
+
+    def detect(self, ticks: Ticks, flush: bool) -> Array:
+        """Return the phases that have become final."""
+        return self._window.slide(ticks, flush, self._judge)
+
+    def _judge(self, ticks: Ticks, start: int, end: int) -> Array:
+        motion = measure_motion(ticks.accel, ticks.gyro, self._half, self._tuning.accel_weight_s_m)
+        stance = _find_stance(motion, start, end, self._behind, self._ahead, self._tuning)
+        return self._swing.divide(stance, ticks.gyro[start:end])
+
+
+@compiled
+def measure_motion(accel: Array, gyro: Array, half: int, accel_weight: float) -> Array:
+    """Return the RMS of angular rate, and of force that is not plain gravity, round each tick."""
+    motion = np.empty(len(accel))
+    for i in range(len(accel)):
+        first, last = max(i - half, 0), min(i + half + 1, len(accel))
+        mean = (0.0, 0.0, 0.0)
+        for j in range(first, last):
+            mean = add(mean, accel[j], 1.0)
+        mean = scale(mean, 1 / (last - first))
+        total = 0.0
+        for j in range(first, last):
+            shake = subtract(accel[j], mean)
+            total += dot(gyro[j], gyro[j]) + accel_weight**2 * dot(shake, shake)
+        excess = max(abs(norm(mean) - GRAVITY) - GRAVITY_TOLERANCE, 0.0)
+        motion[i] = math.sqrt(total / (last - first) + (accel_weight * excess) ** 2)
+    return motion
+
+
+@compiled
+def _find_stance(motion: Array, start: int, end: int, behind: int, ahead: int, p: Struct) -> Array:
+    stance = np.empty(end - start, np.bool_)
+    for i in range(start, end):
+        least = most = motion[i]
+        for j in range(max(i - behind, 0), min(i + ahead + 1, len(motion))):
+            least, most = min(least, motion[j]), max(most, motion[j])
+        dip = motion[i] <= min(p.ratio * least, most / p.contrast, p.max_motion_rad_s)
+        stance[i - start] = dip or motion[i] < p.rest_motion_rad_s
+    return stance

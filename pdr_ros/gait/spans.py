@@ -1,0 +1,45 @@
+"""Lines ticks up with the gait phases that cover them, by stamp."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pdr_ros.compiled import compiled
+from pdr_ros.records import NEVER_NS, Phases, Ticks
+from pdr_ros.table import Array
+
+
+class PhasedTicks:
+    """Holds ticks until their phase is known, and keeps `margin` more on either side in view."""
+
+    def __init__(self, margin: int = 0) -> None:
+        self._margin = margin
+        self._ticks = Ticks.zeros()
+        self._phases = Phases.zeros()
+        self._done = 0
+
+    def take(self, ticks: Ticks, phases: Phases, flush: bool) -> tuple[Ticks, slice, Array]:
+        """Return the ticks in view, the slice of them that is ready, and that slice's phases."""
+        held, spans = self._ticks + ticks, self._phases + phases
+        end = len(held)
+        if not flush:
+            covered_ns = int(spans.t_ns[-1]) if len(spans) else NEVER_NS
+            end = max(min(end - self._margin, held.count_until(covered_ns)), self._done)
+        ready = slice(self._done, end)
+        stale = max(end - self._margin, 0)
+        self._ticks, self._done = held[stale:], end - stale
+        self._phases = spans.since(int(held.t_ns[end - 1])) if end else spans
+        return held, ready, phase_at(held.t_ns[ready], spans.start_ns, spans.t_ns, spans.phase)
+
+
+@compiled
+def phase_at(t_ns: Array, start_ns: Array, end_ns: Array, phase: Array) -> Array:
+    """Look stamps up in spans. Where no span covers one, its phase is unknown."""
+    found = np.zeros(len(t_ns), np.uint8)
+    span = 0
+    for i in range(len(t_ns)):
+        while span < len(end_ns) and end_ns[span] < t_ns[i]:
+            span += 1
+        if span < len(end_ns) and start_ns[span] < t_ns[i]:
+            found[i] = phase[span]
+    return found

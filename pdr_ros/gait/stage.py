@@ -1,0 +1,77 @@
+"""The gait stage: ticks in, spans of one phase out."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pdr_ros.compiled import Struct, compiled, struct
+from pdr_ros.gait.detector import Detector
+from pdr_ros.gait.local_minimum import LocalMinimumDetector
+from pdr_ros.health import Health
+from pdr_ros.parameters import Config
+from pdr_ros.records import NEVER_NS, TICK_NS, TICK_S, Phases, Ticks
+from pdr_ros.table import Array
+
+SPAN_TICKS = 2  # short spans let the stages behind this one run evenly instead of in bursts
+
+DETECTORS: dict[str, Callable[[Config], Detector]] = {
+    'local_minimum': lambda config: LocalMinimumDetector(config.local_minimum),
+}
+
+
+class GaitStage:
+    """Runs the chosen detector, afresh after each gap."""
+
+    def __init__(self, config: Config, health: Health) -> None:
+        self._config = config
+        self._detector = DETECTORS[config.gait.method](config)
+        self._undecided_ns = np.zeros(0, np.int64)
+        self._last_ns = NEVER_NS
+        self._span = struct(start_ns=0, end_ns=0, phase=0, length=0)
+        self.latency_s = (self._detector.delay + SPAN_TICKS) * TICK_S
+
+    def process(self, ticks: Ticks, *, flush: bool = False) -> tuple[Phases]:
+        """Return the spans that have become final."""
+        phases, start = Phases.zeros(), 0
+        for gap in _find_gaps(ticks.t_ns, self._last_ns).tolist():
+            phases += self._detect(ticks[start:gap], flush=True)
+            self._detector, start = DETECTORS[self._config.gait.method](self._config), gap
+        if len(ticks):
+            self._last_ns = int(ticks.t_ns[-1])
+        return (phases + self._detect(ticks[start:] if start else ticks, flush),)
+
+    def _detect(self, ticks: Ticks, flush: bool) -> Phases:
+        phase = self._detector.detect(ticks, flush)
+        t_ns = np.concatenate((self._undecided_ns, ticks.t_ns))
+        self._undecided_ns = t_ns[len(phase) :]
+        return Phases(*_gather(self._span, t_ns, phase, flush))
+
+
+@compiled
+def _find_gaps(t_ns: Array, last_ns: int) -> Array:
+    after_gap = np.empty(len(t_ns), np.bool_)
+    for i in range(len(t_ns)):
+        after_gap[i] = last_ns != NEVER_NS and t_ns[i] - last_ns > TICK_NS
+        last_ns = t_ns[i]
+    return np.flatnonzero(after_gap)
+
+
+@compiled
+def _gather(span: Struct, t_ns: Array, phase: Array, flush: bool) -> tuple[Array, ...]:
+    """Join ticks of one phase into spans."""
+    room = len(phase) + 1
+    ends, starts = np.empty(room, np.int64), np.empty(room, np.int64)
+    kinds = np.empty(room, np.uint8)
+    n = 0
+    for i in range(room):
+        changed = phase[i] != span.phase if i < len(phase) else flush
+        if span.length == SPAN_TICKS or (span.length > 0 and changed):
+            ends[n], starts[n], kinds[n] = span.end_ns, span.start_ns, span.phase
+            n, span.length = n + 1, 0
+        if i < len(phase):
+            if span.length == 0:
+                span.start_ns, span.phase = t_ns[i] - TICK_NS, phase[i]
+            span.end_ns, span.length = t_ns[i], span.length + 1
+    return ends[:n], starts[:n], kinds[:n]

@@ -1,0 +1,48 @@
+"""Divides the time between two stances into push-off, swing and landing.
+
+The foot pitches toes-down as it pushes off, toes-up through the swing, and down again as it
+lands. The axis is taken from each push-off itself, so the sensor may sit any way round.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pdr_ros.compiled import Struct, compiled, struct
+from pdr_ros.geometry import add, dot, norm, store, unit
+from pdr_ros.records import TICK_S, Phase
+from pdr_ros.table import Array
+
+STANCE, PUSH_OFF = int(Phase.STANCE), int(Phase.PUSH_OFF)
+SWING, LANDING = int(Phase.SWING), int(Phase.LANDING)
+LEAST_PITCH = 0.08  # rad: a reversal after less than this is a wobble
+
+
+class SwingDivider:
+    """Adds the other three phases to a detector that only finds stance."""
+
+    def __init__(self) -> None:
+        self._state = struct(phase=SWING, push=np.zeros(3), swung=0.0)
+
+    def divide(self, stance: Array, gyro: Array) -> Array:
+        """Return the phase of each tick."""
+        return _divide(self._state, stance, gyro)
+
+
+@compiled
+def _divide(s: Struct, stance: Array, gyro: Array) -> Array:
+    phases = np.empty(len(stance), np.uint8)
+    for i in range(len(stance)):
+        pitch_rate = dot(gyro[i], unit(s.push))
+        if stance[i]:
+            s.phase, s.swung = STANCE, 0.0
+            store(s.push, (0.0, 0.0, 0.0))
+        elif s.phase in (STANCE, PUSH_OFF):
+            s.phase = SWING if pitch_rate < 0 and norm(s.push) > LEAST_PITCH else PUSH_OFF
+            store(s.push, add(s.push, gyro[i], TICK_S))
+        elif s.phase == SWING:
+            s.swung -= pitch_rate * TICK_S
+            if pitch_rate > 0 and s.swung > 0.5 * norm(s.push):
+                s.phase = LANDING
+        phases[i] = s.phase
+    return phases

@@ -1,0 +1,39 @@
+"""Which stages a configuration needs, and how they connect. A node is named after its stage."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from pdr_ros.parameters import Config
+
+
+class Wiring(NamedTuple):
+    """A stage's streams, in the order of its `process`. The first input is its clock."""
+
+    inputs: tuple[str, ...]
+    outputs: tuple[str, ...]
+
+
+WIRING = {
+    'gait': Wiring(('imu',), ('phases',)),
+    'inertial': Wiring(
+        ('imu', 'phases', 'mag', 'baro'), ('steps', 'headings', 'attitudes', 'odom')
+    ),
+}
+OPTIONAL = ('mag', 'baro', 'fixes', 'velocities', 'placements')
+
+
+def stages_of(config: Config) -> tuple[str, ...]:
+    """Return the stages to run, each after those that it reads from."""
+    return ('gait', 'inertial')
+
+
+def inputs_of(stages: tuple[str, ...]) -> tuple[str, ...]:
+    """Return the streams that these stages need from outside, their clock first."""
+    made = outputs_of(stages)
+    return tuple(dict.fromkeys(s for name in stages for s in WIRING[name].inputs if s not in made))
+
+
+def outputs_of(stages: tuple[str, ...]) -> tuple[str, ...]:
+    """Return the streams that these stages give."""
+    return tuple(stream for name in stages for stream in WIRING[name].outputs)

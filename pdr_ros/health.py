@@ -1,0 +1,34 @@
+"""Where every part reports what is wrong, for `/diagnostics`, the log and `summary.json`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+
+@dataclass
+class Finding:
+    """One kind of trouble. `count` adds up its samples or events; `fatal` means no estimate."""
+
+    text: str
+    count: int = 0
+    fatal: bool = False
+
+    def __str__(self) -> str:
+        return self.text.replace('{count}', str(self.count))
+
+
+class Health:
+    """The latest finding of each kind, so memory does not grow with the number of reports."""
+
+    def __init__(self) -> None:
+        self.findings: dict[str, Finding] = {}
+
+    def report(self, kind: str, text: str, count: int = 1, *, fatal: bool = False) -> None:
+        """Note `count` more cases of a kind. `{count}` in the text stands for their total."""
+        if count:
+            before = self.findings[kind].count if kind in self.findings else 0
+            self.findings[kind] = Finding(text, before + int(count), fatal)
+
+    def warnings(self) -> list[str]:
+        """Return one line for each kind found so far."""
+        return [str(finding) for finding in self.findings.values()]

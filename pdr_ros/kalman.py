@@ -1,0 +1,69 @@
+"""Kalman updates, one scalar at a time, so that no matrix needs inverting."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pdr_ros.compiled import compiled
+from pdr_ros.table import Array
+
+
+@compiled
+def observe_state(
+    error: Array, covariance: Array, index: int, value: float, variance: float, free: Array
+) -> None:
+    """Update `error` and `covariance` with a measurement of one state.
+
+    States whose `free` is 0 are considered but not corrected (Schmidt's filter).
+    """
+    shared = covariance[index].copy()
+    _correct(error, covariance, shared, value - error[index], shared[index] + variance, free)
+
+
+@compiled
+def observe(error: Array, covariance: Array, row: Array, value: float, variance: float) -> None:
+    """Update `error` and `covariance` with a measurement of `row @ error`."""
+    shared, innovation, total = np.zeros(len(row)), value, variance
+    for i in range(len(row)):
+        for j in range(len(row)):
+            shared[i] += covariance[i, j] * row[j]
+        innovation -= row[i] * error[i]
+        total += row[i] * shared[i]
+    _correct(error, covariance, shared, innovation, total, np.ones(len(row)))
+
+
+@compiled
+def _correct(
+    error: Array, covariance: Array, shared: Array, innovation: float, total: float, free: Array
+) -> None:
+    weight = 1 / total
+    for i in range(len(error)):
+        error[i] += free[i] * shared[i] * weight * innovation
+        for j in range(len(error)):
+            covariance[i, j] -= max(free[i], free[j]) * shared[i] * shared[j] * weight
+
+
+@compiled
+def reset_state(covariance: Array, index: int, variance: float) -> None:
+    """Make one state independent of the others."""
+    for i in range(len(covariance)):
+        covariance[i, index] = covariance[index, i] = 0.0
+    covariance[index, index] = variance
+
+
+@compiled
+def couple(covariance: Array, target: int, source: int, block: tuple) -> None:
+    """Propagate `x[target : target + 3] += block @ x[source : source + 3]`.
+
+    A sparse transition is a few of these in turn, at a fraction of the cost of F P F'.
+    """
+    for i in range(3):
+        a, b, c = block[i]
+        for k in range(len(covariance)):
+            from_source = a * covariance[source, k] + b * covariance[source + 1, k]
+            covariance[target + i, k] += from_source + c * covariance[source + 2, k]
+    for i in range(3):
+        a, b, c = block[i]
+        for k in range(len(covariance)):
+            from_source = a * covariance[k, source] + b * covariance[k, source + 1]
+            covariance[k, target + i] += from_source + c * covariance[k, source + 2]

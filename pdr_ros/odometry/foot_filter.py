@@ -1,0 +1,142 @@
+"""Our foot filter: when each update of `strapdown.py` applies, and how far it is trusted."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from pdr_ros.compiled import Struct, compiled, struct, tuning
+from pdr_ros.geometry import Vector, about_z, add, multiply, norm, rotate, scale, store, subtract
+from pdr_ros.odometry import strapdown as ins
+from pdr_ros.odometry.foot_path import LOST, MOVING, PLANTED, FootPath
+from pdr_ros.parameters.odometry import InertialParameters
+from pdr_ros.records import NEVER_NS, TICK_NS, TICK_S, Phase, Ticks
+from pdr_ros.sensors.clipping import REACH, lost_rate
+from pdr_ros.table import Array
+
+UNKNOWN, STANCE = int(Phase.UNKNOWN), int(Phase.STANCE)
+GLIDING_SPEED = 0.3  # m/s
+MAX_BIAS = 0.1  # rad/s: a steady rate above this is a turn
+REST_TICKS = 20  # to either side of a tick at true rest
+LONGEST_DOUBT = 150  # ticks without a stance after which the detector is always believed
+LONGEST_FLIGHT = 400  # ticks without a stance before the position is no longer believed
+
+
+class FootFilter:
+    """Follows the foot tick by tick."""
+
+    margin = max(REACH, REST_TICKS)
+
+    def __init__(self, parameters: InertialParameters) -> None:
+        self._tuning = tuning(parameters)
+        self.state = ins.initial_state(parameters.accel_bias_m_s2, parameters.gyro_bias_rad_s)
+        self._foot = struct(
+            contact=LOST, last_ns=NEVER_NS, flight=0, floor=0.0, highest_rate=np.zeros(3)
+        )
+
+    def follow(self, ticks: Ticks, ready: slice, phase: Array, flush: bool) -> FootPath:
+        """Return where the foot was at each ready tick."""
+        columns = ticks.t_ns, ticks.accel, ticks.gyro, ticks.interval_s
+        path = _follow(self.state, self._foot, self._tuning, *columns, ready.start, phase)
+        return FootPath(ticks.t_ns[ready], ticks.accel[ready], ticks.gyro[ready], *path)
+
+
+@compiled
+def _follow(
+    s: Struct,
+    foot: Struct,
+    p: Struct,
+    t_ns: Array,
+    accel: Array,
+    gyro: Array,
+    interval_s: Array,
+    start: int,
+    phase: Array,
+) -> tuple[Array, ...]:
+    position, orientation = np.empty((len(phase), 3)), np.empty((len(phase), 4))
+    contact, yaw_drift = np.empty(len(phase), np.uint8), np.empty(len(phase))
+    for n in range(len(phase)):
+        i = start + n
+        if foot.last_ns == NEVER_NS:
+            ins.align(s, accel[i], 0.0, 0.0)
+        if t_ns[i] - foot.last_ns > TICK_NS or phase[n] == UNKNOWN or foot.flight > LONGEST_FLIGHT:
+            foot.contact = LOST
+        foot.last_ns = t_ns[i]
+        if foot.contact == LOST:
+            _await_stance(s, foot, accel[i], gyro[i], phase[n])
+        else:
+            _predict(s, foot, p, accel, gyro, interval_s[i], i)
+            _correct(s, foot, p, gyro, i, phase[n])
+        store(position[n], s.position)
+        store(orientation[n], s.orientation)
+        contact[n], yaw_drift[n] = foot.contact, ins.gyro_bias_sigma(s)
+    return position, orientation, contact, yaw_drift
+
+
+@compiled
+def _await_stance(s: Struct, foot: Struct, accel: Vector, gyro: Vector, phase: int) -> None:
+    """With the velocity unknown, hold the position and keep only the yaw up to date."""
+    ins.turn(s, gyro)
+    if phase == STANCE:
+        ins.align(s, accel, 0.05 + 0.1 * norm(gyro), 0.02 + 0.1 * norm(gyro))
+        foot.contact, foot.flight, foot.floor = PLANTED, 0, s.position[2]
+
+
+@compiled
+def _predict(
+    s: Struct, foot: Struct, p: Struct, accel: Array, gyro: Array, interval_s: float, i: int
+) -> None:
+    highest = foot.highest_rate
+    lost = (
+        lost_rate(gyro, i, 0, highest),
+        lost_rate(gyro, i, 1, highest),
+        lost_rate(gyro, i, 2, highest),
+    )
+    rate = add(gyro[i], lost, 1.0)
+    ins.propagate(s, accel[i], rate)
+    coarse = max(interval_s / (2 * TICK_S), 1.0) ** 2  # lost samples were only guessed at
+    shock = coarse * norm(subtract(accel[i], accel[max(i - 1, 0)]))
+    ins.add_noise(s, ins.VELOCITY, math.hypot(p.accel_noise, p.impact_noise * shock))
+    ins.add_noise(s, ins.ATTITUDE, math.hypot(p.gyro_noise, p.turn_noise * coarse * norm(rate)))
+    ins.add_noise(s, ins.ACCEL_BIAS, p.accel_bias_walk)
+    ins.add_noise(s, ins.GYRO_BIAS, p.gyro_bias_walk)
+    doubt = rotate(s.orientation, scale(lost, p.clipping_noise * TICK_S))
+    ins.add_noise_along(s, ins.ATTITUDE, doubt)
+
+
+@compiled
+def _correct(s: Struct, foot: Struct, p: Struct, gyro: Array, i: int, phase: int) -> None:
+    sigma = p.stance_speed_m_s + p.stance_lever_m * norm(gyro[i])  # a rolling foot moves the sensor
+    if phase != STANCE or _is_gliding(s, foot, p, sigma):
+        if foot.contact == PLANTED:
+            foot.floor = s.position[2]
+            ins.leave_footprint(s)
+        foot.contact, foot.flight = MOVING, foot.flight + 1
+        return
+    foot.contact, foot.flight = PLANTED, 0
+    ins.update_zero_velocity(s, sigma)
+    if norm(subtract(gyro[i], s.gyro_bias)) < MAX_BIAS:
+        unrest = _unrest(gyro, i)
+        if unrest < p.rest_rate_rad_s:
+            ins.update_zero_rate(s, gyro[i], 0.002 + 0.4 * unrest)
+    ins.apply_error(s)
+    if abs(s.position[2] - foot.floor) < p.level_tolerance_m:
+        ins.update_level(s, foot.floor)
+
+
+@compiled
+def _is_gliding(s: Struct, foot: Struct, p: Struct, sigma: float) -> bool:
+    """Tell whether a calm moment is only a smooth swing, which the velocity gives away."""
+    if foot.flight > LONGEST_DOUBT or norm(s.velocity) < GLIDING_SPEED:
+        return False
+    return ins.surprise_at_rest(s, sigma) > p.stance_gate**2
+
+
+@compiled
+def _unrest(gyro: Array, i: int) -> float:
+    """Return how much the rate varies nearby. In a walk's stance the foot keeps rolling."""
+    unrest = 0.0
+    for j in range(max(i - REST_TICKS, 0), min(i + REST_TICKS + 1, len(gyro))):
+        unrest = max(unrest, norm(subtract(gyro[j], gyro[i])))
+    return unrest

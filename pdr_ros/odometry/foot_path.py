@@ -1,0 +1,32 @@
+"""What an inertial filter is, and what it gives."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from pdr_ros.records import Imu, Ticks
+from pdr_ros.table import Array, column
+
+LOST, MOVING, PLANTED = 0, 1, 2
+
+
+@dataclass(eq=False)
+class FootPath(Imu):
+    """The foot at each tick, in the filter's own frame. `yaw_drift` is in rad/s, 1 σ."""
+
+    position: Array = column(3)
+    orientation: Array = column(4)
+    contact: Array = column(dtype=np.uint8)
+    yaw_drift: Array = column()
+
+
+class InertialFilter(Protocol):
+    """Integrates the foot's motion, looking at most `margin` ticks to either side."""
+
+    margin: int
+
+    def follow(self, ticks: Ticks, ready: slice, phase: Array, flush: bool) -> FootPath:
+        """Take the ready ticks with their phases, and return the path that has become final."""

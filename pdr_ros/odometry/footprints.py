@@ -1,0 +1,75 @@
+"""Finds the strides in a foot's path, and which way the foot points."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pdr_ros.compiled import Struct, compiled, struct
+from pdr_ros.geometry import IDENTITY, norm, store, subtract, turn_about_z, vector, wrap
+from pdr_ros.odometry.foot_path import MOVING, PLANTED, FootPath
+from pdr_ros.records import TICK_S
+from pdr_ros.table import Array, Table, column
+
+SHORTEST_FLIGHT = 20  # ticks
+LEAST_REACH_M = 0.07  # a foot that gets no further from its footprint only shuffled
+SETTLE_TICKS = 4  # of stance, for the filter to take its corrections in
+STANCE_S = 0.6  # the most of a pause that counts towards the next stride
+
+
+@dataclass(eq=False)
+class Footprints(Table):
+    """Where each stride ended, as a row of the path, and how long it took."""
+
+    row: Array = column(dtype=np.int64)
+    duration_s: Array = column()
+
+
+class FootprintFinder:
+    """Follows a path, block by block."""
+
+    def __init__(self) -> None:
+        self._stride = struct(origin=np.zeros(3), reach=0.0, flight=0, stance=0, since=0)
+        self._yaw = struct(flat=IDENTITY, at_flat=0.0, now=0.0, started=False)
+
+    def find(self, path: FootPath) -> tuple[Footprints, Array]:
+        """Return the footprints, and for each tick how far the foot has turned since the start."""
+        rows, duration_s = _find_strides(self._stride, path.position, path.contact)
+        foot_yaw = _follow_yaw(self._yaw, path.orientation, path.contact)
+        return Footprints(path.t_ns[rows], rows, duration_s), foot_yaw
+
+
+@compiled
+def _find_strides(s: Struct, position: Array, contact: Array) -> tuple[Array, Array]:
+    rows, duration_s = np.empty(len(contact), np.int64), np.empty(len(contact))
+    n = 0
+    for i in range(len(contact)):
+        s.since += 1
+        landed = s.stance == SETTLE_TICKS or (0 < s.stance < SETTLE_TICKS and contact[i] != PLANTED)
+        if landed and s.flight >= SHORTEST_FLIGHT and s.reach > LEAST_REACH_M:
+            rows[n], duration_s[n] = i, min(s.since * TICK_S, s.flight * TICK_S + STANCE_S)
+            n, s.since = n + 1, 0
+        if landed:
+            s.flight, s.reach = 0, 0.0
+        if contact[i] == MOVING:
+            s.flight, s.stance = s.flight + 1, 0
+            s.reach = max(s.reach, norm(subtract(position[i], s.origin)))
+        else:
+            s.stance = s.stance + 1 if contact[i] == PLANTED else 0
+            store(s.origin, vector(position[i]))
+    return rows[:n], duration_s[:n]
+
+
+@compiled
+def _follow_yaw(s: Struct, orientation: Array, contact: Array) -> Array:
+    """Measure turns from the last stance, which needs no knowledge of how the sensor sits."""
+    yaw = np.empty(len(contact))
+    for i in range(len(contact)):
+        if s.started:
+            s.now += wrap(s.at_flat + turn_about_z(s.flat, orientation[i]) - s.now)
+        if contact[i] != MOVING:
+            store(s.flat, orientation[i])
+            s.at_flat, s.started = s.now, True
+        yaw[i] = s.now
+    return yaw

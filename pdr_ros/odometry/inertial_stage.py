@@ -1,0 +1,89 @@
+"""The inertial stage: a foot's ticks and gait phases in; strides, heading and odometry out."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from pdr_ros.gait.spans import PhasedTicks
+from pdr_ros.health import Health
+from pdr_ros.heading.rows import HeadingRows
+from pdr_ros.odometry.foot_filter import FootFilter
+from pdr_ros.odometry.foot_path import LOST, PLANTED, FootPath, InertialFilter
+from pdr_ros.odometry.footprints import FootprintFinder
+from pdr_ros.odometry.strides import Strides
+from pdr_ros.odometry.track import TrackMaker
+from pdr_ros.odometry.walker import FOOT_YAW_VARIANCE, UNKNOWN_YAW_VARIANCE, Walker
+from pdr_ros.parameters import Config
+from pdr_ros.records import TICK_HZ, TICK_S, Attitudes, Baro, Headings, Mag, Phases, Steps, Ticks, Track
+from pdr_ros.sensors.altimeter import Altimeter
+from pdr_ros.sensors.latest import LatestField
+from pdr_ros.table import Array
+
+NO_STANCE_TICKS = 5 * TICK_HZ
+
+
+class InertialStage:
+    """Runs the chosen filter, and makes a walker of the foot."""
+
+    def __init__(self, config: Config, health: Health) -> None:
+        self._health = health
+        self._filter: InertialFilter = FootFilter(config.inertial)
+        self._phased = PhasedTicks(self._filter.margin)
+        self._field = LatestField(config.heading.use_magnetometer)
+        self._altimeter = Altimeter(config.baro)
+        self._footprints = FootprintFinder()
+        self._strides = Strides(config)
+        self._walker = Walker(math.radians(config.drift.north_deg))
+        self._headings = HeadingRows()
+        self._track = TrackMaker(config)
+        self._least_drift = math.radians(config.drift.yaw_rate_deg_s)
+        self._yaw_sigma = np.zeros(1)
+        self._unplanted = 0
+        self.latency_s = 0.0  # the filter looks ahead while it waits for the gait phase anyway
+
+    def process(
+        self, ticks: Ticks, phases: Phases, mag: Mag, baro: Baro, *, flush: bool = False
+    ) -> tuple[Steps, Headings, Attitudes, Track]:
+        """Return what has become final."""
+        if len(ticks) and math.isnan(ticks.gyro[0, 0]):
+            self._health.report('no gyro', 'imu: a foot preset needs a gyro', fatal=True)
+            ticks = ticks[:0]
+        path = self._filter.follow(*self._phased.take(ticks, phases, flush), flush)
+        self._check_stance(path.contact)
+        field, _ = self._field.at(path.t_ns, mag)
+        path.position[:, 2] += self._altimeter.at(path.t_ns, baro, path.position[:, 2].copy())[0]
+
+        sigma = self._grow_yaw_sigma(path)
+        footprints, foot_yaw = self._footprints.find(path)
+        steps, changes = self._strides.take(path, footprints, foot_yaw, sigma, field)
+        bearings = changes[changes.t_ns.searchsorted(path.t_ns, 'right') - 1]
+        poses = self._walker.follow(path, foot_yaw, sigma, bearings)
+
+        of_walker = np.where(bearings.ahead_known, FOOT_YAW_VARIANCE, UNKNOWN_YAW_VARIANCE)
+        headings, attitudes = self._headings.pick(
+            Attitudes(path.t_ns, path.accel, path.gyro, poses.orientation, poses.yaw_variance),
+            poses.yaw,
+            poses.yaw_variance + of_walker,
+            bearings.reference,
+            bearings.disturbed,
+        )
+        return steps, headings, attitudes, self._track.make(poses, of_walker)
+
+    def _grow_yaw_sigma(self, path: FootPath) -> Array:
+        """Add up the yaw's drift. A standing foot adds none: its bias is being measured."""
+        growth = np.hypot(path.yaw_drift, self._least_drift) * (path.contact != PLANTED) * TICK_S
+        sigma = np.concatenate((self._yaw_sigma, growth)).cumsum()
+        self._yaw_sigma = sigma[-1:]
+        return np.minimum(sigma[1:], math.pi / 2)
+
+    def _check_stance(self, contact: Array) -> None:
+        before = self._unplanted
+        self._unplanted += int(np.count_nonzero(contact == LOST))
+        text = (
+            'gait: {count} × 5 s without a stance, in which the position was held; is the sensor '
+            'on a foot, and in m/s² and rad/s?'
+        )
+        spells = self._unplanted // NO_STANCE_TICKS - before // NO_STANCE_TICKS
+        self._health.report('no stance', text, spells)

@@ -1,0 +1,138 @@
+"""What is decided once per stride: its displacement and motion, north, and which way is ahead."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pdr_ros.geometry import north_error, rotate, rotate_all, yaw_matrix
+from pdr_ros.heading.chain import Chain
+from pdr_ros.heading.foot_compass import FootCompass, is_earthly
+from pdr_ros.heading.hdr import Hdr
+from pdr_ros.odometry.drift import step_covariance
+from pdr_ros.odometry.foot_path import PLANTED, FootPath
+from pdr_ros.odometry.footprints import Footprints
+from pdr_ros.parameters import Config
+from pdr_ros.records import NEVER_NS, Reference, Steps
+from pdr_ros.steps.motion import stride_motion
+from pdr_ros.table import Array, Table, column
+
+REAL_STRIDE_M = 0.5  # a shorter one says little about direction
+AHEAD_MEMORY = 0.97  # per stride, so that a few steps backwards do not turn the walker round
+
+
+@dataclass(eq=False)
+class Bearings(Table):
+    """What holds from a stamp on. `turn` takes the filter's frame to `odom`; `ahead` takes the
+    foot's yaw to the walking direction; `period_s` is the time of a stride."""
+
+    turn: Array = column()
+    ahead: Array = column()
+    ahead_known: Array = column(dtype=bool)
+    period_s: Array = column()
+    reference: Array = column(dtype=np.uint8)
+    disturbed: Array = column(dtype=bool)
+
+
+class Strides:
+    """Turns footprints into steps, and applies the yaw aids between them."""
+
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self._declination = math.radians(config.heading.declination_deg)
+        self._compass = FootCompass()
+        self._aids = Hdr(config.hdr), Chain(config.chain)
+        self._number = 0
+        self._footprint, self._foot_yaw = np.zeros(3), 0.0
+        self._ahead_sum = 0j
+        self._now: dict[str, Any] = {
+            't_ns': NEVER_NS,
+            'turn': 0.0,
+            'ahead': 0.0,
+            'ahead_known': False,
+            'period_s': 1.0,
+            'reference': Reference.RELATIVE,
+            'disturbed': False,
+        }
+        self._in_force = Bearings.from_rows([self._now])
+
+    def take(
+        self, path: FootPath, footprints: Footprints, foot_yaw: Array, sigma: Array, field: Array
+    ) -> tuple[Steps, Bearings]:
+        """Return the strides, and the bearings in force at the start of this path or later."""
+        steps, changes = [], self._find_north(path, footprints, field)
+        for row, duration_s in zip(footprints.row.tolist(), footprints.duration_s.tolist()):
+            self._now['t_ns'] = int(path.t_ns[row])
+            step = self._stride(path.position[row], foot_yaw[row], sigma[row], duration_s)
+            if step['length_m'] > REAL_STRIDE_M:
+                self._aid(step['yaw'], path.orientation[row], field[row], sigma[row])
+            steps.append(step)
+            changes.append(dict(self._now))
+        bearings = self._in_force + Bearings.from_rows(changes) if changes else self._in_force
+        self._in_force = bearings[-1:] if changes else bearings
+        return Steps.from_rows(steps), bearings
+
+    def _find_north(
+        self, path: FootPath, footprints: Footprints, field: Array
+    ) -> list[dict[str, Any]]:
+        """Turn the frame while the foot is still where it started, which costs no accuracy."""
+        if self._number or self._now['reference'] != Reference.RELATIVE:
+            return []
+        end = int(footprints.row[0]) if len(footprints) else len(path)
+        at_start = np.abs(path.position[:end]).max(axis=1, initial=0.0) < 0.1
+        rows = np.flatnonzero(at_start & (path.contact[:end] == PLANTED) & is_earthly(field[:end]))
+        if not len(rows):
+            return []
+        first = rotate_all(path.orientation[rows[:1]], field[rows[:1]])[0]
+        self._now['t_ns'] = int(path.t_ns[rows[0]])
+        self._now['turn'] = north_error(first) - self._declination
+        self._now['reference'] = Reference.TRUE if self._declination else Reference.MAGNETIC
+        return [dict(self._now)]
+
+    def _stride(
+        self, position: Array, foot_yaw: float, yaw_sigma: float, duration_s: float
+    ) -> dict[str, Any]:
+        now = self._now
+        displacement = yaw_matrix(now['turn']) @ (position - self._footprint)
+        length_m, turned = math.hypot(*displacement[:2]), foot_yaw - self._foot_yaw
+        facing = now['turn'] + foot_yaw - turned / 2
+        self._footprint, self._foot_yaw = position, foot_yaw
+        self._number += 1
+        yaw = facing + now['ahead']
+        if length_m > REAL_STRIDE_M / 2:
+            yaw = math.atan2(displacement[1], displacement[0])
+            vote = cmath.rect(length_m**2 / (1 + (3 * turned) ** 2), yaw - facing)
+            self._ahead_sum = AHEAD_MEMORY * self._ahead_sum + vote
+            now['ahead'] += math.remainder(cmath.phase(self._ahead_sum) - now['ahead'], math.tau)
+            now['ahead_known'] = True
+        now['period_s'] = duration_s
+        absolute = now['reference'] != Reference.RELATIVE
+        variance = yaw_sigma**2 + absolute * math.radians(self._config.drift.north_deg) ** 2
+        return {
+            't_ns': now['t_ns'],
+            'number': self._number,
+            'duration_s': duration_s,
+            'length_m': length_m,
+            'displacement': displacement,
+            'covariance': step_covariance(displacement, variance, self._config.drift),
+            'yaw': math.remainder(yaw, math.tau),
+            'is_stride': True,
+            'motion': stride_motion(length_m, displacement[2], duration_s, turned),
+        }
+
+    def _aid(self, yaw: float, orientation: Array, field: Array, yaw_sigma: float) -> None:
+        now = self._now
+        if not math.isnan(field[0]):
+            to_magnetic = yaw_matrix(now['turn'] + self._declination)
+            field_world = to_magnetic @ rotate(orientation, field)
+            now['turn'] += self._compass.correction(field_world, yaw_sigma)
+            now['disturbed'] = self._compass.disturbed
+            if self._compass.refuted:
+                now['reference'] = Reference.RELATIVE
+        for aid in self._aids:
+            correction = aid.correction(yaw)
+            now['turn'], yaw = now['turn'] + correction, yaw + correction

@@ -1,0 +1,109 @@
+"""The last step of either graph: adds the covariance, and gives rows at a steady rate."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pdr_ros.compiled import Struct, compiled, struct
+from pdr_ros.geometry import wrap
+from pdr_ros.odometry.drift import GAP_S, Drift
+from pdr_ros.parameters import Config
+from pdr_ros.records import NEVER_NS, SECOND_NS, Track
+from pdr_ros.table import Array, Table, column
+
+SPEED_SIGMA_M_S = 0.05
+YAW, QUATERNION, WIDTH = 12, 18, 22  # columns of a packed row
+
+
+@dataclass(eq=False)
+class Poses(Table):
+    """A track on the estimator's own stamps. `velocity` is in the walker's axes."""
+
+    position: Array = column(3)
+    yaw: Array = column()
+    yaw_variance: Array = column()
+    velocity: Array = column(3)
+    yaw_rate: Array = column()
+    orientation: Array = column(4)
+    absolute: Array = column(dtype=bool)
+    blind: Array = column(dtype=bool)
+
+
+class TrackMaker:
+    """Rows start at the first pose, and again after each gap."""
+
+    def __init__(self, config: Config) -> None:
+        self._drift = Drift(config.drift)
+        self._scale_sigma = config.drift.scale
+        self._state = struct(
+            period_ns=SECOND_NS / config.output.rate_hz,
+            first_ns=0,
+            count=0,
+            last_ns=NEVER_NS,
+            last=np.zeros(WIDTH),
+        )
+
+    def make(self, poses: Poses, facing_variance: Array | float = 0.0) -> Track:
+        """Return the rows that these poses complete.
+
+        `facing_variance` is doubt about the yaw that has no effect on the position.
+        """
+        covariance = self._drift.follow(
+            poses.t_ns, poses.position, poses.yaw_variance, poses.absolute, poses.blind
+        )
+        yaw_variance = poses.yaw_variance + facing_variance
+        scalars = poses.yaw[:, None], yaw_variance[:, None], poses.yaw_rate[:, None]
+        packed = np.concatenate(
+            (poses.position, covariance.reshape(-1, 9), *scalars, poses.velocity, poses.orientation),
+            axis=1,
+        )
+        t_ns, rows = _resample(self._state, poses.t_ns, packed)
+        velocity = rows[:, 15:18]
+        return Track(
+            t_ns,
+            position=rows[:, 0:3],
+            covariance=rows[:, 3:12].reshape(-1, 3, 3),
+            yaw=rows[:, YAW],
+            yaw_variance=rows[:, 13],
+            velocity=velocity,
+            velocity_variance=SPEED_SIGMA_M_S**2 + (self._scale_sigma * velocity[:, 0]) ** 2,
+            yaw_rate=rows[:, 14],
+            orientation=rows[:, QUATERNION:],
+        )
+
+
+@compiled
+def _resample(s: Struct, t_ns: Array, rows: Array) -> tuple[Array, Array]:
+    room = len(t_ns) * (int(GAP_S * SECOND_NS / s.period_ns) + 1)
+    out_ns, out = np.empty(room, np.int64), np.empty((room, WIDTH))
+    n = 0
+    for i in range(len(t_ns)):
+        span_ns = t_ns[i] - s.last_ns
+        if span_ns > GAP_S * SECOND_NS:
+            s.first_ns, s.count = t_ns[i], 0
+        while s.first_ns + round(s.count * s.period_ns) <= t_ns[i]:
+            out_ns[n] = s.first_ns + round(s.count * s.period_ns)
+            _interpolate(out[n], rows[i], s.last, (t_ns[i] - out_ns[n]) / span_ns)
+            n, s.count = n + 1, s.count + 1
+        s.last_ns = t_ns[i]
+        for k in range(WIDTH):
+            s.last[k] = rows[i, k]
+    return out_ns[:n], out[:n]
+
+
+@compiled
+def _interpolate(out: Array, a: Array, b: Array, share: float) -> None:
+    agreement = length = 0.0
+    for k in range(QUATERNION, WIDTH):
+        agreement += a[k] * b[k]
+    for k in range(WIDTH):
+        other = -b[k] if k >= QUATERNION and agreement < 0 else b[k]
+        out[k] = a[k] + share * (other - a[k])
+    out[YAW] = wrap(a[YAW] + share * wrap(b[YAW] - a[YAW]))
+    for k in range(QUATERNION, WIDTH):
+        length += out[k] ** 2
+    for k in range(QUATERNION, WIDTH):
+        out[k] /= math.sqrt(length)

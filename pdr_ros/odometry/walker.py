@@ -1,0 +1,122 @@
+"""From the foot, which stops and darts, to the walker, whose yaw and twist are steady.
+
+The position stays the sensor's own. Yaw and twist are means over the last stride, in which the
+foot's rhythm cancels out.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from pdr_ros.compiled import Struct, compiled, struct
+from pdr_ros.geometry import (
+    about_z,
+    add,
+    multiply,
+    norm,
+    rotate,
+    scale,
+    store,
+    subtract,
+    vector,
+    wrap,
+)
+from pdr_ros.odometry.foot_path import LOST, MOVING, FootPath
+from pdr_ros.odometry.strides import Bearings
+from pdr_ros.odometry.track import Poses
+from pdr_ros.records import TICK_S, Reference
+from pdr_ros.table import Array
+
+HISTORY = 200  # ticks: the longest stride
+CATCH_UP_M_S = 2.0  # the filter's corrections are worked in at this speed, so nothing jumps
+SLEW_RAD_S = 3.0
+UNKNOWN_YAW_VARIANCE = math.pi**2 / 3
+FOOT_YAW_VARIANCE = math.radians(3.0) ** 2  # of the foot about the walking direction
+
+
+class Walker:
+    """Follows a foot's path, block by block."""
+
+    def __init__(self, north_sigma: float) -> None:
+        self._state = struct(
+            north_variance=north_sigma**2,
+            foot=np.zeros(3),
+            position=np.zeros(3),
+            owed=np.zeros(3),
+            offset=0.0,
+            window=100.0,
+            count=0,
+            yaw_sum=0.0,
+            past_position=np.zeros((HISTORY, 3)),
+            past_yaw=np.zeros(HISTORY),
+            past_yaw_sum=np.zeros(HISTORY),
+        )
+
+    def follow(self, path: FootPath, foot_yaw: Array, sigma: Array, bearings: Bearings) -> Poses:
+        """Take the path with the bearings in force at each tick, and return the walker's poses."""
+        position, orientation, yaw, velocity, yaw_rate = _follow(
+            self._state,
+            path.position,
+            path.orientation,
+            path.contact,
+            foot_yaw,
+            bearings.turn,
+            bearings.ahead,
+            bearings.period_s,
+        )
+        absolute = bearings.reference != Reference.RELATIVE.value
+        variance = sigma**2 + absolute * self._state.north_variance
+        blind = path.contact == LOST
+        return Poses(
+            path.t_ns, position, yaw, variance, velocity, yaw_rate, orientation, absolute, blind
+        )
+
+
+@compiled
+def _follow(
+    s: Struct,
+    foot: Array,
+    foot_orientation: Array,
+    contact: Array,
+    foot_yaw: Array,
+    turn: Array,
+    ahead: Array,
+    period_s: Array,
+) -> tuple[Array, ...]:
+    n = len(contact)
+    position, orientation, velocity = np.empty((n, 3)), np.empty((n, 4)), np.empty((n, 3))
+    yaw, yaw_rate = np.empty(n), np.empty(n)
+    for i in range(n):
+        to_odom = about_z(turn[i])
+        _move(s, rotate(to_odom, subtract(foot[i], s.foot)), contact[i] == MOVING)
+        store(s.foot, vector(foot[i]))
+        slew = math.pi if s.count == 0 else SLEW_RAD_S * TICK_S
+        s.offset += min(max(wrap(turn[i] + ahead[i] - s.offset), -slew), slew)
+        s.window += 0.05 * (min(period_s[i] / TICK_S, HISTORY - 1) - s.window)
+        s.yaw_sum += foot_yaw[i]
+        s.count += 1
+        now, window = s.count % HISTORY, round(s.window)
+        then = (s.count - window) % HISTORY
+        store(s.past_position[now], vector(s.position))
+        s.past_yaw[now], s.past_yaw_sum[now] = foot_yaw[i], s.yaw_sum
+
+        yaw[i] = wrap((s.yaw_sum - s.past_yaw_sum[then]) / window + s.offset)
+        yaw_rate[i] = (foot_yaw[i] - s.past_yaw[then]) / (window * TICK_S)
+        chord = subtract(s.position, s.past_position[then])
+        store(velocity[i], rotate(about_z(-yaw[i]), scale(chord, 1 / (window * TICK_S))))
+        store(position[i], vector(s.position))
+        store(orientation[i], multiply(to_odom, foot_orientation[i]))
+    return position, orientation, yaw, velocity, yaw_rate
+
+
+@compiled
+def _move(s: Struct, change: tuple[float, float, float], in_flight: bool) -> None:
+    if in_flight:
+        store(s.position, add(s.position, change, 1.0))
+    else:
+        store(s.owed, add(s.owed, change, 1.0))
+    share = min(CATCH_UP_M_S * TICK_S / max(norm(s.owed), 1e-12), 1.0)
+    store(s.position, add(s.position, s.owed, share))
+    store(s.owed, scale(s.owed, 1 - share))

@@ -1,0 +1,99 @@
+"""Every parameter, defined once. `load_config` combines a preset, files and single values."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterable, Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from pdr_ros.errors import InputError, suggestion
+from pdr_ros.parameters import gait as _gait
+from pdr_ros.parameters import heading as _heading
+from pdr_ros.parameters import odometry as _odometry
+from pdr_ros.parameters import sensors as _sensors
+from pdr_ros.parameters.definition import Definition
+from pdr_ros.parameters.files import preset_path, presets, read_parameter_file
+
+__all__ = ['Config', 'load_config', 'presets']
+
+ROS_OWN = ('use_sim_time', 'qos_overrides.', 'start_type_description_service')
+
+
+@dataclasses.dataclass(frozen=True)
+class Config:
+    """A value for every parameter, as `config.section.name`."""
+
+    user: _sensors.UserParameters = _sensors.UserParameters()
+    imu: _sensors.ImuParameters = _sensors.ImuParameters()
+    calibration: _sensors.CalibrationParameters = _sensors.CalibrationParameters()
+    gait: _gait.GaitParameters = _gait.GaitParameters()
+    local_minimum: _gait.LocalMinimumParameters = _gait.LocalMinimumParameters()
+    heading: _heading.HeadingParameters = _heading.HeadingParameters()
+    hdr: _heading.HdrParameters = _heading.HdrParameters()
+    chain: _heading.ChainParameters = _heading.ChainParameters()
+    baro: _sensors.BaroParameters = _sensors.BaroParameters()
+    odometry: _odometry.OdometryParameters = _odometry.OdometryParameters()
+    inertial: _odometry.InertialParameters = _odometry.InertialParameters()
+    drift: _odometry.DriftParameters = _odometry.DriftParameters()
+    output: _odometry.OutputParameters = _odometry.OutputParameters()
+
+    def values(self) -> dict[str, Any]:
+        """Return every value by its dotted name."""
+        sections = dataclasses.asdict(self).items()
+        return {f'{title}.{name}': v for title, section in sections for name, v in section.items()}
+
+    def updated(self, values: Mapping[str, Any]) -> Config:
+        """Return a copy with these values, given by dotted name. Raise InputError at a bad one."""
+        config = self
+        for name, value in values.items():
+            if name not in definitions():
+                raise InputError(f"there is no parameter '{name}'; {_nearest(name)}")
+            try:
+                accepted = definitions()[name].accept(value)
+            except InputError as fault:
+                raise InputError(f'{name}: {fault}') from None
+            title, key = name.split('.')
+            section = dataclasses.replace(getattr(config, title), **{key: accepted})
+            config = dataclasses.replace(config, **{title: section})
+        return config
+
+
+@cache
+def definitions() -> dict[str, Definition]:
+    """Return every parameter's definition by its dotted name."""
+    return {
+        f'{section.name}.{field.name}': field.metadata['definition']
+        for section in dataclasses.fields(Config)
+        for field in dataclasses.fields(getattr(Config, section.name))
+    }
+
+
+def load_config(
+    preset: str,
+    files: Iterable[str | Path] = (),
+    values: Mapping[str, Any] | None = None,
+) -> Config:
+    """Start from a preset, apply parameter files in order, and then single values."""
+    config = Config()
+    for path in [preset_path(preset), *map(Path, files)]:
+        found = read_parameter_file(path)
+        try:
+            config = config.updated({k: v for k, v in found.items() if is_ours(k)})
+        except InputError as fault:
+            raise InputError(f'{path}: {fault}') from None
+    return config.updated(values or {})
+
+
+def is_ours(name: str) -> bool:
+    """Tell an estimator's parameter from `preset` and from those that every ROS node has."""
+    return name != 'preset' and not name.startswith(ROS_OWN)
+
+
+def _nearest(name: str) -> str:
+    same_key = [known for known in definitions() if known.endswith('.' + name.split('.')[-1])]
+    hint = suggestion(name, definitions())
+    if len(same_key) == 1:
+        return f"did you mean '{same_key[0]}'?"
+    return hint if hint.endswith('?') else 'docs/parameters.md lists them all'

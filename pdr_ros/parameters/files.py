@@ -1,0 +1,81 @@
+"""Reads and writes ROS parameter files, of which presets and calibrations are two kinds."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from pdr_ros.errors import InputError, suggestion
+from pdr_ros.text import read_text
+
+MAX_BYTES = 1 << 20
+MAX_DEPTH = 8
+MAX_VALUES = 10_000
+ROOT_KEY = 'ros__parameters'
+
+
+def preset_folder() -> Path:
+    """Return where the presets are: inside an installed package, or beside it in a clone."""
+    package = Path(__file__).parents[1]
+    return package / 'config' if (package / 'config').is_dir() else package.parent / 'config'
+
+
+def presets() -> list[str]:
+    """Return the names of the presets."""
+    return sorted(path.stem for path in preset_folder().glob('*.yaml'))
+
+
+def preset_path(name: str) -> Path:
+    """Return the parameter file of a preset."""
+    if name not in presets():
+        raise InputError(f"there is no preset '{name}'; {suggestion(name, presets())}")
+    return preset_folder() / f'{name}.yaml'
+
+
+def read_parameter_file(path: Path) -> dict[str, Any]:
+    """Return a file's values by dotted name, whichever nodes it addresses, if any."""
+    try:
+        tree = yaml.safe_load(read_text(path, MAX_BYTES).expandtabs(2))
+    except (yaml.YAMLError, ValueError, RecursionError) as fault:
+        mark = getattr(fault, 'problem_mark', None)
+        place = f'line {mark.line + 1}: ' if mark else ''
+        cause = getattr(fault, 'problem', None) or 'unreadable'
+        raise InputError(f'{path}: {place}not valid YAML ({cause})') from None
+    if not isinstance(tree, dict):
+        raise InputError(f"{path}: not a parameter file; it needs lines like 'user.height_m: 1.8'")
+    values: dict[str, Any] = {}
+    for count, (keys, value) in enumerate(_leaves(tree, ())):
+        if count > MAX_VALUES:
+            raise InputError(f'{path}: more than {MAX_VALUES} values')
+        if ROOT_KEY in keys:
+            keys = keys[keys.index(ROOT_KEY) + 1 :]
+        elif 'ros_parameters' in keys:
+            raise InputError(f"{path}: 'ros_parameters' is unknown; did you mean '{ROOT_KEY}'?")
+        name = '.'.join(keys)
+        if name in values and values[name] != value:
+            raise InputError(f'{path}: {name} has two values; give each walker a file of its own')
+        if name:
+            values[name] = value
+    return values
+
+
+def format_parameter_file(values: Mapping[str, Any], comment: str) -> str:
+    """Return the text of a file that gives every node these values."""
+    plain = {name: list(v) if isinstance(v, tuple) else v for name, v in values.items()}
+    tree = {'/**': {ROOT_KEY: plain}}
+    body = yaml.safe_dump(tree, default_flow_style=False, sort_keys=False)
+    return ''.join(f'# {line}\n' for line in comment.splitlines()) + body
+
+
+def _leaves(tree: dict[Any, Any], above: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Any]]:
+    for key, value in tree.items():
+        keys = (*above, str(key).strip().lower())
+        if isinstance(value, dict) and len(keys) < MAX_DEPTH:
+            yield from _leaves(value, keys)
+        elif isinstance(value, (dict, list)) and any(isinstance(v, (dict, list)) for v in value):
+            yield keys, 'a nested list'
+        else:
+            yield keys, value

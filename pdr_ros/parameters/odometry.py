@@ -1,0 +1,82 @@
+"""Parameters of the odometry and of what is published."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from pdr_ros.parameters.definition import parameter
+
+
+@dataclass(frozen=True)
+class OdometryParameters:
+    """Which graph runs."""
+
+    method: str = parameter(
+        'inertial',
+        '`inertial` integrates a foot; `steps` adds up steps and headings.',
+        choices=('inertial', 'steps'),
+    )
+
+
+@dataclass(frozen=True)
+class InertialParameters:
+    """The foot filter. Noises are densities: a state's standard deviation after one second."""
+
+    accel_bias_m_s2: float = parameter(0.2, 'Expected accelerometer bias.', (0.0, 2.0))
+    gyro_bias_rad_s: float = parameter(0.01, 'Expected gyro bias.', (0.0, 0.2))
+    accel_noise: float = parameter(0.01, 'Velocity noise, m/s.', (1e-5, 5.0))
+    impact_noise: float = parameter(
+        0.01, 'More velocity noise for each m/s² of change between ticks.', (0.0, 1.0)
+    )
+    gyro_noise: float = parameter(0.001, 'Attitude noise, rad.', (1e-6, 0.5))
+    turn_noise: float = parameter(0.0016, 'More attitude noise for each rad/s.', (0.0, 0.5))
+    clipping_noise: float = parameter(
+        5.0, 'Attitude error per tick, as a multiple of the angle restored in it.', (0.0, 100.0)
+    )
+    accel_bias_walk: float = parameter(0.001, 'Accelerometer bias noise, m/s².', (0.0, 0.5))
+    gyro_bias_walk: float = parameter(2e-5, 'Gyro bias noise, rad/s.', (0.0, 0.01))
+    stance_speed_m_s: float = parameter(0.02, 'Speed of a standing foot, 1 σ.', (1e-4, 1.0))
+    stance_lever_m: float = parameter(0.1, 'More of that speed for each rad/s.', (0.0, 1.0))
+    stance_gate: float = parameter(
+        6.0, 'Refuse a stance whose velocity is this many σ from zero.', (1.0, 1e6)
+    )
+    rest_rate_rad_s: float = parameter(
+        0.1, 'Learn gyro bias while the rate varies less than this; 0 never.', (0.0, 1.0)
+    )
+    level_tolerance_m: float = parameter(
+        0.09, 'A stride that climbs less was on a level floor; 0 for ramps and hills.', (0.0, 0.3)
+    )
+
+
+@dataclass(frozen=True)
+class DriftParameters:
+    """The error model behind the covariance. Each value is one standard deviation."""
+
+    scale: float = parameter(0.01, 'Relative error of distance.', (0.0, 1.0))
+    position_m: float = parameter(0.015, 'Random error after one metre walked.', (1e-4, 1.0))
+    height_m: float = parameter(0.02, 'Height error after one metre walked.', (1e-4, 1.0))
+    yaw_rate_deg_s: float = parameter(
+        0.02, 'Yaw drift that remains when the gyro bias is known.', (0.0, 5.0)
+    )
+    north_deg: float = parameter(
+        10.0, "The compass's lasting error, an unknown declination included.", (0.0, 90.0)
+    )
+    memory_m: float = parameter(
+        200.0, 'Distance over which yaw and scale errors renew themselves.', (1.0, 1e5)
+    )
+
+
+@dataclass(frozen=True)
+class OutputParameters:
+    """What is published."""
+
+    rate_hz: float = parameter(50.0, 'Rate of the odometry.', (10.0, 200.0))
+    publish_tf: bool = parameter(False, 'Publish `odom` → `base_link`.')
+    publish_map_tf: bool = parameter(False, 'Publish `map` → `odom`.')
+    map_frame: str = parameter('map', 'The global frame.')
+    odom_frame: str = parameter('odom', "The odometry's frame.")
+    base_link_frame: str = parameter('base_link', "The walker's frame.")
+    prefix_frames: bool = parameter(
+        True, "In a namespace, put it before the odometry's and the walker's frame."
+    )
+    path_length: int = parameter(2000, 'The most poses in `pdr/path`.', (2, 100_000))

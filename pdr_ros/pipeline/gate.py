@@ -1,0 +1,96 @@
+"""Lets a stream through in step with the stream that is a stage's clock.
+
+Topics are delivered independently, so around a rewind one of them is still in the old pass while
+another is in the new. Only the stamps can tell which rows belong together.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pdr_ros.graph import OPTIONAL
+from pdr_ros.health import Health
+from pdr_ros.records import NEVER_NS, SECOND_NS
+from pdr_ros.table import Table
+
+MOST_HELD = 5000
+EARLY_NS = {'mag': 1.5e9, 'baro': 1.5e9, 'fixes': 2.5e9, 'velocities': 2.5e9}
+LATE_NS = {'mag': 1.5e9, 'baro': 3e9, 'fixes': 10e9, 'velocities': 10e9}
+SILENT_S = {'mag': 3, 'baro': 5}
+PARKED_NS = 3 * SECOND_NS
+STRAY_NS = 20 * SECOND_NS  # no stage runs this far ahead of another
+
+
+class Gate:
+    """Releases rows in order, once the clock has reached them."""
+
+    def __init__(self, name: str, empty: Table, health: Health) -> None:
+        self._name, self._empty, self._health = name, empty, health
+        self._waiting = self._parked = empty
+        self._released_ns = self._now_ns = self._parked_at_ns = NEVER_NS
+
+    def push(self, rows: Table) -> None:
+        """Take rows as they arrived."""
+        if not len(rows):
+            return
+        old = rows.t_ns <= self._released_ns
+        if old.any():  # late, or the start of a pass that the clock has yet to begin
+            if not len(self._parked):
+                self._parked_at_ns = self._now_ns
+            self._parked, rows = (self._parked + rows[old])[-MOST_HELD:], rows[~old]
+        self._waiting += rows
+
+    def release(self, now_ns: int) -> Table:
+        """Return the rows up to the clock's time."""
+        if now_ns <= self._now_ns:
+            self._waiting = self._waiting[-MOST_HELD:] if len(self._waiting) else self._empty
+        before_ns, self._now_ns = self._now_ns, now_ns
+        if len(self._parked) and now_ns - self._parked_at_ns > PARKED_NS:
+            text = f'{self._name}: dropped {{count}} samples that were repeated or out of order'
+            self._health.report(f'{self._name} late', text, len(self._parked))
+            self._parked = self._empty
+        if not len(self._waiting):
+            self._check_silence()
+            return self._empty
+        rows = self._sorted()
+        if now_ns > before_ns:
+            rows = self._drop_off_clock(rows, before_ns)
+        count = rows.count_until(now_ns)
+        self._waiting = rows[count:] if count < len(rows) else self._empty
+        if count:
+            self._released_ns = int(rows.t_ns[count - 1])
+        self._check_silence()
+        return rows[:count] if count < len(rows) else rows
+
+    def restart(self, after_ns: int = NEVER_NS) -> None:
+        """Begin a new pass, with those rows of it that came before the clock did."""
+        self._waiting = self._parked if after_ns == NEVER_NS else self._empty
+        self._parked, self._released_ns, self._now_ns = self._empty, after_ns, NEVER_NS
+
+    def _sorted(self) -> Table:
+        t_ns = self._waiting.t_ns
+        if len(t_ns) < 2 or (t_ns[1:] > t_ns[:-1]).all():
+            return self._waiting
+        return self._waiting[np.unique(t_ns, return_index=True)[1]]
+
+    def _drop_off_clock(self, rows: Table, before_ns: int) -> Table:
+        early_ns = self._now_ns + int(EARLY_NS.get(self._name, STRAY_NS))
+        late_ns = before_ns - int(LATE_NS.get(self._name, STRAY_NS))
+        if late_ns < rows.t_ns[0] and rows.t_ns[-1] <= early_ns:
+            return rows
+        kept = rows.between(late_ns, early_ns)
+        if self._name in OPTIONAL and before_ns != NEVER_NS:
+            stray_ns = rows.t_ns[-1] if rows.t_ns[-1] > early_ns else rows.t_ns[0]
+            text = (
+                f'{self._name}: its stamps are {(stray_ns - self._now_ns) / 1e9:+.1f} s from the '
+                "IMU's, so {count} samples were left out; put both on one clock"
+            )
+            self._health.report(f'{self._name} clock', text, len(rows) - len(kept))
+        return kept
+
+    def _check_silence(self) -> None:
+        limit_s = SILENT_S.get(self._name)
+        if limit_s and self._released_ns != NEVER_NS:
+            silent = self._now_ns - self._released_ns > limit_s * SECOND_NS
+            text = f'{self._name}: stopped at {self._released_ns / 1e9:.1f} s; going on without it'
+            self._health.report(f'{self._name} stopped', text, silent)

@@ -1,0 +1,102 @@
+"""Runs a whole recording through the same pipeline that the nodes use."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from pdr_ros.errors import InputError
+from pdr_ros.parameters import Config
+from pdr_ros.pipeline.stream import EMPTY, REWOUND, Pipeline, Streams
+from pdr_ros.playback import split_passes, time_blocks
+from pdr_ros.records import (
+    SECOND_NS,
+    TICK_NS,
+    GlobalTrack,
+    Headings,
+    Phases,
+    Recording,
+    Statuses,
+    Steps,
+    Track,
+)
+
+BLOCK_SAMPLES = 20_000
+KEPT = ('phases', 'headings', 'steps', 'odom', 'global_odom', 'statuses')
+
+
+@dataclass
+class Result:
+    """All that was estimated. `global_odom` starts once there is a global position."""
+
+    phases: Phases
+    headings: Headings
+    steps: Steps
+    odom: Track
+    global_odom: GlobalTrack
+    statuses: Statuses
+    warnings: list[str]
+    config: Config
+
+    @property
+    def distance_m(self) -> float:
+        """The sum of the step lengths."""
+        return float(self.steps.length_m.sum())
+
+    @property
+    def duration_s(self) -> float:
+        """The time that the track covers."""
+        return float(np.diff(self.odom.t_ns).clip(0).sum() / SECOND_NS)
+
+
+def run(
+    recording: Recording,
+    config: Config,
+    *,
+    progress: Callable[[float], None] | None = None,
+) -> Result:
+    """Estimate a walk. `progress` is called with the share done. Raise InputError if unusable."""
+    pipeline = Pipeline(config)
+    blocks = list(_estimate(pipeline, recording, progress))
+    joined = {
+        name: type(EMPTY[name]).join([block[name] for block in blocks if name in block])
+        for name in KEPT
+    }
+    warnings = recording.warnings + pipeline.warnings
+    for finding in pipeline.health.findings.values():
+        if finding.fatal:
+            raise InputError(str(finding))
+    if not len(joined['odom']):
+        raise InputError('; '.join(['there are no usable IMU samples', *warnings]))
+    for name in ('odom', 'global_odom'):
+        joined[name] = _hold_until(joined[name], int(recording.imu.t_ns[-1]), config)
+    return Result(**joined, warnings=warnings, config=config)
+
+
+def _estimate(
+    pipeline: Pipeline, recording: Recording, progress: Callable[[float], None] | None
+) -> Iterator[Streams]:
+    done = 0
+    for number, part in enumerate(split_passes(recording)):
+        if number:
+            pipeline.health.report('rewind', REWOUND)
+            pipeline.reset()
+        for block in time_blocks(part, BLOCK_SAMPLES):
+            results = pipeline.push(**block)
+            yield {name: rows for name, rows in results.items() if name in KEPT}
+            done += len(block['imu'])
+            if progress:
+                progress(done / len(recording.imu))
+        yield pipeline.push(flush=True)
+
+
+def _hold_until(track: Track, end_ns: int, config: Config) -> Track:
+    """Repeat the last row at the last sample, which falls between two rows of the steady rate."""
+    reach_ns = SECOND_NS / config.output.rate_hz + 4 * TICK_NS
+    if not len(track) or not 0 < end_ns - track.t_ns[-1] <= reach_ns:
+        return track
+    last = track[-1:]
+    last.t_ns = np.array([end_ns])
+    return track + last

@@ -1,0 +1,220 @@
+"""What goes into the estimator and what comes out. SI units; quaternions are x, y, z, w."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from enum import IntEnum
+
+import numpy as np
+
+from pdr_ros.table import Array, Table, column
+
+GRAVITY = 9.80665
+SECOND_NS = 1_000_000_000
+TICK_HZ = 100  # every stage sees the IMU at this rate, whatever the sensor's own
+TICK_S = 1 / TICK_HZ
+TICK_NS = SECOND_NS // TICK_HZ
+NEVER_NS = -(2**62)  # earlier than any stamp, yet safe to subtract from one
+
+
+class Phase(IntEnum):
+    """Where in the gait cycle a foot is."""
+
+    UNKNOWN = 0
+    STANCE = 1
+    PUSH_OFF = 2
+    SWING = 3
+    LANDING = 4
+
+
+class Motion(IntEnum):
+    """What kind of step was taken."""
+
+    WALK = 0
+    RUN = 1
+    MARKING_TIME = 2
+    TURN = 3
+    STAIRS_UP = 4
+    STAIRS_DOWN = 5
+
+
+class Reference(IntEnum):
+    """What a yaw of zero points at: anywhere, magnetic east or true east."""
+
+    RELATIVE = 0
+    MAGNETIC = 1
+    TRUE = 2
+
+
+class Mode(IntEnum):
+    """What the global position rests on."""
+
+    GNSS = 0
+    FUSED = 1
+    INERTIAL = 2
+
+
+@dataclass(eq=False)
+class Imu(Table):
+    """Specific force and angular rate in the sensor's axes. Without a gyro, `gyro` is NaN."""
+
+    accel: Array = column(3)
+    gyro: Array = column(3)
+
+
+@dataclass(eq=False)
+class Ticks(Imu):
+    """The IMU's mean over each tick, with the longest wait for a sample during it."""
+
+    interval_s: Array = column()
+
+
+@dataclass(eq=False)
+class Mag(Table):
+    """The magnetic field in the IMU's axes, in tesla."""
+
+    field: Array = column(3)
+
+
+@dataclass(eq=False)
+class Baro(Table):
+    """Air pressure."""
+
+    pressure_pa: Array = column()
+
+
+@dataclass(eq=False)
+class Fixes(Table):
+    """GNSS positions in degrees and metres; NaN is unknown. `h_acc` is the RMS radial error."""
+
+    lat: Array = column()
+    lon: Array = column()
+    alt: Array = column()
+    h_acc: Array = column()
+    v_acc: Array = column()
+
+
+@dataclass(eq=False)
+class Velocities(Table):
+    """GNSS velocity over ground, east and north."""
+
+    velocity: Array = column(2)
+
+
+@dataclass(eq=False)
+class Placements(Table):
+    """A user's word on where in `map` the walker is, and which way they face."""
+
+    position: Array = column(3)
+    yaw: Array = column()
+    position_variance: Array = column()
+    yaw_variance: Array = column()
+
+
+@dataclass(eq=False)
+class Truth(Table):
+    """Reference positions. No estimator reads them."""
+
+    position: Array = column(3)
+
+
+@dataclass(eq=False)
+class Phases(Table):
+    """The gait phase after `start_ns`, up to and including `t_ns`."""
+
+    start_ns: Array = column(dtype=np.int64)
+    phase: Array = column(dtype=np.uint8)
+
+
+@dataclass(eq=False)
+class Headings(Table):
+    """Walking direction and the sensor's orientation, from an estimate begun at `start_ns`."""
+
+    yaw: Array = column()
+    variance: Array = column()
+    reference: Array = column(dtype=np.uint8)
+    disturbed: Array = column(dtype=bool)
+    orientation: Array = column(4)
+    start_ns: Array = column(dtype=np.int64)
+
+
+@dataclass(eq=False)
+class Attitudes(Imu):
+    """The calibrated IMU with the sensor's orientation."""
+
+    orientation: Array = column(4)
+    yaw_variance: Array = column()
+
+
+@dataclass(eq=False)
+class Steps(Table):
+    """Steps, or strides of one foot, each stamped at its end."""
+
+    number: Array = column(dtype=np.int64)
+    duration_s: Array = column()
+    length_m: Array = column()
+    displacement: Array = column(3)
+    covariance: Array = column(3, 3)
+    yaw: Array = column()
+    is_stride: Array = column(dtype=bool)
+    motion: Array = column(dtype=np.uint8)
+
+
+@dataclass(eq=False)
+class Track(Table):
+    """The pose of `base_link`, its twist in its own axes, and the sensor's `orientation`."""
+
+    position: Array = column(3)
+    covariance: Array = column(3, 3)
+    yaw: Array = column()
+    yaw_variance: Array = column()
+    velocity: Array = column(3)
+    velocity_variance: Array = column()
+    yaw_rate: Array = column()
+    orientation: Array = column(4)
+
+
+@dataclass(eq=False)
+class GlobalTrack(Track):
+    """A track in `map`: latitude, longitude and altitude (NaN if unknown), and `odom`'s pose."""
+
+    geodetic: Array = column(3)
+    odom_origin: Array = column(3)
+    odom_yaw: Array = column()
+
+
+@dataclass(eq=False)
+class Statuses(Table):
+    """How the fusion is doing. `refusal` says why the last fix was refused, if it was."""
+
+    mode: Array = column(dtype=np.uint8)
+    fix_age_s: Array = column()
+    refusal: Array = column(dtype=object)
+    step_scale: Array = column()
+    yaw_offset: Array = column()
+
+
+@dataclass
+class Recording:
+    """Every sensor of one walk, on one clock. `warnings` holds what was odd about its files."""
+
+    imu: Imu
+    mag: Mag = field(default_factory=Mag.zeros)
+    baro: Baro = field(default_factory=Baro.zeros)
+    fixes: Fixes = field(default_factory=Fixes.zeros)
+    velocities: Velocities = field(default_factory=Velocities.zeros)
+    warnings: list[str] = field(default_factory=list)
+
+    def streams(self) -> dict[str, Table]:
+        """Return the sensors by name."""
+        return {name: rows for name, rows in vars(self).items() if isinstance(rows, Table)}
+
+
+def to_ns(seconds: Array | float) -> Array:
+    """Convert seconds to stamps."""
+    return np.rint(np.asarray(seconds) * 1e9).astype(np.int64)
+
+
+def to_ticks(seconds: float) -> int:
+    """Return the number of ticks in a duration."""
+    return round(seconds * TICK_HZ)

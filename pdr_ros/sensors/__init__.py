@@ -1,0 +1,1 @@
+"""From samples as they arrive to clean ones: checks, stamps, calibration and resampling."""

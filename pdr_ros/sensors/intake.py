@@ -1,0 +1,69 @@
+"""The one way in for each sensor, live and offline."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pdr_ros.health import Health
+from pdr_ros.parameters import Config
+from pdr_ros.records import Imu, Mag, Ticks
+from pdr_ros.sensors.clock import Clock
+from pdr_ros.sensors.monitor import ImuMonitor
+from pdr_ros.sensors.resampling import Resampler
+from pdr_ros.sensors.validity import valid_imu, valid_mag
+
+GYRO_PATIENCE = 10  # samples without an angular rate before the gyro counts as absent
+
+
+class ImuIntake:
+    """Checks, orders, calibrates and resamples the IMU."""
+
+    def __init__(self, config: Config, health: Health) -> None:
+        self._config = config
+        self._health = health
+        self._monitor = ImuMonitor(config.imu.min_rate_hz, config.imu.max_gap_s, health)
+        self._clock = Clock(config.imu, health)
+        self._resampler = Resampler(config.imu.max_gap_s)
+        self._first = Imu.zeros()
+        self._has_gyro: bool | None = None
+        calibration = config.calibration
+        self._accel_bias = np.array(calibration.accel_bias_m_s2)
+        self._accel_scale = np.array(calibration.accel_scale)
+        self._gyro_bias = np.array(calibration.gyro_bias_rad_s)
+        self._gyro_scale = np.array(calibration.gyro_scale)
+
+    def process(self, imu: Imu, flush: bool) -> list[Ticks]:
+        """Return new ticks. Each list item after the first follows a rewind of the clock."""
+        if self._has_gyro is None:
+            imu = self._await_gyro(imu, flush)
+        first, *rewound = self._clock.process(imu, flush)
+        passes = [self._to_ticks(first, flush or bool(rewound))]
+        for samples in rewound:
+            self._resampler = Resampler(self._config.imu.max_gap_s)
+            passes.append(self._to_ticks(samples, flush))
+        return passes
+
+    def _await_gyro(self, imu: Imu, flush: bool) -> Imu:
+        self._first += imu
+        if len(self._first) < (1 if flush else GYRO_PATIENCE):
+            return imu[:0]
+        self._has_gyro = bool(np.isfinite(self._first.gyro[:GYRO_PATIENCE]).any())
+        if not self._has_gyro:
+            self._health.report('no gyro', 'imu: no gyro, so there is no heading and no position')
+        imu, self._first = self._first, Imu.zeros()
+        return imu
+
+    def _to_ticks(self, imu: Imu, flush: bool) -> Ticks:
+        self._monitor.watch(imu, flush)
+        imu = valid_imu(imu, bool(self._has_gyro), self._health)
+        accel = (imu.accel - self._accel_bias) * self._accel_scale
+        gyro = (imu.gyro - self._gyro_bias) * (self._gyro_scale if self._has_gyro else np.nan)
+        return self._resampler.process(Imu(imu.t_ns, accel, gyro))
+
+
+def clean_mag(mag: Mag, config: Config, health: Health) -> Mag:
+    """Return the valid samples, less hard and soft iron."""
+    mag = valid_mag(mag, health)
+    field = mag.field - config.calibration.mag_offset_t
+    matrix = np.reshape(config.calibration.mag_matrix, (3, 3))
+    return Mag(mag.t_ns, (field[:, None, :] * matrix).sum(axis=2))

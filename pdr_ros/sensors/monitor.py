@@ -1,0 +1,131 @@
+"""Watches the IMU for wrong units, missing gravity, a low rate, gaps and clipping."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pdr_ros.compiled import compiled
+from pdr_ros.health import Health
+from pdr_ros.records import GRAVITY, SECOND_NS, Imu
+from pdr_ros.table import Array
+
+WINDOW_NS = 4 * SECOND_NS
+WINDOW_SAMPLES = 20_000  # also ends a window, should the stamps not
+USELESS_RATE_HZ = 10.0
+LOWEST_RANGES = {'accel': 19.0, 'gyro': 4.0}  # just under 2 g and 245 deg/s
+
+
+class ImuMonitor:
+    """Judges a few seconds at a time. It only reports; it changes no sample."""
+
+    def __init__(self, min_rate_hz: float, max_gap_s: float, health: Health) -> None:
+        self._min_rate_hz = min_rate_hz
+        self._max_gap_s = max_gap_s
+        self._health = health
+        self._blocks: list[Imu] = []
+        self._count = 0
+        self._judged = False
+
+    def watch(self, imu: Imu, flush: bool) -> None:
+        """Take samples as they came from the sensor."""
+        if len(imu):
+            self._blocks.append(imu)
+            self._count += len(imu)
+        if not self._blocks:
+            return
+        span_ns = abs(int(self._blocks[-1].t_ns[-1]) - int(self._blocks[0].t_ns[0]))
+        if flush or span_ns > WINDOW_NS or self._count > WINDOW_SAMPLES:
+            window = Imu.join(self._blocks)
+            self._blocks, self._count = [window[-1:]], 1
+            self._check_gaps(window)
+            if len(window) > 10 and (span_ns > WINDOW_NS or not self._judged):
+                self._judged = True
+                self._check_rate(window)
+                self._check_values(window[np.abs(window.accel).max(axis=1) < 1e6])
+
+    def _check_gaps(self, imu: Imu) -> None:
+        gaps = np.diff(imu.t_ns) > self._max_gap_s * SECOND_NS
+        text = (
+            f'imu: {{count}} gaps longer than {self._max_gap_s:g} s (lost samples or a clock '
+            'step); the pose is held across them'
+        )
+        self._health.report('imu gaps', text, gaps.sum())
+
+    def _check_rate(self, imu: Imu) -> None:
+        rate_hz = sample_rate_hz(imu.t_ns)
+        if rate_hz < 0.9 * self._min_rate_hz:
+            text = (
+                f'imu: {rate_hz:.3g} Hz is too slow, as this preset needs {self._min_rate_hz:g} '
+                "Hz; raise the sensor's rate, or look for a link that drops samples"
+            )
+            self._health.report('imu rate', text, fatal=rate_hz < USELESS_RATE_HZ)
+
+    def _check_values(self, imu: Imu) -> None:
+        if not len(imu):
+            return
+        if doubt := _accel_doubt(imu.accel):
+            self._health.report('accel unit', f'imu: {doubt}')
+        if doubt := _gyro_doubt(imu):
+            self._health.report('gyro unit', f'imu: {doubt}')
+        for name, values, unit in (('accel', imu.accel, 'm/s²'), ('gyro', imu.gyro, 'rad/s')):
+            count, limit = count_clipped(values, LOWEST_RANGES[name])
+            text = f'imu: {name} clips at {limit:.3g} {unit} in {{count}} samples; raise its range'
+            self._health.report(f'{name} clipping', text, count)
+
+
+def sample_rate_hz(t_ns: Array) -> float:
+    """Return the usual rate, which neither bursts nor gaps change; NaN if there is none."""
+    stride = min(50, len(t_ns) // 4) or 1
+    spans = t_ns[stride:] - t_ns[:-stride]
+    usual = float(np.median(spans)) if len(spans) else 0.0
+    return stride * SECOND_NS / usual if usual > 0 else np.nan
+
+
+def _accel_doubt(accel: Array) -> str:
+    strength = np.linalg.norm(accel, axis=1)
+    usual, steady = float(np.median(strength)), float(np.linalg.norm(accel.mean(axis=0)))
+    if 0.8 < usual < 2.5 and steady > 0.55 * usual:
+        return 'the acceleration is about 1 at rest, which looks like g; it must be in m/s²'
+    if usual > 500:
+        return f'the acceleration is about {usual:.0f}, which looks like mg or raw counts, not m/s²'
+    if np.percentile(strength, 40) < 0.4 * GRAVITY and steady < 0.3 * GRAVITY:
+        return 'gravity seems to have been removed; the raw acceleration is needed, +9.8 at rest'
+    return ''
+
+
+def _gyro_doubt(imu: Imu) -> str:
+    rates = np.abs(imu.gyro).max(axis=1)
+    rates = rates[rates < 1e5]
+    if len(rates) and (high := np.percentile(rates, 80)) > 20:
+        return f'the angular rate often passes {high:.0f}, which looks like deg/s; it must be rad/s'
+    return ''
+
+
+@compiled
+def count_clipped(values: Array, lowest_range: float) -> tuple[int, float]:
+    """Count the samples on a flat top at an axis's extreme, and return that extreme too."""
+    count, limit = 0, 0.0
+    for axis in range(3):
+        top = 0.0
+        for i in range(len(values)):
+            if abs(values[i, axis]) > top:
+                top = abs(values[i, axis])
+        run = 0
+        for i in range(1, len(values) if top > lowest_range else 0):
+            if abs(values[i, axis]) > 0.97 * top:
+                run += 1
+                continue
+            # A round peak also lingers near its top, but it leaves gently.
+            fall = abs(values[i - 1, axis] - values[min(i + 1, len(values) - 1), axis])
+            if run >= 3 and fall * run > 0.8 * top and _is_flat(values[i - run : i, axis], top):
+                count, limit = count + run, max(limit, top)
+            run = 0
+    return count, limit
+
+
+@compiled
+def _is_flat(run: Array, top: float) -> bool:
+    flat = 0
+    for i in range(1, len(run)):
+        flat += abs(run[i] - run[i - 1]) < 0.002 * top
+    return 2 * flat >= len(run)
