@@ -1,6 +1,7 @@
 # Our best for an IMU strapped to a shoe, in any orientation.
 /**:
   ros__parameters:
+    preset: foot
     imu:
       min_rate_hz: 50.0
       max_gap_s: 0.12

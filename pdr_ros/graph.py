@@ -28,6 +28,11 @@ def stages_of(config: Config) -> tuple[str, ...]:
     return ('gait', 'inertial')
 
 
+def node_names(config: Config, *, composed: bool = False) -> list[str]:
+    """Return the executables to start."""
+    return ['pdr_node'] if composed else [f'{stage}_node' for stage in stages_of(config)]
+
+
 def inputs_of(stages: tuple[str, ...]) -> tuple[str, ...]:
     """Return the streams that these stages need from outside, their clock first."""
     made = outputs_of(stages)

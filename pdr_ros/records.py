@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 
@@ -208,6 +209,23 @@ class Recording:
     def streams(self) -> dict[str, Table]:
         """Return the sensors by name."""
         return {name: rows for name, rows in vars(self).items() if isinstance(rows, Table)}
+
+
+EMPTY: dict[str, Any] = {  # each stream, by the name under which it is passed
+    'imu': Imu.zeros(),
+    'mag': Mag.zeros(),
+    'baro': Baro.zeros(),
+    'fixes': Fixes.zeros(),
+    'velocities': Velocities.zeros(),
+    'placements': Placements.zeros(),
+    'phases': Phases.zeros(),
+    'headings': Headings.zeros(),
+    'attitudes': Attitudes.zeros(),
+    'steps': Steps.zeros(),
+    'odom': Track.zeros(),
+    'global_odom': GlobalTrack.zeros(),
+    'statuses': Statuses.zeros(),
+}
 
 
 def to_ns(seconds: Array | float) -> Array:

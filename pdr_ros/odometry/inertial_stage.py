@@ -16,7 +16,18 @@ from pdr_ros.odometry.strides import Strides
 from pdr_ros.odometry.track import TrackMaker
 from pdr_ros.odometry.walker import FOOT_YAW_VARIANCE, UNKNOWN_YAW_VARIANCE, Walker
 from pdr_ros.parameters import Config
-from pdr_ros.records import TICK_HZ, TICK_S, Attitudes, Baro, Headings, Mag, Phases, Steps, Ticks, Track
+from pdr_ros.records import (
+    TICK_HZ,
+    TICK_S,
+    Attitudes,
+    Baro,
+    Headings,
+    Mag,
+    Phases,
+    Steps,
+    Ticks,
+    Track,
+)
 from pdr_ros.sensors.altimeter import Altimeter
 from pdr_ros.sensors.latest import LatestField
 from pdr_ros.table import Array

@@ -57,7 +57,13 @@ class TrackMaker:
         yaw_variance = poses.yaw_variance + facing_variance
         scalars = poses.yaw[:, None], yaw_variance[:, None], poses.yaw_rate[:, None]
         packed = np.concatenate(
-            (poses.position, covariance.reshape(-1, 9), *scalars, poses.velocity, poses.orientation),
+            (
+                poses.position,
+                covariance.reshape(-1, 9),
+                *scalars,
+                poses.velocity,
+                poses.orientation,
+            ),
             axis=1,
         )
         t_ns, rows = _resample(self._state, poses.t_ns, packed)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from pdr_ros.errors import InputError, suggestion
+from pdr_ros.parameters import fusion as _fusion
 from pdr_ros.parameters import gait as _gait
 from pdr_ros.parameters import heading as _heading
 from pdr_ros.parameters import odometry as _odometry
@@ -37,6 +38,8 @@ class Config:
     odometry: _odometry.OdometryParameters = _odometry.OdometryParameters()
     inertial: _odometry.InertialParameters = _odometry.InertialParameters()
     drift: _odometry.DriftParameters = _odometry.DriftParameters()
+    fusion: _fusion.FusionParameters = _fusion.FusionParameters()
+    node: _odometry.NodeParameters = _odometry.NodeParameters()
     output: _odometry.OutputParameters = _odometry.OutputParameters()
 
     def values(self) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -60,6 +60,12 @@ def read_parameter_file(path: Path) -> dict[str, Any]:
         if name:
             values[name] = value
     return values
+
+
+def preset_named_in(files: Iterable[Path]) -> str:
+    """Return the last `preset` that these files give, if any does."""
+    names = [read_parameter_file(path).get('preset') for path in files]
+    return next((str(name) for name in reversed(names) if name), '')
 
 
 def format_parameter_file(values: Mapping[str, Any], comment: str) -> str:

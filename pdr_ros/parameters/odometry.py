@@ -67,6 +67,18 @@ class DriftParameters:
 
 
 @dataclass(frozen=True)
+class NodeParameters:
+    """How the nodes receive."""
+
+    reliable_sensors: bool = parameter(
+        False, 'Subscribe to the sensors reliably, for replay without loss.'
+    )
+    batch_messages: bool = parameter(
+        True, 'Take messages in batches. Without it, plain callbacks cost several times the CPU.'
+    )
+
+
+@dataclass(frozen=True)
 class OutputParameters:
     """What is published."""
 
@@ -77,6 +89,6 @@ class OutputParameters:
     odom_frame: str = parameter('odom', "The odometry's frame.")
     base_link_frame: str = parameter('base_link', "The walker's frame.")
     prefix_frames: bool = parameter(
-        True, "In a namespace, put it before the odometry's and the walker's frame."
+        True, 'In a namespace, put it before each frame that keeps its default name.'
     )
     path_length: int = parameter(2000, 'The most poses in `pdr/path`.', (2, 100_000))

@@ -9,9 +9,11 @@ import numpy as np
 
 from pdr_ros.errors import InputError
 from pdr_ros.parameters import Config
-from pdr_ros.pipeline.stream import EMPTY, REWOUND, Pipeline, Streams
+from pdr_ros.pipeline.stream import REWOUND, Pipeline, Streams
 from pdr_ros.playback import split_passes, time_blocks
 from pdr_ros.records import (
+    EMPTY,
+    NEVER_NS,
     SECOND_NS,
     TICK_NS,
     GlobalTrack,
@@ -22,6 +24,7 @@ from pdr_ros.records import (
     Steps,
     Track,
 )
+from pdr_ros.table import Array
 
 BLOCK_SAMPLES = 20_000
 KEPT = ('phases', 'headings', 'steps', 'odom', 'global_odom', 'statuses')
@@ -39,6 +42,22 @@ class Result:
     statuses: Statuses
     warnings: list[str]
     config: Config
+    smoothed: bool = False
+
+    @property
+    def track(self) -> Track:
+        """Every row of the odometry, in `map` where there is a global position."""
+        track, rows = self.odom[np.arange(len(self.odom))], self._global_rows()
+        for name, values in vars(track).items():
+            values[rows] = getattr(self.global_odom, name)
+        return track
+
+    @property
+    def geodetic(self) -> Array:
+        """Latitude, longitude and altitude for each row of `track`; NaN until known."""
+        geodetic = np.full((len(self.odom), 3), np.nan)
+        geodetic[self._global_rows()] = self.global_odom.geodetic
+        return geodetic
 
     @property
     def distance_m(self) -> float:
@@ -50,11 +69,21 @@ class Result:
         """The time that the track covers."""
         return float(np.diff(self.odom.t_ns).clip(0).sum() / SECOND_NS)
 
+    def _global_rows(self) -> Array:
+        """Return the global rows' places: they make up the end of each pass."""
+        ends = np.flatnonzero(np.diff(self.odom.t_ns, append=NEVER_NS) < 0) + 1
+        counts = np.diff(
+            np.flatnonzero(np.diff(self.global_odom.t_ns, append=NEVER_NS) < 0), prepend=-1
+        )
+        rows = [np.arange(end - count, end) for end, count in zip(ends[::-1], counts[::-1])]
+        return np.concatenate([np.zeros(0, int), *rows[::-1]])
+
 
 def run(
     recording: Recording,
     config: Config,
     *,
+    smooth: bool = False,
     progress: Callable[[float], None] | None = None,
 ) -> Result:
     """Estimate a walk. `progress` is called with the share done. Raise InputError if unusable."""

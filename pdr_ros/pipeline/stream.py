@@ -7,7 +7,6 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from pdr_ros import records
 from pdr_ros.gait.stage import GaitStage
 from pdr_ros.graph import WIRING, inputs_of, outputs_of, stages_of
 from pdr_ros.health import Health
@@ -15,7 +14,7 @@ from pdr_ros.odometry.inertial_stage import InertialStage
 from pdr_ros.parameters import Config
 from pdr_ros.pipeline.gate import Gate
 from pdr_ros.playback import REWIND_NS
-from pdr_ros.records import NEVER_NS
+from pdr_ros.records import EMPTY, NEVER_NS
 from pdr_ros.sensors.intake import ImuIntake, clean_mag
 from pdr_ros.sensors.validity import valid_baro
 from pdr_ros.table import Table
@@ -37,21 +36,6 @@ class Stage(Protocol):
 STAGES: dict[str, Callable[[Config, Health], Stage]] = {
     'gait': GaitStage,
     'inertial': InertialStage,
-}
-EMPTY: Streams = {
-    'imu': records.Imu.zeros(),
-    'mag': records.Mag.zeros(),
-    'baro': records.Baro.zeros(),
-    'fixes': records.Fixes.zeros(),
-    'velocities': records.Velocities.zeros(),
-    'placements': records.Placements.zeros(),
-    'phases': records.Phases.zeros(),
-    'headings': records.Headings.zeros(),
-    'attitudes': records.Attitudes.zeros(),
-    'steps': records.Steps.zeros(),
-    'odom': records.Track.zeros(),
-    'global_odom': records.GlobalTrack.zeros(),
-    'statuses': records.Statuses.zeros(),
 }
 
 

@@ -64,7 +64,9 @@ class Clock:
             )
             self._health.report('imu stamps', text, fatal=True)
             self._burst = self._burst[-LONGEST_BURST - 1 :]
-        self._health.report('imu bursts', 'imu: spread out {count} samples with equal stamps', moved)
+        self._health.report(
+            'imu bursts', 'imu: spread out {count} samples with equal stamps', moved
+        )
         if done:
             self._spread_ns = int(t_ns[-1])
         ordered = Imu(t_ns, imu.accel[:done], imu.gyro[:done])

@@ -1,0 +1,1 @@
+"""The `pdr` command. Heavy imports wait inside each subcommand, so that `--help` is quick."""

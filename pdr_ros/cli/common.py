@@ -1,0 +1,125 @@
+"""Flags and output that several subcommands share."""
+
+from __future__ import annotations
+
+import functools
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from pdr_ros.errors import InputError
+
+if TYPE_CHECKING:
+    from pdr_ros.parameters import Config
+    from pdr_ros.records import Recording
+
+PATH = click.Path(path_type=Path, readable=False)
+Command = Callable[..., None]
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The flags `--preset`, `--config` and `--set`. An empty preset is left to recognition."""
+
+    preset: str
+    files: tuple[Path, ...]
+    values: dict[str, str]
+
+    def resolve(self, recording: Recording) -> tuple[str, Config]:
+        """Return the preset for this recording, and its configuration."""
+        from pdr_ros.parameters import load_config
+        from pdr_ros.sensors.mount import recognise_mount
+
+        preset = self.preset or recognise_mount(recording.imu)
+        return preset, load_config(preset, self.files, self.values)
+
+
+def reading_flags(command: Command) -> Command:
+    """Add the flags that settle how a recording is read, passed on as `options`."""
+
+    @click.option('--column', multiple=True, metavar='ROLE=NAME', help='As in ax="Acc 1".')
+    @click.option('--unit', multiple=True, metavar='QUANTITY=UNIT', help='As in gyro=deg/s.')
+    @click.option('--rate', type=float, metavar='HZ', help='The rate of a table without times.')
+    @click.option('--topic', multiple=True, metavar='SENSOR=NAME', help='As in imu=/foot/imu.')
+    @functools.wraps(command)
+    def with_options(column: Any, unit: Any, rate: float | None, topic: Any, **rest: Any) -> None:
+        from pdr_ros.io.options import ReadOptions, parse_pairs
+        from pdr_ros.io.recordings import check_options
+
+        with wrong_call():
+            columns, units = parse_pairs('--column', column), parse_pairs('--unit', unit)
+            options = ReadOptions(columns, units, rate, parse_pairs('--topic', topic))
+            check_options(options)
+        command(options=options, **rest)
+
+    return with_options
+
+
+def estimator_flags(command: Command) -> Command:
+    """Add the flags that configure the estimator, passed on as `settings`."""
+
+    @click.option('--preset', metavar='NAME', help='By default, recognised from the recording.')
+    @click.option('--config', 'files', multiple=True, type=PATH, help='A parameter file.')
+    @click.option('--set', 'pairs', multiple=True, metavar='KEY=VALUE', help='One parameter.')
+    @functools.wraps(command)
+    def with_settings(preset: str | None, files: tuple[Path, ...], pairs: Any, **rest: Any) -> None:
+        from pdr_ros.io.options import parse_pairs
+        from pdr_ros.parameters import load_config
+        from pdr_ros.parameters.files import preset_named_in
+
+        with wrong_call():
+            values = parse_pairs('--set', pairs)
+            load_config(preset or 'foot', (), values)
+        preset = preset or preset_named_in(files)
+        load_config(preset or 'foot', files)
+        command(settings=Settings(preset, files, values), **rest)
+
+    return with_settings
+
+
+@contextmanager
+def wrong_call() -> Iterator[None]:
+    """Treat bad input as a mistake in the command line, which has exit status 2."""
+    try:
+        yield
+    except InputError as fault:
+        complain(str(fault))
+        sys.exit(2)
+
+
+@contextmanager
+def about(path: Path) -> Iterator[None]:
+    """Put a file's name before the errors of work that does not know it."""
+    try:
+        yield
+    except InputError as fault:
+        raise InputError(f'{path}: {fault}') from None
+
+
+@contextmanager
+def progress_bar(description: str) -> Iterator[Callable[[float], None]]:
+    """Yield a function that takes the share done. The bar shows on a terminal only."""
+    if not sys.stderr.isatty():
+        yield lambda share: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(description, total=None)
+        yield lambda share: bar.update(task, total=1.0, completed=share)
+
+
+def complain(text: str, kind: str = 'error') -> None:
+    """Write one line to standard error."""
+    print(f'pdr: {kind}: {printable(text)}', file=sys.stderr)
+
+
+def printable(text: str) -> str:
+    """Keep a file's own text from breaking the line or steering the terminal."""
+    return ''.join(c if c.isprintable() else ' ' for c in text)

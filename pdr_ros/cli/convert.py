@@ -1,0 +1,38 @@
+"""`pdr convert`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from pdr_ros.cli.common import PATH, about, complain, printable, progress_bar, reading_flags
+
+if TYPE_CHECKING:
+    from pdr_ros.io import ReadOptions
+
+
+@click.command()
+@click.argument('recording', type=PATH)
+@click.option('--out', required=True, type=PATH, help='The folder that becomes the new recording.')
+@click.option('--to', default='csv', type=click.Choice(['csv', 'mcap']), show_default=True)
+@reading_flags
+def convert(recording: Path, out: Path, to: str, options: ReadOptions) -> None:
+    """Write any recording as plain CSV files, or as a ROS 2 bag."""
+    from pdr_ros import io
+    from pdr_ros.io.atomic import refuse_overwrite
+    from pdr_ros.io.bags import check_ros_stamps
+
+    refuse_overwrite(out, [recording])
+    with progress_bar('Converting'):
+        found = io.read_recording(recording, options)
+        if to == 'mcap':
+            with about(recording):
+                check_ros_stamps(found)
+        truth = io.read_truth(recording) if recording.is_dir() else None
+        io.write_recording(found, out, to=to, truth=truth)
+    for warning in found.warnings:
+        complain(f'{recording}: {warning}', 'warning')
+    counts = ', '.join(f'{len(rows)} {name}' for name, rows in found.streams().items() if len(rows))
+    print(printable(f'{recording}: {counts} -> {out}'))

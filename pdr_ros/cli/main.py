@@ -1,0 +1,39 @@
+"""The entry point, and the one place where bad input becomes a line and an exit status."""
+
+from __future__ import annotations
+
+import os
+from typing import Any
+
+import click
+
+from pdr_ros.cli.common import complain
+from pdr_ros.cli.convert import convert
+from pdr_ros.cli.evaluate import evaluate
+from pdr_ros.cli.run import run
+from pdr_ros.cli.simulate import simulate
+from pdr_ros.errors import InputError
+
+
+class _Commands(click.Group):
+    def invoke(self, context: click.Context) -> Any:
+        try:
+            return super().invoke(context)
+        except InputError as fault:
+            complain(str(fault))
+            context.exit(1)
+
+
+@click.group(cls=_Commands, context_settings={'help_option_names': ['-h', '--help']})
+def pdr() -> None:
+    """Pedestrian dead reckoning on recordings, with or without ROS."""
+
+
+for _command in (run, convert, evaluate, simulate):
+    pdr.add_command(_command)
+
+
+def main(name: str = 'pdr') -> None:
+    """Run the command line."""
+    os.environ.setdefault('OPENBLAS_NUM_THREADS', '1')  # tiny matrices: more threads only idle
+    pdr(prog_name=name)

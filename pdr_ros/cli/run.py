@@ -1,0 +1,133 @@
+"""`pdr run`."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from pdr_ros.cli.common import (
+    PATH,
+    Settings,
+    about,
+    complain,
+    estimator_flags,
+    printable,
+    progress_bar,
+    reading_flags,
+)
+from pdr_ros.errors import InputError
+
+if TYPE_CHECKING:
+    from pdr_ros.io import ReadOptions
+
+
+@dataclass(frozen=True)
+class Job:
+    """One recording to estimate. `clash` is an earlier one whose results have the same name."""
+
+    path: Path
+    folder: Path
+    inputs: tuple[Path, ...]
+    clash: Path | None
+    settings: Settings
+    options: ReadOptions
+    smooth: bool
+    report: bool
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The line to print, which is an error if the job failed."""
+
+    line: str
+    warnings: tuple[str, ...] = ()
+    failed: bool = False
+
+
+@click.command()
+@click.argument('recordings', nargs=-1, required=True, type=PATH, metavar='RECORDING...')
+@click.option('--out', required=True, type=PATH, help='Results go to OUT/<name>/.')
+@click.option('--smooth', is_flag=True, help='Add a backward pass over the whole recording.')
+@click.option('--report', is_flag=True, help='Also write report.html.')
+@click.option('--jobs', '-j', default=1, type=click.IntRange(0), help='Processes; 0 for all cores.')
+@estimator_flags
+@reading_flags
+def run(
+    recordings: tuple[Path, ...],
+    out: Path,
+    smooth: bool,
+    report: bool,
+    jobs: int,
+    settings: Settings,
+    options: ReadOptions,
+) -> None:
+    """Estimate the track and the steps of each recording."""
+    from pdr_ros.io.recordings import recording_name
+
+    work, first_of = [], {}
+    for path in dict.fromkeys(recordings):
+        name = recording_name(path)
+        clash = first_of.get(name)
+        first_of.setdefault(name, path)
+        work.append(Job(path, out / name, recordings, clash, settings, options, smooth, report))
+    failed = False
+    with progress_bar('Estimating') as progress:
+        for outcome in _outcomes(work, jobs, progress):
+            for warning in outcome.warnings:
+                complain(warning, 'warning')
+            if outcome.failed:
+                complain(outcome.line)
+            else:
+                print(printable(outcome.line))
+            failed |= outcome.failed
+    sys.exit(int(failed))
+
+
+def _outcomes(work: list[Job], jobs: int, progress: Callable[[float], None]) -> Iterator[Outcome]:
+    if jobs == 1 or len(work) == 1:
+        for done, job in enumerate(work):
+            yield _attempt(job, lambda share, n=done: progress((n + share) / len(work)))  # type: ignore[misc]
+        return
+    from concurrent.futures import ProcessPoolExecutor
+
+    with ProcessPoolExecutor(min(jobs, len(work)) or None) as pool:
+        for done, outcome in enumerate(pool.map(_attempt, work), 1):
+            progress(done / len(work))
+            yield outcome
+
+
+def _attempt(job: Job, progress: Callable[[float], None] | None = None) -> Outcome:
+    try:
+        return _estimate(job, progress)
+    except InputError as fault:
+        return Outcome(str(fault), failed=True)
+
+
+def _estimate(job: Job, progress: Callable[[float], None] | None) -> Outcome:
+    from pdr_ros import io, pipeline
+    from pdr_ros.io.atomic import refuse_overwrite
+
+    if job.clash:
+        raise InputError(f'{job.path}: its results would overwrite those of {job.clash}')
+    refuse_overwrite(job.folder, job.inputs)
+    recording = io.read_recording(job.path, job.options)
+    with about(job.path):
+        preset, config = job.settings.resolve(recording)
+        result = pipeline.run(recording, config, smooth=job.smooth, progress=progress)
+    extra = {}
+    if job.report:
+        from pdr_ros.report.page import render_report
+
+        truth = io.read_truth(job.path) if job.path.is_dir() else None
+        extra['report.html'] = render_report(job.folder.name, preset, recording, result, truth)
+    io.write_result(result, job.folder, preset=preset, extra=extra)
+    chosen = '' if job.settings.preset else f"recognised the mount and chose preset '{preset}'; "
+    unit = 'strides' if result.steps.is_stride.any() else 'steps'
+    figures = f'{len(result.steps)} {unit}, {result.distance_m:.1f} m in {result.duration_s:.0f} s'
+    warnings = tuple(f'{job.path}: {warning}' for warning in result.warnings)
+    return Outcome(f'{job.path}: {chosen}{figures} -> {job.folder}', warnings)

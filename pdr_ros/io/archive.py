@@ -1,0 +1,50 @@
+"""Unpacks a zip file into a temporary folder, and nowhere else."""
+
+from __future__ import annotations
+
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path, PurePosixPath
+
+from pdr_ros.errors import InputError
+from pdr_ros.io.limits import MAX_MEMBERS, unpacked_limit
+
+
+@contextmanager
+def unpacked(path: Path) -> Iterator[Path]:
+    """Yield the folder that holds the archive's files. Errors name the archive, not that folder."""
+    with tempfile.TemporaryDirectory() as temporary:
+        folder = Path(temporary)
+        try:
+            with zipfile.ZipFile(path) as archive:
+                _check(archive.infolist(), path)
+                archive.extractall(folder)
+        except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, ValueError) as e:
+            raise InputError(f'{path}: cannot be unpacked ({e})') from None
+        while len(entries := _visible(folder)) == 1 and entries[0].is_dir():
+            folder = entries[0]
+        try:
+            yield folder
+        except InputError as fault:
+            raise InputError(str(fault).replace(str(folder), str(path))) from None
+
+
+def _check(members: list[zipfile.ZipInfo], path: Path) -> None:
+    if len(members) > MAX_MEMBERS:
+        raise InputError(f'{path}: holds more than the limit of {MAX_MEMBERS} files')
+    limit = unpacked_limit(path.stat().st_size)
+    if sum(member.file_size for member in members) > limit:
+        raise InputError(f'{path}: unpacks to more than the limit of {limit >> 20} MB')
+    for member in members:
+        name = PurePosixPath(member.filename.replace('\\', '/'))
+        if name.is_absolute() or '..' in name.parts:
+            raise InputError(f'{path}: {member.filename!r} points outside the archive')
+        if member.filename == 'xl/workbook.xml':
+            raise InputError(f'{path}: is a spreadsheet; export it as CSV')
+
+
+def _visible(folder: Path) -> list[Path]:
+    return [p for p in folder.iterdir() if not p.name.startswith(('.', '__MACOSX'))]

@@ -1,0 +1,45 @@
+"""Writes files whole or not at all, and never over an input."""
+
+from __future__ import annotations
+
+import os
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from pdr_ros.errors import InputError
+
+
+@contextmanager
+def staged(folder: Path, stale: Iterable[str] = ()) -> Iterator[Path]:
+    """Yield a scratch folder whose files move to `folder` if all goes well.
+
+    Files named in `stale` are removed from `folder` unless they were written anew.
+    """
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix='.writing-', dir=folder) as scratch:
+            yield Path(scratch)
+            written = set(os.listdir(scratch))
+            for name in sorted(written):
+                os.replace(Path(scratch, name), folder / name)
+            for name in set(stale) - written:
+                (folder / name).unlink(missing_ok=True)
+    except OSError as fault:
+        raise InputError(f'{folder}: cannot write there ({fault.strerror or fault})') from None
+
+
+def write_text(path: Path, text: str) -> None:
+    """Write one text file."""
+    with staged(path.parent) as scratch:
+        (scratch / path.name).write_text(text, encoding='utf-8')
+
+
+def refuse_overwrite(target: Path, inputs: Iterable[Path]) -> None:
+    """Raise InputError if writing to this file or folder could replace or alter an input."""
+    place = target.resolve()
+    for source in inputs:
+        found = source.resolve()
+        if place in (found, found.parent) or (place.is_file() and place.parent == found):
+            raise InputError(f'{source}: writing {target} could overwrite it; choose another --out')

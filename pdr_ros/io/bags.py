@@ -1,0 +1,192 @@
+"""ROS 1 and ROS 2 bags, through the rosbags library, which needs no ROS."""
+
+from __future__ import annotations
+
+import heapq
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pdr_ros.errors import InputError
+from pdr_ros.io.options import ReadOptions
+from pdr_ros.io.sensor_messages import SENSORS, Row, Sensor, set_stamp, stamp_ns
+from pdr_ros.playback import arrival_ns
+from pdr_ros.records import Recording
+from pdr_ros.table import Table
+
+MAGIC = {b'#ROSBAG V2.0': '.bag', b'\x89MCAP': '.mcap', b'SQLite format 3': '.db3'}
+CHUNK_ROWS = 20_000
+CLOCK_TOLERANCE_S = 1.5
+
+
+def find_bag(path: Path) -> Path | None:
+    """Return the bag that this path is, or the only one that it holds."""
+    if not path.is_dir():
+        return path if _suffix_by_content(path) else None
+    files = [p for p in sorted(path.iterdir()) if p.suffix in (*MAGIC.values(), '.zstd')]
+    if files and (path / 'metadata.yaml').exists():
+        return path
+    if len(files) > 1:
+        raise InputError(f'{path}: holds several bags and no metadata.yaml; name one of them')
+    return files[0] if files else None
+
+
+def read_bag(path: Path, options: ReadOptions) -> Recording:
+    """Read a bag's sensors, finding their topics by type."""
+    with tempfile.TemporaryDirectory() as scratch:
+        link = path
+        if not path.is_dir():  # the library goes by the suffix
+            link = Path(scratch, 'bag' + (_suffix_by_content(path) or path.suffix))
+            link.symlink_to(path.resolve())
+        try:
+            return _read(link, options)
+        except InputError as fault:
+            raise InputError(f'{path}: {fault}') from None
+        except Exception as fault:  # a damaged bag fails in many ways, deep in three libraries
+            cause = ' '.join(str(fault).replace(str(link), path.name).split())[:200]
+            raise InputError(f'{path}: not a readable bag ({cause or repr(fault)})') from None
+
+
+def write_bag(recording: Recording, folder: Path) -> None:
+    """Write a ROS 2 bag in MCAP format, on the topics that the nodes listen to."""
+    _require_rosbags()
+    from rosbags.rosbag2 import StoragePlugin, Writer
+    from rosbags.typesys import Stores, get_typestore
+
+    store = get_typestore(Stores.ROS2_HUMBLE)
+    streams = {name: rows for name, rows in recording.streams().items() if len(rows)}
+    check_ros_stamps(recording)
+    with Writer(folder, version=8, storage_plugin=StoragePlugin.MCAP) as writer:
+        topics = {
+            name: writer.add_connection(
+                '/' + SENSORS[name].topic, SENSORS[name].type, typestore=store
+            )
+            for name in streams
+        }
+        for due_ns, name, row in in_arrival_order(streams):
+            message = _blank(store, SENSORS[name].type)
+            fill_sensor(message, name, row)
+            writer.write(topics[name], due_ns, store.serialize_cdr(message, SENSORS[name].type))
+
+
+def check_ros_stamps(recording: Recording) -> None:
+    """Raise InputError if the IMU's stamps cannot be put in a message."""
+    if not 0 <= recording.imu.t_ns.min() <= recording.imu.t_ns.max() < 2**31 * 10**9:
+        raise InputError('its times are negative or after 2038, which ROS stamps cannot hold')
+
+
+def in_arrival_order(streams: dict[str, Table]) -> Iterator[tuple[int, str, Row]]:
+    """Yield each row with its time and stream; of equal times, the IMU's last."""
+
+    def rows(name: str, table: Table) -> Iterator[tuple[int, str, Row]]:
+        table = table[table.t_ns >= 0]
+        due_ns = arrival_ns(table.t_ns)
+        for start in range(0, len(table), CHUNK_ROWS):
+            part = slice(start, start + CHUNK_ROWS)
+            yield from ((t, name, row) for t, row in zip(due_ns[part].tolist(), table[part].rows()))
+
+    ordered = [rows(name, table) for name, table in reversed(streams.items())]
+    return heapq.merge(*ordered, key=lambda item: item[0])
+
+
+def fill_sensor(message: Any, stream: str, row: Row) -> None:
+    """Fill a blank message with one row of an input stream."""
+    set_stamp(message.header.stamp, row['t_ns'])
+    message.header.frame_id = 'gps' if stream in ('fixes', 'velocities') else 'imu_link'
+    SENSORS[stream].fill(message, row)
+
+
+def _require_rosbags() -> None:
+    try:
+        import rosbags  # noqa: F401
+    except ImportError:
+        raise InputError('bags need the rosbags library: pip install rosbags') from None
+
+
+def _suffix_by_content(path: Path) -> str:
+    with path.open('rb') as file:
+        head = file.read(16)
+    return next((suffix for magic, suffix in MAGIC.items() if head.startswith(magic)), '')
+
+
+def _read(path: Path, options: ReadOptions) -> Recording:
+    _require_rosbags()
+    from rosbags.highlevel import AnyReader
+    from rosbags.typesys import Stores, get_typestore
+
+    with AnyReader([path], default_typestore=get_typestore(Stores.ROS2_HUMBLE)) as reader:
+        types = {c.topic: c.msgtype for c in reader.connections if c.msgcount}
+        topics = {t: name for name, s in SENSORS.items() if (t := _topic(s, types, options))}
+        rows: dict[str, list[Row]] = {name: [] for name in SENSORS}
+        chunks: dict[str, list[Any]] = {name: [] for name in SENSORS}
+        leads_s: dict[str, list[float]] = {name: [] for name in SENSORS}
+        wanted = [c for c in reader.connections if c.topic in topics]
+        for connection, logged_ns, data in reader.messages(wanted):
+            name, message = topics[connection.topic], reader.deserialize(data, connection.msgtype)
+            t_ns = stamp_ns(message.header.stamp)  # type: ignore[attr-defined]
+            rows[name].append({'t_ns': t_ns, **SENSORS[name].read(message)})
+            if len(leads_s[name]) < 100:
+                leads_s[name].append((t_ns - logged_ns) / 1e9)
+            if len(rows[name]) == CHUNK_ROWS:
+                chunks[name].append(SENSORS[name].table.from_rows(rows[name]))
+                rows[name] = []
+    tables: dict[str, Any] = {
+        name: sensor.table.join([*chunks[name], sensor.table.from_rows(rows[name])])
+        for name, sensor in SENSORS.items()
+    }
+    if not len(tables['imu']):
+        raise InputError('its Imu topic has no messages')
+    recording = Recording(**tables)
+    _drop_other_clocks(recording, leads_s)
+    return recording
+
+
+def _drop_other_clocks(recording: Recording, leads_s: dict[str, list[float]]) -> None:
+    """Do as the nodes would have, had they been listening when the bag was recorded."""
+    for name, found in leads_s.items():
+        offset_s = float(np.median(found) - np.median(leads_s['imu'])) if found else 0.0
+        late_but_usable = name in ('fixes', 'velocities') and -10 < offset_s < 0
+        if abs(offset_s) > CLOCK_TOLERANCE_S and not late_but_usable:
+            setattr(recording, name, getattr(recording, name)[:0])
+            recording.warnings.append(
+                f"{name}: its stamps are {offset_s:+.1f} s from the IMU's, so it was left out; "
+                'put both on one clock'
+            )
+
+
+def _topic(sensor: Sensor, types: dict[str, str], options: ReadOptions) -> str | None:
+    found = sorted(topic for topic, kind in types.items() if kind == sensor.type)
+    listing = ', '.join(f'{topic} ({kind})' for topic, kind in sorted(types.items())) or 'none'
+    if (given := options.topics.get(sensor.flag)) is not None:
+        named = [topic for topic in found if topic.strip('/') == given.strip('/')]
+        if given and not named:
+            raise InputError(f'has no {sensor.type} on {given}; its topics are {listing}')
+        found = named
+    elif sensor.flag == 'vel':  # a twist could be anything, such as a robot's commands
+        found = [
+            t for t in found if t.endswith('vel') and any(s in t for s in ('gps', 'gnss', 'fix'))
+        ]
+    else:
+        found = [topic for topic in found if not topic.endswith(('pdr/imu', 'pdr/fix'))]
+    found = [topic for topic in found if topic.endswith(sensor.topic)] or found
+    if len(found) > 1:
+        raise InputError(f'has {" and ".join(found)}; choose with --topic {sensor.flag}=NAME')
+    if not found and sensor.flag == 'imu':
+        raise InputError(f'has no Imu topic ({sensor.type}); its topics are {listing}')
+    return found[0] if found else None
+
+
+def _blank(store: Any, name: str) -> Any:
+    """Return a message of zeros, which the library has no constructor for."""
+    values: dict[str, Any] = {}
+    for field, (kind, detail) in store.fielddefs[name][1]:
+        if kind.name == 'NAME':
+            values[field] = _blank(store, detail)
+        elif kind.name == 'ARRAY':
+            values[field] = np.zeros(detail[1])
+        else:
+            values[field] = '' if detail[0] == 'string' else 0
+    return store.types[name](**values)

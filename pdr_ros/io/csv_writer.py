@@ -1,0 +1,39 @@
+"""Writes columns as CSV. NaN becomes an empty cell, and stamps keep every nanosecond."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+
+from pdr_ros.records import SECOND_NS
+from pdr_ros.table import Array
+
+CHUNK_ROWS = 20_000
+EXACT = '%r'
+_NAN = re.compile(r'(?<=,)nan')
+
+
+def seconds_text(t_ns: int) -> str:
+    """Write a stamp in seconds, without rounding."""
+    whole, fraction = divmod(abs(t_ns), SECOND_NS)
+    return f'{"-" * (t_ns < 0)}{whole}.' + (f'{fraction:09d}'.rstrip('0') or '0')
+
+
+def write_csv(
+    path: Path, t_ns: Array, columns: Mapping[str, tuple[Array, str]], *, tum: bool = False
+) -> None:
+    """Write `t`, then each column with its % format. A TUM file has spaces and no header."""
+    row = (' ' if tum else ',').join(['%s', *(form for _, form in columns.values())]) + '\n'
+    with path.open('w', encoding='utf-8', newline='') as file:
+        file.write('' if tum else ','.join(['t', *columns]) + '\n')
+        for start in range(0, len(t_ns), CHUNK_ROWS):
+            part = slice(start, start + CHUNK_ROWS)
+            cells = [values[part].tolist() for values, _ in columns.values()]
+            times = map(seconds_text, t_ns[part].tolist())
+            file.write(_NAN.sub('', ''.join([row % values for values in zip(times, *cells)])))
+
+
+def named(names: str, values: Array, form: str) -> dict[str, tuple[Array, str]]:
+    """Return an array's columns under these space-separated names."""
+    return {name: (values[:, i], form) for i, name in enumerate(names.split())}

@@ -1,0 +1,209 @@
+"""The one reader of text tables, however they were encoded, separated and decorated."""
+
+from __future__ import annotations
+
+import csv
+import gzip
+import io
+import itertools
+import zlib
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from pdr_ros.errors import InputError
+from pdr_ros.io.cells import BadCell, NumberParser, is_value
+from pdr_ros.io.limits import MAX_COLUMNS, MAX_LINE_CHARS, unpacked_limit
+from pdr_ros.table import Array
+from pdr_ros.text import SNIFF_BYTES, detect_encoding
+
+DELIMITERS = '\t;,| '
+HEAD_LINES = 200
+CHUNK_ROWS = 20_000
+
+Parser = Callable[[Sequence[str]], Array]
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A table's layout. `units` is a row of them under the names, where there is one."""
+
+    path: Path
+    delimiter: str
+    preamble: str
+    names: list[str]
+    units: list[str]
+    first_row: list[str]
+    data_line: int
+
+    def read(self, parsers: Mapping[int, Parser], warnings: list[str]) -> dict[int, Array]:
+        """Return these columns, each through its parser."""
+        parts: dict[int, list[Array]] = {index: [] for index in parsers}
+        for numbers, rows, is_last in self._chunks(warnings):
+            try:
+                parsed = self._parse(parsers, numbers, rows)
+            except InputError:
+                if not is_last or len(rows) < 2 or _ends_in_newline(self.path):
+                    raise
+                parsed = self._parse(parsers, numbers[:-1], rows[:-1])
+                warnings.append(f'{self.path.name}: left out the last line, which is cut short')
+            for index, values in parsed.items():
+                parts[index].append(values)
+        return {i: np.concatenate(found or [parsers[i]([])]) for i, found in parts.items()}
+
+    def numbers(self, names: Sequence[str]) -> list[Array]:
+        """Return plain number columns by name, in any letter case."""
+        lower = [name.lower() for name in self.names]
+        if missing := [name for name in names if name not in lower]:
+            raise InputError(f"{self.path}: has no column '{missing[0]}'")
+        parser = NumberParser()
+        found = self.read({lower.index(name): parser for name in names}, [])
+        return [found[lower.index(name)] for name in names]
+
+    def _parse(
+        self, parsers: Mapping[int, Parser], numbers: list[int], rows: list[list[str]]
+    ) -> dict[int, Array]:
+        parsed = {}
+        for index, parser in parsers.items():
+            try:
+                parsed[index] = parser([row[index] for row in rows])
+            except BadCell as bad:
+                place = f"line {numbers[bad.row]}, column '{self.names[index]}'"
+                raise InputError(f'{self.path}: {place}: {bad}') from None
+        return parsed
+
+    def _chunks(self, warnings: list[str]) -> Iterator[tuple[list[int], list[list[str]], bool]]:
+        numbers: list[int] = []
+        rows: list[list[str]] = []
+        short = ''
+        width = len(self.names)
+        for number, line in itertools.islice(enumerate(lines(self.path), 1), self.data_line, None):
+            row = split(line, self.delimiter)
+            if not row or not row[0] or row[0][0] in '#/ ' or len(row) != width:
+                if not ''.join(row).strip() or line.lstrip(' "').startswith(('#', '//')):
+                    continue
+                if len(row) < width or ''.join(row[width:]).strip():
+                    cause = f'line {number} has {len(row)} cells, but the header has {width}'
+                    if short or len(row) > width:
+                        raise InputError(f'{self.path}: {short or cause}')
+                    short = cause
+                    continue
+            if short:
+                raise InputError(f'{self.path}: {short}')
+            if row[0] == self.names[0] and row[:width] == self.names:
+                continue  # the header again, where logs were joined
+            if len(rows) == CHUNK_ROWS:
+                yield numbers, rows, False
+                numbers, rows = [], []
+            numbers.append(number)
+            rows.append(row)
+        if short and not rows:
+            raise InputError(f'{self.path}: {short}')
+        if short:
+            warnings.append(f'{self.path.name}: left out the last line, which is cut short')
+        yield numbers, rows, not short
+
+
+def open_sheet(path: Path) -> Sheet:
+    """Find a table's header and delimiter from its first lines."""
+    filled = ((n, line) for n, line in enumerate(lines(path)) if line.strip(DELIMITERS + '"\n'))
+    head = list(itertools.islice(filled, HEAD_LINES))
+    if not head:
+        raise InputError(f'{path}: is empty')
+    layouts = [found for delimiter in DELIMITERS if (found := _layout(path, head, delimiter))]
+    if not layouts:
+        raise InputError(f'{path}: is not a table with a header line and numbers under it')
+    matching = [s for s in layouts if len(s.names) <= len(s.first_row) <= len(s.names) + 1]
+    with_rows = [s for s in layouts if s.first_row]
+    sheet = max(matching or with_rows or layouts, key=lambda s: (s.delimiter != ' ', len(s.names)))
+    if len(sheet.names) > MAX_COLUMNS:
+        raise InputError(f'{path}: has more than the limit of {MAX_COLUMNS} columns')
+    return sheet
+
+
+def _layout(path: Path, head: list[tuple[int, str]], delimiter: str) -> Sheet | None:
+    rows = [[cell.strip() for cell in split(line, delimiter)] for _, line in head]
+    start = _first_data_row(rows)
+    if start == 0 or (start == len(rows) and delimiter == ' '):
+        return None
+    first_row = rows[start] if start < len(rows) else []
+    wide = [i for i in range(start) if 2 * len(_trimmed(rows[i])) > len(_trimmed(first_row))]
+    at = wide[-1] if wide else start - 1
+    units: list[str] = []
+    if at > 0 and _is_unit_row(rows[at], rows[at - 1]):
+        at, units = at - 1, rows[at]
+    names = _trimmed(rows[at])
+    if len(names) < 2:
+        return None
+    names[0] = names[0].lstrip('#/% ')
+    if delimiter == ' ' and not names[0]:
+        del names[0]
+    preamble = ''.join(line for _, line in head[:at])
+    data_line = head[start][0] if first_row else head[-1][0] + 1
+    return Sheet(path, delimiter, preamble, names, units, first_row, data_line)
+
+
+def _first_data_row(rows: list[list[str]]) -> int:
+    """Return where mostly-numeric rows begin for good; a preamble may hold the odd number too."""
+    numeric = [
+        (count := sum(map(is_value, row))) >= 2 and 3 * count >= sum(map(bool, row)) for row in rows
+    ]
+    for i, row in enumerate(rows):
+        follows = i + 2 >= len(rows) or any(
+            numeric[j] and len(rows[j]) == len(row) for j in (i + 1, i + 2)
+        )
+        if numeric[i] and follows:
+            return i
+    return len(rows)
+
+
+def _is_unit_row(row: list[str], above: list[str]) -> bool:
+    filled = [cell for cell in row if cell]
+    return len(_trimmed(above)) >= len(_trimmed(row)) and len(set(filled)) <= len(filled) - 2
+
+
+def _trimmed(row: list[str]) -> list[str]:
+    return row[: max((i + 1 for i, cell in enumerate(row) if cell), default=0)]
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    """Cut one line into cells."""
+    if '"' in line:
+        try:
+            return next(csv.reader([line.strip(' \n')], delimiter=delimiter, skipinitialspace=True))
+        except (csv.Error, ValueError):
+            return [line]
+    return line.split() if delimiter == ' ' else line.rstrip('\n').split(delimiter)
+
+
+def lines(path: Path) -> Iterator[str]:
+    """Yield a file's lines, unpacked and decoded."""
+    try:
+        with path.open('rb') as file:
+            packed = file.read(2) == b'\x1f\x8b'
+        budget = unpacked_limit(path.stat().st_size)
+        with gzip.open(path) if packed else path.open('rb') as file:
+            encoding = detect_encoding(file.read(SNIFF_BYTES))
+            file.seek(0)
+            text = io.TextIOWrapper(file, encoding, errors='replace')
+            while line := text.readline(MAX_LINE_CHARS + 1):
+                if len(line) > MAX_LINE_CHARS:
+                    raise InputError(
+                        f'{path}: a line is over the limit of {MAX_LINE_CHARS} characters'
+                    )
+                budget -= len(line) + 50 * (len(line) < 4)  # so that blank lines run out soon too
+                if budget < 0:
+                    limit_mb = unpacked_limit(path.stat().st_size) >> 20
+                    raise InputError(f'{path}: holds more than the limit of {limit_mb} MB of text')
+                yield line if line[-1] == '\n' else line.rstrip('\x1a\0')
+    except (OSError, EOFError, zlib.error, UnicodeError) as fault:
+        raise InputError(f'{path}: {getattr(fault, "strerror", None) or fault}') from None
+
+
+def _ends_in_newline(path: Path) -> bool:
+    last = ''
+    for last in lines(path):  # noqa: B007
+        pass
+    return last.endswith('\n')

@@ -1,0 +1,49 @@
+"""Writes a global track for maps: GPX 1.1 and GeoJSON (RFC 7946), one point a second."""
+
+from __future__ import annotations
+
+import json
+import math
+from pathlib import Path
+
+import numpy as np
+
+from pdr_ros.io.stamps import EPOCH_S
+from pdr_ros.records import SECOND_NS
+from pdr_ros.table import Array
+
+
+def write_gpx(path: Path, t_ns: Array, geodetic: Array) -> None:
+    """Write a track. Points carry a time only if the recording's clock tells the date."""
+    points = []
+    for row in _each_second(t_ns):
+        lat, lon, alt = geodetic[row]
+        inside = '' if math.isnan(alt) else f'<ele>{alt:.2f}</ele>'
+        if t_ns[row] > EPOCH_S[0] * SECOND_NS:
+            inside += f'<time>{np.datetime64(int(t_ns[row]) // 10**6, "ms")}Z</time>'
+        points.append(f'<trkpt lat="{lat:.8f}" lon="{lon:.8f}">{inside}</trkpt>\n')
+    path.write_text(
+        '<?xml version="1.0" encoding="UTF-8"?>\n'
+        '<gpx version="1.1" creator="pdr_ros" xmlns="http://www.topografix.com/GPX/1/1">\n'
+        f'<trk><trkseg>\n{"".join(points)}</trkseg></trk>\n</gpx>\n',
+        encoding='utf-8',
+    )
+
+
+def write_geojson(path: Path, t_ns: Array, geodetic: Array) -> None:
+    """Write one line, with each point's time in seconds as a property."""
+    rows = _each_second(t_ns)
+    order = [1, 0] if np.isnan(geodetic[rows, 2]).any() else [1, 0, 2]
+    line = {'type': 'LineString', 'coordinates': geodetic[rows][:, order].round(8).tolist()}
+    feature = {
+        'type': 'Feature',
+        'geometry': line,
+        'properties': {'t': (t_ns[rows] / 1e9).tolist()},
+    }
+    text = json.dumps({'type': 'FeatureCollection', 'features': [feature]})
+    path.write_text(text + '\n', encoding='utf-8')
+
+
+def _each_second(t_ns: Array) -> list[int]:
+    new_second = np.flatnonzero(np.diff((t_ns[:-1] - t_ns[0]) // SECOND_NS)) + 1
+    return [0, *new_second.tolist(), len(t_ns) - 1]

@@ -1,0 +1,92 @@
+"""What a recording's folder may say about the walk: `meta.json` and `labels.csv`.
+
+Only evaluation and training read these; no estimator does.
+"""
+
+from __future__ import annotations
+
+import json
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pdr_ros.errors import InputError, suggestion
+from pdr_ros.io.cells import BadCell, NumberParser
+from pdr_ros.io.delimited import lines, split
+from pdr_ros.records import Motion
+from pdr_ros.table import Array
+from pdr_ros.text import read_text
+
+MAX_META_BYTES = 1 << 20
+MOTIONS = {motion.name.lower(): motion for motion in Motion}
+
+
+@dataclass(frozen=True)
+class Meta:
+    """Each field is empty or None unless `meta.json` gives it."""
+
+    preset: str = ''
+    subject: str = ''
+    credit: str = ''
+    height_m: float | None = None
+    distance_m: float | None = None
+    steps: float | None = None
+    closed_loop: bool = False
+    may_train: bool = True
+
+
+def read_meta(folder: Path) -> Meta:
+    """Read a recording's `meta.json`, if it has one."""
+    path = folder / 'meta.json'
+    if not path.is_file():
+        return Meta()
+    try:
+        tree = json.loads(read_text(path, MAX_META_BYTES))
+        truth = tree.get('truth') or {}
+        return Meta(
+            *(str(tree.get(key) or '') for key in ('preset', 'subject', 'credit')),  # type: ignore[arg-type]
+            height_m=_positive(tree.get('height_m')),
+            distance_m=_positive(truth.get('distance_m')),
+            steps=_positive(truth.get('steps') or truth.get('strides')),
+            closed_loop=bool(truth.get('closed_loop')),
+            may_train=tree.get('train') is not False,
+        )
+    except (ValueError, TypeError, AttributeError, RecursionError) as fault:
+        raise InputError(f'{path}: cannot be read ({fault})') from None
+
+
+def format_labels(t_s: Array, motions: Array) -> str:
+    """Return `labels.csv` for steps at these times."""
+    rows = (f'{t:.3f},{Motion(m).name.lower()}\n' for t, m in zip(t_s.tolist(), motions.tolist()))
+    return 't,motion\n' + ''.join(rows)
+
+
+def read_labels(folder: Path) -> tuple[Array, Array]:
+    """Read times and motions from `labels.csv`; both are empty if there is none."""
+    path = folder / 'labels.csv'
+    rows = (
+        [line for line in lines(path) if line.strip(',; \t\n')] if path.is_file() else ['t,motion']
+    )
+    delimiter = max(',;\t', key=rows[0].count) if rows else ','
+    header, *cells = [[cell.strip().lower() for cell in split(row, delimiter)] for row in rows] or [
+        []
+    ]
+    if not {'t', 'motion'} <= set(header) or any(len(row) < len(header) for row in cells):
+        raise InputError(f'{path}: needs the columns t and motion in every row')
+    names = [row[header.index('motion')].replace(' ', '_') for row in cells]
+    if unknown := set(names) - MOTIONS.keys():
+        name = min(unknown)
+        raise InputError(f"{path}: the motion '{name}' is unknown; {suggestion(name, MOTIONS)}")
+    try:
+        t_s = NumberParser()([row[header.index('t')] for row in cells])
+    except BadCell as bad:
+        raise InputError(f'{path}: {bad}') from None
+    order = np.argsort(t_s)
+    return t_s[order], np.array([MOTIONS[name] for name in names], int)[order]
+
+
+def _positive(value: Any) -> float | None:
+    return float(value) if value is not None and 0 < float(value) < math.inf else None

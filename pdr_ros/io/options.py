@@ -1,0 +1,29 @@
+"""What a user can settle where a recording does not."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+from pdr_ros.errors import InputError
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """The flags `--column`, `--unit`, `--rate` and `--topic`, each as a mapping or a number."""
+
+    columns: Mapping[str, str] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)
+    rate_hz: float | None = None
+    topics: Mapping[str, str] = field(default_factory=dict)
+
+
+def parse_pairs(flag: str, pairs: Iterable[str]) -> dict[str, str]:
+    """Turn `KEY=VALUE` texts into a mapping."""
+    found = {}
+    for pair in pairs:
+        key, equals, value = pair.partition('=')
+        if not equals:
+            raise InputError(f"{flag}: '{pair}' is not of the form KEY=VALUE")
+        found[key.strip().removesuffix(':')] = value.strip()
+    return found

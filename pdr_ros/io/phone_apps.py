@@ -1,0 +1,45 @@
+"""What phyphox and Sensor Logger keep beside their sensor tables."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+
+from pdr_ros.errors import InputError
+from pdr_ros.io.delimited import lines, open_sheet
+from pdr_ros.records import to_ns
+from pdr_ros.table import Array
+
+
+def reopen_pauses(t_ns: Array, folder: Path) -> Array:
+    """Put back the time for which phyphox, which stops its clock, was paused."""
+    path = _find(_find(folder, 'meta'), 'time.csv')
+    if not path.is_file():
+        return t_ns
+    experiment_s, system_s = open_sheet(path).numbers(['experiment time', 'system time'])
+    if not (np.abs(np.concatenate((experiment_s, system_s))) < 4e9).all():
+        raise InputError(f'{path}: a time is missing or absurd')
+    # Events alternate between start and pause; each start but the first follows a pause.
+    starts_s = experiment_s[2::2]
+    paused_s = np.cumsum(system_s[2::2] - system_s[1::2][: len(starts_s)])
+    shift_ns = np.concatenate(([0], to_ns(paused_s)))
+    return t_ns + shift_ns[np.searchsorted(to_ns(starts_s), t_ns, 'right')]
+
+
+def sensor_logger_sign(folder: Path) -> float:
+    """Return -1 where iOS logged acceleration with the sign opposite to Android's and ours."""
+    path = _find(folder, 'metadata.csv')
+    if not path.is_file():
+        raise InputError(
+            f"{folder}: without Metadata.csv the acceleration's sign is unknown; give "
+            '--unit accel=m/s^2 for Android or standardised iOS, or --unit accel=-m/s^2 for iOS'
+        )
+    text = ''.join(lines(path)).lower()
+    cells = set(text.translate(str.maketrans(',;\t"\n', '     ')).split())
+    return -1.0 if 'ios' in cells and 'true' not in cells else 1.0
+
+
+def _find(folder: Path, name: str) -> Path:
+    entries = folder.iterdir() if folder.is_dir() else ()
+    return next((path for path in entries if path.name.lower() == name), folder / name)

@@ -1,0 +1,45 @@
+"""Writes a plain recording: one CSV file per sensor, in seconds and SI units."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+
+from pdr_ros.io.csv_writer import EXACT, named, write_csv
+from pdr_ros.records import Fixes, Recording, Velocities
+from pdr_ros.table import Array
+
+FILES = ('imu.csv', 'mag.csv', 'baro.csv', 'gnss.csv')
+SAME_EPOCH_NS = 100_000_000
+
+
+def write_plain(recording: Recording, folder: Path) -> None:
+    """Write each sensor that has samples, exactly enough to read back the same numbers."""
+    imu, mag, baro, fixes = recording.imu, recording.mag, recording.baro, recording.fixes
+    columns = named('ax ay az', imu.accel, EXACT)
+    if not np.isnan(imu.gyro).all():
+        columns |= named('gx gy gz', imu.gyro, EXACT)
+    write_csv(folder / 'imu.csv', imu.t_ns, columns)
+    if len(mag):
+        write_csv(folder / 'mag.csv', mag.t_ns, named('mx my mz', mag.field, EXACT))
+    if len(baro):
+        write_csv(folder / 'baro.csv', baro.t_ns, {'pressure_pa': (baro.pressure_pa, EXACT)})
+    if len(fixes):
+        columns = {name: (values, EXACT) for name, values in vars(fixes).items() if name != 't_ns'}
+        columns |= named('speed course', _speed_and_course(fixes, recording.velocities), '%.10g')
+        write_csv(folder / 'gnss.csv', fixes.t_ns, columns)
+
+
+def _speed_and_course(fixes: Fixes, velocities: Velocities) -> Array:
+    found = np.full((len(fixes), 2), np.nan)
+    if len(velocities):
+        velocities = velocities[np.argsort(velocities.t_ns, kind='stable')]
+        middles_ns = velocities.t_ns[:-1] + np.diff(velocities.t_ns) // 2
+        nearest = velocities[np.searchsorted(middles_ns, fixes.t_ns)]
+        east, north = nearest.velocity.T
+        found[:] = np.column_stack(
+            (np.hypot(east, north), np.degrees(np.arctan2(east, north)) % 360)
+        )
+        found[np.abs(nearest.t_ns - fixes.t_ns) > SAME_EPOCH_NS] = np.nan
+    return found

@@ -1,0 +1,123 @@
+"""Opens a recording of any kind, going by its content, and writes one."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+
+import numpy as np
+
+from pdr_ros.errors import InputError, suggestion
+from pdr_ros.io import plain, units
+from pdr_ros.io.archive import unpacked
+from pdr_ros.io.atomic import staged
+from pdr_ros.io.bags import find_bag, read_bag, write_bag
+from pdr_ros.io.columns import ROLES
+from pdr_ros.io.csv_writer import named, write_csv
+from pdr_ros.io.delimited import open_sheet
+from pdr_ros.io.options import ReadOptions
+from pdr_ros.io.sensor_messages import SENSORS
+from pdr_ros.io.tables import read_tables
+from pdr_ros.records import Recording, Truth, to_ns
+
+ZIP_MAGIC, OLD_SPREADSHEET_MAGIC = b'PK\x03\x04', b'\xd0\xcf\x11\xe0'
+
+
+def read_recording(path: str | Path, options: ReadOptions | None = None) -> Recording:
+    """Read a folder, table, zip file or bag. Raise InputError, naming file and cause, if not."""
+    options = options or ReadOptions()
+    check_options(options)
+    try:
+        recording = _read(Path(path), options)
+    except OSError as fault:
+        raise InputError(f'{fault.filename or path}: {fault.strerror}') from None
+    known = np.isfinite(recording.mag.field).all(axis=1)
+    if not known.all():
+        recording.warnings.append(
+            f'mag: dropped {(~known).sum()} samples that were NaN or infinite'
+        )
+        recording.mag = recording.mag[known]
+    _check_overlap(recording)
+    return recording
+
+
+def read_truth(path: str | Path) -> Truth:
+    """Read a `t,x,y,z` table, or the `truth` table in a recording's folder; empty if it has none."""
+    path = Path(path)
+    if path.is_dir():
+        found = [p for p in (path / 'truth.csv', path / 'truth.csv.gz') if p.exists()]
+        return read_truth(found[0]) if found else Truth.zeros()
+    t, *position = open_sheet(path).numbers(['t', 'x', 'y', 'z'])
+    known = (np.abs(t) < 4e9) & np.isfinite(position[0] + position[1])
+    truth = Truth(to_ns(t[known]), np.column_stack(position)[known])
+    return truth[np.argsort(truth.t_ns, kind='stable')]
+
+
+def write_recording(
+    recording: Recording, folder: str | Path, *, to: str = 'csv', truth: Truth | None = None
+) -> None:
+    """Write a plain recording (`csv`) or a ROS 2 bag (`mcap`) into a folder."""
+    if to not in ('csv', 'mcap'):
+        raise InputError(f"there is no format '{to}'; choose csv or mcap")
+    folder = Path(folder)
+    bag_name = folder.resolve().name
+    stale = (*plain.FILES, 'truth.csv', 'metadata.yaml', f'{bag_name}.mcap')
+    with staged(folder, stale) as scratch:
+        if to == 'csv':
+            plain.write_plain(recording, scratch)
+        else:
+            write_bag(recording, scratch / bag_name)
+            for path in list((scratch / bag_name).iterdir()):
+                os.replace(path, scratch / path.name)
+            (scratch / bag_name).rmdir()
+        if truth is not None and len(truth):
+            write_csv(scratch / 'truth.csv', truth.t_ns, named('x y z', truth.position, '%.5f'))
+
+
+def recording_name(path: Path) -> str:
+    """Return a recording's name without its extension."""
+    path = Path(os.path.abspath(path))
+    return (path.name if path.is_dir() else Path(path.name.removesuffix('.gz')).stem) or 'recording'
+
+
+def check_options(options: ReadOptions) -> None:
+    """Raise InputError at a flag that could never apply."""
+    flags = [sensor.flag for sensor in SENSORS.values()]
+    keys = ('--column', options.columns, ROLES), ('--unit', options.units, units.USUAL)
+    for flag, given, known in (*keys, ('--topic', options.topics, flags)):
+        for key in given:
+            if key not in known:
+                raise InputError(f"{flag}: '{key}' is unknown; {suggestion(key, known)}")
+    for quantity, unit in options.units.items():
+        if units.factor(quantity, unit) is None:
+            raise InputError(
+                f"--unit {quantity}: '{unit}' is unknown; give {units.USUAL[quantity]}"
+            )
+    if options.rate_hz is not None and not 0.01 <= options.rate_hz <= 1e5:
+        raise InputError(f'--rate: {options.rate_hz:g} is not a sample rate in Hz')
+
+
+def _read(path: Path, options: ReadOptions) -> Recording:
+    if not path.is_dir():
+        if path.exists() and not path.is_file():
+            raise InputError(f'{path}: is not a regular file')
+        with path.open('rb') as file:
+            magic = file.read(4)
+        if magic == OLD_SPREADSHEET_MAGIC:
+            raise InputError(f'{path}: is a spreadsheet; export it as CSV')
+        if magic == ZIP_MAGIC:
+            with unpacked(path) as folder:
+                return _read(folder, options)
+    bag = find_bag(path)
+    return read_bag(bag, options) if bag else read_tables(path, options)
+
+
+def _check_overlap(recording: Recording) -> None:
+    first_ns, last_ns = recording.imu.t_ns.min(), recording.imu.t_ns.max()
+    for name, rows in recording.streams().items():
+        if len(rows) and (rows.t_ns.min() > last_ns or rows.t_ns.max() < first_ns):
+            offset_s = (int(rows.t_ns[0]) - int(first_ns)) / 1e9
+            recording.warnings.append(
+                f"{name}: its stamps start {offset_s:+.1f} s from the IMU's and never overlap "
+                'them; put both on one clock'
+            )

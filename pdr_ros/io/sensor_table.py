@@ -1,0 +1,184 @@
+"""Reads the sensors in one table, in SI units."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from pdr_ros.errors import InputError
+from pdr_ros.io import units
+from pdr_ros.io.cells import NumberParser, TimeParser
+from pdr_ros.io.columns import GNSS_ROLES, QUANTITIES, VECTORS, Column, describe, recognise, words
+from pdr_ros.io.delimited import Parser, Sheet
+from pdr_ros.io.formats import Format, format_of, stated_rate_hz
+from pdr_ros.io.options import ReadOptions
+from pdr_ros.io.stamps import infer_time_unit, to_stamps, unwrap
+from pdr_ros.table import Array
+
+SENSOR_ROLES = {
+    **{sensor: tuple(letter + axis for axis in 'xyz') for sensor, letter in VECTORS.items()},
+    'pressure': ('pressure_pa',),
+    'gnss': GNSS_ROLES,
+}
+
+
+@dataclass(frozen=True)
+class Series:
+    """One sensor's samples from one file, one column per role."""
+
+    path: Path
+    format: Format
+    t_ns: Array
+    values: Array
+
+
+class SensorTable:
+    """A sheet, with each column's role settled by its name, the format and the user's flags."""
+
+    def __init__(self, sheet: Sheet, options: ReadOptions) -> None:
+        self.sheet, self.format, self._options = sheet, format_of(sheet), options
+        self._candidates: dict[str, list[Column]] = {}
+        chosen = dict(self._chosen())
+        taken = {column.index for column in chosen.values()}
+        bare = self.format.accel_lacks_gravity and 'total' not in sheet.path.name.lower()
+        for column in recognise(sheet):
+            role = re.sub('^a(?=.$)', 'l', column.role) if bare else column.role
+            if column.index not in taken:
+                self._candidates.setdefault(role, []).append(column)
+        self._candidates.update({role: [column] for role, column in chosen.items()})
+        self.chosen_roles = set(chosen)
+        self.sensors = [sensor for sensor in SENSOR_ROLES if self._has(sensor)]
+
+    def missing_units(self, sensors: list[str]) -> list[str]:
+        """Return those of the sensors for which nothing gives a unit."""
+        firsts = {sensor: SENSOR_ROLES[sensor][0] for sensor in sensors if sensor != 'gnss'}
+        return [sensor for sensor, role in firsts.items() if not self._unit(role)]
+
+    def read(self, sensors: list[str], warnings: list[str]) -> dict[str, Series]:
+        """Return these sensors. A row whose cells for a sensor are all empty is not a sample."""
+        roles = [role for sensor in sensors for role in SENSOR_ROLES[sensor]]
+        columns = {role: self._column(role) for role in roles if role in self._candidates}
+        numbers = NumberParser()
+        times = TimeParser(numbers)
+        parsers: dict[int, Parser] = {column.index: numbers for column in columns.values()}
+        lower = [name.lower() for name in self.sheet.names]
+        counter = lower.index(self.format.counter or '\0') if self.format.counter in lower else None
+        clock = self._column('t').index if 't' in self._candidates else None
+        parsers.update({i: p for i, p in ((counter, numbers), (clock, times)) if i is not None})
+        cells = self.sheet.read(parsers, warnings)
+        count = len(next(iter(cells.values())))
+        is_imu = bool({'accel', 'linear', 'gyro', 'mag', 'gravity'} & set(sensors))
+        if (
+            clock is not None
+            and not (is_imu and self._options.rate_hz)
+            and _any(cells[clock], count)
+        ):
+            known, t_ns = self._stamps(cells[clock], times.has_dates, is_imu, warnings)
+        else:
+            known, t_ns = (
+                slice(None),
+                self._count_out(count, None if counter is None else cells[counter]),
+            )
+        found = {}
+        for sensor in sensors:
+            values = np.full((count, len(SENSOR_ROLES[sensor])), np.nan)
+            for i, role in enumerate(SENSOR_ROLES[sensor]):
+                if role in columns:
+                    values[:, i] = cells[columns[role].index] * self._factor(role, warnings)
+            filled = ~np.isnan(values[known]).all(axis=1)
+            found[sensor] = Series(
+                self.sheet.path, self.format, t_ns[filled], values[known][filled]
+            )
+        return found
+
+    def _chosen(self) -> list[tuple[str, Column]]:
+        labels = [words(name) for name in self.sheet.names]
+        return [
+            (role, describe(self.sheet, labels.index(words(name)), []))
+            for role, name in self._options.columns.items()
+            if words(name) in labels
+        ]
+
+    def _has(self, sensor: str) -> bool:
+        needed = SENSOR_ROLES[sensor][:2] if sensor == 'gnss' else SENSOR_ROLES[sensor]
+        missing = [role for role in needed if role not in self._candidates]
+        if 0 < len(missing) < len(needed) and sensor not in ('linear', 'gravity'):
+            raise InputError(
+                f"{self.sheet.path}: has no column for '{missing[0]}'; if it has another name, "
+                f'give --column {missing[0]}=NAME'
+            )
+        return not missing
+
+    def _column(self, role: str) -> Column:
+        found = self._candidates[role]
+        if role == 't':
+            found = [c for c in found if ''.join(self.sheet.first_row[c.index :][:1])] or found
+        for pattern in (self.format.prefer, '(t|time|timestamp)' + r'\W.*|t|time|timestamp'):
+            preferred = [c for c in found if re.fullmatch(pattern, c.name.lower())]
+            found = preferred if len(preferred) == 1 else found
+        if len(found) > 1:
+            raise InputError(
+                f"{self.sheet.path}: both '{found[0].name}' and '{found[1].name}' could be {role}; "
+                f'choose with --column {role}=NAME'
+            )
+        return found[0]
+
+    def _unit(self, role: str) -> str:
+        quantity = QUANTITIES[role].replace('linear', 'accel').replace('gravity', 'accel')
+        usual = self.format.units.get(quantity, 'm/s' if role == 'speed' else '')
+        return self._options.units.get(quantity) or self._column(role).unit or usual
+
+    def _factor(self, role: str, warnings: list[str], unit: str = '') -> float:
+        if role not in QUANTITIES:
+            return 1.0
+        quantity, unit = QUANTITIES[role], unit or self._unit(role)
+        if role == 'mx' and units.spelling(unit) in units.ARBITRARY:
+            warnings.append(f'{self.sheet.path.name}: took 1 {unit} of magnetic field as 50 µT')
+        if (factor := units.factor(quantity, unit)) is None:
+            raise InputError(
+                f"{self.sheet.path}: '{unit}' in column '{self._column(role).name}' is not a known "
+                f'unit; give --unit {quantity}=… ({units.USUAL.get(quantity, units.USUAL["accel"])})'
+            )
+        return factor
+
+    def _stamps(
+        self, values: Array, has_dates: bool, is_imu: bool, warnings: list[str]
+    ) -> tuple[Array | slice, Array]:
+        name, known = self.sheet.path.name, np.isfinite(values)
+        if not known.all():
+            warnings.append(f'{name}: left out {(~known).sum()} rows without a time')
+        values = unwrap(values[known], 32) if self.format.time_wraps else values[known]
+        unit = 's' if has_dates else self._unit('t')
+        if not unit:
+            unit, certain = infer_time_unit(values, is_imu)
+            if not unit:
+                raise InputError(
+                    f"{self.sheet.path}: column '{self._column('t').name}' states no unit; "
+                    f'give --unit time=… ({units.USUAL["time"]})'
+                )
+            if not certain:
+                warnings.append(f'{name}: took the times to be in {unit}, going by their spacing')
+        factor = self._factor('t', warnings, unit)
+        try:
+            return known, to_stamps(values, factor)
+        except InputError as fault:
+            raise InputError(f'{self.sheet.path}: {fault}') from None
+
+    def _count_out(self, count: int, counter: Array | None) -> Array:
+        rate_hz = self._options.rate_hz or stated_rate_hz(self.sheet)
+        if not rate_hz:
+            raise InputError(
+                f'{self.sheet.path}: has no time column; give the sample rate with --rate HZ, or '
+                'name the column with --column t=NAME'
+            )
+        numbers = np.arange(count, dtype=float)
+        if counter is not None and count and (np.abs(counter) < 2**32).all():
+            numbers = unwrap(counter, 16) - counter[0]
+        return np.rint(numbers * (1e9 / rate_hz)).astype(np.int64)
+
+
+def _any(times: Array, count: int) -> bool:
+    return not count or bool(np.isfinite(times).any())

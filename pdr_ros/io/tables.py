@@ -1,0 +1,198 @@
+"""Puts a recording together from one table, or from a folder of them."""
+
+from __future__ import annotations
+
+import dataclasses
+from pathlib import Path
+
+import numpy as np
+
+from pdr_ros.errors import InputError
+from pdr_ros.io import units
+from pdr_ros.io.cells import is_value
+from pdr_ros.io.delimited import Sheet, open_sheet
+from pdr_ros.io.formats import PHYPHOX
+from pdr_ros.io.options import ReadOptions
+from pdr_ros.io.phone_apps import reopen_pauses, sensor_logger_sign
+from pdr_ros.io.sensor_table import SensorTable, Series
+from pdr_ros.records import SECOND_NS, Baro, Fixes, Imu, Mag, Recording, Velocities
+from pdr_ros.table import Array
+
+SUFFIXES = ('.csv', '.tsv', '.txt', '.dat')
+PLAIN_SENSORS = ('imu', 'mag', 'baro', 'gnss')
+NOT_SENSORS = ('truth', 'track', 'steps', 'labels', 'attitude')
+LONGEST_BRIDGE_NS = SECOND_NS // 4
+
+
+def read_tables(path: Path, options: ReadOptions) -> Recording:
+    """Read a file, or every table in a folder that holds a sensor."""
+    tables = (
+        _open_folder(path, options) if path.is_dir() else [SensorTable(open_sheet(path), options)]
+    )
+    for role, name in options.columns.items():
+        if not any(role in table.chosen_roles for table in tables):
+            raise InputError(f"{path}: has no column '{name}' to take as {role}")
+    wanted = _choose(path, tables)
+    _check_units(path, wanted)
+    warnings: list[str] = []
+    series: dict[str, Series] = {}
+    for table, sensors in wanted.items():
+        series.update(table.read(sensors, warnings))
+    if any(found.format is PHYPHOX for found in series.values()) and path.is_dir():
+        series = {
+            k: dataclasses.replace(s, t_ns=reopen_pauses(s.t_ns, path)) for k, s in series.items()
+        }
+    if 'accel' not in series:
+        series['accel'] = _restore_gravity(series['linear'], series['gravity'], options)
+    if not len(series['accel'].t_ns):
+        raise InputError(f'{series["accel"].path}: has no samples')
+    recording = Recording(_join_imu(series['accel'], series.get('gyro')), warnings=warnings)
+    if mag := series.get('mag'):
+        recording.mag = Mag(mag.t_ns, mag.values)
+    if baro := series.get('pressure'):
+        recording.baro = Baro(baro.t_ns, baro.values[:, 0].copy())
+    if gnss := series.get('gnss'):
+        recording.fixes, recording.velocities = _split_gnss(gnss)
+    return recording
+
+
+def _open_folder(folder: Path, options: ReadOptions) -> list[SensorTable]:
+    tables = []
+    for path in sorted(folder.iterdir()):
+        name = path.name.lower().removesuffix('.gz')
+        stem = name.split('.')[0]
+        if not stem or stem in NOT_SENSORS or not name.endswith(SUFFIXES) or path.is_dir():
+            continue
+        try:
+            sheet = open_sheet(path)
+        except InputError as fault:
+            expected = stem in PLAIN_SENSORS or stem.startswith(('accel', 'gyro'))
+            if (
+                (expected and not str(fault).endswith('is empty'))
+                or 'limit' in str(fault)
+                or stem == 'imu'
+            ):
+                raise
+            continue
+        if stem not in PLAIN_SENSORS and name.endswith('.txt') and _is_prose(sheet):
+            continue
+        tables.append(SensorTable(sheet, options))
+        if stem in PLAIN_SENSORS and not tables[-1].sensors:
+            raise InputError(_no_columns(tables[-1]))
+    return tables
+
+
+def _is_prose(sheet: Sheet) -> bool:
+    return len(sheet.first_row) < len(sheet.names) or not is_value(sheet.first_row[0] or '0')
+
+
+def _no_columns(table: SensorTable) -> str:
+    names = ', '.join(table.sheet.names[:12])[:200]
+    return (
+        f'{table.sheet.path}: no sensor recognised in {names}; name columns with --column ax=NAME'
+    )
+
+
+def _choose(path: Path, tables: list[SensorTable]) -> dict[SensorTable, list[str]]:
+    """Return which sensors to read from which table."""
+    sources: dict[str, list[SensorTable]] = {}
+    for table in tables:
+        for sensor in table.sensors:
+            sources.setdefault(sensor, []).append(table)
+    if 'accel' in sources:
+        sources = {k: v for k, v in sources.items() if k not in ('linear', 'gravity')}
+    elif 'linear' not in sources or 'gravity' not in sources:
+        raise InputError(_why_no_accel(path, tables, list(sources)))
+    wanted: dict[SensorTable, list[str]] = {}
+    for sensor, found in sources.items():
+        if len(found) > 1:
+            first, second = (table.sheet.path.name for table in found[:2])
+            raise InputError(
+                f'{path}: both {first} and {second} hold {sensor}; keep one per folder'
+            )
+        wanted.setdefault(found[0], []).append(sensor)
+    return wanted
+
+
+def _why_no_accel(path: Path, tables: list[SensorTable], sensors: list[str]) -> str:
+    if 'linear' in sensors:
+        logger = any(table.format.accel_lacks_gravity for table in tables)
+        cure = ', and Gravity.csv is missing' if logger else '; log the raw acceleration instead'
+        no_gyro = '' if 'gyro' in sensors else 'there is no gyro, and '
+        return f'{path}: {no_gyro}gravity was removed from the acceleration{cure}'
+    if sensors:
+        found = ' and '.join(sensors).replace('mag', 'a magnetometer')
+        return f'{path}: holds only {found}; an accelerometer (IMU) is needed'
+    if len(tables) == 1 and tables[0].sheet.first_row:
+        return _no_columns(tables[0])
+    return f'{path}: holds no recording (no imu.csv, other sensor table or bag)'
+
+
+def _check_units(path: Path, wanted: dict[SensorTable, list[str]]) -> None:
+    missing = [name for table, sensors in wanted.items() for name in table.missing_units(sensors)]
+    if missing:
+        for table, sensors in wanted.items():  # a broken table is the deeper trouble
+            if len(table.sheet.first_row) < len(table.sheet.names):
+                table.read(sensors, [])
+        names = dict.fromkeys(name if name in units.USUAL else 'accel' for name in missing)
+        flags = ', '.join(f'--unit {name}=… ({units.USUAL[name]})' for name in names)
+        raise InputError(f'{path}: the headers state no units; give {flags}')
+
+
+def _restore_gravity(linear: Series, gravity: Series, options: ReadOptions) -> Series:
+    needs_sign = linear.format.accel_lacks_gravity and 'accel' not in options.units
+    sign = sensor_logger_sign(linear.path.parent) if needs_sign else 1.0
+    total = sign * (linear.values + _interpolate(gravity, linear.t_ns))
+    known = ~np.isnan(total).any(axis=1)
+    return Series(linear.path, linear.format, linear.t_ns[known], total[known])
+
+
+def _join_imu(accel: Series, gyro: Series | None) -> Imu:
+    if gyro is None or not len(gyro.t_ns):
+        return Imu(accel.t_ns, accel.values, np.full_like(accel.values, np.nan))
+    if np.array_equal(accel.t_ns, gyro.t_ns):
+        return Imu(accel.t_ns, accel.values, gyro.values)
+    if accel.path == gyro.path and len(np.intersect1d(accel.t_ns, gyro.t_ns)) > len(accel.t_ns) / 2:
+        t_ns = accel.t_ns  # one table with a few empty cells
+    else:
+        t_ns = gyro.t_ns if len(gyro.t_ns) > 1.2 * len(accel.t_ns) else accel.t_ns
+    imu = Imu(t_ns, _interpolate(accel, t_ns), _interpolate(gyro, t_ns))
+    imu = imu[~np.isnan(imu.accel + imu.gyro).all(axis=1)]
+    if not len(imu):
+        raise InputError(f"{gyro.path}: its times do not overlap the accelerometer's")
+    return imu
+
+
+def _interpolate(series: Series, t_ns: Array) -> Array:
+    """Return the series at these stamps; NaN outside it and inside its gaps."""
+    if series.t_ns is t_ns:
+        return series.values
+    known_ns, first = np.unique(series.t_ns, return_index=True)
+    if not len(known_ns):
+        return np.full((len(t_ns), 3), np.nan)
+    values = series.values[first]
+    before = (np.searchsorted(known_ns, t_ns, 'right') - 1).clip(0)
+    after = np.searchsorted(known_ns, t_ns).clip(max=len(known_ns) - 1)
+    span_ns = known_ns[after] - known_ns[before]
+    share = (t_ns - known_ns[before]) / np.maximum(span_ns, 1)
+    with np.errstate(invalid='ignore', over='ignore'):
+        found = values[before] + share[:, None] * (values[after] - values[before])
+    usual_ns = np.median(np.diff(known_ns)) if len(known_ns) > 1 else 0
+    outside = (t_ns < known_ns[0]) | (t_ns > known_ns[-1])
+    found[outside | (span_ns > max(LONGEST_BRIDGE_NS, 2 * usual_ns))] = np.nan
+    return found
+
+
+def _split_gnss(gnss: Series) -> tuple[Fixes, Velocities]:
+    lat, lon, alt, h_acc, v_acc, speed, course = np.where(
+        np.isinf(gnss.values), np.nan, gnss.values
+    ).T.copy()
+    for values in (h_acc, v_acc):
+        values[values <= 0] = np.nan
+    moving = (speed >= 0) & (course >= 0)
+    if gnss.format.zero_is_unknown:
+        alt[alt == 0] = np.nan
+        moving &= course != 0
+    angle = np.radians(course[moving])
+    velocity = speed[moving, None] * np.column_stack((np.sin(angle), np.cos(angle)))
+    return Fixes(gnss.t_ns, lat, lon, alt, h_acc, v_acc), Velocities(gnss.t_ns[moving], velocity)

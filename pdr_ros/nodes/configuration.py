@@ -1,0 +1,32 @@
+"""Makes a node's configuration from its ROS parameters, and declares them."""
+
+from __future__ import annotations
+
+from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.node import Node
+
+from pdr_ros.parameters import Config, definitions, is_ours, load_config
+
+
+def configure(node: Node, default_preset: str) -> Config:
+    """Apply the overrides to the preset that they name. Raise InputError at a bad one.
+
+    The node must have declared its overrides automatically: only so can a misspelt one be seen.
+    """
+    given = {name: p.value for name, p in node.get_parameters_by_prefix('').items()}
+    preset = str(given.get('preset') or default_preset)
+    config = load_config(preset, values={k: v for k, v in given.items() if is_ours(k)})
+    values = {'preset': preset, **config.values()}
+    descriptions = {name: definition.description for name, definition in definitions().items()}
+    for name in values.keys() & given.keys():
+        node.undeclare_parameter(name)
+    declarations = [
+        (
+            name,
+            list(value) if isinstance(value, tuple) else value,
+            ParameterDescriptor(description=descriptions.get(name, 'The preset.'), read_only=True),
+        )
+        for name, value in values.items()
+    ]
+    node.declare_parameters('', declarations, ignore_override=True)
+    return config

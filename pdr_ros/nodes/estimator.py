@@ -1,0 +1,183 @@
+"""Every estimating node: it takes messages, runs its stages, and publishes."""
+
+from __future__ import annotations
+
+import time
+from typing import Any
+
+import rclpy
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from std_msgs.msg import Header
+from std_srvs.srv import Trigger
+
+from pdr_ros.errors import InputError
+from pdr_ros.graph import OPTIONAL, WIRING, stages_of
+from pdr_ros.io.sensor_messages import SENSORS, set_stamp, stamp_ns
+from pdr_ros.nodes.configuration import configure
+from pdr_ros.nodes.diagnostics import Diagnostics, explain_silence
+from pdr_ros.nodes.inbox import Inbox, decode_imu, decode_mag, frame_of
+from pdr_ros.nodes.lifetime import run_node
+from pdr_ros.nodes.outbox import Outbox
+from pdr_ros.nodes.topics import RESET_SERVICE, RESTART_TOPIC, TOPICS, to_table
+from pdr_ros.parameters import Config
+from pdr_ros.pipeline import Pipeline
+from pdr_ros.pipeline.warm_up import warm_up
+from pdr_ros.records import NEVER_NS
+
+DECODERS = {'imu': decode_imu, 'mag': decode_mag}
+BATCH_S = 0.02  # how often the IMU is taken
+POLL_S = 0.005  # how often a node looks for the output of the one before it
+CHORES_S = 0.1  # how often services are answered
+IDLE_S, IDLE_PER_STAGE_S = 1.0, 0.3  # silence after which each stage in turn gives what it holds
+ABANDON_S = 2.0  # silence of another node after which this one goes on without it
+COMPLAIN_S = 3.0
+
+
+class Estimator:
+    """Runs one stage of the graph, or all of them. Clocks only pace it; results go by stamps."""
+
+    def __init__(self, node: Node, config: Config, stages: tuple[str, ...]) -> None:
+        self._node = node
+        warm_up(config, stages)
+        self._pipeline = pipeline = Pipeline(config, stages)
+        self._outbox = Outbox(node, config, pipeline.outputs)
+        self._diagnostics = Diagnostics(node, pipeline.health)
+        self._inboxes = {name: self._subscribe(name, config) for name in pipeline.inputs}
+        self._clock = pipeline.inputs[0]
+        self._required = [name for name in pipeline.inputs if name not in OPTIONAL]
+        self._steady = [name for name in self._required if name != 'steps']
+        self._trigger = self._clock if self._clock != 'imu' else self._steady[-1]
+        self._idle_s = IDLE_S + IDLE_PER_STAGE_S * stages_of(config).index(stages[0])
+        self._heard_s = dict.fromkeys(pipeline.inputs, time.monotonic())
+        self._ran_s = self._flowing_since_s = 0.0
+        self._flushed = True
+        if 'gait' in stages:
+            self._restarts = node.create_publisher(Header, RESTART_TOPIC, 10)
+            node.create_service(Trigger, RESET_SERVICE, self._serve_reset)
+        self._restart_inbox = Inbox(
+            node,
+            Header,
+            RESTART_TOPIC,
+            raw=False,
+            reliable=True,
+            batched=config.node.batch_messages,
+        )
+        node.get_logger().info(f'ready: {", ".join(stages)}')
+
+    def spin(self) -> None:
+        """Work until ROS shuts down."""
+        executor = SingleThreadedExecutor()
+        executor.add_node(self._node)
+        period_s = BATCH_S if self._trigger == 'imu' else POLL_S
+        chores_s = report_s = 0.0
+        while rclpy.ok():
+            now_s = time.monotonic()
+            self._poll(now_s)
+            if now_s >= report_s:
+                report_s = now_s + 1.0
+                self._report(now_s)
+            if now_s >= chores_s:
+                chores_s = now_s + CHORES_S
+                executor.spin_once(0.0)
+            while (left_s := now_s + period_s - time.monotonic()) > 0:
+                if self._inboxes[self._clock].batched:
+                    time.sleep(left_s)
+                else:
+                    executor.spin_once(left_s)
+
+    def _subscribe(self, name: str, config: Config) -> Inbox:
+        return Inbox(
+            self._node,
+            TOPICS[name].type,
+            TOPICS[name].name,
+            raw=name in DECODERS,
+            reliable=config.node.reliable_sensors or name not in SENSORS,
+            batched=config.node.batch_messages,
+        )
+
+    def _poll(self, now_s: float) -> None:
+        first = self._inboxes[self._trigger].take()
+        if not first and now_s - self._ran_s < CHORES_S:
+            return
+        self._ran_s = now_s
+        for restart in self._restart_inbox.take():
+            self._reset(stamp_ns(restart.stamp))
+        streams = {}
+        for name, inbox in self._inboxes.items():
+            if messages := first if name == self._trigger else inbox.take():
+                streams[name] = self._read(name, messages, now_s)
+        flush = self._must_flush(now_s)
+        if streams or flush:
+            self._estimate(streams, flush)
+
+    def _read(self, name: str, messages: list[Any], now_s: float) -> Any:
+        if name == self._clock and self._flushed:
+            self._flowing_since_s, self._flushed = now_s, False
+            if name == 'imu':
+                self._outbox.name_sensor_frame(frame_of(messages[0]))
+        self._heard_s[name] = now_s
+        rows = DECODERS[name](messages) if name in DECODERS else to_table(name, messages)
+        if name == 'placements':  # RViz stamps by its own clock; the user means now
+            rows = rows[-1:]
+            rows.t_ns[:] = max(self._pipeline.now_ns, 0) + 1
+        return rows
+
+    def _must_flush(self, now_s: float) -> bool:
+        """Tell whether what is held back would be waited for in vain."""
+        if self._flushed:
+            return False
+        heard_s = [self._heard_s[name] for name in self._steady]
+        if now_s - heard_s[0] > self._idle_s and now_s - max(heard_s) > IDLE_PER_STAGE_S / 2:
+            self._flushed = True
+            return True
+        return heard_s[0] - max(min(heard_s), self._flowing_since_s) > ABANDON_S
+
+    def _estimate(self, streams: dict[str, Any], flush: bool) -> None:
+        before_ns = self._pipeline.now_ns
+        try:
+            results = self._pipeline.push(flush=flush, **streams)
+        except Exception as fault:  # a fault of ours must not end a walk in the field
+            self._pipeline.health.report('crash', f'reset after an internal error: {fault!r}')
+            self._reset(before_ns)
+            return
+        if self._pipeline.now_ns < before_ns:
+            self._outbox.clear_path()
+        self._outbox.send(results)
+
+    def _report(self, now_s: float) -> None:
+        silent = {
+            name: explain_silence(self._node, self._inboxes[name].subscription)
+            for name in self._steady
+            if now_s - self._heard_s[name] > COMPLAIN_S
+        }
+        if self._clock in silent:  # the others follow from it
+            silent = {self._clock: silent[self._clock]}
+        self._diagnostics.send(self._pipeline.now_ns, silent)
+        self._outbox.send_path()
+
+    def _serve_reset(self, request: Any, response: Any) -> Any:
+        restart = Header()
+        set_stamp(restart.stamp, max(self._pipeline.now_ns, 0))
+        self._restarts.publish(restart)
+        response.success, response.message = True, 'the estimate starts afresh'
+        return response
+
+    def _reset(self, after_ns: int) -> None:
+        self._pipeline.reset(after_ns if after_ns > 0 else NEVER_NS)
+        self._outbox.clear_path()
+
+
+def main(name: str) -> None:
+    """Run `pdr_node`, or the node of one stage."""
+    stage = name.removesuffix('_node')
+
+    def work(node: Node) -> None:
+        config = configure(node, 'handheld' if stage in ('heading', 'step', 'odometry') else 'foot')
+        stages = stages_of(config)
+        if stage in WIRING and stage not in stages:
+            needed = ', '.join(f'{s}_node' for s in stages)
+            raise InputError(f'this preset has no use for it; its graph is {needed}')
+        Estimator(node, config, (stage,) if stage in WIRING else stages).spin()
+
+    run_node(name, work, automatically_declare_parameters_from_overrides=True)

@@ -1,0 +1,110 @@
+"""The parts of a launch description that the launch files share."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from launch import LaunchContext
+from launch.actions import DeclareLaunchArgument, Shutdown
+from launch_ros.actions import Node
+
+from pdr_ros.graph import node_names
+from pdr_ros.io.sensor_messages import SENSORS
+from pdr_ros.parameters import load_config
+from pdr_ros.parameters.files import preset_named_in, read_parameter_file
+
+TOPIC_ARGUMENTS = {
+    'imu_topic': SENSORS['imu'].topic,
+    'mag_topic': SENSORS['mag'].topic,
+    'pressure_topic': SENSORS['baro'].topic,
+    'fix_topic': SENSORS['fixes'].topic,
+    'vel_topic': SENSORS['velocities'].topic,
+}
+
+
+def graph_arguments() -> list[DeclareLaunchArgument]:
+    """Return the arguments that choose and configure the graph."""
+    arguments = [
+        ('preset', '', "The preset; by default the one named in params_file, or else 'foot'."),
+        ('params_file', '', 'Parameter files to apply over the preset, separated by commas.'),
+        ('namespace', '', "This walker's namespace."),
+        ('composed', 'false', 'Run the whole graph in one node.'),
+        ('publish_tf', '', 'Publish odom -> base_link; by default as the parameters say.'),
+        ('publish_map_tf', '', 'Publish map -> odom; by default as the parameters say.'),
+        ('use_sim_time', 'false', 'Follow /clock. Results depend on header stamps alone.'),
+    ]
+    return [DeclareLaunchArgument(n, default_value=v, description=text) for n, v, text in arguments]
+
+
+def topic_arguments() -> list[DeclareLaunchArgument]:
+    """Return the arguments that name the sensors' topics."""
+    return [
+        DeclareLaunchArgument(name, default_value=topic, description=f'Where {topic} comes from.')
+        for name, topic in TOPIC_ARGUMENTS.items()
+    ]
+
+
+def switch(context: LaunchContext, name: str) -> bool:
+    """Return an argument that is true or false."""
+    value = context.launch_configurations[name].lower()
+    if value not in ('true', 'false', '1', '0'):
+        raise ValueError(f"{name}: '{value}' is not true or false")
+    return value in ('true', '1')
+
+
+def graph_nodes(
+    context: LaunchContext, forced: dict[str, Any] | None = None, *, remap: bool = True
+) -> list[Node]:
+    """Return the nodes that the arguments call for. A bad parameter stops the launch here."""
+    given = context.launch_configurations
+    files = [Path(name).expanduser() for name in given['params_file'].split(',') if name]
+    preset = given['preset'] or preset_named_in(files) or 'foot'
+    flags = {
+        f'output.{n}': switch(context, n) for n in ('publish_tf', 'publish_map_tf') if given[n]
+    }
+    config = load_config(preset, files, {**flags, **(forced or {})})
+    usual = load_config(preset).values()
+    changed = {name: value for name, value in config.values().items() if value != usual[name]}
+    parameters = {
+        'preset': preset,
+        'use_sim_time': switch(context, 'use_sim_time'),
+        **{name: list(v) if isinstance(v, tuple) else v for name, v in changed.items()},
+        **{k: v for f in files for k, v in read_parameter_file(f).items() if k.startswith('qos_')},
+    }
+    remappings = [(topic, given[name]) for name, topic in TOPIC_ARGUMENTS.items()] if remap else []
+    return [
+        Node(
+            package='pdr_ros',
+            executable=name,
+            namespace=given['namespace'] or None,
+            parameters=[parameters],
+            remappings=remappings,
+            output='screen',
+        )
+        for name in node_names(config, composed=switch(context, 'composed'))
+    ]
+
+
+def replay_node(context: LaunchContext, listeners: int) -> Node:
+    """Return the node that plays the `bag` argument, and ends the launch when it is done."""
+    given = context.launch_configurations
+    parameters = {
+        'bag': str(Path(given['bag']).expanduser().absolute()),
+        'speed': float(given['speed']),
+        'publish_clock': switch(context, 'use_sim_time'),
+        'wait_for_nodes': listeners,
+        'patience_s': 600.0,  # the very first start compiles
+        'topics': given['topics'],
+        'columns': given['columns'],
+        'units': given['units'],
+        'sample_rate_hz': float(given['sample_rate_hz']),
+    }
+    return Node(
+        package='pdr_ros',
+        executable='replay_node',
+        namespace=given['namespace'] or None,
+        parameters=[{name: value for name, value in parameters.items() if value != ''}],
+        output='screen',
+        on_exit=Shutdown(),
+    )

@@ -1,0 +1,119 @@
+"""Plays any recording as topics, and ends by itself."""
+
+from __future__ import annotations
+
+import time
+from typing import Any
+
+import rclpy
+from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.node import Node
+from rosgraph_msgs.msg import Clock
+
+from pdr_ros.errors import InputError
+from pdr_ros.io import ReadOptions, read_recording
+from pdr_ros.io.bags import check_ros_stamps, fill_sensor, in_arrival_order
+from pdr_ros.io.options import parse_pairs
+from pdr_ros.io.sensor_messages import set_stamp
+from pdr_ros.nodes.lifetime import run_node
+from pdr_ros.nodes.topics import RESTART_TOPIC, TOPICS
+from pdr_ros.parameters.replay import REPLAY
+from pdr_ros.playback import split_passes
+from pdr_ros.records import SECOND_NS, Recording
+
+QUEUE = 1000
+SETTLE_S = 1.0  # for the nodes to find each other, once all have been seen
+LONGEST_PAUSE_NS = 2 * SECOND_NS
+CLOCK_PERIOD_NS = SECOND_NS // 100
+
+
+class Player:
+    """Publishes each sensor with its own stamps, paced by the wall clock."""
+
+    def __init__(self, node: Node, recording: Recording, speed: float, clock: bool) -> None:
+        self._recording, self._speed = recording, speed
+        names = [name for name, rows in recording.streams().items() if len(rows)]
+        self.publishers = {
+            n: node.create_publisher(TOPICS[n].type, TOPICS[n].name, QUEUE) for n in names
+        }
+        self._clock = node.create_publisher(Clock, '/clock', 10) if clock else None
+
+    def play(self) -> None:
+        """Play the recording once."""
+        for streams in split_passes(self._recording):
+            due_s, last_ns, clock_ns = time.monotonic(), None, 0
+            for t_ns, name, row in in_arrival_order({n: streams[n] for n in self.publishers}):
+                pause_ns = 0 if last_ns is None else min(t_ns - last_ns, LONGEST_PAUSE_NS)
+                due_s, last_ns = due_s + pause_ns / SECOND_NS / self._speed, t_ns
+                if (wait_s := due_s - time.monotonic()) > 0.001:
+                    time.sleep(wait_s)
+                if self._clock and t_ns >= clock_ns:
+                    clock, clock_ns = Clock(), t_ns + CLOCK_PERIOD_NS
+                    set_stamp(clock.clock, t_ns)
+                    self._clock.publish(clock)
+                message = TOPICS[name].type()
+                fill_sensor(message, name, row)
+                self.publishers[name].publish(message)
+
+
+def _declare(node: Node) -> dict[str, Any]:
+    values = {}
+    for name, definition in REPLAY.items():
+        descriptor = ParameterDescriptor(description=definition.description, dynamic_typing=True)
+        value = node.declare_parameter(name, definition.default, descriptor).value
+        try:
+            values[name] = definition.accept(str(value) if name == 'bag' else value)
+        except InputError as fault:
+            raise InputError(f'{name}: {fault}') from None
+    return values
+
+
+def _read(values: dict[str, Any]) -> Recording:
+    if not values['bag']:
+        raise InputError('name the recording to play: -p bag:=PATH')
+    columns, units, topics = (
+        parse_pairs(name, filter(None, values[name].split(',')))
+        for name in ('columns', 'units', 'topics')
+    )
+    options = ReadOptions(columns, units, values['sample_rate_hz'] or None, topics)
+    recording = read_recording(values['bag'], options)
+    try:
+        check_ros_stamps(recording)
+    except InputError as fault:
+        raise InputError(f'{values["bag"]}: {fault}') from None
+    return recording
+
+
+def _pause(node: Node, seconds: float) -> None:
+    end_s = time.monotonic() + seconds
+    while (left_s := end_s - time.monotonic()) > 0:
+        rclpy.spin_once(node, timeout_sec=left_s)
+
+
+def _work(node: Node) -> None:
+    values = _declare(node)
+    recording = _read(values)
+    for warning in recording.warnings:
+        node.get_logger().warning(warning)
+    player = Player(node, recording, values['speed'], values['publish_clock'])
+    give_up_s = time.monotonic() + values['patience_s']
+    restart_topic = node.resolve_topic_name(RESTART_TOPIC)
+    while not (
+        player.publishers['imu'].get_subscription_count()
+        and node.count_subscribers(restart_topic) >= values['wait_for_nodes']
+    ):
+        if time.monotonic() > give_up_s:
+            node.get_logger().warning('not every listener has come; playing anyway')
+            break
+        _pause(node, 0.1)
+    _pause(node, SETTLE_S)
+    node.get_logger().info(f'playing {values["bag"]}')
+    for _ in range(values['passes']):
+        player.play()
+    _pause(node, values['linger_s'])
+    node.get_logger().info('finished')
+
+
+def main(name: str) -> None:
+    """Run `replay_node`."""
+    run_node(name, _work)

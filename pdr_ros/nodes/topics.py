@@ -1,0 +1,57 @@
+"""The topic and message type of every stream."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from geometry_msgs.msg import PoseWithCovarianceStamped, TwistStamped
+from nav_msgs.msg import Odometry
+from sensor_msgs.msg import FluidPressure, Imu, MagneticField, NavSatFix
+
+from pdr_ros.io.sensor_messages import SENSORS, Row, stamp_ns
+from pdr_ros.msg import FusionStatus, GaitPhase, Heading, StepEvent
+from pdr_ros.nodes import messages as convert
+from pdr_ros.records import EMPTY
+from pdr_ros.table import Table
+
+RESET_SERVICE = 'pdr/reset'
+RESTART_TOPIC = 'pdr/restart'  # tells the other nodes of a reset; subscribed to once they are ready
+
+
+class Topic(NamedTuple):
+    """`read` and `fill` convert all but the header."""
+
+    name: str
+    type: type
+    read: Callable[[Any], Row] | None = None
+    fill: Callable[[Any, Row], None] | None = None
+
+
+SENSOR_TYPES = {
+    'imu': Imu,
+    'mag': MagneticField,
+    'baro': FluidPressure,
+    'fixes': NavSatFix,
+    'velocities': TwistStamped,
+}
+TOPICS = {
+    **{name: Topic(s.topic, SENSOR_TYPES[name], s.read, s.fill) for name, s in SENSORS.items()},
+    'placements': Topic('initialpose', PoseWithCovarianceStamped, convert.read_placement),
+    'phases': Topic('pdr/gait_phase', GaitPhase, convert.read_phase, convert.fill_phase),
+    'headings': Topic('pdr/heading', Heading, convert.read_heading, convert.fill_heading),
+    'attitudes': Topic('pdr/imu', Imu, None, convert.fill_attitude),
+    'steps': Topic('pdr/steps', StepEvent, convert.read_step, convert.fill_step),
+    'odom': Topic('pdr/odom', Odometry, convert.read_odometry, convert.fill_odometry),
+    'global_odom': Topic('pdr/odom_global', Odometry, convert.read_odometry, convert.fill_odometry),
+    'statuses': Topic('pdr/fusion_status', FusionStatus, None, convert.fill_status),
+}
+FILTERED_FIX = Topic('pdr/fix', NavSatFix, None, convert.fill_fix)
+
+
+def to_table(stream: str, messages: list[Any]) -> Table:
+    """Return a stream's messages as rows."""
+    read = TOPICS[stream].read
+    assert read is not None
+    rows = [{'t_ns': stamp_ns(message.header.stamp), **read(message)} for message in messages]
+    return EMPTY[stream].from_rows(rows)

@@ -1,0 +1,44 @@
+"""Parameters of the GNSS fusion."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from pdr_ros.errors import InputError
+from pdr_ros.parameters.definition import parameter
+
+
+@dataclass(frozen=True)
+class FusionParameters:
+    """The fusion stage."""
+
+    method: str = parameter(
+        'learning',
+        '`learning` is ours, `six_state` the published one; `none` leaves the node out.',
+        choices=('learning', 'six_state', 'none'),
+    )
+    datum: tuple[float, ...] = parameter(
+        (0.0, 0.0, 0.0),
+        "Latitude, longitude and altitude of `map`'s origin. All zero puts it at the start.",
+        (-1e4, 1e4),
+    )
+    unknown_accuracy_m: float = parameter(10.0, 'Of a fix that states none.', (0.01, 1000.0))
+    good_accuracy_m: float = parameter(6.0, 'Fixes this accurate give GNSS mode.', (0.01, 1000.0))
+    worst_accuracy_m: float = parameter(50.0, 'A less accurate fix is refused.', (0.01, 1e4))
+    timeout_s: float = parameter(
+        5.0, 'No fix used for this long gives inertial mode.', (0.1, 600.0)
+    )
+    hysteresis_fixes: int = parameter(3, 'Fixes in a row that change the mode.', (1, 100))
+    gate: float = parameter(4.0, 'Refuse a fix this many σ from the estimate.', (1.0, 100.0))
+    recovery_s: float = parameter(
+        10.0, 'Believe refused fixes that have agreed with the steps for this long.', (1.0, 600.0)
+    )
+
+    def __post_init__(self) -> None:
+        if abs(self.datum[0]) > 90 or abs(self.datum[1]) > 180:
+            raise InputError('fusion.datum: give latitude (±90), longitude (±180) and altitude')
+
+    @property
+    def has_datum(self) -> bool:
+        """Whether `map`'s origin is given."""
+        return any(self.datum)

@@ -1,0 +1,35 @@
+"""Has the compiled code loaded, or compiled, before real data must wait for it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pdr_ros import records
+from pdr_ros.parameters import Config
+from pdr_ros.pipeline.stream import Pipeline
+from pdr_ros.records import GRAVITY, TICK_NS
+
+
+def warm_up(config: Config, stages: tuple[str, ...]) -> None:
+    """Run the stages on a few seconds of made-up strides, with every input present."""
+    count = 400
+    t_ns, tick = np.arange(1, count + 1) * TICK_NS, np.arange(count)
+    swinging = tick % 100 > 40
+    wave = swinging * np.sin(2 * np.pi * (tick % 100 - 40) / 60)
+    accel = np.column_stack((20 * wave, 0 * wave, GRAVITY + 8 * wave))
+    upright = np.tile([0.0, 0.0, 0.0, 1.0], (count, 1))
+    made_up = {name: empty.zeros(count) for name, empty in records.EMPTY.items()}
+    made_up['imu'] = records.Imu(t_ns, accel, np.outer(wave, [0.0, 4.0, 0.0]))
+    made_up['mag'].field[:] = 0.0, 2e-5, -4e-5
+    made_up['baro'].pressure_pa[:] = 1e5
+    made_up['phases'].start_ns = t_ns - TICK_NS
+    made_up['phases'].phase[:] = np.where(swinging, records.Phase.LANDING, records.Phase.STANCE)
+    made_up['headings'].orientation = made_up['odom'].orientation = upright
+    fixes = made_up['fixes']
+    fixes.lat[:], fixes.lon[:], fixes.h_acc[:], fixes.v_acc[:] = 45.0, 9.0, 3.0, 3.0
+    for rows in made_up.values():
+        rows.t_ns = t_ns
+    for sparse in ('fixes', 'velocities', 'steps'):
+        made_up[sparse] = made_up[sparse][tick % 50 == 0]
+    del made_up['placements']
+    Pipeline(config, stages).push(flush=True, **made_up)

@@ -1,0 +1,42 @@
+"""Recognises where a sensor was worn, from a whole recording."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pdr_ros.gait.local_minimum import measure_motion
+from pdr_ros.health import Health
+from pdr_ros.parameters import Config
+from pdr_ros.records import Imu, Ticks
+from pdr_ros.sensors.intake import ImuIntake
+
+WINDOW = 200  # ticks: long enough for a slow stride
+MOST_SAMPLES = 400_000
+ACTIVE_M_S2 = 0.5
+FOOT_CONTRAST = 5.5  # a walking foot gives 7 to 60, a body 2 to 4
+SPRINT_RAD_S, SPRINT_M_S2 = 7.0, 8.5
+SCREEN_UP = 0.55
+
+
+def recognise_mount(imu: Imu) -> str:
+    """Return the preset to use: `foot`, `handheld` or `carried`.
+
+    Only a foot comes to rest in every stride, or else, sprinting, moves so violently. A waist
+    sensor cannot be told from a phone in a pocket, and `carried` serves both.
+    """
+    ticks = Ticks.join(ImuIntake(Config(), Health()).process(imu[:MOST_SAMPLES], flush=True))
+    count = len(ticks) // WINDOW
+    ticks = ticks[: count * WINDOW]
+    accel = ticks.accel.reshape(count, WINDOW, 3)
+    shake = np.linalg.norm(accel, axis=2).std(axis=1)
+    active = shake > max(ACTIVE_M_S2, 0.4 * np.percentile(shake, 90) if count else 0.0)
+    if not active.any():
+        return 'handheld'
+    motion = measure_motion(ticks.accel, ticks.gyro, 3, 0.24).reshape(count, WINDOW)
+    low, high = np.percentile(motion[active], [10, 90], axis=1)
+    sprinting = np.median(high) > SPRINT_RAD_S and np.median(shake[active]) > SPRINT_M_S2
+    if sprinting or np.median(high / np.maximum(low, 1e-3)) > FOOT_CONTRAST:
+        return 'foot'
+    up = accel[active].mean(axis=1)
+    screen_up = np.median(up[:, 2] / np.maximum(np.linalg.norm(up, axis=1), 1e-3)) > SCREEN_UP
+    return 'handheld' if screen_up else 'carried'

@@ -1,0 +1,123 @@
+"""A route, and the steps in which one walker takes it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pdr_ros.records import Motion
+from pdr_ros.table import Array
+
+RISER_M, TREAD_M = 0.17, 0.29
+STAND = -1
+
+
+@dataclass(frozen=True)
+class Leg:
+    """So many steps of one motion, turning evenly; or, with no steps, a stand or a ride in a lift."""
+
+    steps: int = 0
+    motion: Motion = Motion.WALK
+    turn_deg: float = 0.0
+    stand_s: float = 0.0
+    lift_m: float = 0.0
+
+
+@dataclass(frozen=True)
+class Person:
+    """A build and a manner of walking."""
+
+    height_m: float = 1.73
+    step_m: float = 0.70
+    cadence_hz: float = 1.8
+    vigour: float = 1.0  # scales how far the foot pitches and lifts, and the body bounces
+
+    @classmethod
+    def random(cls, seed: int) -> Person:
+        """Return an adult whose step length goes with their height and cadence."""
+        random = np.random.default_rng([seed, 1])
+        height_m, cadence_hz = random.uniform(1.55, 1.92), random.uniform(1.55, 2.0)
+        step_m = height_m * 0.225 * cadence_hz * random.uniform(0.95, 1.05)
+        return cls(height_m, step_m, cadence_hz, random.uniform(0.8, 1.2))
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Knots between steps and stands. `motion[i]` is what happens from knot i to the next."""
+
+    t: Array
+    position: Array
+    yaw: Array
+    motion: Array
+
+    @property
+    def lengths(self) -> Array:
+        """The horizontal length of each step or stand."""
+        return np.linalg.norm(np.diff(self.position[:, :2], axis=0), axis=1)
+
+
+def make_plan(
+    route: Sequence[Leg], person: Person, yaw: float, random: np.random.Generator
+) -> Plan:
+    """Lay the steps out, each a little unlike the last. Steps come in pairs, one per foot."""
+    rows = [(0.0, 0.0, 0.0, 0.0, yaw, STAND)]
+    for leg in route:
+        if not leg.steps:
+            t, x, y, z, yaw, _ = rows[-1]
+            rows.append((t + leg.stand_s, x, y, z + leg.lift_m, yaw, STAND))
+        count = leg.steps + leg.steps % 2
+        for _ in range(count):
+            t, x, y, z, yaw, _ = rows[-1]
+            length, climb, cadence_hz = _gait(leg.motion, person)
+            length *= random.normal(1.0, 0.015)
+            turn = math.radians(leg.turn_deg) / count
+            x, y = x + length * math.cos(yaw + turn / 2), y + length * math.sin(yaw + turn / 2)
+            duration = random.normal(1.0, 0.015) / cadence_hz
+            rows.append((t + duration, x, y, z + climb, yaw + turn, leg.motion))
+    table = np.array(rows)
+    return Plan(table[:, 0], table[:, 1:4], table[:, 4], table[1:, 5].astype(int))
+
+
+def _gait(motion: Motion, person: Person) -> tuple[float, float, float]:
+    """Return a step's length, climb and cadence."""
+    return {
+        Motion.WALK: (person.step_m, 0.0, person.cadence_hz),
+        Motion.RUN: (1.5 * person.step_m, 0.0, 2.7),
+        Motion.MARKING_TIME: (0.0, 0.0, 0.95 * person.cadence_hz),
+        Motion.TURN: (0.0, 0.0, 0.9 * person.cadence_hz),
+        Motion.STAIRS_UP: (TREAD_M, RISER_M, 0.85 * person.cadence_hz),
+        Motion.STAIRS_DOWN: (TREAD_M, -RISER_M, 0.95 * person.cadence_hz),
+    }[motion]
+
+
+def _stands(*legs: Leg) -> list[Leg]:
+    return [Leg(stand_s=3.0), *legs, Leg(stand_s=3.0)]
+
+
+def _marking_time() -> list[Leg]:
+    """About 320 m round a block, in turns of 20 steps walking and 20 marking time."""
+    side = [Leg(20), Leg(20, Motion.MARKING_TIME)] * 5
+    corner = [Leg(16), Leg(4, turn_deg=90), Leg(20, Motion.MARKING_TIME)]
+    return _stands(*(side + corner) * 3, *side)
+
+
+ROUTES: dict[str, Callable[[], list[Leg]]] = {
+    'loop': lambda: _stands(*[Leg(14), Leg(4, turn_deg=90), Leg(6), Leg(4, turn_deg=90)] * 2),
+    'line': lambda: _stands(Leg(60)),
+    'circle': lambda: _stands(Leg(64, turn_deg=360)),
+    'run': lambda: _stands(Leg(10), Leg(40, Motion.RUN), Leg(8, turn_deg=180), Leg(40, Motion.RUN)),
+    'stairs': lambda: _stands(
+        Leg(10),
+        Leg(20, Motion.STAIRS_UP),
+        Leg(14),
+        Leg(6, Motion.TURN, turn_deg=180),
+        Leg(14),
+        Leg(20, Motion.STAIRS_DOWN),
+        Leg(10),
+    ),
+    'marking_time': _marking_time,
+    'town': lambda: _stands(*[Leg(110), Leg(4, turn_deg=90), Leg(70), Leg(4, turn_deg=-90)] * 2),
+}

@@ -1,0 +1,120 @@
+"""What imperfect sensors read along an exact motion."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pymap3d
+from scipy.signal import lfilter
+from scipy.spatial.transform import Rotation
+
+from pdr_ros.records import GRAVITY, Baro, Fixes, Imu, Mag, Velocities, to_ns
+from pdr_ros.table import Array
+
+Pose = Callable[[Array], tuple[Array, Rotation, Array]]
+DIFFERENCE_S = 2e-4
+
+
+@dataclass(frozen=True)
+class SensorErrors:
+    """One standard deviation of each error. The defaults are those of a fair consumer IMU."""
+
+    accel_noise: float = 0.002  # m/s^2 per root hertz
+    accel_bias: float = 0.05
+    gyro_noise: float = 2e-4  # rad/s per root hertz
+    gyro_bias: float = 0.003
+    gyro_bias_walk: float = 1e-5  # rad/s after one second
+    scale: float = 0.002
+    gyro_range: float = 35.0
+    jitter: float = 0.05  # of a sample's time, as a share of the period
+    mag_noise: float = 4e-7
+    baro_noise_pa: float = 2.0
+    gnss_m: float = 1.5
+
+
+PERFECT = SensorErrors(0, 0, 0, 0, 0, 0, math.inf, 0, 0, 0, 0)
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where the walk starts, and the Earth's field there."""
+
+    lat: float = 47.0
+    lon: float = 8.0
+    alt: float = 400.0
+    declination_deg: float = 3.5
+    horizontal_t: float = 21.5e-6
+    vertical_t: float = -43e-6
+
+
+def read_imu(
+    pose: Pose, duration_s: float, rate_hz: float, errors: SensorErrors, random: np.random.Generator
+) -> Imu:
+    """Differentiate the motion, and add the errors."""
+    count, h = int(duration_s * rate_hz) + 1, DIFFERENCE_S
+    jitter = (errors.jitter * random.normal(size=count)).clip(-0.3, 0.3)
+    t = ((np.arange(count) + jitter) / rate_hz).clip(0.0)
+    t[0] = 0.0
+    (p0, r0, _), (p1, r1, _), (p2, r2, _) = pose(t - h), pose(t), pose(t + h)
+    accel = r1.inv().apply((p2 - 2 * p1 + p0) / h**2 + [0.0, 0.0, GRAVITY])
+    gyro = (r0.inv() * r2).as_rotvec() / (2 * h)
+
+    def spoil(values: Array, bias: float, noise: float) -> Array:
+        scaled = values * random.normal(1.0, errors.scale, 3) + random.normal(0.0, bias, 3)
+        return scaled + random.normal(0.0, noise * math.sqrt(rate_hz), values.shape)
+
+    wander = random.normal(0.0, errors.gyro_bias_walk / math.sqrt(rate_hz), gyro.shape).cumsum(0)
+    gyro = spoil(gyro, errors.gyro_bias, errors.gyro_noise) + wander
+    accel = spoil(accel, errors.accel_bias, errors.accel_noise)
+    return Imu(to_ns(t), accel, gyro.clip(-errors.gyro_range, errors.gyro_range))
+
+
+def read_mag(
+    pose: Pose, t: Array, place: Place, errors: SensorErrors, random: np.random.Generator
+) -> Mag:
+    """Read an undisturbed field."""
+    angle = math.radians(place.declination_deg)
+    east, north = place.horizontal_t * math.sin(angle), place.horizontal_t * math.cos(angle)
+    field = pose(t)[1].inv().apply([east, north, place.vertical_t])
+    return Mag(to_ns(t), field + random.normal(0.0, errors.mag_noise, field.shape))
+
+
+def read_baro(
+    pose: Pose, t: Array, place: Place, errors: SensorErrors, random: np.random.Generator
+) -> Baro:
+    """Read the standard atmosphere, with slow weather."""
+    pressure = 101325.0 * (1 - (place.alt + pose(t)[0][:, 2]) / 44330.8) ** 5.25588
+    noise = random.normal(size=len(t)) + _wander(t, 600.0, 3.0, random)
+    return Baro(to_ns(t), pressure + errors.baro_noise_pa * noise)
+
+
+def read_gnss(
+    pose: Pose,
+    t: Array,
+    place: Place,
+    errors: SensorErrors,
+    indoors: Sequence[tuple[float, float]],
+    random: np.random.Generator,
+) -> tuple[Fixes, Velocities]:
+    """Give no fix indoors, and poor ones for ten seconds on either side."""
+    margin_s = np.min([np.maximum(a - t, t - b) for a, b in indoors] or [t + np.inf], axis=0)
+    poor = np.where(margin_s < 10.0, 5.0, 1.0)
+    sigma = errors.gnss_m * poor
+    error = np.column_stack([sigma * _wander(t, 15.0, size, random) for size in (1.0, 1.0, 2.0)])
+    lat, lon, alt = pymap3d.enu2geodetic(*(pose(t)[0] + error).T, place.lat, place.lon, place.alt)
+    velocity = pose(t + 0.55)[0] - pose(t - 0.55)[0]
+    velocity = velocity[:, :2] / 1.1 + 0.07 * sigma[:, None] * random.normal(size=(len(t), 2))
+    claim = np.maximum(errors.gnss_m, 0.5) * poor
+    fixes = Fixes(to_ns(t), lat, lon, alt, math.sqrt(2) * claim, 2 * claim)
+    return fixes[margin_s > 0], Velocities(to_ns(t), velocity)[margin_s > 0]
+
+
+def _wander(t: Array, memory_s: float, sigma: float, random: np.random.Generator) -> Array:
+    """Return a first-order Gauss-Markov process."""
+    kept = math.exp(-(t[1] - t[0]) / memory_s)
+    shocks = random.normal(0.0, sigma * math.sqrt(1 - kept**2), len(t))
+    shocks[0] = random.normal(0.0, sigma)
+    return lfilter([1.0], [1.0, -kept], shocks)

@@ -1,0 +1,86 @@
+"""Simulates a whole walk."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from pdr_ros.records import Recording, Truth, to_ns
+from pdr_ros.simulation import sensors
+from pdr_ros.simulation.body import Body
+from pdr_ros.simulation.foot import Foot
+from pdr_ros.simulation.plan import ROUTES, Leg, Person, make_plan
+from pdr_ros.simulation.sensors import Place, Pose, SensorErrors
+from pdr_ros.simulation.shapes import ease
+from pdr_ros.table import Array
+
+# How the sensor sits on its limb: yaw, pitch and roll in degrees. A phone's top edge is its y.
+MOUNTS = {
+    'foot': (10.0, 25.0, 5.0),
+    'handheld': (-90.0, 0.0, 25.0),
+    'pocket': (60.0, 5.0, -85.0),
+    'swinging': (170.0, 80.0, 10.0),
+    'waist': (90.0, 85.0, 0.0),
+}
+
+
+@dataclass(frozen=True)
+class Walk:
+    """A recording with its truth. Steps are strides for a foot."""
+
+    recording: Recording
+    truth: Truth
+    yaw: Array  # the walking direction at each row of the truth
+    step_t_s: Array
+    step_length_m: Array
+    step_motion: Array
+    pose: Pose
+
+
+def simulate(
+    route: str | Sequence[Leg] = 'loop',
+    mount: str = 'foot',
+    *,
+    seed: int = 0,
+    rate_hz: float = 200.0,
+    person: Person = Person(),
+    errors: SensorErrors = SensorErrors(),
+    place: Place = Place(),
+    yaw_deg: float = 0.0,
+    seat_deg: Sequence[float] | None = None,
+    regrip: tuple[float, Sequence[float]] | None = None,
+    with_sensors: Sequence[str] = ('mag', 'baro'),
+    indoors: Sequence[tuple[float, float]] = (),
+) -> Walk:
+    """Walk a route. `regrip` is a time, and how the sensor sits from a second later on."""
+    random = np.random.default_rng(seed)
+    legs = ROUTES[route]() if isinstance(route, str) else route
+    plan = make_plan(legs, person, math.radians(yaw_deg), random)
+    limb = Foot(plan, person, random) if mount == 'foot' else Body(plan, person, mount)
+    seat = Rotation.from_euler('ZYX', MOUNTS[mount] if seat_deg is None else seat_deg, degrees=True)
+
+    def pose(t: Array) -> tuple[Array, Rotation, Array]:
+        position, orientation, yaw = limb.pose(t)
+        if regrip is None:
+            return position, orientation * seat, yaw
+        change = (seat.inv() * Rotation.from_euler('ZYX', regrip[1], degrees=True)).as_rotvec()
+        done = Rotation.from_rotvec(ease(t - regrip[0])[:, None] * change)
+        return position, orientation * seat * done, yaw
+
+    def every(rate: float) -> Array:
+        return np.arange(0.0, plan.t[-1], 1 / rate)
+
+    recording = Recording(sensors.read_imu(pose, plan.t[-1], rate_hz, errors, random))
+    if 'mag' in with_sensors:
+        recording.mag = sensors.read_mag(pose, every(50.0), place, errors, random)
+    if 'baro' in with_sensors:
+        recording.baro = sensors.read_baro(pose, every(10.0), place, errors, random)
+    if 'gnss' in with_sensors:
+        gnss = sensors.read_gnss(pose, every(1.0), place, errors, indoors, random)
+        recording.fixes, recording.velocities = gnss
+    position, _, yaw = pose(every(20.0))
+    return Walk(recording, Truth(to_ns(every(20.0)), position), yaw, *limb.steps(), pose)
