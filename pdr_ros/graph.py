@@ -19,13 +19,17 @@ WIRING = {
     'inertial': Wiring(
         ('imu', 'phases', 'mag', 'baro'), ('steps', 'headings', 'attitudes', 'odom')
     ),
+    'heading': Wiring(('imu', 'phases', 'mag'), ('headings', 'attitudes')),
+    'step': Wiring(('imu', 'phases', 'headings', 'baro'), ('steps',)),
+    'odometry': Wiring(('headings', 'steps', 'baro'), ('odom',)),
 }
+GRAPHS = {'inertial': ('gait', 'inertial'), 'steps': ('gait', 'heading', 'step', 'odometry')}
 OPTIONAL = ('mag', 'baro', 'fixes', 'velocities', 'placements')
 
 
 def stages_of(config: Config) -> tuple[str, ...]:
     """Return the stages to run, each after those that it reads from."""
-    return ('gait', 'inertial')
+    return GRAPHS[config.odometry.method]
 
 
 def node_names(config: Config, *, composed: bool = False) -> list[str]:

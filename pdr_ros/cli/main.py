@@ -12,6 +12,7 @@ from pdr_ros.cli.convert import convert
 from pdr_ros.cli.evaluate import evaluate
 from pdr_ros.cli.run import run
 from pdr_ros.cli.simulate import simulate
+from pdr_ros.cli.train import train
 from pdr_ros.errors import InputError
 
 
@@ -29,7 +30,7 @@ def pdr() -> None:
     """Pedestrian dead reckoning on recordings, with or without ROS."""
 
 
-for _command in (run, convert, evaluate, simulate):
+for _command in (run, convert, evaluate, train, simulate):
     pdr.add_command(_command)
 
 

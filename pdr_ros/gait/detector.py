@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -28,7 +28,7 @@ class Window:
         self._ticks = Ticks.zeros()
         self._done = 0
 
-    def slide(self, ticks: Ticks, flush: bool, judge: Callable[[Ticks, int, int], Array]) -> Array:
+    def slide(self, ticks: Ticks, flush: bool, judge: Callable[[Any, int, int], Array]) -> Array:
         """Return `judge(ticks, start, end)` for the range of ticks that has become ready."""
         held = self._ticks + ticks
         start, end = self._done, max(len(held) - (0 if flush else self._ahead), self._done)

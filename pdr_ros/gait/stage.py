@@ -9,6 +9,8 @@ import numpy as np
 from pdr_ros.compiled import Struct, compiled, struct
 from pdr_ros.gait.detector import Detector
 from pdr_ros.gait.local_minimum import LocalMinimumDetector
+from pdr_ros.gait.peaks import PeakDetector, PeakValleyDetector
+from pdr_ros.gait.rhythm import RhythmDetector
 from pdr_ros.health import Health
 from pdr_ros.parameters import Config
 from pdr_ros.records import NEVER_NS, TICK_NS, TICK_S, Phases, Ticks
@@ -18,6 +20,9 @@ SPAN_TICKS = 2  # short spans let the stages behind this one run evenly instead 
 
 DETECTORS: dict[str, Callable[[Config], Detector]] = {
     'local_minimum': lambda config: LocalMinimumDetector(config.local_minimum),
+    'rhythm': lambda config: RhythmDetector(config.rhythm),
+    'peak': lambda config: PeakDetector(config.peak),
+    'peak_valley': lambda config: PeakValleyDetector(config.peak_valley),
 }
 
 

@@ -8,13 +8,13 @@ import numpy as np
 
 from pdr_ros.gait.spans import PhasedTicks
 from pdr_ros.health import Health
-from pdr_ros.heading.rows import HeadingRows
+from pdr_ros.heading.rows import UNKNOWN_YAW_VARIANCE, HeadingRows
 from pdr_ros.odometry.foot_filter import FootFilter
 from pdr_ros.odometry.foot_path import LOST, PLANTED, FootPath, InertialFilter
 from pdr_ros.odometry.footprints import FootprintFinder
 from pdr_ros.odometry.strides import Strides
 from pdr_ros.odometry.track import TrackMaker
-from pdr_ros.odometry.walker import FOOT_YAW_VARIANCE, UNKNOWN_YAW_VARIANCE, Walker
+from pdr_ros.odometry.walker import FOOT_YAW_VARIANCE, Walker
 from pdr_ros.parameters import Config
 from pdr_ros.records import (
     TICK_HZ,
@@ -63,7 +63,7 @@ class InertialStage:
             ticks = ticks[:0]
         path = self._filter.follow(*self._phased.take(ticks, phases, flush), flush)
         self._check_stance(path.contact)
-        field, _ = self._field.at(path.t_ns, mag)
+        field = self._field.at(path.t_ns, mag)
         path.position[:, 2] += self._altimeter.at(path.t_ns, baro, path.position[:, 2].copy())[0]
 
         sigma = self._grow_yaw_sigma(path)

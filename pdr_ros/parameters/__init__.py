@@ -14,6 +14,7 @@ from pdr_ros.parameters import gait as _gait
 from pdr_ros.parameters import heading as _heading
 from pdr_ros.parameters import odometry as _odometry
 from pdr_ros.parameters import sensors as _sensors
+from pdr_ros.parameters import steps as _steps
 from pdr_ros.parameters.definition import Definition
 from pdr_ros.parameters.files import preset_path, presets, read_parameter_file
 
@@ -31,9 +32,20 @@ class Config:
     calibration: _sensors.CalibrationParameters = _sensors.CalibrationParameters()
     gait: _gait.GaitParameters = _gait.GaitParameters()
     local_minimum: _gait.LocalMinimumParameters = _gait.LocalMinimumParameters()
+    rhythm: _gait.RhythmParameters = _gait.RhythmParameters()
+    peak: _gait.PeakParameters = _gait.PeakParameters()
+    peak_valley: _gait.PeakValleyParameters = _gait.PeakValleyParameters()
     heading: _heading.HeadingParameters = _heading.HeadingParameters()
+    decoupled: _heading.DecoupledParameters = _heading.DecoupledParameters()
+    compass: _heading.CompassParameters = _heading.CompassParameters()
+    gradient_descent: _heading.GradientDescentParameters = _heading.GradientDescentParameters()
+    adaptive_ekf: _heading.AdaptiveEkfParameters = _heading.AdaptiveEkfParameters()
+    nine_state: _heading.NineStateParameters = _heading.NineStateParameters()
+    direction: _heading.DirectionParameters = _heading.DirectionParameters()
     hdr: _heading.HdrParameters = _heading.HdrParameters()
     chain: _heading.ChainParameters = _heading.ChainParameters()
+    step: _steps.StepParameters = _steps.StepParameters()
+    length: _steps.LengthParameters = _steps.LengthParameters()
     baro: _sensors.BaroParameters = _sensors.BaroParameters()
     odometry: _odometry.OdometryParameters = _odometry.OdometryParameters()
     inertial: _odometry.InertialParameters = _odometry.InertialParameters()

@@ -11,6 +11,18 @@ from pdr_ros.parameters.definition import parameter
 class HeadingParameters:
     """Heading, in either graph."""
 
+    method: str = parameter(
+        'decoupled',
+        "`heading_node`'s attitude filter; see docs/methods.md.",
+        choices=(
+            'decoupled',
+            'adaptive_ekf',
+            'gradient_descent',
+            'nine_state',
+            'two_stage',
+            'foot_kalman',
+        ),
+    )
     use_magnetometer: bool = parameter(True, 'Use the magnetometer if there is one.')
     declination_deg: float = parameter(
         0.0, 'Declination, east positive. Any value but 0 makes the heading true.', (-180.0, 180.0)
@@ -38,3 +50,73 @@ class ChainParameters:
     steps: int = parameter(3, 'Straight steps in a row that make a stretch.', (1, 100))
     capture_deg: float = parameter(12.0, 'Leave a stretch alone that is further off.', (0.0, 22.5))
     gain: float = parameter(0.2, 'The share of the offset to take back at each step.', (0.0, 1.0))
+
+
+@dataclass(frozen=True)
+class DecoupledParameters:
+    """Our attitude filter."""
+
+    gravity_s: float = parameter(3.0, 'Time over which the force is averaged.', (0.1, 30.0))
+    bias_s: float = parameter(40.0, 'Time in which gyro bias is learned in motion.', (5.0, 1e6))
+
+
+@dataclass(frozen=True)
+class CompassParameters:
+    """Its compass. Fields are in microtesla."""
+
+    noise_ut: float = parameter(2.0, 'Disturbance that is always there, 1 σ.', (0.01, 100.0))
+    memory_s: float = parameter(1.0, 'How long a disturbance lasts, walking.', (0.1, 100.0))
+    disturbed_ut: float = parameter(4.0, 'A larger misfit is reported as disturbed.', (0.0, 1000.0))
+    astray_ut: float = parameter(25.0, 'A larger one may be a shift of the offset.', (0.0, 1000.0))
+    astray_s: float = parameter(8.0, 'It is taken for one after this long.', (0.1, 1e6))
+    offset_ut: float = parameter(4.0, 'Offset of a sensor that seems calibrated.', (0.0, 1000.0))
+    offset_walk_ut: float = parameter(0.02, 'Change of the offset in one second.', (0.0, 100.0))
+    yaw_walk_deg: float = parameter(0.6, "Change of the gyro's yaw error in a second.", (0.0, 30.0))
+    drift_deg_s: float = parameter(0.08, "The gyro's yaw drift.", (0.0, 10.0))
+    drift_walk_deg_s: float = parameter(0.002, 'Its change in one second.', (0.0, 1.0))
+    north_within_s: float = parameter(
+        6.0, 'North found after more walking only bounds drift; the yaw stays relative.', (0.0, 1e9)
+    )
+
+
+@dataclass(frozen=True)
+class DirectionParameters:
+    """From the sensor's attitude to the walking direction."""
+
+    method: str = parameter('learned', 'How.', choices=('learned', 'top_edge', 'foot'))
+    trust_top_edge: bool = parameter(
+        False, '`learned`: a phone held for reading points ahead, unless the sway denies it.'
+    )
+    window_steps: float = parameter(2.0, '`learned`: steps over which yaw is averaged.', (0.1, 4.0))
+    memory_s: float = parameter(40.0, '`learned`: how long the sway is remembered.', (3.0, 3600.0))
+    cutoff_hz: float = parameter(0.8, '`top_edge`: of its Butterworth filter.', (0.05, 20.0))
+
+
+@dataclass(frozen=True)
+class GradientDescentParameters:
+    """The gradient-descent attitude filter."""
+
+    gain_rad_s: float = parameter(0.041, 'The rate β of its descent.', (0.0, 5.0))
+
+
+@dataclass(frozen=True)
+class AdaptiveEkfParameters:
+    """The attitude filter of `handheld_marg`. Norms are in m/s² and in microtesla."""
+
+    gyro_noise: float = parameter(0.01, 'Attitude error after one second, rad.', (1e-5, 1.0))
+    accel_deviation: float = parameter(0.1, "Variance per unit of the norm's error.", (0.0, 1e3))
+    accel_spread: float = parameter(0.1, "Variance per unit of the norm's variance.", (0.0, 1e3))
+    field_deviation: float = parameter(0.1, 'As `accel_deviation`, for the field.', (0.0, 1e3))
+    field_spread: float = parameter(0.1, 'As `accel_spread`, for the field.', (0.0, 1e3))
+    window_s: float = parameter(0.5, 'The window of those variances.', (0.05, 5.0))
+
+
+@dataclass(frozen=True)
+class NineStateParameters:
+    """The attitude filter of `waist_gps`."""
+
+    alignment_s: float = parameter(1.0, 'Length of the static alignment.', (0.0, 30.0))
+    gyro_noise: float = parameter(0.003, 'Attitude error after one second, rad.', (1e-5, 1.0))
+    gyro_bias_walk: float = parameter(2e-5, 'Gyro bias change in one second, rad/s.', (0.0, 0.01))
+    motion_m_s2: float = parameter(10.0, 'Noise of gravity, as walking shakes it.', (0.01, 1e3))
+    compass_rad: float = parameter(2.0, "Noise of each tick's compass reading.", (0.001, 1e3))

@@ -53,8 +53,12 @@ class BaroParameters:
     """Height from air pressure."""
 
     enabled: bool = parameter(True, 'Use the barometer if there is one.')
-    smoothing_s: float = parameter(1.0, 'Time constant of its low-pass filter.', (0.05, 30.0))
+    temperature_c: float = parameter(
+        20.0, 'Of the air; 3 degrees change heights by 1 %.', (-60.0, 60.0)
+    )
+    smoothing_s: float = parameter(1.3, 'Time constant of its filter.', (0.3, 30.0))
     climb_m: float = parameter(0.7, 'A quick change of this much starts a climb.', (0.0, 10.0))
+    least_climb_m: float = parameter(1.2, 'A climb that ends lower is undone.', (0.0, 10.0))
     weather_s: float = parameter(
         15.0, 'Time constant with which smaller changes are written off as drift.', (1.0, 3600.0)
     )

@@ -9,6 +9,9 @@ import numpy as np
 
 from pdr_ros.gait.stage import GaitStage
 from pdr_ros.graph import WIRING, inputs_of, outputs_of, stages_of
+from pdr_ros.heading.stage import HeadingStage
+from pdr_ros.odometry.step_stage import OdometryStage
+from pdr_ros.steps.stage import StepStage
 from pdr_ros.health import Health
 from pdr_ros.odometry.inertial_stage import InertialStage
 from pdr_ros.parameters import Config
@@ -36,6 +39,9 @@ class Stage(Protocol):
 STAGES: dict[str, Callable[[Config, Health], Stage]] = {
     'gait': GaitStage,
     'inertial': InertialStage,
+    'heading': HeadingStage,
+    'step': StepStage,
+    'odometry': OdometryStage,
 }
 
 

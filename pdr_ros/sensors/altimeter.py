@@ -18,6 +18,7 @@ from pdr_ros.table import Array
 MAX_AGE_NS = 3 * SECOND_NS
 MAX_CLIMB_M_S = 10.0  # the fastest lifts; a sample that asks for more is a spike
 HEADWAY_M = 0.25
+ONSET_S = 4.0  # about how long a climb takes to be noticed
 
 
 class Altimeter:
@@ -31,8 +32,12 @@ class Altimeter:
             sample_ns=NEVER_NS,
             reading=0.0,
             smooth=0.0,
+            rate=0.0,
+            interval_s=0.0,
             zero=0.0,
+            written_off=0.0,
             height=0.0,
+            floor=0.0,
             mark=0.0,
             climbing_s=0.0,
             age_s=0.0,
@@ -46,9 +51,9 @@ class Altimeter:
 
 
 @compiled
-def pressure_altitude(pressure_pa: float) -> float:
-    """Return the altitude in the International Standard Atmosphere."""
-    return 44330.8 * (1 - (pressure_pa / 101325.0) ** 0.190263)
+def pressure_altitude(pressure_pa: float, temperature_c: float) -> float:
+    """Return the height above standard pressure in air of this temperature (hypsometric formula)."""
+    return 29.271 * (273.15 + temperature_c) * math.log(101325.0 / pressure_pa)
 
 
 @compiled
@@ -60,7 +65,9 @@ def _track(
     for i in range(len(t_ns)):
         while j < len(sample_ns) and sample_ns[j] <= t_ns[i]:
             if sample_ns[j] > s.sample_ns:
-                _read(s, sample_ns[j], pressure_altitude(pressure_pa[j]) - known_m[i])
+                _read(
+                    s, sample_ns[j], pressure_altitude(pressure_pa[j], p.temperature_c) - known_m[i]
+                )
             j += 1
         fresh[i] = t_ns[i] - s.sample_ns <= MAX_AGE_NS
         if fresh[i]:
@@ -71,24 +78,42 @@ def _track(
 
 @compiled
 def _read(s: Struct, t_ns: int, altitude: float) -> None:
+    interval_s = (t_ns - s.sample_ns) / SECOND_NS
     if t_ns - s.sample_ns > MAX_AGE_NS:
-        s.smooth, s.zero, s.age_s = altitude, altitude - s.height, 0.0
-    elif abs(altitude - s.reading) > 2.0 + MAX_CLIMB_M_S * (t_ns - s.sample_ns) / SECOND_NS:
+        s.smooth, s.rate, s.zero, s.age_s, interval_s = altitude, 0.0, altitude - s.height, 0.0, 0.0
+    elif abs(altitude - s.reading) > 2.0 + MAX_CLIMB_M_S * interval_s:
         return
-    s.reading, s.sample_ns = altitude, t_ns
+    s.reading, s.sample_ns, s.interval_s = altitude, t_ns, interval_s
 
 
 @compiled
 def _advance(s: Struct, p: Struct, dt: float) -> None:
     s.age_s += dt
-    s.smooth += (s.reading - s.smooth) * dt / min(p.smoothing_s, s.age_s)
-    departure = s.smooth - s.zero - s.height
     if s.age_s < p.smoothing_s:  # the first samples only find the zero
-        s.zero += departure
-    elif s.climbing_s > 0 or abs(departure) > p.climb_m:
-        s.climbing_s -= dt
-        if abs(s.smooth - s.mark) > HEADWAY_M or abs(departure) > p.climb_m:
-            s.mark, s.climbing_s = s.smooth, p.settle_s
-        s.height += departure * (1 - math.exp(-dt / 0.2))
-    else:
-        s.zero += departure * dt / p.weather_s
+        s.smooth += (s.reading - s.smooth) * dt / s.age_s
+        s.zero = s.smooth - s.height
+        return
+    # A critically damped tracker, which follows a steady climb without lag.
+    misfit = s.reading - s.smooth
+    s.smooth += (s.rate + 2 * misfit / p.smoothing_s) * dt
+    s.rate += misfit / p.smoothing_s**2 * dt
+    departure = s.smooth + s.rate * s.interval_s / 2 - s.zero - s.height
+    far = abs(departure) > p.climb_m
+    if s.climbing_s <= 0 and not far:
+        _rest(s, p, departure, dt)
+        return
+    s.zero, s.written_off = s.zero - s.written_off, 0.0  # that was this climb's beginning
+    s.climbing_s -= dt
+    if abs(s.smooth - s.mark) > HEADWAY_M or far:
+        s.mark, s.climbing_s = s.smooth, p.settle_s
+    s.height += departure * (1 - math.exp(-dt / 0.3))
+    if s.climbing_s <= 0 and abs(s.height - s.floor) > p.least_climb_m:
+        s.floor = s.height
+
+
+@compiled
+def _rest(s: Struct, p: Struct, departure: float, dt: float) -> None:
+    """Write the drift off, and take back a climb that turned out too small to be one."""
+    back = (s.floor - s.height) * dt
+    s.height, s.zero = s.height + back, s.zero - back + departure * dt / p.weather_s
+    s.written_off += (departure / p.weather_s - s.written_off / ONSET_S) * dt

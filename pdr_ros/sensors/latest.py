@@ -18,22 +18,21 @@ class LatestField:
         self._enabled = enabled
         self._mag = Mag.zeros()
 
-    def at(self, t_ns: Array, mag: Mag) -> tuple[Array, Array]:
-        """Take new samples. Return the field, NaN if none is fresh, and its age in seconds."""
+    def at(self, t_ns: Array, mag: Mag) -> Array:
+        """Take new samples. Return the field, or NaN where none is fresh."""
         held = self._mag + mag if self._enabled else self._mag
         self._mag = held.since(int(t_ns[-1])) if len(t_ns) else held
         return _hold(t_ns, held.t_ns, held.field)
 
 
 @compiled
-def _hold(t_ns: Array, sample_ns: Array, samples: Array) -> tuple[Array, Array]:
-    field, age_s = np.full((len(t_ns), 3), np.nan), np.zeros(len(t_ns))
+def _hold(t_ns: Array, sample_ns: Array, samples: Array) -> Array:
+    field = np.full((len(t_ns), 3), np.nan)
     j = -1
     for i in range(len(t_ns)):
         while j + 1 < len(sample_ns) and sample_ns[j + 1] <= t_ns[i]:
             j += 1
         if j >= 0 and t_ns[i] - sample_ns[j] <= MAX_AGE_NS:
-            age_s[i] = (t_ns[i] - sample_ns[j]) / SECOND_NS
             for axis in range(3):
                 field[i, axis] = samples[j, axis]
-    return field, age_s
+    return field

@@ -19,6 +19,7 @@ LIMBS = {
     'pocket': (0.30, 0.15, 0.10),
     'swinging': (0.35, 0.45, 0.12),
 }
+REACH = 0.2  # rad: a limb swings further to the front than to the back
 
 
 class Body:
@@ -48,9 +49,10 @@ class Body:
         cycle = 2 * np.pi * (np.cumsum(stepping)[k] + u)
         swing, arm_m, twist = self._limb
         pitch = swing * going * np.sin(cycle / 2)
-        ahead = -0.009 * going * np.sin(cycle) - arm_m * np.sin(pitch)
+        reach = REACH - pitch
+        ahead = -0.009 * going * np.sin(cycle) + arm_m * (np.sin(reach) - np.sin(REACH))
         left = 0.02 * going * np.cos(cycle / 2)
-        up = self._bounce_m[k] * (np.cos(cycle) - 1) + arm_m * (1 - np.cos(pitch))
+        up = self._bounce_m[k] * (np.cos(cycle) - 1) + arm_m * (np.cos(REACH) - np.cos(reach))
         *position, yaw = self._path(t).T
         cos, sin = np.cos(yaw), np.sin(yaw)
         offset = np.column_stack((cos * ahead - sin * left, sin * ahead + cos * left, up))

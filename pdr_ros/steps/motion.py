@@ -1,15 +1,19 @@
-"""Names the motion of a stride or a step from its geometry."""
+"""Names the motion of a stride or a step by rules."""
 
 from __future__ import annotations
 
 import math
 
+from pdr_ros.parameters import Config
 from pdr_ros.records import Motion
+from pdr_ros.steps.cutter import Cut
+from pdr_ros.steps.features import Features
 
 STAIR_M = 0.12  # less than one riser
 STAIR_SLOPE = 0.18  # steeper than a ramp
 ON_THE_SPOT_M = 0.25
 RUN_M_S = 2.3  # where people break into a run
+RUN_HZ, RUN_M_S2 = 2.35, 8.0
 TURN_RAD_S = math.radians(30.0)
 
 
@@ -23,3 +27,28 @@ def stride_motion(length_m: float, climb_m: float, duration_s: float, turned: fl
     if length_m > RUN_M_S * duration_s:
         return Motion.RUN
     return Motion.TURN if turning else Motion.WALK
+
+
+class MotionTable:
+    """Table 1 of `waist_gps`. Its first two conditions are the step itself; no step is "still"."""
+
+    def __init__(self, config: Config) -> None:
+        self._climb_m_s = config.step.climb_m_s
+        self._turn_rad_s = math.radians(config.step.turn_deg_s)
+
+    def __call__(self, cut: Cut, step: Features) -> Motion:
+        """Return the motion."""
+        if abs(cut.climb_m) > self._climb_m_s * cut.duration_s:
+            return Motion.STAIRS_UP if cut.climb_m > 0 else Motion.STAIRS_DOWN
+        return Motion.TURN if step.turn_rad_s > self._turn_rad_s else Motion.WALK
+
+
+class MotionRules(MotionTable):
+    """The table, and running: a quick cadence with hard landings."""
+
+    def __call__(self, cut: Cut, step: Features) -> Motion:
+        """Return the motion."""
+        motion = super().__call__(cut, step)
+        steps_hz = step.cadence_hz * (2 if cut.is_stride else 1)
+        running = steps_hz > RUN_HZ and step.swing > RUN_M_S2
+        return Motion.RUN if running and motion in (Motion.WALK, Motion.TURN) else motion

@@ -1,0 +1,69 @@
+"""`pdr train`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from pdr_ros.cli.common import (
+    PATH,
+    Settings,
+    estimator_flags,
+    printable,
+    progress_bar,
+    reading_flags,
+)
+
+if TYPE_CHECKING:
+    from pdr_ros.io import ReadOptions
+
+KINDS = ('cadence', 'weinberg_network', 'foot_lengths', 'marking_time', 'hmm')
+
+
+@click.command()
+@click.argument('model', type=click.Choice([*KINDS, 'shipped']))
+@click.argument('recordings', nargs=-1, type=PATH, metavar='RECORDING...')
+@click.option('--out', required=True, type=PATH, help='The model file; for `shipped`, a folder.')
+@click.option('--simulated', default=0, type=click.IntRange(0), help='Add simulated walkers.')
+@click.option('--seed', default=0, type=click.IntRange(0), show_default=True)
+@estimator_flags
+@reading_flags
+def train(
+    model: str,
+    recordings: tuple[Path, ...],
+    out: Path,
+    simulated: int,
+    seed: int,
+    settings: Settings,
+    options: ReadOptions,
+) -> None:
+    """Train a model on your own recordings.
+
+    `shipped` rebuilds every model of the package: name the one folder that holds the recordings
+    which their files list.
+    """
+    from pdr_ros.io.atomic import refuse_overwrite, write_text
+    from pdr_ros.parameters import load_config
+    from pdr_ros.training import recipes
+    from pdr_ros.training.examples import load_example
+
+    refuse_overwrite(out, recordings)
+    with progress_bar('Training'):
+        if model == 'shipped':
+            if len(recordings) != 1:
+                raise click.UsageError('`shipped` takes one folder of recordings')
+            kinds = recipes.shipped_kinds()
+            made = {out / f'{k}.json': recipes.retrain_shipped(k, recordings[0]) for k in kinds}
+        else:
+            preset = settings.preset or recipes.RECIPES[model].preset
+            config = load_config(preset, settings.files, settings.values)
+            examples = [load_example(path, options) for path in recordings]
+            made = {out: recipes.train(model, examples, config, simulated, seed)}
+    for path, trained in made.items():
+        write_text(path, trained.to_json())
+        origin = (
+            f'{len(trained.recordings)} recordings, {trained.simulated_walkers} simulated walkers'
+        )
+        print(printable(f'{path}: {trained.kind} from {origin}'))

@@ -1,0 +1,78 @@
+"""The two published step detectors for a sensor on the body."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pdr_ros.compiled import Struct, compiled, tuning
+from pdr_ros.filters import gaussian_smooth, norms
+from pdr_ros.gait.cycle import advance, is_peak, lowest, step_clock
+from pdr_ros.gait.detector import Window
+from pdr_ros.parameters.gait import PeakParameters, PeakValleyParameters
+from pdr_ros.records import GRAVITY, TICK_HZ, TICK_S, Ticks, to_ticks
+from pdr_ros.sensors.vertical import BodyTicks, Vertical
+from pdr_ros.table import Array
+
+NEIGHBOURS = 10  # ticks that a peak must top
+VALLEY = 45  # ticks after a peak in which its valley must come
+
+
+class PeakDetector:
+    """Peaks of the low-passed norm that are high enough and far enough apart."""
+
+    def __init__(self, parameters: PeakParameters) -> None:
+        self._tuning, self._clock = tuning(parameters), step_clock()
+        self.delay = to_ticks(3 * parameters.smoothing_s) + NEIGHBOURS + 1
+        self._window = Window(self.delay, self.delay)
+
+    def detect(self, ticks: Ticks, flush: bool) -> Array:
+        """Return the phases that have become final."""
+        return self._window.slide(ticks, flush, self._judge)
+
+    def _judge(self, ticks: Ticks, start: int, end: int) -> Array:
+        signal = gaussian_smooth(norms(ticks.accel) - GRAVITY, self._tuning.smoothing_s * TICK_HZ)
+        return _find_peaks(self._clock, self._tuning, signal, start, end)
+
+
+class PeakValleyDetector:
+    """A peak and a valley of the smoothed vertical acceleration, at 1 to 4 Hz."""
+
+    def __init__(self, parameters: PeakValleyParameters) -> None:
+        self._tuning, self._clock = tuning(parameters), step_clock()
+        self.delay = to_ticks(3 * parameters.smoothing_s) + VALLEY + 1
+        self._window = Window(self.delay + to_ticks(parameters.longest_s), self.delay)
+        self._vertical = Vertical()
+
+    def detect(self, ticks: Ticks, flush: bool) -> Array:
+        """Return the phases that have become final."""
+        return self._window.slide(self._vertical.add_to(ticks), flush, self._judge)
+
+    def _judge(self, ticks: BodyTicks, start: int, end: int) -> Array:
+        signal = gaussian_smooth(ticks.vertical, self._tuning.smoothing_s * TICK_HZ)
+        return _find_cycles(self._clock, self._tuning, signal, start, end)
+
+
+@compiled
+def _find_peaks(clock: Struct, p: Struct, signal: Array, start: int, end: int) -> Array:
+    phases = np.empty(end - start, np.uint8)
+    for i in range(start, end):
+        allowed = signal[i] > p.height_m_s2 and clock.since * TICK_S > p.interval_s
+        phases[i - start] = advance(clock, allowed and is_peak(signal, i, NEIGHBOURS, NEIGHBOURS))
+    return phases
+
+
+@compiled
+def _find_cycles(clock: Struct, p: Struct, signal: Array, start: int, end: int) -> Array:
+    phases = np.empty(end - start, np.uint8)
+    for i in range(start, end):
+        stepped = clock.since * TICK_S > p.shortest_s and is_peak(signal, i, NEIGHBOURS, NEIGHBOURS)
+        if stepped:
+            cycle = signal[max(i - round(p.longest_s * TICK_HZ), 0) : i + VALLEY]
+            offset = cycle.mean()  # what gravity compensation left over
+            high = signal[i] - offset > p.peak_m_s2
+            low = lowest(signal, i, i + VALLEY) - offset < -p.valley_m_s2
+            in_time = clock.since * TICK_S < p.longest_s
+            # The first step of a bout has no interval to judge, so it must be twice as high.
+            stepped = high and low and (in_time or signal[i] - offset > 2 * p.peak_m_s2)
+        phases[i - start] = advance(clock, stepped)
+    return phases

@@ -1,0 +1,132 @@
+"""Our step detector: peaks of the acceleration that belong to a rhythm.
+
+A slow walk is gentler than a fidget, so no threshold alone can part them. It takes a clear or a
+repeating peak to start a bout; within one, a faint peak at the right time is enough.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from pdr_ros.compiled import Struct, compiled, struct, tuning
+from pdr_ros.filters import gaussian_smooth
+from pdr_ros.gait.cycle import LONGEST_STEP, advance, is_peak, lowest, step_clock
+from pdr_ros.gait.detector import Window
+from pdr_ros.geometry import add, dot, norm, unit
+from pdr_ros.parameters.gait import RhythmParameters
+from pdr_ros.records import TICK_HZ, Ticks
+from pdr_ros.sensors.vertical import BodyTicks, Vertical
+from pdr_ros.table import Array
+
+AHEAD, BEHIND = 70, 330  # ticks in view
+VALLEY = 45  # ticks to either side of a peak in which its valleys lie
+SHORTEST_STEP = 26
+ESTABLISHED = 6  # steps in a row
+MOST_TRUST = 2.0  # enough to carry a bout over three doubtful peaks
+EARLY = 40  # ticks; a later peak is never early, or a missed step would halve the rhythm for good
+COMPARED = 100  # ticks of signal that must repeat
+
+
+class RhythmDetector:
+    """For a phone or a waist sensor, in any orientation, with or without a gyro."""
+
+    delay = AHEAD
+
+    def __init__(self, parameters: RhythmParameters) -> None:
+        self._tuning = tuning(parameters)
+        self._window = Window(BEHIND, AHEAD)
+        self._vertical = Vertical()
+        self._clock = step_clock()
+        self._bout = struct(height=0.0, trust=0.0)
+
+    def detect(self, ticks: Ticks, flush: bool) -> Array:
+        """Return the phases that have become final."""
+        return self._window.slide(self._vertical.add_to(ticks), flush, self._judge)
+
+    def _judge(self, ticks: BodyTicks, start: int, end: int) -> Array:
+        signal = gaussian_smooth(ticks.vertical, self._tuning.smoothing_s * TICK_HZ)
+        return _detect(
+            self._clock, self._bout, self._tuning, signal, ticks.accel, ticks.gyro, start, end
+        )
+
+
+@compiled
+def _detect(
+    clock: Struct,
+    bout: Struct,
+    p: Struct,
+    signal: Array,
+    accel: Array,
+    gyro: Array,
+    start: int,
+    end: int,
+) -> Array:
+    phases = np.empty(end - start, np.uint8)
+    for i in range(start, end):
+        if clock.since >= LONGEST_STEP:
+            bout.height = bout.trust = 0.0
+        stepped = clock.since >= SHORTEST_STEP and is_peak(signal, i, 10, SHORTEST_STEP)
+        stepped = stepped and _is_carried(p, accel, gyro, i, clock.in_a_row >= ESTABLISHED)
+        phases[i - start] = advance(clock, stepped and _is_step(clock, bout, p, signal, i))
+    return phases
+
+
+@compiled
+def _is_step(clock: Struct, bout: Struct, p: Struct, signal: Array, i: int) -> bool:
+    rise = signal[i] - lowest(signal, i - min(VALLEY, clock.since), i)
+    fall = signal[i] - lowest(signal, i, i + VALLEY)
+    height = math.sqrt(rise * fall)
+    early = clock.since < min(p.spacing * clock.period, EARLY)
+    if height < max(p.faint_m_s2, (p.early if early else p.fade) * bout.height):
+        return False
+    convincing = height >= p.clear_m_s2 or _regularity(signal, i) >= p.regularity
+    if not convincing and bout.trust < 1:
+        return False
+    bout.height += max(0.3, 1 / (clock.in_a_row + 1)) * (height - bout.height)
+    bout.trust = min(bout.trust + (0.5 if convincing else -0.4), MOST_TRUST)
+    return True
+
+
+@compiled
+def _regularity(signal: Array, i: int) -> float:
+    """Return the best correlation of the signal round a peak with itself a step or stride ago."""
+    last = min(i + VALLEY, len(signal) - 1)
+    best = 0.0
+    for lag in range(SHORTEST_STEP, min(2 * COMPARED + 20, last - COMPARED), 2):
+        sum_a = sum_b = aa = bb = ab = 0.0
+        for j in range(last - COMPARED, last, 2):
+            a, b = signal[j], signal[j - lag]
+            sum_a, sum_b, aa, bb, ab = sum_a + a, sum_b + b, aa + a * a, bb + b * b, ab + a * b
+        n = COMPARED / 2
+        power = (aa + bb - (sum_a**2 + sum_b**2) / n) / 2
+        best = max(best, (ab - sum_a * sum_b / n) / max(power, 1e-9))
+    return best
+
+
+@compiled
+def _is_carried(p: Struct, accel: Array, gyro: Array, i: int, established: bool) -> bool:
+    """Tell whether the sensor keeps its attitude, as it does not while it is handled or waved.
+
+    Once a bout is established, the grip may change without a step being lost.
+    """
+    last = min(i + AHEAD, len(accel) - 1)
+    first, middle = max(last - 2 * COMPARED, 0), max(last - COMPARED, 0)
+    earlier = later = (0.0, 0.0, 0.0)
+    strength = spin = 0.0
+    for j in range(first, last + 1):
+        if j < middle:
+            earlier = add(earlier, accel[j], 1.0)
+        else:
+            later = add(later, accel[j], 1.0)
+            strength += norm(accel[j])
+            spin += norm(gyro[j]) / (last + 1 - middle)
+    tilted = middle > first + 30 and dot(unit(earlier), unit(later)) < math.cos(
+        math.radians(p.tilt_deg)
+    )
+    return not (
+        (tilted and not established)
+        or norm(later) < (0.5 if established else 1.0) * p.steadiness * strength
+        or spin > p.spin_rad_s
+    )

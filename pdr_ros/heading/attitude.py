@@ -1,0 +1,33 @@
+"""What an attitude filter is, and what it gives."""
+
+from __future__ import annotations
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from pdr_ros.records import Ticks
+from pdr_ros.table import Array
+
+
+class Attitude(NamedTuple):
+    """For each tick. Where `absolute`, the world's y is magnetic north."""
+
+    orientation: Array
+    yaw_variance: Array
+    absolute: Array
+    disturbed: Array
+
+    @classmethod
+    def empty(cls, count: int) -> Attitude:
+        """Return room for a filter's loop to fill."""
+        return cls(
+            np.empty((count, 4)), np.empty(count), np.zeros(count, bool), np.zeros(count, bool)
+        )
+
+
+class AttitudeFilter(Protocol):
+    """Follows the sensor's orientation."""
+
+    def update(self, ticks: Ticks, phase: Array, field: Array) -> Attitude:
+        """Take ticks with their gait phase and magnetic field, which is NaN where unknown."""

@@ -1,0 +1,130 @@
+"""Finds north, and the magnetometer's own offset, from a field that cannot simply be believed.
+
+A Kalman filter holds the Earth's field as it appears in the gyro's slowly drifting frame, the rate
+of that drift, and the hard-iron offset: reading = field, turned into the sensor, + offset. Turning
+separates the two. Whatever does not fit is disturbance, and lowers the weight of the readings.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from pdr_ros.compiled import Struct, compiled, struct
+from pdr_ros.geometry import Quaternion, Vector, add, inverse, matrix_rows, norm, rotate, subtract
+from pdr_ros.heading.foot_compass import EARTH_FIELD_T
+from pdr_ros.kalman import observe, reset_state
+
+FIELD, OFFSET, DRIFT, STATES = 0, 3, 6, 7  # in microtesla, and rad/s
+PERIOD_S = 0.1
+WEAKEST, STRONGEST = EARTH_FIELD_T[0] * 1e6, EARTH_FIELD_T[1] * 1e6
+UNKNOWN_OFFSET = 300.0
+FIRST_READING = 25.0  # 1 σ; trusting it more would make the next ones look disturbed
+FROZEN_UPDATES = 20
+
+
+def compass_state() -> Struct:
+    """Return a compass that has read nothing yet."""
+    return struct(
+        x=np.zeros(STATES),
+        covariance=np.zeros((STATES, STATES)),
+        started=False,
+        calibrated=False,
+        misfit=0.0,
+        astray_s=0.0,
+        last=np.zeros(3),
+        repeats=0,
+        disturbed=False,
+    )
+
+
+@compiled
+def azimuth(s: Struct) -> float:
+    """Return the turn to the left that makes the field point north."""
+    return math.atan2(s.x[FIELD], s.x[FIELD + 1])
+
+
+@compiled
+def azimuth_variance(s: Struct) -> float:
+    """Return its variance, or infinity while the field is not like the Earth's."""
+    x, y, c = s.x[FIELD], s.x[FIELD + 1], s.covariance
+    if not s.started or not WEAKEST < norm(s.x) < STRONGEST or math.hypot(x, y) < 5.0:
+        return math.inf
+    return (y * y * c[0, 0] - 2 * x * y * c[0, 1] + x * x * c[1, 1]) / (x * x + y * y) ** 2
+
+
+@compiled
+def drift(s: Struct, p: Struct) -> None:
+    """Advance by one period, in which the gyro's frame turns a little."""
+    x, y, angle = s.x[FIELD], s.x[FIELD + 1], s.x[DRIFT] * PERIOD_S
+    s.x[FIELD], s.x[FIELD + 1] = x - angle * y, y + angle * x
+    sideways, c = (-y, x), s.covariance
+    for i in range(2):
+        for k in range(STATES):
+            c[i, k] += PERIOD_S * sideways[i] * c[DRIFT, k]
+    for i in range(2):
+        for k in range(STATES):
+            c[k, i] += PERIOD_S * sideways[i] * c[k, DRIFT]
+    for i in range(2):
+        for j in range(2):
+            c[i, j] += math.radians(p.yaw_walk_deg) ** 2 * PERIOD_S * sideways[i] * sideways[j]
+    for axis in range(3):
+        c[FIELD + axis, FIELD + axis] += 0.02**2 * PERIOD_S
+        c[OFFSET + axis, OFFSET + axis] += p.offset_walk_ut**2 * PERIOD_S
+    c[DRIFT, DRIFT] += math.radians(p.drift_walk_deg_s) ** 2 * PERIOD_S
+
+
+@compiled
+def read(s: Struct, p: Struct, orientation: Quaternion, field: Vector, walking: bool) -> None:
+    """Take one reading in microtesla, with the sensor's orientation in the gyro's frame."""
+    s.repeats = s.repeats + 1 if norm(subtract(field, s.last)) == 0 else 0
+    for axis in range(3):
+        s.last[axis] = field[axis]
+    if s.repeats > FROZEN_UPDATES and walking:  # a dead sensor repeats its last value
+        s.disturbed = True
+        return
+    if not s.started:
+        _start(s, p, orientation, field)
+        return
+    expected = add(rotate(inverse(orientation), s.x), s.x[OFFSET:], 1.0)
+    misfit = norm(subtract(field, expected)) ** 2 / 3
+    s.misfit += (0.5 if misfit > s.misfit else 0.05) * (misfit - s.misfit)
+    s.disturbed = s.misfit > p.disturbed_ut**2
+    s.astray_s = s.astray_s + PERIOD_S if misfit > p.astray_ut**2 else max(s.astray_s - PERIOD_S, 0)
+    if s.astray_s > p.astray_s:
+        _reopen_offset(s)
+    # A disturbance lasts for metres, so readings are far from independent; least so on the spot.
+    variance = (p.noise_ut**2 + s.misfit * (0.5 + s.misfit / 100)) * (p.memory_s / PERIOD_S)
+    _observe_field(s, orientation, field, variance * (1.0 if walking else 3.0))
+
+
+@compiled
+def _start(s: Struct, p: Struct, orientation: Quaternion, field: Vector) -> None:
+    earthly = WEAKEST < norm(field) < STRONGEST
+    s.started, s.calibrated = True, earthly
+    for axis in range(3):
+        s.covariance[FIELD + axis, FIELD + axis] = 1e3**2 if earthly else 35.0**2
+        s.covariance[OFFSET + axis, OFFSET + axis] = (
+            p.offset_ut if earthly else UNKNOWN_OFFSET
+        ) ** 2
+        s.x[OFFSET + axis] = 0.0 if earthly else field[axis]
+    s.covariance[DRIFT, DRIFT] = math.radians(p.drift_deg_s) ** 2
+    _observe_field(s, orientation, field, FIRST_READING**2)
+
+
+@compiled
+def _observe_field(s: Struct, orientation: Quaternion, field: Vector, variance: float) -> None:
+    rows, row = matrix_rows(inverse(orientation), 1.0), np.zeros(STATES)
+    for axis in range(3):
+        for k in range(3):
+            row[FIELD + k], row[OFFSET + k] = rows[axis][k], k == axis
+        observe(s.x, s.covariance, row, field[axis], variance)
+
+
+@compiled
+def _reopen_offset(s: Struct) -> None:
+    """Blame a lasting misfit on the offset, which shifts when a phone meets a magnet or recalibrates."""
+    s.astray_s, s.misfit, s.calibrated = 0.0, 0.0, False
+    for axis in range(OFFSET, OFFSET + 3):
+        reset_state(s.covariance, axis, UNKNOWN_OFFSET**2)

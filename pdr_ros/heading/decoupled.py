@@ -1,0 +1,191 @@
+"""Our attitude filter. Tilt and yaw are corrected apart, so a bad field can never tilt it.
+
+The gyro alone gives an almost inertial frame. In it a walker's acceleration averages to nothing,
+so the low-passed force points up (the idea of VQF; Laidig and Seel 2023). `compass.py` finds north.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from pdr_ros.compiled import Struct, compiled, struct, tuning
+from pdr_ros.filters import biquad, butterworth, settle
+from pdr_ros.gait.swing import STANCE
+from pdr_ros.geometry import (
+    IDENTITY,
+    Quaternion,
+    Vector,
+    about_z,
+    add,
+    blend,
+    inverse,
+    level,
+    multiply,
+    norm,
+    rotate,
+    rotation,
+    scale,
+    store,
+    subtract,
+    wrap,
+)
+from pdr_ros.heading import compass
+from pdr_ros.heading.attitude import Attitude
+from pdr_ros.parameters import Config
+from pdr_ros.records import NEVER_NS, TICK_HZ, TICK_NS, TICK_S, Ticks
+from pdr_ros.table import Array
+
+COMPASS_TICKS = round(compass.PERIOD_S * TICK_HZ)
+REST_S, REST_RAD_S, REST_M_S2, MAX_BIAS = 1.0, 0.025, 0.4, 0.06
+KNOWN_NORTH = math.radians(25.0) ** 2
+ANY_NORTH = 10.0  # rad^2: even one reading of a calibrated sensor beats none
+GAP_TURN_RAD_S = 0.3  # 1 σ of a turn that was not seen
+
+
+class DecoupledFilter:
+    """For a phone or a waist sensor."""
+
+    def __init__(self, config: Config) -> None:
+        self._tuning, self._compass_tuning = tuning(config.decoupled), tuning(config.compass)
+        self._compass = compass.compass_state()
+        self._state = struct(
+            last_ns=NEVER_NS,
+            count=0,
+            age_s=0.0,
+            walked_s=0.0,
+            strapdown=IDENTITY,
+            tilt=IDENTITY,
+            low_pass=butterworth(math.sqrt(2) / (2 * math.pi * config.decoupled.gravity_s)),
+            memory=np.zeros((3, 2)),
+            force=np.zeros(3),
+            bias=np.zeros(3),
+            mean_gyro=np.zeros(3),
+            mean_accel=np.zeros(3),
+            rest_s=0.0,
+            rested_s=0.0,
+            anchored=False,
+            absolute=False,
+            anchor=0.0,
+            yaw=0.0,
+            yaw_sigma=0.0,
+            drift=math.radians(config.drift.yaw_rate_deg_s),
+            north_variance=math.radians(config.drift.north_deg) ** 2,
+        )
+
+    def update(self, ticks: Ticks, phase: Array, field: Array) -> Attitude:
+        """Return the attitude at each tick."""
+        out = Attitude.empty(len(ticks))
+        tunings = self._tuning, self._compass_tuning
+        _update(
+            self._state,
+            self._compass,
+            *tunings,
+            ticks.t_ns,
+            ticks.accel,
+            ticks.gyro,
+            phase,
+            field,
+            *out,
+        )
+        return out
+
+
+@compiled
+def _update(
+    s: Struct,
+    c: Struct,
+    p: Struct,
+    pc: Struct,
+    t_ns: Array,
+    accel: Array,
+    gyro: Array,
+    phase: Array,
+    field: Array,
+    orientation: Array,
+    variance: Array,
+    absolute: Array,
+    disturbed: Array,
+) -> None:
+    for i in range(len(t_ns)):
+        if s.last_ns != NEVER_NS and t_ns[i] - s.last_ns > TICK_NS:
+            _bridge_gap(s, c, (t_ns[i] - s.last_ns) / TICK_NS * TICK_S)
+        s.last_ns, s.age_s = t_ns[i], s.age_s + TICK_S
+        _learn_bias_at_rest(s, accel[i], gyro[i])
+        store(
+            s.strapdown, multiply(s.strapdown, rotation(scale(subtract(gyro[i], s.bias), TICK_S)))
+        )
+        levelled = _level(s, p, accel[i])
+        walking = phase[i] > STANCE
+        s.walked_s += walking * TICK_S
+        if s.rest_s < REST_S:
+            s.yaw_sigma += s.drift * TICK_S
+        if s.count % COMPASS_TICKS == 0 or not c.started:
+            _find_north(s, c, pc, levelled, field[i], walking)
+        s.count += 1
+        store(orientation[i], multiply(about_z(s.yaw), levelled))
+        variance[i] = min(s.yaw_sigma, math.pi / 2) ** 2 + s.absolute * s.north_variance
+        absolute[i], disturbed[i] = s.absolute, c.disturbed
+
+
+@compiled
+def _bridge_gap(s: Struct, c: Struct, gap_s: float) -> None:
+    """Level afresh, and let the compass make up for whatever turn was missed."""
+    missed = min(GAP_TURN_RAD_S * gap_s, 1.0)
+    s.age_s, s.yaw_sigma = 0.0, math.hypot(s.yaw_sigma, missed)
+    for axis in range(2):
+        c.covariance[axis, axis] += (missed * math.hypot(c.x[0], c.x[1])) ** 2
+
+
+@compiled
+def _learn_bias_at_rest(s: Struct, accel: Vector, gyro: Vector) -> None:
+    share = TICK_S / min(s.age_s, 0.5)
+    store(s.mean_gyro, blend(s.mean_gyro, gyro, share))
+    store(s.mean_accel, blend(s.mean_accel, accel, share))
+    steady = norm(subtract(gyro, s.mean_gyro)) < REST_RAD_S
+    still = steady and norm(subtract(accel, s.mean_accel)) < REST_M_S2
+    s.rest_s = s.rest_s + TICK_S if still and norm(s.mean_gyro) < MAX_BIAS else 0.0
+    if s.rest_s >= REST_S:
+        s.rested_s = min(s.rested_s + TICK_S, 10.0)
+        store(s.bias, blend(s.bias, s.mean_gyro, TICK_S / s.rested_s))
+
+
+@compiled
+def _level(s: Struct, p: Struct, accel: Vector) -> Quaternion:
+    """Return the orientation with its tilt corrected, and learn bias from that correction."""
+    force = rotate(s.strapdown, accel)
+    starting = s.age_s < p.gravity_s
+    for axis in range(3):
+        if starting:
+            s.force[axis] += (force[axis] - s.force[axis]) * TICK_S / s.age_s
+            settle(s.low_pass, s.memory[axis], s.force[axis])
+        else:
+            s.force[axis] = biquad(s.low_pass, s.memory[axis], force[axis])
+    correction = level(rotate(s.tilt, s.force))
+    store(s.tilt, multiply(correction, s.tilt))
+    levelled = multiply(s.tilt, s.strapdown)
+    if s.age_s > 2 * p.gravity_s:
+        store(s.bias, add(s.bias, rotate(inverse(levelled), correction), -2 / p.bias_s))
+    return levelled
+
+
+@compiled
+def _find_north(
+    s: Struct, c: Struct, p: Struct, levelled: Quaternion, field: Vector, walking: bool
+) -> None:
+    if c.started:
+        compass.drift(c, p)
+    if not math.isnan(field[0]):
+        compass.read(c, p, levelled, scale(field, 1e6), walking)
+    variance = compass.azimuth_variance(c)
+    if variance > (ANY_NORTH if c.calibrated else KNOWN_NORTH):
+        s.anchored = s.anchored and s.absolute
+        return
+    if not s.anchored:  # turning the frame once the walk is under way would put a kink in it
+        s.absolute = s.walked_s <= p.north_within_s
+        s.anchored, s.anchor = True, 0.0 if s.absolute else compass.azimuth(c) - s.yaw
+        s.yaw = compass.azimuth(c) - s.anchor
+    s.yaw += wrap(compass.azimuth(c) - s.anchor - s.yaw)
+    if s.absolute:
+        s.yaw_sigma = math.sqrt(min(variance, KNOWN_NORTH))

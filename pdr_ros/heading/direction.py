@@ -1,0 +1,15 @@
+"""What turns a sensor's orientation into the walking direction."""
+
+from __future__ import annotations
+
+from typing import Protocol
+
+from pdr_ros.records import Ticks
+from pdr_ros.table import Array
+
+
+class Direction(Protocol):
+    """Follows the way that the walker is going."""
+
+    def follow(self, ticks: Ticks, phase: Array, orientation: Array) -> tuple[Array, Array]:
+        """Return the yaw at each tick, and the variance that it adds to the sensor's."""

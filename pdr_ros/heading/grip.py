@@ -1,0 +1,72 @@
+"""The sensor's own yaw, whichever way up it is, and whether the grip on it is changing."""
+
+from __future__ import annotations
+
+import cmath
+import math
+
+import numpy as np
+
+from pdr_ros.compiled import Struct, compiled, struct
+from pdr_ros.geometry import UP, Quaternion, add, blend, cross, dot, inverse, rotate, store, unit
+from pdr_ros.records import TICK_S
+
+HISTORY = 300  # ticks: more than the slowest stride
+REGRIP = math.cos(math.radians(25.0))
+SETTLED_S = 1.2
+
+
+def grip_state() -> Struct:
+    """Return a grip that has not been seen yet."""
+    return struct(
+        count=0,
+        up=np.zeros(3),  # in the sensor's axes, averaged over the limb's swing
+        held_up=np.zeros(3),
+        pointer=np.zeros(3),  # an axis of the sensor that is level in this grip
+        unsettled_s=0.0,
+        sums=np.zeros((2, HISTORY), complex),
+    )
+
+
+@compiled
+def follow_grip(s: Struct, orientation: Quaternion) -> None:
+    """Take the next tick's orientation."""
+    s.count += 1
+    up = rotate(inverse(orientation), UP)
+    store(s.up, blend(s.up, up, max(1 / s.count, TICK_S / 0.6)))
+    if s.count == 1:
+        store(s.pointer, cross(up, (1.0, 0.0, 0.0) if abs(up[0]) < 0.8 else (0.0, 1.0, 0.0)))
+    s.unsettled_s = max(s.unsettled_s - TICK_S, 0.0)
+    moved = dot(unit(s.up), s.held_up) < REGRIP
+    if moved or s.count < 100 or s.unsettled_s > 0:
+        if moved and s.count >= 100:
+            s.unsettled_s = SETTLED_S
+        if moved or s.count < 100 or s.unsettled_s <= TICK_S:
+            store(s.held_up, unit(s.up))
+            store(s.pointer, unit(add(s.pointer, s.held_up, -dot(s.pointer, s.held_up))))
+    ahead = rotate(orientation, s.pointer)
+    left = rotate(orientation, cross(s.held_up, s.pointer))
+    right = rotate(orientation, (1.0, 0.0, 0.0))
+    now, before = s.count % HISTORY, (s.count - 1) % HISTORY
+    s.sums[0, now] = s.sums[0, before] + complex(ahead[0] + left[1], ahead[1] - left[0])
+    s.sums[1, now] = s.sums[1, before] + complex(-right[1], right[0])
+
+
+@compiled
+def mean_yaws(s: Struct, ticks: int) -> tuple[float, float]:
+    """Return the yaw of the grip, and of a phone's top edge or camera, over the last ticks.
+
+    Averaging axes before taking their angle is what makes a swinging limb cancel out.
+    """
+    now, then = s.count % HISTORY, max(s.count - min(ticks, HISTORY - 1), 0) % HISTORY
+    return (
+        cmath.phase(s.sums[0, now] - s.sums[0, then]),
+        cmath.phase(s.sums[1, now] - s.sums[1, then]),
+    )
+
+
+@compiled
+def is_being_read(s: Struct) -> bool:
+    """Tell whether a phone is held as for reading: upright or flat, and not on its side."""
+    up = unit(s.up)
+    return abs(up[0]) < 0.6 and up[1] > -0.4 and up[2] > -0.45

@@ -1,0 +1,76 @@
+"""The heading stage: ticks, gait phases and the field in; walking direction and attitude out."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from pdr_ros.gait.spans import PhasedTicks
+from pdr_ros.geometry import wrap, yaw_all
+from pdr_ros.heading.adaptive_ekf import AdaptiveEkf
+from pdr_ros.heading.attitude import AttitudeFilter
+from pdr_ros.heading.decoupled import DecoupledFilter
+from pdr_ros.heading.direction import Direction
+from pdr_ros.heading.gradient_descent import GradientDescentFilter
+from pdr_ros.heading.learned_direction import LearnedDirection
+from pdr_ros.heading.nine_state import NineStateFilter
+from pdr_ros.heading.rows import UNKNOWN_YAW_VARIANCE, HeadingRows
+from pdr_ros.heading.top_edge import TopEdgeDirection
+from pdr_ros.health import Health
+from pdr_ros.parameters import Config
+from pdr_ros.records import Attitudes, Headings, Mag, Phases, Reference, Ticks
+from pdr_ros.sensors.latest import LatestField
+
+FILTERS: dict[str, Callable[[Config], AttitudeFilter]] = {
+    'decoupled': DecoupledFilter,
+    'adaptive_ekf': AdaptiveEkf,
+    'gradient_descent': GradientDescentFilter,
+    'nine_state': NineStateFilter,
+}
+DIRECTIONS: dict[str, Callable[[Config], Direction]] = {
+    'learned': lambda config: LearnedDirection(config.direction),
+    'top_edge': lambda config: TopEdgeDirection(config.direction),
+}
+
+
+class HeadingStage:
+    """Runs the chosen attitude filter, and the chosen way of finding which way is ahead."""
+
+    latency_s = 0.0
+
+    def __init__(self, config: Config, health: Health) -> None:
+        self._phased = PhasedTicks()
+        self._field = LatestField(config.heading.use_magnetometer)
+        self._filter = FILTERS[config.heading.method](config)
+        self._direction = DIRECTIONS[config.direction.method](config)
+        self._rows = HeadingRows()
+        self._declination = math.radians(config.heading.declination_deg)
+        self._north = np.uint8(Reference.TRUE if self._declination else Reference.MAGNETIC)
+
+    def process(
+        self, ticks: Ticks, phases: Phases, mag: Mag, *, flush: bool = False
+    ) -> tuple[Headings, Attitudes]:
+        """Return the rows for every tick whose phase is known."""
+        held, ready, phase = self._phased.take(ticks, phases, flush)
+        ticks = measured = held[ready]
+        field = self._field.at(ticks.t_ns, mag)
+        has_gyro = not len(ticks) or not math.isnan(ticks.gyro[0, 0])
+        if not has_gyro:  # the filter still finds which way is up
+            ticks, field = (
+                dataclasses.replace(ticks, gyro=np.zeros_like(ticks.gyro)),
+                field * np.nan,
+            )
+        orientation, variance, absolute, disturbed = self._filter.update(ticks, phase, field)
+        yaw, of_direction = self._direction.follow(ticks, phase, orientation)
+        if not has_gyro:
+            yaw[:], variance[:], of_direction[:] = 0.0, UNKNOWN_YAW_VARIANCE, 0.0
+        if self._declination:
+            turn = -self._declination * absolute
+            orientation, yaw = yaw_all(orientation, turn), wrap(yaw + turn)
+        attitudes = Attitudes(ticks.t_ns, ticks.accel, measured.gyro, orientation, variance)
+        return self._rows.pick(
+            attitudes, yaw, variance + of_direction, absolute * self._north, disturbed
+        )

@@ -1,0 +1,50 @@
+"""The published phone heading: a Butterworth low-pass on the rotation matrix, then its yaw.
+
+Filtering the matrix rather than the angle or the quaternion avoids their jump at a full turn.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from pdr_ros.compiled import Struct, compiled, struct
+from pdr_ros.filters import biquad, butterworth, settle
+from pdr_ros.geometry import matrix_rows
+from pdr_ros.heading.learned_direction import READ_SIGMA
+from pdr_ros.parameters.heading import DirectionParameters
+from pdr_ros.records import Ticks
+from pdr_ros.table import Array
+
+
+class TopEdgeDirection:
+    """Takes the walker to go where a phone held in front of them points."""
+
+    def __init__(self, parameters: DirectionParameters) -> None:
+        self._state = struct(
+            low_pass=butterworth(parameters.cutoff_hz),
+            memory=np.zeros((3, 3, 2)),
+            matrix=np.zeros((3, 3)),
+            started=False,
+        )
+
+    def follow(self, ticks: Ticks, phase: Array, orientation: Array) -> tuple[Array, Array]:
+        """Return the yaw at each tick, and the variance that it adds to the sensor's."""
+        return _follow(self._state, orientation), np.full(len(ticks), READ_SIGMA**2)
+
+
+@compiled
+def _follow(s: Struct, orientation: Array) -> Array:
+    yaw = np.empty(len(orientation))
+    for n in range(len(orientation)):
+        rows = matrix_rows(orientation[n], 1.0)
+        for i in range(3):
+            for j in range(3):
+                if not s.started:
+                    settle(s.low_pass, s.memory[i, j], rows[i][j])
+                s.matrix[i, j] = biquad(s.low_pass, s.memory[i, j], rows[i][j])
+        s.started = True
+        # Ahead is square to the x axis, which stays level as the phone tilts from flat to upright.
+        yaw[n] = math.atan2(s.matrix[0, 0], -s.matrix[1, 0])
+    return yaw

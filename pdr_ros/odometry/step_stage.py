@@ -1,0 +1,128 @@
+"""The odometry stage: steps and headings in, a continuous track out.
+
+Each step is owed to the track, and paid at the speed that clears the debt a little after the next
+step is due. So the speed is steady while steps keep coming, and zero soon after the last.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pdr_ros.compiled import Struct, compiled, struct
+from pdr_ros.geometry import about_z, add, multiply, norm, rotate, scale, store, vector, wrap
+from pdr_ros.health import Health
+from pdr_ros.odometry.drift import GAP_S
+from pdr_ros.odometry.track import Poses, TrackMaker
+from pdr_ros.parameters import Config
+from pdr_ros.records import NEVER_NS, SECOND_NS, Baro, Headings, Steps, Track
+from pdr_ros.sensors.altimeter import Altimeter
+from pdr_ros.table import Array
+
+HOLD_NS = 220_000_000  # rows wait this long for the steps that belong to them
+LEAD_NS = 120_000_000  # a step is paid from this long before its end
+PAY_STEPS = 1.25
+SLEW_RAD_S = 4.0
+
+
+class OdometryStage:
+    """Adds up steps. With a barometer, the height is its own, so that lifts count too."""
+
+    latency_s = (HOLD_NS + 20_000_000) / SECOND_NS
+
+    def __init__(self, config: Config, health: Health) -> None:
+        self._headings, self._steps = Headings.zeros(), Steps.zeros()
+        self._altimeter, self._track = Altimeter(config.baro), TrackMaker(config)
+        self._state = struct(
+            last_ns=NEVER_NS,
+            start_ns=NEVER_NS,
+            position=np.zeros(3),
+            owed=np.zeros(3),
+            owed_length=0.0,
+            due_s=0.0,
+            walked=False,
+            baro_m=0.0,
+            yaw=0.0,
+            yaw_rate=0.0,
+            turn=0.0,
+        )
+
+    def process(
+        self, headings: Headings, steps: Steps, baro: Baro, *, flush: bool = False
+    ) -> tuple[Track]:
+        """Return the rows that have waited long enough."""
+        held, steps = self._headings + headings, self._steps + steps
+        count = len(held) if flush or not len(held) else held.count_until(held.t_ns[-1] - HOLD_NS)
+        rows, self._headings = held[:count], held[count:]
+        paid = steps.count_until(rows.t_ns[-1] + LEAD_NS) if count else 0
+        self._steps = steps[paid:] if paid else steps
+        baro_m, has_baro = self._altimeter.at(rows.t_ns, baro, np.zeros(count))
+        absolute = rows.reference > 0
+        position, yaw, velocity, yaw_rate, orientation, blind = _follow(
+            self._state,
+            (rows.t_ns, rows.yaw, rows.orientation, rows.start_ns, absolute),
+            (steps.t_ns, steps.duration_s, steps.length_m, steps.displacement),
+            baro_m,
+            has_baro,
+            flush,
+        )
+        poses = Poses(
+            rows.t_ns,
+            position,
+            yaw,
+            rows.variance,
+            velocity,
+            yaw_rate,
+            orientation,
+            absolute,
+            blind,
+        )
+        return (self._track.make(poses),)
+
+
+@compiled
+def _follow(
+    s: Struct, headings: tuple, steps: tuple, baro_m: Array, has_baro: Array, flush: bool
+) -> tuple[Array, ...]:
+    t_ns, heading, sensor, start_ns, absolute = headings
+    step_ns, duration_s, length_m, displacement = steps
+    n, k = len(t_ns), 0
+    position, velocity, orientation = np.empty((n, 3)), np.zeros((n, 3)), np.empty((n, 4))
+    yaw, yaw_rate, blind = np.empty(n), np.empty(n), np.zeros(n, np.bool_)
+    for i in range(n):
+        dt = min((t_ns[i] - s.last_ns) / SECOND_NS, GAP_S)
+        _steer(s, heading[i], start_ns[i], absolute[i], dt)
+        while k < len(step_ns) and step_ns[k] <= t_ns[i] + LEAD_NS:
+            store(s.owed, add(s.owed, rotate(about_z(s.turn), displacement[k]), 1.0))
+            s.owed_length, s.due_s, s.walked = (
+                s.owed_length + length_m[k],
+                PAY_STEPS * duration_s[k],
+                True,
+            )
+            k += 1
+        if flush:  # no row may follow, so clear the debt within those that remain
+            s.due_s = min(s.due_s, max((n - i) * dt, s.owed_length / 5.0))
+        share = min(dt / max(s.due_s, 1e-9), 1.0)
+        climb = baro_m[i] - s.baro_m if has_baro[i] else share * s.owed[2]
+        store(s.position, add(s.position, (share * s.owed[0], share * s.owed[1], climb), 1.0))
+        velocity[i, 0], velocity[i, 2] = share * s.owed_length / dt, climb / dt
+        blind[i] = s.owed_length > 0 and norm((s.owed[0], s.owed[1], 0.0)) == 0
+        store(s.owed, scale(s.owed, 1 - share))
+        s.owed_length, s.due_s = (1 - share) * s.owed_length, max(s.due_s - dt, 0.0)
+        s.last_ns, s.baro_m = t_ns[i], baro_m[i]
+        store(position[i], vector(s.position))
+        store(orientation[i], multiply(about_z(s.turn), sensor[i]))
+        yaw[i], yaw_rate[i] = s.yaw, s.yaw_rate
+    return position, yaw, velocity, yaw_rate, orientation, blind
+
+
+@compiled
+def _steer(s: Struct, heading: float, start_ns: int, absolute: bool, dt: float) -> None:
+    """Follow the heading without a jump, even if its node has started afresh."""
+    if start_ns != s.start_ns and s.start_ns != NEVER_NS:
+        s.turn = s.yaw - heading
+    s.start_ns, s.turn = start_ns, 0.0 if absolute else s.turn
+    change = wrap(heading + s.turn - s.yaw)
+    if s.walked or abs(change) < SLEW_RAD_S * dt:
+        change = min(max(change, -SLEW_RAD_S * dt), SLEW_RAD_S * dt)
+        s.yaw_rate += 0.3 * (change / dt - s.yaw_rate)
+    s.yaw = wrap(s.yaw + change)

@@ -1,0 +1,51 @@
+"""Vertical acceleration, without a full attitude filter."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pdr_ros.compiled import Struct, compiled, struct
+from pdr_ros.geometry import blend, dot, norm, rotate, rotation, scale, store, unit
+from pdr_ros.records import GRAVITY, TICK_S, Ticks
+from pdr_ros.table import Array, column
+
+MEMORY_S = 1.5
+
+
+@dataclass(eq=False)
+class BodyTicks(Ticks):
+    """Ticks with their upward acceleration, less gravity."""
+
+    vertical: Array = column()
+
+
+class Vertical:
+    """Projects on the mean force, which the gyro keeps pointing up as the sensor swings.
+
+    In a swinging hand the force's size is mostly centripetal, and hides the steps. With no
+    gyro, though, its size is the best there is.
+    """
+
+    def __init__(self) -> None:
+        self._state = struct(up=np.zeros(3), age_s=0.0)
+
+    def add_to(self, ticks: Ticks) -> BodyTicks:
+        """Return the ticks with the new column."""
+        vertical = _project(self._state, ticks.accel, ticks.gyro)
+        return BodyTicks(ticks.t_ns, ticks.accel, ticks.gyro, ticks.interval_s, vertical)
+
+
+@compiled
+def _project(s: Struct, accel: Array, gyro: Array) -> Array:
+    vertical = np.empty(len(accel))
+    for i in range(len(accel)):
+        if np.isnan(gyro[i, 0]):
+            vertical[i] = norm(accel[i]) - GRAVITY
+        else:
+            s.age_s = min(s.age_s + TICK_S, MEMORY_S)
+            carried = rotate(rotation(scale(gyro[i], -TICK_S)), s.up)
+            store(s.up, blend(carried, accel[i], TICK_S / s.age_s))
+            vertical[i] = dot(unit(s.up), accel[i]) - GRAVITY
+    return vertical

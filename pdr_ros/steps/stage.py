@@ -1,0 +1,95 @@
+"""The step stage: ticks, gait phases, headings and pressure in; steps out."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import numpy as np
+
+from pdr_ros.health import Health
+from pdr_ros.odometry.drift import step_covariance
+from pdr_ros.parameters import Config
+from pdr_ros.records import Baro, Headings, Motion, Phases, Steps, Ticks
+from pdr_ros.steps import body_lengths
+from pdr_ros.steps.cutter import Cut, StepCutter
+from pdr_ros.steps.features import FeatureMaker, Features
+from pdr_ros.steps.motion import MotionRules, MotionTable
+
+LONGEST_STEP_M = 2.5
+
+
+class LengthModel(Protocol):
+    """Gives the horizontal length of a step or a stride."""
+
+    def __call__(self, cut: Cut, step: Features) -> float:
+        """Return the length."""
+
+
+class Classifier(Protocol):
+    """Names the motion of a step or a stride."""
+
+    def __call__(self, cut: Cut, step: Features) -> Motion:
+        """Return the motion."""
+
+
+LENGTHS: dict[str, Callable[[Config], LengthModel]] = {
+    'cadence': body_lengths.CadenceLength,
+    'pendulum': body_lengths.PendulumLength,
+    'weinberg_network': body_lengths.WeinbergNetworkLength,
+    'root_offset': body_lengths.RootOffsetLength,
+}
+CLASSIFIERS: dict[str, Callable[[Config], Classifier]] = {
+    'rules': MotionRules,
+    'table': MotionTable,
+}
+
+
+class StepStage:
+    """Gives each step a length, a motion and a direction."""
+
+    latency_s = 0.0
+
+    def __init__(self, config: Config, health: Health) -> None:
+        self._config = config
+        self._cutter, self._features = StepCutter(config), FeatureMaker(config.user.height_m)
+        self._length = LENGTHS[config.step.length](config)
+        self._classify = CLASSIFIERS[config.step.motion](config)
+        self._number = 0
+
+    def process(
+        self, ticks: Ticks, phases: Phases, headings: Headings, baro: Baro, *, flush: bool = False
+    ) -> tuple[Steps]:
+        """Return the steps that have ended."""
+        cuts = self._cutter.cut(ticks, phases, headings, baro, flush)
+        return (Steps.from_rows([self._step(cut) for cut in cuts]),)
+
+    def _step(self, cut: Cut) -> dict[str, Any]:
+        features = self._features.describe(cut)
+        motion = self._classify(cut, features)
+        length_m = self._measure(cut, features, motion)
+        aimed_m = 0.0 if math.isnan(cut.ticks.gyro[0, 0]) else length_m
+        x, y = math.cos(cut.yaw), math.sin(cut.yaw)
+        whole = np.array([length_m * x, length_m * y, cut.climb_m])
+        self._number += 1
+        return {
+            't_ns': cut.ticks.t_ns[-1],
+            'number': self._number,
+            'duration_s': cut.duration_s,
+            'length_m': length_m,
+            'displacement': (aimed_m * x, aimed_m * y, cut.climb_m),
+            'covariance': step_covariance(whole, cut.yaw_variance, self._config.drift),
+            'yaw': cut.yaw,
+            'is_stride': cut.is_stride,
+            'motion': motion,
+        }
+
+    def _measure(self, cut: Cut, features: Features, motion: Motion) -> float:
+        if motion == Motion.MARKING_TIME:
+            return 0.0
+        on_stairs = motion in (Motion.STAIRS_UP, Motion.STAIRS_DOWN)
+        longest_m = on_stairs and self._config.step.stair_tread_m or LONGEST_STEP_M
+        length_m = self._config.user.step_scale * self._length(cut, features)
+        length_m *= self._config.step.run_gain if motion == Motion.RUN else 1.0
+        return features.count * min(max(length_m, 0.0), longest_m * (2 if cut.is_stride else 1))

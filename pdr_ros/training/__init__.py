@@ -1,0 +1,1 @@
+"""Fits the models that the estimator loads. This is the only place that learns from truth."""

@@ -1,0 +1,84 @@
+"""Labelled walks, and their steps as the step stage would see them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from pdr_ros.errors import InputError
+from pdr_ros.health import Health
+from pdr_ros.io import ReadOptions, read_recording, read_truth
+from pdr_ros.io.labels import read_labels, read_meta
+from pdr_ros.io.recordings import recording_name
+from pdr_ros.parameters import Config
+from pdr_ros.pipeline import Pipeline
+from pdr_ros.records import Recording, Ticks, Truth
+from pdr_ros.sensors.intake import ImuIntake
+from pdr_ros.steps.cutter import Cut, StepCutter
+from pdr_ros.steps.features import FeatureMaker, Features
+from pdr_ros.table import Array
+
+STRETCH_M = 8.0  # truth is cut into stretches at least this long
+SPARSE_S = 0.4  # denser truth is thinned to this, or its noise would count as distance
+
+
+@dataclass(frozen=True)
+class Example:
+    """A recording with whatever is known of it."""
+
+    name: str
+    recording: Recording
+    height_m: float | None = None
+    distance_m: float | None = None
+    truth: Truth = field(default_factory=Truth.zeros)
+    label_t_s: Array = field(default_factory=lambda: np.zeros(0))
+    label_motion: Array = field(default_factory=lambda: np.zeros(0, int))
+    credit: str = ''
+
+    def ticks(self, config: Config) -> Ticks:
+        """Return the IMU as the stages see it."""
+        return Ticks.join(ImuIntake(config, Health()).process(self.recording.imu, flush=True))
+
+    def steps(self, config: Config) -> list[tuple[Cut, Features]]:
+        """Return each step that this configuration detects."""
+        recording = self.recording
+        found = Pipeline(config, ('gait', 'heading')).push(
+            imu=recording.imu, mag=recording.mag, flush=True
+        )
+        cuts = StepCutter(config).cut(
+            self.ticks(config), found['phases'], found['headings'], recording.baro, True
+        )
+        maker = FeatureMaker(self.height_m or config.user.height_m)
+        return [(cut, maker.describe(cut)) for cut in cuts]
+
+    def stretches(self, config: Config) -> list[tuple[list[tuple[Cut, Features]], float]]:
+        """Return runs of steps with the distance that each run truly covers."""
+        steps = self.steps(config)
+        if len(self.truth) < 2:
+            if not self.distance_m:
+                raise InputError(f'{self.name}: has no truth.csv, nor a distance in meta.json')
+            return [(steps, self.distance_m)] if steps else []
+        truth = self.truth[np.unique(self.truth.t_s // SPARSE_S, return_index=True)[1]]
+        legs_m = np.linalg.norm(np.diff(truth.position[:, :2], axis=0), axis=1)
+        ends_ns = np.array([cut.ticks.t_ns[len(cut.ticks) // 2] for cut, _ in steps])
+        found, start = [], 0
+        for end in range(1, len(truth)):
+            if (distance_m := legs_m[start:end].sum()) >= STRETCH_M:
+                first, last = np.searchsorted(ends_ns, truth.t_ns[[start, end]])
+                found += [(steps[first:last], float(distance_m))] if last > first else []
+                start = end
+        return found
+
+
+def load_example(path: Path, options: ReadOptions | None = None) -> Example:
+    """Read a recording with its `meta.json`, `truth.csv` and `labels.csv`, as far as it has them."""
+    recording, meta = read_recording(path, options), read_meta(path)
+    if not meta.may_train:
+        raise InputError(f'{path}: its meta.json says that it is not for training')
+    truth = read_truth(path) if path.is_dir() else Truth.zeros()
+    name = recording_name(path)
+    return Example(
+        name, recording, meta.height_m, meta.distance_m, truth, *read_labels(path), meta.credit
+    )

@@ -1,0 +1,66 @@
+"""Fits the length models to stretches of known distance."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from pdr_ros.errors import InputError
+from pdr_ros.parameters import Config
+from pdr_ros.steps.body_lengths import WEINBERG_LAYERS, CadenceLength, WeinbergNetworkLength
+from pdr_ros.steps.cutter import Cut
+from pdr_ros.steps.features import Features
+from pdr_ros.table import Array
+from pdr_ros.training.backpropagation import train_perceptron
+from pdr_ros.training.examples import Example
+
+Stretch = tuple[list[tuple[Cut, Features]], float]
+CADENCE_PRIOR = np.array([-0.35, 0.5, 1.0, 0.0, 0.0])  # holds a weight that the data leave open
+
+
+def stretches_of(examples: Sequence[Example], config: Config) -> list[Stretch]:
+    """Return the stretches of all examples."""
+    stretches = [stretch for example in examples for stretch in example.stretches(config)]
+    if not stretches:
+        raise InputError('the recordings hold no steps over a known distance')
+    return stretches
+
+
+def fit_sums(
+    model: Callable[[Array, Array], Array], rows: list[Array], distances_m: Array, prior: Array
+) -> Array:
+    """Return the weights with which `model(rows, weights)` sums to each distance.
+
+    The loss is relative and robust: a miscounted step or a misplaced waypoint must not steer it.
+    """
+
+    def misfits(weights: Array) -> Array:
+        sums = np.array([model(these, weights).sum() for these in rows])
+        errors = np.log(np.maximum(sums, 1e-3) / distances_m) * np.sqrt(distances_m / 100)
+        return np.concatenate((errors, 0.01 * (weights - prior)))
+
+    return least_squares(misfits, prior, loss='soft_l1', f_scale=0.05).x
+
+
+def fit_cadence(examples: Sequence[Example], config: Config, seed: int) -> dict[str, Array]:
+    """Fit our model for phones."""
+    stretches = stretches_of(examples, config)
+    rows = [np.array([CadenceLength.terms(step) for _, step in steps]) for steps, _ in stretches]
+    distances_m = np.array([distance_m for _, distance_m in stretches])
+    return {'weights': fit_sums(lambda x, w: np.exp(x @ w), rows, distances_m, CADENCE_PRIOR)}
+
+
+def fit_weinberg_network(
+    examples: Sequence[Example], config: Config, seed: int
+) -> dict[str, Array]:
+    """Train the network on the coefficient that each stretch calls for."""
+    inputs, targets, weights = [], [], []
+    for steps, distance_m in stretches_of(examples, config):
+        inputs.append(np.mean([WeinbergNetworkLength.inputs(step) for _, step in steps], axis=0))
+        targets.append([distance_m / sum(step.swing**0.25 for _, step in steps)])
+        weights.append(distance_m)
+    return train_perceptron(
+        WEINBERG_LAYERS, np.array(inputs), np.array(targets), np.array(weights), 1e-4, seed
+    )
