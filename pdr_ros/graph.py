@@ -22,6 +22,9 @@ WIRING = {
     'heading': Wiring(('imu', 'phases', 'mag'), ('headings', 'attitudes')),
     'step': Wiring(('imu', 'phases', 'headings', 'baro'), ('steps',)),
     'odometry': Wiring(('headings', 'steps', 'baro'), ('odom',)),
+    'fusion': Wiring(
+        ('odom', 'headings', 'steps', 'fixes', 'velocities', 'placements'), ('global_odom', 'statuses')
+    ),
 }
 GRAPHS = {'inertial': ('gait', 'inertial'), 'steps': ('gait', 'heading', 'step', 'odometry')}
 OPTIONAL = ('mag', 'baro', 'fixes', 'velocities', 'placements')
@@ -29,7 +32,8 @@ OPTIONAL = ('mag', 'baro', 'fixes', 'velocities', 'placements')
 
 def stages_of(config: Config) -> tuple[str, ...]:
     """Return the stages to run, each after those that it reads from."""
-    return GRAPHS[config.odometry.method]
+    fusion = () if config.fusion.method == 'none' else ('fusion',)
+    return GRAPHS[config.odometry.method] + fusion
 
 
 def node_names(config: Config, *, composed: bool = False) -> list[str]:

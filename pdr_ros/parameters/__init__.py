@@ -51,6 +51,8 @@ class Config:
     inertial: _odometry.InertialParameters = _odometry.InertialParameters()
     drift: _odometry.DriftParameters = _odometry.DriftParameters()
     fusion: _fusion.FusionParameters = _fusion.FusionParameters()
+    learning: _fusion.LearningParameters = _fusion.LearningParameters()
+    six_state: _fusion.SixStateParameters = _fusion.SixStateParameters()
     node: _odometry.NodeParameters = _odometry.NodeParameters()
     output: _odometry.OutputParameters = _odometry.OutputParameters()
 

@@ -24,7 +24,7 @@ class FusionParameters:
     )
     unknown_accuracy_m: float = parameter(10.0, 'Of a fix that states none.', (0.01, 1000.0))
     good_accuracy_m: float = parameter(6.0, 'Fixes this accurate give GNSS mode.', (0.01, 1000.0))
-    worst_accuracy_m: float = parameter(50.0, 'A less accurate fix is refused.', (0.01, 1e4))
+    worst_accuracy_m: float = parameter(80.0, 'A less accurate fix is refused.', (0.01, 1e4))
     timeout_s: float = parameter(
         5.0, 'No fix used for this long gives inertial mode.', (0.1, 600.0)
     )
@@ -42,3 +42,29 @@ class FusionParameters:
     def has_datum(self) -> bool:
         """Whether `map`'s origin is given."""
         return any(self.datum)
+
+
+@dataclass(frozen=True)
+class SixStateParameters:
+    """The fusion of `waist_gps`."""
+
+    step_sigma: float = parameter(1.0, 'Position error after one metre walked, m.', (0.001, 10.0))
+
+
+@dataclass(frozen=True)
+class LearningParameters:
+    """Our fusion. How fast the odometry goes wrong follows from the `drift` parameters."""
+
+    lasting_error: float = parameter(0.8, "Share of a fix's stated error that persists.", (0.0, 10.0))
+    fresh_error: float = parameter(0.4, 'Share that is new with each fix.', (0.01, 10.0))
+    error_memory_s: float = parameter(30.0, 'How long the first persists.', (0.1, 3600.0))
+    velocity_m_s: float = parameter(0.7, 'Error of a velocity, 1 σ on each axis.', (0.01, 100.0))
+    drift_memory_s: float = parameter(300.0, 'How long a yaw drift persists.', (1.0, 1e5))
+    k_scale: float = parameter(1.5, '')
+    k_drift: float = parameter(0.7, '')
+    k_pos: float = parameter(1.5, '')
+    k_yaw: float = parameter(6.0, '')
+    k_var: float = parameter(0.3, '')
+    k_sw: float = parameter(0.7, '')
+    k_mis: float = parameter(0.1, '')
+    k_north: float = parameter(0.4, '')

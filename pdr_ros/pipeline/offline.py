@@ -87,7 +87,7 @@ def run(
     progress: Callable[[float], None] | None = None,
 ) -> Result:
     """Estimate a walk. `progress` is called with the share done. Raise InputError if unusable."""
-    pipeline = Pipeline(config)
+    pipeline = Pipeline(config, smooth=smooth)
     blocks = list(_estimate(pipeline, recording, progress))
     joined = {
         name: type(EMPTY[name]).join([block[name] for block in blocks if name in block])
@@ -101,7 +101,7 @@ def run(
         raise InputError('; '.join(['there are no usable IMU samples', *warnings]))
     for name in ('odom', 'global_odom'):
         joined[name] = _hold_until(joined[name], int(recording.imu.t_ns[-1]), config)
-    return Result(**joined, warnings=warnings, config=config)
+    return Result(**joined, warnings=warnings, config=config, smoothed=smooth)
 
 
 def _estimate(

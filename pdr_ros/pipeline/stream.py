@@ -7,6 +7,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from pdr_ros.fusion.stage import FusionStage
 from pdr_ros.gait.stage import GaitStage
 from pdr_ros.graph import WIRING, inputs_of, outputs_of, stages_of
 from pdr_ros.heading.stage import HeadingStage
@@ -36,20 +37,22 @@ class Stage(Protocol):
         """Return what has become final; with `flush`, hold nothing back."""
 
 
-STAGES: dict[str, Callable[[Config, Health], Stage]] = {
+STAGES: dict[str, Callable[..., Stage]] = {
     'gait': GaitStage,
     'inertial': InertialStage,
     'heading': HeadingStage,
     'step': StepStage,
     'odometry': OdometryStage,
+    'fusion': FusionStage,
 }
+SMOOTHING = ('inertial', 'fusion')
 
 
 class Pipeline:
     """The estimator. Its results do not depend on how the input is cut into blocks."""
 
-    def __init__(self, config: Config, stages: tuple[str, ...] | None = None) -> None:
-        self.config = config
+    def __init__(self, config: Config, stages: tuple[str, ...] | None = None, *, smooth: bool = False) -> None:
+        self.config, self._smooth = config, smooth
         self.stages = stages or stages_of(config)
         self.inputs, self.outputs = inputs_of(self.stages), outputs_of(self.stages)
         self.health = Health()
@@ -92,10 +95,14 @@ class Pipeline:
         return results
 
     def _start_pass(self, after_ns: int) -> None:
-        self._stages = {name: STAGES[name](self.config, self.health) for name in self.stages}
+        self._stages = {name: self._build(name) for name in self.stages}
         self.now_ns = after_ns
         for gate in self._gates.values():
             gate.restart(after_ns)
+
+    def _build(self, name: str) -> Stage:
+        options = {'smooth': True} if self._smooth and name in SMOOTHING else {}
+        return STAGES[name](self.config, self.health, **options)
 
     def _clean(self, name: str, rows: Any) -> Table:
         if name == 'mag':

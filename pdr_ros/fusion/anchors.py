@@ -1,0 +1,59 @@
+"""Between events, the global track is the odometry hung from the latest estimate."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pdr_ros.fusion.geodesy import Plane
+from pdr_ros.geometry import wrap, yaw_all
+from pdr_ros.records import GlobalTrack, Track
+from pdr_ros.table import Array, Table, column
+
+
+@dataclass(eq=False)
+class Anchors(Table):
+    """At each event: `walked` in the odometry is `position` in `map`. Both are x + i y."""
+
+    walked: Array = column(dtype=complex)
+    position: Array = column(dtype=complex)
+    gain: Array = column(dtype=complex)
+    covariance: Array = column(2, 2)
+    yaw_variance: Array = column()
+    lift_m: Array = column()  # from `odom`'s height to `map`'s
+    lift_variance: Array = column()
+    base_altitude: Array = column()
+
+
+def hang(odom: Track, walked: Array, anchors: Anchors, plane: Plane | None, origin: complex) -> GlobalTrack:
+    """Return the global rows, given each row's own anchor."""
+    shift = walked - anchors.walked
+    flat, turn = anchors.position + anchors.gain * shift, np.angle(anchors.gain)
+    position = np.column_stack((flat.real - origin.real, flat.imag - origin.imag, odom.position[:, 2] + anchors.lift_m))
+    covariance = np.zeros((len(odom), 3, 3))
+    covariance[:, :2, :2] = (anchors.covariance + anchors.covariance.transpose(0, 2, 1)) / 2
+    covariance[:, 0, 0] += (growth := np.minimum(anchors.yaw_variance, 0.5) * np.abs(shift) ** 2)
+    covariance[:, 1, 1] += growth
+    covariance[:, 2, 2] = odom.covariance[:, 2, 2] + anchors.lift_variance
+    geodetic = np.full((len(odom), 3), math.nan)
+    if plane:
+        geodetic[:, 0], geodetic[:, 1] = plane.locate(flat)
+        geodetic[:, 2] = anchors.base_altitude + odom.position[:, 2]
+    scale = np.where(anchors.yaw_variance < 0.25, np.abs(anchors.gain), 1.0)
+    odom_origin = flat - origin - np.exp(1j * turn) * (odom.position[:, 0] + 1j * odom.position[:, 1])
+    return GlobalTrack(
+        odom.t_ns,
+        position=position,
+        covariance=covariance,
+        yaw=wrap(odom.yaw + turn),
+        yaw_variance=anchors.yaw_variance + math.radians(3.0) ** 2,
+        velocity=odom.velocity * scale[:, None],
+        velocity_variance=odom.velocity_variance,
+        yaw_rate=odom.yaw_rate,
+        orientation=yaw_all(np.ascontiguousarray(odom.orientation), turn),
+        geodetic=geodetic,
+        odom_origin=np.column_stack((odom_origin.real, odom_origin.imag, anchors.lift_m)),
+        odom_yaw=turn,
+    )

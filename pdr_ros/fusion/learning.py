@@ -1,0 +1,134 @@
+"""Our fusion: while GNSS is good it learns the odometry's scale, yaw offset and yaw drift.
+
+Scale and offset are one complex gain, in which the position is linear. So the filter needs no
+first guess of north: a gain of zero with a wide variance means any direction, and a few metres of
+walking settle it. A receiver's error lasts for many fixes, so it is a state too.
+"""
+
+from __future__ import annotations
+
+import cmath
+import math
+
+import numpy as np
+
+from pdr_ros.fusion.estimator import POSITION, Estimator, Move, Sighting, pair, product_matrix
+from pdr_ros.parameters import Config
+from pdr_ros.records import Mode
+from pdr_ros.table import Array
+
+GAIN, DRIFT, ERROR, STATES = slice(2, 4), 4, slice(5, 7), 7
+AIMED_VARIANCE = math.radians(17.0) ** 2
+SLOWEST_M_S = 0.5
+LEAST_SCALE = 0.04  # of the scale's prior, so that a foot too can learn
+I2 = np.eye(2)
+
+
+class LearningEstimator(Estimator):
+    """States: position, gain, yaw drift, and the receiver's error as a share of its claim."""
+
+    def __init__(self, config: Config) -> None:
+        self._p, self._drift = config.learning, config.drift
+        self._scale_sigma = max(self._p.k_scale * config.drift.scale, LEAST_SCALE)
+        self._aimed = False
+        self._mistrust = 1.0
+        self.x = np.zeros(STATES)
+        drift = math.radians(self._p.k_drift * config.drift.yaw_rate_deg_s) ** 2
+        self.covariance = np.diag([1.0, 1.0, 0.5, 0.5, drift, 1.0, 1.0])
+
+    def place(self, position: complex, variance: float) -> None:
+        """Forget the position, and take this one."""
+        self._forget(POSITION, pair(position), variance * I2)
+        self._forget(ERROR, np.zeros(2), I2)
+        self._mistrust = 1.0
+
+    def aim(self, yaw_offset: float | None, variance: float) -> None:
+        """Forget the turn from `odom` to `map`, and take this one; None is unknown."""
+        self._aimed = yaw_offset is not None
+        if yaw_offset is None:
+            self._forget(GAIN, np.zeros(2), 0.5 * I2)
+        else:
+            gain = cmath.exp(1j * yaw_offset)
+            self._forget(GAIN, pair(gain), _polar(gain, self._scale_sigma**2, variance))
+
+    def advance(self, move: Move) -> None:
+        """Follow the odometry."""
+        p, drift, gain = self._p, self._drift, self.gain
+        walked_m, dt = abs(move.shift), move.duration_s
+        turning_s = min(dt, 2.0) if walked_m > 0.1 * dt else 0.0
+        turn = cmath.exp(1j * self.x[DRIFT] * turning_s)
+        drift_kept, error_kept = math.exp(-turning_s / p.drift_memory_s), math.exp(-dt / p.error_memory_s)
+        transition = np.diag([1.0, 1.0, 0.0, 0.0, drift_kept, error_kept, error_kept])
+        transition[POSITION, GAIN] = product_matrix(move.shift)
+        transition[GAIN, GAIN] = product_matrix(turn)
+        x = transition @ self.x
+        transition[GAIN, DRIFT] = pair(1j * gain * turn * turning_s)
+
+        noise = np.zeros((STATES, STATES))
+        wander = (p.k_pos * drift.position_m) ** 2 * walked_m + move.unseen_variance + 0.03**2 * dt
+        yaw_walk = math.radians(p.k_yaw * drift.yaw_rate_deg_s) ** 2 * walked_m + p.k_var * move.yaw_variance
+        scale_walk = (p.k_sw * drift.scale) ** 2 * walked_m / drift.memory_m
+        noise[POSITION, POSITION] = wander * I2
+        noise[GAIN, GAIN] = _polar(gain, scale_walk, yaw_walk)
+        noise[DRIFT, DRIFT] = math.radians(p.k_drift * drift.yaw_rate_deg_s) ** 2 * (1 - drift_kept**2)
+        noise[ERROR, ERROR] = (1 - error_kept**2) * I2
+        self._predict(x, transition, noise)
+
+    def surprise(self, fix: Sighting) -> float:
+        """Return the fix's squared distance from the estimate, in standard deviations."""
+        misfit, rows, _ = self._model(fix)
+        return self._distance(misfit, rows, fix.variance * I2)
+
+    def update(self, fix: Sighting, mode: Mode) -> None:
+        """Use a fix. Fixes that keep straying from the steps, as indoors, count for less."""
+        misfit, rows, noise = self._model(fix)
+        self._mistrust += self._p.k_mis * (self._distance(misfit, rows, noise) / 2 - self._mistrust)
+        self._observe(misfit, rows, noise * max(self._mistrust, 1.0))
+        self._recall_scale()
+
+    def update_velocity(self, measured: complex, in_odom: complex) -> None:
+        """Use a GNSS velocity, given the odometry's at that time."""
+        if min(abs(measured), abs(in_odom)) < SLOWEST_M_S:
+            return
+        rows, noise = np.zeros((2, STATES)), self._p.velocity_m_s**2 * max(self._mistrust, 1.0) * I2
+        rows[:, GAIN] = product_matrix(in_odom)
+        misfit = pair(measured) - rows @ self.x
+        if self._distance(misfit, rows, noise) < 3.0**2:
+            self._observe(misfit, rows, noise)
+
+    @property
+    def gain(self) -> complex:
+        """The factor, of scale and turn, that takes a shift in `odom` to one in `map`."""
+        return complex(*self.x[GAIN])
+
+    @property
+    def yaw_variance(self) -> float:
+        """The variance of that turn."""
+        return self.revised_gain(self.x, self.covariance)[1]
+
+    def revised_gain(self, x: Array, covariance: Array) -> tuple[complex, float]:
+        """Return the gain and yaw variance of any state."""
+        gain = complex(*x[GAIN])
+        across, size = pair(1j * gain), abs(gain) ** 4
+        variance = across @ covariance[GAIN, GAIN] @ across / size if size > 1e-6 else math.inf
+        return gain, min(float(variance), math.pi**2 / 3)
+
+    def _model(self, fix: Sighting) -> tuple[Array, Array, Array]:
+        rows = np.zeros((2, STATES))
+        rows[:, POSITION], rows[:, GAIN] = I2, -product_matrix(fix.since)
+        rows[:, ERROR] = self._p.lasting_error * math.sqrt(fix.variance) * I2
+        return pair(fix.position) - rows @ self.x, rows, self._p.fresh_error**2 * fix.variance * I2
+
+    def _recall_scale(self) -> None:
+        """Once the direction is known, add what was known of the scale all along."""
+        if not self._aimed and self.yaw_variance < AIMED_VARIANCE:
+            self._aimed = True
+            rows = np.zeros((1, STATES))
+            rows[0, GAIN] = pair(self.gain / abs(self.gain))
+            self._observe(np.array([1 - abs(self.gain)]), rows, np.array([[self._scale_sigma**2]]))
+
+
+def _polar(gain: complex, along: float, across: float) -> Array:
+    """Return the covariance of a gain whose size and angle have these variances."""
+    axes = product_matrix(gain)
+    return axes @ np.diag([along, across]) @ axes.T

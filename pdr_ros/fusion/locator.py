@@ -1,0 +1,153 @@
+"""The fusion's events, one at a time: a move, a fix, a velocity, a placement."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from pdr_ros.fusion.arbiter import UNPLACED_VARIANCE, Arbiter
+from pdr_ros.fusion.estimator import Estimator, Move, Sighting
+from pdr_ros.fusion.geodesy import Plane, declination
+from pdr_ros.fusion.learning import LearningEstimator
+from pdr_ros.fusion.screening import Modes, StuckDetector, why_unusable
+from pdr_ros.fusion.six_state import SixStateEstimator
+from pdr_ros.health import Health
+from pdr_ros.parameters import Config
+from pdr_ros.records import NEVER_NS, SECOND_NS, Mode, Reference
+
+ESTIMATORS: dict[str, Callable[[Config], Estimator]] = {
+    'learning': LearningEstimator,
+    'six_state': SixStateEstimator,
+}
+CONFIRMING_FIXES, CONFIRMING_NS = 3, 5 * SECOND_NS
+LEAST_NORTH_VARIANCE = math.radians(5.0) ** 2
+ALTITUDE_WALK_M = 0.1  # after one metre walked: hills that the odometry does not see
+Row = dict[str, Any]
+
+
+class Locator:
+    """The filter works in the plane at the first fix; `origin` is where `map`'s lies in it."""
+
+    def __init__(self, config: Config, health: Health, smooth: bool) -> None:
+        self._config, self._p, self._health, self._smooth = config, config.fusion, health, smooth
+        self.plane = Plane(*self._p.datum) if self._p.has_datum else None
+        self.arbiter: Arbiter | None = None
+        self.origin: complex | None = None
+        self.base_altitude, self.altitude_variance = math.nan, math.inf  # of `odom`'s origin
+        self.placed_height = 0.0
+        self.modes, self.refusal = Modes(self._p), ''
+        self._stuck, self._started_ns = StuckDetector(), NEVER_NS
+        self._reference, self._yaw_variance = Reference.RELATIVE, 0.0
+
+    def advance(self, move: Move, t_ns: int, walked: complex) -> None:
+        """Follow the odometry to an event, at which it has got to `walked`."""
+        if self.arbiter:
+            self.arbiter.advance(move)
+            self.altitude_variance += ALTITUDE_WALK_M**2 * abs(move.shift)
+            self._confirm(t_ns, walked)
+
+    def note_heading(self, reference: Reference, yaw_variance: float, t_ns: int) -> None:
+        """Take what the odometry's yaw refers to. Finding north turns it; losing north does not."""
+        found = self._reference == Reference.RELATIVE and reference != Reference.RELATIVE
+        self._reference, self._yaw_variance = reference, yaw_variance
+        if found and self.arbiter:
+            self._aim(self.arbiter.estimator, t_ns)
+
+    def take_fix(self, fix: Row, then: complex, walked: complex, height_m: float) -> None:
+        """Use a fix or refuse it. The odometry was at `then` at its stamp."""
+        known = 0 < fix['h_acc'] < math.inf
+        accuracy_m = max(fix['h_acc'], 0.01) if known else self._p.unknown_accuracy_m
+        self.refusal = why_unusable(fix['lat'], fix['lon'], accuracy_m, self._p)
+        if not self.refusal and self.origin is not None and not self.plane:
+            self.refusal = 'no datum: the walker was placed on a map that has none'
+        if self.refusal:
+            return
+        self.plane = self.plane or Plane(fix['lat'], fix['lon'], 0.0)
+        seen = Sighting(self.plane.project(fix['lat'], fix['lon']), accuracy_m**2 / 2, walked - then)
+        if not self.arbiter:
+            self.arbiter = self._start(seen.position, UNPLACED_VARIANCE, fix['t_ns'])
+        self.refusal = self._stuck.why_stuck(fix['t_ns'], seen.position, then)
+        self.refusal = self.refusal or self.arbiter.judge(fix['t_ns'], seen)
+        if self.refusal:
+            self._started_ns = fix['t_ns']
+            return
+        self.modes.use_fix(fix['t_ns'], accuracy_m)
+        self.arbiter.estimator.update(seen, self.modes.mode)
+        self._take_altitude(fix['alt'] - height_m, fix['v_acc'] if fix['v_acc'] > 0 else 2 * accuracy_m)
+        self._confirm(fix['t_ns'], walked)
+
+    def take_velocity(self, measured: complex, in_odom: complex) -> None:
+        """Use a velocity, if the fixes that come with it are being used."""
+        if self.arbiter and not self.refusal and self.modes.mode != Mode.INERTIAL and abs(measured) < 20:
+            self.arbiter.estimator.update_velocity(measured, in_odom)
+
+    def take_placement(self, placement: Row, odom_yaw: float, height_m: float) -> None:
+        """Put the walker where a user says."""
+        x, y, z = placement['position']
+        numbers = [x, y, z, *(placement[k] for k in ('yaw', 'position_variance', 'yaw_variance'))]
+        if not (np.abs(numbers) < 1e9).all():
+            self._health.report('placement', 'initialpose: ignored {count} that were not finite')
+            return
+        if self.origin is None:
+            self.origin = 0j
+        position, variance = self.origin + complex(x, y), max(placement['position_variance'], 0.01)
+        self.arbiter = self.arbiter or self._start(position, variance, placement['t_ns'])
+        self.arbiter.dismiss_challenger()
+        self.arbiter.estimator.place(position, variance)
+        self.arbiter.estimator.aim(placement['yaw'] - odom_yaw, max(placement['yaw_variance'], 1e-4))
+        self.placed_height = z - height_m
+        if self._p.has_datum:
+            self.base_altitude, self.altitude_variance = self._p.datum[2] + self.placed_height, 0.01
+
+    def status(self, t_ns: int) -> Row:
+        """Return a row of `Statuses`."""
+        gain = self.arbiter.estimator.gain if self.arbiter else 1.0
+        aimed = not self.arbiter or self.arbiter.estimator.yaw_variance < 0.25
+        return {
+            't_ns': t_ns,
+            'fix_age_s': self.modes.age_s(t_ns),
+            'mode': self.modes.mode,
+            'refusal': self.refusal,
+            'step_scale': abs(gain) if aimed else 1.0,
+            'yaw_offset': math.atan2(gain.imag, gain.real),
+        }
+
+    def _start(self, position: complex, variance: float, t_ns: int) -> Arbiter:
+        estimator = ESTIMATORS[self._p.method](self._config)
+        estimator.keeps_trail, self._started_ns = self._smooth, t_ns
+        estimator.place(position, variance)
+        self._aim(estimator, t_ns)
+        return Arbiter(estimator, self._p)
+
+    def _aim(self, estimator: Estimator, t_ns: int) -> None:
+        angle = {Reference.TRUE: 0.0}.get(self._reference)
+        if self._reference == Reference.MAGNETIC and self.plane:
+            angle = declination(*self.plane.origin[:2], t_ns)
+            if angle is None:
+                angle = 0.0
+                text = 'fusion: declination is unknown without pygeomag, and is learned instead'
+                self._health.report('declination', text)
+        variance = min(max(self._yaw_variance, LEAST_NORTH_VARIANCE), self._config.learning.k_north**2)
+        estimator.aim(None if angle is None else -angle, variance)
+
+    def _confirm(self, t_ns: int, walked: complex) -> None:
+        """Fix `map`'s origin, once a first fix that jumped would have been found out."""
+        assert self.arbiter
+        waited = t_ns - self._started_ns >= CONFIRMING_NS and self.arbiter.support
+        if self.origin is None and (self.arbiter.support >= CONFIRMING_FIXES or waited):
+            estimator = self.arbiter.estimator
+            self.origin = 0j if self._p.has_datum else estimator.position - estimator.gain * walked
+
+    def _take_altitude(self, base_m: float, sigma_m: float) -> None:
+        if not (abs(base_m) < 2e4 and sigma_m < 1e4):
+            return
+        variance = 10 * sigma_m**2  # successive altitudes share most of their error
+        if math.isnan(self.base_altitude):
+            self.base_altitude, self.altitude_variance = base_m, variance
+        else:
+            share = self.altitude_variance / (self.altitude_variance + variance)
+            self.base_altitude += share * (base_m - self.base_altitude)
+            self.altitude_variance *= 1 - share
