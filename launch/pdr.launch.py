@@ -1,8 +1,8 @@
 """Runs pdr_ros on live sensors."""
 
-from launch import LaunchDescription
 from launch.actions import OpaqueFunction
 
+from launch import LaunchDescription
 from pdr_ros.nodes.launching import graph_arguments, graph_nodes, topic_arguments
 
 

@@ -1,9 +1,9 @@
 """Plays a recording through pdr_ros, and ends when it is over."""
 
-from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch_ros.actions import Node
 
+from launch import LaunchContext, LaunchDescription
 from pdr_ros.nodes.launching import graph_arguments, graph_nodes, replay_node
 
 READING = {

@@ -23,7 +23,8 @@ WIRING = {
     'step': Wiring(('imu', 'phases', 'headings', 'baro'), ('steps',)),
     'odometry': Wiring(('headings', 'steps', 'baro'), ('odom',)),
     'fusion': Wiring(
-        ('odom', 'headings', 'steps', 'fixes', 'velocities', 'placements'), ('global_odom', 'statuses')
+        ('odom', 'headings', 'steps', 'fixes', 'velocities', 'placements'),
+        ('global_odom', 'statuses'),
     ),
 }
 GRAPHS = {'inertial': ('gait', 'inertial'), 'steps': ('gait', 'heading', 'step', 'odometry')}

@@ -7,9 +7,11 @@ from typing import Any
 
 import click
 
+from pdr_ros.cli.calibrate import calibrate
 from pdr_ros.cli.common import complain
 from pdr_ros.cli.convert import convert
 from pdr_ros.cli.evaluate import evaluate
+from pdr_ros.cli.inspection import inspect
 from pdr_ros.cli.run import run
 from pdr_ros.cli.simulate import simulate
 from pdr_ros.cli.train import train
@@ -30,7 +32,7 @@ def pdr() -> None:
     """Pedestrian dead reckoning on recordings, with or without ROS."""
 
 
-for _command in (run, convert, evaluate, train, simulate):
+for _command in (run, convert, inspect, evaluate, calibrate, train, simulate):
     pdr.add_command(_command)
 
 

@@ -27,11 +27,15 @@ class Anchors(Table):
     base_altitude: Array = column()
 
 
-def hang(odom: Track, walked: Array, anchors: Anchors, plane: Plane | None, origin: complex) -> GlobalTrack:
+def hang(
+    odom: Track, walked: Array, anchors: Anchors, plane: Plane | None, origin: complex
+) -> GlobalTrack:
     """Return the global rows, given each row's own anchor."""
     shift = walked - anchors.walked
     flat, turn = anchors.position + anchors.gain * shift, np.angle(anchors.gain)
-    position = np.column_stack((flat.real - origin.real, flat.imag - origin.imag, odom.position[:, 2] + anchors.lift_m))
+    position = np.column_stack(
+        (flat.real - origin.real, flat.imag - origin.imag, odom.position[:, 2] + anchors.lift_m)
+    )
     covariance = np.zeros((len(odom), 3, 3))
     covariance[:, :2, :2] = (anchors.covariance + anchors.covariance.transpose(0, 2, 1)) / 2
     covariance[:, 0, 0] += (growth := np.minimum(anchors.yaw_variance, 0.5) * np.abs(shift) ** 2)
@@ -42,7 +46,9 @@ def hang(odom: Track, walked: Array, anchors: Anchors, plane: Plane | None, orig
         geodetic[:, 0], geodetic[:, 1] = plane.locate(flat)
         geodetic[:, 2] = anchors.base_altitude + odom.position[:, 2]
     scale = np.where(anchors.yaw_variance < 0.25, np.abs(anchors.gain), 1.0)
-    odom_origin = flat - origin - np.exp(1j * turn) * (odom.position[:, 0] + 1j * odom.position[:, 1])
+    odom_origin = (
+        flat - origin - np.exp(1j * turn) * (odom.position[:, 0] + 1j * odom.position[:, 1])
+    )
     return GlobalTrack(
         odom.t_ns,
         position=position,

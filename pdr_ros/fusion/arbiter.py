@@ -62,6 +62,9 @@ class Arbiter:
         """Keep the old north unless the challenger has clearly found another."""
         old, turn = self.estimator, challenger.gain * self.estimator.gain.conjugate()
         spread = 2 * math.sqrt(challenger.yaw_variance + old.yaw_variance)
-        if abs(math.atan2(turn.imag, turn.real)) < spread and old.yaw_variance < challenger.yaw_variance:
+        if (
+            abs(math.atan2(turn.imag, turn.real)) < spread
+            and old.yaw_variance < challenger.yaw_variance
+        ):
             challenger.aim(math.atan2(old.gain.imag, old.gain.real), old.yaw_variance + 0.1**2)
         self.estimator, self._challenger, self.support = challenger, None, self._challenges

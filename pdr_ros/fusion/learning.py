@@ -21,6 +21,8 @@ GAIN, DRIFT, ERROR, STATES = slice(2, 4), 4, slice(5, 7), 7
 AIMED_VARIANCE = math.radians(17.0) ** 2
 SLOWEST_M_S = 0.5
 LEAST_SCALE = 0.04  # of the scale's prior, so that a foot too can learn
+STEADY_SHARE = 0.35  # of the odometry's drift rates, for what changes slowly enough to learn
+REGRIP_SHARE = 0.15  # of a rise in its yaw variance, which is mostly a change of grip
 I2 = np.eye(2)
 
 
@@ -29,12 +31,12 @@ class LearningEstimator(Estimator):
 
     def __init__(self, config: Config) -> None:
         self._p, self._drift = config.learning, config.drift
-        self._scale_sigma = max(self._p.k_scale * config.drift.scale, LEAST_SCALE)
+        self._scale_sigma = max(config.drift.scale, LEAST_SCALE)
         self._aimed = False
         self._mistrust = 1.0
         self.x = np.zeros(STATES)
-        drift = math.radians(self._p.k_drift * config.drift.yaw_rate_deg_s) ** 2
-        self.covariance = np.diag([1.0, 1.0, 0.5, 0.5, drift, 1.0, 1.0])
+        self._drift_variance = math.radians(STEADY_SHARE * config.drift.yaw_rate_deg_s) ** 2
+        self.covariance = np.diag([1.0, 1.0, 0.5, 0.5, self._drift_variance, 1.0, 1.0])
 
     def place(self, position: complex, variance: float) -> None:
         """Forget the position, and take this one."""
@@ -57,7 +59,10 @@ class LearningEstimator(Estimator):
         walked_m, dt = abs(move.shift), move.duration_s
         turning_s = min(dt, 2.0) if walked_m > 0.1 * dt else 0.0
         turn = cmath.exp(1j * self.x[DRIFT] * turning_s)
-        drift_kept, error_kept = math.exp(-turning_s / p.drift_memory_s), math.exp(-dt / p.error_memory_s)
+        drift_kept, error_kept = (
+            math.exp(-turning_s / p.drift_memory_s),
+            math.exp(-dt / p.error_memory_s),
+        )
         transition = np.diag([1.0, 1.0, 0.0, 0.0, drift_kept, error_kept, error_kept])
         transition[POSITION, GAIN] = product_matrix(move.shift)
         transition[GAIN, GAIN] = product_matrix(turn)
@@ -65,12 +70,15 @@ class LearningEstimator(Estimator):
         transition[GAIN, DRIFT] = pair(1j * gain * turn * turning_s)
 
         noise = np.zeros((STATES, STATES))
-        wander = (p.k_pos * drift.position_m) ** 2 * walked_m + move.unseen_variance + 0.03**2 * dt
-        yaw_walk = math.radians(p.k_yaw * drift.yaw_rate_deg_s) ** 2 * walked_m + p.k_var * move.yaw_variance
-        scale_walk = (p.k_sw * drift.scale) ** 2 * walked_m / drift.memory_m
+        wander = (p.wander * drift.position_m) ** 2 * walked_m + move.unseen_variance + 0.03**2 * dt
+        yaw_walk = (
+            math.radians(p.yaw_walk * drift.yaw_rate_deg_s) ** 2 * walked_m
+            + REGRIP_SHARE * move.yaw_variance
+        )
+        scale_walk = (STEADY_SHARE * drift.scale) ** 2 * walked_m / drift.memory_m
         noise[POSITION, POSITION] = wander * I2
         noise[GAIN, GAIN] = _polar(gain, scale_walk, yaw_walk)
-        noise[DRIFT, DRIFT] = math.radians(p.k_drift * drift.yaw_rate_deg_s) ** 2 * (1 - drift_kept**2)
+        noise[DRIFT, DRIFT] = self._drift_variance * (1 - drift_kept**2)
         noise[ERROR, ERROR] = (1 - error_kept**2) * I2
         self._predict(x, transition, noise)
 
@@ -82,7 +90,7 @@ class LearningEstimator(Estimator):
     def update(self, fix: Sighting, mode: Mode) -> None:
         """Use a fix. Fixes that keep straying from the steps, as indoors, count for less."""
         misfit, rows, noise = self._model(fix)
-        self._mistrust += self._p.k_mis * (self._distance(misfit, rows, noise) / 2 - self._mistrust)
+        self._mistrust += 0.1 * (self._distance(misfit, rows, noise) / 2 - self._mistrust)
         self._observe(misfit, rows, noise * max(self._mistrust, 1.0))
         self._recall_scale()
 

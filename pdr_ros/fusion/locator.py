@@ -23,7 +23,7 @@ ESTIMATORS: dict[str, Callable[[Config], Estimator]] = {
     'six_state': SixStateEstimator,
 }
 CONFIRMING_FIXES, CONFIRMING_NS = 3, 5 * SECOND_NS
-LEAST_NORTH_VARIANCE = math.radians(5.0) ** 2
+LEAST_NORTH_VARIANCE, MOST_NORTH_VARIANCE = math.radians(5.0) ** 2, math.radians(13.0) ** 2
 ALTITUDE_WALK_M = 0.1  # after one metre walked: hills that the odometry does not see
 Row = dict[str, Any]
 
@@ -66,7 +66,9 @@ class Locator:
         if self.refusal:
             return
         self.plane = self.plane or Plane(fix['lat'], fix['lon'], 0.0)
-        seen = Sighting(self.plane.project(fix['lat'], fix['lon']), accuracy_m**2 / 2, walked - then)
+        seen = Sighting(
+            self.plane.project(fix['lat'], fix['lon']), accuracy_m**2 / 2, walked - then
+        )
         if not self.arbiter:
             self.arbiter = self._start(seen.position, UNPLACED_VARIANCE, fix['t_ns'])
         self.refusal = self._stuck.why_stuck(fix['t_ns'], seen.position, then)
@@ -76,12 +78,19 @@ class Locator:
             return
         self.modes.use_fix(fix['t_ns'], accuracy_m)
         self.arbiter.estimator.update(seen, self.modes.mode)
-        self._take_altitude(fix['alt'] - height_m, fix['v_acc'] if fix['v_acc'] > 0 else 2 * accuracy_m)
+        self._take_altitude(
+            fix['alt'] - height_m, fix['v_acc'] if fix['v_acc'] > 0 else 2 * accuracy_m
+        )
         self._confirm(fix['t_ns'], walked)
 
     def take_velocity(self, measured: complex, in_odom: complex) -> None:
         """Use a velocity, if the fixes that come with it are being used."""
-        if self.arbiter and not self.refusal and self.modes.mode != Mode.INERTIAL and abs(measured) < 20:
+        if (
+            self.arbiter
+            and not self.refusal
+            and self.modes.mode != Mode.INERTIAL
+            and abs(measured) < 20
+        ):
             self.arbiter.estimator.update_velocity(measured, in_odom)
 
     def take_placement(self, placement: Row, odom_yaw: float, height_m: float) -> None:
@@ -97,7 +106,9 @@ class Locator:
         self.arbiter = self.arbiter or self._start(position, variance, placement['t_ns'])
         self.arbiter.dismiss_challenger()
         self.arbiter.estimator.place(position, variance)
-        self.arbiter.estimator.aim(placement['yaw'] - odom_yaw, max(placement['yaw_variance'], 1e-4))
+        self.arbiter.estimator.aim(
+            placement['yaw'] - odom_yaw, max(placement['yaw_variance'], 1e-4)
+        )
         self.placed_height = z - height_m
         if self._p.has_datum:
             self.base_altitude, self.altitude_variance = self._p.datum[2] + self.placed_height, 0.01
@@ -130,7 +141,7 @@ class Locator:
                 angle = 0.0
                 text = 'fusion: declination is unknown without pygeomag, and is learned instead'
                 self._health.report('declination', text)
-        variance = min(max(self._yaw_variance, LEAST_NORTH_VARIANCE), self._config.learning.k_north**2)
+        variance = min(max(self._yaw_variance, LEAST_NORTH_VARIANCE), MOST_NORTH_VARIANCE)
         estimator.aim(None if angle is None else -angle, variance)
 
     def _confirm(self, t_ns: int, walked: complex) -> None:

@@ -44,9 +44,15 @@ class FusionStage:
     latency_s = 0.0
 
     def __init__(self, config: Config, health: Health, smooth: bool = False) -> None:
-        self._has_datum, self._datum_alt, self._smooth = config.fusion.has_datum, config.fusion.datum[2], smooth
+        self._has_datum, self._datum_alt, self._smooth = (
+            config.fusion.has_datum,
+            config.fusion.datum[2],
+            smooth,
+        )
         self._locator = Locator(config, health, smooth)
-        self._path = struct(last_ns=NEVER_NS, due_ns=NEVER_NS, at=0j, walked=0j, variance=0.0, unseen=0.0)
+        self._path = struct(
+            last_ns=NEVER_NS, due_ns=NEVER_NS, at=0j, walked=0j, variance=0.0, unseen=0.0
+        )
         self._history_ns, self._history = np.zeros(0, np.int64), np.zeros(0, complex)
         self._waiting: dict[str, Any] = {n: EMPTY[n] for n in ('fixes', 'velocities', 'placements')}
         self._headings, self._steps = Headings.zeros(), Steps.zeros()
@@ -69,7 +75,11 @@ class FusionStage:
         """Return a global row for each of the odometry's, once there is a global position."""
         self._headings += headings
         self._steps += steps
-        for name, rows in (('fixes', fixes), ('velocities', velocities), ('placements', placements)):
+        for name, rows in (
+            ('fixes', fixes),
+            ('velocities', velocities),
+            ('placements', placements),
+        ):
             self._waiting[name] += rows
         walked, unseen, is_event = _follow(self._path, odom.t_ns, odom.position, odom.covariance)
         self._remember(odom.t_ns, walked)
@@ -77,7 +87,9 @@ class FusionStage:
             if len(rows):
                 due = odom.t_ns.searchsorted(rows.t_ns)
                 is_event[due[due < len(odom)]] = True
-        statuses = [self._event(odom, row, walked[row], unseen[row]) for row in is_event.nonzero()[0]]
+        statuses = [
+            self._event(odom, row, walked[row], unseen[row]) for row in is_event.nonzero()[0]
+        ]
         track = self._smoothed(odom, walked, flush) if self._smooth else self._hung(odom, walked)
         return track, Statuses.from_rows(statuses) if statuses else EMPTY['statuses']
 
@@ -102,9 +114,14 @@ class FusionStage:
         taken = self._steps.count_until(t_ns)
         if locator.arbiter and self._last:
             last_ns, last_walked, last_unseen, last_variance = self._last
-            duration_s, gained = (t_ns - last_ns) / SECOND_NS, max(yaw_variance - last_variance, 0.0)
+            duration_s, gained = (
+                (t_ns - last_ns) / SECOND_NS,
+                max(yaw_variance - last_variance, 0.0),
+            )
             shift, steps = complex(walked - last_walked), self._steps[:taken]
-            move = Move(min(duration_s, 3600.0), shift, unseen - last_unseen, gained, height_m, steps)
+            move = Move(
+                min(duration_s, 3600.0), shift, unseen - last_unseen, gained, height_m, steps
+            )
             locator.advance(move, t_ns, walked)
         self._last, self._steps = (t_ns, walked, unseen, yaw_variance), self._steps[taken:]
         self._headings = self._headings.since(t_ns)
@@ -135,7 +152,9 @@ class FusionStage:
             'gain': estimator.gain,
             'covariance': estimator.covariance[POSITION, POSITION],
             'yaw_variance': estimator.yaw_variance,
-            'lift_m': locator.base_altitude - self._datum_alt if above_datum else locator.placed_height,
+            'lift_m': locator.base_altitude - self._datum_alt
+            if above_datum
+            else locator.placed_height,
             'lift_variance': locator.altitude_variance if above_datum else 0.0,
             'base_altitude': locator.base_altitude,
         }
@@ -155,7 +174,10 @@ class FusionStage:
         locator = self._locator
         if not flush or locator.origin is None or not locator.arbiter:
             return EMPTY['global_odom']
-        odom, walked = Track.join([t for t, _ in self._held]), np.concatenate([w for _, w in self._held])
+        odom, walked = (
+            Track.join([t for t, _ in self._held]),
+            np.concatenate([w for _, w in self._held]),
+        )
         anchors = smooth_anchors(Anchors.from_rows(self._anchors), locator.arbiter.estimator)
         self._held, own = [], between_anchors(anchors, odom.t_ns)
         start = complex(own.position[0] + own.gain[0] * (walked[0] - own.walked[0]))
@@ -164,19 +186,25 @@ class FusionStage:
 
 
 @compiled
-def _follow(s: Struct, t_ns: Array, position: Array, covariance: Array) -> tuple[Array, Array, Array]:
+def _follow(
+    s: Struct, t_ns: Array, position: Array, covariance: Array
+) -> tuple[Array, Array, Array]:
     """Return the path without a restarted node's jump, its unseen variance, and a mark a second."""
     walked, unseen = np.empty(len(t_ns), np.complex128), np.empty(len(t_ns))
     is_event = np.zeros(len(t_ns), np.bool_)
     for i in range(len(t_ns)):
         at, variance = complex(position[i, 0], position[i, 1]), covariance[i, 0, 0]
         dt = (t_ns[i] - s.last_ns) / SECOND_NS
-        restarted = s.last_ns != NEVER_NS and (abs(at - s.at) > 1 + FASTEST_M_S * dt or variance < 0.5 * s.variance)
+        restarted = s.last_ns != NEVER_NS and (
+            abs(at - s.at) > 1 + FASTEST_M_S * dt or variance < 0.5 * s.variance
+        )
         if restarted:
             s.unseen += dt**2
         else:
             s.walked += at - s.at
-            s.unseen += max(variance - s.variance, 0.0) if abs(at - s.at) < 1e-4 or dt > 0.5 else 0.0
+            s.unseen += (
+                max(variance - s.variance, 0.0) if abs(at - s.at) < 1e-4 or dt > 0.5 else 0.0
+            )
         if t_ns[i] >= s.due_ns:
             is_event[i], s.due_ns = True, t_ns[i] + SECOND_NS
         s.last_ns, s.at, s.variance = t_ns[i], at, variance

@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
 from pdr_ros.compiled import Struct, compiled, struct
+from pdr_ros.gait.adaptive import AdaptiveDetector
 from pdr_ros.gait.detector import Detector
+from pdr_ros.gait.events import EventDetector
+from pdr_ros.gait.hmm import HmmDetector
 from pdr_ros.gait.local_minimum import LocalMinimumDetector
 from pdr_ros.gait.peaks import PeakDetector, PeakValleyDetector
 from pdr_ros.gait.rhythm import RhythmDetector
+from pdr_ros.gait.thresholds import GlrtDetector, ThresholdDetector
 from pdr_ros.health import Health
 from pdr_ros.parameters import Config
 from pdr_ros.records import NEVER_NS, TICK_NS, TICK_S, Phases, Ticks
@@ -20,6 +25,11 @@ SPAN_TICKS = 2  # short spans let the stages behind this one run evenly instead 
 
 DETECTORS: dict[str, Callable[[Config], Detector]] = {
     'local_minimum': lambda config: LocalMinimumDetector(config.local_minimum),
+    'threshold': lambda config: ThresholdDetector(config.threshold),
+    'glrt': lambda config: GlrtDetector(config.glrt),
+    'adaptive': lambda config: AdaptiveDetector(config.adaptive),
+    'events': lambda config: EventDetector(config.events),
+    'hmm': HmmDetector,
     'rhythm': lambda config: RhythmDetector(config.rhythm),
     'peak': lambda config: PeakDetector(config.peak),
     'peak_valley': lambda config: PeakValleyDetector(config.peak_valley),
@@ -30,7 +40,7 @@ class GaitStage:
     """Runs the chosen detector, afresh after each gap."""
 
     def __init__(self, config: Config, health: Health) -> None:
-        self._config = config
+        self._config, self._health = config, health
         self._detector = DETECTORS[config.gait.method](config)
         self._undecided_ns = np.zeros(0, np.int64)
         self._last_ns = NEVER_NS
@@ -39,13 +49,21 @@ class GaitStage:
 
     def process(self, ticks: Ticks, *, flush: bool = False) -> tuple[Phases]:
         """Return the spans that have become final."""
+        if self._config.gait.on_foot and len(ticks) and math.isnan(ticks.gyro[0, 0]):
+            self._health.report('no gyro', 'imu: a foot preset needs a gyro', fatal=True)
+            ticks = ticks[:0]
         phases, start = Phases.zeros(), 0
         for gap in _find_gaps(ticks.t_ns, self._last_ns).tolist():
             phases += self._detect(ticks[start:gap], flush=True)
-            self._detector, start = DETECTORS[self._config.gait.method](self._config), gap
+            self._detector, start = self._fresh_detector(), gap
         if len(ticks):
             self._last_ns = int(ticks.t_ns[-1])
         return (phases + self._detect(ticks[start:] if start else ticks, flush),)
+
+    def _fresh_detector(self) -> Detector:
+        if isinstance(self._detector, HmmDetector):  # what it has learned still holds
+            return HmmDetector(self._config, self._detector.model)
+        return DETECTORS[self._config.gait.method](self._config)
 
     def _detect(self, ticks: Ticks, flush: bool) -> Phases:
         phase = self._detector.detect(ticks, flush)

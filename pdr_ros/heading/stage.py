@@ -14,11 +14,14 @@ from pdr_ros.heading.adaptive_ekf import AdaptiveEkf
 from pdr_ros.heading.attitude import AttitudeFilter
 from pdr_ros.heading.decoupled import DecoupledFilter
 from pdr_ros.heading.direction import Direction
+from pdr_ros.heading.foot_direction import FootDirection
+from pdr_ros.heading.foot_kalman import FootKalmanFilter
 from pdr_ros.heading.gradient_descent import GradientDescentFilter
 from pdr_ros.heading.learned_direction import LearnedDirection
 from pdr_ros.heading.nine_state import NineStateFilter
 from pdr_ros.heading.rows import UNKNOWN_YAW_VARIANCE, HeadingRows
 from pdr_ros.heading.top_edge import TopEdgeDirection
+from pdr_ros.heading.two_stage import TwoStageFilter
 from pdr_ros.health import Health
 from pdr_ros.parameters import Config
 from pdr_ros.records import Attitudes, Headings, Mag, Phases, Reference, Ticks
@@ -29,10 +32,13 @@ FILTERS: dict[str, Callable[[Config], AttitudeFilter]] = {
     'adaptive_ekf': AdaptiveEkf,
     'gradient_descent': GradientDescentFilter,
     'nine_state': NineStateFilter,
+    'two_stage': TwoStageFilter,
+    'foot_kalman': FootKalmanFilter,
 }
 DIRECTIONS: dict[str, Callable[[Config], Direction]] = {
     'learned': lambda config: LearnedDirection(config.direction),
     'top_edge': lambda config: TopEdgeDirection(config.direction),
+    'foot': lambda config: FootDirection(),
 }
 
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from launch import LaunchContext
 from launch.actions import DeclareLaunchArgument, Shutdown
 from launch_ros.actions import Node
 
+from launch import LaunchContext
 from pdr_ros.graph import node_names
 from pdr_ros.io.sensor_messages import SENSORS
 from pdr_ros.parameters import load_config

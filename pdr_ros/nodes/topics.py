@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 from geometry_msgs.msg import PoseWithCovarianceStamped, TwistStamped
 from nav_msgs.msg import Odometry
+from pdr_ros.msg import FusionStatus, GaitPhase, Heading, StepEvent
 from sensor_msgs.msg import FluidPressure, Imu, MagneticField, NavSatFix
 
 from pdr_ros.io.sensor_messages import SENSORS, Row, stamp_ns
-from pdr_ros.msg import FusionStatus, GaitPhase, Heading, StepEvent
 from pdr_ros.nodes import messages as convert
 from pdr_ros.records import EMPTY
 from pdr_ros.table import Table

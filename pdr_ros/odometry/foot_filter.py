@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from pdr_ros.compiled import Struct, compiled, struct, tuning
-from pdr_ros.geometry import Vector, about_z, add, multiply, norm, rotate, scale, store, subtract
+from pdr_ros.geometry import Vector, add, norm, rotate, scale, store, subtract
 from pdr_ros.odometry import strapdown as ins
 from pdr_ros.odometry.foot_path import LOST, MOVING, PLANTED, FootPath
 from pdr_ros.parameters.odometry import InertialParameters
@@ -17,6 +17,7 @@ from pdr_ros.table import Array
 
 UNKNOWN, STANCE = int(Phase.UNKNOWN), int(Phase.STANCE)
 GLIDING_SPEED = 0.3  # m/s
+LEAP_M = 1.8  # a longer stride is not on stairs, and its height is less sure
 MAX_BIAS = 0.1  # rad/s: a steady rate above this is a turn
 REST_TICKS = 20  # to either side of a tick at true rest
 LONGEST_DOUBT = 150  # ticks without a stance after which the detector is always believed
@@ -28,17 +29,23 @@ class FootFilter:
 
     margin = max(REACH, REST_TICKS)
 
-    def __init__(self, parameters: InertialParameters) -> None:
+    def __init__(self, parameters: InertialParameters, *, look_ahead: bool = True) -> None:
         self._tuning = tuning(parameters)
-        self.state = ins.initial_state(parameters.accel_bias_m_s2, parameters.gyro_bias_rad_s)
+        self._state = ins.initial_state(parameters.accel_bias_m_s2, parameters.gyro_bias_rad_s)
         self._foot = struct(
-            contact=LOST, last_ns=NEVER_NS, flight=0, floor=0.0, highest_rate=np.zeros(3)
+            contact=LOST,
+            last_ns=NEVER_NS,
+            flight=0,
+            footprint=np.zeros(3),
+            highest_rate=np.zeros(3),
+            look_ahead=look_ahead,
         )
+        self.biases = (self._state.accel_bias, self._state.gyro_bias)
 
     def follow(self, ticks: Ticks, ready: slice, phase: Array, flush: bool) -> FootPath:
         """Return where the foot was at each ready tick."""
         columns = ticks.t_ns, ticks.accel, ticks.gyro, ticks.interval_s
-        path = _follow(self.state, self._foot, self._tuning, *columns, ready.start, phase)
+        path = _follow(self._state, self._foot, self._tuning, *columns, ready.start, phase)
         return FootPath(ticks.t_ns[ready], ticks.accel[ready], ticks.gyro[ready], *path)
 
 
@@ -58,6 +65,7 @@ def _follow(
     contact, yaw_drift = np.empty(len(phase), np.uint8), np.empty(len(phase))
     for n in range(len(phase)):
         i = start + n
+        seen = gyro if foot.look_ahead else gyro[: i + 1]
         if foot.last_ns == NEVER_NS:
             ins.align(s, accel[i], 0.0, 0.0)
         if t_ns[i] - foot.last_ns > TICK_NS or phase[n] == UNKNOWN or foot.flight > LONGEST_FLIGHT:
@@ -66,8 +74,8 @@ def _follow(
         if foot.contact == LOST:
             _await_stance(s, foot, accel[i], gyro[i], phase[n])
         else:
-            _predict(s, foot, p, accel, gyro, interval_s[i], i)
-            _correct(s, foot, p, gyro, i, phase[n])
+            _predict(s, foot, p, accel, seen, interval_s[i], i)
+            _correct(s, foot, p, seen, i, phase[n])
         store(position[n], s.position)
         store(orientation[n], s.orientation)
         contact[n], yaw_drift[n] = foot.contact, ins.gyro_bias_sigma(s)
@@ -80,7 +88,8 @@ def _await_stance(s: Struct, foot: Struct, accel: Vector, gyro: Vector, phase: i
     ins.turn(s, gyro)
     if phase == STANCE:
         ins.align(s, accel, 0.05 + 0.1 * norm(gyro), 0.02 + 0.1 * norm(gyro))
-        foot.contact, foot.flight, foot.floor = PLANTED, 0, s.position[2]
+        foot.contact, foot.flight = PLANTED, 0
+        store(foot.footprint, s.position)
 
 
 @compiled
@@ -110,19 +119,20 @@ def _correct(s: Struct, foot: Struct, p: Struct, gyro: Array, i: int, phase: int
     sigma = p.stance_speed_m_s + p.stance_lever_m * norm(gyro[i])  # a rolling foot moves the sensor
     if phase != STANCE or _is_gliding(s, foot, p, sigma):
         if foot.contact == PLANTED:
-            foot.floor = s.position[2]
+            store(foot.footprint, s.position)
             ins.leave_footprint(s)
         foot.contact, foot.flight = MOVING, foot.flight + 1
         return
     foot.contact, foot.flight = PLANTED, 0
     ins.update_zero_velocity(s, sigma)
     if norm(subtract(gyro[i], s.gyro_bias)) < MAX_BIAS:
-        unrest = _unrest(gyro, i)
+        unrest = unrest_at(gyro, i)
         if unrest < p.rest_rate_rad_s:
             ins.update_zero_rate(s, gyro[i], 0.002 + 0.4 * unrest)
     ins.apply_error(s)
-    if abs(s.position[2] - foot.floor) < p.level_tolerance_m:
-        ins.update_level(s, foot.floor)
+    x, y, climb = subtract(s.position, foot.footprint)
+    if abs(climb) < p.level_tolerance_m * (3.0 if math.hypot(x, y) > LEAP_M else 1.0):
+        ins.update_level(s, foot.footprint[2])
 
 
 @compiled
@@ -134,7 +144,7 @@ def _is_gliding(s: Struct, foot: Struct, p: Struct, sigma: float) -> bool:
 
 
 @compiled
-def _unrest(gyro: Array, i: int) -> float:
+def unrest_at(gyro: Array, i: int) -> float:
     """Return how much the rate varies nearby. In a walk's stance the foot keeps rolling."""
     unrest = 0.0
     for j in range(max(i - REST_TICKS, 0), min(i + REST_TICKS + 1, len(gyro))):

@@ -28,5 +28,9 @@ class InertialFilter(Protocol):
 
     margin: int
 
+    @property
+    def biases(self) -> tuple[Array, ...]:
+        """The arrays that hold what it has learned of the sensor."""
+
     def follow(self, ticks: Ticks, ready: slice, phase: Array, flush: bool) -> FootPath:
         """Take the ready ticks with their phases, and return the path that has become final."""

@@ -31,13 +31,18 @@ class FootprintFinder:
 
     def __init__(self) -> None:
         self._stride = struct(origin=np.zeros(3), reach=0.0, flight=0, stance=0, since=0)
-        self._yaw = struct(flat=IDENTITY, at_flat=0.0, now=0.0, started=False)
+        self._yaw = yaw_state()
 
     def find(self, path: FootPath) -> tuple[Footprints, Array]:
         """Return the footprints, and for each tick how far the foot has turned since the start."""
         rows, duration_s = _find_strides(self._stride, path.position, path.contact)
-        foot_yaw = _follow_yaw(self._yaw, path.orientation, path.contact)
+        foot_yaw = follow_yaw(self._yaw, path.orientation, path.contact)
         return Footprints(path.t_ns[rows], rows, duration_s), foot_yaw
+
+
+def yaw_state() -> Struct:
+    """Return the state of `follow_yaw`."""
+    return struct(flat=IDENTITY, at_flat=0.0, now=0.0, started=False)
 
 
 @compiled
@@ -62,7 +67,7 @@ def _find_strides(s: Struct, position: Array, contact: Array) -> tuple[Array, Ar
 
 
 @compiled
-def _follow_yaw(s: Struct, orientation: Array, contact: Array) -> Array:
+def follow_yaw(s: Struct, orientation: Array, contact: Array) -> Array:
     """Measure turns from the last stance, which needs no knowledge of how the sensor sits."""
     yaw = np.empty(len(contact))
     for i in range(len(contact)):

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from pdr_ros.gait.spans import PhasedTicks
-from pdr_ros.health import Health
 from pdr_ros.heading.rows import UNKNOWN_YAW_VARIANCE, HeadingRows
+from pdr_ros.health import Health
 from pdr_ros.odometry.foot_filter import FootFilter
 from pdr_ros.odometry.foot_path import LOST, PLANTED, FootPath, InertialFilter
 from pdr_ros.odometry.footprints import FootprintFinder
+from pdr_ros.odometry.nine_state_filter import NineStateFootFilter
+from pdr_ros.odometry.smoother import FootSmoother
 from pdr_ros.odometry.strides import Strides
 from pdr_ros.odometry.track import TrackMaker
 from pdr_ros.odometry.walker import FOOT_YAW_VARIANCE, Walker
@@ -35,12 +38,19 @@ from pdr_ros.table import Array
 NO_STANCE_TICKS = 5 * TICK_HZ
 
 
+FILTERS: dict[str, Callable[[Config], InertialFilter]] = {
+    'fifteen_state': lambda config: FootFilter(config.inertial),
+    'nine_state': NineStateFootFilter,
+}
+
+
 class InertialStage:
     """Runs the chosen filter, and makes a walker of the foot."""
 
-    def __init__(self, config: Config, health: Health) -> None:
+    def __init__(self, config: Config, health: Health, smooth: bool = False) -> None:
         self._health = health
-        self._filter: InertialFilter = FootFilter(config.inertial)
+        new_filter = FILTERS[config.inertial.method]
+        self._filter = FootSmoother(new_filter, config) if smooth else new_filter(config)
         self._phased = PhasedTicks(self._filter.margin)
         self._field = LatestField(config.heading.use_magnetometer)
         self._altimeter = Altimeter(config.baro)
@@ -59,8 +69,7 @@ class InertialStage:
     ) -> tuple[Steps, Headings, Attitudes, Track]:
         """Return what has become final."""
         if len(ticks) and math.isnan(ticks.gyro[0, 0]):
-            self._health.report('no gyro', 'imu: a foot preset needs a gyro', fatal=True)
-            ticks = ticks[:0]
+            ticks = ticks[:0]  # the gait stage reports it
         path = self._filter.follow(*self._phased.take(ticks, phases, flush), flush)
         self._check_stance(path.contact)
         field = self._field.at(path.t_ns, mag)

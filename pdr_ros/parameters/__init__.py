@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from pdr_ros.errors import InputError, suggestion
+from pdr_ros.parameters import foot_gait as _foot
 from pdr_ros.parameters import fusion as _fusion
 from pdr_ros.parameters import gait as _gait
 from pdr_ros.parameters import heading as _heading
@@ -20,6 +21,13 @@ from pdr_ros.parameters.files import preset_path, presets, read_parameter_file
 
 __all__ = ['Config', 'load_config', 'presets']
 
+NEED_A_FOOT = {
+    'odometry.method': ('inertial',),
+    'heading.method': ('two_stage', 'foot_kalman'),
+    'direction.method': ('foot',),
+    'step.length': _steps.FOOT_LENGTHS,
+    'step.motion': ('network',),
+}
 ROS_OWN = ('use_sim_time', 'qos_overrides.', 'start_type_description_service')
 
 
@@ -35,12 +43,18 @@ class Config:
     rhythm: _gait.RhythmParameters = _gait.RhythmParameters()
     peak: _gait.PeakParameters = _gait.PeakParameters()
     peak_valley: _gait.PeakValleyParameters = _gait.PeakValleyParameters()
+    threshold: _foot.ThresholdParameters = _foot.ThresholdParameters()
+    glrt: _foot.GlrtParameters = _foot.GlrtParameters()
+    adaptive: _foot.AdaptiveParameters = _foot.AdaptiveParameters()
+    events: _foot.EventParameters = _foot.EventParameters()
+    hmm: _foot.HmmParameters = _foot.HmmParameters()
     heading: _heading.HeadingParameters = _heading.HeadingParameters()
     decoupled: _heading.DecoupledParameters = _heading.DecoupledParameters()
     compass: _heading.CompassParameters = _heading.CompassParameters()
     gradient_descent: _heading.GradientDescentParameters = _heading.GradientDescentParameters()
     adaptive_ekf: _heading.AdaptiveEkfParameters = _heading.AdaptiveEkfParameters()
     nine_state: _heading.NineStateParameters = _heading.NineStateParameters()
+    two_stage: _heading.TwoStageParameters = _heading.TwoStageParameters()
     direction: _heading.DirectionParameters = _heading.DirectionParameters()
     hdr: _heading.HdrParameters = _heading.HdrParameters()
     chain: _heading.ChainParameters = _heading.ChainParameters()
@@ -49,6 +63,7 @@ class Config:
     baro: _sensors.BaroParameters = _sensors.BaroParameters()
     odometry: _odometry.OdometryParameters = _odometry.OdometryParameters()
     inertial: _odometry.InertialParameters = _odometry.InertialParameters()
+    nine_state_foot: _odometry.NineStateFootParameters = _odometry.NineStateFootParameters()
     drift: _odometry.DriftParameters = _odometry.DriftParameters()
     fusion: _fusion.FusionParameters = _fusion.FusionParameters()
     learning: _fusion.LearningParameters = _fusion.LearningParameters()
@@ -100,12 +115,24 @@ def load_config(
             config = config.updated({k: v for k, v in found.items() if is_ours(k)})
         except InputError as fault:
             raise InputError(f'{path}: {fault}') from None
-    return config.updated(values or {})
+    return _check_fit(config.updated(values or {}))
 
 
 def is_ours(name: str) -> bool:
     """Tell an estimator's parameter from `preset` and from those that every ROS node has."""
     return name != 'preset' and not name.startswith(ROS_OWN)
+
+
+def _check_fit(config: Config) -> Config:
+    """Refuse parts that need a foot beside a detector that looks for the body's steps."""
+    values = config.values()
+    names = ['odometry.method'] if config.odometry.method == 'inertial' else NEED_A_FOOT
+    for name in names:
+        if values[name] in NEED_A_FOOT[name] and not config.gait.on_foot:
+            raise InputError(
+                f"{name} '{values[name]}' is for a foot, but gait.method '{config.gait.method}' is not"
+            )
+    return config
 
 
 def _nearest(name: str) -> str:

@@ -120,3 +120,22 @@ class NineStateParameters:
     gyro_bias_walk: float = parameter(2e-5, 'Gyro bias change in one second, rad/s.', (0.0, 0.01))
     motion_m_s2: float = parameter(10.0, 'Noise of gravity, as walking shakes it.', (0.01, 1e3))
     compass_rad: float = parameter(2.0, "Noise of each tick's compass reading.", (0.001, 1e3))
+
+
+@dataclass(frozen=True)
+class TwoStageParameters:
+    """The attitude filter of `foot_marking_time`."""
+
+    gyro_noise: float = parameter(0.002, 'Attitude error after one second, rad.', (1e-5, 1.0))
+    stance_accel: float = parameter(
+        0.048, "Variance of gravity's direction in stance.", (1e-6, 1e3)
+    )
+    swing_accel: float = parameter(0.35, 'And in the swing.', (1e-6, 1e6))
+    stance_compass: float = parameter(
+        0.045, "Variance of the compass's yaw in stance.", (1e-6, 1e3)
+    )
+    swing_compass: float = parameter(0.37, 'And in the swing.', (1e-6, 1e6))
+    hold_in_stance: bool = parameter(True, 'ZARM. It loses what a foot really turns in stance.')
+    flat_deg: float = parameter(
+        9.0, 'A swing that tilts the foot less was on flat ground.', (0.0, 90.0)
+    )

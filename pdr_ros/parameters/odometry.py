@@ -22,11 +22,14 @@ class OdometryParameters:
 class InertialParameters:
     """The foot filter. Noises are densities: a state's standard deviation after one second."""
 
-    accel_bias_m_s2: float = parameter(0.2, 'Expected accelerometer bias.', (0.0, 2.0))
+    method: str = parameter(
+        'fifteen_state', 'Ours, or that of `foot_hmm`.', choices=('fifteen_state', 'nine_state')
+    )
+    accel_bias_m_s2: float = parameter(0.1, 'Expected accelerometer bias.', (0.0, 2.0))
     gyro_bias_rad_s: float = parameter(0.01, 'Expected gyro bias.', (0.0, 0.2))
     accel_noise: float = parameter(0.01, 'Velocity noise, m/s.', (1e-5, 5.0))
     impact_noise: float = parameter(
-        0.01, 'More velocity noise for each m/s² of change between ticks.', (0.0, 1.0)
+        0.02, 'More velocity noise for each m/s² of change between ticks.', (0.0, 1.0)
     )
     gyro_noise: float = parameter(0.001, 'Attitude noise, rad.', (1e-6, 0.5))
     turn_noise: float = parameter(0.0016, 'More attitude noise for each rad/s.', (0.0, 0.5))
@@ -36,7 +39,7 @@ class InertialParameters:
     accel_bias_walk: float = parameter(0.001, 'Accelerometer bias noise, m/s².', (0.0, 0.5))
     gyro_bias_walk: float = parameter(2e-5, 'Gyro bias noise, rad/s.', (0.0, 0.01))
     stance_speed_m_s: float = parameter(0.02, 'Speed of a standing foot, 1 σ.', (1e-4, 1.0))
-    stance_lever_m: float = parameter(0.1, 'More of that speed for each rad/s.', (0.0, 1.0))
+    stance_lever_m: float = parameter(0.15, 'More of that speed for each rad/s.', (0.0, 1.0))
     stance_gate: float = parameter(
         6.0, 'Refuse a stance whose velocity is this many σ from zero.', (1.0, 1e6)
     )
@@ -49,11 +52,24 @@ class InertialParameters:
 
 
 @dataclass(frozen=True)
+class NineStateFootParameters:
+    """The filter of `foot_hmm`."""
+
+    gain_rad_s: float = parameter(0.05, 'The rate β of gradient descent in stance.', (0.0, 5.0))
+    swing_gain_rad_s: float = parameter(0.0, 'And in the swing.', (0.0, 5.0))
+    velocity_noise: float = parameter(0.05, 'Velocity error after one second, m/s.', (1e-4, 10.0))
+    accel_walk: float = parameter(
+        0.01, "Change of the force's error in a second, m/s².", (0.0, 10.0)
+    )
+    stance_m_s: float = parameter(0.15, 'Speed of a standing foot, 1 σ.', (1e-4, 1.0))
+
+
+@dataclass(frozen=True)
 class DriftParameters:
     """The error model behind the covariance. Each value is one standard deviation."""
 
     scale: float = parameter(0.01, 'Relative error of distance.', (0.0, 1.0))
-    position_m: float = parameter(0.015, 'Random error after one metre walked.', (1e-4, 1.0))
+    position_m: float = parameter(0.01, 'Random error after one metre walked.', (1e-4, 1.0))
     height_m: float = parameter(0.02, 'Height error after one metre walked.', (1e-4, 1.0))
     yaw_rate_deg_s: float = parameter(
         0.02, 'Yaw drift that remains when the gyro bias is known.', (0.0, 5.0)

@@ -6,11 +6,8 @@ from dataclasses import dataclass
 
 from pdr_ros.parameters.definition import parameter
 
-LENGTHS = (
-    'cadence',
-    'pendulum',
-    'weinberg_network',
-    'root_offset',
+BODY_LENGTHS = ('cadence', 'pendulum', 'weinberg_network', 'root_offset')
+FOOT_LENGTHS = (
     'combined',
     'weinberg',
     'mean_weinberg',
@@ -25,7 +22,9 @@ LENGTHS = (
 class StepParameters:
     """The step stage."""
 
-    length: str = parameter('cadence', 'The length model; see docs/methods.md.', choices=LENGTHS)
+    length: str = parameter(
+        'cadence', 'The length model; see docs/methods.md.', choices=BODY_LENGTHS + FOOT_LENGTHS
+    )
     length_model_file: str = parameter('', 'A file from `pdr train`, in place of the shipped one.')
     motion: str = parameter(
         'rules', 'The motion classifier.', choices=('rules', 'table', 'network')
@@ -49,3 +48,10 @@ class LengthParameters:
     root_gain: float = parameter(0.35, '`root_offset`: k in k Δa^(1/b) + β.', (0.0, 5.0))
     root_order: float = parameter(4.0, '`root_offset`: b.', (1.0, 10.0))
     root_offset_m: float = parameter(0.15, '`root_offset`: β.', (-2.0, 2.0))
+    start_velocity: bool = parameter(
+        True, '`double_integral`: start with the velocity gained since flat foot, not with zero.'
+    )
+    integral_scale: float = parameter(1.0, '`double_integral`: a factor on it.', (0.1, 5.0))
+    integral_offset_m: float = parameter(
+        0.0, "`double_integral`: the sensor's travel outside the swing.", (-1.0, 1.0)
+    )

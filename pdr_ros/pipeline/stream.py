@@ -11,16 +11,16 @@ from pdr_ros.fusion.stage import FusionStage
 from pdr_ros.gait.stage import GaitStage
 from pdr_ros.graph import WIRING, inputs_of, outputs_of, stages_of
 from pdr_ros.heading.stage import HeadingStage
-from pdr_ros.odometry.step_stage import OdometryStage
-from pdr_ros.steps.stage import StepStage
 from pdr_ros.health import Health
 from pdr_ros.odometry.inertial_stage import InertialStage
+from pdr_ros.odometry.step_stage import OdometryStage
 from pdr_ros.parameters import Config
 from pdr_ros.pipeline.gate import Gate
 from pdr_ros.playback import REWIND_NS
 from pdr_ros.records import EMPTY, NEVER_NS
 from pdr_ros.sensors.intake import ImuIntake, clean_mag
 from pdr_ros.sensors.validity import valid_baro
+from pdr_ros.steps.stage import StepStage
 from pdr_ros.table import Table
 
 Streams = dict[str, Any]  # a table for each stream's name
@@ -51,7 +51,9 @@ SMOOTHING = ('inertial', 'fusion')
 class Pipeline:
     """The estimator. Its results do not depend on how the input is cut into blocks."""
 
-    def __init__(self, config: Config, stages: tuple[str, ...] | None = None, *, smooth: bool = False) -> None:
+    def __init__(
+        self, config: Config, stages: tuple[str, ...] | None = None, *, smooth: bool = False
+    ) -> None:
         self.config, self._smooth = config, smooth
         self.stages = stages or stages_of(config)
         self.inputs, self.outputs = inputs_of(self.stages), outputs_of(self.stages)

@@ -12,7 +12,7 @@ from pdr_ros.records import GRAVITY, TICK_NS
 
 def warm_up(config: Config, stages: tuple[str, ...]) -> None:
     """Run the stages on a few seconds of made-up strides, with every input present."""
-    count = 400
+    count = 700
     t_ns, tick = np.arange(1, count + 1) * TICK_NS, np.arange(count)
     swinging = tick % 100 > 40
     wave = swinging * np.sin(2 * np.pi * (tick % 100 - 40) / 60)
@@ -32,4 +32,5 @@ def warm_up(config: Config, stages: tuple[str, ...]) -> None:
     for sparse in ('fixes', 'velocities', 'steps'):
         made_up[sparse] = made_up[sparse][tick % 50 == 0]
     del made_up['placements']
-    Pipeline(config, stages).push(flush=True, **made_up)
+    eager = config.updated({'hmm.learning_s': 6.0, 'imu.nominal_rate_hz': 0.0})
+    Pipeline(eager, stages).push(flush=True, **made_up)

@@ -12,9 +12,10 @@ from pdr_ros.health import Health
 from pdr_ros.odometry.drift import step_covariance
 from pdr_ros.parameters import Config
 from pdr_ros.records import Baro, Headings, Motion, Phases, Steps, Ticks
-from pdr_ros.steps import body_lengths
+from pdr_ros.steps import body_lengths, foot_lengths
 from pdr_ros.steps.cutter import Cut, StepCutter
 from pdr_ros.steps.features import FeatureMaker, Features
+from pdr_ros.steps.marking_time import MarkingTimeNetwork
 from pdr_ros.steps.motion import MotionRules, MotionTable
 
 LONGEST_STEP_M = 2.5
@@ -39,10 +40,13 @@ LENGTHS: dict[str, Callable[[Config], LengthModel]] = {
     'pendulum': body_lengths.PendulumLength,
     'weinberg_network': body_lengths.WeinbergNetworkLength,
     'root_offset': body_lengths.RootOffsetLength,
+    'double_integral': foot_lengths.DoubleIntegralLength,
+    **dict.fromkeys(foot_lengths.TERMS, foot_lengths.FittedFootLength),
 }
 CLASSIFIERS: dict[str, Callable[[Config], Classifier]] = {
     'rules': MotionRules,
     'table': MotionTable,
+    'network': MarkingTimeNetwork,
 }
 
 

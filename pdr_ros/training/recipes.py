@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from pdr_ros.errors import InputError
 from pdr_ros.models import SHIPPED, Model, load_model
 from pdr_ros.parameters import Config, load_config
 from pdr_ros.table import Array
-from pdr_ros.training import lengths
+from pdr_ros.training import foot, lengths
 from pdr_ros.training.examples import Example, load_example
 
 
@@ -25,6 +26,13 @@ class Recipe(NamedTuple):
 RECIPES = {
     'cadence': Recipe('handheld', lengths.fit_cadence),
     'weinberg_network': Recipe('handheld_marg', lengths.fit_weinberg_network),
+    'foot_lengths': Recipe(
+        'foot_marking_time',
+        foot.fit_foot_lengths,
+        partial(foot.simulate_walker, marking_time=False),
+    ),
+    'marking_time': Recipe('foot_marking_time', foot.fit_marking_time, foot.simulate_walker),
+    'hmm': Recipe('foot_hmm', foot.fit_hmm),
 }
 
 

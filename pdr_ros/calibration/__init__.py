@@ -1,0 +1,12 @@
+"""Finds parameter values from a recording made for the purpose."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+
+class Calibration(NamedTuple):
+    """Values by parameter name, and lines that say what was found and how well it fits."""
+
+    values: dict[str, Any]
+    notes: list[str]

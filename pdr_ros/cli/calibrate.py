@@ -1,0 +1,68 @@
+"""`pdr calibrate`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from pdr_ros.cli.common import PATH, Settings, about, estimator_flags, printable, reading_flags
+
+if TYPE_CHECKING:
+    from pdr_ros.io import ReadOptions
+
+
+@click.command()
+@click.argument('what', type=click.Choice(['mag', 'imu', 'steps']))
+@click.argument('recording', type=PATH)
+@click.option(
+    '--out', required=True, type=PATH, help='The parameter file; other values in it stay.'
+)
+@click.option('--distance', type=click.FloatRange(0, min_open=True), metavar='M', help='For steps.')
+@estimator_flags
+@reading_flags
+def calibrate(
+    what: str,
+    recording: Path,
+    out: Path,
+    distance: float | None,
+    settings: Settings,
+    options: ReadOptions,
+) -> None:
+    """Write a parameter file for a sensor or a walker.
+
+    \b
+    mag    hard and soft iron: turn the sensor through all orientations
+    imu    bias and scale: rest it on each of its six sides for 3 s
+    steps  your step length: walk a known --distance, or outdoors with GNSS
+    """
+    from pdr_ros.calibration.imu import calibrate_imu
+    from pdr_ros.calibration.magnetometer import calibrate_magnetometer
+    from pdr_ros.calibration.step_length import calibrate_steps
+    from pdr_ros.io import read_recording
+    from pdr_ros.io.atomic import refuse_overwrite, write_text
+    from pdr_ros.parameters import Config, is_ours, load_config
+    from pdr_ros.parameters.files import format_parameter_file, read_parameter_file
+
+    refuse_overwrite(out, [recording])
+    values = {}
+    if out.exists():
+        load_config(settings.preset or 'foot', [out])
+        values = read_parameter_file(out)
+    found = read_recording(recording, options)
+    with about(recording):
+        if what == 'steps':
+            calibration = calibrate_steps(found, settings.resolve(found)[1], distance)
+        else:
+            calibration = (
+                calibrate_imu(found.imu) if what == 'imu' else calibrate_magnetometer(found.mag)
+            )
+        values |= {name: _plain(value) for name, value in calibration.values.items()}
+        Config().updated({name: value for name, value in values.items() if is_ours(name)})
+    write_text(out, format_parameter_file(values, 'Load with `--config`, or with `params_file:=`.'))
+    print(*calibration.notes, printable(f'wrote {out}'), sep='\n')
+
+
+def _plain(value: Any) -> Any:
+    return [_plain(v) for v in value] if hasattr(value, '__len__') else float(f'{value:.6g}')

@@ -1,0 +1,46 @@
+"""`pdr inspect`."""
+
+from __future__ import annotations
+
+import json
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from pdr_ros.cli.common import PATH, complain, printable, reading_flags
+from pdr_ros.errors import InputError
+
+if TYPE_CHECKING:
+    from pdr_ros.io import ReadOptions
+
+
+@click.command()
+@click.argument('recordings', nargs=-1, required=True, type=PATH, metavar='RECORDING...')
+@click.option('--json', 'as_json', is_flag=True, help='Print one line of JSON per recording.')
+@reading_flags
+def inspect(recordings: tuple[Path, ...], as_json: bool, options: ReadOptions) -> None:
+    """Show a recording's sensors, what looks wrong, and the likely preset."""
+    from pdr_ros.io import read_recording
+    from pdr_ros.sensors.inspection import inspect_recording
+
+    failed = False
+    for path in recordings:
+        try:
+            found = inspect_recording(read_recording(path, options))
+        except InputError as fault:
+            complain(str(fault))
+            failed = True
+        else:
+            print(json.dumps({'path': str(path), **found}) if as_json else _describe(path, found))
+    sys.exit(int(failed))
+
+
+def _describe(path: Path, found: dict[str, Any]) -> str:
+    lines = [str(path)]
+    for sensor, facts in found['sensors'].items():
+        lines += [f'  {sensor}', *(f'    {name:20}{value}' for name, value in facts.items())]
+    lines.append(f'  likely preset: {found["preset"]}')
+    lines += [f'  warning: {warning}' for warning in found['warnings']]
+    return '\n'.join(map(printable, lines))

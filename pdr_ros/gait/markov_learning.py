@@ -1,0 +1,75 @@
+"""Learns the gait's hidden Markov model without labels: k-means, re-ordering, Baum-Welch."""
+
+from __future__ import annotations
+
+import warnings
+
+import numpy as np
+
+from pdr_ros.filters import butterworth, norms
+from pdr_ros.gait.markov import STATES, Markov, baum_welch_step, from_weights
+from pdr_ros.records import TICK_HZ
+from pdr_ros.table import Array
+
+CUTOFF_HZ = 5.0
+SHORTEST_STANCE = 15  # ticks; shorter visits to the stance cluster are zero crossings in the swing
+PROMINENT = 0.15  # of a movement's highest rate
+
+
+def learn(gyro: Array, iterations: int, seed: int = 0) -> Markov | None:
+    """Return a model whose states are stance, push-off, swing and landing; None if not walking."""
+    labels = initial_states(gyro, seed)
+    if labels is None:
+        return None
+    stays = np.bincount(labels, minlength=STATES)
+    leave = np.bincount(labels[:-1][np.diff(labels) != 0], minlength=STATES) / stays
+    model, before = from_weights(gyro, np.eye(STATES)[labels], leave), -np.inf
+    for _ in range(iterations):
+        model, likelihood = baum_welch_step(model, gyro)
+        if likelihood - before < 1e-4 * len(gyro):
+            break
+        before = likelihood
+    return model
+
+
+def initial_states(gyro: Array, seed: int) -> Array | None:
+    """Cluster the samples, and number the clusters in the order in which the peaks visit them.
+
+    Push-off and landing pitch the same way, so k-means may give both one cluster. The samples of
+    each movement are therefore relabelled by its peaks, which also clears out the zero crossings.
+    """
+    from scipy.cluster.vq import kmeans2
+    from scipy.signal import filtfilt
+
+    if len(gyro) < 2 * TICK_HZ or len(np.unique(gyro[:, 0])) < STATES:
+        return None
+    with warnings.catch_warnings():
+        warnings.simplefilter('ignore')  # an empty cluster does no harm
+        centres, clusters = kmeans2(gyro, STATES, minit='++', seed=seed)
+    b0, b1, b2, a1, a2 = butterworth(CUTOFF_HZ)
+    smooth = filtfilt([b0, b1, b2], [1.0, a1, a2], gyro, axis=0)
+    main = smooth[:, np.abs(smooth).mean(axis=0).argmax()]
+    labels, cycles = np.zeros(len(gyro), int), 0
+    for start, end in _movements(clusters == norms(centres).argmin()):
+        if (edges := _three_peaks(main[start:end])) is not None:
+            labels[start:end], cycles = (
+                1 + np.searchsorted(edges, np.arange(end - start), 'right'),
+                cycles + 1,
+            )
+        else:
+            labels[start:end] = 2
+    return labels if cycles >= 3 and np.bincount(labels, minlength=STATES).all() else None
+
+
+def _movements(resting: Array) -> list[tuple[int, int]]:
+    """Return the ranges between long stays in the stance cluster."""
+    edges = np.flatnonzero(np.diff(resting.astype(int), prepend=0, append=0)).reshape(-1, 2)
+    stances = edges[np.diff(edges)[:, 0] >= SHORTEST_STANCE]
+    return list(zip(stances[:-1, 1].tolist(), stances[1:, 0].tolist()))
+
+
+def _three_peaks(main: Array) -> list[int] | None:
+    """Return where the main axis turns from push-off to swing, and from swing to landing."""
+    strong = np.flatnonzero(np.abs(main) > PROMINENT * np.abs(main).max())
+    turns = strong[1:][np.diff(np.sign(main[strong])) != 0]
+    return turns[:2].tolist() if len(turns) >= 2 else None

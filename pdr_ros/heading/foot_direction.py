@@ -1,0 +1,55 @@
+"""The walking direction of a foot: its yaw, plus the offset at which its swings have gone."""
+
+from __future__ import annotations
+
+import cmath
+
+import numpy as np
+
+from pdr_ros.compiled import Struct, compiled, struct
+from pdr_ros.gait.swing import STANCE
+from pdr_ros.geometry import rotate, wrap
+from pdr_ros.heading.rows import UNKNOWN_YAW_VARIANCE
+from pdr_ros.odometry.foot_path import MOVING, PLANTED
+from pdr_ros.odometry.footprints import follow_yaw, yaw_state
+from pdr_ros.odometry.walker import FOOT_YAW_VARIANCE
+from pdr_ros.records import TICK_S, Ticks
+from pdr_ros.table import Array
+
+REAL_STRIDE_M = 0.4
+LEARNING_STRIDES = 10  # then the offset is kept, so that a drift aid's straight line stays straight
+
+
+class FootDirection:
+    """The papers assume that the sensor points ahead; this lets it sit any way round."""
+
+    def __init__(self) -> None:
+        self._yaw = yaw_state()
+        self._state = struct(velocity=0j, shift=0j, flight=0, votes=0j, strides=0, left_at=0.0)
+
+    def follow(self, ticks: Ticks, phase: Array, orientation: Array) -> tuple[Array, Array]:
+        """Return the yaw at each tick, and the variance that it adds to the sensor's."""
+        contact = np.where(phase > STANCE, np.uint8(MOVING), np.uint8(PLANTED))
+        foot_yaw = follow_yaw(self._yaw, orientation, contact)
+        return _follow(self._state, ticks.accel, phase, orientation, foot_yaw)
+
+
+@compiled
+def _follow(
+    s: Struct, accel: Array, phase: Array, orientation: Array, foot_yaw: Array
+) -> tuple[Array, Array]:
+    yaw, variance = np.empty(len(phase)), np.empty(len(phase))
+    for i in range(len(phase)):
+        if phase[i] > STANCE:
+            x, y, _ = rotate(orientation[i], accel[i])
+            s.velocity += complex(x, y) * TICK_S
+            s.shift, s.flight = s.shift + s.velocity * TICK_S, s.flight + 1
+        else:
+            shift = s.shift - s.velocity * s.flight * TICK_S / 2  # less a steady error in the force
+            if abs(shift) > REAL_STRIDE_M and s.strides < LEARNING_STRIDES:
+                s.votes += shift * abs(shift) * cmath.exp(-0.5j * (foot_yaw[i] + s.left_at))
+                s.strides += 1
+            s.velocity, s.shift, s.flight, s.left_at = 0j, 0j, 0, foot_yaw[i]
+        yaw[i] = wrap(foot_yaw[i] + cmath.phase(s.votes))
+        variance[i] = FOOT_YAW_VARIANCE if s.strides else UNKNOWN_YAW_VARIANCE
+    return yaw, variance

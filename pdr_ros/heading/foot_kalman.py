@@ -1,0 +1,64 @@
+"""The attitude of `foot_dual_zupt`: gyro and compass, ZARU, HDR, and a Kalman correction."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from pdr_ros.geometry import north_error, rotate, yaw_all
+from pdr_ros.heading.attitude import Attitude
+from pdr_ros.heading.chain import Chain
+from pdr_ros.heading.foot_compass import is_earthly
+from pdr_ros.heading.hdr import Hdr
+from pdr_ros.odometry.foot_filter import FootFilter
+from pdr_ros.odometry.foot_path import PLANTED
+from pdr_ros.odometry.footprints import FootprintFinder
+from pdr_ros.parameters import Config
+from pdr_ros.records import TICK_S, Ticks
+from pdr_ros.table import Array
+
+COMPASS_GAIN = 0.02  # per stride
+
+
+class FootKalmanFilter:
+    """The error filter of `strapdown.py` corrects attitude, velocity and position at flat foot."""
+
+    def __init__(self, config: Config) -> None:
+        self._filter, self._footprints = (
+            FootFilter(config.inertial, look_ahead=False),
+            FootprintFinder(),
+        )
+        self._aids = Hdr(config.hdr), Chain(config.chain)
+        self._drift = math.radians(config.drift.yaw_rate_deg_s)
+        self._north_variance = math.radians(config.drift.north_deg) ** 2
+        self._past = Ticks.zeros()
+        self._turn, self._moving, self._absolute, self._walked = 0.0, 0, False, False
+
+    def update(self, ticks: Ticks, phase: Array, field: Array) -> Attitude:
+        """Return the attitude at each tick."""
+        seen = self._past + ticks
+        path = self._filter.follow(seen, slice(len(self._past), len(seen)), phase, False)
+        self._past = seen[-2 * self._filter.margin :]
+        footprints, foot_yaw = self._footprints.find(path)
+        usable = is_earthly(field) & (path.contact == PLANTED)
+        turn, absolute = np.full(len(ticks), self._turn), np.full(len(ticks), self._absolute)
+        first = usable[: footprints.row.min(initial=len(ticks))].nonzero()[0]
+        if len(first) and not self._absolute and not self._walked:
+            row, self._absolute = first[0], True
+            self._turn = north_error(rotate(path.orientation[row], field[row]))
+            turn[row:], absolute[row:] = self._turn, True
+        for row in footprints.row.tolist():
+            if usable[row] and self._absolute:
+                north = north_error(rotate(path.orientation[row], field[row]))
+                self._turn += COMPASS_GAIN * math.remainder(north - self._turn, math.tau)
+            for aid in self._aids:
+                self._turn += aid.correction(foot_yaw[row] + self._turn)
+            turn[row:], self._walked = self._turn, True
+        moving = self._moving + np.cumsum(path.contact != PLANTED)
+        self._moving = int(moving.max(initial=self._moving))
+        sigma = np.minimum(self._drift * TICK_S * moving, math.pi / 2)
+        variance = sigma**2 + absolute * self._north_variance
+        return Attitude(
+            yaw_all(path.orientation, turn), variance, absolute, np.zeros(len(ticks), bool)
+        )

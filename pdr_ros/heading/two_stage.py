@@ -1,0 +1,113 @@
+"""The attitude filter of `foot_marking_time`: gravity first, then the compass, and four aids."""
+
+from __future__ import annotations
+
+import math
+
+from pdr_ros.compiled import Struct, compiled, struct, tuning
+from pdr_ros.gait.swing import STANCE
+from pdr_ros.geometry import (
+    IDENTITY,
+    UP,
+    about_z,
+    dot,
+    inverse,
+    multiply,
+    north_error,
+    rotate,
+    store,
+    turn_about_z,
+    unit,
+)
+from pdr_ros.heading import quaternion_ekf as ekf
+from pdr_ros.heading.alignment import align, alignment_state, yaw_variance
+from pdr_ros.heading.attitude import Attitude
+from pdr_ros.heading.chain import Chain
+from pdr_ros.heading.hdr import Hdr
+from pdr_ros.kalman import observe
+from pdr_ros.parameters import Config
+from pdr_ros.records import Ticks
+from pdr_ros.table import Array
+
+COMPASS_TICKS = 3
+SHORTEST_SWING = 20
+
+
+class TwoStageFilter:
+    """After each swing, HDR, CHAIN and the flat-ground hypothesis are fed back into the state."""
+
+    def __init__(self, config: Config) -> None:
+        self._tuning = tuning(config.two_stage)
+        self._filter, self._alignment = ekf.ekf_state(), alignment_state(config.drift)
+        self._swing = struct(count=0, flight=0, start=IDENTITY)
+        self._hdr, self._chain = Hdr(config.hdr), Chain(config.chain)
+        self._stood: Array | None = None
+        self._yaw = 0.0
+
+    def update(self, ticks: Ticks, phase: Array, field: Array) -> Attitude:
+        """Return the attitude at each tick."""
+        out, row = Attitude.empty(len(ticks)), 0
+        states = self._filter, self._alignment, self._swing, self._tuning
+        while (
+            row := _until_landing(*states, ticks.accel, ticks.gyro, phase, field, row, *out[:3])
+        ) < len(ticks):
+            self._feed_back()
+        return out
+
+    def _feed_back(self) -> None:
+        q, start = self._filter.q, self._swing.start
+        if self._stood is None:
+            self._hdr.correction(self._yaw)
+        else:  # what the compass did during the stance
+            self._yaw += turn_about_z(self._stood, start)
+        turned = turn_about_z(start, q)
+        tilted = math.acos(min(dot(rotate(inverse(start), UP), rotate(inverse(q), UP)), 1.0))
+        if tilted < math.radians(self._tuning.flat_deg):
+            store(q, multiply(about_z(turned), start))
+        correction = self._hdr.correction(self._yaw + turned)
+        correction += self._chain.correction(self._yaw + turned + correction)
+        store(q, multiply(about_z(correction), q))
+        self._yaw, self._stood, self._swing.flight = self._yaw + turned + correction, q.copy(), 0
+
+
+@compiled
+def _until_landing(
+    s: Struct,
+    a: Struct,
+    swing: Struct,
+    p: Struct,
+    accel: Array,
+    gyro: Array,
+    phase: Array,
+    field: Array,
+    first: int,
+    orientation: Array,
+    variance: Array,
+    absolute: Array,
+) -> int:
+    """Filter from row `first`, and stop before the row at which a swing is over."""
+    for i in range(first, len(phase)):
+        standing = phase[i] == STANCE
+        if standing and swing.flight >= SHORTEST_SWING:
+            return i
+        store(s.q, align(a, s.q, accel[i], field[i]))
+        # Zero angular rate: in stance the attitude is held, whatever the gyro reads.
+        ekf.predict(s, gyro[i] * (not (standing and p.hold_in_stance)), p.gyro_noise)
+        ekf.observe_direction(s, UP, unit(accel[i]), p.stance_accel if standing else p.swing_accel)
+        ekf.apply_error(s)
+        if swing.count % COMPASS_TICKS == 0 and not math.isnan(field[i, 0]):
+            doubt = p.stance_compass if standing else p.swing_compass
+            observe(
+                s.error,
+                s.covariance,
+                ekf.yaw_jacobian(s.q),
+                north_error(rotate(s.q, field[i])),
+                doubt,
+            )
+            ekf.apply_error(s)
+        swing.count, swing.flight = swing.count + 1, 0 if standing else swing.flight + 1
+        if standing:
+            store(swing.start, s.q)
+        store(orientation[i], s.q)
+        variance[i], absolute[i] = yaw_variance(a, field[i]), a.absolute
+    return len(phase)

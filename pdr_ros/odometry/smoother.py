@@ -1,0 +1,91 @@
+"""The backward pass of the foot filters, for a whole recording.
+
+Later samples tell two things about earlier ones. One is the gyro's bias: only the quietest
+rests of the whole recording are learned from, and if those come late, a second run starts from
+what they showed. The other is the drift within a swing, which shows
+only at the next footprint; it is carried back over the swing in which it grew. No covariances are
+stored, so the memory is that of the path.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pdr_ros.compiled import compiled
+from pdr_ros.geometry import add, store, subtract, vector
+from pdr_ros.odometry.foot_filter import unrest_at
+from pdr_ros.odometry.foot_path import MOVING, PLANTED, FootPath, InertialFilter
+from pdr_ros.parameters import Config
+from pdr_ros.records import Ticks
+from pdr_ros.table import Array
+
+QUIET = 2.0  # a rest counts if it is within this factor of the quietest
+BETTER = 2.0  # times as well must the gyro bias be known later than at the first stride
+
+
+class FootSmoother:
+    """Holds everything back until `flush`."""
+
+    margin = 0
+
+    def __init__(self, new_filter: Callable[[Config], InertialFilter], config: Config) -> None:
+        self._new_filter, self._config = new_filter, config
+        self._ticks: list[Ticks] = []
+        self._phases: list[Array] = []
+
+    def follow(self, ticks: Ticks, ready: slice, phase: Array, flush: bool) -> FootPath:
+        """Return the whole path at `flush`, and nothing before."""
+        self._ticks.append(ticks[ready])
+        self._phases.append(phase)
+        if not flush:
+            return FootPath.zeros()
+        ticks, phase = Ticks.join(self._ticks), np.concatenate(self._phases)
+        self._ticks, self._phases = [], []
+        rest_rad_s = min(QUIET * _least_unrest(ticks.gyro), self._config.inertial.rest_rate_rad_s)
+        config = self._config.updated({'inertial.rest_rate_rad_s': rest_rad_s})
+        first, second, everything = (
+            self._new_filter(config),
+            self._new_filter(config),
+            slice(0, len(ticks)),
+        )
+        path = first.follow(ticks, everything, phase, True)
+        drift = path.yaw_drift[path.contact == MOVING]
+        if len(drift) and drift[0] > BETTER * path.yaw_drift.min():
+            for bias, learned in zip(second.biases, first.biases):
+                bias[:] = learned
+            path = second.follow(ticks, everything, phase, True)
+        _carry_back(path.position, path.contact)
+        return path
+
+
+@compiled
+def _least_unrest(gyro: Array) -> float:
+    least = np.inf
+    for i in range(0, len(gyro), 5):
+        least = min(least, unrest_at(gyro, i))
+    return max(least, 1e-3)
+
+
+@compiled
+def _carry_back(position: Array, contact: Array) -> None:
+    """Spread each stance's corrections over the swing before it, growing as time squared."""
+    end = len(contact) - 1
+    while end > 0:
+        landing = end
+        while landing >= 0 and contact[landing] == PLANTED:
+            landing -= 1
+        lift = landing
+        while lift >= 0 and contact[lift] == MOVING:
+            lift -= 1
+        if lift < landing < end:
+            footprint = vector(position[end])
+            correction = subtract(footprint, position[landing])
+            for i in range(lift + 1, landing + 1):
+                store(
+                    position[i], add(position[i], correction, ((i - lift) / (landing - lift)) ** 2)
+                )
+            for i in range(landing + 1, end):
+                store(position[i], footprint)
+        end = min(lift, end - 1)

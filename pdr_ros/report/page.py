@@ -1,0 +1,91 @@
+"""One HTML page that holds all it shows, and runs no script."""
+
+from __future__ import annotations
+
+import base64
+import contextlib
+import io
+import math
+from html import escape
+from pathlib import Path
+from string import Template
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from pdr_ros import evaluation
+from pdr_ros.errors import InputError
+from pdr_ros.fusion.geodesy import Plane
+from pdr_ros.pipeline import Result
+from pdr_ros.records import Recording, Truth
+from pdr_ros.report import figures
+from pdr_ros.table import Array
+
+FAR_M = 300.0  # a fix further from the track would shrink the picture to nothing
+
+
+def render_report(
+    name: str, preset: str, recording: Recording, result: Result, truth: Truth | None
+) -> str:
+    """Return the page. Every text that comes from outside is escaped."""
+    placed = bool(len(result.global_odom))
+    track = result.global_odom if placed else result.odom
+    frame = 'In map: x east, y north.' if placed else 'In odom, from where the walk began.'
+    sections = [
+        ('Track', frame, figures.track_figure(track, truth, _fixes(recording, result))),
+        ('Height', 'Gained since the start.', figures.height_figure(result.odom, truth)),
+        (
+            'Steps by motion',
+            'One dot per step, or per stride of a foot.',
+            figures.steps_figure(result.steps, int(result.odom.t_ns[0])),
+        ),
+        (
+            'Gait',
+            'Six seconds from the middle of the walk.',
+            figures.gait_figure(recording.imu, result.phases, result.steps),
+        ),
+    ]
+    warnings = ''.join(f'<li>{escape(warning)}</li>' for warning in result.warnings)
+    facts = _facts(result, truth).items()
+    return Template(Path(__file__).with_suffix('.html').read_text(encoding='utf-8')).substitute(
+        name=escape(name),
+        subtitle=escape(f'Preset {preset}' + (', smoothed' if result.smoothed else '')),
+        figures=''.join(f'<div><dt>{label}</dt><dd>{value}</dd></div>' for label, value in facts),
+        warnings=f'<ul>{warnings}</ul>' if warnings else '<p>None.</p>',
+        sections='\n'.join(_section(*section) for section in sections),
+    )
+
+
+def _facts(result: Result, truth: Truth | None) -> dict[str, str]:
+    end = (result.global_odom if len(result.global_odom) else result.odom).covariance[-1, :2, :2]
+    facts = {
+        'Strides' if result.steps.is_stride.any() else 'Steps': str(len(result.steps)),
+        'Distance': f'{result.distance_m:.1f} m',
+        'Duration': f'{result.duration_s:.0f} s',
+        'Uncertainty at the end, 1 σ': f'{math.sqrt(np.trace(end)):.2f} m',
+    }
+    if truth is not None and len(truth):
+        with contextlib.suppress(InputError):
+            facts['Error against truth, RMS'] = (
+                f'{evaluation.errors(result, truth, None, None)["ate_m"]:.2f} m'
+            )
+    return facts
+
+
+def _fixes(recording: Recording, result: Result) -> Array | None:
+    track = result.global_odom
+    if not len(track) or math.isnan(track.geodetic[0, 0]):
+        return None
+    fixes = recording.fixes[(np.abs(recording.fixes.lat) <= 90) & np.isfinite(recording.fixes.lon)]
+    plane = Plane(track.geodetic[0, 0], track.geodetic[0, 1], 0.0)
+    flat = np.array([plane.project(lat, lon) for lat, lon in zip(fixes.lat, fixes.lon)], complex)
+    points = np.column_stack((flat.real, flat.imag)) + track.position[0, :2]
+    rows = track.t_ns.searchsorted(fixes.t_ns).clip(max=len(track) - 1)
+    return points[np.linalg.norm(points - track.position[rows, :2], axis=1) < FAR_M]
+
+
+def _section(title: str, caption: str, figure: Figure) -> str:
+    picture = io.BytesIO()
+    figure.savefig(picture, format='svg', metadata={'Date': None})
+    source = 'data:image/svg+xml;base64,' + base64.b64encode(picture.getvalue()).decode()
+    return f'<h2>{title}</h2><p>{caption}</p><img alt="{title}" src="{source}">'
