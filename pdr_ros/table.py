@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Iterator, Sequence
-from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -80,6 +79,11 @@ class Table:
         return self[stale:] if stale > 0 else self
 
 
-@cache
+_LAYOUTS: dict[type, dict[str, tuple[tuple[int, ...], type]]] = {}
+
+
 def _layout(cls: type) -> dict[str, tuple[tuple[int, ...], type]]:
-    return {f.name: (f.metadata['shape'], f.metadata['dtype']) for f in dataclasses.fields(cls)}
+    if cls not in _LAYOUTS:
+        fields = dataclasses.fields(cls)
+        _LAYOUTS[cls] = {f.name: (f.metadata['shape'], f.metadata['dtype']) for f in fields}
+    return _LAYOUTS[cls]

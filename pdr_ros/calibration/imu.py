@@ -77,7 +77,9 @@ def _fit_accelerometer(forces: Array) -> tuple[dict[str, Array], list[str]]:
     start = np.array([0.0, 0.0, 0.0, 1.0, 1.0, 1.0])
     x = least_squares(misfits, start).x
     before, after = (np.sqrt(np.mean(misfits(values) ** 2)) for values in (start, x))
-    note = f'gravity is off by {before:.3f} m/s² before and {after:.3f} after (RMS of {len(forces)} rests)'
+    note = (
+        f'gravity is off by {before:.3f} m/s² before and {after:.3f} after, in {len(forces)} rests'
+    )
     return {'calibration.accel_bias_m_s2': x[:3], 'calibration.accel_scale': x[3:]}, [note]
 
 

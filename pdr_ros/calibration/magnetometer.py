@@ -1,4 +1,4 @@
-"""Hard and soft iron: the readings of a turned sensor lie on an ellipsoid that should be a sphere."""
+"""Hard and soft iron: a turned sensor's readings lie on an ellipsoid that should be a sphere."""
 
 from __future__ import annotations
 

@@ -32,7 +32,8 @@ def calibrate_steps(recording: Recording, config: Config, distance_m: float | No
         raise InputError(
             f'the steps would have to be {scale:.2g} times as long; check the distance'
         )
-    note = f'step scale {scale:.3f} over {distance_m:.0f} m: a mean step of {scale * steps.length_m.mean():.2f} m'
+    mean_m = scale * steps.length_m.mean()
+    note = f'step scale {scale:.3f} over {distance_m:.0f} m: a mean step of {mean_m:.2f} m'
     # The factor only holds together with the height that the model was given.
     return Calibration({'user.height_m': config.user.height_m, 'user.step_scale': scale}, [note])
 
@@ -66,6 +67,6 @@ def _scale_by_gnss(steps: Steps, fixes: Fixes) -> tuple[float, float]:
         start = end
     if total_m < LEAST_TOTAL_M:
         raise InputError(
-            f'give the true --distance, or record {LEAST_TOTAL_M:.0f} m or more of straight walking with good GNSS'
+            f'give the true --distance, or walk {LEAST_TOTAL_M:.0f} m straight with good GNSS'
         )
     return float(np.median(ratios)), total_m

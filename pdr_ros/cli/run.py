@@ -69,7 +69,8 @@ def run(
     """Estimate the track and the steps of each recording."""
     from pdr_ros.io.recordings import recording_name
 
-    work, first_of = [], {}
+    work = []
+    first_of: dict[str, Path] = {}
     for path in dict.fromkeys(recordings):
         name = recording_name(path)
         clash = first_of.get(name)

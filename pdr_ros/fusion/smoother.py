@@ -10,7 +10,7 @@ from pdr_ros.table import Array
 
 
 def smooth_anchors(anchors: Anchors, estimator: Estimator) -> Anchors:
-    """Return the anchors as the whole recording shows them. The trail has a link between each two."""
+    """Return the anchors as the whole recording shows them. A link of the trail joins each two."""
     smoothed = anchors[np.arange(len(anchors))]
     x, covariance, link = estimator.x, estimator.covariance, estimator.trail
     for row in range(len(anchors) - 2, -1, -1):

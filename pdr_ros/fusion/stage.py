@@ -88,7 +88,8 @@ class FusionStage:
                 due = odom.t_ns.searchsorted(rows.t_ns)
                 is_event[due[due < len(odom)]] = True
         statuses = [
-            self._event(odom, row, walked[row], unseen[row]) for row in is_event.nonzero()[0]
+            self._event(odom, row, walked[row], unseen[row])
+            for row in is_event.nonzero()[0].tolist()
         ]
         track = self._smoothed(odom, walked, flush) if self._smooth else self._hung(odom, walked)
         return track, Statuses.from_rows(statuses) if statuses else EMPTY['statuses']
@@ -99,7 +100,7 @@ class FusionStage:
         self._history = np.concatenate((self._history[stale:], walked))
 
     def _walked_at(self, t_ns: int) -> complex:
-        return complex(self._history[max(self._history_ns.searchsorted(t_ns, 'right') - 1, 0)])
+        return complex(self._history[max(int(self._history_ns.searchsorted(t_ns, 'right')) - 1, 0)])
 
     def _take(self, name: str, t_ns: int) -> list[dict[str, Any]]:
         rows = self._waiting[name]

@@ -124,7 +124,7 @@ def _observe_field(s: Struct, orientation: Quaternion, field: Vector, variance: 
 
 @compiled
 def _reopen_offset(s: Struct) -> None:
-    """Blame a lasting misfit on the offset, which shifts when a phone meets a magnet or recalibrates."""
+    """Blame a lasting misfit on the offset, which shifts at a magnet or a recalibration."""
     s.astray_s, s.misfit, s.calibrated = 0.0, 0.0, False
     for axis in range(OFFSET, OFFSET + 3):
         reset_state(s.covariance, axis, UNKNOWN_OFFSET**2)

@@ -8,7 +8,19 @@ import math
 import numpy as np
 
 from pdr_ros.compiled import Struct, compiled, struct
-from pdr_ros.geometry import UP, Quaternion, add, blend, cross, dot, inverse, rotate, store, unit
+from pdr_ros.geometry import (
+    UP,
+    Quaternion,
+    Vector,
+    add,
+    blend,
+    cross,
+    dot,
+    inverse,
+    rotate,
+    store,
+    unit,
+)
 from pdr_ros.records import TICK_S
 
 HISTORY = 300  # ticks: more than the slowest stride
@@ -66,7 +78,6 @@ def mean_yaws(s: Struct, ticks: int) -> tuple[float, float]:
 
 
 @compiled
-def is_being_read(s: Struct) -> bool:
+def is_reading_grip(up: Vector) -> bool:
     """Tell whether a phone is held as for reading: upright or flat, and not on its side."""
-    up = unit(s.up)
     return abs(up[0]) < 0.6 and up[1] > -0.4 and up[2] > -0.45

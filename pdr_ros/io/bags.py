@@ -62,14 +62,16 @@ def write_bag(recording: Recording, folder: Path) -> None:
     with Writer(folder, version=8, storage_plugin=StoragePlugin.MCAP) as writer:
         topics = {
             name: writer.add_connection(
-                '/' + SENSORS[name].topic, SENSORS[name].type, typestore=store
+                '/' + SENSORS[name].topic, SENSORS[name].message_type, typestore=store
             )
             for name in streams
         }
         for due_ns, name, row in in_arrival_order(streams):
-            message = _blank(store, SENSORS[name].type)
+            message = _blank(store, SENSORS[name].message_type)
             fill_sensor(message, name, row)
-            writer.write(topics[name], due_ns, store.serialize_cdr(message, SENSORS[name].type))
+            writer.write(
+                topics[name], due_ns, store.serialize_cdr(message, SENSORS[name].message_type)
+            )
 
 
 def check_ros_stamps(recording: Recording) -> None:
@@ -158,12 +160,12 @@ def _drop_other_clocks(recording: Recording, leads_s: dict[str, list[float]]) ->
 
 
 def _topic(sensor: Sensor, types: dict[str, str], options: ReadOptions) -> str | None:
-    found = sorted(topic for topic, kind in types.items() if kind == sensor.type)
+    found = sorted(topic for topic, kind in types.items() if kind == sensor.message_type)
     listing = ', '.join(f'{topic} ({kind})' for topic, kind in sorted(types.items())) or 'none'
     if (given := options.topics.get(sensor.flag)) is not None:
         named = [topic for topic in found if topic.strip('/') == given.strip('/')]
         if given and not named:
-            raise InputError(f'has no {sensor.type} on {given}; its topics are {listing}')
+            raise InputError(f'has no {sensor.message_type} on {given}; its topics are {listing}')
         found = named
     elif sensor.flag == 'vel':  # a twist could be anything, such as a robot's commands
         found = [
@@ -175,7 +177,7 @@ def _topic(sensor: Sensor, types: dict[str, str], options: ReadOptions) -> str |
     if len(found) > 1:
         raise InputError(f'has {" and ".join(found)}; choose with --topic {sensor.flag}=NAME')
     if not found and sensor.flag == 'imu':
-        raise InputError(f'has no Imu topic ({sensor.type}); its topics are {listing}')
+        raise InputError(f'has no Imu topic ({sensor.message_type}); its topics are {listing}')
     return found[0] if found else None
 
 

@@ -12,8 +12,9 @@ from pdr_ros.table import Array
 
 UNKNOWN = frozenset({'', 'na', 'n/a', '#n/a', 'null', 'none', '-', '--', '?'})
 _CLOCK = r'(\d\d?):(\d\d):(\d\d)(?:[.,](\d+))?'
+_ZONE = r' ?(?:Z|UTC|GMT)?(?:([+-])(\d\d):?(\d\d)?)?'
 _DATE_TIME = re.compile(
-    rf'(?:(\d{{4}})[-/](\d\d?)[-/](\d\d?)[T _]+)?{_CLOCK} ?(?:Z|UTC|GMT)?(?:([+-])(\d\d):?(\d\d)?)?',
+    rf'(?:(\d{{4}})[-/](\d\d?)[-/](\d\d?)[T _]+)?{_CLOCK}{_ZONE}',
     re.IGNORECASE,
 )
 _VALUE = re.compile(

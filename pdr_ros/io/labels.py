@@ -28,8 +28,6 @@ MOTIONS = {motion.name.lower(): motion for motion in Motion}
 class Meta:
     """Each field is empty or None unless `meta.json` gives it."""
 
-    preset: str = ''
-    subject: str = ''
     credit: str = ''
     height_m: float | None = None
     distance_m: float | None = None
@@ -47,7 +45,7 @@ def read_meta(folder: Path) -> Meta:
         tree = json.loads(read_text(path, MAX_META_BYTES))
         truth = tree.get('truth') or {}
         return Meta(
-            *(str(tree.get(key) or '') for key in ('preset', 'subject', 'credit')),  # type: ignore[arg-type]
+            credit=str(tree.get('credit') or ''),
             height_m=_positive(tree.get('height_m')),
             distance_m=_positive(truth.get('distance_m')),
             steps=_positive(truth.get('steps') or truth.get('strides')),

@@ -42,7 +42,7 @@ def read_recording(path: str | Path, options: ReadOptions | None = None) -> Reco
 
 
 def read_truth(path: str | Path) -> Truth:
-    """Read a `t,x,y,z` table, or the `truth` table in a recording's folder; empty if it has none."""
+    """Read a `t,x,y,z` table, or the `truth` table in a recording's folder, if it has one."""
     path = Path(path)
     if path.is_dir():
         found = [p for p in (path / 'truth.csv', path / 'truth.csv.gz') if p.exists()]

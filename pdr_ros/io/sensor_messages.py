@@ -88,7 +88,7 @@ class Sensor(NamedTuple):
 
     flag: str
     topic: str
-    type: str
+    message_type: str
     table: type[Table]
     read: Callable[[Any], Row]
     fill: Callable[[Any, Row], None]

@@ -138,9 +138,10 @@ class SensorTable:
         if role == 'mx' and units.spelling(unit) in units.ARBITRARY:
             warnings.append(f'{self.sheet.path.name}: took 1 {unit} of magnetic field as 50 µT')
         if (factor := units.factor(quantity, unit)) is None:
+            usual = units.USUAL.get(quantity, units.USUAL['accel'])
             raise InputError(
                 f"{self.sheet.path}: '{unit}' in column '{self._column(role).name}' is not a known "
-                f'unit; give --unit {quantity}=… ({units.USUAL.get(quantity, units.USUAL["accel"])})'
+                f'unit; give --unit {quantity}=… ({usual})'
             )
         return factor
 

@@ -37,13 +37,12 @@ def main(folder: Path) -> None:
         if player.returncode or not len(steps):
             sys.exit('The demo failed:\n' + ''.join(map(graph.log, [player, *nodes.values()])))
     estimate, true = align(odom, walk.truth)
+    rms_m = np.sqrt(np.mean(abs(estimate - true) ** 2))
     end_error_m = np.linalg.norm(odom.position[-1] - walk.truth.position[-1])
     track_figure(odom, walk.truth).savefig(folder / 'track.png', dpi=120)
     print(f'strides   {len(steps):8d}    (true {len(walk.step_t_s)})')
     print(f'distance  {steps.length_m.sum():8.2f} m  (true {walk.step_length_m.sum():.2f} m)')
-    print(
-        f'error     {np.sqrt(np.mean(abs(estimate - true) ** 2)):8.2f} m  RMS, {end_error_m:.2f} m at the end'
-    )
+    print(f'error     {rms_m:8.2f} m  RMS, {end_error_m:.2f} m at the end')
     print(f'plot      {folder / "track.png"}')
 
 

@@ -130,7 +130,7 @@ def _check_fit(config: Config) -> Config:
     for name in names:
         if values[name] in NEED_A_FOOT[name] and not config.gait.on_foot:
             raise InputError(
-                f"{name} '{values[name]}' is for a foot, but gait.method '{config.gait.method}' is not"
+                f"{name} '{values[name]}' needs a foot's gait.method, not '{config.gait.method}'"
             )
     return config
 

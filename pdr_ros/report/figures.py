@@ -36,7 +36,7 @@ def track_figure(track: Track, truth: Truth | None = None, fixes: Array | None =
         width, height = 2 * RADIUS_95 * np.sqrt(variances)
         angle = math.degrees(math.atan2(directions[1, 0], directions[0, 0]))
         label = '95 % region' if row == len(track) - 1 else None
-        ellipse = Ellipse(track.position[row, :2], width, height, angle=angle, label=label)
+        ellipse = Ellipse(tuple(track.position[row, :2]), width, height, angle=angle, label=label)
         ellipse.set(color=BLUE, alpha=0.12, linewidth=0)
         axes.add_patch(ellipse)
     axes.plot(*track.position[0, :2], 'o', color='#009e73', label='start')

@@ -52,7 +52,7 @@ class Altimeter:
 
 @compiled
 def pressure_altitude(pressure_pa: float, temperature_c: float) -> float:
-    """Return the height above standard pressure in air of this temperature (hypsometric formula)."""
+    """Return the height above standard pressure at this temperature: the hypsometric formula."""
     return 29.271 * (273.15 + temperature_c) * math.log(101325.0 / pressure_pa)
 
 

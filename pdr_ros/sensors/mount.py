@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pdr_ros.gait.local_minimum import measure_motion
+from pdr_ros.heading.grip import is_reading_grip
 from pdr_ros.health import Health
 from pdr_ros.parameters import Config
 from pdr_ros.records import Imu, Ticks
@@ -15,7 +16,7 @@ MOST_SAMPLES = 400_000
 ACTIVE_M_S2 = 0.5
 FOOT_CONTRAST = 5.5  # a walking foot gives 7 to 60, a body 2 to 4
 SPRINT_RAD_S, SPRINT_M_S2 = 7.0, 8.5
-SCREEN_UP = 0.55
+LIMB_RAD_S = 1.9  # more than a hand held in front moves
 
 
 def recognise_mount(imu: Imu) -> str:
@@ -38,5 +39,6 @@ def recognise_mount(imu: Imu) -> str:
     if sprinting or np.median(high / np.maximum(low, 1e-3)) > FOOT_CONTRAST:
         return 'foot'
     up = accel[active].mean(axis=1)
-    screen_up = np.median(up[:, 2] / np.maximum(np.linalg.norm(up, axis=1), 1e-3)) > SCREEN_UP
-    return 'handheld' if screen_up else 'carried'
+    up /= np.linalg.norm(up, axis=1, keepdims=True).clip(1e-3)
+    reading = np.mean([is_reading_grip(row) for row in up]) > 0.5
+    return 'handheld' if reading and not np.median(high) > LIMB_RAD_S else 'carried'

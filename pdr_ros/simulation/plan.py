@@ -17,7 +17,7 @@ STAND = -1
 
 @dataclass(frozen=True)
 class Leg:
-    """So many steps of one motion, turning evenly; or, with no steps, a stand or a ride in a lift."""
+    """So many steps of one motion, turning evenly; with none, a stand or a ride in a lift."""
 
     steps: int = 0
     motion: Motion = Motion.WALK

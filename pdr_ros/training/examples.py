@@ -73,7 +73,7 @@ class Example:
 
 
 def load_example(path: Path, options: ReadOptions | None = None) -> Example:
-    """Read a recording with its `meta.json`, `truth.csv` and `labels.csv`, as far as it has them."""
+    """Read a recording with its `meta.json`, `truth.csv` and `labels.csv`, if it has them."""
     recording, meta = read_recording(path, options), read_meta(path)
     if not meta.may_train:
         raise InputError(f'{path}: its meta.json says that it is not for training')

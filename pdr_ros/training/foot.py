@@ -36,7 +36,7 @@ def simulate_walker(seed: int, *, marking_time: bool = True) -> Example:
         Leg(stand_s=2),
     ]
     walk = simulate(
-        route, seed=seed, rate_hz=100, person=person, seat_deg=random.uniform(-180, 180, 3)
+        route, seed=seed, rate_hz=100, person=person, seat_deg=random.uniform(-180, 180, 3).tolist()
     )
     motions = np.where(walk.step_motion == Motion.TURN, Motion.MARKING_TIME, walk.step_motion)
     return Example(
