@@ -39,6 +39,7 @@ def compiled(function: Function) -> Function:
 
 def struct(**fields: Any) -> Struct:
     """Return a record with these fields, typed and shaped like their initial values."""
+    assert not any(hasattr(np.record, name) for name in fields), 'a field hides behind a method'
     values = {name: np.asarray(value) for name, value in fields.items()}
     layout = np.dtype([(name, v.dtype, v.shape) for name, v in values.items()], align=True)
     record = np.zeros(1, layout).view(np.recarray)[0]

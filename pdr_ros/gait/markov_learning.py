@@ -41,7 +41,7 @@ def initial_states(gyro: Array, seed: int) -> Array | None:
     from scipy.cluster.vq import kmeans2
     from scipy.signal import filtfilt
 
-    if len(gyro) < 2 * TICK_HZ or len(np.unique(gyro[:, 0])) < STATES:
+    if len(gyro) < 2 * TICK_HZ or len(np.unique(gyro, axis=0)) < STATES:
         return None
     with warnings.catch_warnings():
         warnings.simplefilter('ignore')  # an empty cluster does no harm

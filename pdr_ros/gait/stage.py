@@ -11,6 +11,7 @@ from pdr_ros.compiled import Struct, compiled, struct
 from pdr_ros.gait.adaptive import AdaptiveDetector
 from pdr_ros.gait.detector import Detector
 from pdr_ros.gait.events import EventDetector
+from pdr_ros.gait.foot_check import FootCheck
 from pdr_ros.gait.hmm import HmmDetector
 from pdr_ros.gait.local_minimum import LocalMinimumDetector
 from pdr_ros.gait.peaks import PeakDetector, PeakValleyDetector
@@ -43,6 +44,7 @@ class GaitStage:
         self._config, self._health = config, health
         self._detector = DETECTORS[config.gait.method](config)
         self._undecided_ns = np.zeros(0, np.int64)
+        self._foot_check = FootCheck(health)
         self._last_ns = NEVER_NS
         self._span = struct(start_ns=0, end_ns=0, phase=0, length=0)
         self.latency_s = (self._detector.delay + SPAN_TICKS) * TICK_S
@@ -67,6 +69,8 @@ class GaitStage:
 
     def _detect(self, ticks: Ticks, flush: bool) -> Phases:
         phase = self._detector.detect(ticks, flush)
+        if self._config.gait.on_foot:
+            self._foot_check.watch(ticks, phase)
         t_ns = np.concatenate((self._undecided_ns, ticks.t_ns))
         self._undecided_ns = t_ns[len(phase) :]
         return Phases(*_gather(self._span, t_ns, phase, flush))

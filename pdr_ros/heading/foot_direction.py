@@ -25,7 +25,7 @@ class FootDirection:
 
     def __init__(self) -> None:
         self._yaw = yaw_state()
-        self._state = struct(velocity=0j, shift=0j, flight=0, votes=0j, strides=0, left_at=0.0)
+        self._state = struct(velocity=0j, shift=0j, flight=0, votes=0j, voters=0, left_at=0.0)
 
     def follow(self, ticks: Ticks, phase: Array, orientation: Array) -> tuple[Array, Array]:
         """Return the yaw at each tick, and the variance that it adds to the sensor's."""
@@ -46,10 +46,10 @@ def _follow(
             s.shift, s.flight = s.shift + s.velocity * TICK_S, s.flight + 1
         else:
             shift = s.shift - s.velocity * s.flight * TICK_S / 2  # less a steady error in the force
-            if abs(shift) > REAL_STRIDE_M and s.strides < LEARNING_STRIDES:
+            if abs(shift) > REAL_STRIDE_M and s.voters < LEARNING_STRIDES:
                 s.votes += shift * abs(shift) * cmath.exp(-0.5j * (foot_yaw[i] + s.left_at))
-                s.strides += 1
+                s.voters += 1
             s.velocity, s.shift, s.flight, s.left_at = 0j, 0j, 0, foot_yaw[i]
         yaw[i] = wrap(foot_yaw[i] + cmath.phase(s.votes))
-        variance[i] = FOOT_YAW_VARIANCE if s.strides else UNKNOWN_YAW_VARIANCE
+        variance[i] = FOOT_YAW_VARIANCE if s.voters else UNKNOWN_YAW_VARIANCE
     return yaw, variance

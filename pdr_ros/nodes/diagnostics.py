@@ -25,7 +25,7 @@ class Diagnostics:
         self._seen_s: dict[str, float] = {}
         self._logged_s: dict[str, float] = {}
 
-    def send(self, stamp_ns: int, silent: dict[str, str]) -> None:
+    def send(self, stamp_ns: int, silent: dict[str, str], received: dict[str, int]) -> None:
         """Publish once. `silent` explains each required topic that gives no data."""
         now_s = time.monotonic()
         present, fatal = dict(silent), bool(silent)
@@ -38,13 +38,14 @@ class Diagnostics:
             if now_s - self._logged_s.get(kind, -LOG_PERIOD_S) >= LOG_PERIOD_S:
                 self._logged_s[kind] = now_s
                 self._node.get_logger().warning(text)
+        values = {f'{name} received': n for name, n in received.items()} | self._health.findings
         level = DiagnosticStatus.WARN if present else DiagnosticStatus.OK
         status = DiagnosticStatus(
             level=DiagnosticStatus.ERROR if fatal else level,
             name=f'{self._node.get_fully_qualified_name().lstrip("/")}: estimator',
             hardware_id=self._node.get_namespace().strip('/') or 'walker',
             message='; '.join(present.values()) or 'OK',
-            values=[KeyValue(key=k, value=str(f)) for k, f in self._health.findings.items()],
+            values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
         )
         message = DiagnosticArray(status=[status])
         set_stamp(message.header.stamp, max(stamp_ns, 0))

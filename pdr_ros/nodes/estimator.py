@@ -50,6 +50,7 @@ class Estimator:
         self._trigger = self._clock if self._clock != 'imu' else self._steady[-1]
         self._idle_s = IDLE_S + IDLE_PER_STAGE_S * stages_of(config).index(stages[0])
         self._heard_s = dict.fromkeys(pipeline.inputs, time.monotonic())
+        self._received = dict.fromkeys(pipeline.inputs, 0)
         self._ran_s = self._flowing_since_s = 0.0
         self._flushed = True
         if 'gait' in stages:
@@ -117,6 +118,7 @@ class Estimator:
             if name == 'imu':
                 self._outbox.name_sensor_frame(frame_of(messages[0]))
         self._heard_s[name] = now_s
+        self._received[name] += len(messages)
         rows = DECODERS[name](messages) if name in DECODERS else to_table(name, messages)
         if name == 'placements':  # RViz stamps by its own clock; the user means now
             rows = rows[-1:]
@@ -153,7 +155,7 @@ class Estimator:
         }
         if self._clock in silent:  # the others follow from it
             silent = {self._clock: silent[self._clock]}
-        self._diagnostics.send(self._pipeline.now_ns, silent)
+        self._diagnostics.send(self._pipeline.now_ns, silent, self._received)
         self._outbox.send_path()
 
     def _serve_reset(self, request: Any, response: Any) -> Any:

@@ -15,6 +15,7 @@ from pdr_ros.io.sensor_messages import ABSENT
 from pdr_ros.records import SECOND_NS, Imu, Mag
 
 QUEUE = 1000
+LOSSLESS_QUEUE = 4000  # for replay, which may run many times faster than the sensor did
 
 
 class _Switchable(ReentrantCallbackGroup):
@@ -43,7 +44,7 @@ class Inbox:
             kind,
             topic,
             self._deliver,
-            QoSProfile(depth=QUEUE, reliability=policy),
+            QoSProfile(depth=LOSSLESS_QUEUE if reliable else QUEUE, reliability=policy),
             callback_group=self._group,
             qos_overriding_options=QoSOverridingOptions.with_default_policies(),
             raw=raw,
@@ -62,7 +63,9 @@ class Inbox:
                 subscription = self.subscription
                 with subscription.handle:
                     take, kind = subscription.handle.take_message, subscription.msg_type
-                    while len(messages) < QUEUE and (taken := take(kind, subscription.raw)):
+                    while len(messages) < LOSSLESS_QUEUE and (
+                        taken := take(kind, subscription.raw)
+                    ):
                         messages.append(taken[0])
             except (AttributeError, TypeError):
                 self._group.served = True

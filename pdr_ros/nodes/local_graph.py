@@ -126,7 +126,7 @@ class LocalGraph:
         """Return a function that gives all rows of a stream heard so far."""
         topic = '/'.join(filter(None, (namespace, TOPICS[stream].name)))
         messages = self.listen(topic, TOPICS[stream].type)
-        return lambda: to_table(stream, messages)
+        return lambda: to_table(stream.removeprefix('global_'), messages)
 
     def wait(self, done: Callable[[], object]) -> None:
         """Listen until `done` gives something true. Raise TimeoutError at the time limit."""

@@ -43,7 +43,7 @@ TOPICS = {
     'attitudes': Topic('pdr/imu', Imu, None, convert.fill_attitude),
     'steps': Topic('pdr/steps', StepEvent, convert.read_step, convert.fill_step),
     'odom': Topic('pdr/odom', Odometry, convert.read_odometry, convert.fill_odometry),
-    'global_odom': Topic('pdr/odom_global', Odometry, convert.read_odometry, convert.fill_odometry),
+    'global_odom': Topic('pdr/odom_global', Odometry, None, convert.fill_odometry),
     'statuses': Topic('pdr/fusion_status', FusionStatus, None, convert.fill_status),
 }
 FILTERED_FIX = Topic('pdr/fix', NavSatFix, None, convert.fill_fix)

@@ -42,7 +42,7 @@ class FootprintFinder:
 
 def yaw_state() -> Struct:
     """Return the state of `follow_yaw`."""
-    return struct(flat=IDENTITY, at_flat=0.0, now=0.0, started=False)
+    return struct(stood=IDENTITY, at_flat=0.0, now=0.0, started=False)
 
 
 @compiled
@@ -72,9 +72,9 @@ def follow_yaw(s: Struct, orientation: Array, contact: Array) -> Array:
     yaw = np.empty(len(contact))
     for i in range(len(contact)):
         if s.started:
-            s.now += wrap(s.at_flat + turn_about_z(s.flat, orientation[i]) - s.now)
+            s.now += wrap(s.at_flat + turn_about_z(s.stood, orientation[i]) - s.now)
         if contact[i] != MOVING:
-            store(s.flat, orientation[i])
+            store(s.stood, orientation[i])
             s.at_flat, s.started = s.now, True
         yaw[i] = s.now
     return yaw

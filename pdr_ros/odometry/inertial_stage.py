@@ -11,7 +11,7 @@ from pdr_ros.gait.spans import PhasedTicks
 from pdr_ros.heading.rows import UNKNOWN_YAW_VARIANCE, HeadingRows
 from pdr_ros.health import Health
 from pdr_ros.odometry.foot_filter import FootFilter
-from pdr_ros.odometry.foot_path import LOST, PLANTED, FootPath, InertialFilter
+from pdr_ros.odometry.foot_path import PLANTED, FootPath, InertialFilter
 from pdr_ros.odometry.footprints import FootprintFinder
 from pdr_ros.odometry.nine_state_filter import NineStateFootFilter
 from pdr_ros.odometry.smoother import FootSmoother
@@ -20,7 +20,6 @@ from pdr_ros.odometry.track import TrackMaker
 from pdr_ros.odometry.walker import FOOT_YAW_VARIANCE, Walker
 from pdr_ros.parameters import Config
 from pdr_ros.records import (
-    TICK_HZ,
     TICK_S,
     Attitudes,
     Baro,
@@ -35,9 +34,6 @@ from pdr_ros.sensors.altimeter import Altimeter
 from pdr_ros.sensors.latest import LatestField
 from pdr_ros.table import Array
 
-NO_STANCE_TICKS = 5 * TICK_HZ
-
-
 FILTERS: dict[str, Callable[[Config], InertialFilter]] = {
     'fifteen_state': lambda config: FootFilter(config.inertial),
     'nine_state': NineStateFootFilter,
@@ -48,7 +44,6 @@ class InertialStage:
     """Runs the chosen filter, and makes a walker of the foot."""
 
     def __init__(self, config: Config, health: Health, smooth: bool = False) -> None:
-        self._health = health
         new_filter = FILTERS[config.inertial.method]
         self._filter = FootSmoother(new_filter, config) if smooth else new_filter(config)
         self._phased = PhasedTicks(self._filter.margin)
@@ -61,7 +56,6 @@ class InertialStage:
         self._track = TrackMaker(config)
         self._least_drift = math.radians(config.drift.yaw_rate_deg_s)
         self._yaw_sigma = np.zeros(1)
-        self._unplanted = 0
         self.latency_s = 0.0  # the filter looks ahead while it waits for the gait phase anyway
 
     def process(
@@ -71,7 +65,6 @@ class InertialStage:
         if len(ticks) and math.isnan(ticks.gyro[0, 0]):
             ticks = ticks[:0]  # the gait stage reports it
         path = self._filter.follow(*self._phased.take(ticks, phases, flush), flush)
-        self._check_stance(path.contact)
         field = self._field.at(path.t_ns, mag)
         path.position[:, 2] += self._altimeter.at(path.t_ns, baro, path.position[:, 2].copy())[0]
 
@@ -97,13 +90,3 @@ class InertialStage:
         sigma = np.concatenate((self._yaw_sigma, growth)).cumsum()
         self._yaw_sigma = sigma[-1:]
         return np.minimum(sigma[1:], math.pi / 2)
-
-    def _check_stance(self, contact: Array) -> None:
-        before = self._unplanted
-        self._unplanted += int(np.count_nonzero(contact == LOST))
-        text = (
-            'gait: {count} × 5 s without a stance, in which the position was held; is the sensor '
-            'on a foot, and in m/s² and rad/s?'
-        )
-        spells = self._unplanted // NO_STANCE_TICKS - before // NO_STANCE_TICKS
-        self._health.report('no stance', text, spells)

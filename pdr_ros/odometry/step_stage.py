@@ -21,6 +21,7 @@ from pdr_ros.table import Array
 HOLD_NS = 220_000_000  # rows wait this long for the steps that belong to them
 LEAD_NS = 120_000_000  # a step is paid from this long before its end
 PAY_STEPS = 1.25
+CATCH_UP_M_S = 3.0  # for steps that piled up while the heading was silent
 SLEW_RAD_S = 4.0
 
 
@@ -98,7 +99,8 @@ def _follow(
                 PAY_STEPS * duration_s[k],
                 True,
             )
-            k += 1
+            fastest = max(CATCH_UP_M_S, 1.5 * length_m[k] / duration_s[k])
+            s.due_s, k = max(s.due_s, s.owed_length / fastest), k + 1
         if flush:  # no row may follow, so clear the debt within those that remain
             s.due_s = min(s.due_s, max((n - i) * dt, s.owed_length / 5.0))
         share = min(dt / max(s.due_s, 1e-9), 1.0)

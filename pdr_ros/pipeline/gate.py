@@ -40,8 +40,8 @@ class Gate:
             self._parked, rows = (self._parked + rows[old])[-MOST_HELD:], rows[~old]
         self._waiting += rows
 
-    def release(self, now_ns: int) -> Table:
-        """Return the rows up to the clock's time."""
+    def release(self, first_ns: int, now_ns: int) -> Table:
+        """Return the rows up to the clock's time. Its newest rows run from `first_ns` to that."""
         if now_ns <= self._now_ns:
             self._waiting = self._waiting[-MOST_HELD:] if len(self._waiting) else self._empty
         before_ns, self._now_ns = self._now_ns, now_ns
@@ -54,7 +54,7 @@ class Gate:
             return self._empty
         rows = self._sorted()
         if now_ns > before_ns:
-            rows = self._drop_off_clock(rows, before_ns)
+            rows = self._drop_off_clock(rows, before_ns, first_ns)
         count = rows.count_until(now_ns)
         self._waiting = rows[count:] if count < len(rows) else self._empty
         if count:
@@ -73,9 +73,10 @@ class Gate:
             return self._waiting
         return self._waiting[np.unique(t_ns, return_index=True)[1]]
 
-    def _drop_off_clock(self, rows: Table, before_ns: int) -> Table:
+    def _drop_off_clock(self, rows: Table, before_ns: int, first_ns: int) -> Table:
         early_ns = self._now_ns + int(EARLY_NS.get(self._name, STRAY_NS))
-        late_ns = before_ns - int(LATE_NS.get(self._name, STRAY_NS))
+        since_ns = first_ns if before_ns == NEVER_NS else before_ns
+        late_ns = since_ns - int(LATE_NS.get(self._name, STRAY_NS))
         if late_ns < rows.t_ns[0] and rows.t_ns[-1] <= early_ns:
             return rows
         kept = rows.between(late_ns, early_ns)

@@ -124,9 +124,12 @@ class Pipeline:
     def _advance(self, clock: Table, flush: bool) -> Streams:
         if len(clock) and clock.t_ns[0] <= self.now_ns:
             clock = clock[clock.t_ns > self.now_ns]
+        first_ns = self.now_ns
         if len(clock):
-            self.now_ns = int(clock.t_ns[-1])
-        streams: Streams = {name: gate.release(self.now_ns) for name, gate in self._gates.items()}
+            first_ns, self.now_ns = int(clock.t_ns[0]), int(clock.t_ns[-1])
+        streams: Streams = {
+            name: gate.release(first_ns, self.now_ns) for name, gate in self._gates.items()
+        }
         streams[self.inputs[0]] = clock
         for name, stage in self._stages.items():
             inputs, outputs = WIRING[name]

@@ -15,7 +15,7 @@ def warm_up(config: Config, stages: tuple[str, ...]) -> None:
     count = 700
     t_ns, tick = np.arange(1, count + 1) * TICK_NS, np.arange(count)
     swinging = tick % 100 > 40
-    wave = swinging * np.sin(2 * np.pi * (tick % 100 - 40) / 60)
+    wave = swinging * np.sin(3 * np.pi * (tick % 100 - 40) / 60)
     accel = np.column_stack((20 * wave, 0 * wave, GRAVITY + 8 * wave))
     upright = np.tile([0.0, 0.0, 0.0, 1.0], (count, 1))
     made_up = {name: empty.zeros(count) for name, empty in records.EMPTY.items()}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from pdr_ros.filters import norms
 from pdr_ros.health import Health
 from pdr_ros.parameters import Config
 from pdr_ros.records import Imu, Mag, Ticks
@@ -12,6 +13,7 @@ from pdr_ros.sensors.monitor import ImuMonitor
 from pdr_ros.sensors.resampling import Resampler
 from pdr_ros.sensors.validity import valid_imu, valid_mag
 
+UNEARTHLY_T = 140e-6
 GYRO_PATIENCE = 10  # samples without an angular rate before the gyro counts as absent
 
 
@@ -66,4 +68,7 @@ def clean_mag(mag: Mag, config: Config, health: Health) -> Mag:
     mag = valid_mag(mag, health)
     field = mag.field - config.calibration.mag_offset_t
     matrix = np.reshape(config.calibration.mag_matrix, (3, 3))
-    return Mag(mag.t_ns, (field[:, None, :] * matrix).sum(axis=2))
+    field = (field[:, None, :] * matrix).sum(axis=2)
+    text = "mag: {count} samples are over twice the Earth's field; see `pdr calibrate mag`"
+    health.report('mag strength', text, np.count_nonzero(norms(field) > UNEARTHLY_T))
+    return Mag(mag.t_ns, field)

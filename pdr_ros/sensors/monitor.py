@@ -96,7 +96,11 @@ def _accel_doubt(accel: Array) -> str:
 def _gyro_doubt(imu: Imu) -> str:
     rates = np.abs(imu.gyro).max(axis=1)
     rates = rates[rates < 1e5]
-    if len(rates) and (high := np.percentile(rates, 80)) > 20:
+    # A sensor that turned so fast would not keep feeling gravity from one side.
+    steady = (
+        np.linalg.norm(imu.accel.mean(axis=0)) > 0.97 * np.linalg.norm(imu.accel, axis=1).mean()
+    )
+    if len(rates) and (high := np.percentile(rates, 80)) > (4 if steady else 20):
         return f'the angular rate often passes {high:.0f}, which looks like deg/s; it must be rad/s'
     return ''
 

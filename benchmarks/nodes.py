@@ -1,0 +1,108 @@
+"""CPU, loss and delay of the nodes, on a live stream over DDS."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticArray
+from figure import Figure
+from nav_msgs.msg import Odometry
+from rclpy.serialization import serialize_message
+from sensor_msgs.msg import Imu
+
+from pdr_ros.graph import stages_of
+from pdr_ros.io.bags import fill_sensor
+from pdr_ros.io.sensor_messages import stamp_ns
+from pdr_ros.nodes.inbox import Inbox
+from pdr_ros.nodes.local_graph import LocalGraph
+from pdr_ros.parameters import load_config
+from pdr_ros.pipeline import Pipeline
+from pdr_ros.pipeline.warm_up import warm_up
+from pdr_ros.simulation.walk import simulate
+
+SECONDS = 25
+
+
+def measure() -> Iterator[Figure]:
+    """Yield this group's figures."""
+    for name in ('foot', 'handheld'):
+        warm_up(load_config(name), stages_of(load_config(name)))
+        for composed in (True, False):
+            label = f'{name}, {"pdr_node" if composed else "separate nodes"}'
+            yield _cpu(name, composed, label)
+            yield from _loss_and_delay(name, composed, label)
+
+
+def _cpu(name: str, composed: bool, label: str) -> Figure:
+    with LocalGraph() as graph:
+        empty = [graph.run([sys.executable, str(Path(__file__).with_name('empty_subscriber.py'))])]
+        ours = list(graph.start_preset(name, {}, composed=composed).values())
+        stream = _Stream(graph, name, 400)
+        before = _cpu_s(ours), _cpu_s(empty)
+        stream.play()
+        ours_s, empty_s = _cpu_s(ours) - before[0], _cpu_s(empty) - before[1]
+    basis = f'{ours_s / SECONDS:.1%} and {empty_s / SECONDS:.1%} of a core'
+    return Figure(
+        f'{label}: CPU over an empty subscriber', ours_s / empty_s, 1 if composed else 2.5, basis
+    )
+
+
+def _loss_and_delay(name: str, composed: bool, label: str) -> Iterator[Figure]:
+    with LocalGraph() as graph:
+        reports = graph.listen('/diagnostics', DiagnosticArray)
+        graph.start_preset(name, {}, composed=composed)
+        stream = _Stream(graph, name, 1000)
+        ages_s = stream.play()
+        graph.pause(2.5)
+        received = {
+            report.status[0].name: int(item.value)
+            for report in reports
+            for item in report.status[0].values
+            if item.key == 'imu received'
+        }
+    yield Figure(
+        f'{label}: samples lost at 1,000 Hz', len(stream.messages) - min(received.values()), 0
+    )
+    latency_s = Pipeline(load_config(name)).latency_s
+    added_ms = 1000 * (np.percentile(ages_s, 99) - latency_s)
+    yield Figure(
+        f'{label}: ms added, 99th percentile', added_ms, 30, f'to a latency of {latency_s:.2f} s'
+    )
+
+
+class _Stream:
+    """Publishes a walk in real time, and listens to the odometry."""
+
+    def __init__(self, graph: LocalGraph, name: str, rate_hz: int) -> None:
+        self._imu = simulate('line', name, rate_hz=rate_hz).recording.imu[: SECONDS * rate_hz]
+        self.messages = []
+        for row in self._imu.rows():
+            fill_sensor(message := Imu(), 'imu', row)
+            self.messages.append(serialize_message(message))
+        self._publisher = graph.node.create_publisher(Imu, 'imu/data_raw', 1000)
+        self._odom = Inbox(graph.node, Odometry, 'pdr/odom', raw=False, reliable=True, batched=True)
+        graph.pause(3.0)
+
+    def play(self) -> list[float]:
+        """Return how old each row of odometry was when it came."""
+        start_s, ages_s = time.monotonic(), []
+        for t_s, message in zip(self._imu.t_s.tolist(), self.messages):
+            time.sleep(max(start_s + t_s - time.monotonic(), 0))
+            self._publisher.publish(message)
+            for odom in self._odom.take():
+                ages_s.append(time.monotonic() - start_s - stamp_ns(odom.header.stamp) / 1e9)
+        return ages_s
+
+
+def _cpu_s(processes: list[subprocess.Popen]) -> float:
+    """Add up the nodes' CPU time. Each is the child of the process that limits its time."""
+    ticks = 0
+    for process in processes:
+        child = Path(f'/proc/{process.pid}/task/{process.pid}/children').read_text().split()[0]
+        fields = Path(f'/proc/{child}/stat').read_text().rpartition(')')[2].split()
+        ticks += int(fields[11]) + int(fields[12])
+    return ticks / os.sysconf('SC_CLK_TCK')

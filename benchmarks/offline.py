@@ -1,0 +1,108 @@
+"""Speed and memory on whole recordings."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from figure import Figure
+
+from pdr_ros.io import write_recording
+from pdr_ros.parameters import load_config, presets
+from pdr_ros.pipeline import run
+from pdr_ros.records import Imu, Recording
+from pdr_ros.simulation.walk import simulate
+
+HERE = Path(__file__).resolve().parent
+RATE_HZ = 200
+GAITMAP = 'gaitmap==2.5.2'
+WITHOUT_NUMBA = """
+import sys, time
+sys.modules['numba'] = None
+from pdr_ros import io, parameters, pipeline
+recording, config = io.read_recording(sys.argv[1]), parameters.load_config(sys.argv[2])
+start = time.process_time()
+print(pipeline.run(recording, config).duration_s / (time.process_time() - start))
+"""
+
+
+def measure() -> Iterator[Figure]:
+    """Yield this group's figures."""
+    with tempfile.TemporaryDirectory() as scratch:
+        yield _against_gaitmap(Path(scratch))
+        for name in ('foot', 'handheld'):
+            yield from _growth(name, Path(scratch))
+        yield _without_numba(Path(scratch))
+
+
+def _walk(name: str, seconds: float) -> Recording:
+    lap = simulate('town', name, rate_hz=RATE_HZ, with_sensors=()).recording.imu
+    lap_ns, count = int(lap.t_ns[-1]) + 10**9 // RATE_HZ, int(seconds * RATE_HZ)
+    laps = [Imu(lap.t_ns + n * lap_ns, lap.accel, lap.gyro) for n in range(count // len(lap) + 1)]
+    return Recording(Imu.join(laps)[:count])
+
+
+def _cpu_s(recording: Recording, name: str) -> float:
+    config, times = load_config(name), []
+    for _ in range(4):
+        start = time.process_time()
+        run(recording, config)
+        times.append(time.process_time() - start)
+    return min(times)
+
+
+def _against_gaitmap(scratch: Path) -> Figure:
+    python = HERE.parent / '.venv/gaitmap/bin/python'
+    clean = {k: v for k, v in os.environ.items() if k not in ('PYTHONPATH', 'LD_LIBRARY_PATH')}
+    if not python.exists():
+        subprocess.run([sys.executable, '-m', 'venv', python.parents[1]], check=True, env=clean)
+    install = [python, '-m', 'pip', 'install', '-qq', GAITMAP]
+    subprocess.run(install, check=True, env=clean)
+    recording = _walk('foot', 200)
+    np.save(scratch / 'imu.npy', np.hstack((recording.imu.accel, np.degrees(recording.imu.gyro))))
+    command = [python, HERE / 'gaitmap_peer.py', scratch / 'imu.npy', str(RATE_HZ)]
+    theirs = len(recording.imu) / float(subprocess.check_output(command, env=clean))
+    ours = len(recording.imu) / _cpu_s(recording, 'foot')
+    basis = f'{ours:,.0f} and {theirs:,.0f} samples per CPU second'
+    return Figure(
+        "foot's throughput over gaitmap's RtsKalman", ours / theirs, 5, basis, at_least=True
+    )
+
+
+def _growth(name: str, scratch: Path) -> Iterator[Figure]:
+    hour = _walk(name, 3600)
+    short_s, long_s = _cpu_s(Recording(hour.imu[: len(hour.imu) // 10]), name), _cpu_s(hour, name)
+    yield Figure(
+        f'{name}: time for ten times the recording', long_s / short_s, 12, f'{long_s:.2f} s an hour'
+    )
+    write_recording(hour, scratch / name)
+    # A child of this process would count this process's memory as its own peak.
+    probe = 'import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True, stdout=s.DEVNULL)'
+    probe += '; print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss)'
+    command = [sys.executable, '-c', probe, 'pdr', 'run', scratch / name, '--out', scratch / 'out']
+    yield Figure(
+        f'{name}: MB for `pdr run` on an hour at 200 Hz',
+        int(subprocess.check_output(command)) / 1024,
+        500,
+    )
+
+
+def _without_numba(scratch: Path) -> Figure:
+    speeds = {}
+    for mount in ('foot', 'handheld'):
+        write_recording(
+            simulate('loop', mount, with_sensors=('mag', 'baro', 'gnss')).recording, scratch / mount
+        )
+    for name in presets():
+        folder = scratch / ('foot' if name.startswith('foot') else 'handheld')
+        speeds[name] = float(
+            subprocess.check_output([sys.executable, '-c', WITHOUT_NUMBA, folder, name])
+        )
+    slowest = min(speeds, key=speeds.__getitem__)
+    return Figure(
+        'times real time without Numba, slowest preset', speeds[slowest], 3, slowest, at_least=True
+    )

@@ -1,0 +1,32 @@
+"""Measures speed, each figure beside its yardstick in the same run: `make benchmark`.
+
+Name `offline`, `nodes` or `start` to run only those. Leave the machine otherwise idle.
+"""
+
+import sys
+
+import nodes
+import offline
+import start
+
+GROUPS = {'offline': offline.measure, 'nodes': nodes.measure, 'start': start.measure}
+
+
+def main(names: list[str]) -> int:
+    """Print one row per figure, and return 1 if any misses its target."""
+    missed = 0
+    print(f'{"figure":58} {"value":>8} {"target":>8}')
+    for name in names or GROUPS:
+        for figure in GROUPS[name]():
+            target = f'{"≥" if figure.at_least else "≤"} {figure.target:g}'
+            verdict = '' if figure.met else 'MISSED '
+            print(
+                f'{figure.name:58} {figure.value:8.3g} {target:>8}  {verdict}{figure.basis}',
+                flush=True,
+            )
+            missed += not figure.met
+    return int(missed > 0)
+
+
+if __name__ == '__main__':
+    sys.exit(main(sys.argv[1:]))

@@ -1,0 +1,41 @@
+"""What the tests over real DDS share. Importing this skips them where ROS is absent."""
+
+import pytest
+
+pytest.importorskip('rclpy', reason='ROS 2 is not at hand; run this through scripts/env')
+pytest.importorskip(
+    'pdr_ros.msg', reason='the messages are not built; run this through scripts/env'
+)
+
+from diagnostic_msgs.msg import DiagnosticArray  # noqa: E402
+
+from pdr_ros.graph import stages_of  # noqa: E402
+from pdr_ros.io import write_recording  # noqa: E402
+from pdr_ros.nodes.local_graph import LocalGraph  # noqa: E402
+from pdr_ros.parameters import load_config  # noqa: E402
+from pdr_ros.pipeline.warm_up import warm_up  # noqa: E402
+
+__all__ = ['LocalGraph']
+
+
+def start(graph, name, values=None, namespace='', composed=False):
+    """Compile once here, rather than in each node at the same time."""
+    warm_up(load_config(name), stages_of(load_config(name)))
+    values = {'node.reliable_sensors': True, **(values or {})}
+    return graph.start_preset(name, values, namespace, composed=composed)
+
+
+def play(graph, folder, recording, namespace='', **values):
+    write_recording(recording, folder, to='mcap')
+    return graph.start('replay_node', {'bag': folder, 'speed': 8.0, **values}, namespace)
+
+
+def finish(graph, *players):
+    graph.wait(lambda: all(player.poll() is not None for player in players))
+    assert [player.returncode for player in players] == [0] * len(players), graph.log(players[0])
+
+
+def listen_to_diagnostics(graph):
+    """Return a function that gives the statuses whose message holds a text."""
+    heard = graph.listen('/diagnostics', DiagnosticArray)
+    return lambda text: [array.status[0] for array in heard if text in array.status[0].message]

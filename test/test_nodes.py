@@ -1,0 +1,278 @@
+"""The nodes as real processes, over real DDS."""
+
+import itertools
+import os
+import signal
+import struct
+
+import graphs
+import numpy as np
+import pytest
+from graphs import LocalGraph, finish, play, start
+from helpers import ALL_SENSORS, CORNER, MOUNTS, SHARED, assert_same, estimate, needs_shared, walk
+
+from pdr_ros.io import read_recording
+from pdr_ros.records import Mode, Recording
+from pdr_ros.simulation.plan import Leg
+
+if graphs:  # ROS is imported only once `graphs` has found it
+    from geometry_msgs.msg import PoseWithCovarianceStamped
+    from nav_msgs.msg import Odometry, Path
+    from pdr_ros.msg import FusionStatus
+    from rcl_interfaces.srv import GetParameters
+    from rclpy.qos import qos_profile_sensor_data
+    from rclpy.serialization import serialize_message
+    from sensor_msgs.msg import Imu, NavSatFix
+    from std_srvs.srv import Trigger
+    from tf2_msgs.msg import TFMessage
+
+    from pdr_ros.nodes.inbox import Inbox, decode_imu, frame_of
+
+
+def corner(name):
+    return walk(CORNER, MOUNTS[name], rate_hz=100).recording
+
+
+def assert_as_offline(steps, odom, recording, name, metres):
+    offline = estimate(recording, name)
+    np.testing.assert_array_equal(steps.t_ns, offline.steps.t_ns)
+    np.testing.assert_allclose(steps.length_m, offline.steps.length_m, atol=0.01)
+    assert np.linalg.norm(odom.position[-1] - offline.odom.position[-1]) < metres
+
+
+def largest_move_m(odom):
+    return np.linalg.norm(np.diff(odom.position, axis=0), axis=1).max()
+
+
+def call(graph, kind, name, request):
+    client = graph.node.create_client(kind, name)
+    graph.wait(client.service_is_ready)
+    future = client.call_async(request)
+    graph.wait(future.done)
+    return future.result()
+
+
+@needs_shared
+@pytest.mark.parametrize(
+    'walk_name, name, composed, metres',
+    [
+        ('xio-short-walk', 'foot', False, 0.01),
+        ('xio-short-walk', 'foot', True, 0.01),
+        ('ilc-site2-F3-5dd398d3', 'handheld', False, 0.3),
+    ],
+)
+def test_a_real_walk_gives_the_offline_result(tmp_path, walk_name, name, composed, metres):
+    recording = read_recording(SHARED / 'recordings' / walk_name)
+    with LocalGraph() as graph:
+        steps, odom = graph.listen_to_stream('steps'), graph.listen_to_stream('odom')
+        start(graph, name, composed=composed)
+        finish(graph, play(graph, tmp_path, recording))
+        assert_as_offline(steps(), odom(), recording, name, metres)
+
+
+def test_two_walkers_at_once_each_get_their_own_result_and_frames(tmp_path):
+    walkers = {'anna': ('foot', False), 'ben': ('handheld', True)}
+    with LocalGraph() as graph:
+        heard = {
+            who: [graph.listen_to_stream(s, who) for s in ('steps', 'odom')] for who in walkers
+        }
+        tf, path = graph.listen('/tf', TFMessage), graph.listen('ben/pdr/path', Path)
+        oriented = graph.listen('anna/pdr/imu', Imu)
+        for who, (name, composed) in walkers.items():
+            start(graph, name, {'output.publish_tf': True, 'output.path_length': 5}, who, composed)
+        finish(
+            graph,
+            *(
+                play(graph, tmp_path / who, corner(name), who, speed=5)
+                for who, (name, _) in walkers.items()
+            ),
+        )
+        for who, (name, _) in walkers.items():
+            assert_as_offline(*(rows() for rows in heard[who]), corner(name), name, 0.05)
+            for message in graph.heard[f'{who}/pdr/odom']:
+                assert (message.header.frame_id, message.child_frame_id) == (
+                    f'{who}/odom',
+                    f'{who}/base_link',
+                )
+                for covariance in (
+                    message.pose.covariance.reshape(6, 6),
+                    message.twist.covariance.reshape(6, 6),
+                ):
+                    assert (
+                        np.array_equal(covariance, covariance.T)
+                        and np.linalg.eigvalsh(covariance)[0] > 0
+                    )
+            np.testing.assert_allclose(np.diff(heard[who][1]().t_s), 0.02, atol=1e-9)
+        assert {m.transforms[0].child_frame_id for m in tf} == {'anna/base_link', 'ben/base_link'}
+        assert len(path[-1].poses) == 5 and oriented[-1].header.frame_id == 'imu_link'
+
+
+@pytest.mark.parametrize('name', ['handheld', 'foot'])
+def test_open_sky_then_indoors_then_open_sky(tmp_path, name):
+    route = (Leg(stand_s=2), Leg(60), Leg(4, turn_deg=90), Leg(56), Leg(stand_s=2))
+    recording = walk(
+        route, MOUNTS[name], rate_hz=60, with_sensors=ALL_SENSORS, indoors=((28, 42),)
+    ).recording
+    with LocalGraph() as graph:
+        odom, placed = graph.listen_to_stream('odom'), graph.listen_to_stream('global_odom')
+        statuses, fixes = (
+            graph.listen('pdr/fusion_status', FusionStatus),
+            graph.listen('pdr/fix', NavSatFix),
+        )
+        tf = graph.listen('/tf', TFMessage)
+        start(graph, name, {'output.publish_map_tf': True})
+        finish(graph, play(graph, tmp_path, recording))
+        modes = [Mode(mode).name for mode, _ in itertools.groupby(s.mode for s in statuses)]
+        assert modes[-5:] == ['GNSS', 'FUSED', 'INERTIAL', 'FUSED', 'GNSS']
+        assert largest_move_m(odom()) < 0.12
+        offline = estimate(recording, name).global_odom
+        np.testing.assert_allclose(placed().position[-1], offline.position[-1], atol=1.0)
+        assert fixes[-1].latitude == pytest.approx(offline.geodetic[-1, 0], abs=1e-5)
+        assert {(m.transforms[0].header.frame_id, m.transforms[0].child_frame_id) for m in tf} == {
+            ('map', 'odom')
+        }
+
+
+@pytest.mark.parametrize('name', ['foot', 'handheld'])
+def test_pass_two_of_a_looping_bag_equals_pass_one(tmp_path, name):
+    with LocalGraph() as graph:
+        heard = graph.listen_to_stream('steps')
+        start(graph, name)
+        finish(
+            graph,
+            play(graph, tmp_path, Recording(corner(name).imu), passes=2, speed=6, linger_s=2.5),
+        )
+        steps, offline = heard(), estimate(Recording(corner(name).imu), name).steps
+        assert_same(steps, offline + offline)
+
+
+def test_reset_and_initialpose(tmp_path):
+    with LocalGraph() as graph:
+        steps, odom = graph.listen_to_stream('steps'), graph.listen_to_stream('odom')
+        placed = graph.listen_to_stream('global_odom')
+        placer = graph.node.create_publisher(PoseWithCovarianceStamped, 'initialpose', 1)
+        start(graph, 'handheld')
+        player = play(graph, tmp_path, walk('line', 'handheld', rate_hz=100).recording, speed=4)
+        graph.wait(lambda: len(steps()) >= 24)
+        assert call(graph, Trigger, 'pdr/reset', Trigger.Request()).success
+        graph.wait(lambda: np.count_nonzero(steps().number == 4) == 2)
+        assert len(placed()) == 0
+        message = PoseWithCovarianceStamped()
+        message.pose.pose.position.x = 500.0
+        placer.publish(message)
+        finish(graph, player)
+        count = int(steps().number[-1])
+        assert count < 37 and odom().position[-1, 0] == pytest.approx(0.73 * count, abs=2)
+        assert (
+            placed().position[0, 0] == pytest.approx(500, abs=0.5)
+            and placed().position[-1, 0] > 510
+        )
+
+
+@pytest.mark.parametrize('name, victim', [('foot', 'gait_node'), ('handheld', 'heading_node')])
+def test_a_node_is_killed_and_restarted(tmp_path, name, victim):
+    recording = Recording(
+        walk(
+            (Leg(stand_s=2), Leg(90), Leg(stand_s=2)),
+            MOUNTS[name],
+            rate_hz=100,
+            seat_deg=(20, 10, 5),
+        ).recording.imu
+    )
+    with LocalGraph() as graph:
+        odom, said = graph.listen_to_stream('odom'), graphs.listen_to_diagnostics(graph)
+        nodes = start(graph, name)
+        player = play(graph, tmp_path, recording, speed=3, linger_s=0)
+        graph.wait(lambda: len(graph.heard['pdr/odom']) > 400)
+        os.killpg(nodes.pop(victim).pid, signal.SIGKILL)
+        graph.wait(lambda: said('no data on /pdr/'))
+        graph.start(victim, {'preset': name, 'node.reliable_sensors': True})
+        finish(graph, player)
+        track = odom()
+        assert [process.poll() for process in nodes.values()] == [None] * len(nodes)
+        assert largest_move_m(track) < 0.12
+        assert np.abs(np.diff(np.unwrap(track.yaw[track.t_s > 6]))).max() < 0.1
+        assert track.velocity[track.t_s > 45, 0].max() > 1 and track.covariance[-1, 0, 0] > 25
+
+
+def test_silence_and_faults_are_explained_and_ctrl_c_ends_cleanly(tmp_path):
+    with LocalGraph() as graph:
+        said = graphs.listen_to_diagnostics(graph)
+        graph.node.create_publisher(Imu, '/phone/imu', 1)
+        node = start(graph, 'handheld', {'user.height_m': 2}, composed=True)['pdr_node']
+        graph.wait(
+            lambda: said(
+                'no data on /imu/data_raw, which has no publisher; its type is published on /phone/imu'
+            )
+        )
+
+        graph.node.create_publisher(Imu, '/imu/data_raw', qos_profile_sensor_data)
+        graph.wait(
+            lambda: said(
+                '/listener (sensor_msgs/msg/Imu, best effort, volatile); we want Imu, reliable'
+            )
+        )
+        assert said('no data')[-1].level == b'\x02'
+        asked = call(
+            graph,
+            GetParameters,
+            'pdr_node/get_parameters',
+            GetParameters.Request(names=['user.height_m']),
+        )
+        assert asked.values[0].double_value == 2.0
+        imu = corner('handheld').imu
+        imu = type(imu)(imu.t_ns, imu.accel / 9.81, imu.gyro)
+        play(graph, tmp_path, Recording(imu))
+        graph.wait(lambda: said('looks like g'))
+        node.send_signal(signal.SIGINT)
+        assert node.wait(20) == 0
+        assert 'Traceback' not in graph.log(node) and graph.log(node).count('no data on') == 1
+
+
+@pytest.mark.parametrize(
+    'name, values, line',
+    [
+        ('gait_node', {'user.heigth_m': 1.8}, "did you mean 'user.height_m'"),
+        ('inertial_node', {'preset': 'waist'}, 'this preset has no use for it'),
+        ('replay_node', {'bag': 'nowhere.mcap'}, 'nowhere.mcap: No such file'),
+    ],
+)
+def test_bad_input_ends_a_node_with_one_line(name, values, line):
+    with LocalGraph() as graph:
+        node = graph.start(name, values)
+        assert node.wait(60) == 1
+        assert line in graph.log(node) and graph.log(node).count('\n') == 1
+
+
+def test_plain_callbacks_give_the_same_result(tmp_path):
+    with LocalGraph() as graph:
+        steps, odom = graph.listen_to_stream('steps'), graph.listen_to_stream('odom')
+        start(graph, 'foot', {'node.batch_messages': False}, composed=True)
+        finish(graph, play(graph, tmp_path, corner('foot'), speed=4, linger_s=2.5))
+        assert_as_offline(steps(), odom(), corner('foot'), 'foot', 0.01)
+
+
+def test_an_inbox_falls_back_when_the_direct_call_has_changed():
+    with LocalGraph(30) as graph:
+        inbox = Inbox(graph.node, Odometry, 'chatter', raw=False, reliable=True, batched=True)
+        subscription, inbox.subscription = inbox.subscription, None
+        assert inbox.take() == [] and not inbox.batched
+        publisher = graph.node.create_publisher(Odometry, 'chatter', 1)
+        graph.wait(lambda: publisher.publish(Odometry()) or inbox.take())
+        assert subscription.topic_name == '/chatter'
+
+
+@pytest.mark.parametrize('frame', ['', 'abc', 'abcd', 'a_long_frame_name'])
+def test_serialized_imu_messages_are_read_as_rclpy_wrote_them(frame):
+    message = Imu()
+    message.header.frame_id, message.header.stamp.sec, message.header.stamp.nanosec = frame, 7, 9
+    message.angular_velocity.y, message.linear_acceleration.z = 2.5, 9.8
+    imu = decode_imu([data := serialize_message(message)])
+    assert (imu.t_ns[0], imu.gyro[0, 1], imu.accel[0, 2], frame_of(data)) == (
+        7_000_000_009,
+        2.5,
+        9.8,
+        frame,
+    )
+    big_endian = struct.pack('>4xiII4x37d', 7, 9, 1, *range(37))
+    assert decode_imu([big_endian]).accel.tolist() == [[25, 26, 27]]
