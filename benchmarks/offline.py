@@ -19,7 +19,7 @@ from pdr_ros.simulation.walk import simulate
 
 HERE = Path(__file__).resolve().parent
 RATE_HZ = 200
-GAITMAP = 'gaitmap==2.5.2'
+GAITMAP = 'gaitmap==2.6.0'
 WITHOUT_NUMBA = """
 import sys, time
 sys.modules['numba'] = None

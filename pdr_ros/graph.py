@@ -51,3 +51,25 @@ def inputs_of(stages: tuple[str, ...]) -> tuple[str, ...]:
 def outputs_of(stages: tuple[str, ...]) -> tuple[str, ...]:
     """Return the streams that these stages give."""
     return tuple(stream for name in stages for stream in WIRING[name].outputs)
+
+
+class Frames(NamedTuple):
+    """The names of one walker's frames."""
+
+    map: str
+    odom: str
+    base_link: str
+
+
+def frames_of(config: Config, namespace: str) -> Frames:
+    """Put the namespace before each frame that keeps its default name, so walkers differ.
+
+    With a datum, `map` is the same place for all of them.
+    """
+    output, prefix = config.output, namespace.strip('/')
+    names = [output.map_frame, output.odom_frame, output.base_link_frame]
+    own = [not config.fusion.has_datum, True, True]
+    for i, default in enumerate(Frames._fields):
+        if prefix and output.prefix_frames and own[i] and names[i] == default:
+            names[i] = f'{prefix}/{default}'
+    return Frames(*names)

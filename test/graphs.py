@@ -25,9 +25,11 @@ def start(graph, name, values=None, namespace='', composed=False):
     return graph.start_preset(name, values, namespace, composed=composed)
 
 
-def play(graph, folder, recording, namespace='', **values):
+def play(graph, folder, recording, namespace='', remap=(), **values):
     write_recording(recording, folder, to='mcap')
-    return graph.start('replay_node', {'bag': folder, 'speed': 8.0, **values}, namespace)
+    nodes = graph.node.count_subscribers(f'/{namespace}/pdr/restart'.replace('//', '/'))
+    values = {'bag': folder, 'speed': 8.0, 'wait_for_nodes': nodes, **values}
+    return graph.start('replay_node', values, namespace, *remap)
 
 
 def finish(graph, *players):

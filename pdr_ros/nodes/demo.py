@@ -31,7 +31,9 @@ def main(folder: Path) -> None:
         heard_steps, heard_odom = graph.listen_to_stream('steps'), graph.listen_to_stream('odom')
         nodes = graph.start_preset('foot', values)
         print(f'Replaying a simulated walk through {", ".join(nodes)} ...', flush=True)
-        player = graph.start('replay_node', {'bag': folder / 'walk', 'speed': SPEED})
+        player = graph.start(
+            'replay_node', {'bag': folder / 'walk', 'speed': SPEED, 'wait_for_nodes': len(nodes)}
+        )
         graph.wait(lambda: player.poll() is not None)
         steps, odom = heard_steps(), heard_odom()
         if player.returncode or not len(steps):

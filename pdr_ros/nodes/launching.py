@@ -11,7 +11,7 @@ from launch_ros.actions import Node
 from launch import LaunchContext
 from pdr_ros.graph import node_names
 from pdr_ros.io.sensor_messages import SENSORS
-from pdr_ros.parameters import load_config
+from pdr_ros.parameters import Config, load_config
 from pdr_ros.parameters.files import preset_named_in, read_parameter_file
 
 TOPIC_ARGUMENTS = {
@@ -53,17 +53,23 @@ def switch(context: LaunchContext, name: str) -> bool:
     return value in ('true', '1')
 
 
-def graph_nodes(
-    context: LaunchContext, forced: dict[str, Any] | None = None, *, remap: bool = True
-) -> list[Node]:
-    """Return the nodes that the arguments call for. A bad parameter stops the launch here."""
-    given = context.launch_configurations
-    files = [Path(name).expanduser() for name in given['params_file'].split(',') if name]
+def read_config(context: LaunchContext) -> tuple[str, Config]:
+    """Return the preset and the configuration. A bad parameter stops the launch here."""
+    given, files = context.launch_configurations, _files(context)
     preset = given['preset'] or preset_named_in(files) or 'foot'
     flags = {
         f'output.{n}': switch(context, n) for n in ('publish_tf', 'publish_map_tf') if given[n]
     }
-    config = load_config(preset, files, {**flags, **(forced or {})})
+    return preset, load_config(preset, files, flags)
+
+
+def graph_nodes(
+    context: LaunchContext, forced: dict[str, Any] | None = None, *, remap: bool = True
+) -> list[Node]:
+    """Return the nodes that the arguments call for."""
+    given, files = context.launch_configurations, _files(context)
+    preset, config = read_config(context)
+    config = config.updated(forced or {})
     usual = load_config(preset).values()
     changed = {name: value for name, value in config.values().items() if value != usual[name]}
     parameters = {
@@ -108,3 +114,8 @@ def replay_node(context: LaunchContext, listeners: int) -> Node:
         output='screen',
         on_exit=Shutdown(),
     )
+
+
+def _files(context: LaunchContext) -> list[Path]:
+    names = context.launch_configurations['params_file'].split(',')
+    return [Path(name).expanduser() for name in names if name]

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from typing import Any, NamedTuple
+from typing import Any
 
 from geometry_msgs.msg import PoseStamped, TransformStamped
 from nav_msgs.msg import Path
 from rclpy.node import Node
 from rclpy.qos_overriding_options import QoSOverridingOptions
 
+from pdr_ros.graph import frames_of
 from pdr_ros.io.sensor_messages import Row, set_stamp
 from pdr_ros.nodes.messages import fill_pose, fill_transform
 from pdr_ros.nodes.topics import FILTERED_FIX, TOPICS, Topic
@@ -20,28 +21,6 @@ from pdr_ros.records import NEVER_NS, SECOND_NS
 QUEUE = 1000
 FIX_PERIOD_NS = SECOND_NS // 10
 PATH_SPACING_M = 0.25
-
-
-class Frames(NamedTuple):
-    """The names of one walker's frames."""
-
-    map: str
-    odom: str
-    base_link: str
-
-
-def frames_of(config: Config, namespace: str) -> Frames:
-    """Put the namespace before each frame that keeps its default name, so walkers differ.
-
-    With a datum, `map` is the same place for all of them.
-    """
-    output, prefix = config.output, namespace.strip('/')
-    names = [output.map_frame, output.odom_frame, output.base_link_frame]
-    own = [not config.fusion.has_datum, True, True]
-    for i, default in enumerate(Frames._fields):
-        if prefix and output.prefix_frames and own[i] and names[i] == default:
-            names[i] = f'{prefix}/{default}'
-    return Frames(*names)
 
 
 class _Channel:

@@ -23,6 +23,7 @@ from pdr_ros.records import SECOND_NS, Recording
 
 QUEUE = 1000
 SETTLE_S = 1.0  # for the nodes to find each other, once all have been seen
+DISCOVERY_S = 3.5  # or for all to be seen, where their number is not given
 LONGEST_PAUSE_NS = 2 * SECOND_NS
 CLOCK_PERIOD_NS = SECOND_NS // 100
 
@@ -106,7 +107,7 @@ def _work(node: Node) -> None:
             node.get_logger().warning('not every listener has come; playing anyway')
             break
         _pause(node, 0.1)
-    _pause(node, SETTLE_S)
+    _pause(node, SETTLE_S if values['wait_for_nodes'] else DISCOVERY_S)
     node.get_logger().info(f'playing {values["bag"]}')
     for _ in range(values['passes']):
         player.play()

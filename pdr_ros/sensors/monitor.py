@@ -5,12 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from pdr_ros.compiled import compiled
+from pdr_ros.filters import norms
 from pdr_ros.health import Health
 from pdr_ros.records import GRAVITY, SECOND_NS, Imu
 from pdr_ros.table import Array
 
 WINDOW_NS = 4 * SECOND_NS
 WINDOW_SAMPLES = 20_000  # also ends a window, should the stamps not
+JUDGED_SAMPLES = 1000
 USELESS_RATE_HZ = 10.0
 LOWEST_RANGES = {'accel': 19.0, 'gyro': 4.0}  # just under 2 g and 245 deg/s
 
@@ -41,7 +43,7 @@ class ImuMonitor:
             if len(window) > 10 and (span_ns > WINDOW_NS or not self._judged):
                 self._judged = True
                 self._check_rate(window)
-                self._check_values(window[np.abs(window.accel).max(axis=1) < 1e6])
+                self._check_values(window)
 
     def _check_gaps(self, imu: Imu) -> None:
         gaps = np.diff(imu.t_ns) > self._max_gap_s * SECOND_NS
@@ -61,12 +63,11 @@ class ImuMonitor:
             self._health.report('imu rate', text, fatal=rate_hz < USELESS_RATE_HZ)
 
     def _check_values(self, imu: Imu) -> None:
-        if not len(imu):
-            return
-        if doubt := _accel_doubt(imu.accel):
-            self._health.report('accel unit', f'imu: {doubt}')
-        if doubt := _gyro_doubt(imu):
-            self._health.report('gyro unit', f'imu: {doubt}')
+        sample = imu[np.arange(0, len(imu), len(imu) // JUDGED_SAMPLES + 1)]
+        sample = sample[norms(sample.accel) < 1e6]
+        for name, judge in (('accel', _accel_doubt), ('gyro', _gyro_doubt)):
+            if len(sample) and (doubt := judge(sample)):
+                self._health.report(f'{name} unit', f'imu: {doubt}')
         for name, values, unit in (('accel', imu.accel, 'm/s²'), ('gyro', imu.gyro, 'rad/s')):
             count, limit = count_clipped(values, LOWEST_RANGES[name])
             text = f'imu: {name} clips at {limit:.3g} {unit} in {{count}} samples; raise its range'
@@ -81,9 +82,9 @@ def sample_rate_hz(t_ns: Array) -> float:
     return stride * SECOND_NS / usual if usual > 0 else np.nan
 
 
-def _accel_doubt(accel: Array) -> str:
-    strength = np.linalg.norm(accel, axis=1)
-    usual, steady = float(np.median(strength)), float(np.linalg.norm(accel.mean(axis=0)))
+def _accel_doubt(imu: Imu) -> str:
+    strength = norms(imu.accel)
+    usual, steady = float(np.median(strength)), float(np.linalg.norm(imu.accel.mean(axis=0)))
     if 0.8 < usual < 2.5 and steady > 0.55 * usual:
         return 'the acceleration is about 1 at rest, which looks like g; it must be in m/s²'
     if usual > 500:
@@ -97,9 +98,7 @@ def _gyro_doubt(imu: Imu) -> str:
     rates = np.abs(imu.gyro).max(axis=1)
     rates = rates[rates < 1e5]
     # A sensor that turned so fast would not keep feeling gravity from one side.
-    steady = (
-        np.linalg.norm(imu.accel.mean(axis=0)) > 0.97 * np.linalg.norm(imu.accel, axis=1).mean()
-    )
+    steady = np.linalg.norm(imu.accel.mean(axis=0)) > 0.97 * norms(imu.accel).mean()
     if len(rates) and (high := np.percentile(rates, 80)) > (4 if steady else 20):
         return f'the angular rate often passes {high:.0f}, which looks like deg/s; it must be rad/s'
     return ''
