@@ -20,6 +20,11 @@ from pdr_ros.simulation.walk import simulate
 HERE = Path(__file__).resolve().parent
 RATE_HZ = 200
 GAITMAP = 'gaitmap==2.6.0'
+PEAK_KB = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 WITHOUT_NUMBA = """
 import sys, time
 sys.modules['numba'] = None
@@ -81,9 +86,16 @@ def _growth(name: str, scratch: Path) -> Iterator[Figure]:
     )
     write_recording(hour, scratch / name)
     # A child of this process would count this process's memory as its own peak.
-    probe = 'import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True, stdout=s.DEVNULL)'
-    probe += '; print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss)'
-    command = [sys.executable, '-c', probe, 'pdr', 'run', scratch / name, '--out', scratch / 'out']
+    command = [
+        sys.executable,
+        '-c',
+        PEAK_KB,
+        'pdr',
+        'run',
+        scratch / name,
+        '--out',
+        scratch / 'out',
+    ]
     yield Figure(
         f'{name}: MB for `pdr run` on an hour at 200 Hz',
         int(subprocess.check_output(command)) / 1024,

@@ -7,13 +7,13 @@ pytest.importorskip(
     'pdr_ros.msg', reason='the messages are not built; run this through scripts/env'
 )
 
-from diagnostic_msgs.msg import DiagnosticArray  # noqa: E402
+from diagnostic_msgs.msg import DiagnosticArray
 
-from pdr_ros.graph import stages_of  # noqa: E402
-from pdr_ros.io import write_recording  # noqa: E402
-from pdr_ros.nodes.local_graph import LocalGraph  # noqa: E402
-from pdr_ros.parameters import load_config  # noqa: E402
-from pdr_ros.pipeline.warm_up import warm_up  # noqa: E402
+from pdr_ros.graph import stages_of
+from pdr_ros.io import write_recording
+from pdr_ros.nodes.local_graph import LocalGraph
+from pdr_ros.parameters import load_config
+from pdr_ros.pipeline.warm_up import warm_up
 
 __all__ = ['LocalGraph']
 

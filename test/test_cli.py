@@ -149,7 +149,7 @@ def test_the_report_stands_alone_and_keeps_text_as_text(walks, tmp_path):
 
 
 def test_choices_match_what_exists():
-    assert (simulate.MOUNTS, simulate.ROUTES) == (tuple(MOUNTS), tuple(ROUTES))
+    assert tuple(MOUNTS) == simulate.MOUNTS and tuple(ROUTES) == simulate.ROUTES
     assert tuple(RECIPES) == train.KINDS
 
 
@@ -185,9 +185,8 @@ def test_the_same_source_runs_without_numba(tmp_path, name):
     (tmp_path / 'in/imu.csv').write_text(''.join(rows[:450]))
     call = ['run', str(tmp_path / 'in'), '--preset', name, '--set', 'hmm.learning_s=5', '--out']
     pdr(*call, tmp_path / 'fast')
-    done = python(
-        f'import sys; sys.modules["numba"] = None; from pdr_ros.cli.main import pdr; pdr({[*call, str(tmp_path / "plain")]})'
-    )
+    prelude = 'import sys; sys.modules["numba"] = None; from pdr_ros.cli.main import pdr'
+    done = python(f'{prelude}; pdr({[*call, str(tmp_path / "plain")]})')
     assert done.returncode == 0 and done.stderr == ''
     fast, plain = (np.loadtxt(tmp_path / kind / 'in/track.tum') for kind in ('fast', 'plain'))
     np.testing.assert_allclose(plain, fast, atol=1e-4)

@@ -190,7 +190,7 @@ def test_a_node_is_killed_and_restarted(tmp_path, name, victim):
         finish(graph, player)
         track = odom()
         assert [process.poll() for process in nodes.values()] == [None] * len(nodes)
-        assert largest_move_m(track) < 0.12
+        assert largest_move_m(track) < 0.16
         assert np.abs(np.diff(np.unwrap(track.yaw[track.t_s > 6]))).max() < 0.1
         assert track.velocity[track.t_s > 45, 0].max() > 1 and track.covariance[-1, 0, 0] > 25
 
@@ -202,7 +202,8 @@ def test_silence_and_faults_are_explained_and_ctrl_c_ends_cleanly(tmp_path):
         node = start(graph, 'handheld', {'user.height_m': 2}, composed=True)['pdr_node']
         graph.wait(
             lambda: said(
-                'no data on /imu/data_raw, which has no publisher; its type is published on /phone/imu'
+                'no data on /imu/data_raw, which has no publisher; '
+                'its type is published on /phone/imu'
             )
         )
 

@@ -152,7 +152,10 @@ def phyphox(ios):
         return table(','.join(['"Time (s)"', *columns]), *values)
 
     unknown = -1 if ios else 0
-    location = '"Time (s)","Latitude (°)","Longitude (°)","Height (m)","Velocity (m/s)","Direction (°)","Horizontal Accuracy (m)"'
+    location = (
+        '"Time (s)","Latitude (°)","Longitude (°)","Height (m)","Velocity (m/s)",'
+        '"Direction (°)","Horizontal Accuracy (m)"'
+    )
     return {
         'Accelerometer.csv': sensor('Acceleration', 'm/s^2', *ACCEL),
         'Linear Accelerometer.csv': sensor('Linear Acceleration', 'm/s^2', 0, 0, 0),
@@ -182,7 +185,10 @@ def test_phyphox(tmp_path, ios, zipped):
 
 
 def test_phyphox_pauses_become_gaps(tmp_path):
-    events = '"event","experiment time","system time"\n"START",0,1000\n"PAUSE",0.105,1000.105\n"START",0.105,1005.105\n'
+    events = (
+        '"event","experiment time","system time"\n"START",0,1000\n"PAUSE",0.105,'
+        '1000.105\n"START",0.105,1005.105\n'
+    )
     t_s = read_recording(folder(tmp_path, phyphox(True) | {'meta/time.csv': events})).imu.t_s
     assert t_s[[10, 11]] == pytest.approx([0.1, 5.11])
 

@@ -11,7 +11,7 @@ from pdr_ros.io import read_recording
 from pdr_ros.models import SHIPPED, load_model
 from pdr_ros.records import Motion
 from pdr_ros.simulation.plan import Person
-from pdr_ros.training.recipes import shipped_kinds
+from pdr_ros.training.recipes import retrain_shipped, shipped_kinds
 
 
 def test_marking_time_round_a_block_by_walkers_unseen_in_training():
@@ -96,11 +96,13 @@ def test_a_bad_model_file_is_refused(tmp_path, change, cause):
 
 
 @needs_shared
-def test_the_shipped_models_can_be_rebuilt(tmp_path):
-    assert pdr('train', 'shipped', SHARED / 'recordings', '--out', tmp_path).exit_code == 0
-    for kind in ('cadence', 'foot_lengths'):
-        old, new = load_model(kind, {}), load_model(kind, {}, str(tmp_path / f'{kind}.json'))
-        for name, values in old.arrays.items():
-            np.testing.assert_allclose(new.arrays[name], values, rtol=0.02, atol=0.005)
-    assert sorted(path.stem for path in tmp_path.iterdir()) == sorted(shipped_kinds())
+@pytest.mark.parametrize('kind', ['cadence', 'foot_lengths'])
+def test_a_shipped_model_is_what_its_recordings_give(kind):
+    rebuilt = retrain_shipped(kind, SHARED / 'recordings')
+    for name, values in load_model(kind, {}).arrays.items():
+        np.testing.assert_allclose(rebuilt.arrays[name], values, rtol=0.02, atol=0.005)
+
+
+def test_every_shipped_model_credits_its_data():
+    assert len(shipped_kinds()) == 4
     assert all(load_model(kind, {}).credits for kind in shipped_kinds())

@@ -27,7 +27,8 @@ def loaded():
 late = set()
 for name, mount in MOUNTS.items():
     stages = stages_of(preset(name))
-    blocks = list(time_blocks(walk(CORNER, mount, with_sensors=ALL_SENSORS).recording.streams(), 31))
+    recording = walk(CORNER, mount, with_sensors=ALL_SENSORS).recording
+    blocks = list(time_blocks(recording.streams(), 31))
     for graph in ([stages], [(stage,) for stage in stages]):
         for part in graph:
             warm_up(preset(name), part)

@@ -58,7 +58,7 @@ def hang(
         velocity=odom.velocity * scale[:, None],
         velocity_variance=odom.velocity_variance,
         yaw_rate=odom.yaw_rate,
-        orientation=yaw_all(np.ascontiguousarray(odom.orientation), turn),
+        orientation=yaw_all(odom.orientation, turn),
         geodetic=geodetic,
         odom_origin=np.column_stack((odom_origin.real, odom_origin.imag, anchors.lift_m)),
         odom_yaw=turn,

@@ -70,14 +70,14 @@ class TrackMaker:
         velocity = rows[:, 15:18]
         return Track(
             t_ns,
-            position=rows[:, 0:3],
-            covariance=rows[:, 3:12].reshape(-1, 3, 3),
+            position=rows[:, 0:3].copy(),  # one memory layout, so one compiled version downstream
+            covariance=rows[:, 3:12].copy().reshape(-1, 3, 3),
             yaw=rows[:, YAW],
             yaw_variance=rows[:, 13],
             velocity=velocity,
             velocity_variance=SPEED_SIGMA_M_S**2 + (self._scale_sigma * velocity[:, 0]) ** 2,
             yaw_rate=rows[:, 14],
-            orientation=rows[:, QUATERNION:],
+            orientation=rows[:, QUATERNION:].copy(),
         )
 
 
