@@ -1,6 +1,7 @@
 """What several test files share."""
 
 import dataclasses
+import inspect
 from functools import cache
 from pathlib import Path
 
@@ -85,4 +86,6 @@ def assert_sound(track):
 
 def pdr(*arguments):
     """Run the command line; an exception that would be a traceback fails the test."""
-    return CliRunner().invoke(pdr_command, list(map(str, arguments)), catch_exceptions=False)
+    older = 'mix_stderr' in inspect.signature(CliRunner).parameters
+    runner = CliRunner(mix_stderr=False) if older else CliRunner()
+    return runner.invoke(pdr_command, list(map(str, arguments)), catch_exceptions=False)

@@ -203,6 +203,24 @@ def test_a_few_samples_are_enough_for_a_row(name, count):
     assert_sound(estimate(Recording(clean(name).imu[:count]), name).odom)
 
 
+@given(names, seeds, st.sampled_from([0.1, 10.0, 150.0]))
+def test_nonsense_within_the_sensors_range_never_gives_nan(name, random, size):
+    def noise(rows, column, scale):
+        values = getattr(rows, column)
+        held = np.repeat(random.normal(size=values.shape), random.integers(1, 40), axis=0)
+        return dataclasses.replace(rows, **{column: values + scale * held[: len(values)]})
+
+    r = clean(name)
+    imu = noise(noise(r.imu, 'accel', size), 'gyro', size / 6)
+    fixes = noise(noise(r.fixes, 'lat', size**2 / 1e3), 'h_acc', size)
+    mag, baro = noise(r.mag, 'field', size * 1e-5), noise(r.baro, 'pressure_pa', size * 10)
+    spoiled = Recording(imu, mag, baro, fixes, noise(r.velocities, 'velocity', size))
+    result = estimate(spoiled, name, smooth=bool(random.integers(2)))
+    assert_sound(result.odom)
+    assert_sound(result.global_odom)
+    assert np.isfinite(result.steps.covariance).all() and np.isfinite(result.headings.yaw).all()
+
+
 @ours
 def test_memory_stays_flat_over_eight_hours(name):
     streams = walk(

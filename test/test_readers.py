@@ -67,6 +67,7 @@ SAVED = {
     'empty rows': '\n' + CLEAN.replace('\n', '\n,,,,,,\n\n'),
     'title': 'My walk, day 2\nRecorded: 2026-01-02\n\n' + CLEAN,
     'extra column': CLEAN.replace('gz\n', 'gz,note\n').replace('-0.5\n', '-0.5,left foot\n'),
+    'unnamed column': CLEAN.replace('t,ax', 't,,ax').replace(',0.5,-1.25', ',,0.5,-1.25'),
     'reordered': ''.join(','.join(row.split(',')[::-1]) + '\n' for row in CLEAN.splitlines()),
     'cut short': CLEAN + '0.30,0.5,-1',
     'cut in a number': CLEAN + '0.30,0.5,-1.25,9.75,0.125,0.25,5e',
@@ -164,7 +165,8 @@ def phyphox(ios):
         'Barometer.csv': table(
             '"Time (s)","X (hPa)"' if ios else '"Time (s)","Pressure (hPa)"', 990.5
         ),
-        'Location.csv': f'{location}\n0.0,47.1,8.2,0,{unknown},{unknown},5\n0.2,47.1,8.2,410,1.5,90,5\n',
+        'Location.csv': f'{location}\n0.0,47.1,8.2,0,{unknown},{unknown},5\n'
+        '0.2,47.1,8.2,410,1.5,90,5\n',
     }
 
 
@@ -205,7 +207,7 @@ def sensor_logger(platform, standardised):
         'Gravity.csv': sensor(0, 0, sign * 9.75),
         'AccelerometerUncalibrated.csv': sensor(0, 0, 1),
         'Gyroscope.csv': sensor(*GYRO),
-        'Metadata.csv': f'version,platform,standardisation\n3,{platform},{str(standardised).lower()}\n',
+        'Metadata.csv': f'version,platform,standardisation\n3,{platform},{standardised}\n',
     }
     return files | ({'TotalAcceleration.csv': sensor(*ACCEL)} if platform == 'android' else {})
 

@@ -35,7 +35,12 @@ def calibrate_steps(recording: Recording, config: Config, distance_m: float | No
     mean_m = scale * steps.length_m.mean()
     note = f'step scale {scale:.3f} over {distance_m:.0f} m: a mean step of {mean_m:.2f} m'
     # The factor only holds together with the height that the model was given.
-    return Calibration({'user.height_m': config.user.height_m, 'user.step_scale': scale}, [note])
+    values = {
+        'user.height_m': config.user.height_m,
+        'user.step_scale': scale,
+        'user.step_scale_cadence_hz': 1 / np.median(steps.duration_s),
+    }
+    return Calibration(values, [note])
 
 
 def _scale_by_gnss(steps: Steps, fixes: Fixes) -> tuple[float, float]:

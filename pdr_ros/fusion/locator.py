@@ -77,7 +77,8 @@ class Locator:
             self._started_ns = fix['t_ns']
             return
         self.modes.use_fix(fix['t_ns'], accuracy_m)
-        self.arbiter.estimator.update(seen, self.modes.mode)
+        if not self._stuck.repeated:  # else it confirms that the walker stands, but tells no more
+            self.arbiter.estimator.update(seen, self.modes.mode)
         self._take_altitude(
             fix['alt'] - height_m, fix['v_acc'] if fix['v_acc'] > 0 else 2 * accuracy_m
         )

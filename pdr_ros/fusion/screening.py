@@ -29,11 +29,12 @@ class StuckDetector:
         self._recent: deque[tuple[int, complex, complex]] = deque(maxlen=1000)
         self._stuck_at: complex | None = None
         self._new_at = 0j
+        self.repeated = False  # whether the last fix was the one before it over again
 
     def why_stuck(self, t_ns: int, fix: complex, walked: complex) -> str:
         """Take a fix and the odometry's position at its time; return the reason, if it is stuck."""
         recent = self._recent
-        repeated = bool(recent) and abs(fix - recent[-1][1]) < 1e-4
+        self.repeated = repeated = bool(recent) and abs(fix - recent[-1][1]) < 1e-4
         self._new_at = self._new_at if repeated else walked
         recent.append((t_ns, fix, walked))
         while recent[0][0] < t_ns - WATCHED_NS:

@@ -10,7 +10,7 @@ import numpy as np
 from pdr_ros.compiled import Struct, compiled, struct, tuning
 from pdr_ros.gait.cycle import advance, step_clock
 from pdr_ros.gait.swing import LANDING, STANCE
-from pdr_ros.geometry import rotate, wrap
+from pdr_ros.geometry import rotate, unit, wrap
 from pdr_ros.heading import sway
 from pdr_ros.heading.grip import follow_grip, grip_state, is_reading_grip, mean_yaws
 from pdr_ros.parameters.heading import DirectionParameters
@@ -76,7 +76,7 @@ def _follow(
             _gather(s, p, body.terms)
         if grip.count == 1:
             s.offset = top_yaw - grip_yaw
-        if p.trust_top_edge and is_reading_grip(grip.up) and not _overrules(s, top_yaw - grip_yaw):
+        if p.trust_top_edge and is_reading_grip(unit(grip.up)) and not _overrules(s, top_yaw - grip_yaw):
             sigma = _read(s, grip, top_yaw, grip_yaw)
         elif grip.unsettled_s > 0:
             sigma = _hold(s, grip, grip_yaw)

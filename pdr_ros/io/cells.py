@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import warnings
 from collections.abc import Sequence
 from datetime import datetime, timezone
 
@@ -58,7 +59,9 @@ class NumberParser:
         if self._comma:
             cells = text.replace(',', '.').split('\n')
         try:
-            return np.array(cells, dtype)
+            with warnings.catch_warnings():
+                warnings.simplefilter('ignore')  # an overflow becomes infinity, and is dropped later
+                return np.array(cells, dtype)
         except ValueError:
             return np.array([_tidy(cell, row) for row, cell in enumerate(cells)], dtype)
 

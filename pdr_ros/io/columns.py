@@ -62,7 +62,7 @@ def describe(sheet: Sheet, index: int, context: list[str]) -> Column:
     name = sheet.names[index]
     label, unit = _split_unit(name)
     if not unit and index < len(sheet.units):
-        unit = sheet.units[index].strip('[]')
+        unit = sheet.units[index].strip('[]-')
     return Column(index, name, _role(words(label), unit, context), unit)
 
 

@@ -53,7 +53,7 @@ FORMATS = (
         counter='packetcounter',
         time_wraps=True,
     ),
-    Format('Shimmer', r'(timestamp|accel)\w*_cal', prefer=r'.*_(wr_._|unix_)cal'),
+    Format('Shimmer', r'(timestamp|accel)[\w ]*[_ ]cal', prefer=r'.*[_ ](wr...|unix.)cal'),
     Format('EuRoC', r'a_rs_s_x'),
     Format('x-io', r'gyroscope x \(deg/s\)|x axis \(a\.u\.\)'),
     Format('ROS message dump', r'linear_acceleration\.x', SI, prefer=r'.*header\.stamp'),

@@ -5,6 +5,7 @@ Only evaluation and training read these; no estimator does.
 
 from __future__ import annotations
 
+import itertools
 import json
 import math
 from dataclasses import dataclass
@@ -28,6 +29,7 @@ MOTIONS = {motion.name.lower(): motion for motion in Motion}
 class Meta:
     """Each field is empty or None unless `meta.json` gives it."""
 
+    subject: str = ''
     credit: str = ''
     height_m: float | None = None
     distance_m: float | None = None
@@ -45,6 +47,7 @@ def read_meta(folder: Path) -> Meta:
         tree = json.loads(read_text(path, MAX_META_BYTES))
         truth = tree.get('truth') or {}
         return Meta(
+            subject=str(tree.get('subject') or ''),
             credit=str(tree.get('credit') or ''),
             height_m=_positive(tree.get('height_m')),
             distance_m=_positive(truth.get('distance_m')),
@@ -65,13 +68,12 @@ def format_labels(t_s: Array, motions: Array) -> str:
 def read_labels(folder: Path) -> tuple[Array, Array]:
     """Read times and motions from `labels.csv`; both are empty if there is none."""
     path = folder / 'labels.csv'
-    rows = (
-        [line for line in lines(path) if line.strip(',; \t\n')] if path.is_file() else ['t,motion']
-    )
-    delimiter = max(',;\t', key=rows[0].count) if rows else ','
-    header, *cells = [[cell.strip().lower() for cell in split(row, delimiter)] for row in rows] or [
-        []
-    ]
+    if not path.is_file():
+        return np.zeros(0), np.zeros(0, int)
+    filled = (line.lower() for line in lines(path) if line.strip(',; \t\n') and line[0] != '#')
+    rows = list(itertools.dropwhile(lambda line: 'motion' not in line, filled)) or ['']
+    delimiter = max(',;\t', key=rows[0].count)
+    header, *cells = [[cell.strip() for cell in split(row, delimiter)] for row in rows]
     if not {'t', 'motion'} <= set(header) or any(len(row) < len(header) for row in cells):
         raise InputError(f'{path}: needs the columns t and motion in every row')
     names = [row[header.index('motion')].replace(' ', '_') for row in cells]
@@ -82,7 +84,7 @@ def read_labels(folder: Path) -> tuple[Array, Array]:
         t_s = NumberParser()([row[header.index('t')] for row in cells])
     except BadCell as bad:
         raise InputError(f'{path}: {bad}') from None
-    order = np.argsort(t_s)
+    order = np.argsort(t_s)[: np.isfinite(t_s).sum()]
     return t_s[order], np.array([MOTIONS[name] for name in names], int)[order]
 
 

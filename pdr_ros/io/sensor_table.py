@@ -65,7 +65,7 @@ class SensorTable:
         times = TimeParser(numbers)
         parsers: dict[int, Parser] = {column.index: numbers for column in columns.values()}
         lower = [name.lower() for name in self.sheet.names]
-        counter = lower.index(self.format.counter or '\0') if self.format.counter in lower else None
+        counter = lower.index(name) if (name := self.format.counter) and name in lower else None
         clock = self._column('t').index if 't' in self._candidates else None
         parsers.update({i: p for i, p in ((counter, numbers), (clock, times)) if i is not None})
         cells = self.sheet.read(parsers, warnings)

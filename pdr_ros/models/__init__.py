@@ -64,7 +64,7 @@ def load_model(kind: str, shapes: Mapping[str, tuple[int, ...]], file: str = '')
 def _read(path: Path) -> Model:
     try:
         tree = json.loads(read_text(path, MAX_BYTES))
-        if tree['format_version'] != FORMAT_VERSION:
+        if int(tree['format_version']) != FORMAT_VERSION:
             raise InputError(
                 f'{path}: format version {tree["format_version"]} needs a newer pdr_ros'
             )

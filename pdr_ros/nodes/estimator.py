@@ -31,7 +31,7 @@ POLL_S = 0.005  # how often a node looks for the output of the one before it
 CHORES_S = 0.1  # how often services are answered
 IDLE_S, IDLE_PER_STAGE_S = 1.0, 0.3  # silence after which each stage in turn gives what it holds
 ABANDON_S = 2.0  # silence of another node after which this one goes on without it
-COMPLAIN_S = 3.0
+COMPLAIN_S = 4.5  # a little longer than replay_node lingers
 
 
 class Estimator:

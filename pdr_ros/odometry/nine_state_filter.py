@@ -15,6 +15,7 @@ from pdr_ros.geometry import (
     level,
     matrix_rows,
     multiply,
+    norm,
     rotate,
     rotation,
     scale,
@@ -97,7 +98,7 @@ def _follow(
         if s.contact != LOST:
             propagate(s, p, accel[i], gyro[i])
             s.contact = PLANTED if standing else MOVING
-        elif standing:
+        elif standing and norm(gyro[i]) < 1.0 and abs(norm(accel[i]) - GRAVITY) < 1.0:
             store(s.q, multiply(level(rotate(s.q, accel[i])), s.q))
             store(s.velocity, (0.0, 0.0, 0.0))
             s.contact = PLANTED

@@ -38,7 +38,7 @@ def preset_path(name: str) -> Path:
 def read_parameter_file(path: Path) -> dict[str, Any]:
     """Return a file's values by dotted name, whichever nodes it addresses, if any."""
     try:
-        tree = yaml.safe_load(read_text(path, MAX_BYTES).expandtabs(2))
+        tree = yaml.safe_load(_without_tabs(read_text(path, MAX_BYTES)))
     except (yaml.YAMLError, ValueError, RecursionError) as fault:
         mark = getattr(fault, 'problem_mark', None)
         place = f'line {mark.line + 1}: ' if mark else ''
@@ -74,6 +74,11 @@ def format_parameter_file(values: Mapping[str, Any], comment: str) -> str:
     tree = {'/**': {ROOT_KEY: plain}}
     body = yaml.safe_dump(tree, default_flow_style=False, sort_keys=False)
     return ''.join(f'# {line}\n' for line in comment.splitlines()) + body
+
+
+def _without_tabs(text: str) -> str:
+    """YAML forbids tabs, but editors insert them; beside two-space levels one stands for two."""
+    return text.expandtabs(4 if '\n  ' in text else 2)
 
 
 def _leaves(tree: dict[Any, Any], above: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Any]]:

@@ -56,10 +56,10 @@ class LearningParameters:
     """Our fusion. How fast the odometry goes wrong follows from the `drift` parameters."""
 
     lasting_error: float = parameter(
-        0.8, "Share of a fix's stated error that persists.", (0.0, 10.0)
+        0.7, "Share of a fix's stated error that persists.", (0.0, 10.0)
     )
     fresh_error: float = parameter(0.8, 'Share that is new with each fix.', (0.01, 10.0))
-    error_memory_s: float = parameter(30.0, 'How long the first persists.', (0.1, 3600.0))
+    error_memory_s: float = parameter(20.0, 'How long the first persists.', (0.1, 3600.0))
     velocity_m_s: float = parameter(0.7, 'Error of a velocity, 1 σ on each axis.', (0.01, 100.0))
     drift_memory_s: float = parameter(300.0, 'How long a yaw drift persists.', (1.0, 1e5))
     wander: float = parameter(3.0, 'Position noise, in units of `drift.position_m`.', (0.0, 100.0))

@@ -71,7 +71,7 @@ class CompassParameters:
     astray_s: float = parameter(8.0, 'It is taken for one after this long.', (0.1, 1e6))
     offset_ut: float = parameter(4.0, 'Offset of a sensor that seems calibrated.', (0.0, 1000.0))
     offset_walk_ut: float = parameter(0.02, 'Change of the offset in one second.', (0.0, 100.0))
-    yaw_walk_deg: float = parameter(0.6, "Change of the gyro's yaw error in a second.", (0.0, 30.0))
+    yaw_walk_deg: float = parameter(0.4, "Change of the gyro's yaw error in a second.", (0.0, 30.0))
     drift_deg_s: float = parameter(0.08, "The gyro's yaw drift.", (0.0, 10.0))
     drift_walk_deg_s: float = parameter(0.002, 'Its change in one second.', (0.0, 1.0))
     north_within_s: float = parameter(

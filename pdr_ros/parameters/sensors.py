@@ -17,6 +17,11 @@ class UserParameters:
     step_scale: float = parameter(
         1.0, 'Personal factor on modelled step lengths; `pdr calibrate steps` finds it.', (0.3, 3.0)
     )
+    step_scale_cadence_hz: float = parameter(
+        0.0,
+        'If not 0, the cadence at which that was found. Far from it, half of the factor applies.',
+        (0.0, 5.0),
+    )
 
 
 @dataclass(frozen=True)

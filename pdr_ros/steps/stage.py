@@ -19,6 +19,7 @@ from pdr_ros.steps.marking_time import MarkingTimeNetwork
 from pdr_ros.steps.motion import MotionRules, MotionTable
 
 LONGEST_STEP_M = 2.5
+SAME_PACE = 0.15  # as a share of the cadence
 
 
 class LengthModel(Protocol):
@@ -94,6 +95,12 @@ class StepStage:
             return 0.0
         on_stairs = motion in (Motion.STAIRS_UP, Motion.STAIRS_DOWN)
         longest_m = on_stairs and self._config.step.stair_tread_m or LONGEST_STEP_M
-        length_m = self._config.user.step_scale * self._length(cut, features)
+        length_m = self._personal_scale(features.cadence_hz) * self._length(cut, features)
         length_m *= self._config.step.run_gain if motion == Motion.RUN else 1.0
         return features.count * min(max(length_m, 0.0), longest_m * (2 if cut.is_stride else 1))
+
+    def _personal_scale(self, cadence_hz: float) -> float:
+        """Only about half of how a person differs at one pace holds at another."""
+        user = self._config.user
+        apart = math.log(cadence_hz / (user.step_scale_cadence_hz or cadence_hz)) / SAME_PACE
+        return user.step_scale ** (0.5 + 0.5 * math.exp(-(apart**2) / 2))

@@ -36,6 +36,7 @@ class Example:
     label_t_s: Array = field(default_factory=lambda: np.zeros(0))
     label_motion: Array = field(default_factory=lambda: np.zeros(0, int))
     credit: str = ''
+    subject: str = ''
 
     def ticks(self, config: Config) -> Ticks:
         """Return the IMU as the stages see it."""
@@ -80,5 +81,5 @@ def load_example(path: Path, options: ReadOptions | None = None) -> Example:
     truth = read_truth(path) if path.is_dir() else Truth.zeros()
     name = recording_name(path)
     return Example(
-        name, recording, meta.height_m, meta.distance_m, truth, *read_labels(path), meta.credit
+        name, recording, meta.height_m, meta.distance_m, truth, *read_labels(path), meta.credit, meta.subject
     )

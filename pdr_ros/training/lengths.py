@@ -17,6 +17,7 @@ from pdr_ros.training.backpropagation import train_perceptron
 from pdr_ros.training.examples import Example
 
 Stretch = tuple[list[tuple[Cut, Features]], float]
+OFFSET_SCALE = 0.015  # makes a subject's offset cost about as much as one walk that is that far off
 CADENCE_PRIOR = np.array([-0.35, 0.5, 1.0, 0.0, 0.0])  # holds a weight that the data leave open
 
 
@@ -45,11 +46,21 @@ def fit_sums(
 
 
 def fit_cadence(examples: Sequence[Example], config: Config, seed: int) -> dict[str, Array]:
-    """Fit our model for phones."""
-    stretches = stretches_of(examples, config)
-    rows = [np.array([CadenceLength.terms(step) for _, step in steps]) for steps, _ in stretches]
-    distances_m = np.array([distance_m for _, distance_m in stretches])
-    return {'weights': fit_sums(lambda x, w: np.exp(x @ w), rows, distances_m, CADENCE_PRIOR)}
+    """Fit our model for phones.
+
+    Each subject gets an offset of their own, which is then dropped. Without it, people who walk
+    quickly with short steps would hide how much any one person's steps lengthen with cadence.
+    """
+    subjects = sorted({example.subject for example in examples})
+    rows, distances_m = [], []
+    for subject in subjects:
+        own = OFFSET_SCALE * np.equal(np.array(subjects, object), subject)
+        for steps, distance_m in stretches_of([e for e in examples if e.subject == subject], config):
+            rows.append(np.array([[*CadenceLength.terms(step), *own] for _, step in steps]))
+            distances_m.append(distance_m)
+    prior = np.concatenate((CADENCE_PRIOR, np.zeros(len(subjects))))
+    weights = fit_sums(lambda x, w: np.exp(x @ w), rows, np.array(distances_m), prior)
+    return {'weights': weights[: len(CADENCE_PRIOR)]}
 
 
 def fit_weinberg_network(
