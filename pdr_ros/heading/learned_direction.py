@@ -76,7 +76,11 @@ def _follow(
             _gather(s, p, body.terms)
         if grip.count == 1:
             s.offset = top_yaw - grip_yaw
-        if p.trust_top_edge and is_reading_grip(unit(grip.up)) and not _overrules(s, top_yaw - grip_yaw):
+        if (
+            p.trust_top_edge
+            and is_reading_grip(unit(grip.up))
+            and not _overrules(s, top_yaw - grip_yaw)
+        ):
             sigma = _read(s, grip, top_yaw, grip_yaw)
         elif grip.unsettled_s > 0:
             sigma = _hold(s, grip, grip_yaw)

@@ -60,7 +60,9 @@ class NumberParser:
             cells = text.replace(',', '.').split('\n')
         try:
             with warnings.catch_warnings():
-                warnings.simplefilter('ignore')  # an overflow becomes infinity, and is dropped later
+                warnings.simplefilter(
+                    'ignore'
+                )  # an overflow becomes infinity, and is dropped later
                 return np.array(cells, dtype)
         except ValueError:
             return np.array([_tidy(cell, row) for row, cell in enumerate(cells)], dtype)

@@ -81,5 +81,12 @@ def load_example(path: Path, options: ReadOptions | None = None) -> Example:
     truth = read_truth(path) if path.is_dir() else Truth.zeros()
     name = recording_name(path)
     return Example(
-        name, recording, meta.height_m, meta.distance_m, truth, *read_labels(path), meta.credit, meta.subject
+        name,
+        recording,
+        meta.height_m,
+        meta.distance_m,
+        truth,
+        *read_labels(path),
+        meta.credit,
+        meta.subject,
     )

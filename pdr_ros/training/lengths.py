@@ -55,7 +55,9 @@ def fit_cadence(examples: Sequence[Example], config: Config, seed: int) -> dict[
     rows, distances_m = [], []
     for subject in subjects:
         own = OFFSET_SCALE * np.equal(np.array(subjects, object), subject)
-        for steps, distance_m in stretches_of([e for e in examples if e.subject == subject], config):
+        for steps, distance_m in stretches_of(
+            [e for e in examples if e.subject == subject], config
+        ):
             rows.append(np.array([[*CadenceLength.terms(step), *own] for _, step in steps]))
             distances_m.append(distance_m)
     prior = np.concatenate((CADENCE_PRIOR, np.zeros(len(subjects))))
