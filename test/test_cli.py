@@ -91,6 +91,15 @@ def test_one_bad_recording_does_not_stop_the_others_or_spoil_old_results(walks, 
     assert (tmp_path / 'out/foot/track.csv').exists()
 
 
+def test_two_recordings_are_never_mixed(walks, tmp_path):
+    assert pdr('convert', walks / 'phone', '--out', tmp_path).exit_code == 0
+    before = (tmp_path / 'imu.csv').read_bytes()
+    assert (
+        'gnss.csv of another recording' in pdr('convert', walks / 'foot', '--out', tmp_path).stderr
+    )
+    assert (tmp_path / 'imu.csv').read_bytes() == before
+
+
 def test_nothing_is_written_over_an_input(walks):
     before = sorted(os.listdir(walks / 'foot'))
     for call in (

@@ -180,6 +180,11 @@ def test_a_wrong_unit_is_named(name, unit):
     assert_sound(result.odom)
 
 
+def test_a_gyro_that_reads_zero_is_named():
+    dead = with_imu(clean('handheld'), gyro=clean('handheld').imu.gyro * 0)
+    assert 'is the gyro on' in estimate(dead, 'handheld').warnings[0]
+
+
 def test_a_low_rate_is_named():
     assert '25 Hz is too slow' in estimate(Recording(clean('foot').imu[::8]), 'foot').warnings[0]
     with pytest.raises(InputError, match='5 Hz is too slow'):

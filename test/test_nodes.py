@@ -5,28 +5,31 @@ import os
 import signal
 import struct
 
-import graphs
+import graphs  # first, to skip all of this where ROS is absent
+
+# isort: split
 import numpy as np
 import pytest
+from geometry_msgs.msg import PoseWithCovarianceStamped
 from graphs import LocalGraph, finish, play, start
 from helpers import ALL_SENSORS, CORNER, MOUNTS, SHARED, assert_same, estimate, needs_shared, walk
+from nav_msgs.msg import Odometry, Path
+from pdr_ros.msg import FusionStatus
+from rcl_interfaces.srv import GetParameters
+from rclpy.qos import qos_profile_sensor_data
+from rclpy.serialization import serialize_message
+from sensor_msgs.msg import Imu, NavSatFix
+from std_srvs.srv import Trigger
 
 from pdr_ros.io import read_recording
+from pdr_ros.nodes.inbox import Inbox, decode_imu, frame_of
 from pdr_ros.records import Mode, Recording
 from pdr_ros.simulation.plan import Leg
 
-if graphs:  # ROS is imported only once `graphs` has found it
-    from geometry_msgs.msg import PoseWithCovarianceStamped
-    from nav_msgs.msg import Odometry, Path
-    from pdr_ros.msg import FusionStatus
-    from rcl_interfaces.srv import GetParameters
-    from rclpy.qos import qos_profile_sensor_data
-    from rclpy.serialization import serialize_message
-    from sensor_msgs.msg import Imu, NavSatFix
-    from std_srvs.srv import Trigger
-    from tf2_msgs.msg import TFMessage
 
-    from pdr_ros.nodes.inbox import Inbox, decode_imu, frame_of
+def listen_to_tf(graph):
+    messages = pytest.importorskip('tf2_msgs.msg', reason='tf2_msgs is not installed')
+    return graph.listen('/tf', messages.TFMessage)
 
 
 def corner(name):
@@ -76,7 +79,7 @@ def test_two_walkers_at_once_each_get_their_own_result_and_frames(tmp_path):
         heard = {
             who: [graph.listen_to_stream(s, who) for s in ('steps', 'odom')] for who in walkers
         }
-        tf, path = graph.listen('/tf', TFMessage), graph.listen('ben/pdr/path', Path)
+        tf, path = listen_to_tf(graph), graph.listen('ben/pdr/path', Path)
         oriented = graph.listen('anna/pdr/imu', Imu)
         for who, (name, composed) in walkers.items():
             start(graph, name, {'output.publish_tf': True, 'output.path_length': 5}, who, composed)
@@ -119,7 +122,7 @@ def test_open_sky_then_indoors_then_open_sky(tmp_path, name):
             graph.listen('pdr/fusion_status', FusionStatus),
             graph.listen('pdr/fix', NavSatFix),
         )
-        tf = graph.listen('/tf', TFMessage)
+        tf = listen_to_tf(graph)
         start(graph, name, {'output.publish_map_tf': True})
         finish(graph, play(graph, tmp_path, recording))
         modes = [Mode(mode).name for mode, _ in itertools.groupby(s.mode for s in statuses)]

@@ -12,16 +12,22 @@ from pdr_ros.errors import InputError
 
 
 @contextmanager
-def staged(folder: Path, stale: Iterable[str] = ()) -> Iterator[Path]:
+def staged(folder: Path, stale: Iterable[str] = (), foreign: Iterable[str] = ()) -> Iterator[Path]:
     """Yield a scratch folder whose files move to `folder` if all goes well.
 
-    Files named in `stale` are removed from `folder` unless they were written anew.
+    Files named in `stale` are removed from `folder` unless they were written anew. Those named in
+    `foreign` would not fit with the new ones but may be a user's own, so they stop the writing.
     """
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix='.writing-', dir=folder) as scratch:
             yield Path(scratch)
             written = set(os.listdir(scratch))
+            for name in sorted(set(foreign) - written):
+                if (folder / name).exists():
+                    raise InputError(
+                        f'{folder}: holds {name} of another recording; choose another folder'
+                    )
             for name in sorted(written):
                 os.replace(Path(scratch, name), folder / name)
             for name in set(stale) - written:

@@ -61,8 +61,8 @@ def write_recording(
         raise InputError(f"there is no format '{to}'; choose csv or mcap")
     folder = Path(folder)
     bag_name = folder.resolve().name
-    stale = (*plain.FILES, 'truth.csv', 'metadata.yaml', f'{bag_name}.mcap')
-    with staged(folder, stale) as scratch:
+    parts = (*plain.FILES, *(f'{name}.gz' for name in plain.FILES), 'truth.csv', 'metadata.yaml')
+    with staged(folder, foreign=parts) as scratch:
         if to == 'csv':
             plain.write_plain(recording, scratch)
         else:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 import time
 from typing import Any
 
@@ -39,7 +40,7 @@ class Estimator:
 
     def __init__(self, node: Node, config: Config, stages: tuple[str, ...]) -> None:
         self._node = node
-        warm_up(config, stages)
+        _warm_up_audibly(node, config, stages)
         self._pipeline = pipeline = Pipeline(config, stages)
         self._outbox = Outbox(node, config, pipeline.outputs)
         self._diagnostics = Diagnostics(node, pipeline.health)
@@ -168,6 +169,16 @@ class Estimator:
     def _reset(self, after_ns: int) -> None:
         self._pipeline.reset(after_ns if after_ns > 0 else NEVER_NS)
         self._outbox.clear_path()
+
+
+def _warm_up_audibly(node: Node, config: Config, stages: tuple[str, ...]) -> None:
+    text = 'compiling; this happens once, and takes up to a minute'
+    notice = threading.Timer(COMPLAIN_S, node.get_logger().info, [text])
+    notice.start()
+    try:
+        warm_up(config, stages)
+    finally:
+        notice.cancel()
 
 
 def main(name: str) -> None:

@@ -11,6 +11,7 @@ from nav_msgs.msg import Path
 from rclpy.node import Node
 from rclpy.qos_overriding_options import QoSOverridingOptions
 
+from pdr_ros.errors import InputError
 from pdr_ros.graph import frames_of
 from pdr_ros.io.sensor_messages import Row, set_stamp
 from pdr_ros.nodes.messages import fill_pose, fill_transform
@@ -64,7 +65,10 @@ class Outbox:
         wanted = {'odom': config.output.publish_tf, 'global_odom': config.output.publish_map_tf}
         self._transformed = [name for name in streams if wanted.get(name)]
         if self._transformed:
-            from tf2_msgs.msg import TFMessage
+            try:
+                from tf2_msgs.msg import TFMessage
+            except ImportError:
+                raise InputError('publishing /tf needs the package tf2_msgs') from None
 
             self._tf = node.create_publisher(TFMessage, '/tf', 100)
             self._tf_message = TFMessage(transforms=[TransformStamped()])

@@ -97,6 +97,8 @@ def _accel_doubt(imu: Imu) -> str:
 def _gyro_doubt(imu: Imu) -> str:
     rates = np.abs(imu.gyro).max(axis=1)
     rates = rates[rates < 1e5]
+    if len(rates) and not rates.any() and norms(imu.accel).std() > 0.5:
+        return 'the angular rate is exactly zero although the sensor moves; is the gyro on?'
     # A sensor that turned so fast would not keep feeling gravity from one side.
     steady = np.linalg.norm(imu.accel.mean(axis=0)) > 0.97 * norms(imu.accel).mean()
     if len(rates) and (high := np.percentile(rates, 80)) > (4 if steady else 20):
