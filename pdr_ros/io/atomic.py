@@ -25,9 +25,7 @@ def staged(folder: Path, stale: Iterable[str] = (), foreign: Iterable[str] = ())
             written = set(os.listdir(scratch))
             for name in sorted(set(foreign) - written):
                 if (folder / name).exists():
-                    raise InputError(
-                        f'{folder}: holds {name} of another recording; choose another folder'
-                    )
+                    raise InputError(f'{folder}: holds {name} of another recording')
             for name in sorted(written):
                 os.replace(Path(scratch, name), folder / name)
             for name in set(stale) - written:

@@ -70,5 +70,5 @@ def clean_mag(mag: Mag, config: Config, health: Health) -> Mag:
     matrix = np.reshape(config.calibration.mag_matrix, (3, 3))
     field = (field[:, None, :] * matrix).sum(axis=2)
     text = "mag: {count} samples are over twice the Earth's field; see `pdr calibrate mag`"
-    health.report('mag strength', text, np.count_nonzero(norms(field) > UNEARTHLY_T))
+    health.report('mag strength', text, (norms(field) > UNEARTHLY_T).sum())
     return Mag(mag.t_ns, field)
