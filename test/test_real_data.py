@@ -49,7 +49,7 @@ CEILINGS = {
     'foot_marking_time': {'foot_strides': 2.0, 'foot_distance': 6.0},
     'foot_dual_zupt': {'foot_distance': 6.0},
     'handheld_marg': {'phone_steps': 4.0, 'phone_track': 9.0},
-    'waist_gps': {'waist_steps': 10.0, 'waist_distance': 8.0, 'gnss_outage': 20.0},
+    'waist_gps': {'waist_steps': 10.0, 'waist_distance': 4.0, 'gnss_outage': 20.0},
 }
 
 

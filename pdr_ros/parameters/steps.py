@@ -45,7 +45,7 @@ class LengthParameters:
     """Constants of the length models that have no model file."""
 
     pendulum_gain: float = parameter(1.25, '`pendulum`: its correction factor.', (0.1, 5.0))
-    root_gain: float = parameter(0.35, '`root_offset`: k in k Δa^(1/b) + β.', (0.0, 5.0))
+    root_gain: float = parameter(0.306, '`root_offset`: k in k Δa^(1/b) + β.', (0.0, 5.0))
     root_order: float = parameter(4.0, '`root_offset`: b.', (1.0, 10.0))
     root_offset_m: float = parameter(0.15, '`root_offset`: β.', (-2.0, 2.0))
     start_velocity: bool = parameter(

@@ -94,7 +94,7 @@ class StepStage:
         if motion == Motion.MARKING_TIME:
             return 0.0
         on_stairs = motion in (Motion.STAIRS_UP, Motion.STAIRS_DOWN)
-        longest_m = on_stairs and self._config.step.stair_tread_m or LONGEST_STEP_M
+        longest_m = (on_stairs and self._config.step.stair_tread_m) or LONGEST_STEP_M
         length_m = self._personal_scale(features.cadence_hz) * self._length(cut, features)
         length_m *= self._config.step.run_gain if motion == Motion.RUN else 1.0
         return features.count * min(max(length_m, 0.0), longest_m * (2 if cut.is_stride else 1))
