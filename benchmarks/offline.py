@@ -1,5 +1,7 @@
 """Speed and memory on whole recordings."""
 
+import dataclasses
+import math
 import os
 import subprocess
 import sys
@@ -14,11 +16,12 @@ from figure import Figure
 from pdr_ros.io import write_recording
 from pdr_ros.parameters import load_config, presets
 from pdr_ros.pipeline import run
-from pdr_ros.records import Imu, Recording
+from pdr_ros.records import Recording
 from pdr_ros.simulation.walk import simulate
 
 HERE = Path(__file__).resolve().parent
 RATE_HZ = 200
+SENSORS = ('mag', 'baro', 'gnss')
 GAITMAP = 'gaitmap==2.6.0'
 PEAK_KB = """
 import resource, subprocess, sys
@@ -44,11 +47,17 @@ def measure() -> Iterator[Figure]:
         yield _without_numba(Path(scratch))
 
 
-def _walk(name: str, seconds: float) -> Recording:
-    lap = simulate('town', name, rate_hz=RATE_HZ, with_sensors=()).recording.imu
-    lap_ns, count = int(lap.t_ns[-1]) + 10**9 // RATE_HZ, int(seconds * RATE_HZ)
-    laps = [Imu(lap.t_ns + n * lap_ns, lap.accel, lap.gyro) for n in range(count // len(lap) + 1)]
-    return Recording(Imu.join(laps)[:count])
+def _walk(name: str, seconds: float, sensors: tuple[str, ...] = ()) -> Recording:
+    """Walk round and round one block."""
+    laps = math.ceil(seconds / 30)
+    lap = simulate('loop', name, rate_hz=RATE_HZ, with_sensors=sensors).recording
+    lap_ns, streams = int(lap.imu.t_ns[-1]) + 10**9 // RATE_HZ, {}
+    for stream, rows in lap.streams().items():
+        whole = rows.join(
+            [dataclasses.replace(rows, t_ns=rows.t_ns + n * lap_ns) for n in range(laps)]
+        )
+        streams[stream] = whole[whole.t_s < seconds]
+    return Recording(**streams)
 
 
 def _cpu_s(recording: Recording, name: str) -> float:
@@ -79,8 +88,8 @@ def _against_gaitmap(scratch: Path) -> Figure:
 
 
 def _growth(name: str, scratch: Path) -> Iterator[Figure]:
-    hour = _walk(name, 3600)
-    short_s, long_s = _cpu_s(Recording(hour.imu[: len(hour.imu) // 10]), name), _cpu_s(hour, name)
+    hour = _walk(name, 3600, SENSORS)
+    short_s, long_s = _cpu_s(_walk(name, 360, SENSORS), name), _cpu_s(hour, name)
     yield Figure(
         f'{name}: time for ten times the recording', long_s / short_s, 12, f'{long_s:.2f} s an hour'
     )
@@ -106,9 +115,7 @@ def _growth(name: str, scratch: Path) -> Iterator[Figure]:
 def _without_numba(scratch: Path) -> Figure:
     speeds = {}
     for mount in ('foot', 'handheld'):
-        write_recording(
-            simulate('loop', mount, with_sensors=('mag', 'baro', 'gnss')).recording, scratch / mount
-        )
+        write_recording(simulate('loop', mount, with_sensors=SENSORS).recording, scratch / mount)
     for name in presets():
         folder = scratch / ('foot' if name.startswith('foot') else 'handheld')
         speeds[name] = float(

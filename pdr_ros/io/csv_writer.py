@@ -9,7 +9,7 @@ from pathlib import Path
 from pdr_ros.records import SECOND_NS
 from pdr_ros.table import Array
 
-CHUNK_ROWS = 20_000
+CHUNK_ROWS = 5000
 EXACT = '%r'
 _NAN = re.compile(r'(?<=,)nan')
 

@@ -21,7 +21,7 @@ from pdr_ros.text import SNIFF_BYTES, detect_encoding
 
 DELIMITERS = '\t;,| '
 HEAD_LINES = 200
-CHUNK_ROWS = 20_000
+CHUNK_ROWS = 5000
 
 Parser = Callable[[Sequence[str]], Array]
 
@@ -51,7 +51,7 @@ class Sheet:
                 warnings.append(f'{self.path.name}: left out the last line, which is cut short')
             for index, values in parsed.items():
                 parts[index].append(values)
-        return {i: np.concatenate(found or [parsers[i]([])]) for i, found in parts.items()}
+        return {i: np.concatenate(parts.pop(i) or [parsers[i]([])]) for i in parsers}
 
     def numbers(self, names: Sequence[str]) -> list[Array]:
         """Return plain number columns by name, in any letter case."""

@@ -88,10 +88,10 @@ class SensorTable:
             for i, role in enumerate(SENSOR_ROLES[sensor]):
                 if role in columns:
                     values[:, i] = cells[columns[role].index] * self._factor(role, warnings)
-            filled = ~np.isnan(values[known]).all(axis=1)
-            found[sensor] = Series(
-                self.sheet.path, self.format, t_ns[filled], values[known][filled]
-            )
+            values = values[known]
+            filled = ~np.isnan(values).all(axis=1)
+            rows = slice(None) if filled.all() else filled  # a slice copies nothing
+            found[sensor] = Series(self.sheet.path, self.format, t_ns[rows], values[rows])
         return found
 
     def _chosen(self) -> list[tuple[str, Column]]:
@@ -151,7 +151,8 @@ class SensorTable:
         name, known = self.sheet.path.name, np.isfinite(values)
         if not known.all():
             warnings.append(f'{name}: left out {(~known).sum()} rows without a time')
-        values = unwrap(values[known], 32) if self.format.time_wraps else values[known]
+        rows = slice(None) if known.all() else known
+        values = unwrap(values[rows], 32) if self.format.time_wraps else values[rows]
         unit = 's' if has_dates else self._unit('t')
         if not unit:
             unit, certain = infer_time_unit(values, is_imu)
@@ -164,7 +165,7 @@ class SensorTable:
                 warnings.append(f'{name}: took the times to be in {unit}, going by their spacing')
         factor = self._factor('t', warnings, unit)
         try:
-            return known, to_stamps(values, factor)
+            return rows, to_stamps(values, factor)
         except InputError as fault:
             raise InputError(f'{self.sheet.path}: {fault}') from None
 

@@ -15,7 +15,8 @@ from pdr_ros.records import NEVER_NS, SECOND_NS, Track
 from pdr_ros.table import Array, Table, column
 
 SPEED_SIGMA_M_S = 0.05
-YAW, QUATERNION, WIDTH = 12, 18, 22  # columns of a packed row
+YAW, QUATERNION, WIDTH = 12, 18, 22  # in a packed row
+COLUMNS = (slice(0, 3), slice(3, YAW), YAW, 13, 14, slice(15, QUATERNION), slice(QUATERNION, WIDTH))
 
 
 @dataclass(eq=False)
@@ -67,17 +68,20 @@ class TrackMaker:
             axis=1,
         )
         t_ns, rows = _resample(self._state, poses.t_ns, packed)
-        velocity = rows[:, 15:18]
+        # Copies free the packed rows, and give the next stage's loops one memory layout.
+        position, covariance, yaw, yaw_variance, yaw_rate, velocity, orientation = (
+            rows[:, columns].copy() for columns in COLUMNS
+        )
         return Track(
-            t_ns,
-            position=rows[:, 0:3].copy(),  # one memory layout, so one compiled version downstream
-            covariance=rows[:, 3:12].copy().reshape(-1, 3, 3),
-            yaw=rows[:, YAW],
-            yaw_variance=rows[:, 13],
+            t_ns.copy(),
+            position=position,
+            covariance=covariance.reshape(-1, 3, 3),
+            yaw=yaw,
+            yaw_variance=yaw_variance,
             velocity=velocity,
             velocity_variance=SPEED_SIGMA_M_S**2 + (self._scale_sigma * velocity[:, 0]) ** 2,
-            yaw_rate=rows[:, 14],
-            orientation=rows[:, QUATERNION:].copy(),
+            yaw_rate=yaw_rate,
+            orientation=orientation,
         )
 
 

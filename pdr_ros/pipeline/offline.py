@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -88,11 +89,11 @@ def run(
 ) -> Result:
     """Estimate a walk. `progress` is called with the share done. Raise InputError if unusable."""
     pipeline = Pipeline(config, smooth=smooth)
-    blocks = list(_estimate(pipeline, recording, progress))
-    joined = {
-        name: type(EMPTY[name]).join([block[name] for block in blocks if name in block])
-        for name in KEPT
-    }
+    parts: dict[str, list[Any]] = {name: [] for name in KEPT}
+    for results in _estimate(pipeline, recording, progress):
+        for name in results.keys() & parts.keys():
+            parts[name].append(results[name])
+    joined = {name: EMPTY[name].join(parts.pop(name)) for name in KEPT}
     warnings = recording.warnings + pipeline.warnings
     for finding in pipeline.health.findings.values():
         if finding.fatal:
@@ -113,8 +114,7 @@ def _estimate(
             pipeline.health.report('rewind', REWOUND)
             pipeline.reset()
         for block in time_blocks(part, BLOCK_SAMPLES):
-            results = pipeline.push(**block)
-            yield {name: rows for name, rows in results.items() if name in KEPT}
+            yield pipeline.push(**block)
             done += len(block['imu'])
             if progress:
                 progress(done / len(recording.imu))

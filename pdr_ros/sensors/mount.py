@@ -12,7 +12,7 @@ from pdr_ros.records import Imu, Ticks
 from pdr_ros.sensors.intake import ImuIntake
 
 WINDOW = 200  # ticks: long enough for a slow stride
-MOST_SAMPLES = 400_000
+MOST_SAMPLES = 200_000
 ACTIVE_M_S2 = 0.5
 FOOT_CONTRAST = 5.5  # a walking foot gives 7 to 60, a body 2 to 4
 SPRINT_RAD_S, SPRINT_M_S2 = 7.0, 8.5
