@@ -117,7 +117,7 @@ def progress_bar(description: str) -> Iterator[Callable[[float], None]]:
 
 def complain(text: str, kind: str = 'error') -> None:
     """Write one line to standard error."""
-    print(f'pdr: {kind}: {printable(text)}', file=sys.stderr)
+    print(f'pdr: {kind}: {printable(text)}', file=sys.stderr, flush=True)
 
 
 def printable(text: str) -> str:
