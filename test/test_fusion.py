@@ -173,6 +173,20 @@ def test_late_fixes_count_for_when_they_were_taken():
     )
 
 
+def test_a_fusion_node_that_trails_a_fast_replay_loses_no_fix():
+    recording = town().recording
+    offline = estimate(recording, 'handheld')
+    node = Pipeline(preset('handheld').updated({'node.reliable_sensors': True}), ('fusion',))
+    for second in range(60):
+        now, ahead = (
+            to_ns(np.array([second - 1, second])),
+            to_ns(np.array([second + 7, second + 8])),
+        )
+        fixes = recording.fixes.between(ahead[0] if second else -1, ahead[1])
+        statuses = node.push(odom=offline.odom.between(*now), fixes=fixes)['statuses']
+    assert statuses.mode[-1] == Mode.GNSS and node.warnings == []
+
+
 def test_the_datum_is_the_origin_and_map_to_odom_closes_the_chain():
     made = town()
     result = estimate(

@@ -22,9 +22,13 @@ STRAY_NS = 20 * SECOND_NS  # no stage runs this far ahead of another
 
 
 class Gate:
-    """Releases rows in order, once the clock has reached them."""
+    """Releases rows in order, once the clock has reached them.
 
-    def __init__(self, name: str, empty: Table, health: Health) -> None:
+    In a fast replay a stage may trail the sensors by seconds, which is no fault of their clocks.
+    """
+
+    def __init__(self, name: str, empty: Table, health: Health, *, replaying: bool) -> None:
+        self._early_ns = STRAY_NS if replaying else int(EARLY_NS.get(name, STRAY_NS))
         self._name, self._empty, self._health = name, empty, health
         self._waiting = self._parked = empty
         self._released_ns = self._now_ns = self._parked_at_ns = NEVER_NS
@@ -74,7 +78,7 @@ class Gate:
         return self._waiting[np.unique(t_ns, return_index=True)[1]]
 
     def _drop_off_clock(self, rows: Table, before_ns: int, first_ns: int) -> Table:
-        early_ns = self._now_ns + int(EARLY_NS.get(self._name, STRAY_NS))
+        early_ns = self._now_ns + self._early_ns
         since_ns = first_ns if before_ns == NEVER_NS else before_ns
         late_ns = since_ns - int(LATE_NS.get(self._name, STRAY_NS))
         if late_ns < rows.t_ns[0] and rows.t_ns[-1] <= early_ns:

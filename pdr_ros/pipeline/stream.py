@@ -58,7 +58,11 @@ class Pipeline:
         self.stages = stages or stages_of(config)
         self.inputs, self.outputs = inputs_of(self.stages), outputs_of(self.stages)
         self.health = Health()
-        self._gates = {name: Gate(name, EMPTY[name], self.health) for name in self.inputs[1:]}
+        replaying = config.node.reliable_sensors and self.inputs[0] != 'imu'
+        self._gates = {
+            name: Gate(name, EMPTY[name], self.health, replaying=replaying)
+            for name in self.inputs[1:]
+        }
         self.reset()
 
     @property
