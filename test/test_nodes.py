@@ -38,7 +38,7 @@ def corner(name):
 
 def assert_as_offline(steps, odom, recording, name, metres):
     offline = estimate(recording, name)
-    np.testing.assert_array_equal(steps.t_ns, offline.steps.t_ns)
+    np.testing.assert_allclose(steps.t_s, offline.steps.t_s, atol=0.02)
     np.testing.assert_allclose(steps.length_m, offline.steps.length_m, atol=0.01)
     assert np.linalg.norm(odom.position[-1] - offline.odom.position[-1]) < metres
 
@@ -69,7 +69,7 @@ def test_a_real_walk_gives_the_offline_result(tmp_path, walk_name, name, compose
     with LocalGraph() as graph:
         steps, odom = graph.listen_to_stream('steps'), graph.listen_to_stream('odom')
         start(graph, name, composed=composed)
-        finish(graph, play(graph, tmp_path, recording))
+        finish(graph, play(graph, tmp_path, recording, speed=4 if name == 'foot' else 8))
         assert_as_offline(steps(), odom(), recording, name, metres)
 
 

@@ -21,7 +21,7 @@ from pdr_ros.parameters.replay import REPLAY
 from pdr_ros.playback import split_passes
 from pdr_ros.records import SECOND_NS, Recording
 
-QUEUE = 1000
+QUEUE = 10_000  # what a busy listener missed must still be there to be sent again
 SETTLE_S = 1.0  # for the nodes to find each other, once all have been seen
 DISCOVERY_S = 3.5  # or for all to be seen, where their number is not given
 LONGEST_PAUSE_NS = 2 * SECOND_NS
@@ -98,9 +98,9 @@ def _work(node: Node) -> None:
         node.get_logger().warning(warning)
     player = Player(node, recording, values['speed'], values['publish_clock'])
     give_up_s = time.monotonic() + values['patience_s']
-    restart_topic = node.resolve_topic_name(RESTART_TOPIC)
+    imu, restart_topic = player.publishers['imu'], node.resolve_topic_name(RESTART_TOPIC)
     while not (
-        player.publishers['imu'].get_subscription_count()
+        imu.get_subscription_count() >= max(node.count_subscribers(imu.topic_name), 1)
         and node.count_subscribers(restart_topic) >= values['wait_for_nodes']
     ):
         if time.monotonic() > give_up_s:
