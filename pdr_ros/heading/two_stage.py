@@ -25,12 +25,12 @@ from pdr_ros.heading.attitude import Attitude
 from pdr_ros.heading.chain import Chain
 from pdr_ros.heading.hdr import Hdr
 from pdr_ros.kalman import observe
+from pdr_ros.odometry.footprints import SHORTEST_FLIGHT
 from pdr_ros.parameters import Config
 from pdr_ros.records import Ticks
 from pdr_ros.table import Array
 
 COMPASS_TICKS = 3
-SHORTEST_SWING = 20
 
 
 class TwoStageFilter:
@@ -88,7 +88,7 @@ def _until_landing(
     """Filter from row `first`, and stop before the row at which a swing is over."""
     for i in range(first, len(phase)):
         standing = phase[i] == STANCE
-        if standing and swing.flight >= SHORTEST_SWING:
+        if standing and swing.flight >= SHORTEST_FLIGHT:
             return i
         store(s.q, align(a, s.q, accel[i], field[i]))
         # Zero angular rate: in stance the attitude is held, whatever the gyro reads.

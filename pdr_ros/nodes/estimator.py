@@ -46,8 +46,7 @@ class Estimator:
         self._diagnostics = Diagnostics(node, pipeline.health)
         self._inboxes = {name: self._subscribe(name, config) for name in pipeline.inputs}
         self._clock = pipeline.inputs[0]
-        self._required = [name for name in pipeline.inputs if name not in OPTIONAL]
-        self._steady = [name for name in self._required if name != 'steps']
+        self._steady = [name for name in pipeline.inputs if name not in (*OPTIONAL, 'steps')]
         self._trigger = self._clock if self._clock != 'imu' else self._steady[-1]
         self._idle_s = IDLE_S + IDLE_PER_STAGE_S * stages_of(config).index(stages[0])
         self._heard_s = dict.fromkeys(pipeline.inputs, time.monotonic())

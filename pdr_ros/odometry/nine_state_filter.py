@@ -24,6 +24,7 @@ from pdr_ros.geometry import (
 from pdr_ros.heading.gradient_descent import descend
 from pdr_ros.heading.nine_state import NO_FIELD
 from pdr_ros.kalman import couple, observe_state, reset_state
+from pdr_ros.odometry.foot_filter import LONGEST_FLIGHT
 from pdr_ros.odometry.foot_path import LOST, MOVING, PLANTED, FootPath
 from pdr_ros.parameters import Config
 from pdr_ros.records import GRAVITY, NEVER_NS, TICK_NS, TICK_S, Ticks
@@ -31,7 +32,6 @@ from pdr_ros.table import Array
 
 POSITION, VELOCITY, ACCEL, STATES = 0, 3, 6, 9
 ALL = np.ones(STATES)
-LONGEST_FLIGHT = 400
 UNLEARNED_BIAS_RAD_S = 0.003  # this filter does not estimate the gyro's
 
 
