@@ -1,4 +1,7 @@
-"""What the tests over real DDS share. Importing this skips them where ROS is absent."""
+"""What the tests over real DDS share. Importing this skips them where ROS is absent.
+
+They wait for what the nodes say, never for the clock, so a busy machine only makes them slower.
+"""
 
 import pytest
 
@@ -11,6 +14,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 
 from pdr_ros.graph import stages_of
 from pdr_ros.io import write_recording
+from pdr_ros.io.sensor_messages import stamp_ns
 from pdr_ros.nodes.local_graph import LocalGraph
 from pdr_ros.parameters import load_config
 from pdr_ros.pipeline.warm_up import warm_up
@@ -27,14 +31,23 @@ def start(graph, name, values=None, namespace='', composed=False):
 
 def play(graph, folder, recording, namespace='', remap=(), **values):
     write_recording(recording, folder, to='mcap')
-    nodes = graph.node.count_subscribers(f'/{namespace}/pdr/restart'.replace('//', '/'))
-    values = {'bag': folder, 'speed': 8.0, 'wait_for_nodes': nodes, **values}
+    nodes = graph.count_ready(namespace)
+    values = {'bag': folder, 'speed': 20.0, 'wait_for_nodes': nodes, 'patience_s': 300, **values}
     return graph.start('replay_node', values, namespace, *remap)
 
 
 def finish(graph, *players):
     graph.wait(lambda: all(player.poll() is not None for player in players))
     assert [player.returncode for player in players] == [0] * len(players), graph.log(players[0])
+
+
+def newest_ns(messages):
+    return stamp_ns(messages[-1].header.stamp) if messages else 0
+
+
+def hear_out(graph, recording, topic='pdr/odom'):
+    """Wait until a topic that is being listened to has come to the recording's end."""
+    graph.wait(lambda: newest_ns(graph.heard[topic]) > recording.imu.t_ns[-1] - 40_000_000)
 
 
 def listen_to_diagnostics(graph):

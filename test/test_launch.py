@@ -71,7 +71,7 @@ def replayed(graph, tmp_path):
 @pytest.mark.launch(fixture=live)
 def test_live_sensors(graph, tmp_path):
     steps = graph.listen_to_stream('steps', 'anna')
-    graph.wait(lambda: graph.node.count_subscribers('/anna/pdr/restart') == 5)
+    graph.wait(lambda: graph.count_ready('anna') == 5)
     stages = ('gait', 'heading', 'step', 'odometry', 'fusion')
     assert {f'/anna/{stage}_node' for stage in stages} <= node_names(graph)
     graphs.finish(

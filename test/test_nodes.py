@@ -11,10 +11,10 @@ import graphs  # first, to skip all of this where ROS is absent
 import numpy as np
 import pytest
 from geometry_msgs.msg import PoseWithCovarianceStamped
-from graphs import LocalGraph, finish, play, start
+from graphs import LocalGraph, finish, hear_out, newest_ns, play, start
 from helpers import ALL_SENSORS, CORNER, MOUNTS, SHARED, assert_same, estimate, needs_shared, walk
 from nav_msgs.msg import Odometry, Path
-from pdr_ros.msg import FusionStatus
+from pdr_ros.msg import FusionStatus, GaitPhase, Heading
 from rcl_interfaces.srv import GetParameters
 from rclpy.qos import qos_profile_sensor_data
 from rclpy.serialization import serialize_message
@@ -23,7 +23,7 @@ from std_srvs.srv import Trigger
 
 from pdr_ros.io import read_recording
 from pdr_ros.nodes.inbox import Inbox, decode_imu, frame_of
-from pdr_ros.records import Mode, Recording
+from pdr_ros.records import SECOND_NS, Mode, Recording
 from pdr_ros.simulation.plan import Leg
 
 
@@ -36,9 +36,15 @@ def corner(name):
     return walk(CORNER, MOUNTS[name], rate_hz=100).recording
 
 
+def long_walk(name, **options):
+    """For a test that ends once it has seen enough: this lasts longer than any will need."""
+    route = (Leg(stand_s=2), Leg(400))
+    return Recording(walk(route, MOUNTS[name], rate_hz=50, **options).recording.imu)
+
+
 def assert_as_offline(steps, odom, recording, name, metres):
     offline = estimate(recording, name)
-    np.testing.assert_allclose(steps.t_s, offline.steps.t_s, atol=0.02)
+    np.testing.assert_array_equal(steps.t_ns, offline.steps.t_ns)
     np.testing.assert_allclose(steps.length_m, offline.steps.length_m, atol=0.01)
     assert np.linalg.norm(odom.position[-1] - offline.odom.position[-1]) < metres
 
@@ -69,8 +75,23 @@ def test_a_real_walk_gives_the_offline_result(tmp_path, walk_name, name, compose
     with LocalGraph() as graph:
         steps, odom = graph.listen_to_stream('steps'), graph.listen_to_stream('odom')
         start(graph, name, composed=composed)
-        finish(graph, play(graph, tmp_path, recording, speed=4 if name == 'foot' else 8))
+        play(graph, tmp_path, recording)
+        hear_out(graph, recording)
         assert_as_offline(steps(), odom(), recording, name, metres)
+
+
+def test_a_replay_waits_for_a_node_that_stalls(tmp_path):
+    recording = Recording(walk(CORNER, 'foot', rate_hz=1000).recording.imu)
+    with LocalGraph() as graph:
+        steps, odom = graph.listen_to_stream('steps'), graph.listen_to_stream('odom')
+        node = start(graph, 'foot', composed=True)['pdr_node']
+        play(graph, tmp_path, recording, speed=100)
+        graph.wait(lambda: graph.heard['pdr/odom'])
+        os.killpg(node.pid, signal.SIGSTOP)
+        graph.pause(1.5)  # unchecked, the player would now overrun the node's queue
+        os.killpg(node.pid, signal.SIGCONT)
+        hear_out(graph, recording)
+        assert_as_offline(steps(), odom(), recording, 'foot', 0.01)
 
 
 def test_two_walkers_at_once_each_get_their_own_result_and_frames(tmp_path):
@@ -83,14 +104,10 @@ def test_two_walkers_at_once_each_get_their_own_result_and_frames(tmp_path):
         oriented = graph.listen('anna/pdr/imu', Imu)
         for who, (name, composed) in walkers.items():
             start(graph, name, {'output.publish_tf': True, 'output.path_length': 5}, who, composed)
-        finish(
-            graph,
-            *(
-                play(graph, tmp_path / who, corner(name), who, speed=5)
-                for who, (name, _) in walkers.items()
-            ),
-        )
         for who, (name, _) in walkers.items():
+            play(graph, tmp_path / who, corner(name), who, speed=5)
+        for who, (name, _) in walkers.items():
+            hear_out(graph, corner(name), f'{who}/pdr/odom')
             assert_as_offline(*(rows() for rows in heard[who]), corner(name), name, 0.05)
             for message in graph.heard[f'{who}/pdr/odom']:
                 assert (message.header.frame_id, message.child_frame_id) == (
@@ -124,7 +141,8 @@ def test_open_sky_then_indoors_then_open_sky(tmp_path, name):
         )
         tf = listen_to_tf(graph)
         start(graph, name, {'output.publish_map_tf': True})
-        finish(graph, play(graph, tmp_path, recording))
+        play(graph, tmp_path, recording)
+        hear_out(graph, recording, 'pdr/odom_global')
         modes = [Mode(mode).name for mode, _ in itertools.groupby(s.mode for s in statuses)]
         assert modes[-5:] == ['GNSS', 'FUSED', 'INERTIAL', 'FUSED', 'GNSS']
         assert largest_move_m(odom()) < 0.12
@@ -138,15 +156,15 @@ def test_open_sky_then_indoors_then_open_sky(tmp_path, name):
 
 @pytest.mark.parametrize('name', ['foot', 'handheld'])
 def test_pass_two_of_a_looping_bag_equals_pass_one(tmp_path, name):
+    route = (*CORNER, Leg(stand_s=3))  # what is still on its way at the rewind is dropped
+    recording = Recording(walk(route, MOUNTS[name], rate_hz=100).recording.imu)
     with LocalGraph() as graph:
-        heard = graph.listen_to_stream('steps')
+        steps = graph.listen_to_stream('steps')
         start(graph, name)
-        finish(
-            graph,
-            play(graph, tmp_path, Recording(corner(name).imu), passes=2, speed=6, linger_s=2.5),
-        )
-        steps, offline = heard(), estimate(Recording(corner(name).imu), name).steps
-        assert_same(steps, offline + offline)
+        finish(graph, play(graph, tmp_path, recording, passes=2, linger_s=1))
+        offline = estimate(recording, name).steps
+        graph.wait(lambda: np.count_nonzero(steps().t_ns == offline.t_ns[-1]) == 2)
+        assert_same(steps(), offline + offline)
 
 
 def test_reset_and_initialpose(tmp_path):
@@ -155,47 +173,51 @@ def test_reset_and_initialpose(tmp_path):
         placed = graph.listen_to_stream('global_odom')
         placer = graph.node.create_publisher(PoseWithCovarianceStamped, 'initialpose', 1)
         start(graph, 'handheld')
-        player = play(graph, tmp_path, walk('line', 'handheld', rate_hz=100).recording, speed=4)
-        graph.wait(lambda: len(steps()) >= 24)
+        play(graph, tmp_path, long_walk('handheld'), speed=4)
+        graph.wait(lambda: len(steps()) >= 12)
         assert call(graph, Trigger, 'pdr/reset', Trigger.Request()).success
-        graph.wait(lambda: np.count_nonzero(steps().number == 4) == 2)
+        graph.wait(lambda: np.count_nonzero(steps().number == 10) == 2)
         assert len(placed()) == 0
         message = PoseWithCovarianceStamped()
         message.pose.pose.position.x = 500.0
         placer.publish(message)
-        finish(graph, player)
-        count = int(steps().number[-1])
-        assert count < 37 and odom().position[-1, 0] == pytest.approx(0.73 * count, abs=2)
-        assert (
-            placed().position[0, 0] == pytest.approx(500, abs=0.5)
-            and placed().position[-1, 0] > 510
-        )
+        graph.wait(lambda: len(graph.heard['pdr/odom_global']) > 500)
+        assert placed().position[0, 0] == pytest.approx(500, abs=0.5)
+        assert np.linalg.norm(placed().position[500] - placed().position[0]) > 10
+        since_reset = steps()[int(np.flatnonzero(steps().number == 1)[-1]) :]
+        walked_m = since_reset.between(0, odom().t_ns[-1]).length_m.sum()
+        assert np.linalg.norm(odom().position[-1]) == pytest.approx(walked_m, abs=2)
 
 
-@pytest.mark.parametrize('name, victim', [('foot', 'gait_node'), ('handheld', 'heading_node')])
-def test_a_node_is_killed_and_restarted(tmp_path, name, victim):
-    recording = Recording(
-        walk(
-            (Leg(stand_s=2), Leg(90), Leg(stand_s=2)),
-            MOUNTS[name],
-            rate_hz=100,
-            seat_deg=(20, 10, 5),
-        ).recording.imu
-    )
+@pytest.mark.parametrize(
+    'name, victim, topic, kind',
+    [
+        ('foot', 'gait_node', 'pdr/gait_phase', GaitPhase),
+        ('handheld', 'heading_node', 'pdr/heading', Heading),
+    ],
+    ids=['foot', 'handheld'],
+)
+def test_a_node_is_killed_and_restarted(tmp_path, name, victim, topic, kind):
     with LocalGraph() as graph:
-        odom, said = graph.listen_to_stream('odom'), graphs.listen_to_diagnostics(graph)
-        nodes = start(graph, name)
-        player = play(graph, tmp_path, recording, speed=3, linger_s=0)
-        graph.wait(lambda: len(graph.heard['pdr/odom']) > 400)
+        steps, odom = graph.listen_to_stream('steps'), graph.listen_to_stream('odom')
+        said, poses = graphs.listen_to_diagnostics(graph), graph.heard['pdr/odom']
+        output, nodes = graph.listen(topic, kind), start(graph, name)
+        play(graph, tmp_path, long_walk(name, seat_deg=(20, 10, 5)), speed=3)
+        graph.wait(lambda: len(poses) > 400)
         os.killpg(nodes.pop(victim).pid, signal.SIGKILL)
-        graph.wait(lambda: said('no data on /pdr/'))
+        graph.heard['/diagnostics'].clear()
+        graph.wait(lambda: said(f'no data on /{topic}'))
         graph.start(victim, {'preset': name, 'node.reliable_sensors': True})
-        finish(graph, player)
+        last_ns = newest_ns(output)
+        graph.wait(lambda: newest_ns(output) > last_ns)
+        back_ns = newest_ns(output)
+        graph.wait(lambda: newest_ns(poses) > back_ns + 10 * SECOND_NS)
         track = odom()
         assert [process.poll() for process in nodes.values()] == [None] * len(nodes)
         assert largest_move_m(track) < 0.16
         assert np.abs(np.diff(np.unwrap(track.yaw[track.t_s > 6]))).max() < 0.1
-        assert track.velocity[track.t_s > 45, 0].max() > 1 and track.covariance[-1, 0, 0] > 25
+        assert (steps().t_ns > back_ns).sum() > 5 and track.velocity[-100:, 0].mean() > 1
+        assert track.covariance[-1, 0, 0] > 4**2  # of a walker unseen for over four seconds
 
 
 def test_silence_and_faults_are_explained_and_ctrl_c_ends_cleanly(tmp_path):
@@ -230,7 +252,8 @@ def test_silence_and_faults_are_explained_and_ctrl_c_ends_cleanly(tmp_path):
         graph.wait(lambda: said('looks like g'))
         node.send_signal(signal.SIGINT)
         assert node.wait(20) == 0
-        assert 'Traceback' not in graph.log(node) and graph.log(node).count('no data on') == 1
+        assert 'Traceback' not in graph.log(node)
+        assert 1 <= graph.log(node).count('no data on') <= 1 + len(said('no data on')) // 20
 
 
 @pytest.mark.parametrize(
@@ -252,7 +275,8 @@ def test_plain_callbacks_give_the_same_result(tmp_path):
     with LocalGraph() as graph:
         steps, odom = graph.listen_to_stream('steps'), graph.listen_to_stream('odom')
         start(graph, 'foot', {'node.batch_messages': False}, composed=True)
-        finish(graph, play(graph, tmp_path, corner('foot'), speed=4, linger_s=2.5))
+        play(graph, tmp_path, corner('foot'))
+        hear_out(graph, corner('foot'))
         assert_as_offline(steps(), odom(), corner('foot'), 'foot', 0.01)
 
 

@@ -20,6 +20,7 @@ from pdr_ros.nodes.diagnostics import Diagnostics, explain_silence
 from pdr_ros.nodes.inbox import Inbox, decode_imu, decode_mag, frame_of
 from pdr_ros.nodes.lifetime import run_node
 from pdr_ros.nodes.outbox import Outbox
+from pdr_ros.nodes.pacing import Heartbeat
 from pdr_ros.nodes.topics import RESET_SERVICE, RESTART_TOPIC, TOPICS, to_table
 from pdr_ros.parameters import Config
 from pdr_ros.pipeline import Pipeline
@@ -64,6 +65,7 @@ class Estimator:
             reliable=True,
             batched=config.node.batch_messages,
         )
+        self._heartbeat = Heartbeat(node)
         node.get_logger().info(f'ready: {", ".join(stages)}')
 
     def spin(self) -> None:
@@ -72,20 +74,31 @@ class Estimator:
         executor.add_node(self._node)
         period_s = BATCH_S if self._trigger == 'imu' else POLL_S
         chores_s = report_s = 0.0
+        caught_up = True
         while rclpy.ok():
             now_s = time.monotonic()
             self._poll(now_s)
+            if caught_up:
+                self._heartbeat.beat(now_s)
             if now_s >= report_s:
                 report_s = now_s + 1.0
                 self._report(now_s)
             if now_s >= chores_s:
                 chores_s = now_s + CHORES_S
                 executor.spin_once(0.0)
-            while (left_s := now_s + period_s - time.monotonic()) > 0:
-                if self._inboxes[self._clock].batched:
-                    time.sleep(left_s)
-                else:
-                    executor.spin_once(left_s)
+            caught_up = self._rest(executor, now_s + period_s)
+
+    def _rest(self, executor: SingleThreadedExecutor, until_s: float) -> bool:
+        """Let messages gather, and tell whether the next poll will find all of them."""
+        inboxes = self._inboxes.values()
+        if self._inboxes[self._clock].batched:
+            time.sleep(max(until_s - time.monotonic(), 0.0))
+            return True
+        while True:
+            before = sum(inbox.delivered for inbox in inboxes)
+            executor.spin_once(max(until_s - time.monotonic(), 0.0))
+            if time.monotonic() >= until_s:
+                return sum(inbox.delivered for inbox in inboxes) == before
 
     def _subscribe(self, name: str, config: Config) -> Inbox:
         return Inbox(

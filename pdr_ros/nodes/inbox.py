@@ -55,6 +55,11 @@ class Inbox:
         """Whether messages are taken directly, so that the executor need not spin for them."""
         return not self._group.served
 
+    @property
+    def delivered(self) -> int:
+        """The number of messages that callbacks have brought since the last `take`."""
+        return len(self._delivered)
+
     def take(self) -> list[Any]:
         """Return the messages that have arrived since the last call."""
         messages, self._delivered = self._delivered, []

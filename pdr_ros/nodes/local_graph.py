@@ -25,7 +25,7 @@ from rclpy.signals import SignalHandlerOptions
 
 from pdr_ros.graph import node_names
 from pdr_ros.nodes.inbox import Inbox
-from pdr_ros.nodes.topics import RESTART_TOPIC, TOPICS, to_table
+from pdr_ros.nodes.topics import HEARTBEAT_TOPIC, TOPICS, to_table
 from pdr_ros.parameters import load_config
 
 LOOPBACK = {'ROS_AUTOMATIC_DISCOVERY_RANGE': 'LOCALHOST', 'ROS_STATIC_PEERS': ''}
@@ -106,16 +106,19 @@ class LocalGraph:
         """Start the nodes that a preset needs, and wait until they are ready."""
         names = node_names(load_config(preset, values=values), composed=composed)
         nodes = {name: self.start(name, {'preset': preset, **values}, namespace) for name in names}
-        topic = '/'.join(filter(None, (namespace, RESTART_TOPIC)))
 
         def ready() -> bool:
             for name, process in nodes.items():
                 if process.poll() is not None:
                     raise RuntimeError(f'{name} has ended: {self.log(process)}')
-            return self.node.count_subscribers('/' + topic) >= len(names)
+            return self.count_ready(namespace) >= len(names)
 
         self.wait(ready)
         return nodes
+
+    def count_ready(self, namespace: str = '') -> int:
+        """Return how many estimating nodes are ready."""
+        return self.node.count_publishers(_within(namespace, HEARTBEAT_TOPIC))
 
     def listen(self, topic: str, kind: type) -> list[Any]:
         """Return a list that collects a topic's messages during `wait`."""
@@ -124,8 +127,7 @@ class LocalGraph:
 
     def listen_to_stream(self, stream: str, namespace: str = '') -> Callable[[], Any]:
         """Return a function that gives all rows of a stream heard so far."""
-        topic = '/'.join(filter(None, (namespace, TOPICS[stream].name)))
-        messages = self.listen(topic, TOPICS[stream].type)
+        messages = self.listen(_within(namespace, TOPICS[stream].name), TOPICS[stream].type)
         return lambda: to_table(stream.removeprefix('global_'), messages)
 
     def wait(self, done: Callable[[], object]) -> None:
@@ -148,6 +150,10 @@ class LocalGraph:
     def log(self, process: subprocess.Popen) -> str:
         """Return what a process has printed so far."""
         return os.pread(self._logs[process].fileno(), 1 << 20, 0).decode(errors='replace')
+
+
+def _within(namespace: str, topic: str) -> str:
+    return f'{namespace}/{topic}' if namespace else topic
 
 
 def _claim_domain() -> tuple[socket.socket, int]:

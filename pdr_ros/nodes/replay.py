@@ -16,7 +16,8 @@ from pdr_ros.io.bags import check_ros_stamps, fill_sensor, in_arrival_order
 from pdr_ros.io.options import parse_pairs
 from pdr_ros.io.sensor_messages import set_stamp
 from pdr_ros.nodes.lifetime import run_node
-from pdr_ros.nodes.topics import RESTART_TOPIC, TOPICS
+from pdr_ros.nodes.pacing import Pacer
+from pdr_ros.nodes.topics import TOPICS
 from pdr_ros.parameters.replay import REPLAY
 from pdr_ros.playback import split_passes
 from pdr_ros.records import SECOND_NS, Recording
@@ -29,10 +30,10 @@ CLOCK_PERIOD_NS = SECOND_NS // 100
 
 
 class Player:
-    """Publishes each sensor with its own stamps, paced by the wall clock."""
+    """Publishes each sensor with its own stamps."""
 
-    def __init__(self, node: Node, recording: Recording, speed: float, clock: bool) -> None:
-        self._recording, self._speed = recording, speed
+    def __init__(self, node: Node, recording: Recording, pacer: Pacer, clock: bool) -> None:
+        self._recording, self._pacer = recording, pacer
         names = [name for name, rows in recording.streams().items() if len(rows)]
         self.publishers = {
             n: node.create_publisher(TOPICS[n].type, TOPICS[n].name, QUEUE) for n in names
@@ -42,12 +43,11 @@ class Player:
     def play(self) -> None:
         """Play the recording once."""
         for streams in split_passes(self._recording):
-            due_s, last_ns, clock_ns = time.monotonic(), None, 0
+            last_ns, clock_ns = None, 0
             for t_ns, name, row in in_arrival_order({n: streams[n] for n in self.publishers}):
-                pause_ns = 0 if last_ns is None else min(t_ns - last_ns, LONGEST_PAUSE_NS)
-                due_s, last_ns = due_s + pause_ns / SECOND_NS / self._speed, t_ns
-                if (wait_s := due_s - time.monotonic()) > 0.001:
-                    time.sleep(wait_s)
+                if last_ns is not None:
+                    self._pacer.wait(min(t_ns - last_ns, LONGEST_PAUSE_NS) / SECOND_NS)
+                last_ns = t_ns
                 if self._clock and t_ns >= clock_ns:
                     clock, clock_ns = Clock(), t_ns + CLOCK_PERIOD_NS
                     set_stamp(clock.clock, t_ns)
@@ -96,18 +96,20 @@ def _work(node: Node) -> None:
     recording = _read(values)
     for warning in recording.warnings:
         node.get_logger().warning(warning)
-    player = Player(node, recording, values['speed'], values['publish_clock'])
+    pacer = Pacer(node, values['speed'])
+    player = Player(node, recording, pacer, values['publish_clock'])
     give_up_s = time.monotonic() + values['patience_s']
-    imu, restart_topic = player.publishers['imu'], node.resolve_topic_name(RESTART_TOPIC)
+    imu = player.publishers['imu']
     while not (
         imu.get_subscription_count() >= max(node.count_subscribers(imu.topic_name), 1)
-        and node.count_subscribers(restart_topic) >= values['wait_for_nodes']
+        and pacer.count_nodes() >= values['wait_for_nodes']
     ):
         if time.monotonic() > give_up_s:
             node.get_logger().warning('not every listener has come; playing anyway')
             break
         _pause(node, 0.1)
     _pause(node, SETTLE_S if values['wait_for_nodes'] else DISCOVERY_S)
+    pacer.count_nodes()
     node.get_logger().info(f'playing {values["bag"]}')
     for _ in range(values['passes']):
         player.play()

@@ -16,7 +16,9 @@ from pdr_ros.records import EMPTY
 from pdr_ros.table import Table
 
 RESET_SERVICE = 'pdr/reset'
-RESTART_TOPIC = 'pdr/restart'  # tells the other nodes of a reset; subscribed to once they are ready
+# Internal, and hidden from `ros2 bag record` by their underscore.
+RESTART_TOPIC = 'pdr/_restart'  # tells the other nodes of a reset
+HEARTBEAT_TOPIC = 'pdr/_heartbeat'  # advertised once a node is ready
 
 
 class Topic(NamedTuple):

@@ -6,7 +6,7 @@ from pdr_ros.parameters.definition import Definition
 
 REPLAY = {
     'bag': Definition('', 'The recording: a bag, or anything else that `pdr run` reads.'),
-    'speed': Definition(1.0, 'Times real time.', (0.01, 100.0)),
+    'speed': Definition(1.0, 'Times real time, as far as the nodes keep up.', (0.01, 100.0)),
     'passes': Definition(1, 'How often to play it.', (1, 1_000_000)),
     'publish_clock': Definition(False, 'Publish `/clock`.'),
     'wait_for_nodes': Definition(
