@@ -9,3 +9,5 @@
       method: local_minimum
     odometry:
       method: inertial
+    drift:
+      yaw_rate_deg_s: 0.01

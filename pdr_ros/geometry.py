@@ -17,6 +17,7 @@ from pdr_ros.table import Array
 Vector = Any
 Quaternion = Any
 
+ZERO = (0.0, 0.0, 0.0)
 UP = (0.0, 0.0, 1.0)
 IDENTITY = (0.0, 0.0, 0.0, 1.0)
 

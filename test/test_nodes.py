@@ -184,9 +184,9 @@ def test_reset_and_initialpose(tmp_path):
         graph.wait(lambda: len(graph.heard['pdr/odom_global']) > 500)
         assert placed().position[0, 0] == pytest.approx(500, abs=0.5)
         assert np.linalg.norm(placed().position[500] - placed().position[0]) > 10
-        since_reset = steps()[int(np.flatnonzero(steps().number == 1)[-1]) :]
-        walked_m = since_reset.between(0, odom().t_ns[-1]).length_m.sum()
-        assert np.linalg.norm(odom().position[-1]) == pytest.approx(walked_m, abs=2)
+        reach_m = np.linalg.norm(odom().position, axis=1)
+        (fall,) = np.flatnonzero(np.diff(reach_m) < -1)
+        assert reach_m[fall + 1] < 0.1 and reach_m[-1] > 10
 
 
 @pytest.mark.parametrize(
@@ -272,12 +272,13 @@ def test_bad_input_ends_a_node_with_one_line(name, values, line):
 
 
 def test_plain_callbacks_give_the_same_result(tmp_path):
+    recording = Recording(corner('foot').imu)
     with LocalGraph() as graph:
         steps, odom = graph.listen_to_stream('steps'), graph.listen_to_stream('odom')
         start(graph, 'foot', {'node.batch_messages': False}, composed=True)
-        play(graph, tmp_path, corner('foot'))
-        hear_out(graph, corner('foot'))
-        assert_as_offline(steps(), odom(), corner('foot'), 'foot', 0.01)
+        play(graph, tmp_path, recording)
+        hear_out(graph, recording)
+        assert_as_offline(steps(), odom(), recording, 'foot', 0.01)
 
 
 def test_an_inbox_falls_back_when_the_direct_call_has_changed():

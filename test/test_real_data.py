@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from helpers import SHARED, estimate, needs_shared
+from helpers import SHARED, estimate, needs_shared, plane, with_imu
 
 from pdr_ros.errors import InputError
 from pdr_ros.io import ReadOptions, read_recording
@@ -21,13 +21,13 @@ recording = cache(lambda name: read_recording(RECORDINGS / name))
 # A little above the figures in docs/accuracy.md.
 CEILINGS = {
     '': {
-        'foot_walk': 0.22,
-        'foot_loop': 0.95,
+        'foot_walk': 0.18,
+        'foot_loop': 0.55,
         'foot_level': 0.05,
         'foot_strides': 0.3,
         'foot_distance': 1.5,
         'foot_sigma': 1.6,
-        'foot_run': 1.8,
+        'foot_run': 0.85,
         'foot_odd': 0.08,
         'foot_stairs': 0.6,
         'phone_steps': 1.35,
@@ -102,6 +102,14 @@ def test_accuracy(monkeypatch, preset, suite):
                 bench.Run(case, withheld, *tables(name, preset, withheld))
             )
     assert bench.SUITES[suite].figure(errors) <= CEILINGS[preset][suite]
+
+
+@pytest.mark.parametrize('name', ['gaitmap-2x20m-left', 'xio-long-walk', 'pyshoe-26-run'])
+def test_a_gyro_cut_to_a_narrow_range_gives_nearly_the_same_track(name):
+    whole = recording(name)
+    cut = with_imu(whole, gyro=whole.imu.gyro.clip(-5, 5))
+    tracks = [plane(estimate(source, 'foot').odom) for source in (whole, cut)]
+    assert 0 < np.abs(np.subtract(*tracks)).mean() < 1.0
 
 
 def test_a_foot_is_told_from_the_rest():

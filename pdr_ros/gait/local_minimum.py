@@ -13,7 +13,7 @@ import numpy as np
 from pdr_ros.compiled import Struct, compiled, tuning
 from pdr_ros.gait.detector import Window
 from pdr_ros.gait.swing import SwingDivider
-from pdr_ros.geometry import add, dot, norm, scale, subtract
+from pdr_ros.geometry import ZERO, add, dot, norm, scale, subtract
 from pdr_ros.parameters.gait import LocalMinimumParameters
 from pdr_ros.records import GRAVITY, Ticks, to_ticks
 from pdr_ros.table import Array
@@ -48,7 +48,7 @@ def measure_motion(accel: Array, gyro: Array, half: int, accel_weight: float) ->
     motion = np.empty(len(accel))
     for i in range(len(accel)):
         first, last = max(i - half, 0), min(i + half + 1, len(accel))
-        mean = (0.0, 0.0, 0.0)
+        mean = ZERO
         for j in range(first, last):
             mean = add(mean, accel[j], 1.0)
         mean = scale(mean, 1 / (last - first))

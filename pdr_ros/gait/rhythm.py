@@ -14,7 +14,7 @@ from pdr_ros.compiled import Struct, compiled, struct, tuning
 from pdr_ros.filters import gaussian_smooth
 from pdr_ros.gait.cycle import LONGEST_STEP, advance, is_peak, lowest, step_clock
 from pdr_ros.gait.detector import Window
-from pdr_ros.geometry import add, dot, norm, unit
+from pdr_ros.geometry import ZERO, add, dot, norm, unit
 from pdr_ros.parameters.gait import RhythmParameters
 from pdr_ros.records import TICK_HZ, Ticks
 from pdr_ros.sensors.vertical import BodyTicks, Vertical
@@ -113,7 +113,7 @@ def _is_carried(p: Struct, accel: Array, gyro: Array, i: int, established: bool)
     """
     last = min(i + AHEAD, len(accel) - 1)
     first, middle = max(last - 2 * COMPARED, 0), max(last - COMPARED, 0)
-    earlier = later = (0.0, 0.0, 0.0)
+    earlier = later = ZERO
     strength = spin = 0.0
     for j in range(first, last + 1):
         if j < middle:

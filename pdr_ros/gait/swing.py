@@ -9,12 +9,11 @@ from __future__ import annotations
 import numpy as np
 
 from pdr_ros.compiled import Struct, compiled, struct
-from pdr_ros.geometry import add, dot, norm, store, unit
+from pdr_ros.geometry import ZERO, add, dot, norm, store, unit
 from pdr_ros.records import TICK_S, Phase
 from pdr_ros.table import Array
 
-STANCE, PUSH_OFF = int(Phase.STANCE), int(Phase.PUSH_OFF)
-SWING, LANDING = int(Phase.SWING), int(Phase.LANDING)
+UNKNOWN, STANCE, PUSH_OFF, SWING, LANDING = map(int, Phase)  # for compiled loops
 LEAST_PITCH = 0.08  # rad: a reversal after less than this is a wobble
 
 
@@ -36,7 +35,7 @@ def _divide(s: Struct, stance: Array, gyro: Array) -> Array:
         pitch_rate = dot(gyro[i], unit(s.push))
         if stance[i]:
             s.phase, s.swung = STANCE, 0.0
-            store(s.push, (0.0, 0.0, 0.0))
+            store(s.push, ZERO)
         elif s.phase in (STANCE, PUSH_OFF):
             s.phase = SWING if pitch_rate < 0 and norm(s.push) > LEAST_PITCH else PUSH_OFF
             store(s.push, add(s.push, gyro[i], TICK_S))

@@ -8,7 +8,7 @@ from pdr_ros.compiled import Struct, compiled, tuning
 from pdr_ros.filters import norms
 from pdr_ros.gait.detector import Window
 from pdr_ros.gait.swing import SwingDivider
-from pdr_ros.geometry import add, dot, unit
+from pdr_ros.geometry import ZERO, add, dot, unit
 from pdr_ros.parameters.foot_gait import GlrtParameters, ThresholdParameters
 from pdr_ros.records import GRAVITY, Ticks, to_ticks
 from pdr_ros.table import Array
@@ -68,7 +68,7 @@ def glrt(accel: Array, gyro: Array, window: int, accel_sigma: float, gyro_sigma:
     """Return the test statistic of the window that starts at each tick."""
     statistic = np.zeros(len(accel))
     for i in range(len(accel)):
-        last, total = min(i + window, len(accel)), (0.0, 0.0, 0.0)
+        last, total = min(i + window, len(accel)), ZERO
         for k in range(i, last):
             total = add(total, accel[k], 1.0)
         for k in range(i, last):

@@ -7,17 +7,19 @@ import math
 import numpy as np
 
 from pdr_ros.compiled import Struct, compiled, struct, tuning
-from pdr_ros.geometry import Vector, add, norm, rotate, scale, store, subtract
+from pdr_ros.gait.swing import STANCE, UNKNOWN
+from pdr_ros.geometry import UP, Vector, add, blend, inverse, norm, rotate, scale, store, subtract
 from pdr_ros.odometry import strapdown as ins
 from pdr_ros.odometry.foot_path import LOST, MOVING, PLANTED, FootPath
 from pdr_ros.parameters.odometry import InertialParameters
-from pdr_ros.records import NEVER_NS, TICK_NS, TICK_S, Phase, Ticks
+from pdr_ros.records import NEVER_NS, TICK_NS, TICK_S, Ticks
 from pdr_ros.sensors.clipping import REACH, lost_rate
 from pdr_ros.table import Array
 
-UNKNOWN, STANCE = int(Phase.UNKNOWN), int(Phase.STANCE)
 GLIDING_SPEED = 0.3  # m/s
 LEAP_M = 1.8  # a longer stride is not on stairs, and its height is less sure
+CLIPPED_RAD = 0.02  # restored within a stride, beyond which its tilt needs help
+CLIPPED_DRIFT_S = 0.02  # yaw drift, 1 σ, over the square of the restored rate
 MAX_BIAS = 0.1  # rad/s: a steady rate above this is a turn
 REST_TICKS = 20  # to either side of a tick at true rest
 LONGEST_DOUBT = 150  # ticks without a stance after which the detector is always believed
@@ -37,7 +39,9 @@ class FootFilter:
             last_ns=NEVER_NS,
             flight=0,
             footprint=np.zeros(3),
-            highest_rate=np.zeros(3),
+            sole=np.zeros(3),  # up in the sensor's axes, as the foot has stood of late
+            highest_rate=0.0,
+            restored=0.0,  # the angle, since the last footprint
             look_ahead=look_ahead,
         )
         self.biases = (self._state.accel_bias, self._state.gyro_bias)
@@ -71,14 +75,16 @@ def _follow(
         if t_ns[i] - foot.last_ns > TICK_NS or phase[n] == UNKNOWN or foot.flight > LONGEST_FLIGHT:
             foot.contact = LOST
         foot.last_ns = t_ns[i]
+        lost_rad_s = 0.0
         if foot.contact == LOST:
             _await_stance(s, foot, accel[i], gyro[i], phase[n])
         else:
-            _predict(s, foot, p, accel, seen, interval_s[i], i)
+            lost_rad_s = _predict(s, foot, p, accel, seen, interval_s[i], i)
             _correct(s, foot, p, seen, i, phase[n])
         store(position[n], s.position)
         store(orientation[n], s.orientation)
-        contact[n], yaw_drift[n] = foot.contact, ins.gyro_bias_sigma(s)
+        contact[n] = foot.contact
+        yaw_drift[n] = ins.gyro_bias_sigma(s) + CLIPPED_DRIFT_S * lost_rad_s**2
     return position, orientation, contact, yaw_drift
 
 
@@ -95,13 +101,12 @@ def _await_stance(s: Struct, foot: Struct, accel: Vector, gyro: Vector, phase: i
 @compiled
 def _predict(
     s: Struct, foot: Struct, p: Struct, accel: Array, gyro: Array, interval_s: float, i: int
-) -> None:
-    highest = foot.highest_rate
-    lost = (
-        lost_rate(gyro, i, 0, highest),
-        lost_rate(gyro, i, 1, highest),
-        lost_rate(gyro, i, 2, highest),
-    )
+) -> float:
+    """Advance by a tick, and return the size of the rate that had to be restored."""
+    for axis in range(3):
+        foot.highest_rate = max(foot.highest_rate, abs(gyro[i, axis]))
+    lost = lost_rate(gyro, i, foot.highest_rate)
+    foot.restored += norm(lost) * TICK_S
     rate = add(gyro[i], lost, 1.0)
     ins.propagate(s, accel[i], rate)
     coarse = max(interval_s / (2 * TICK_S), 1.0) ** 2  # lost samples were only guessed at
@@ -112,6 +117,7 @@ def _predict(
     ins.add_noise(s, ins.GYRO_BIAS, p.gyro_bias_walk)
     doubt = rotate(s.orientation, scale(lost, p.clipping_noise * TICK_S))
     ins.add_noise_along(s, ins.ATTITUDE, doubt)
+    return norm(lost)
 
 
 @compiled
@@ -119,20 +125,29 @@ def _correct(s: Struct, foot: Struct, p: Struct, gyro: Array, i: int, phase: int
     sigma = p.stance_speed_m_s + p.stance_lever_m * norm(gyro[i])  # a rolling foot moves the sensor
     if phase != STANCE or _is_gliding(s, foot, p, sigma):
         if foot.contact == PLANTED:
-            store(foot.footprint, s.position)
-            ins.leave_footprint(s)
+            _lift_off(s, foot)
         foot.contact, foot.flight = MOVING, foot.flight + 1
         return
+    if foot.contact == MOVING and foot.restored > CLIPPED_RAD:
+        ins.update_tilt(s, foot.sole, p.sole_rad)
     foot.contact, foot.flight = PLANTED, 0
     ins.update_zero_velocity(s, sigma)
     if norm(subtract(gyro[i], s.gyro_bias)) < MAX_BIAS:
-        unrest = unrest_at(gyro, i)
+        unrest = _unrest_at(gyro, i)
         if unrest < p.rest_rate_rad_s:
             ins.update_zero_rate(s, gyro[i], 0.002 + 0.4 * unrest)
     ins.apply_error(s)
     x, y, climb = subtract(s.position, foot.footprint)
     if abs(climb) < p.level_tolerance_m * (3.0 if math.hypot(x, y) > LEAP_M else 1.0):
         ins.update_level(s, foot.footprint[2])
+
+
+@compiled
+def _lift_off(s: Struct, foot: Struct) -> None:
+    store(foot.footprint, s.position)
+    store(foot.sole, blend(foot.sole, rotate(inverse(s.orientation), UP), 0.3))
+    foot.restored = 0.0
+    ins.leave_footprint(s)
 
 
 @compiled
@@ -144,7 +159,7 @@ def _is_gliding(s: Struct, foot: Struct, p: Struct, sigma: float) -> bool:
 
 
 @compiled
-def unrest_at(gyro: Array, i: int) -> float:
+def _unrest_at(gyro: Array, i: int) -> float:
     """Return how much the rate varies nearby. In a walk's stance the foot keeps rolling."""
     unrest = 0.0
     for j in range(max(i - REST_TICKS, 0), min(i + REST_TICKS + 1, len(gyro))):

@@ -30,7 +30,7 @@ class InertialFilter(Protocol):
 
     @property
     def biases(self) -> tuple[Array, ...]:
-        """The arrays that hold what it has learned of the sensor."""
+        """The arrays that hold what it has learned: of the accelerometer, then of the gyro."""
 
     def follow(self, ticks: Ticks, ready: slice, phase: Array, flush: bool) -> FootPath:
         """Take the ready ticks with their phases, and return the path that has become final."""

@@ -9,6 +9,7 @@ from pdr_ros.gait.swing import STANCE
 from pdr_ros.geometry import (
     IDENTITY,
     UP,
+    ZERO,
     Vector,
     add,
     diagonal_rows,
@@ -100,7 +101,7 @@ def _follow(
             s.contact = PLANTED if standing else MOVING
         elif standing and norm(gyro[i]) < 1.0 and abs(norm(accel[i]) - GRAVITY) < 1.0:
             store(s.q, multiply(level(rotate(s.q, accel[i])), s.q))
-            store(s.velocity, (0.0, 0.0, 0.0))
+            store(s.velocity, ZERO)
             s.contact = PLANTED
         if s.contact == PLANTED:
             _update_zero_velocity(s, p)

@@ -1,10 +1,9 @@
 """The backward pass of the foot filters, for a whole recording.
 
-Later samples tell two things about earlier ones. One is the gyro's bias: only the quietest
-rests of the whole recording are learned from, and if those come late, a second run starts from
-what they showed. The other is the drift within a swing, which shows
-only at the next footprint; it is carried back over the swing in which it grew. No covariances are
-stored, so the memory is that of the path.
+Later samples tell two things about earlier ones. One is the sensor's biases, so a second run starts
+from what the first has learned. The other is the drift within a swing, which shows only at the next
+footprint; it is carried back over the swing in which it grew. No covariances are stored, so the
+memory is that of the path.
 """
 
 from __future__ import annotations
@@ -15,13 +14,11 @@ import numpy as np
 
 from pdr_ros.compiled import compiled
 from pdr_ros.geometry import add, store, subtract, vector
-from pdr_ros.odometry.foot_filter import unrest_at
 from pdr_ros.odometry.foot_path import MOVING, PLANTED, FootPath, InertialFilter
 from pdr_ros.parameters import Config
 from pdr_ros.records import Ticks
 from pdr_ros.table import Array
 
-QUIET = 2.0  # a rest counts if it is within this factor of the quietest
 BETTER = 2.0  # times as well must the gyro bias be known later than at the first stride
 
 
@@ -43,29 +40,15 @@ class FootSmoother:
             return FootPath.zeros()
         ticks, phase = Ticks.join(self._ticks), np.concatenate(self._phases)
         self._ticks, self._phases = [], []
-        rest_rad_s = min(QUIET * _least_unrest(ticks.gyro), self._config.inertial.rest_rate_rad_s)
-        config = self._config.updated({'inertial.rest_rate_rad_s': rest_rad_s})
-        first, second, everything = (
-            self._new_filter(config),
-            self._new_filter(config),
-            slice(0, len(ticks)),
-        )
-        path = first.follow(ticks, everything, phase, True)
+        first, second = self._new_filter(self._config), self._new_filter(self._config)
+        path = first.follow(ticks, slice(0, len(ticks)), phase, True)
         drift = path.yaw_drift[path.contact == MOVING]
-        if len(drift) and drift[0] > BETTER * path.yaw_drift.min():
-            for bias, learned in zip(second.biases, first.biases):
-                bias[:] = learned
-            path = second.follow(ticks, everything, phase, True)
+        rested_late = len(drift) and drift[0] > BETTER * path.yaw_drift.min()
+        for bias, learned in zip(second.biases, first.biases[: 2 if rested_late else 1]):
+            bias[:] = learned
+        path = second.follow(ticks, slice(0, len(ticks)), phase, True)
         _carry_back(path.position, path.contact)
         return path
-
-
-@compiled
-def _least_unrest(gyro: Array) -> float:
-    least = np.inf
-    for i in range(0, len(gyro), 5):
-        least = min(least, unrest_at(gyro, i))
-    return max(least, 1e-3)
 
 
 @compiled

@@ -1,7 +1,7 @@
 """Strapdown integration with a 15-state error filter, and the updates that a foot allows.
 
 The error state is what must be added to the estimate; attitude error is in the world's axes.
-Position error counts from the last footprint: `drift.py` accounts for the walk as a whole.
+Position and yaw errors count from the last footprint: `drift.py` accounts for the whole walk.
 """
 
 from __future__ import annotations
@@ -12,6 +12,7 @@ from pdr_ros.compiled import Struct, compiled, struct
 from pdr_ros.geometry import (
     IDENTITY,
     UP,
+    ZERO,
     Vector,
     add,
     cross_rows,
@@ -31,12 +32,11 @@ from pdr_ros.records import GRAVITY, TICK_S
 
 POSITION, VELOCITY, ATTITUDE, ACCEL_BIAS, GYRO_BIAS = 0, 3, 6, 9, 12
 HEIGHT, YAW, STATES = POSITION + 2, ATTITUDE + 2, 15
-ZERO = (0.0, 0.0, 0.0)
 
-# Which states each update may correct. Standing still hardly shows yaw or gyro bias, and what a
-# filter would read into it about them comes from the errors that its model leaves out.
+# Which states each update may correct. A footprint hardly shows the gyro's bias, and what a filter
+# would read into it about that comes from the errors that its model leaves out.
+BY_FOOTPRINT = (np.arange(STATES) < GYRO_BIAS).astype(float)
 BY_RATE = (np.arange(STATES) != YAW).astype(float)
-BY_SPEED = BY_RATE * (np.arange(STATES) < GYRO_BIAS)
 
 
 def initial_state(accel_bias_sigma: float, gyro_bias_sigma: float) -> Struct:
@@ -130,7 +130,17 @@ def gyro_bias_sigma(s: Struct) -> float:
 def update_zero_velocity(s: Struct, sigma: float) -> None:
     """Observe that the foot stands still."""
     for axis in range(3):
-        observe_state(s.error, s.covariance, VELOCITY + axis, -s.velocity[axis], sigma**2, BY_SPEED)
+        speed = s.velocity[axis]
+        observe_state(s.error, s.covariance, VELOCITY + axis, -speed, sigma**2, BY_FOOTPRINT)
+
+
+@compiled
+def update_tilt(s: Struct, up_body: Vector, sigma: float) -> None:
+    """Observe that this axis of the sensor points up."""
+    correction = level(rotate(s.orientation, up_body))
+    for axis in range(2):
+        angle = 2 * correction[axis]
+        observe_state(s.error, s.covariance, ATTITUDE + axis, angle, sigma**2, BY_FOOTPRINT)
 
 
 @compiled
@@ -150,9 +160,10 @@ def update_level(s: Struct, floor: float) -> None:
 
 @compiled
 def leave_footprint(s: Struct) -> None:
-    """Count position error from here on."""
+    """Count position and yaw error from here on, so that a stance corrects only its own stride."""
     for axis in range(3):
         reset_state(s.covariance, POSITION + axis, 0.0)
+    reset_state(s.covariance, YAW, 0.0)
 
 
 @compiled

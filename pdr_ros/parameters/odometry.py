@@ -36,6 +36,9 @@ class InertialParameters:
     clipping_noise: float = parameter(
         5.0, 'Attitude error per tick, as a multiple of the angle restored in it.', (0.0, 100.0)
     )
+    sole_rad: float = parameter(
+        0.06, 'How far from its recent tilt a foot lands, 1 σ; used after clipping.', (0.01, 100.0)
+    )
     accel_bias_walk: float = parameter(0.001, 'Accelerometer bias noise, m/s².', (0.0, 0.5))
     gyro_bias_walk: float = parameter(2e-5, 'Gyro bias noise, rad/s.', (0.0, 0.01))
     stance_speed_m_s: float = parameter(0.02, 'Speed of a standing foot, 1 σ.', (1e-4, 1.0))

@@ -1,42 +1,55 @@
-"""Restores the peaks that a gyro's range cut off."""
+"""Restores the peaks that a gyro's range cut off.
+
+The range is not known, but all axes share it, so only a reading near the highest so far can have
+been clipped. The sensor's own low-pass rounds a plateau off, and makes a mere spike of a short one.
+"""
 
 from __future__ import annotations
 
+import math
+
 from pdr_ros.compiled import compiled
+from pdr_ros.geometry import Vector
 from pdr_ros.table import Array
 
-LOWEST_RANGE = 4.0  # rad/s
-FLAT = 0.975  # a plateau stays above this share of the highest reading so far
+LOWEST_RANGE = 4.0  # rad/s: just under 245 deg/s
+FLAT = 0.9  # a plateau stays above this share of the highest reading so far
+MOST_LOST = 3.0  # rad/s: steep flanks promise more, but real peaks level off
 REACH = 24  # ticks: the longest plateau, and so how far this looks to either side
 
 
 @compiled
-def lost_rate(gyro: Array, i: int, axis: int, highest: Array) -> float:
-    """Estimate by how much tick `i` reads too low, and keep `highest` up to date.
+def lost_rate(gyro: Array, i: int, highest: float) -> Vector:
+    """Estimate by how much tick `i` reads too low, given the highest reading up to it."""
+    x, y, z = gyro[:, 0], gyro[:, 1], gyro[:, 2]
+    return _lost(x, i, highest), _lost(y, i, highest), _lost(z, i, highest)
 
-    A cubic spans the plateau with the slopes at its two ends. A round peak that never clipped
-    already has that shape, so little is added to it.
+
+@compiled
+def _lost(rate: Array, i: int, highest: float) -> float:
+    """Span the plateau with a cubic that has the slopes at its two ends.
+
+    A round peak that never clipped already has that shape, so little is added to it.
     """
-    size = abs(gyro[i, axis])
-    highest[axis] = max(highest[axis], size)
-    if size < max(LOWEST_RANGE, FLAT * highest[axis]):
+    floor = FLAT * highest
+    if abs(rate[i]) < max(LOWEST_RANGE, floor):
         return 0.0
-    sign = 1.0 if gyro[i, axis] > 0 else -1.0
-    floor, first, last = FLAT * highest[axis], i, i
-    while first > 2 and i - first < REACH - 2 and sign * gyro[first - 1, axis] >= floor:
+    sign, first, last = math.copysign(1.0, rate[i]), i, i
+    while first > 2 and i - first < REACH - 2 and sign * rate[first - 1] >= floor:
         first -= 1
-    while last < len(gyro) - 3 and last - i < REACH - 2 and sign * gyro[last + 1, axis] >= floor:
+    while last < len(rate) - 3 and last - i < REACH - 2 and sign * rate[last + 1] >= floor:
         last += 1
-    if first < 2 or last > len(gyro) - 3 or last == first:
+    if first < 2 or last > len(rate) - 3:
         return 0.0
     for j in range(first, last + 1):
-        if FLAT * sign * gyro[j, axis] > highest[axis]:
+        if FLAT * sign * rate[j] > highest:
             return 0.0  # still rising: a new peak, not a limit
-    rise = _steepness(sign, gyro[first, axis], gyro[first - 1, axis], gyro[first - 2, axis])
-    fall = _steepness(sign, gyro[last, axis], gyro[last + 1, axis], gyro[last + 2, axis])
+    rise = _steepness(sign, rate[first], rate[first - 1], rate[first - 2])
+    fall = _steepness(sign, rate[last], rate[last + 1], rate[last + 2])
     length = last - first + 1.0
     u = (i - first + 0.5) / length
-    return sign * length * u * (1 - u) * (rise * (1 - u) + fall * u)
+    cubic = length * u * (1 - u) * (rise * (1 - u) + fall * u)
+    return sign * cubic / math.hypot(1.0, cubic / MOST_LOST)
 
 
 @compiled

@@ -8,13 +8,14 @@ from pdr_ros.compiled import compiled
 from pdr_ros.filters import norms
 from pdr_ros.health import Health
 from pdr_ros.records import GRAVITY, SECOND_NS, Imu
+from pdr_ros.sensors.clipping import LOWEST_RANGE
 from pdr_ros.table import Array
 
 WINDOW_NS = 4 * SECOND_NS
 WINDOW_SAMPLES = 20_000  # also ends a window, should the stamps not
 JUDGED_SAMPLES = 1000
 USELESS_RATE_HZ = 10.0
-LOWEST_RANGES = {'accel': 19.0, 'gyro': 4.0}  # just under 2 g and 245 deg/s
+LOWEST_RANGES = {'accel': 19.0, 'gyro': LOWEST_RANGE}  # the first is just under 2 g
 
 
 class ImuMonitor:

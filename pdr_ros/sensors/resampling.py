@@ -10,11 +10,9 @@ from __future__ import annotations
 import numpy as np
 
 from pdr_ros.compiled import Struct, compiled, struct
-from pdr_ros.geometry import Vector, add, blend, cross, scale, store, vector
+from pdr_ros.geometry import ZERO, Vector, add, blend, cross, scale, store, vector
 from pdr_ros.records import NEVER_NS, SECOND_NS, TICK_NS, TICK_S, Imu, Ticks
 from pdr_ros.table import Array
-
-ZERO = (0.0, 0.0, 0.0)
 
 
 class Resampler:
