@@ -9,9 +9,12 @@
       window_steps: 1.0
     odometry:
       method: steps
+      hindsight_m: 40.0
     drift:
       scale: 0.07
       position_m: 0.15
       height_m: 0.03
       yaw_rate_deg_s: 0.1
       north_deg: 7.0
+    learning:
+      compass_memory_m: 100.0

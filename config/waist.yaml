@@ -15,9 +15,12 @@
       length: pendulum
     odometry:
       method: steps
+      hindsight_m: 40.0
     drift:
       scale: 0.06
       position_m: 0.1
       height_m: 0.03
       yaw_rate_deg_s: 0.1
       north_deg: 7.0
+    learning:
+      compass_memory_m: 100.0

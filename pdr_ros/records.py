@@ -135,6 +135,7 @@ class Headings(Table):
     variance: Array = column()
     reference: Array = column(dtype=np.uint8)
     disturbed: Array = column(dtype=bool)
+    correction: Array = column()
     orientation: Array = column(4)
     start_ns: Array = column(dtype=np.int64)
 

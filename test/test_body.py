@@ -10,6 +10,7 @@ from helpers import (
     TRUE_NORTH,
     assert_sound,
     degrees_between,
+    errors_m,
     estimate,
     walk,
     with_imu,
@@ -67,6 +68,14 @@ def test_a_jog_is_counted_and_named():
     steps = estimate(made.recording, 'handheld').steps
     assert len(steps) == len(made.step_t_s)
     assert np.mean((steps.motion == Motion.RUN) == (made.step_motion == Motion.RUN)) > 0.93
+
+
+def test_fumbling_after_a_stop_is_not_walking():
+    made = walk((Leg(stand_s=2), Leg(20), Leg(stand_s=6)), 'handheld', rate_hz=100)
+    imu = made.recording.imu
+    bump = np.exp(-(((imu.t_s - made.step_t_s[-1] - 1.1) / 0.1) ** 2))
+    fumbled = with_imu(made.recording, accel=imu.accel * (1 + 0.13 * bump[:, None]))
+    assert len(estimate(fumbled, 'handheld').steps) == 20
 
 
 @pytest.mark.parametrize('swing_rad', [0.0, 2.0])
@@ -136,6 +145,33 @@ def test_gyro_bias_is_learned_at_rest():
         with_imu(made.recording, gyro=made.recording.imu.gyro + 0.02), 'handheld'
     ).steps
     assert degrees_between(steps.yaw[-1], steps.yaw[1]) < 4
+
+
+def test_gyro_bias_is_learned_in_a_trembling_hand():
+    made = walk((Leg(stand_s=25), Leg(40)), 'handheld', rate_hz=100, with_sensors=())
+    imu = made.recording.imu
+    tremor = 0.06 * np.sin(imu.t_s[:, None] * [7, 9, 11])
+    bias = np.radians(2.0) * imu.accel[0] / 9.8  # about the vertical, where tilt cannot show it
+    steps = estimate(with_imu(made.recording, gyro=imu.gyro + tremor + bias), 'handheld').steps
+    assert degrees_between(steps.yaw[-1], steps.yaw[1]) < 12  # unlearned, it would be 43
+
+
+def test_an_uncalibrated_gyro_is_found_out_while_walking():
+    turn = Leg(4, turn_deg=90)
+    made = walk((Leg(stand_s=0.1), Leg(60), turn, Leg(40), turn, Leg(60)), 'handheld', rate_hz=50)
+    biased = with_imu(made.recording, gyro=made.recording.imu.gyro + np.radians([2, -1.5, 2]))
+    assert yaw_errors(estimate(biased, 'handheld', TRUE_NORTH), made)[-60:].max() < 8
+
+
+def test_the_way_walked_by_a_wrong_north_is_made_up_for():
+    made = walk((Leg(stand_s=0.1), Leg(100)), 'handheld', rate_hz=50)
+    mag = made.recording.mag
+    near_iron = (mag.t_s < 5)[:, None] * np.array([0, 12e-6, 0])
+    recording = Recording(made.recording.imu, Mag(mag.t_ns, mag.field + near_iron))
+    amended = estimate(recording, 'handheld', TRUE_NORTH).odom
+    plain = estimate(recording, 'handheld', TRUE_NORTH | {'odometry.hindsight_m': 0}).odom
+    assert errors_m(amended, made.truth)[-1] < 0.8 * errors_m(plain, made.truth)[-1]
+    assert np.linalg.norm(np.diff(amended.position, axis=0), axis=1).max() < 0.06
 
 
 @pytest.mark.parametrize('name', ['handheld', 'waist_gps'])

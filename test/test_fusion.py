@@ -132,6 +132,23 @@ def test_a_compass_that_is_a_quarter_turn_wrong_is_overruled():
     assert errors[t_s > 60].max() < 7
 
 
+def test_a_north_learned_from_poor_fixes_gives_way_to_the_compass():
+    made = town(indoors=((30.0, 1e4),))
+    fixes = made.recording.fixes
+    here = Plane(HERE.lat, HERE.lon, HERE.alt)
+    seen = np.array([here.project(lat, lon) for lat, lon in zip(fixes.lat, fixes.lon)])
+    lat, lon = here.locate(seen * np.exp(1j * np.radians(25)))
+    recording = dataclasses.replace(
+        with_fixes(made, lat=lat, lon=lon), velocities=Velocities.zeros()
+    )
+    recalled, kept = (
+        estimate(recording, 'handheld', values).statuses.yaw_offset[-1]
+        + np.radians(HERE.declination_deg)
+        for values in ({}, {'learning.compass_memory_m': 0})
+    )
+    assert kept > np.radians(10) and abs(recalled) < 0.6 * kept
+
+
 @pytest.mark.parametrize('noise_deg', [0.0, 3e-6])
 def test_confident_fixes_that_stay_at_the_door_are_refused(noise_deg):
     made = town()

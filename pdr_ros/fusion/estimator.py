@@ -93,6 +93,9 @@ class Estimator(ABC):
         """Where the walker is in `map`."""
         return complex(*self.x[POSITION])
 
+    def recall_north(self, yaw_offset: float, variance: float, walked_m: float) -> None:  # noqa: B027
+        """Use the turn from `odom` to `map` that a compass has kept to over this distance."""
+
     def revised_gain(self, x: Array, covariance: Array) -> tuple[complex, float] | None:
         """Return the gain and yaw variance of a smoothed state, if the state holds them."""
         return None

@@ -19,6 +19,7 @@ from pdr_ros.table import Array
 
 GAIN, DRIFT, ERROR, STATES = slice(2, 4), 4, slice(5, 7), 7
 AIMED_VARIANCE = math.radians(17.0) ** 2
+BROKEN_COMPASS = math.radians(45.0)  # a larger error is unlikely to go away
 SLOWEST_M_S = 0.5
 LEAST_SCALE = 0.04  # of the scale's prior, so that a foot too can learn
 STEADY_SHARE = 0.35  # of the odometry's drift rates, for what changes slowly enough to learn
@@ -103,6 +104,17 @@ class LearningEstimator(Estimator):
         misfit = pair(measured) - rows @ self.x
         if self._distance(misfit, rows, noise) < 3.0**2:
             self._observe(misfit, rows, noise)
+
+    def recall_north(self, yaw_offset: float, variance: float, walked_m: float) -> None:
+        """Use the compass's north. Its errors come and go, so one that was learned must fade."""
+        if not (self._aimed and self._p.compass_memory_m and walked_m > 0.1):
+            return
+        rows = np.zeros((1, STATES))
+        rows[0, GAIN] = pair(1j / self.gain.conjugate())
+        misfit = math.remainder(yaw_offset - cmath.phase(self.gain), math.tau)
+        doubt = 1 + (misfit / BROKEN_COMPASS) ** 4
+        noise = doubt * variance * self._p.compass_memory_m / walked_m
+        self._observe(np.array([misfit]), rows, np.array([[noise]]))
 
     @property
     def gain(self) -> complex:

@@ -41,11 +41,15 @@ class Locator:
         self.modes, self.refusal = Modes(self._p), ''
         self._stuck, self._started_ns = StuckDetector(), NEVER_NS
         self._reference, self._yaw_variance = Reference.RELATIVE, 0.0
+        self._north: float | None = None  # the turn from `odom` to `map`, by the compass
 
     def advance(self, move: Move, t_ns: int, walked: complex) -> None:
         """Follow the odometry to an event, at which it has got to `walked`."""
         if self.arbiter:
             self.arbiter.advance(move)
+            if self.plane and self._north is not None and self._reference != Reference.RELATIVE:
+                variance = max(self._yaw_variance, LEAST_NORTH_VARIANCE)
+                self.arbiter.estimator.recall_north(self._north, variance, abs(move.shift))
             self.altitude_variance += ALTITUDE_WALK_M**2 * abs(move.shift)
             self._confirm(t_ns, walked)
 
@@ -143,7 +147,8 @@ class Locator:
                 text = 'fusion: declination is unknown without pygeomag, and is learned instead'
                 self._health.report('declination', text)
         variance = min(max(self._yaw_variance, LEAST_NORTH_VARIANCE), MOST_NORTH_VARIANCE)
-        estimator.aim(None if angle is None else -angle, variance)
+        self._north = None if angle is None else -angle
+        estimator.aim(self._north, variance)
 
     def _confirm(self, t_ns: int, walked: complex) -> None:
         """Fix `map`'s origin, once a first fix that jumped would have been found out."""

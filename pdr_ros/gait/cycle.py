@@ -8,6 +8,7 @@ from pdr_ros.compiled import Struct, compiled, struct
 from pdr_ros.gait.swing import LANDING, PUSH_OFF, STANCE, SWING
 from pdr_ros.table import Array
 
+STOPPED = 1.5  # times the usual spacing without a step, after which the walker stands
 LONGEST_STEP = 135  # ticks; after a longer wait, a step starts a new bout
 
 
@@ -33,7 +34,7 @@ def advance(clock: Struct, stepped: bool) -> int:
         return LANDING
     if share < 0.8:
         return SWING
-    return PUSH_OFF if share < 1.5 else STANCE
+    return PUSH_OFF if share < STOPPED else STANCE
 
 
 @compiled

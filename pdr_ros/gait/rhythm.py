@@ -12,7 +12,7 @@ import numpy as np
 
 from pdr_ros.compiled import Struct, compiled, struct, tuning
 from pdr_ros.filters import gaussian_smooth
-from pdr_ros.gait.cycle import LONGEST_STEP, advance, is_peak, lowest, step_clock
+from pdr_ros.gait.cycle import LONGEST_STEP, STOPPED, advance, is_peak, lowest, step_clock
 from pdr_ros.gait.detector import Window
 from pdr_ros.geometry import ZERO, add, dot, norm, unit
 from pdr_ros.parameters.gait import RhythmParameters
@@ -23,7 +23,7 @@ from pdr_ros.table import Array
 AHEAD, BEHIND = 70, 330  # ticks in view
 VALLEY = 45  # ticks to either side of a peak in which its valleys lie
 SHORTEST_STEP = 26
-ESTABLISHED = 6  # steps in a row
+ESTABLISHED = 3  # steps in a row
 MOST_TRUST = 2.0  # enough to carry a bout over three doubtful peaks
 EARLY = 40  # ticks; a later peak is never early, or a missed step would halve the rhythm for good
 COMPARED = 100  # ticks of signal that must repeat
@@ -67,8 +67,12 @@ def _detect(
     for i in range(start, end):
         if clock.since >= LONGEST_STEP:
             bout.height = bout.trust = 0.0
+        stopped = clock.since >= STOPPED * clock.period
+        if stopped:  # what comes next is often the phone being taken out, so it must convince
+            bout.trust = min(bout.trust, 0.5)
+        established = clock.in_a_row >= ESTABLISHED and not stopped
         stepped = clock.since >= SHORTEST_STEP and is_peak(signal, i, 10, SHORTEST_STEP)
-        stepped = stepped and _is_carried(p, accel, gyro, i, clock.in_a_row >= ESTABLISHED)
+        stepped = stepped and _is_carried(p, accel, gyro, i, established)
         phases[i - start] = advance(clock, stepped and _is_step(clock, bout, p, signal, i))
     return phases
 

@@ -33,7 +33,7 @@ class AdaptiveEkf:
         """Return the attitude at each tick."""
         out = Attitude.empty(len(ticks))
         states = self._filter, self._alignment, self._accel, self._field
-        _update(*states, self._tuning, ticks.accel, ticks.gyro, field * 1e6, *out)
+        _update(*states, self._tuning, ticks.accel, ticks.gyro, field * 1e6, out)
         return out
 
 
@@ -59,10 +59,7 @@ def _update(
     accel: Array,
     gyro: Array,
     field: Array,
-    orientation: Array,
-    variance: Array,
-    absolute: Array,
-    disturbed: Array,
+    out: Attitude,
 ) -> None:
     for i in range(len(accel)):
         store(s.q, align(a, s.q, accel[i], field[i]))
@@ -77,12 +74,12 @@ def _update(
                 fields, size, norm(a.field), p.field_deviation, p.field_spread
             )
             ekf.observe_direction(s, unit(a.field), unit(field[i]), doubt)
-            disturbed[i] = abs(size - norm(a.field)) > 0.15 * norm(a.field)
+            out.disturbed[i] = abs(size - norm(a.field)) > 0.15 * norm(a.field)
             # The paper takes the reference field as known; here it is the mean of those seen.
             x, y, z = rotate(s.q, field[i])
             share = max(1 / fields.count, TICK_S / REFERENCE_S)
             a.field[1] += share * (math.hypot(x, y) - a.field[1])
             a.field[2] += share * (z - a.field[2])
         ekf.apply_error(s)
-        store(orientation[i], s.q)
-        variance[i], absolute[i] = yaw_variance(a, field[i]), a.absolute
+        store(out.orientation[i], s.q)
+        out.yaw_variance[i], out.absolute[i] = yaw_variance(a, field[i]), a.absolute

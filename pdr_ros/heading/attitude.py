@@ -17,13 +17,13 @@ class Attitude(NamedTuple):
     yaw_variance: Array
     absolute: Array
     disturbed: Array
+    correction: Array  # the sum of the yaw's corrections so far; 0 where a filter cannot tell
 
     @classmethod
     def empty(cls, count: int) -> Attitude:
         """Return room for a filter's loop to fill."""
-        return cls(
-            np.empty((count, 4)), np.empty(count), np.zeros(count, bool), np.zeros(count, bool)
-        )
+        absolute, disturbed = np.zeros(count, bool), np.zeros(count, bool)
+        return cls(np.empty((count, 4)), np.empty(count), absolute, disturbed, np.zeros(count))
 
 
 class AttitudeFilter(Protocol):

@@ -31,6 +31,7 @@ def compass_state() -> Struct:
         covariance=np.zeros((STATES, STATES)),
         started=False,
         calibrated=False,
+        extra_drift=0.0,
         misfit=0.0,
         astray_s=0.0,
         last=np.zeros(3),
@@ -55,8 +56,8 @@ def azimuth_variance(s: Struct) -> float:
 
 
 @compiled
-def drift(s: Struct, p: Struct) -> None:
-    """Advance by one period, in which the gyro's frame turns a little."""
+def drift(s: Struct, p: Struct) -> float:
+    """Advance by one period, and return by how much the gyro's frame has turned in it."""
     x, y, angle = s.x[FIELD], s.x[FIELD + 1], s.x[DRIFT] * PERIOD_S
     s.x[FIELD], s.x[FIELD + 1] = x - angle * y, y + angle * x
     sideways, c = (-y, x), s.covariance
@@ -73,6 +74,17 @@ def drift(s: Struct, p: Struct) -> None:
         c[FIELD + axis, FIELD + axis] += 0.02**2 * PERIOD_S
         c[OFFSET + axis, OFFSET + axis] += p.offset_walk_ut**2 * PERIOD_S
     c[DRIFT, DRIFT] += math.radians(p.drift_walk_deg_s) ** 2 * PERIOD_S
+    return angle
+
+
+@compiled
+def revise_drift(s: Struct, removed: float, sigma: float) -> None:
+    """Allow for a drift just taken out of the gyro, and for a larger one than was expected."""
+    if removed * s.x[DRIFT] > 0:
+        s.x[DRIFT] -= math.copysign(min(abs(removed), abs(s.x[DRIFT])), removed)
+    if s.started and sigma > s.extra_drift:
+        s.covariance[DRIFT, DRIFT] += sigma**2 - s.extra_drift**2
+        s.extra_drift = sigma
 
 
 @compiled

@@ -18,12 +18,9 @@ from pdr_ros.geometry import (
     Quaternion,
     Vector,
     about_z,
-    add,
-    blend,
     inverse,
     level,
     multiply,
-    norm,
     rotate,
     rotation,
     scale,
@@ -31,14 +28,13 @@ from pdr_ros.geometry import (
     subtract,
     wrap,
 )
-from pdr_ros.heading import compass
+from pdr_ros.heading import compass, gyro_bias
 from pdr_ros.heading.attitude import Attitude
 from pdr_ros.parameters import Config
 from pdr_ros.records import NEVER_NS, TICK_HZ, TICK_NS, TICK_S, Ticks
 from pdr_ros.table import Array
 
 COMPASS_TICKS = round(compass.PERIOD_S * TICK_HZ)
-REST_S, REST_RAD_S, REST_M_S2, MAX_BIAS = 1.0, 0.025, 0.4, 0.06
 KNOWN_NORTH = math.radians(25.0) ** 2
 ANY_NORTH = 10.0  # rad^2: even one reading of a calibrated sensor beats none
 GAP_TURN_RAD_S = 0.3  # 1 σ of a turn that was not seen
@@ -49,7 +45,7 @@ class DecoupledFilter:
 
     def __init__(self, config: Config) -> None:
         self._tuning, self._compass_tuning = tuning(config.decoupled), tuning(config.compass)
-        self._compass = compass.compass_state()
+        self._bias, self._compass = gyro_bias.bias_state(), compass.compass_state()
         self._state = struct(
             last_ns=NEVER_NS,
             count=0,
@@ -60,15 +56,11 @@ class DecoupledFilter:
             low_pass=butterworth(math.sqrt(2) / (2 * math.pi * config.decoupled.gravity_s)),
             memory=np.zeros((3, 2)),
             force=np.zeros(3),
-            bias=np.zeros(3),
-            mean_gyro=np.zeros(3),
-            mean_accel=np.zeros(3),
-            rest_s=0.0,
-            rested_s=0.0,
             anchored=False,
             absolute=False,
             anchor=0.0,
             yaw=0.0,
+            correction=0.0,
             yaw_sigma=0.0,
             drift=math.radians(config.drift.yaw_rate_deg_s),
             north_variance=math.radians(config.drift.north_deg) ** 2,
@@ -77,24 +69,15 @@ class DecoupledFilter:
     def update(self, ticks: Ticks, phase: Array, field: Array) -> Attitude:
         """Return the attitude at each tick."""
         out = Attitude.empty(len(ticks))
-        tunings = self._tuning, self._compass_tuning
-        _update(
-            self._state,
-            self._compass,
-            *tunings,
-            ticks.t_ns,
-            ticks.accel,
-            ticks.gyro,
-            phase,
-            field,
-            *out,
-        )
+        states = self._state, self._bias, self._compass, self._tuning, self._compass_tuning
+        _update(*states, ticks.t_ns, ticks.accel, ticks.gyro, phase, field, out)
         return out
 
 
 @compiled
 def _update(
     s: Struct,
+    b: Struct,
     c: Struct,
     p: Struct,
     pc: Struct,
@@ -103,30 +86,27 @@ def _update(
     gyro: Array,
     phase: Array,
     field: Array,
-    orientation: Array,
-    variance: Array,
-    absolute: Array,
-    disturbed: Array,
+    out: Attitude,
 ) -> None:
     for i in range(len(t_ns)):
         if s.last_ns != NEVER_NS and t_ns[i] - s.last_ns > TICK_NS:
             _bridge_gap(s, c, (t_ns[i] - s.last_ns) / TICK_NS * TICK_S)
         s.last_ns, s.age_s = t_ns[i], s.age_s + TICK_S
-        _learn_bias_at_rest(s, accel[i], gyro[i])
-        store(
-            s.strapdown, multiply(s.strapdown, rotation(scale(subtract(gyro[i], s.bias), TICK_S)))
-        )
-        levelled = _level(s, p, accel[i])
         walking = phase[i] > STANCE
+        change = gyro_bias.learn_standing(b, accel[i], gyro[i], walking, s.age_s)
+        turn = rotation(scale(subtract(gyro[i], b.bias), TICK_S))
+        store(s.strapdown, multiply(s.strapdown, turn))
+        levelled = _level(s, b, p, accel[i])
+        compass.revise_drift(c, rotate(levelled, change)[2], gyro_bias.unseen_sigma(b))
         s.walked_s += walking * TICK_S
-        if s.rest_s < REST_S:
-            s.yaw_sigma += s.drift * TICK_S
+        if not gyro_bias.is_resting(b):
+            s.yaw_sigma += math.hypot(s.drift, gyro_bias.unseen_sigma(b)) * TICK_S
         if s.count % COMPASS_TICKS == 0 or not c.started:
             _find_north(s, c, pc, levelled, field[i], walking)
         s.count += 1
-        store(orientation[i], multiply(about_z(s.yaw), levelled))
-        variance[i] = min(s.yaw_sigma, math.pi / 2) ** 2 + s.absolute * s.north_variance
-        absolute[i], disturbed[i] = s.absolute, c.disturbed
+        store(out.orientation[i], multiply(about_z(s.yaw), levelled))
+        out.yaw_variance[i] = min(s.yaw_sigma, math.pi / 2) ** 2 + s.absolute * s.north_variance
+        out.absolute[i], out.disturbed[i], out.correction[i] = s.absolute, c.disturbed, s.correction
 
 
 @compiled
@@ -139,20 +119,7 @@ def _bridge_gap(s: Struct, c: Struct, gap_s: float) -> None:
 
 
 @compiled
-def _learn_bias_at_rest(s: Struct, accel: Vector, gyro: Vector) -> None:
-    share = TICK_S / min(s.age_s, 0.5)
-    store(s.mean_gyro, blend(s.mean_gyro, gyro, share))
-    store(s.mean_accel, blend(s.mean_accel, accel, share))
-    steady = norm(subtract(gyro, s.mean_gyro)) < REST_RAD_S
-    still = steady and norm(subtract(accel, s.mean_accel)) < REST_M_S2
-    s.rest_s = s.rest_s + TICK_S if still and norm(s.mean_gyro) < MAX_BIAS else 0.0
-    if s.rest_s >= REST_S:
-        s.rested_s = min(s.rested_s + TICK_S, 10.0)
-        store(s.bias, blend(s.bias, s.mean_gyro, TICK_S / s.rested_s))
-
-
-@compiled
-def _level(s: Struct, p: Struct, accel: Vector) -> Quaternion:
+def _level(s: Struct, b: Struct, p: Struct, accel: Vector) -> Quaternion:
     """Return the orientation with its tilt corrected, and learn bias from that correction."""
     force = rotate(s.strapdown, accel)
     starting = s.age_s < p.gravity_s
@@ -166,7 +133,8 @@ def _level(s: Struct, p: Struct, accel: Vector) -> Quaternion:
     store(s.tilt, multiply(correction, s.tilt))
     levelled = multiply(s.tilt, s.strapdown)
     if s.age_s > 2 * p.gravity_s:
-        store(s.bias, add(s.bias, rotate(inverse(levelled), correction), -2 / p.bias_s))
+        turn = scale(rotate(inverse(levelled), correction), 2.0)
+        gyro_bias.learn_from_tilt(b, turn, p.bias_s, s.age_s)
     return levelled
 
 
@@ -174,8 +142,7 @@ def _level(s: Struct, p: Struct, accel: Vector) -> Quaternion:
 def _find_north(
     s: Struct, c: Struct, p: Struct, levelled: Quaternion, field: Vector, walking: bool
 ) -> None:
-    if c.started:
-        compass.drift(c, p)
+    expected = s.yaw - (compass.drift(c, p) if c.started else 0.0)
     if not math.isnan(field[0]):
         compass.read(c, p, levelled, scale(field, 1e6), walking)
     variance = compass.azimuth_variance(c)
@@ -187,5 +154,6 @@ def _find_north(
         s.anchored, s.anchor = True, 0.0 if s.absolute else compass.azimuth(c) - s.yaw
         s.yaw = compass.azimuth(c) - s.anchor
     s.yaw += wrap(compass.azimuth(c) - s.anchor - s.yaw)
+    s.correction += wrap(s.yaw - expected)
     if s.absolute:
         s.yaw_sigma = math.sqrt(min(variance, KNOWN_NORTH))

@@ -59,6 +59,5 @@ class FootKalmanFilter:
         self._moving = int(moving.max(initial=self._moving))
         sigma = np.minimum(self._drift * TICK_S * moving, math.pi / 2)
         variance = sigma**2 + absolute * self._north_variance
-        return Attitude(
-            yaw_all(path.orientation, turn), variance, absolute, np.zeros(len(ticks), bool)
-        )
+        disturbed = np.zeros(len(ticks), bool)
+        return Attitude(yaw_all(path.orientation, turn), variance, absolute, disturbed, turn)

@@ -37,7 +37,7 @@ class GradientDescentFilter:
     def update(self, ticks: Ticks, phase: Array, field: Array) -> Attitude:
         """Return the attitude at each tick."""
         out = Attitude.empty(len(ticks))
-        _update(self._state, self._alignment, ticks.accel, ticks.gyro, field, *out[:3])
+        _update(self._state, self._alignment, ticks.accel, ticks.gyro, field, out)
         return out
 
 
@@ -62,20 +62,11 @@ def descend(q: Quaternion, accel: Vector, gyro: Vector, field: Vector, gain: flo
 
 
 @compiled
-def _update(
-    s: Struct,
-    a: Struct,
-    accel: Array,
-    gyro: Array,
-    field: Array,
-    orientation: Array,
-    variance: Array,
-    absolute: Array,
-) -> None:
+def _update(s: Struct, a: Struct, accel: Array, gyro: Array, field: Array, out: Attitude) -> None:
     for i in range(len(accel)):
         q = descend(
             align(a, s.orientation, accel[i], field[i]), accel[i], gyro[i], field[i], s.gain
         )
         store(s.orientation, q)
-        store(orientation[i], q)
-        variance[i], absolute[i] = yaw_variance(a, field[i]), a.absolute
+        store(out.orientation[i], q)
+        out.yaw_variance[i], out.absolute[i] = yaw_variance(a, field[i]), a.absolute

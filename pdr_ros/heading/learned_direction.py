@@ -20,6 +20,7 @@ from pdr_ros.table import Array
 LASTING, RECENT = 0, 1
 RECENT_S = 2.0
 DISSENT, DISSENT_S, CLEAR = math.radians(50.0), 1.5, 0.5
+REVERSAL, REVERSAL_S = math.radians(130.0), 4.0  # the sway tells its line better than its sense
 PRIOR_S = 5.0  # the walking that it takes to outweigh the guess that a regrip was no turn
 REWIND = 100  # ticks by which a regrip is noticed late
 READ_SIGMA, SWAY_SIGMA, UNKNOWN_SIGMA = math.radians(4.0), math.radians(15.0), math.pi / 3**0.5
@@ -99,11 +100,12 @@ def _gather(s: Struct, p: Struct, terms: Array) -> None:
         s.sums[RECENT, k] += terms[k] - s.sums[RECENT, k] * TICK_S / RECENT_S
     s.prior_s *= 1 - TICK_S / p.memory_s
     recent, clarity = sway.direction_of(s.sums[RECENT])
-    dissenting = clarity > CLEAR and abs(wrap(recent - s.settled)) > DISSENT
+    apart = abs(wrap(recent - s.settled))
+    dissenting = clarity > CLEAR and apart > DISSENT
     if clarity > CLEAR and abs(wrap(recent - s.offset)) < DISSENT / 3:
         s.settled = s.offset
     s.dissent_s = s.dissent_s + TICK_S if dissenting else 0.0
-    if s.dissent_s > DISSENT_S:
+    if s.dissent_s > (REVERSAL_S if apart > REVERSAL else DISSENT_S):
         for k in range(sway.TERMS):
             s.sums[LASTING, k] = s.sums[RECENT, k]
         s.dissent_s, s.prior_s, s.overruled, s.settled = 0.0, 0.0, True, recent

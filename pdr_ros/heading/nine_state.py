@@ -63,7 +63,7 @@ class NineStateFilter:
         """Return the attitude at each tick."""
         out = Attitude.empty(len(ticks))
         _update(
-            self._state, self._alignment, self._tuning, ticks.accel, ticks.gyro, phase, field, *out
+            self._state, self._alignment, self._tuning, ticks.accel, ticks.gyro, phase, field, out
         )
         return out
 
@@ -87,10 +87,7 @@ def _update(
     gyro: Array,
     phase: Array,
     field: Array,
-    orientation: Array,
-    variance: Array,
-    absolute: Array,
-    disturbed: Array,
+    out: Attitude,
 ) -> None:
     for i in range(len(accel)):
         usable = WEAKEST_T < norm(field[i]) < STRONGEST_T
@@ -110,9 +107,9 @@ def _update(
             error = north_error(rotate(s.q, north))
             observe_state(s.error, s.covariance, YAW, error, p.compass_rad**2, ALL)
         _feed_back(s)
-        store(orientation[i], s.q)
-        variance[i], absolute[i] = yaw_variance(a, north), a.absolute
-        disturbed[i] = not usable and not math.isnan(field[i, 0])
+        store(out.orientation[i], s.q)
+        out.yaw_variance[i], out.absolute[i] = yaw_variance(a, north), a.absolute
+        out.disturbed[i] = not usable and not math.isnan(field[i, 0])
 
 
 @compiled

@@ -21,7 +21,13 @@ class HeadingRows:
         self._start_ns: int | None = None
 
     def pick(
-        self, attitudes: Attitudes, yaw: Array, variance: Array, reference: Array, disturbed: Array
+        self,
+        attitudes: Attitudes,
+        yaw: Array,
+        variance: Array,
+        reference: Array,
+        disturbed: Array,
+        correction: Array,
     ) -> tuple[Headings, Attitudes]:
         """Take one value per tick, and return the rows to publish."""
         if self._start_ns is None and len(attitudes):
@@ -35,6 +41,7 @@ class HeadingRows:
             variance[rows],
             reference[rows],
             disturbed[rows],
+            correction[rows],
             attitudes.orientation,
             np.full(len(rows), self._start_ns or 0, np.int64),
         )

@@ -65,18 +65,18 @@ class HeadingStage:
         field = self._field.at(ticks.t_ns, mag)
         has_gyro = not len(ticks) or not math.isnan(ticks.gyro[0, 0])
         if not has_gyro:  # the filter still finds which way is up
-            ticks, field = (
-                dataclasses.replace(ticks, gyro=np.zeros_like(ticks.gyro)),
-                field * np.nan,
-            )
-        orientation, variance, absolute, disturbed = self._filter.update(ticks, phase, field)
+            ticks = dataclasses.replace(ticks, gyro=np.zeros_like(ticks.gyro))
+            field = field * np.nan
+        found = self._filter.update(ticks, phase, field)
+        orientation, variance = found.orientation, found.yaw_variance
         yaw, of_direction = self._direction.follow(ticks, phase, orientation)
         if not has_gyro:
             yaw[:], variance[:], of_direction[:] = 0.0, UNKNOWN_YAW_VARIANCE, 0.0
         if self._declination:
-            turn = -self._declination * absolute
+            turn = -self._declination * found.absolute
             orientation, yaw = yaw_all(orientation, turn), wrap(yaw + turn)
         attitudes = Attitudes(ticks.t_ns, ticks.accel, measured.gyro, orientation, variance)
+        reference = found.absolute * self._north
         return self._rows.pick(
-            attitudes, yaw, variance + of_direction, absolute * self._north, disturbed
+            attitudes, yaw, variance + of_direction, reference, found.disturbed, found.correction
         )

@@ -49,7 +49,7 @@ class TwoStageFilter:
         out, row = Attitude.empty(len(ticks)), 0
         states = self._filter, self._alignment, self._swing, self._tuning
         while (
-            row := _until_landing(*states, ticks.accel, ticks.gyro, phase, field, row, *out[:3])
+            row := _until_landing(*states, ticks.accel, ticks.gyro, phase, field, row, out)
         ) < len(ticks):
             self._feed_back()
         return out
@@ -81,9 +81,7 @@ def _until_landing(
     phase: Array,
     field: Array,
     first: int,
-    orientation: Array,
-    variance: Array,
-    absolute: Array,
+    out: Attitude,
 ) -> int:
     """Filter from row `first`, and stop before the row at which a swing is over."""
     for i in range(first, len(phase)):
@@ -108,6 +106,6 @@ def _until_landing(
         swing.count, swing.flight = swing.count + 1, 0 if standing else swing.flight + 1
         if standing:
             store(swing.start, s.q)
-        store(orientation[i], s.q)
-        variance[i], absolute[i] = yaw_variance(a, field[i]), a.absolute
+        store(out.orientation[i], s.q)
+        out.yaw_variance[i], out.absolute[i] = yaw_variance(a, field[i]), a.absolute
     return len(phase)

@@ -31,6 +31,7 @@ def fill_heading(message: Any, row: Row) -> None:
     """Fill a `Heading`."""
     message.yaw, message.variance = row['yaw'], row['variance']
     message.reference, message.disturbed = row['reference'], row['disturbed']
+    message.correction = row['correction']
     _set_quaternion(message.orientation, row['orientation'])
     set_stamp(message.start, row['start_ns'])
 
@@ -42,6 +43,7 @@ def read_heading(message: Any) -> Row:
         'variance': message.variance,
         'reference': message.reference,
         'disturbed': message.disturbed,
+        'correction': message.correction,
         'orientation': (*xyz(message.orientation), message.orientation.w),
         'start_ns': stamp_ns(message.start),
     }

@@ -81,6 +81,7 @@ class InertialStage:
             poses.yaw_variance + of_walker,
             bearings.reference,
             bearings.disturbed,
+            bearings.turn,
         )
         return steps, headings, attitudes, self._track.make(poses, of_walker)
 

@@ -9,9 +9,21 @@ from __future__ import annotations
 import numpy as np
 
 from pdr_ros.compiled import Struct, compiled, struct
-from pdr_ros.geometry import about_z, add, multiply, norm, rotate, scale, store, vector, wrap
+from pdr_ros.geometry import (
+    Vector,
+    about_z,
+    add,
+    multiply,
+    norm,
+    rotate,
+    scale,
+    store,
+    vector,
+    wrap,
+)
 from pdr_ros.health import Health
 from pdr_ros.odometry.drift import GAP_S
+from pdr_ros.odometry.hindsight import amend, hindsight_state, note_correction
 from pdr_ros.odometry.track import Poses, TrackMaker
 from pdr_ros.parameters import Config
 from pdr_ros.records import NEVER_NS, SECOND_NS, Baro, Headings, Steps, Track
@@ -33,6 +45,7 @@ class OdometryStage:
     def __init__(self, config: Config, health: Health) -> None:
         self._headings, self._steps = Headings.zeros(), Steps.zeros()
         self._altimeter, self._track = Altimeter(config.baro), TrackMaker(config)
+        self._hindsight = hindsight_state(config.odometry.hindsight_m)
         self._state = struct(
             last_ns=NEVER_NS,
             start_ns=NEVER_NS,
@@ -60,7 +73,8 @@ class OdometryStage:
         absolute = rows.reference > 0
         position, yaw, velocity, yaw_rate, orientation, blind = _follow(
             self._state,
-            (rows.t_ns, rows.yaw, rows.orientation, rows.start_ns, absolute),
+            self._hindsight,
+            (rows.t_ns, rows.yaw, rows.correction, rows.orientation, rows.start_ns, absolute),
             (steps.t_ns, steps.duration_s, steps.length_m, steps.displacement),
             baro_m,
             has_baro,
@@ -82,25 +96,27 @@ class OdometryStage:
 
 @compiled
 def _follow(
-    s: Struct, headings: tuple, steps: tuple, baro_m: Array, has_baro: Array, flush: bool
+    s: Struct,
+    hindsight: Struct,
+    headings: tuple,
+    steps: tuple,
+    baro_m: Array,
+    has_baro: Array,
+    flush: bool,
 ) -> tuple[Array, ...]:
-    t_ns, heading, sensor, start_ns, absolute = headings
+    t_ns, heading, correction, sensor, start_ns, absolute = headings
     step_ns, duration_s, length_m, displacement = steps
     n, k = len(t_ns), 0
     position, velocity, orientation = np.empty((n, 3)), np.zeros((n, 3)), np.empty((n, 4))
     yaw, yaw_rate, blind = np.empty(n), np.empty(n), np.zeros(n, np.bool_)
     for i in range(n):
         dt = min((t_ns[i] - s.last_ns) / SECOND_NS, GAP_S)
+        note_correction(hindsight, correction[i], start_ns[i] != s.start_ns)
         _steer(s, heading[i], start_ns[i], absolute[i], dt)
         while k < len(step_ns) and step_ns[k] <= t_ns[i] + LEAD_NS:
-            store(s.owed, add(s.owed, rotate(about_z(s.turn), displacement[k]), 1.0))
-            s.owed_length, s.due_s, s.walked = (
-                s.owed_length + length_m[k],
-                PAY_STEPS * duration_s[k],
-                True,
-            )
-            fastest = max(CATCH_UP_M_S, 1.5 * length_m[k] / duration_s[k])
-            s.due_s, k = max(s.due_s, s.owed_length / fastest), k + 1
+            step = amend(hindsight, rotate(about_z(s.turn), displacement[k]))
+            _owe(s, step, length_m[k], duration_s[k])
+            k += 1
         if flush:  # no row may follow, so clear the debt within those that remain
             s.due_s = min(s.due_s, max((n - i) * dt, s.owed_length / 5.0))
         share = min(dt / max(s.due_s, 1e-9), 1.0)
@@ -115,6 +131,14 @@ def _follow(
         store(orientation[i], multiply(about_z(s.turn), sensor[i]))
         yaw[i], yaw_rate[i] = s.yaw, s.yaw_rate
     return position, yaw, velocity, yaw_rate, orientation, blind
+
+
+@compiled
+def _owe(s: Struct, step: Vector, length_m: float, duration_s: float) -> None:
+    store(s.owed, add(s.owed, step, 1.0))
+    s.owed_length, s.walked = s.owed_length + length_m, True
+    fastest = max(CATCH_UP_M_S, 1.5 * length_m / duration_s)
+    s.due_s = max(PAY_STEPS * duration_s, s.owed_length / fastest)
 
 
 @compiled

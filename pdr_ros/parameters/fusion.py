@@ -62,7 +62,10 @@ class LearningParameters:
     error_memory_s: float = parameter(20.0, 'How long the first persists.', (0.1, 3600.0))
     velocity_m_s: float = parameter(0.7, 'Error of a velocity, 1 σ on each axis.', (0.01, 100.0))
     drift_memory_s: float = parameter(300.0, 'How long a yaw drift persists.', (1.0, 1e5))
-    wander: float = parameter(3.0, 'Position noise, in units of `drift.position_m`.', (0.0, 100.0))
+    compass_memory_m: float = parameter(
+        0.0, "How far a compass's error persists; 0 for good, as a foot's does.", (0.0, 1e6)
+    )
+    wander: float = parameter(2.5, 'Position noise, in units of `drift.position_m`.', (0.0, 100.0))
     yaw_walk: float = parameter(
         6.0, 'Yaw noise over one metre, in seconds of `drift.yaw_rate_deg_s`.', (0.0, 1000.0)
     )

@@ -57,7 +57,9 @@ class DecoupledParameters:
     """Our attitude filter."""
 
     gravity_s: float = parameter(3.0, 'Time over which the force is averaged.', (0.1, 30.0))
-    bias_s: float = parameter(40.0, 'Time in which gyro bias is learned in motion.', (5.0, 1e6))
+    bias_s: float = parameter(
+        40.0, 'Time in which a small gyro bias is learned in motion.', (5.0, 1e6)
+    )
 
 
 @dataclass(frozen=True)

@@ -9,12 +9,17 @@ from pdr_ros.parameters.definition import parameter
 
 @dataclass(frozen=True)
 class OdometryParameters:
-    """Which graph runs."""
+    """The odometry; its method decides which graph runs."""
 
     method: str = parameter(
         'inertial',
         '`inertial` integrates a foot; `steps` adds up steps and headings.',
         choices=('inertial', 'steps'),
+    )
+    hindsight_m: float = parameter(
+        0.0,
+        '`steps`: when the compass corrects the yaw, make up for about this much of the way.',
+        (0.0, 1000.0),
     )
 
 

@@ -1,0 +1,40 @@
+"""Makes up for the way that was walked before the compass corrected the yaw.
+
+A yaw that is found wrong now was wrong before, so the recent path should turn with it. `odom` may
+not jump, so the shift that this calls for is added to the next steps, a little to each.
+"""
+
+from __future__ import annotations
+
+import math
+
+from pdr_ros.compiled import Struct, compiled, struct
+from pdr_ros.geometry import Vector, wrap
+
+SHARE = 0.5  # of a correction; the rest is drift since then, or the compass's own error
+MOST_ADDED = 0.3  # as a share of a step's length
+
+
+def hindsight_state(memory_m: float) -> Struct:
+    """Return the state of a walk that has not begun. Vectors in it are x + i y."""
+    return struct(memory_m=memory_m, correction=0.0, recent=0j, shift=0j)
+
+
+@compiled
+def note_correction(s: Struct, correction: float, restarted: bool) -> None:
+    """Take the heading's sum of corrections, which begins anew if its node has restarted."""
+    if restarted:
+        s.recent = 0j
+    s.shift += 1j * SHARE * wrap(correction - s.correction) * s.recent
+    s.correction = correction
+
+
+@compiled
+def amend(s: Struct, step: Vector) -> Vector:
+    """Return a step's displacement with its part of the shift."""
+    length_m = math.hypot(step[0], step[1])
+    added = s.shift * min(MOST_ADDED * length_m / max(abs(s.shift), 1e-9), 1.0)
+    moved = complex(step[0], step[1]) + added
+    s.shift -= added
+    s.recent = (s.recent + moved) * math.exp(-length_m / s.memory_m) if s.memory_m else 0j
+    return moved.real, moved.imag, step[2]
