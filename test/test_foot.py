@@ -11,6 +11,7 @@ from helpers import (
     errors_m,
     estimate,
     plane,
+    preset,
     walk,
     with_imu,
 )
@@ -18,6 +19,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pdr_ros.evaluation import align
+from pdr_ros.pipeline import Pipeline
 from pdr_ros.records import Mag, Motion, Phase, Recording, Reference
 from pdr_ros.simulation.plan import Leg, Person
 from pdr_ros.simulation.sensors import SensorErrors
@@ -58,6 +60,24 @@ def test_a_start_in_mid_swing_loses_only_that_stride():
     result = estimate(Recording(made.recording.imu[made.recording.imu.t_s > 3.4]), 'foot')
     assert len(result.steps) == 14
     assert result.distance_m == pytest.approx(made.step_length_m[2:].sum(), rel=0.01)
+
+
+def test_strides_without_gait_phases_do_not_turn_the_walker():
+    recording = Recording(walk('line', rate_hz=100, seat_deg=(20, 10, 5)).recording.imu)
+    whole = estimate(recording, 'foot')
+    heard = whole.phases[(whole.phases.t_s < 8) | (whole.phases.t_s > 20)]
+    node = Pipeline(preset('foot'), ('inertial',))
+    odom = node.push(imu=recording.imu, phases=heard, flush=True)['odom']
+    assert degrees_between(odom.yaw[1100], whole.odom.yaw[1100]) < 3
+
+
+def test_a_large_gyro_bias_is_learned_at_rest_and_named():
+    made = walk((Leg(stand_s=5), Leg(60), Leg(stand_s=1)), rate_hz=100, with_sensors=())
+    biased = with_imu(made.recording, gyro=made.recording.imu.gyro + 0.1)
+    result = estimate(biased, 'foot')
+    assert ate_m(result, made) < 0.3
+    assert 'pdr calibrate imu' in result.warnings[0]
+    assert estimate(biased, 'foot', {'calibration.gyro_bias_rad_s': [0.1] * 3}).warnings == []
 
 
 def test_a_circle_gives_a_steady_forward_twist():

@@ -7,7 +7,7 @@ from pdr_ros.errors import InputError
 from pdr_ros.gait.stage import DETECTORS
 from pdr_ros.heading.stage import DIRECTIONS, FILTERS
 from pdr_ros.parameters import definitions, load_config, presets
-from pdr_ros.parameters.files import preset_named_in, preset_path
+from pdr_ros.parameters.files import preset_named_in, preset_path, read_parameter_file
 from pdr_ros.parameters.reference import reference
 from pdr_ros.steps.stage import CLASSIFIERS, LENGTHS
 
@@ -85,3 +85,9 @@ def test_a_mistake_is_named_with_its_cure(tmp_path, text, hint):
 def test_parts_that_do_not_fit_are_refused():
     with pytest.raises(InputError, match="needs a foot's gait.method"):
         load_config('handheld', values={'step.length': 'double_integral'})
+
+
+def test_a_topic_in_qos_overrides_keeps_its_letter_case(tmp_path):
+    path = tmp_path / 'qos.yaml'
+    path.write_text('qos_overrides:\n  /Anna/imu:\n    subscription:\n      depth: 5\n')
+    assert read_parameter_file(path) == {'qos_overrides./Anna/imu.subscription.depth': 5}

@@ -112,6 +112,13 @@ def test_a_gyro_cut_to_a_narrow_range_gives_nearly_the_same_track(name):
     assert 0 < np.abs(np.subtract(*tracks)).mean() < 1.0
 
 
+def test_an_accelerometer_cut_to_2_g_gives_nearly_the_same_distance():
+    whole = recording('llio-36')
+    cut = with_imu(whole, accel=whole.imu.accel.clip(-19.6, 19.6))
+    distances_m = [estimate(source, 'foot').distance_m for source in (whole, cut)]
+    assert distances_m[1] == pytest.approx(distances_m[0], rel=0.035)
+
+
 def test_a_foot_is_told_from_the_rest():
     for name, meta in metas().items():
         imu = recording(name).imu

@@ -45,28 +45,17 @@ def calibrate_steps(recording: Recording, config: Config, distance_m: float | No
 
 def _scale_by_gnss(steps: Steps, fixes: Fixes) -> tuple[float, float]:
     """Return the median ratio over straight stretches, and the distance that those cover."""
-    fixes = fixes[
-        (np.abs(fixes.lat) <= 90)
-        & np.isfinite(fixes.lon)
-        & (fixes.lat != 0)
-        & ~(fixes.h_acc > GOOD_ACCURACY_M)
-    ]
+    placed = (np.abs(fixes.lat) <= 90) & np.isfinite(fixes.lon) & (fixes.lat != 0)
+    fixes = fixes[placed & ~(fixes.h_acc > GOOD_ACCURACY_M)]
+    fixes = fixes[np.argsort(fixes.t_ns)]
     ratios, total_m, start = [], 0.0, 0
-    while start < len(fixes) and (end := fixes.count_until(fixes.t_ns[start] + STRETCH_NS)) < len(
-        fixes
-    ):
-        end = max(end, start + 1)
+    while len(fixes) and (end := fixes.count_until(fixes.t_ns[start] + STRETCH_NS)) < len(fixes):
         these = steps.between(fixes.t_ns[start], fixes.t_ns[end])
-        path_m, chord_m = (
-            these.length_m.sum(),
-            np.linalg.norm(these.displacement[:, :2].sum(axis=0)),
-        )
+        path_m = these.length_m.sum()
+        chord_m = np.linalg.norm(these.displacement[:, :2].sum(axis=0))
         if path_m > LEAST_STRETCH_M and (chord_m > STRAIGHT * path_m or chord_m == 0):
-            true_m = abs(
-                Plane(fixes.lat[start], fixes.lon[start], 0.0).project(
-                    fixes.lat[end], fixes.lon[end]
-                )
-            )
+            plane = Plane(fixes.lat[start], fixes.lon[start], 0.0)
+            true_m = abs(plane.project(fixes.lat[end], fixes.lon[end]))
             ratios.append(true_m / (chord_m or path_m))
             total_m += true_m
         start = end

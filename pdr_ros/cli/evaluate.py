@@ -67,10 +67,8 @@ def evaluate(
         if outage:
             ends = evaluation.outage_errors(found, config, outage, smooth)
             figures['outages'] = len(ends)
-            figures['outage_median_m'], figures['outage_worst_m'] = (
-                statistics.median(ends),
-                max(ends),
-            )
+            figures['outage_median_m'] = statistics.median(ends)
+            figures['outage_worst_m'] = max(ends)
     if not len(true) and not meta.closed_loop:
         result.warnings.append('with no truth, closure_m is an error only if the walk was a loop')
     for warning in result.warnings:

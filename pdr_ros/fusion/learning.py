@@ -60,10 +60,8 @@ class LearningEstimator(Estimator):
         walked_m, dt = abs(move.shift), move.duration_s
         turning_s = min(dt, 2.0) if walked_m > 0.1 * dt else 0.0
         turn = cmath.exp(1j * self.x[DRIFT] * turning_s)
-        drift_kept, error_kept = (
-            math.exp(-turning_s / p.drift_memory_s),
-            math.exp(-dt / p.error_memory_s),
-        )
+        drift_kept = math.exp(-turning_s / p.drift_memory_s)
+        error_kept = math.exp(-dt / p.error_memory_s)
         transition = np.diag([1.0, 1.0, 0.0, 0.0, drift_kept, error_kept, error_kept])
         transition[POSITION, GAIN] = product_matrix(move.shift)
         transition[GAIN, GAIN] = product_matrix(turn)

@@ -18,10 +18,8 @@ def smooth_anchors(anchors: Anchors, estimator: Estimator) -> Anchors:
         gain = np.linalg.solve(link.predicted_covariance, link.transition @ link.covariance).T
         x = link.x + gain @ (x - link.predicted_x)
         covariance = link.covariance + gain @ (covariance - link.predicted_covariance) @ gain.T
-        smoothed.position[row], smoothed.covariance[row] = (
-            complex(*x[POSITION]),
-            covariance[POSITION, POSITION],
-        )
+        smoothed.position[row] = complex(*x[POSITION])
+        smoothed.covariance[row] = covariance[POSITION, POSITION]
         if (revised := estimator.revised_gain(x, covariance)) is not None:
             smoothed.gain[row], smoothed.yaw_variance[row] = revised
         link = link.earlier

@@ -44,11 +44,8 @@ class FusionStage:
     latency_s = 0.0
 
     def __init__(self, config: Config, health: Health, smooth: bool = False) -> None:
-        self._has_datum, self._datum_alt, self._smooth = (
-            config.fusion.has_datum,
-            config.fusion.datum[2],
-            smooth,
-        )
+        self._has_datum, self._datum_alt = config.fusion.has_datum, config.fusion.datum[2]
+        self._smooth = smooth
         self._locator = Locator(config, health, smooth)
         self._path = struct(
             last_ns=NEVER_NS, due_ns=NEVER_NS, at=0j, walked=0j, variance=0.0, unseen=0.0
@@ -115,13 +112,13 @@ class FusionStage:
         taken = self._steps.count_until(t_ns)
         if locator.arbiter and self._last:
             last_ns, last_walked, last_unseen, last_variance = self._last
-            duration_s, gained = (
-                (t_ns - last_ns) / SECOND_NS,
-                max(yaw_variance - last_variance, 0.0),
-            )
-            shift, steps = complex(walked - last_walked), self._steps[:taken]
             move = Move(
-                min(duration_s, 3600.0), shift, unseen - last_unseen, gained, height_m, steps
+                duration_s=min((t_ns - last_ns) / SECOND_NS, 3600.0),
+                shift=complex(walked - last_walked),
+                unseen_variance=unseen - last_unseen,
+                yaw_variance=max(yaw_variance - last_variance, 0.0),
+                height_m=height_m,
+                steps=self._steps[:taken],
             )
             locator.advance(move, t_ns, walked)
         self._last, self._steps = (t_ns, walked, unseen, yaw_variance), self._steps[taken:]
@@ -175,10 +172,8 @@ class FusionStage:
         locator = self._locator
         if not flush or locator.origin is None or not locator.arbiter:
             return EMPTY['global_odom']
-        odom, walked = (
-            Track.join([t for t, _ in self._held]),
-            np.concatenate([w for _, w in self._held]),
-        )
+        odom = Track.join([track for track, _ in self._held])
+        walked = np.concatenate([path for _, path in self._held])
         anchors = smooth_anchors(Anchors.from_rows(self._anchors), locator.arbiter.estimator)
         self._held, own = [], between_anchors(anchors, odom.t_ns)
         start = complex(own.position[0] + own.gain[0] * (walked[0] - own.walked[0]))

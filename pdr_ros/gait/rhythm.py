@@ -126,9 +126,8 @@ def _is_carried(p: Struct, accel: Array, gyro: Array, i: int, established: bool)
             later = add(later, accel[j], 1.0)
             strength += norm(accel[j])
             spin += norm(gyro[j]) / (last + 1 - middle)
-    tilted = middle > first + 30 and dot(unit(earlier), unit(later)) < math.cos(
-        math.radians(p.tilt_deg)
-    )
+    agreement = dot(unit(earlier), unit(later))
+    tilted = middle > first + 30 and agreement < math.cos(math.radians(p.tilt_deg))
     return not (
         (tilted and not established)
         or norm(later) < (0.5 if established else 1.0) * p.steadiness * strength

@@ -29,7 +29,7 @@ class FootDirection:
 
     def follow(self, ticks: Ticks, phase: Array, orientation: Array) -> tuple[Array, Array]:
         """Return the yaw at each tick, and the variance that it adds to the sensor's."""
-        contact = np.where(phase > STANCE, np.uint8(MOVING), np.uint8(PLANTED))
+        contact = np.where(phase == STANCE, np.uint8(PLANTED), np.uint8(MOVING))
         foot_yaw = follow_yaw(self._yaw, orientation, contact)
         return _follow(self._state, ticks.accel, phase, orientation, foot_yaw)
 

@@ -25,10 +25,8 @@ class FootKalmanFilter:
     """The error filter of `strapdown.py` corrects attitude, velocity and position at flat foot."""
 
     def __init__(self, config: Config) -> None:
-        self._filter, self._footprints = (
-            FootFilter(config.inertial, look_ahead=False),
-            FootprintFinder(),
-        )
+        self._filter = FootFilter(config.inertial, look_ahead=False)
+        self._footprints = FootprintFinder()
         self._aids = Hdr(config.hdr), Chain(config.chain)
         self._drift = math.radians(config.drift.yaw_rate_deg_s)
         self._north_variance = math.radians(config.drift.north_deg) ** 2

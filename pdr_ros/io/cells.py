@@ -59,10 +59,8 @@ class NumberParser:
         if self._comma:
             cells = text.replace(',', '.').split('\n')
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter(
-                    'ignore'
-                )  # an overflow becomes infinity, and is dropped later
+            with warnings.catch_warnings():  # an overflow becomes infinity, and is dropped later
+                warnings.simplefilter('ignore')
                 return np.array(cells, dtype)
         except ValueError:
             return np.array([_tidy(cell, row) for row, cell in enumerate(cells)], dtype)

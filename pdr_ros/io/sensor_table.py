@@ -78,10 +78,8 @@ class SensorTable:
         ):
             known, t_ns = self._stamps(cells[clock], times.has_dates, is_imu, warnings)
         else:
-            known, t_ns = (
-                slice(None),
-                self._count_out(count, None if counter is None else cells[counter]),
-            )
+            known = slice(None)
+            t_ns = self._count_out(count, None if counter is None else cells[counter])
         found = {}
         for sensor in sensors:
             values = np.full((count, len(SENSOR_ROLES[sensor])), np.nan)

@@ -79,8 +79,8 @@ def _follow(
         _add_cause(s, YAW, -yaw * dy, yaw * dx, kept)
         _add_cause(s, NORTH, -north * dy, north * dx, 1.0)
         unseen = _unseen(s, t_ns[i], blind[i])
-        s.covariance[0, 0] += p.position_m**2 * walked + unseen
-        s.covariance[1, 1] += p.position_m**2 * walked + unseen
+        for axis in range(2):
+            s.covariance[axis, axis] += p.position_m**2 * max(walked, climbed) + unseen
         s.covariance[2, 2] += p.height_m**2 * (walked + 5 * climbed) + unseen / 100
         for row in range(3):
             s.position[row] = position[i, row]

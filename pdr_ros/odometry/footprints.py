@@ -73,7 +73,7 @@ def follow_yaw(s: Struct, orientation: Array, contact: Array) -> Array:
     for i in range(len(contact)):
         if s.started:
             s.now += wrap(s.at_flat + turn_about_z(s.stood, orientation[i]) - s.now)
-        if contact[i] != MOVING:
+        if contact[i] == PLANTED:  # tick by tick, a swing's coning would add up to a turn
             store(s.stood, orientation[i])
             s.at_flat, s.started = s.now, True
         yaw[i] = s.now

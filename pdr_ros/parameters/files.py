@@ -83,7 +83,9 @@ def _without_tabs(text: str) -> str:
 
 def _leaves(tree: dict[Any, Any], above: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Any]]:
     for key, value in tree.items():
-        keys = (*above, str(key).strip().lower())
+        text = str(key).strip()
+        names_a_topic = any(name.startswith('qos_overrides') for name in (*above, text))
+        keys = (*above, text if names_a_topic else text.lower())
         if isinstance(value, dict) and len(keys) < MAX_DEPTH:
             yield from _leaves(value, keys)
         elif isinstance(value, (dict, list)) and any(isinstance(v, (dict, list)) for v in value):

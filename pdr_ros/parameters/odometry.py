@@ -39,7 +39,7 @@ class InertialParameters:
     gyro_noise: float = parameter(0.001, 'Attitude noise, rad.', (1e-6, 0.5))
     turn_noise: float = parameter(0.0016, 'More attitude noise for each rad/s.', (0.0, 0.5))
     clipping_noise: float = parameter(
-        5.0, 'Attitude error per tick, as a multiple of the angle restored in it.', (0.0, 100.0)
+        5.0, 'Error per tick, as a multiple of the angle or speed restored in it.', (0.0, 100.0)
     )
     sole_rad: float = parameter(
         0.06, 'How far from its recent tilt a foot lands, 1 σ; used after clipping.', (0.01, 100.0)

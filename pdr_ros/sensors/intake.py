@@ -23,7 +23,7 @@ class ImuIntake:
     def __init__(self, config: Config, health: Health) -> None:
         self._config = config
         self._health = health
-        self._monitor = ImuMonitor(config.imu.min_rate_hz, config.imu.max_gap_s, health)
+        self._monitor = ImuMonitor(config, health)
         self._clock = Clock(config.imu, health)
         self._resampler = Resampler(config.imu.max_gap_s)
         self._first = Imu.zeros()

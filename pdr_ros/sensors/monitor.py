@@ -7,23 +7,24 @@ import numpy as np
 from pdr_ros.compiled import compiled
 from pdr_ros.filters import norms
 from pdr_ros.health import Health
+from pdr_ros.parameters import Config
 from pdr_ros.records import GRAVITY, SECOND_NS, Imu
-from pdr_ros.sensors.clipping import LOWEST_RANGE
+from pdr_ros.sensors.clipping import LOWEST_RANGES
 from pdr_ros.table import Array
 
 WINDOW_NS = 4 * SECOND_NS
 WINDOW_SAMPLES = 20_000  # also ends a window, should the stamps not
 JUDGED_SAMPLES = 1000
 USELESS_RATE_HZ = 10.0
-LOWEST_RANGES = {'accel': 19.0, 'gyro': LOWEST_RANGE}  # the first is just under 2 g
+LARGE_BIAS_RAD_S, STEADY_RAD_S = 0.07, 0.01
 
 
 class ImuMonitor:
     """Judges a few seconds at a time. It only reports; it changes no sample."""
 
-    def __init__(self, min_rate_hz: float, max_gap_s: float, health: Health) -> None:
-        self._min_rate_hz = min_rate_hz
-        self._max_gap_s = max_gap_s
+    def __init__(self, config: Config, health: Health) -> None:
+        self._min_rate_hz, self._max_gap_s = config.imu.min_rate_hz, config.imu.max_gap_s
+        self._known_bias = np.array(config.calibration.gyro_bias_rad_s)
         self._health = health
         self._blocks: list[Imu] = []
         self._count = 0
@@ -45,6 +46,7 @@ class ImuMonitor:
                 self._judged = True
                 self._check_rate(window)
                 self._check_values(window)
+                self._check_bias(window)
 
     def _check_gaps(self, imu: Imu) -> None:
         gaps = np.diff(imu.t_ns) > self._max_gap_s * SECOND_NS
@@ -62,6 +64,15 @@ class ImuMonitor:
                 "Hz; raise the sensor's rate, or look for a link that drops samples"
             )
             self._health.report('imu rate', text, fatal=rate_hz < USELESS_RATE_HZ)
+
+    def _check_bias(self, imu: Imu) -> None:
+        gyro = np.where(np.abs(imu.gyro) < 1e5, imu.gyro - self._known_bias, np.nan)
+        count = max(len(imu) * SECOND_NS // max(int(np.ptp(imu.t_ns)), SECOND_NS), 10)
+        seconds = gyro[: len(gyro) // count * count].reshape(-1, count, 3)
+        steady = seconds[seconds.std(axis=1).max(axis=1) < STEADY_RAD_S]
+        if len(steady) and (bias := np.median(norms(steady.mean(axis=1)))) > LARGE_BIAS_RAD_S:
+            text = f'imu: the gyro reads {bias:.2g} rad/s at rest; see `pdr calibrate imu`'
+            self._health.report('gyro bias', text)
 
     def _check_values(self, imu: Imu) -> None:
         sample = imu[np.arange(0, len(imu), len(imu) // JUDGED_SAMPLES + 1)]

@@ -49,9 +49,8 @@ class FeatureMaker:
         paired_swing = (swing + self._last_swing) / 2 if cut.in_a_row > 1 else swing
         self._last_duration_s, self._last_swing = duration_s, swing
         gain = 0.3 if paired_swing > self._usual_swing else 0.05
-        self._usual_swing += (gain if self._usual_swing else 1.0) * (
-            paired_swing - self._usual_swing
-        )
+        gain = gain if self._usual_swing else 1.0
+        self._usual_swing += gain * (paired_swing - self._usual_swing)
         return Features(
             count=count,
             duration_s=duration_s,

@@ -10,7 +10,7 @@ import numpy as np
 
 from pdr_ros.compiled import compiled
 from pdr_ros.gait.swing import STANCE, SWING
-from pdr_ros.geometry import UP, add, level, multiply, rotate, rotation, scale
+from pdr_ros.geometry import UP, ZERO, add, level, multiply, rotate, rotation, scale
 from pdr_ros.models import load_model
 from pdr_ros.parameters import Config
 from pdr_ros.records import GRAVITY, TICK_S
@@ -87,7 +87,7 @@ def stance_mean(cut: Cut, values: Array) -> Array:
 
 @compiled
 def _integrate(up: Array, accel: Array, gyro: Array, phase: Array, carried: bool) -> tuple:
-    q, velocity, shift = level(up), (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
+    q, velocity, shift = level(up), ZERO, ZERO
     for i in range(1, len(phase)):
         half_turn = rotation(scale(gyro[i], TICK_S / 2))
         q = multiply(q, half_turn)
