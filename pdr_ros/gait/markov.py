@@ -11,9 +11,7 @@ from pdr_ros.compiled import compiled
 from pdr_ros.table import Array
 
 STATES = 4
-LEAST_VARIANCE = (
-    1e-3  # added in every direction, so that a dead-still sensor cannot collapse a state
-)
+LEAST_VARIANCE = 1e-3  # added in every direction, so that a still sensor cannot collapse a state
 SHAPES = {'leave': (STATES,), 'means': (STATES, 3), 'covariances': (STATES, 3, 3)}
 
 

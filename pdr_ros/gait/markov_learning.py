@@ -6,12 +6,12 @@ import warnings
 
 import numpy as np
 
-from pdr_ros.filters import butterworth, norms
+from pdr_ros.filters import gaussian_smooth, norms
 from pdr_ros.gait.markov import STATES, Markov, baum_welch_step, from_weights
 from pdr_ros.records import TICK_HZ
 from pdr_ros.table import Array
 
-CUTOFF_HZ = 5.0
+SMOOTHING_TICKS = 0.0375 * TICK_HZ  # halves what is at 5 Hz
 SHORTEST_STANCE = 15  # ticks; shorter visits to the stance cluster are zero crossings in the swing
 PROMINENT = 0.15  # of a movement's highest rate
 
@@ -39,23 +39,18 @@ def initial_states(gyro: Array, seed: int) -> Array | None:
     each movement are therefore relabelled by its peaks, which also clears out the zero crossings.
     """
     from scipy.cluster.vq import kmeans2
-    from scipy.signal import filtfilt
 
     if len(gyro) < 2 * TICK_HZ or len(np.unique(gyro, axis=0)) < STATES:
         return None
     with warnings.catch_warnings():
         warnings.simplefilter('ignore')  # an empty cluster does no harm
         centres, clusters = kmeans2(gyro, STATES, minit='++', seed=seed)
-    b0, b1, b2, a1, a2 = butterworth(CUTOFF_HZ)
-    smooth = filtfilt([b0, b1, b2], [1.0, a1, a2], gyro, axis=0)
-    main = smooth[:, np.abs(smooth).mean(axis=0).argmax()]
+    main = gaussian_smooth(gyro[:, np.abs(gyro).mean(axis=0).argmax()].copy(), SMOOTHING_TICKS)
     labels, cycles = np.zeros(len(gyro), int), 0
     for start, end in _movements(clusters == norms(centres).argmin()):
         if (edges := _three_peaks(main[start:end])) is not None:
-            labels[start:end], cycles = (
-                1 + np.searchsorted(edges, np.arange(end - start), 'right'),
-                cycles + 1,
-            )
+            labels[start:end] = 1 + np.searchsorted(edges, np.arange(end - start), 'right')
+            cycles += 1
         else:
             labels[start:end] = 2
     return labels if cycles >= 3 and np.bincount(labels, minlength=STATES).all() else None
