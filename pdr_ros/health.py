@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import SupportsInt
 
 
 @dataclass
@@ -23,7 +24,7 @@ class Health:
     def __init__(self) -> None:
         self.findings: dict[str, Finding] = {}
 
-    def report(self, kind: str, text: str, count: int = 1, *, fatal: bool = False) -> None:
+    def report(self, kind: str, text: str, count: SupportsInt = 1, *, fatal: bool = False) -> None:
         """Note `count` more cases of a kind. `{count}` in the text stands for their total."""
         if count:
             before = self.findings[kind].count if kind in self.findings else 0
