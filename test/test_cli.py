@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shutil
 import subprocess
 import sys
 from xml.etree import ElementTree
@@ -166,6 +167,17 @@ def python(code):
     return subprocess.run(
         [sys.executable, '-c', code], cwd=ROOT, capture_output=True, text=True, timeout=120
     )
+
+
+@pytest.mark.skipif(not shutil.which('pdr'), reason='the pdr command is not installed')
+def test_the_installed_command_can_start_workers(tmp_path):
+    command = ['pdr', 'run', 'one.csv', 'two.csv', '--out', 'out', '--jobs', '2']
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=120)
+    assert done.returncode == 1
+    assert [re.findall(r'\w+\.csv', line) for line in done.stderr.splitlines()] == [
+        ['one.csv'],
+        ['two.csv'],
+    ]
 
 
 def test_help_imports_nothing_heavy():

@@ -95,8 +95,10 @@ def _outcomes(work: list[Job], jobs: int, progress: Callable[[float], None]) -> 
             yield _attempt(job, lambda share, n=done: progress((n + share) / len(work)))  # type: ignore[misc]
         return
     from concurrent.futures import ProcessPoolExecutor
+    from multiprocessing import get_context
 
-    with ProcessPoolExecutor(min(jobs, len(work)) or None) as pool:
+    # A forked worker could inherit a lock that the progress bar's thread holds.
+    with ProcessPoolExecutor(min(jobs, len(work)) or None, get_context('spawn')) as pool:
         for done, outcome in enumerate(pool.map(_attempt, work), 1):
             progress(done / len(work))
             yield outcome
