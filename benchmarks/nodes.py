@@ -14,13 +14,13 @@ from nav_msgs.msg import Odometry
 from rclpy.serialization import serialize_message
 from sensor_msgs.msg import Imu
 
-from pdr_ros.graph import stages_of
 from pdr_ros.io.bags import fill_sensor
 from pdr_ros.io.sensor_messages import stamp_ns
 from pdr_ros.nodes.inbox import Inbox
 from pdr_ros.nodes.local_graph import LocalGraph
 from pdr_ros.parameters import load_config
 from pdr_ros.pipeline import Pipeline
+from pdr_ros.pipeline.graph import stages_of
 from pdr_ros.pipeline.warm_up import warm_up
 from pdr_ros.simulation.walk import simulate
 

@@ -4,7 +4,6 @@ from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch_ros.actions import Node
 
 from launch import LaunchContext, LaunchDescription
-from pdr_ros.graph import frames_of
 from pdr_ros.nodes.launching import (
     graph_arguments,
     graph_nodes,
@@ -13,6 +12,7 @@ from pdr_ros.nodes.launching import (
     topic_arguments,
 )
 from pdr_ros.parameters.files import preset_folder
+from pdr_ros.pipeline.graph import frames_of
 
 FILTER_OWNS_THE_TRANSFORM = {'output.publish_tf': False}
 

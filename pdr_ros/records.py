@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pdr_ros.table import Array, Table, column
+from pdr_ros.numerics.table import Array, Table, column
 
 GRAVITY = 9.80665
 SECOND_NS = 1_000_000_000

@@ -25,7 +25,7 @@ def share_the_compiling():
         return
     from helpers import preset  # loads NumPy, which must see the variable above
 
-    from pdr_ros.graph import stages_of
+    from pdr_ros.pipeline.graph import stages_of
     from pdr_ros.pipeline.warm_up import warm_up
 
     shares = (('foot', 'foot_dual_zupt'), ('handheld', 'handheld_marg', 'waist_gps', 'foot_hmm'))

@@ -12,11 +12,11 @@ pytest.importorskip(
 
 from diagnostic_msgs.msg import DiagnosticArray
 
-from pdr_ros.graph import stages_of
 from pdr_ros.io import write_recording
 from pdr_ros.io.sensor_messages import stamp_ns
 from pdr_ros.nodes.local_graph import LocalGraph
 from pdr_ros.parameters import load_config
+from pdr_ros.pipeline.graph import stages_of
 from pdr_ros.pipeline.warm_up import warm_up
 
 __all__ = ['LocalGraph']

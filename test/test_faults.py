@@ -23,7 +23,7 @@ from hypothesis import strategies as st
 
 from pdr_ros.errors import InputError
 from pdr_ros.pipeline import Pipeline
-from pdr_ros.playback import time_blocks
+from pdr_ros.pipeline.playback import time_blocks
 from pdr_ros.records import SECOND_NS, Baro, Mag, Recording, Track
 
 names = st.sampled_from(sorted(MOUNTS))

@@ -18,7 +18,7 @@ from helpers import (
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pdr_ros.evaluation import align
+from pdr_ros.analysis.evaluation import align
 from pdr_ros.pipeline import Pipeline
 from pdr_ros.records import Mag, Motion, Phase, Recording, Reference
 from pdr_ros.simulation.plan import Leg, Person

@@ -8,8 +8,6 @@ from hypothesis import strategies as st
 from scipy import signal
 from scipy.spatial.transform import Rotation
 
-from pdr_ros import filters, geometry, kalman
-from pdr_ros.compiled import struct
 from pdr_ros.fusion.six_state import take_step
 from pdr_ros.gait import markov
 from pdr_ros.gait.hmm import Decoder
@@ -19,6 +17,8 @@ from pdr_ros.heading import quaternion_ekf as ekf
 from pdr_ros.heading.adaptive_ekf import LEAST_VARIANCE, adaptive_variance
 from pdr_ros.heading.gradient_descent import downhill
 from pdr_ros.heading.nine_state import gravity_jacobian
+from pdr_ros.numerics import filters, geometry, kalman
+from pdr_ros.numerics.compiled import struct
 from pdr_ros.odometry import nine_state_filter, strapdown
 from pdr_ros.records import GRAVITY, TICK_S
 from pdr_ros.sensors.resampling import Resampler

@@ -18,10 +18,10 @@ from helpers import (
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pdr_ros.graph import WIRING, stages_of
 from pdr_ros.parameters import presets
 from pdr_ros.pipeline import Pipeline
-from pdr_ros.playback import time_blocks
+from pdr_ros.pipeline.graph import WIRING, stages_of
+from pdr_ros.pipeline.playback import time_blocks
 from pdr_ros.records import EMPTY, SECOND_NS
 
 every_preset = pytest.mark.parametrize('name', MOUNTS)

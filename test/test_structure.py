@@ -5,8 +5,8 @@ import ast
 import yaml
 from helpers import ROOT
 
-from pdr_ros.graph import frames_of, node_names
 from pdr_ros.parameters import load_config, presets
+from pdr_ros.pipeline.graph import frames_of, node_names
 
 ROS = ('rclpy', 'launch', 'ament', 'rcl_', 'pdr_ros.msg')
 LAYERS = [

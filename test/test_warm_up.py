@@ -13,10 +13,10 @@ SCRIPT = """
 import json, sys
 sys.path.insert(0, 'test')
 from helpers import *
-from pdr_ros.graph import WIRING, stages_of
+from pdr_ros.pipeline.graph import WIRING, stages_of
 from pdr_ros.pipeline import Pipeline
 from pdr_ros.pipeline.warm_up import warm_up
-from pdr_ros.playback import time_blocks
+from pdr_ros.pipeline.playback import time_blocks
 from pdr_ros.records import EMPTY
 
 def loaded():

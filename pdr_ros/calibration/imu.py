@@ -11,14 +11,14 @@ from scipy.ndimage import uniform_filter1d
 from scipy.optimize import least_squares
 
 from pdr_ros.calibration import Calibration
-from pdr_ros.compiled import compiled
 from pdr_ros.errors import InputError
-from pdr_ros.geometry import rotate, rotation, scale, unit
 from pdr_ros.health import Health
+from pdr_ros.numerics.compiled import compiled
+from pdr_ros.numerics.geometry import rotate, rotation, scale, unit
+from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import Config
 from pdr_ros.records import GRAVITY, TICK_NS, TICK_S, Imu, Ticks
 from pdr_ros.sensors.intake import ImuIntake
-from pdr_ros.table import Array
 
 WINDOW, SHORTEST_REST = 50, 50  # ticks
 STILL_M_S2, STILL_RAD_S, MAX_BIAS_RAD_S = 0.12, 0.02, 0.15

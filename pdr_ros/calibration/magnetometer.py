@@ -9,9 +9,9 @@ from pdr_ros.calibration import Calibration
 from pdr_ros.errors import InputError
 from pdr_ros.heading.foot_compass import EARTH_FIELD_T
 from pdr_ros.health import Health
+from pdr_ros.numerics.table import Array
 from pdr_ros.records import Mag
 from pdr_ros.sensors.validity import valid_mag
-from pdr_ros.table import Array
 
 CELL_UT = 2.0  # one reading is kept per cell, so that time spent lying still has no weight
 LEAST_CELLS = 60

@@ -32,8 +32,8 @@ class Settings:
 
     def resolve(self, recording: Recording) -> tuple[str, Config]:
         """Return the preset for this recording, and its configuration."""
+        from pdr_ros.analysis.mount import recognise_mount
         from pdr_ros.parameters import load_config
-        from pdr_ros.sensors.mount import recognise_mount
 
         preset = self.preset or recognise_mount(recording.imu)
         return preset, load_config(preset, self.files, self.values)

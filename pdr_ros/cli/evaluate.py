@@ -54,7 +54,8 @@ def evaluate(
     options: ReadOptions,
 ) -> None:
     """Estimate a recording, and print its errors against truth."""
-    from pdr_ros import evaluation, io, pipeline
+    from pdr_ros import io, pipeline
+    from pdr_ros.analysis import evaluation
     from pdr_ros.io.labels import read_meta
     from pdr_ros.records import Truth
 

@@ -22,8 +22,8 @@ if TYPE_CHECKING:
 @reading_flags
 def inspect(recordings: tuple[Path, ...], as_json: bool, options: ReadOptions) -> None:
     """Show a recording's sensors, what looks wrong, and the likely preset."""
+    from pdr_ros.analysis.inspection import inspect_recording
     from pdr_ros.io import read_recording
-    from pdr_ros.sensors.inspection import inspect_recording
 
     failed = False
     for path in recordings:

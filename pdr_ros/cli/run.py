@@ -124,7 +124,7 @@ def _estimate(job: Job, progress: Callable[[float], None] | None) -> Outcome:
         result = pipeline.run(recording, config, smooth=job.smooth, progress=progress)
     extra = {}
     if job.report:
-        from pdr_ros.report.page import render_report
+        from pdr_ros.analysis.report.page import render_report
 
         truth = io.read_truth(job.path) if job.path.is_dir() else None
         extra['report.html'] = render_report(job.folder.name, preset, recording, result, truth)

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pdr_ros.fusion.geodesy import Plane
-from pdr_ros.geometry import wrap, yaw_all
+from pdr_ros.numerics.geometry import wrap, yaw_all
+from pdr_ros.numerics.table import Array, Table, column
 from pdr_ros.records import GlobalTrack, Track
-from pdr_ros.table import Array, Table, column
 
 
 @dataclass(eq=False)

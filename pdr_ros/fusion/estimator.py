@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pdr_ros.numerics.table import Array
 from pdr_ros.records import Mode, Steps
-from pdr_ros.table import Array
 
 POSITION = slice(0, 2)
 

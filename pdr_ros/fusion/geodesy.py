@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pymap3d
 
-from pdr_ros.table import Array
+from pdr_ros.numerics.table import Array
 
 EARTH_RADIUS_M = 6.371e6
 MODEL_YEARS = (2025.0, 2029.99)

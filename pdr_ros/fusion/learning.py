@@ -13,9 +13,9 @@ import math
 import numpy as np
 
 from pdr_ros.fusion.estimator import POSITION, Estimator, Move, Sighting, pair, product_matrix
+from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import Config
 from pdr_ros.records import Mode
-from pdr_ros.table import Array
 
 GAIN, DRIFT, ERROR, STATES = slice(2, 4), 4, slice(5, 7), 7
 AIMED_VARIANCE = math.radians(17.0) ** 2

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from pdr_ros.fusion.estimator import POSITION, Estimator, Move, Sighting, pair
+from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import Config
 from pdr_ros.records import Mode
-from pdr_ros.table import Array
 
 SPEED, ALTITUDE, YAW, LENGTH, STATES = 2, 3, 4, 5, 6
 STEP_NOISE = np.diag([0.0, 0.0, 0.2, 0.2, 0.5, 0.1]) ** 2  # the position's depends on the step

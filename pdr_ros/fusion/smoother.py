@@ -6,7 +6,7 @@ import numpy as np
 
 from pdr_ros.fusion.anchors import Anchors
 from pdr_ros.fusion.estimator import POSITION, Estimator
-from pdr_ros.table import Array
+from pdr_ros.numerics.table import Array
 
 
 def smooth_anchors(anchors: Anchors, estimator: Estimator) -> Anchors:

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from pdr_ros.compiled import Struct, compiled, struct
 from pdr_ros.fusion.anchors import Anchors, hang
 from pdr_ros.fusion.estimator import POSITION, Move
 from pdr_ros.fusion.locator import Locator
 from pdr_ros.fusion.smoother import between_anchors, smooth_anchors
 from pdr_ros.health import Health
+from pdr_ros.numerics.compiled import Struct, compiled, struct
+from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import Config
 from pdr_ros.records import (
     EMPTY,
@@ -28,7 +29,6 @@ from pdr_ros.records import (
     Track,
     Velocities,
 )
-from pdr_ros.table import Array
 
 HISTORY_NS = 15 * SECOND_NS  # of odometry, for fixes that come late
 VELOCITY_NS = 2 * SECOND_NS  # over which the odometry's is taken, so that a foot's is steady

@@ -7,12 +7,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from pdr_ros.compiled import Struct, compiled, struct, tuning
-from pdr_ros.filters import norms
 from pdr_ros.gait.swing import SwingDivider
+from pdr_ros.numerics.compiled import Struct, compiled, struct, tuning
+from pdr_ros.numerics.filters import norms
+from pdr_ros.numerics.table import Array
 from pdr_ros.parameters.foot_gait import AdaptiveParameters
 from pdr_ros.records import TICK_S, Ticks, to_ticks
-from pdr_ros.table import Array
 
 
 class AdaptiveDetector:

@@ -7,8 +7,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from pdr_ros.numerics.table import Array
 from pdr_ros.records import Ticks
-from pdr_ros.table import Array
 
 
 class Detector(Protocol):

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from pdr_ros.compiled import Struct, compiled, struct, tuning
-from pdr_ros.filters import gaussian_smooth, norms
 from pdr_ros.gait.detector import Window
 from pdr_ros.gait.swing import LANDING, PUSH_OFF, STANCE, SWING
+from pdr_ros.numerics.compiled import Struct, compiled, struct, tuning
+from pdr_ros.numerics.filters import gaussian_smooth, norms
+from pdr_ros.numerics.table import Array
 from pdr_ros.parameters.foot_gait import EventParameters
 from pdr_ros.records import GRAVITY, TICK_S, Ticks
-from pdr_ros.table import Array
 
 AHEAD, BEHIND = 65, 20  # ticks in view
 FLAT_TICKS = 5

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from pdr_ros.compiled import Struct, compiled, struct
 from pdr_ros.gait.swing import STANCE
-from pdr_ros.geometry import norm
 from pdr_ros.health import Health
+from pdr_ros.numerics.compiled import Struct, compiled, struct
+from pdr_ros.numerics.geometry import norm
+from pdr_ros.numerics.table import Array
 from pdr_ros.records import GRAVITY, TICK_HZ, Ticks
-from pdr_ros.table import Array
 
 PATIENCE = 5 * TICK_HZ
 SHAKEN_M_S2, SWUNG_RAD_S = 0.8, 1.5

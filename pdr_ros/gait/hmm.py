@@ -6,17 +6,17 @@ import math
 
 import numpy as np
 
-from pdr_ros.compiled import Struct, compiled, struct
 from pdr_ros.errors import InputError
-from pdr_ros.filters import norms
 from pdr_ros.gait.markov import SHAPES, STATES, Markov, log_densities
 from pdr_ros.gait.markov_learning import learn
 from pdr_ros.gait.swing import STANCE, SWING
 from pdr_ros.gait.thresholds import ThresholdDetector
 from pdr_ros.models import load_model
+from pdr_ros.numerics.compiled import Struct, compiled, struct
+from pdr_ros.numerics.filters import norms
+from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import Config
 from pdr_ros.records import Ticks, to_ticks
-from pdr_ros.table import Array
 
 MOVING_RAD_S = 1.0
 PAUSE_TICKS = 80  # of a standstill are kept for learning, so that it cannot outweigh the walk

@@ -10,13 +10,13 @@ import math
 
 import numpy as np
 
-from pdr_ros.compiled import Struct, compiled, tuning
 from pdr_ros.gait.detector import Window
 from pdr_ros.gait.swing import SwingDivider
-from pdr_ros.geometry import ZERO, add, dot, norm, scale, subtract
+from pdr_ros.numerics.compiled import Struct, compiled, tuning
+from pdr_ros.numerics.geometry import ZERO, add, dot, norm, scale, subtract
+from pdr_ros.numerics.table import Array
 from pdr_ros.parameters.gait import LocalMinimumParameters
 from pdr_ros.records import GRAVITY, Ticks, to_ticks
-from pdr_ros.table import Array
 
 GRAVITY_TOLERANCE = 0.9  # m/s^2: what an uncalibrated accelerometer may be off by at rest
 

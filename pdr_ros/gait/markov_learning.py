@@ -6,10 +6,10 @@ import warnings
 
 import numpy as np
 
-from pdr_ros.filters import gaussian_smooth, norms
 from pdr_ros.gait.markov import STATES, Markov, baum_welch_step, from_weights
+from pdr_ros.numerics.filters import gaussian_smooth, norms
+from pdr_ros.numerics.table import Array
 from pdr_ros.records import TICK_HZ
-from pdr_ros.table import Array
 
 SMOOTHING_TICKS = 0.0375 * TICK_HZ  # halves what is at 5 Hz
 SHORTEST_STANCE = 15  # ticks; shorter visits to the stance cluster are zero crossings in the swing

@@ -10,15 +10,15 @@ import math
 
 import numpy as np
 
-from pdr_ros.compiled import Struct, compiled, struct, tuning
-from pdr_ros.filters import gaussian_smooth
 from pdr_ros.gait.cycle import LONGEST_STEP, STOPPED, advance, is_peak, lowest, step_clock
 from pdr_ros.gait.detector import Window
-from pdr_ros.geometry import ZERO, add, dot, norm, unit
+from pdr_ros.numerics.compiled import Struct, compiled, struct, tuning
+from pdr_ros.numerics.filters import gaussian_smooth
+from pdr_ros.numerics.geometry import ZERO, add, dot, norm, unit
+from pdr_ros.numerics.table import Array
 from pdr_ros.parameters.gait import RhythmParameters
 from pdr_ros.records import TICK_HZ, Ticks
 from pdr_ros.sensors.vertical import BodyTicks, Vertical
-from pdr_ros.table import Array
 
 AHEAD, BEHIND = 70, 330  # ticks in view
 VALLEY = 45  # ticks to either side of a peak in which its valleys lie

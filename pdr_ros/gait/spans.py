@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from pdr_ros.compiled import compiled
+from pdr_ros.numerics.compiled import compiled
+from pdr_ros.numerics.table import Array
 from pdr_ros.records import NEVER_NS, Phases, Ticks
-from pdr_ros.table import Array
 
 
 class PhasedTicks:

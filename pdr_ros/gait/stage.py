@@ -7,7 +7,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pdr_ros.compiled import Struct, compiled, struct
 from pdr_ros.gait.adaptive import AdaptiveDetector
 from pdr_ros.gait.detector import Detector
 from pdr_ros.gait.events import EventDetector
@@ -18,9 +17,10 @@ from pdr_ros.gait.peaks import PeakDetector, PeakValleyDetector
 from pdr_ros.gait.rhythm import RhythmDetector
 from pdr_ros.gait.thresholds import GlrtDetector, ThresholdDetector
 from pdr_ros.health import Health
+from pdr_ros.numerics.compiled import Struct, compiled, struct
+from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import Config
 from pdr_ros.records import NEVER_NS, TICK_NS, TICK_S, Phases, Ticks
-from pdr_ros.table import Array
 
 SPAN_TICKS = 2  # short spans let the stages behind this one run evenly instead of in bursts
 

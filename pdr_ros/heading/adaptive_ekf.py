@@ -6,14 +6,14 @@ import math
 
 import numpy as np
 
-from pdr_ros.compiled import Struct, compiled, struct, tuning
-from pdr_ros.geometry import UP, norm, rotate, store, unit
 from pdr_ros.heading import quaternion_ekf as ekf
 from pdr_ros.heading.alignment import align, alignment_state, yaw_variance
 from pdr_ros.heading.attitude import Attitude
+from pdr_ros.numerics.compiled import Struct, compiled, struct, tuning
+from pdr_ros.numerics.geometry import UP, norm, rotate, store, unit
+from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import Config
 from pdr_ros.records import GRAVITY, TICK_S, Ticks, to_ticks
-from pdr_ros.table import Array
 
 LEAST_VARIANCE = 1e-3  # the published ones are zero at perfect rest
 REFERENCE_S = 60.0

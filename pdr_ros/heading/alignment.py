@@ -6,8 +6,16 @@ import math
 
 import numpy as np
 
-from pdr_ros.compiled import Struct, compiled, struct
-from pdr_ros.geometry import Quaternion, Vector, about_z, level, multiply, north_error, rotate
+from pdr_ros.numerics.compiled import Struct, compiled, struct
+from pdr_ros.numerics.geometry import (
+    Quaternion,
+    Vector,
+    about_z,
+    level,
+    multiply,
+    north_error,
+    rotate,
+)
 from pdr_ros.parameters.odometry import DriftParameters
 from pdr_ros.records import TICK_S
 

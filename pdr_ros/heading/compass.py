@@ -11,10 +11,19 @@ import math
 
 import numpy as np
 
-from pdr_ros.compiled import Struct, compiled, struct
-from pdr_ros.geometry import Quaternion, Vector, add, inverse, matrix_rows, norm, rotate, subtract
 from pdr_ros.heading.foot_compass import EARTH_FIELD_T
-from pdr_ros.kalman import observe, reset_state
+from pdr_ros.numerics.compiled import Struct, compiled, struct
+from pdr_ros.numerics.geometry import (
+    Quaternion,
+    Vector,
+    add,
+    inverse,
+    matrix_rows,
+    norm,
+    rotate,
+    subtract,
+)
+from pdr_ros.numerics.kalman import observe, reset_state
 
 FIELD, OFFSET, DRIFT, STATES = 0, 3, 6, 7  # in microtesla, and rad/s
 PERIOD_S = 0.1

@@ -10,10 +10,12 @@ import math
 
 import numpy as np
 
-from pdr_ros.compiled import Struct, compiled, struct, tuning
-from pdr_ros.filters import biquad, butterworth, settle
 from pdr_ros.gait.swing import STANCE
-from pdr_ros.geometry import (
+from pdr_ros.heading import compass, gyro_bias
+from pdr_ros.heading.attitude import Attitude
+from pdr_ros.numerics.compiled import Struct, compiled, struct, tuning
+from pdr_ros.numerics.filters import biquad, butterworth, settle
+from pdr_ros.numerics.geometry import (
     IDENTITY,
     Quaternion,
     Vector,
@@ -28,11 +30,9 @@ from pdr_ros.geometry import (
     subtract,
     wrap,
 )
-from pdr_ros.heading import compass, gyro_bias
-from pdr_ros.heading.attitude import Attitude
+from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import Config
 from pdr_ros.records import NEVER_NS, TICK_HZ, TICK_NS, TICK_S, Ticks
-from pdr_ros.table import Array
 
 COMPASS_TICKS = round(compass.PERIOD_S * TICK_HZ)
 KNOWN_NORTH = math.radians(25.0) ** 2

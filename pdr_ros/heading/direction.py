@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Protocol
 
+from pdr_ros.numerics.table import Array
 from pdr_ros.records import Ticks
-from pdr_ros.table import Array
 
 
 class Direction(Protocol):

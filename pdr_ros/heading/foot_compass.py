@@ -11,7 +11,7 @@ from collections import deque
 
 import numpy as np
 
-from pdr_ros.table import Array
+from pdr_ros.numerics.table import Array
 
 EARTH_FIELD_T = (22e-6, 68e-6)
 FOOTPRINTS = 10

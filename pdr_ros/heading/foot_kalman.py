@@ -6,17 +6,17 @@ import math
 
 import numpy as np
 
-from pdr_ros.geometry import north_error, rotate, yaw_all
 from pdr_ros.heading.attitude import Attitude
 from pdr_ros.heading.chain import Chain
 from pdr_ros.heading.foot_compass import is_earthly
 from pdr_ros.heading.hdr import Hdr
+from pdr_ros.numerics.geometry import north_error, rotate, yaw_all
+from pdr_ros.numerics.table import Array
 from pdr_ros.odometry.foot_filter import FootFilter
 from pdr_ros.odometry.foot_path import PLANTED
 from pdr_ros.odometry.footprints import FootprintFinder
 from pdr_ros.parameters import Config
 from pdr_ros.records import TICK_S, Ticks
-from pdr_ros.table import Array
 
 COMPASS_GAIN = 0.02  # per stride
 

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 
-from pdr_ros.compiled import Struct, compiled, struct
-from pdr_ros.geometry import (
+from pdr_ros.heading.alignment import align, alignment_state, yaw_variance
+from pdr_ros.heading.attitude import Attitude
+from pdr_ros.numerics.compiled import Struct, compiled, struct
+from pdr_ros.numerics.geometry import (
     IDENTITY,
     UP,
     Quaternion,
@@ -20,11 +22,9 @@ from pdr_ros.geometry import (
     store,
     unit,
 )
-from pdr_ros.heading.alignment import align, alignment_state, yaw_variance
-from pdr_ros.heading.attitude import Attitude
+from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import Config
 from pdr_ros.records import TICK_S, Ticks
-from pdr_ros.table import Array
 
 
 class GradientDescentFilter:

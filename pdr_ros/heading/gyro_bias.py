@@ -10,8 +10,8 @@ import math
 
 import numpy as np
 
-from pdr_ros.compiled import Struct, compiled, struct
-from pdr_ros.geometry import ZERO, Vector, add, blend, norm, scale, store, subtract, vector
+from pdr_ros.numerics.compiled import Struct, compiled, struct
+from pdr_ros.numerics.geometry import ZERO, Vector, add, blend, norm, scale, store, subtract, vector
 from pdr_ros.records import TICK_S
 
 REST_S, REST_RAD_S, REST_M_S2, MAX_BIAS = 1.0, 0.025, 0.4, 0.07

@@ -7,15 +7,15 @@ import math
 
 import numpy as np
 
-from pdr_ros.compiled import Struct, compiled, struct, tuning
 from pdr_ros.gait.cycle import advance, step_clock
 from pdr_ros.gait.swing import LANDING, STANCE
-from pdr_ros.geometry import rotate, unit, wrap
 from pdr_ros.heading import sway
 from pdr_ros.heading.grip import follow_grip, grip_state, is_reading_grip, mean_yaws
+from pdr_ros.numerics.compiled import Struct, compiled, struct, tuning
+from pdr_ros.numerics.geometry import rotate, unit, wrap
+from pdr_ros.numerics.table import Array
 from pdr_ros.parameters.heading import DirectionParameters
 from pdr_ros.records import TICK_HZ, TICK_S, Ticks
-from pdr_ros.table import Array
 
 LASTING, RECENT = 0, 1
 RECENT_S = 2.0

@@ -6,9 +6,12 @@ import math
 
 import numpy as np
 
-from pdr_ros.compiled import Struct, compiled, struct, tuning
 from pdr_ros.gait.swing import STANCE
-from pdr_ros.geometry import (
+from pdr_ros.heading.alignment import align, alignment_state, yaw_variance
+from pdr_ros.heading.attitude import Attitude
+from pdr_ros.heading.foot_compass import EARTH_FIELD_T
+from pdr_ros.numerics.compiled import Struct, compiled, struct, tuning
+from pdr_ros.numerics.geometry import (
     IDENTITY,
     UP,
     Quaternion,
@@ -28,13 +31,10 @@ from pdr_ros.geometry import (
     store,
     subtract,
 )
-from pdr_ros.heading.alignment import align, alignment_state, yaw_variance
-from pdr_ros.heading.attitude import Attitude
-from pdr_ros.heading.foot_compass import EARTH_FIELD_T
-from pdr_ros.kalman import couple, observe, observe_state
+from pdr_ros.numerics.kalman import couple, observe, observe_state
+from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import Config
 from pdr_ros.records import GRAVITY, TICK_S, Ticks
-from pdr_ros.table import Array
 
 ATTITUDE, YAW, GYRO_BIAS, ACCEL_BIAS, STATES = 0, 2, 3, 6, 9
 STILL_RAD_S, STILL_TICKS = 0.04, 50

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from pdr_ros.compiled import Struct, compiled, struct
-from pdr_ros.geometry import (
+from pdr_ros.numerics.compiled import Struct, compiled, struct
+from pdr_ros.numerics.geometry import (
     IDENTITY,
     Quaternion,
     Vector,
@@ -18,9 +18,9 @@ from pdr_ros.geometry import (
     scale,
     store,
 )
-from pdr_ros.kalman import observe
+from pdr_ros.numerics.kalman import observe
+from pdr_ros.numerics.table import Array
 from pdr_ros.records import TICK_S
-from pdr_ros.table import Array
 
 
 def ekf_state() -> Struct:

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
+from pdr_ros.numerics.table import Array
 from pdr_ros.records import Attitudes, Headings
-from pdr_ros.table import Array
 
 HEADING_TICKS = 2
 UNKNOWN_YAW_VARIANCE = math.pi**2 / 3

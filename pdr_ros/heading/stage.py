@@ -9,7 +9,6 @@ from collections.abc import Callable
 import numpy as np
 
 from pdr_ros.gait.spans import PhasedTicks
-from pdr_ros.geometry import wrap, yaw_all
 from pdr_ros.heading.adaptive_ekf import AdaptiveEkf
 from pdr_ros.heading.attitude import AttitudeFilter
 from pdr_ros.heading.decoupled import DecoupledFilter
@@ -23,6 +22,7 @@ from pdr_ros.heading.rows import UNKNOWN_YAW_VARIANCE, HeadingRows
 from pdr_ros.heading.top_edge import TopEdgeDirection
 from pdr_ros.heading.two_stage import TwoStageFilter
 from pdr_ros.health import Health
+from pdr_ros.numerics.geometry import wrap, yaw_all
 from pdr_ros.parameters import Config
 from pdr_ros.records import Attitudes, Headings, Mag, Phases, Reference, Ticks
 from pdr_ros.sensors.latest import LatestField

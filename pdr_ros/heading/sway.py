@@ -12,11 +12,11 @@ import math
 
 import numpy as np
 
-from pdr_ros.compiled import Struct, compiled, struct
-from pdr_ros.filters import biquad, butterworth
-from pdr_ros.geometry import Vector
+from pdr_ros.numerics.compiled import Struct, compiled, struct
+from pdr_ros.numerics.filters import biquad, butterworth
+from pdr_ros.numerics.geometry import Vector
+from pdr_ros.numerics.table import Array
 from pdr_ros.records import GRAVITY
-from pdr_ros.table import Array
 
 SURGE, LEVEL_POWER, RISE_POWER, AXIS, SPIN_POWER, RISE_AHEAD, TICKS, TERMS = range(8)
 SWINGING_RAD2_S2 = 0.3

@@ -9,13 +9,13 @@ import math
 
 import numpy as np
 
-from pdr_ros.compiled import Struct, compiled, struct
-from pdr_ros.filters import biquad, butterworth, settle
-from pdr_ros.geometry import matrix_rows
 from pdr_ros.heading.learned_direction import READ_SIGMA
+from pdr_ros.numerics.compiled import Struct, compiled, struct
+from pdr_ros.numerics.filters import biquad, butterworth, settle
+from pdr_ros.numerics.geometry import matrix_rows
+from pdr_ros.numerics.table import Array
 from pdr_ros.parameters.heading import DirectionParameters
 from pdr_ros.records import Ticks
-from pdr_ros.table import Array
 
 
 class TopEdgeDirection:

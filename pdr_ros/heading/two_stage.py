@@ -4,9 +4,14 @@ from __future__ import annotations
 
 import math
 
-from pdr_ros.compiled import Struct, compiled, struct, tuning
 from pdr_ros.gait.swing import STANCE
-from pdr_ros.geometry import (
+from pdr_ros.heading import quaternion_ekf as ekf
+from pdr_ros.heading.alignment import align, alignment_state, yaw_variance
+from pdr_ros.heading.attitude import Attitude
+from pdr_ros.heading.chain import Chain
+from pdr_ros.heading.hdr import Hdr
+from pdr_ros.numerics.compiled import Struct, compiled, struct, tuning
+from pdr_ros.numerics.geometry import (
     IDENTITY,
     UP,
     about_z,
@@ -19,16 +24,11 @@ from pdr_ros.geometry import (
     turn_about_z,
     unit,
 )
-from pdr_ros.heading import quaternion_ekf as ekf
-from pdr_ros.heading.alignment import align, alignment_state, yaw_variance
-from pdr_ros.heading.attitude import Attitude
-from pdr_ros.heading.chain import Chain
-from pdr_ros.heading.hdr import Hdr
-from pdr_ros.kalman import observe
+from pdr_ros.numerics.kalman import observe
+from pdr_ros.numerics.table import Array
 from pdr_ros.odometry.footprints import SHORTEST_FLIGHT
 from pdr_ros.parameters import Config
 from pdr_ros.records import Ticks
-from pdr_ros.table import Array
 
 COMPASS_TICKS = 3
 

@@ -13,9 +13,9 @@ import numpy as np
 from pdr_ros.errors import InputError
 from pdr_ros.io.options import ReadOptions
 from pdr_ros.io.sensor_messages import SENSORS, Row, Sensor, set_stamp, stamp_ns
-from pdr_ros.playback import arrival_ns
+from pdr_ros.numerics.table import Table
+from pdr_ros.pipeline.playback import arrival_ns
 from pdr_ros.records import Recording
-from pdr_ros.table import Table
 
 MAGIC = {b'#ROSBAG V2.0': '.bag', b'\x89MCAP': '.mcap', b'SQLite format 3': '.db3'}
 CHUNK_ROWS = 20_000

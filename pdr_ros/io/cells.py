@@ -9,7 +9,7 @@ from datetime import datetime, timezone
 
 import numpy as np
 
-from pdr_ros.table import Array
+from pdr_ros.numerics.table import Array
 
 UNKNOWN = frozenset({'', 'na', 'n/a', '#n/a', 'null', 'none', '-', '--', '?'})
 _CLOCK = r'(\d\d?):(\d\d):(\d\d)(?:[.,](\d+))?'

@@ -6,8 +6,8 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
+from pdr_ros.numerics.table import Array
 from pdr_ros.records import SECOND_NS
-from pdr_ros.table import Array
 
 CHUNK_ROWS = 5000
 EXACT = '%r'

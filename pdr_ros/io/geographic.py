@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from pdr_ros.io.stamps import EPOCH_S
+from pdr_ros.numerics.table import Array
 from pdr_ros.records import SECOND_NS
-from pdr_ros.table import Array
 
 
 def write_gpx(path: Path, t_ns: Array, geodetic: Array) -> None:

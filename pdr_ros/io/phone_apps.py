@@ -8,8 +8,8 @@ import numpy as np
 
 from pdr_ros.errors import InputError
 from pdr_ros.io.delimited import lines, open_sheet
+from pdr_ros.numerics.table import Array
 from pdr_ros.records import to_ns
-from pdr_ros.table import Array
 
 
 def reopen_pauses(t_ns: Array, folder: Path) -> Array:

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from pdr_ros.io.csv_writer import EXACT, named, write_csv
+from pdr_ros.numerics.table import Array
 from pdr_ros.records import Fixes, Recording, Velocities
-from pdr_ros.table import Array
 
 FILES = ('imu.csv', 'mag.csv', 'baro.csv', 'gnss.csv')
 SAME_EPOCH_NS = 100_000_000

@@ -12,8 +12,8 @@ import numpy as np
 from pdr_ros.io.atomic import staged
 from pdr_ros.io.csv_writer import named, write_csv
 from pdr_ros.io.geographic import write_geojson, write_gpx
+from pdr_ros.numerics.table import Array
 from pdr_ros.records import Motion, Steps, Track
-from pdr_ros.table import Array
 
 if TYPE_CHECKING:
     from pdr_ros.pipeline import Result

@@ -6,8 +6,8 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from pdr_ros.numerics.table import Table
 from pdr_ros.records import SECOND_NS, Baro, Fixes, Imu, Mag, Velocities
-from pdr_ros.table import Table
 
 Row = dict[str, Any]
 ABSENT = -1.0  # in a covariance's first element

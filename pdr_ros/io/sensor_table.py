@@ -16,7 +16,7 @@ from pdr_ros.io.delimited import Parser, Sheet
 from pdr_ros.io.formats import Format, format_of, stated_rate_hz
 from pdr_ros.io.options import ReadOptions
 from pdr_ros.io.stamps import infer_time_unit, to_stamps, unwrap
-from pdr_ros.table import Array
+from pdr_ros.numerics.table import Array
 
 SENSOR_ROLES = {
     **{sensor: tuple(letter + axis for axis in 'xyz') for sensor, letter in VECTORS.items()},

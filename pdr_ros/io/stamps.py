@@ -6,7 +6,7 @@ import numpy as np
 
 from pdr_ros.errors import InputError
 from pdr_ros.io.units import FACTORS
-from pdr_ros.table import Array
+from pdr_ros.numerics.table import Array
 
 EPOCH_S = (3e8, 4.1e9)  # 1979 to 2099
 IMU_RATES_HZ = (4.0, 2500.0)

@@ -15,8 +15,8 @@ from pdr_ros.io.formats import PHYPHOX
 from pdr_ros.io.options import ReadOptions
 from pdr_ros.io.phone_apps import reopen_pauses, sensor_logger_sign
 from pdr_ros.io.sensor_table import SensorTable, Series
+from pdr_ros.numerics.table import Array
 from pdr_ros.records import SECOND_NS, Baro, Fixes, Imu, Mag, Recording, Velocities
-from pdr_ros.table import Array
 
 SUFFIXES = ('.csv', '.tsv', '.txt', '.dat')
 PLAIN_SENSORS = ('imu', 'mag', 'baro', 'gnss')

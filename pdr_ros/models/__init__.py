@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from pdr_ros.errors import InputError
-from pdr_ros.table import Array
+from pdr_ros.numerics.table import Array
 from pdr_ros.text import read_text
 
 FORMAT_VERSION = 1

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from pdr_ros.evaluation import align
-from pdr_ros.graph import stages_of
+from pdr_ros.analysis.evaluation import align
+from pdr_ros.analysis.report.figures import track_figure
 from pdr_ros.io import write_recording
 from pdr_ros.nodes.local_graph import LocalGraph
 from pdr_ros.parameters import load_config
+from pdr_ros.pipeline.graph import stages_of
 from pdr_ros.pipeline.warm_up import warm_up
-from pdr_ros.report.figures import track_figure
 from pdr_ros.simulation.sensors import Place
 from pdr_ros.simulation.walk import simulate
 

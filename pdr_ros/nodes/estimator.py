@@ -13,7 +13,6 @@ from std_msgs.msg import Header
 from std_srvs.srv import Trigger
 
 from pdr_ros.errors import InputError
-from pdr_ros.graph import OPTIONAL, WIRING, stages_of
 from pdr_ros.io.sensor_messages import SENSORS, set_stamp, stamp_ns
 from pdr_ros.nodes.configuration import configure
 from pdr_ros.nodes.diagnostics import Diagnostics, explain_silence
@@ -24,6 +23,7 @@ from pdr_ros.nodes.pacing import Heartbeat
 from pdr_ros.nodes.topics import RESET_SERVICE, RESTART_TOPIC, TOPICS, to_table
 from pdr_ros.parameters import Config
 from pdr_ros.pipeline import Pipeline
+from pdr_ros.pipeline.graph import OPTIONAL, WIRING, stages_of
 from pdr_ros.pipeline.warm_up import warm_up
 from pdr_ros.records import NEVER_NS
 

@@ -23,10 +23,10 @@ from ament_index_python import get_package_prefix
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
-from pdr_ros.graph import node_names
 from pdr_ros.nodes.inbox import Inbox
 from pdr_ros.nodes.topics import HEARTBEAT_TOPIC, TOPICS, to_table
 from pdr_ros.parameters import load_config
+from pdr_ros.pipeline.graph import node_names
 
 LOOPBACK = {'ROS_AUTOMATIC_DISCOVERY_RANGE': 'LOCALHOST', 'ROS_STATIC_PEERS': ''}
 DOMAINS = range(20, 100)

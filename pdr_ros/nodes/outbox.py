@@ -12,11 +12,11 @@ from rclpy.node import Node
 from rclpy.qos_overriding_options import QoSOverridingOptions
 
 from pdr_ros.errors import InputError
-from pdr_ros.graph import frames_of
 from pdr_ros.io.sensor_messages import Row, set_stamp
 from pdr_ros.nodes.messages import fill_pose, fill_transform
 from pdr_ros.nodes.topics import FILTERED_FIX, TOPICS, Topic
 from pdr_ros.parameters import Config
+from pdr_ros.pipeline.graph import frames_of
 from pdr_ros.records import NEVER_NS, SECOND_NS
 
 QUEUE = 1000

@@ -19,7 +19,7 @@ from pdr_ros.nodes.lifetime import run_node
 from pdr_ros.nodes.pacing import Pacer
 from pdr_ros.nodes.topics import TOPICS
 from pdr_ros.parameters.replay import REPLAY
-from pdr_ros.playback import split_passes
+from pdr_ros.pipeline.playback import split_passes
 from pdr_ros.records import SECOND_NS, Recording
 
 QUEUE = 10_000  # what a busy listener missed must still be there to be sent again

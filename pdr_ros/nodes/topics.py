@@ -12,8 +12,8 @@ from sensor_msgs.msg import FluidPressure, Imu, MagneticField, NavSatFix
 
 from pdr_ros.io.sensor_messages import SENSORS, Row, stamp_ns
 from pdr_ros.nodes import messages as convert
+from pdr_ros.numerics.table import Table
 from pdr_ros.records import EMPTY
-from pdr_ros.table import Table
 
 RESET_SERVICE = 'pdr/reset'
 # Internal, and hidden from `ros2 bag record` by their underscore.

@@ -11,10 +11,10 @@ import math
 
 import numpy as np
 
-from pdr_ros.compiled import Struct, compiled, struct, tuning
+from pdr_ros.numerics.compiled import Struct, compiled, struct, tuning
+from pdr_ros.numerics.table import Array
 from pdr_ros.parameters.odometry import DriftParameters
 from pdr_ros.records import NEVER_NS, SECOND_NS
-from pdr_ros.table import Array
 
 START_SIGMA_M = 0.01
 BLIND_SPEED_M_S = 1.0  # of a walker who cannot be followed, along each axis

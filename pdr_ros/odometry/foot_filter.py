@@ -6,15 +6,26 @@ import math
 
 import numpy as np
 
-from pdr_ros.compiled import Struct, compiled, struct, tuning
 from pdr_ros.gait.swing import STANCE, UNKNOWN
-from pdr_ros.geometry import UP, Vector, add, blend, inverse, norm, rotate, scale, store, subtract
+from pdr_ros.numerics.compiled import Struct, compiled, struct, tuning
+from pdr_ros.numerics.geometry import (
+    UP,
+    Vector,
+    add,
+    blend,
+    inverse,
+    norm,
+    rotate,
+    scale,
+    store,
+    subtract,
+)
+from pdr_ros.numerics.table import Array
 from pdr_ros.odometry import strapdown as ins
 from pdr_ros.odometry.foot_path import LOST, MOVING, PLANTED, FootPath
 from pdr_ros.parameters.odometry import InertialParameters
 from pdr_ros.records import NEVER_NS, TICK_NS, TICK_S, Ticks
 from pdr_ros.sensors.clipping import REACH, lost_at, range_state
-from pdr_ros.table import Array
 
 GLIDING_SPEED = 0.3  # m/s
 LEAP_M = 1.8  # a longer stride is not on stairs, and its height is less sure

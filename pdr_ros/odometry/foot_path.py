@@ -7,8 +7,8 @@ from typing import Protocol
 
 import numpy as np
 
+from pdr_ros.numerics.table import Array, column
 from pdr_ros.records import Imu, Ticks
-from pdr_ros.table import Array, column
 
 LOST, MOVING, PLANTED = 0, 1, 2
 

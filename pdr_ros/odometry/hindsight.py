@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import math
 
-from pdr_ros.compiled import Struct, compiled, struct
-from pdr_ros.geometry import Vector, wrap
+from pdr_ros.numerics.compiled import Struct, compiled, struct
+from pdr_ros.numerics.geometry import Vector, wrap
 
 SHARE = 0.5  # of a correction; the rest is drift since then, or the compass's own error
 MOST_ADDED = 0.3  # as a share of a step's length

@@ -10,6 +10,7 @@ import numpy as np
 from pdr_ros.gait.spans import PhasedTicks
 from pdr_ros.heading.rows import UNKNOWN_YAW_VARIANCE, HeadingRows
 from pdr_ros.health import Health
+from pdr_ros.numerics.table import Array
 from pdr_ros.odometry.foot_filter import FootFilter
 from pdr_ros.odometry.foot_path import PLANTED, FootPath, InertialFilter
 from pdr_ros.odometry.footprints import FootprintFinder
@@ -32,7 +33,6 @@ from pdr_ros.records import (
 )
 from pdr_ros.sensors.altimeter import Altimeter
 from pdr_ros.sensors.latest import LatestField
-from pdr_ros.table import Array
 
 FILTERS: dict[str, Callable[[Config], InertialFilter]] = {
     'fifteen_state': lambda config: FootFilter(config.inertial),

@@ -8,8 +8,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from pdr_ros.compiled import Struct, compiled, struct
-from pdr_ros.geometry import (
+from pdr_ros.health import Health
+from pdr_ros.numerics.compiled import Struct, compiled, struct
+from pdr_ros.numerics.geometry import (
     Vector,
     about_z,
     add,
@@ -21,14 +22,13 @@ from pdr_ros.geometry import (
     vector,
     wrap,
 )
-from pdr_ros.health import Health
+from pdr_ros.numerics.table import Array
 from pdr_ros.odometry.drift import GAP_S
 from pdr_ros.odometry.hindsight import amend, hindsight_state, note_correction
 from pdr_ros.odometry.track import Poses, TrackMaker
 from pdr_ros.parameters import Config
 from pdr_ros.records import NEVER_NS, SECOND_NS, Baro, Headings, Steps, Track
 from pdr_ros.sensors.altimeter import Altimeter
-from pdr_ros.table import Array
 
 HOLD_NS = 220_000_000  # rows wait this long for the steps that belong to them
 LEAD_NS = 120_000_000  # a step is paid from this long before its end

@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from pdr_ros.compiled import Struct, compiled, struct
-from pdr_ros.geometry import (
+from pdr_ros.numerics.compiled import Struct, compiled, struct
+from pdr_ros.numerics.geometry import (
     IDENTITY,
     UP,
     ZERO,
@@ -27,7 +27,7 @@ from pdr_ros.geometry import (
     store,
     subtract,
 )
-from pdr_ros.kalman import couple, observe_state, reset_state
+from pdr_ros.numerics.kalman import couple, observe_state, reset_state
 from pdr_ros.records import GRAVITY, TICK_S
 
 POSITION, VELOCITY, ATTITUDE, ACCEL_BIAS, GYRO_BIAS = 0, 3, 6, 9, 12

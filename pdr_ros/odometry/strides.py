@@ -9,17 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from pdr_ros.geometry import north_error, rotate, rotate_all, yaw_matrix
 from pdr_ros.heading.chain import Chain
 from pdr_ros.heading.foot_compass import FootCompass, is_earthly
 from pdr_ros.heading.hdr import Hdr
+from pdr_ros.numerics.geometry import north_error, rotate, rotate_all, yaw_matrix
+from pdr_ros.numerics.table import Array, Table, column
 from pdr_ros.odometry.drift import step_covariance
 from pdr_ros.odometry.foot_path import PLANTED, FootPath
 from pdr_ros.odometry.footprints import Footprints
 from pdr_ros.parameters import Config
 from pdr_ros.records import NEVER_NS, Reference, Steps
 from pdr_ros.steps.motion import stride_motion
-from pdr_ros.table import Array, Table, column
 
 REAL_STRIDE_M = 0.5  # a shorter one says little about direction
 AHEAD_MEMORY = 0.97  # per stride, so that a few steps backwards do not turn the walker round

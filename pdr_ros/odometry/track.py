@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pdr_ros.compiled import Struct, compiled, struct
-from pdr_ros.geometry import wrap
+from pdr_ros.numerics.compiled import Struct, compiled, struct
+from pdr_ros.numerics.geometry import wrap
+from pdr_ros.numerics.table import Array, Table, column
 from pdr_ros.odometry.drift import GAP_S, Drift
 from pdr_ros.parameters import Config
 from pdr_ros.records import NEVER_NS, SECOND_NS, Track
-from pdr_ros.table import Array, Table, column
 
 SPEED_SIGMA_M_S = 0.05
 YAW, QUATERNION, WIDTH = 12, 18, 22  # in a packed row

@@ -10,8 +10,8 @@ import math
 
 import numpy as np
 
-from pdr_ros.compiled import Struct, compiled, struct
-from pdr_ros.geometry import (
+from pdr_ros.numerics.compiled import Struct, compiled, struct
+from pdr_ros.numerics.geometry import (
     about_z,
     add,
     multiply,
@@ -23,11 +23,11 @@ from pdr_ros.geometry import (
     vector,
     wrap,
 )
+from pdr_ros.numerics.table import Array
 from pdr_ros.odometry.foot_path import LOST, MOVING, FootPath
 from pdr_ros.odometry.strides import Bearings
 from pdr_ros.odometry.track import Poses
 from pdr_ros.records import TICK_S, Reference
-from pdr_ros.table import Array
 
 HISTORY = 200  # ticks: the longest stride
 CATCH_UP_M_S = 2.0  # the filter's corrections are worked in at this speed, so nothing jumps

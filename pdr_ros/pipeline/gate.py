@@ -8,10 +8,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from pdr_ros.graph import OPTIONAL
 from pdr_ros.health import Health
+from pdr_ros.numerics.table import Table
+from pdr_ros.pipeline.graph import OPTIONAL
 from pdr_ros.records import NEVER_NS, SECOND_NS
-from pdr_ros.table import Table
 
 MOST_HELD = 5000
 EARLY_NS = {'mag': 1.5e9, 'baro': 1.5e9, 'fixes': 2.5e9, 'velocities': 2.5e9}

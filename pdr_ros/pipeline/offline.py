@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from pdr_ros.errors import InputError
+from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import Config
+from pdr_ros.pipeline.playback import split_passes, time_blocks
 from pdr_ros.pipeline.stream import REWOUND, Pipeline, Streams
-from pdr_ros.playback import split_passes, time_blocks
 from pdr_ros.records import (
     EMPTY,
     NEVER_NS,
@@ -25,7 +26,6 @@ from pdr_ros.records import (
     Steps,
     Track,
 )
-from pdr_ros.table import Array
 
 BLOCK_SAMPLES = 20_000
 KEPT = ('phases', 'headings', 'steps', 'odom', 'global_odom', 'statuses')

@@ -9,19 +9,19 @@ import numpy as np
 
 from pdr_ros.fusion.stage import FusionStage
 from pdr_ros.gait.stage import GaitStage
-from pdr_ros.graph import WIRING, inputs_of, outputs_of, stages_of
 from pdr_ros.heading.stage import HeadingStage
 from pdr_ros.health import Health
+from pdr_ros.numerics.table import Table
 from pdr_ros.odometry.inertial_stage import InertialStage
 from pdr_ros.odometry.step_stage import OdometryStage
 from pdr_ros.parameters import Config
 from pdr_ros.pipeline.gate import Gate
-from pdr_ros.playback import REWIND_NS
+from pdr_ros.pipeline.graph import WIRING, inputs_of, outputs_of, stages_of
 from pdr_ros.records import EMPTY, NEVER_NS
+from pdr_ros.sensors.clock import REWIND_NS
 from pdr_ros.sensors.intake import ImuIntake, clean_mag
 from pdr_ros.sensors.validity import valid_baro
 from pdr_ros.steps.stage import StepStage
-from pdr_ros.table import Table
 
 Streams = dict[str, Any]  # a table for each stream's name
 REWOUND = 'time went back {count} ×, and each time the estimate was reset'

@@ -10,10 +10,10 @@ import math
 
 import numpy as np
 
-from pdr_ros.compiled import Struct, compiled, struct, tuning
+from pdr_ros.numerics.compiled import Struct, compiled, struct, tuning
+from pdr_ros.numerics.table import Array
 from pdr_ros.parameters.sensors import BaroParameters
 from pdr_ros.records import NEVER_NS, SECOND_NS, Baro
-from pdr_ros.table import Array
 
 MAX_AGE_NS = 3 * SECOND_NS
 MAX_CLIMB_M_S = 10.0  # the fastest lifts; a sample that asks for more is a spike

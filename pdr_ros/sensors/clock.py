@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 
-from pdr_ros.compiled import compiled
 from pdr_ros.health import Health
+from pdr_ros.numerics.compiled import compiled
+from pdr_ros.numerics.table import Array
 from pdr_ros.parameters.sensors import ImuParameters
-from pdr_ros.playback import REWIND_NS, WITNESSES
 from pdr_ros.records import NEVER_NS, SECOND_NS, Imu
-from pdr_ros.table import Array
 
 BURST_NS = 100_000  # stamps this close were given on arrival, not when measured
 LONGEST_BURST = 200
 LATE, IN_ORDER, REWOUND = 0, 1, 2
+REWIND_NS = SECOND_NS // 2  # a step back shorter than this is only lateness
+WITNESSES = 3  # samples that must follow a jump before it is believed
 
 
 class Clock:

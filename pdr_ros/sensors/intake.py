@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from pdr_ros.filters import norms
 from pdr_ros.health import Health
+from pdr_ros.numerics.filters import norms
 from pdr_ros.parameters import Config
 from pdr_ros.records import Imu, Mag, Ticks
 from pdr_ros.sensors.clock import Clock

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from pdr_ros.compiled import compiled
-from pdr_ros.filters import norms
 from pdr_ros.health import Health
+from pdr_ros.numerics.compiled import compiled
+from pdr_ros.numerics.filters import norms
+from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import Config
 from pdr_ros.records import GRAVITY, SECOND_NS, Imu
 from pdr_ros.sensors.clipping import LOWEST_RANGES
-from pdr_ros.table import Array
 
 WINDOW_NS = 4 * SECOND_NS
 WINDOW_SAMPLES = 20_000  # also ends a window, should the stamps not

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from pdr_ros.compiled import compiled
 from pdr_ros.health import Health
+from pdr_ros.numerics.compiled import compiled
+from pdr_ros.numerics.table import Array
 from pdr_ros.records import Baro, Imu, Mag
-from pdr_ros.table import Array
 
 MAX_ACCEL = 500.0  # m/s^2: 50 g, beyond a sprinter's heel strike
 MAX_GYRO = 80.0  # rad/s: beyond the 4,000 deg/s of the widest ranges

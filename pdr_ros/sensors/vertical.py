@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pdr_ros.compiled import Struct, compiled, struct
-from pdr_ros.geometry import blend, dot, norm, rotate, rotation, scale, store, unit
+from pdr_ros.numerics.compiled import Struct, compiled, struct
+from pdr_ros.numerics.geometry import blend, dot, norm, rotate, rotation, scale, store, unit
+from pdr_ros.numerics.table import Array, column
 from pdr_ros.records import GRAVITY, TICK_S, Ticks
-from pdr_ros.table import Array, column
 
 MEMORY_S = 1.5
 

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 from scipy.spatial.transform import Rotation
 
+from pdr_ros.numerics.table import Array
 from pdr_ros.records import Motion
 from pdr_ros.simulation.plan import STAND, Person, Plan
 from pdr_ros.simulation.shapes import ease, from_angles
-from pdr_ros.table import Array
 
 # How far the carrying limb swings (rad), the sensor's distance from its joint (m), and how far
 # it twists about the vertical (rad).

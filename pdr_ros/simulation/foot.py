@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from pdr_ros.numerics.table import Array
 from pdr_ros.records import Motion
 from pdr_ros.simulation.plan import STAND, Person, Plan
 from pdr_ros.simulation.shapes import bump, ease, from_angles
-from pdr_ros.table import Array
 
 # Share of the stride in motion; pitch at push-off and at landing (rad); lift (m).
 STYLES = {

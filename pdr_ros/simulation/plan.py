@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pdr_ros.numerics.table import Array
 from pdr_ros.records import Motion
-from pdr_ros.table import Array
 
 RISER_M, TREAD_M = 0.17, 0.29
 STAND = -1

@@ -11,8 +11,8 @@ import pymap3d
 from scipy.signal import lfilter
 from scipy.spatial.transform import Rotation
 
+from pdr_ros.numerics.table import Array
 from pdr_ros.records import GRAVITY, Baro, Fixes, Imu, Mag, Velocities, to_ns
-from pdr_ros.table import Array
 
 Pose = Callable[[Array], tuple[Array, Rotation, Array]]
 DIFFERENCE_S = 2e-4

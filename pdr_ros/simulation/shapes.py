@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from pdr_ros.table import Array
+from pdr_ros.numerics.table import Array
 
 
 def ease(u: Array) -> Array:

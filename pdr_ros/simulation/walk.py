@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from pdr_ros.numerics.table import Array
 from pdr_ros.records import Recording, Truth, to_ns
 from pdr_ros.simulation import sensors
 from pdr_ros.simulation.body import Body
@@ -16,7 +17,6 @@ from pdr_ros.simulation.foot import Foot
 from pdr_ros.simulation.plan import ROUTES, Leg, Person, make_plan
 from pdr_ros.simulation.sensors import Place, Pose, SensorErrors
 from pdr_ros.simulation.shapes import ease
-from pdr_ros.table import Array
 
 # How the sensor sits on its limb: yaw, pitch and roll in degrees. A phone's top edge is its y.
 MOUNTS = {

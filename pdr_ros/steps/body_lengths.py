@@ -8,10 +8,10 @@ import numpy as np
 
 from pdr_ros.models import load_model
 from pdr_ros.models.perceptron import activations, layer_shapes
+from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import Config
 from pdr_ros.steps.cutter import Cut
 from pdr_ros.steps.features import Features
-from pdr_ros.table import Array
 
 USUAL_CADENCE_HZ, USUAL_HEIGHT_M = 1.8, 1.73
 GENTLE_TURN_RAD_S, SHARP_TURN_RAD_S = 0.3, 0.9

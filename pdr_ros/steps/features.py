@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pdr_ros.compiled import compiled
-from pdr_ros.filters import gaussian_smooth, norms
+from pdr_ros.numerics.compiled import compiled
+from pdr_ros.numerics.filters import gaussian_smooth, norms
+from pdr_ros.numerics.table import Array
 from pdr_ros.records import TICK_S
 from pdr_ros.steps.cutter import Cut
-from pdr_ros.table import Array
 
 SMOOTHING_TICKS = 5.0
 SWINGING_RAD_S = 1.0

@@ -8,15 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdr_ros.compiled import compiled
 from pdr_ros.gait.swing import STANCE, SWING
-from pdr_ros.geometry import UP, ZERO, add, level, multiply, rotate, rotation, scale
 from pdr_ros.models import load_model
+from pdr_ros.numerics.compiled import compiled
+from pdr_ros.numerics.geometry import UP, ZERO, add, level, multiply, rotate, rotation, scale
+from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import Config
 from pdr_ros.records import GRAVITY, TICK_S
 from pdr_ros.steps.cutter import Cut
 from pdr_ros.steps.features import Features
-from pdr_ros.table import Array
 
 
 class Stride(NamedTuple):

@@ -7,12 +7,12 @@ import numpy as np
 from pdr_ros.gait.swing import STANCE
 from pdr_ros.models import load_model
 from pdr_ros.models.perceptron import activations, layer_shapes
+from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import Config
 from pdr_ros.records import Motion
 from pdr_ros.steps.cutter import Cut
 from pdr_ros.steps.features import Features
 from pdr_ros.steps.foot_lengths import stance_mean
-from pdr_ros.table import Array
 
 SAMPLES = 150
 LAYERS = (2 * SAMPLES, 50, 10, 2)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from pdr_ros.models.perceptron import activations, layer_shapes
-from pdr_ros.table import Array
+from pdr_ros.numerics.table import Array
 
 
 def loss_and_gradient(

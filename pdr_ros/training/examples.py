@@ -12,13 +12,13 @@ from pdr_ros.health import Health
 from pdr_ros.io import ReadOptions, read_recording, read_truth
 from pdr_ros.io.labels import read_labels, read_meta
 from pdr_ros.io.recordings import recording_name
+from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import Config
 from pdr_ros.pipeline import Pipeline
 from pdr_ros.records import Recording, Ticks, Truth
 from pdr_ros.sensors.intake import ImuIntake
 from pdr_ros.steps.cutter import Cut, StepCutter
 from pdr_ros.steps.features import FeatureMaker, Features
-from pdr_ros.table import Array
 
 STRETCH_M = 8.0  # truth is cut into stretches at least this long
 SPARSE_S = 0.4  # denser truth is thinned to this, or its noise would count as distance

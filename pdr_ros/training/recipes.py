@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from pdr_ros.errors import InputError
 from pdr_ros.models import SHIPPED, Model, load_model
+from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import Config, load_config
-from pdr_ros.table import Array
 from pdr_ros.training import foot, lengths
 from pdr_ros.training.examples import Example, load_example
 

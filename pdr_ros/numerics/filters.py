@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from pdr_ros.compiled import compiled
+from pdr_ros.numerics.compiled import compiled
+from pdr_ros.numerics.table import Array
 from pdr_ros.records import TICK_HZ
-from pdr_ros.table import Array
 
 
 @compiled

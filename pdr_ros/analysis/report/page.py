@@ -13,13 +13,13 @@ from string import Template
 import numpy as np
 from matplotlib.figure import Figure
 
-from pdr_ros import evaluation
+from pdr_ros.analysis import evaluation
+from pdr_ros.analysis.report import figures
 from pdr_ros.errors import InputError
 from pdr_ros.fusion.geodesy import Plane
+from pdr_ros.numerics.table import Array
 from pdr_ros.pipeline import Result
 from pdr_ros.records import Recording, Truth
-from pdr_ros.report import figures
-from pdr_ros.table import Array
 
 FAR_M = 300.0  # a fix further from the track would shrink the picture to nothing
 

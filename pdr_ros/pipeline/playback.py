@@ -7,11 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from pdr_ros.records import SECOND_NS, Recording
-from pdr_ros.table import Array
-
-REWIND_NS = SECOND_NS // 2  # a step back shorter than this is only lateness
-WITNESSES = 3  # samples that must follow a jump before it is believed
+from pdr_ros.numerics.table import Array
+from pdr_ros.records import Recording
+from pdr_ros.sensors.clock import REWIND_NS, WITNESSES
 
 Block = dict[str, Any]
 

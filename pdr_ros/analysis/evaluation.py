@@ -8,10 +8,10 @@ import math
 import numpy as np
 
 from pdr_ros.errors import InputError
+from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import Config
 from pdr_ros.pipeline import Result, run
 from pdr_ros.records import SECOND_NS, Recording, Track, Truth
-from pdr_ros.table import Array
 
 WARM_UP_S = 30.0
 OUTAGE_PASSES = 3  # each withholds every third window, so the fusion recovers in between

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from pdr_ros.compiled import compiled
-from pdr_ros.table import Array
+from pdr_ros.numerics.compiled import compiled
+from pdr_ros.numerics.table import Array
 
 Vector = Any
 Quaternion = Any

@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Ellipse, Patch
 
+from pdr_ros.analysis.evaluation import align
 from pdr_ros.errors import InputError
-from pdr_ros.evaluation import align
+from pdr_ros.numerics.table import Array
 from pdr_ros.records import SECOND_NS, Imu, Motion, Phase, Phases, Steps, Track, Truth
-from pdr_ros.table import Array
 
 MOST_POINTS = 4000
 ELLIPSES = 14

@@ -1,0 +1,1 @@
+"""Compiling, tables, geometry, Kalman updates and low-pass filters. None of it knows of walking."""
