@@ -8,18 +8,19 @@ from hypothesis import strategies as st
 from scipy import signal
 from scipy.spatial.transform import Rotation
 
-from pdr_ros.fusion.six_state import take_step
-from pdr_ros.gait import markov
-from pdr_ros.gait.hmm import Decoder
-from pdr_ros.gait.markov_learning import learn
-from pdr_ros.gait.thresholds import glrt
-from pdr_ros.heading import quaternion_ekf as ekf
-from pdr_ros.heading.adaptive_ekf import LEAST_VARIANCE, adaptive_variance
-from pdr_ros.heading.gradient_descent import downhill
-from pdr_ros.heading.nine_state import gravity_jacobian
+from pdr_ros.attitude.published import quaternion_ekf as ekf
+from pdr_ros.attitude.published.adaptive_ekf import LEAST_VARIANCE, adaptive_variance
+from pdr_ros.attitude.published.gradient_descent import downhill
+from pdr_ros.attitude.published.nine_state import gravity_jacobian
+from pdr_ros.fusion.published.six_state import take_step
+from pdr_ros.gait.published import markov
+from pdr_ros.gait.published.hmm import Decoder
+from pdr_ros.gait.published.markov_learning import learn
+from pdr_ros.gait.published.thresholds import glrt
+from pdr_ros.inertial import strapdown
+from pdr_ros.inertial.published import nine_state as nine_state_filter
 from pdr_ros.numerics import filters, geometry, kalman
 from pdr_ros.numerics.compiled import struct
-from pdr_ros.odometry import nine_state_filter, strapdown
 from pdr_ros.records import GRAVITY, TICK_S
 from pdr_ros.sensors.resampling import Resampler
 from pdr_ros.simulation.sensors import PERFECT

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pdr_ros.analysis.mount import recognise_mount
-from pdr_ros.heading.foot_compass import is_earthly
+from pdr_ros.attitude.foot_compass import is_earthly
 from pdr_ros.health import Health
 from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import load_config

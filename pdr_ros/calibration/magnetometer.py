@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy.optimize import least_squares
 
+from pdr_ros.attitude.foot_compass import EARTH_FIELD_T
 from pdr_ros.calibration import Calibration
 from pdr_ros.errors import InputError
-from pdr_ros.heading.foot_compass import EARTH_FIELD_T
 from pdr_ros.health import Health
 from pdr_ros.numerics.table import Array
 from pdr_ros.records import Mag

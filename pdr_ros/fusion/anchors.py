@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pdr_ros.fusion.geodesy import Plane
+from pdr_ros.fusion.gnss.geodesy import Plane
 from pdr_ros.numerics.geometry import wrap, yaw_all
 from pdr_ros.numerics.table import Array, Table, column
 from pdr_ros.records import GlobalTrack, Track

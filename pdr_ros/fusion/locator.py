@@ -10,10 +10,10 @@ import numpy as np
 
 from pdr_ros.fusion.arbiter import UNPLACED_VARIANCE, Arbiter
 from pdr_ros.fusion.estimator import Estimator, Move, Sighting
-from pdr_ros.fusion.geodesy import Plane, declination
+from pdr_ros.fusion.gnss.geodesy import Plane, declination
+from pdr_ros.fusion.gnss.screening import Modes, StuckDetector, why_unusable
 from pdr_ros.fusion.learning import LearningEstimator
-from pdr_ros.fusion.screening import Modes, StuckDetector, why_unusable
-from pdr_ros.fusion.six_state import SixStateEstimator
+from pdr_ros.fusion.published.six_state import SixStateEstimator
 from pdr_ros.health import Health
 from pdr_ros.parameters import Config
 from pdr_ros.records import NEVER_NS, SECOND_NS, Mode, Reference

@@ -7,15 +7,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pdr_ros.gait.adaptive import AdaptiveDetector
 from pdr_ros.gait.detector import Detector
-from pdr_ros.gait.events import EventDetector
 from pdr_ros.gait.foot_check import FootCheck
-from pdr_ros.gait.hmm import HmmDetector
 from pdr_ros.gait.local_minimum import LocalMinimumDetector
-from pdr_ros.gait.peaks import PeakDetector, PeakValleyDetector
+from pdr_ros.gait.published.adaptive import AdaptiveDetector
+from pdr_ros.gait.published.events import EventDetector
+from pdr_ros.gait.published.hmm import HmmDetector
+from pdr_ros.gait.published.peaks import PeakDetector, PeakValleyDetector
+from pdr_ros.gait.published.thresholds import GlrtDetector, ThresholdDetector
 from pdr_ros.gait.rhythm import RhythmDetector
-from pdr_ros.gait.thresholds import GlrtDetector, ThresholdDetector
 from pdr_ros.health import Health
 from pdr_ros.numerics.compiled import Struct, compiled, struct
 from pdr_ros.numerics.table import Array

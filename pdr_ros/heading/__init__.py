@@ -1,1 +1,1 @@
-"""Orientation and walking direction: the stage, and one file per attitude filter and drift aid."""
+"""Where the walker goes: directions, the grip, and the aids that a building gives."""

@@ -8,24 +8,24 @@ from collections.abc import Callable
 
 import numpy as np
 
+from pdr_ros.attitude.decoupled import DecoupledFilter
+from pdr_ros.attitude.filter import AttitudeFilter
+from pdr_ros.attitude.published.adaptive_ekf import AdaptiveEkf
+from pdr_ros.attitude.published.gradient_descent import GradientDescentFilter
+from pdr_ros.attitude.published.nine_state import NineStateFilter
+from pdr_ros.attitude.published.two_stage import TwoStageFilter
 from pdr_ros.gait.spans import PhasedTicks
-from pdr_ros.heading.adaptive_ekf import AdaptiveEkf
-from pdr_ros.heading.attitude import AttitudeFilter
-from pdr_ros.heading.decoupled import DecoupledFilter
 from pdr_ros.heading.direction import Direction
 from pdr_ros.heading.foot_direction import FootDirection
-from pdr_ros.heading.foot_kalman import FootKalmanFilter
-from pdr_ros.heading.gradient_descent import GradientDescentFilter
 from pdr_ros.heading.learned_direction import LearnedDirection
-from pdr_ros.heading.nine_state import NineStateFilter
+from pdr_ros.heading.published.foot_kalman import FootKalmanFilter
+from pdr_ros.heading.published.top_edge import TopEdgeDirection
 from pdr_ros.heading.rows import UNKNOWN_YAW_VARIANCE, HeadingRows
-from pdr_ros.heading.top_edge import TopEdgeDirection
-from pdr_ros.heading.two_stage import TwoStageFilter
 from pdr_ros.health import Health
 from pdr_ros.numerics.geometry import wrap, yaw_all
 from pdr_ros.parameters import Config
 from pdr_ros.records import Attitudes, Headings, Mag, Phases, Reference, Ticks
-from pdr_ros.sensors.latest import LatestField
+from pdr_ros.sensors.field import LatestField
 
 FILTERS: dict[str, Callable[[Config], AttitudeFilter]] = {
     'decoupled': DecoupledFilter,

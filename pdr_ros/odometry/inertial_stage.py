@@ -10,13 +10,12 @@ import numpy as np
 from pdr_ros.gait.spans import PhasedTicks
 from pdr_ros.heading.rows import UNKNOWN_YAW_VARIANCE, HeadingRows
 from pdr_ros.health import Health
+from pdr_ros.inertial.foot_filter import FootFilter
+from pdr_ros.inertial.foot_path import PLANTED, FootPath, InertialFilter
+from pdr_ros.inertial.footprints import FootprintFinder
+from pdr_ros.inertial.published.nine_state import NineStateFootFilter
+from pdr_ros.inertial.smoother import FootSmoother
 from pdr_ros.numerics.table import Array
-from pdr_ros.odometry.foot_filter import FootFilter
-from pdr_ros.odometry.foot_path import PLANTED, FootPath, InertialFilter
-from pdr_ros.odometry.footprints import FootprintFinder
-from pdr_ros.odometry.nine_state_filter import NineStateFootFilter
-from pdr_ros.odometry.smoother import FootSmoother
-from pdr_ros.odometry.strides import Strides
 from pdr_ros.odometry.track import TrackMaker
 from pdr_ros.odometry.walker import FOOT_YAW_VARIANCE, Walker
 from pdr_ros.parameters import Config
@@ -32,7 +31,8 @@ from pdr_ros.records import (
     Track,
 )
 from pdr_ros.sensors.altimeter import Altimeter
-from pdr_ros.sensors.latest import LatestField
+from pdr_ros.sensors.field import LatestField
+from pdr_ros.steps.strides import Strides
 
 FILTERS: dict[str, Callable[[Config], InertialFilter]] = {
     'fifteen_state': lambda config: FootFilter(config.inertial),

@@ -10,6 +10,7 @@ import math
 
 import numpy as np
 
+from pdr_ros.inertial.foot_path import LOST, MOVING, FootPath
 from pdr_ros.numerics.compiled import Struct, compiled, struct
 from pdr_ros.numerics.geometry import (
     about_z,
@@ -24,10 +25,9 @@ from pdr_ros.numerics.geometry import (
     wrap,
 )
 from pdr_ros.numerics.table import Array
-from pdr_ros.odometry.foot_path import LOST, MOVING, FootPath
-from pdr_ros.odometry.strides import Bearings
 from pdr_ros.odometry.track import Poses
 from pdr_ros.records import TICK_S, Reference
+from pdr_ros.steps.strides import Bearings
 
 HISTORY = 200  # ticks: the longest stride
 CATCH_UP_M_S = 2.0  # the filter's corrections are worked in at this speed, so nothing jumps

@@ -12,11 +12,12 @@ from pdr_ros.health import Health
 from pdr_ros.odometry.drift import step_covariance
 from pdr_ros.parameters import Config
 from pdr_ros.records import Baro, Headings, Motion, Phases, Steps, Ticks
-from pdr_ros.steps import body_lengths, foot_lengths
+from pdr_ros.steps import body_lengths
 from pdr_ros.steps.cutter import Cut, StepCutter
 from pdr_ros.steps.features import FeatureMaker, Features
-from pdr_ros.steps.marking_time import MarkingTimeNetwork
 from pdr_ros.steps.motion import MotionRules, MotionTable
+from pdr_ros.steps.published import foot_lengths
+from pdr_ros.steps.published.marking_time import MarkingTimeNetwork
 
 LONGEST_STEP_M = 2.5
 SAME_PACE = 0.15  # as a share of the cadence

@@ -7,15 +7,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from pdr_ros.errors import InputError
-from pdr_ros.gait.hmm import walking_samples
-from pdr_ros.gait.markov_learning import learn
+from pdr_ros.gait.published.hmm import walking_samples
+from pdr_ros.gait.published.markov_learning import learn
 from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import Config
 from pdr_ros.records import Motion
 from pdr_ros.simulation.plan import Leg, Person
 from pdr_ros.simulation.walk import simulate
-from pdr_ros.steps.foot_lengths import SHAPES, TERMS, Stride
-from pdr_ros.steps.marking_time import LAYERS, TARGETS, swing_inputs
+from pdr_ros.steps.published.foot_lengths import SHAPES, TERMS, Stride
+from pdr_ros.steps.published.marking_time import LAYERS, TARGETS, swing_inputs
 from pdr_ros.training.backpropagation import train_perceptron
 from pdr_ros.training.examples import Example
 from pdr_ros.training.lengths import fit_sums, stretches_of

@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from pdr_ros.analysis import evaluation
 from pdr_ros.analysis.report import figures
 from pdr_ros.errors import InputError
-from pdr_ros.fusion.geodesy import Plane
+from pdr_ros.fusion.gnss.geodesy import Plane
 from pdr_ros.numerics.table import Array
 from pdr_ros.pipeline import Result
 from pdr_ros.records import Recording, Truth

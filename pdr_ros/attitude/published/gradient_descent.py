@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
-from pdr_ros.heading.alignment import align, alignment_state, yaw_variance
-from pdr_ros.heading.attitude import Attitude
+from pdr_ros.attitude.filter import Attitude
+from pdr_ros.attitude.published.alignment import align, alignment_state, yaw_variance
 from pdr_ros.numerics.compiled import Struct, compiled, struct
 from pdr_ros.numerics.geometry import (
     IDENTITY,

@@ -6,15 +6,15 @@ import math
 
 import numpy as np
 
-from pdr_ros.heading.attitude import Attitude
-from pdr_ros.heading.chain import Chain
-from pdr_ros.heading.foot_compass import is_earthly
-from pdr_ros.heading.hdr import Hdr
+from pdr_ros.attitude.filter import Attitude
+from pdr_ros.attitude.foot_compass import is_earthly
+from pdr_ros.heading.published.chain import Chain
+from pdr_ros.heading.published.hdr import Hdr
+from pdr_ros.inertial.foot_filter import FootFilter
+from pdr_ros.inertial.foot_path import PLANTED
+from pdr_ros.inertial.footprints import FootprintFinder
 from pdr_ros.numerics.geometry import north_error, rotate, yaw_all
 from pdr_ros.numerics.table import Array
-from pdr_ros.odometry.foot_filter import FootFilter
-from pdr_ros.odometry.foot_path import PLANTED
-from pdr_ros.odometry.footprints import FootprintFinder
 from pdr_ros.parameters import Config
 from pdr_ros.records import TICK_S, Ticks
 

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from pdr_ros.attitude.published.gradient_descent import descend
+from pdr_ros.attitude.published.nine_state import NO_FIELD
 from pdr_ros.gait.swing import STANCE
-from pdr_ros.heading.gradient_descent import descend
-from pdr_ros.heading.nine_state import NO_FIELD
+from pdr_ros.inertial.foot_filter import LONGEST_FLIGHT
+from pdr_ros.inertial.foot_path import LOST, MOVING, PLANTED, FootPath
 from pdr_ros.numerics.compiled import Struct, compiled, struct, tuning
 from pdr_ros.numerics.geometry import (
     IDENTITY,
@@ -26,8 +28,6 @@ from pdr_ros.numerics.geometry import (
 )
 from pdr_ros.numerics.kalman import couple, observe_state, reset_state
 from pdr_ros.numerics.table import Array
-from pdr_ros.odometry.foot_filter import LONGEST_FLIGHT
-from pdr_ros.odometry.foot_path import LOST, MOVING, PLANTED, FootPath
 from pdr_ros.parameters import Config
 from pdr_ros.records import GRAVITY, NEVER_NS, TICK_NS, TICK_S, Ticks
 

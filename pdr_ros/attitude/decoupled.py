@@ -10,9 +10,9 @@ import math
 
 import numpy as np
 
+from pdr_ros.attitude import compass, gyro_bias
+from pdr_ros.attitude.filter import Attitude
 from pdr_ros.gait.swing import STANCE
-from pdr_ros.heading import compass, gyro_bias
-from pdr_ros.heading.attitude import Attitude
 from pdr_ros.numerics.compiled import Struct, compiled, struct, tuning
 from pdr_ros.numerics.filters import biquad, butterworth, settle
 from pdr_ros.numerics.geometry import (

@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
+from pdr_ros.attitude.filter import Attitude
+from pdr_ros.attitude.foot_compass import EARTH_FIELD_T
+from pdr_ros.attitude.published.alignment import align, alignment_state, yaw_variance
 from pdr_ros.gait.swing import STANCE
-from pdr_ros.heading.alignment import align, alignment_state, yaw_variance
-from pdr_ros.heading.attitude import Attitude
-from pdr_ros.heading.foot_compass import EARTH_FIELD_T
 from pdr_ros.numerics.compiled import Struct, compiled, struct, tuning
 from pdr_ros.numerics.geometry import (
     IDENTITY,

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pdr_ros.inertial.foot_path import MOVING, PLANTED, FootPath
 from pdr_ros.numerics.compiled import Struct, compiled, struct
 from pdr_ros.numerics.geometry import IDENTITY, norm, store, subtract, turn_about_z, vector, wrap
 from pdr_ros.numerics.table import Array, Table, column
-from pdr_ros.odometry.foot_path import MOVING, PLANTED, FootPath
 from pdr_ros.records import TICK_S
 
 SHORTEST_FLIGHT = 20  # ticks

@@ -7,10 +7,10 @@ import math
 import numpy as np
 
 from pdr_ros.errors import InputError
-from pdr_ros.gait.markov import SHAPES, STATES, Markov, log_densities
-from pdr_ros.gait.markov_learning import learn
+from pdr_ros.gait.published.markov import SHAPES, STATES, Markov, log_densities
+from pdr_ros.gait.published.markov_learning import learn
+from pdr_ros.gait.published.thresholds import ThresholdDetector
 from pdr_ros.gait.swing import STANCE, SWING
-from pdr_ros.gait.thresholds import ThresholdDetector
 from pdr_ros.models import load_model
 from pdr_ros.numerics.compiled import Struct, compiled, struct
 from pdr_ros.numerics.filters import norms

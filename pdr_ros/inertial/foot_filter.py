@@ -7,6 +7,8 @@ import math
 import numpy as np
 
 from pdr_ros.gait.swing import STANCE, UNKNOWN
+from pdr_ros.inertial import strapdown as ins
+from pdr_ros.inertial.foot_path import LOST, MOVING, PLANTED, FootPath
 from pdr_ros.numerics.compiled import Struct, compiled, struct, tuning
 from pdr_ros.numerics.geometry import (
     UP,
@@ -21,8 +23,6 @@ from pdr_ros.numerics.geometry import (
     subtract,
 )
 from pdr_ros.numerics.table import Array
-from pdr_ros.odometry import strapdown as ins
-from pdr_ros.odometry.foot_path import LOST, MOVING, PLANTED, FootPath
 from pdr_ros.parameters.odometry import InertialParameters
 from pdr_ros.records import NEVER_NS, TICK_NS, TICK_S, Ticks
 from pdr_ros.sensors.clipping import REACH, lost_at, range_state

@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from pdr_ros.heading import quaternion_ekf as ekf
-from pdr_ros.heading.alignment import align, alignment_state, yaw_variance
-from pdr_ros.heading.attitude import Attitude
+from pdr_ros.attitude.filter import Attitude
+from pdr_ros.attitude.published import quaternion_ekf as ekf
+from pdr_ros.attitude.published.alignment import align, alignment_state, yaw_variance
 from pdr_ros.numerics.compiled import Struct, compiled, struct, tuning
 from pdr_ros.numerics.geometry import UP, norm, rotate, store, unit
 from pdr_ros.numerics.table import Array

@@ -12,7 +12,7 @@ from pdr_ros.parameters import Config
 from pdr_ros.records import Motion
 from pdr_ros.steps.cutter import Cut
 from pdr_ros.steps.features import Features
-from pdr_ros.steps.foot_lengths import stance_mean
+from pdr_ros.steps.published.foot_lengths import stance_mean
 
 SAMPLES = 150
 LAYERS = (2 * SAMPLES, 50, 10, 2)

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from pdr_ros.heading.chain import Chain
-from pdr_ros.heading.foot_compass import FootCompass, is_earthly
-from pdr_ros.heading.hdr import Hdr
+from pdr_ros.attitude.foot_compass import FootCompass, is_earthly
+from pdr_ros.heading.published.chain import Chain
+from pdr_ros.heading.published.hdr import Hdr
+from pdr_ros.inertial.foot_path import PLANTED, FootPath
+from pdr_ros.inertial.footprints import Footprints
 from pdr_ros.numerics.geometry import north_error, rotate, rotate_all, yaw_matrix
 from pdr_ros.numerics.table import Array, Table, column
 from pdr_ros.odometry.drift import step_covariance
-from pdr_ros.odometry.foot_path import PLANTED, FootPath
-from pdr_ros.odometry.footprints import Footprints
 from pdr_ros.parameters import Config
 from pdr_ros.records import NEVER_NS, Reference, Steps
 from pdr_ros.steps.motion import stride_motion

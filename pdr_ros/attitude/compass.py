@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from pdr_ros.heading.foot_compass import EARTH_FIELD_T
+from pdr_ros.attitude.foot_compass import EARTH_FIELD_T
 from pdr_ros.numerics.compiled import Struct, compiled, struct
 from pdr_ros.numerics.geometry import (
     Quaternion,

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 
+from pdr_ros.attitude.filter import Attitude
+from pdr_ros.attitude.published import quaternion_ekf as ekf
+from pdr_ros.attitude.published.alignment import align, alignment_state, yaw_variance
 from pdr_ros.gait.swing import STANCE
-from pdr_ros.heading import quaternion_ekf as ekf
-from pdr_ros.heading.alignment import align, alignment_state, yaw_variance
-from pdr_ros.heading.attitude import Attitude
-from pdr_ros.heading.chain import Chain
-from pdr_ros.heading.hdr import Hdr
+from pdr_ros.heading.published.chain import Chain
+from pdr_ros.heading.published.hdr import Hdr
+from pdr_ros.inertial.footprints import SHORTEST_FLIGHT
 from pdr_ros.numerics.compiled import Struct, compiled, struct, tuning
 from pdr_ros.numerics.geometry import (
     IDENTITY,
@@ -26,7 +27,6 @@ from pdr_ros.numerics.geometry import (
 )
 from pdr_ros.numerics.kalman import observe
 from pdr_ros.numerics.table import Array
-from pdr_ros.odometry.footprints import SHORTEST_FLIGHT
 from pdr_ros.parameters import Config
 from pdr_ros.records import Ticks
 

@@ -12,10 +12,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from pdr_ros.inertial.foot_path import MOVING, PLANTED, FootPath, InertialFilter
 from pdr_ros.numerics.compiled import compiled
 from pdr_ros.numerics.geometry import add, store, subtract, vector
 from pdr_ros.numerics.table import Array
-from pdr_ros.odometry.foot_path import MOVING, PLANTED, FootPath, InertialFilter
 from pdr_ros.parameters import Config
 from pdr_ros.records import Ticks
 

@@ -1,0 +1,1 @@
+"""Where the sensor points: our filter, the compasses and the gyro's bias."""

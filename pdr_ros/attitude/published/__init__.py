@@ -1,0 +1,1 @@
+"""The attitude filters of the published systems."""

@@ -1,0 +1,1 @@
+"""What only satellite fixes need: the globe, and the faults of receivers."""

@@ -1,0 +1,1 @@
+"""The fusion of the published systems."""

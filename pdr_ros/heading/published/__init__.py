@@ -1,0 +1,1 @@
+"""The headings and drift aids of the published systems."""

@@ -1,0 +1,1 @@
+"""A foot's path: strapdown integration, its filter, footprints and the smoother."""

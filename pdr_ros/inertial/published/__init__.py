@@ -1,0 +1,1 @@
+"""The foot filters of the published systems."""

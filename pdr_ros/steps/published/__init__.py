@@ -1,0 +1,1 @@
+"""The length models and motion classifiers of the published systems."""
