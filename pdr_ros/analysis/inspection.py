@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from pdr_ros.analysis.mount import recognise_mount
-from pdr_ros.attitude.foot_compass import is_earthly
 from pdr_ros.health import Health
 from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import load_config
 from pdr_ros.pipeline.playback import time_blocks
 from pdr_ros.records import SECOND_NS, Recording
+from pdr_ros.sensors.field import is_earthly
 from pdr_ros.sensors.intake import ImuIntake
 from pdr_ros.sensors.monitor import sample_rate_hz
 from pdr_ros.sensors.validity import valid_baro, valid_mag

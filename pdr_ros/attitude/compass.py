@@ -11,7 +11,6 @@ import math
 
 import numpy as np
 
-from pdr_ros.attitude.foot_compass import EARTH_FIELD_T
 from pdr_ros.numerics.compiled import Struct, compiled, struct
 from pdr_ros.numerics.geometry import (
     Quaternion,
@@ -24,6 +23,7 @@ from pdr_ros.numerics.geometry import (
     subtract,
 )
 from pdr_ros.numerics.kalman import observe, reset_state
+from pdr_ros.sensors.field import EARTH_FIELD_T
 
 FIELD, OFFSET, DRIFT, STATES = 0, 3, 6, 7  # in microtesla, and rad/s
 PERIOD_S = 0.1

@@ -12,19 +12,13 @@ from collections import deque
 import numpy as np
 
 from pdr_ros.numerics.table import Array
+from pdr_ros.sensors.field import is_earthly
 
-EARTH_FIELD_T = (22e-6, 68e-6)
 FOOTPRINTS = 10
 UNIFORM = 0.05  # a clean field varies by less than this share of its strength
 DEAD_BAND = math.radians(2.0)
 GAIN = 0.1
 ASTRAY = math.radians(35.0)
-
-
-def is_earthly(field: Array) -> Array:
-    """Tell for each field whether the Earth alone could give its strength."""
-    strength = np.linalg.norm(field, axis=-1)
-    return (strength > EARTH_FIELD_T[0]) & (strength < EARTH_FIELD_T[1])
 
 
 class FootCompass:

@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 from scipy.optimize import least_squares
 
-from pdr_ros.attitude.foot_compass import EARTH_FIELD_T
 from pdr_ros.calibration import Calibration
 from pdr_ros.errors import InputError
 from pdr_ros.health import Health
 from pdr_ros.numerics.table import Array
 from pdr_ros.records import Mag
+from pdr_ros.sensors.field import EARTH_FIELD_T
 from pdr_ros.sensors.validity import valid_mag
 
 CELL_UT = 2.0  # one reading is kept per cell, so that time spent lying still has no weight

@@ -9,12 +9,20 @@ from __future__ import annotations
 import numpy as np
 
 from pdr_ros.numerics.compiled import Struct, compiled, struct
-from pdr_ros.numerics.geometry import ZERO, add, dot, norm, store, unit
+from pdr_ros.numerics.geometry import (
+    ZERO,
+    add,
+    dot,
+    norm,
+    store,
+    unit,
+)
 from pdr_ros.numerics.table import Array
 from pdr_ros.records import TICK_S, Phase
 
 UNKNOWN, STANCE, PUSH_OFF, SWING, LANDING = map(int, Phase)  # for compiled loops
 LEAST_PITCH = 0.08  # rad: a reversal after less than this is a wobble
+SHORTEST_FLIGHT = 20  # ticks
 
 
 class SwingDivider:

@@ -7,13 +7,12 @@ import cmath
 import numpy as np
 
 from pdr_ros.gait.swing import STANCE
-from pdr_ros.heading.rows import UNKNOWN_YAW_VARIANCE
+from pdr_ros.heading.rows import FOOT_YAW_VARIANCE, UNKNOWN_YAW_VARIANCE
 from pdr_ros.inertial.foot_path import MOVING, PLANTED
 from pdr_ros.inertial.footprints import follow_yaw, yaw_state
 from pdr_ros.numerics.compiled import Struct, compiled, struct
 from pdr_ros.numerics.geometry import rotate, wrap
 from pdr_ros.numerics.table import Array
-from pdr_ros.odometry.walker import FOOT_YAW_VARIANCE
 from pdr_ros.records import TICK_S, Ticks
 
 REAL_STRIDE_M = 0.4

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pdr_ros.gait.swing import SHORTEST_FLIGHT
 from pdr_ros.inertial.foot_path import MOVING, PLANTED, FootPath
 from pdr_ros.numerics.compiled import Struct, compiled, struct
 from pdr_ros.numerics.geometry import IDENTITY, norm, store, subtract, turn_about_z, vector, wrap
 from pdr_ros.numerics.table import Array, Table, column
 from pdr_ros.records import TICK_S
 
-SHORTEST_FLIGHT = 20  # ticks
 LEAST_REACH_M = 0.07  # a foot that gets no further from its footprint only shuffled
 SETTLE_TICKS = 4  # of stance, for the filter to take its corrections in
 STANCE_S = 0.6  # the most of a pause that counts towards the next stride

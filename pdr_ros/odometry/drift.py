@@ -43,21 +43,6 @@ class Drift:
         return _follow(self._state, self._tuning, t_ns, position, yaw_variance, absolute, blind)
 
 
-def step_covariance(displacement: Array, yaw_variance: float, drift: DriftParameters) -> Array:
-    """Return the covariance of one step on its own."""
-    x, y, _ = displacement.tolist()
-    length = max(math.hypot(x, y), 0.1)
-    along, across = drift.scale**2, min(yaw_variance, 1.0)
-    white, xy = drift.position_m**2 * length, (along - across) * x * y
-    return np.array(
-        [
-            [white + along * x * x + across * y * y, xy, 0.0],
-            [xy, white + along * y * y + across * x * x, 0.0],
-            [0.0, 0.0, drift.height_m**2 * length],
-        ]
-    )
-
-
 @compiled
 def _follow(
     s: Struct,

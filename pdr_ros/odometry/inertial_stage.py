@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pdr_ros.gait.spans import PhasedTicks
-from pdr_ros.heading.rows import UNKNOWN_YAW_VARIANCE, HeadingRows
+from pdr_ros.heading.rows import FOOT_YAW_VARIANCE, UNKNOWN_YAW_VARIANCE, HeadingRows
 from pdr_ros.health import Health
 from pdr_ros.inertial.foot_filter import FootFilter
 from pdr_ros.inertial.foot_path import PLANTED, FootPath, InertialFilter
@@ -17,7 +17,7 @@ from pdr_ros.inertial.published.nine_state import NineStateFootFilter
 from pdr_ros.inertial.smoother import FootSmoother
 from pdr_ros.numerics.table import Array
 from pdr_ros.odometry.track import TrackMaker
-from pdr_ros.odometry.walker import FOOT_YAW_VARIANCE, Walker
+from pdr_ros.odometry.walker import Walker
 from pdr_ros.parameters import Config
 from pdr_ros.records import (
     TICK_S,

@@ -32,7 +32,6 @@ from pdr_ros.steps.strides import Bearings
 HISTORY = 200  # ticks: the longest stride
 CATCH_UP_M_S = 2.0  # the filter's corrections are worked in at this speed, so nothing jumps
 SLEW_RAD_S = 3.0
-FOOT_YAW_VARIANCE = math.radians(3.0) ** 2  # of the foot about the walking direction
 
 
 class Walker:

@@ -1,6 +1,8 @@
-"""Reads an optional sensor at the IMU's stamps, without ever waiting for it."""
+"""The magnetic field: what the Earth gives, and the newest reading at each of the IMU's stamps."""
 
 from __future__ import annotations
+
+import math
 
 import numpy as np
 
@@ -9,6 +11,8 @@ from pdr_ros.numerics.table import Array
 from pdr_ros.records import SECOND_NS, Mag
 
 MAX_AGE_NS = SECOND_NS // 4
+EARTH_FIELD_T = (22e-6, 68e-6)
+NO_FIELD = (math.nan, math.nan, math.nan)
 
 
 class LatestField:
@@ -36,3 +40,9 @@ def _hold(t_ns: Array, sample_ns: Array, samples: Array) -> Array:
             for axis in range(3):
                 field[i, axis] = samples[j, axis]
     return field
+
+
+def is_earthly(field: Array) -> Array:
+    """Tell for each field whether the Earth alone could give its strength."""
+    strength = np.linalg.norm(field, axis=-1)
+    return (strength > EARTH_FIELD_T[0]) & (strength < EARTH_FIELD_T[1])

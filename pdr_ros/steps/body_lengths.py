@@ -7,7 +7,6 @@ import math
 import numpy as np
 
 from pdr_ros.models import load_model
-from pdr_ros.models.perceptron import activations, layer_shapes
 from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import Config
 from pdr_ros.steps.cutter import Cut
@@ -16,7 +15,6 @@ from pdr_ros.steps.features import Features
 USUAL_CADENCE_HZ, USUAL_HEIGHT_M = 1.8, 1.73
 GENTLE_TURN_RAD_S, SHARP_TURN_RAD_S = 0.3, 0.9
 WAIST_HEIGHT = 0.57  # as a share of the body's
-WEINBERG_LAYERS = (2, 6, 1)
 
 
 class CadenceLength:
@@ -54,33 +52,3 @@ class PendulumLength:
         leg_m = WAIST_HEIGHT * step.height_m
         rise_m = min(step.bounce_m, 0.15 * leg_m)
         return self._gain * 2 * math.sqrt(rise_m * (2 * leg_m - rise_m))
-
-
-class WeinbergNetworkLength:
-    """Weinberg's C Δa^¼, with C from a network on height and cadence."""
-
-    def __init__(self, config: Config) -> None:
-        shapes = layer_shapes(WEINBERG_LAYERS)
-        self._arrays = load_model('weinberg_network', shapes, config.step.length_model_file).arrays
-
-    @staticmethod
-    def inputs(step: Features) -> Array:
-        """Return the network's inputs, each of about unit spread."""
-        return np.array(
-            [(step.height_m - USUAL_HEIGHT_M) / 0.1, (step.cadence_hz - USUAL_CADENCE_HZ) / 0.3]
-        )
-
-    def __call__(self, cut: Cut, step: Features) -> float:
-        """Return the length."""
-        return float(activations(self._arrays, self.inputs(step))[-1][0]) * step.swing**0.25
-
-
-class RootOffsetLength:
-    """Eq. 3.1 of `waist_gps`: k Δa^(1/b) + β."""
-
-    def __init__(self, config: Config) -> None:
-        self._p = config.length
-
-    def __call__(self, cut: Cut, step: Features) -> float:
-        """Return the length."""
-        return self._p.root_gain * step.swing ** (1 / self._p.root_order) + self._p.root_offset_m

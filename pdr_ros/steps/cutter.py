@@ -9,9 +9,8 @@ import numpy as np
 
 from pdr_ros.gait.cycle import LONGEST_STEP
 from pdr_ros.gait.spans import PhasedTicks
-from pdr_ros.gait.swing import LANDING, STANCE, SWING
+from pdr_ros.gait.swing import LANDING, SHORTEST_FLIGHT, STANCE, SWING
 from pdr_ros.heading.rows import UNKNOWN_YAW_VARIANCE
-from pdr_ros.inertial.footprints import SHORTEST_FLIGHT
 from pdr_ros.numerics.compiled import Struct, compiled, struct
 from pdr_ros.numerics.table import Array, column
 from pdr_ros.parameters import Config

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 
-from pdr_ros.parameters import Config
 from pdr_ros.records import Motion
 from pdr_ros.steps.cutter import Cut
 from pdr_ros.steps.features import Features
+from pdr_ros.steps.published.motion_table import MotionTable
 
 STAIR_M = 0.12  # less than one riser
 STAIR_SLOPE = 0.18  # steeper than a ramp
@@ -27,20 +27,6 @@ def stride_motion(length_m: float, climb_m: float, duration_s: float, turned: fl
     if length_m > RUN_M_S * duration_s:
         return Motion.RUN
     return Motion.TURN if turning else Motion.WALK
-
-
-class MotionTable:
-    """Table 1 of `waist_gps`. Its first two conditions are the step itself; no step is "still"."""
-
-    def __init__(self, config: Config) -> None:
-        self._climb_m_s = config.step.climb_m_s
-        self._turn_rad_s = math.radians(config.step.turn_deg_s)
-
-    def __call__(self, cut: Cut, step: Features) -> Motion:
-        """Return the motion."""
-        if abs(cut.climb_m) > self._climb_m_s * cut.duration_s:
-            return Motion.STAIRS_UP if cut.climb_m > 0 else Motion.STAIRS_DOWN
-        return Motion.TURN if step.turn_rad_s > self._turn_rad_s else Motion.WALK
 
 
 class MotionRules(MotionTable):

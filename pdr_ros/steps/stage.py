@@ -9,15 +9,17 @@ from typing import Any, Protocol
 import numpy as np
 
 from pdr_ros.health import Health
-from pdr_ros.odometry.drift import step_covariance
 from pdr_ros.parameters import Config
 from pdr_ros.records import Baro, Headings, Motion, Phases, Steps, Ticks
 from pdr_ros.steps import body_lengths
+from pdr_ros.steps.covariance import step_covariance
 from pdr_ros.steps.cutter import Cut, StepCutter
 from pdr_ros.steps.features import FeatureMaker, Features
-from pdr_ros.steps.motion import MotionRules, MotionTable
+from pdr_ros.steps.motion import MotionRules
 from pdr_ros.steps.published import foot_lengths
+from pdr_ros.steps.published.body_lengths import RootOffsetLength, WeinbergNetworkLength
 from pdr_ros.steps.published.marking_time import MarkingTimeNetwork
+from pdr_ros.steps.published.motion_table import MotionTable
 
 LONGEST_STEP_M = 2.5
 SAME_PACE = 0.15  # as a share of the cadence
@@ -40,8 +42,8 @@ class Classifier(Protocol):
 LENGTHS: dict[str, Callable[[Config], LengthModel]] = {
     'cadence': body_lengths.CadenceLength,
     'pendulum': body_lengths.PendulumLength,
-    'weinberg_network': body_lengths.WeinbergNetworkLength,
-    'root_offset': body_lengths.RootOffsetLength,
+    'weinberg_network': WeinbergNetworkLength,
+    'root_offset': RootOffsetLength,
     'double_integral': foot_lengths.DoubleIntegralLength,
     **dict.fromkeys(foot_lengths.TERMS, foot_lengths.FittedFootLength),
 }

@@ -9,16 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from pdr_ros.attitude.foot_compass import FootCompass, is_earthly
+from pdr_ros.attitude.foot_compass import FootCompass
 from pdr_ros.heading.published.chain import Chain
 from pdr_ros.heading.published.hdr import Hdr
 from pdr_ros.inertial.foot_path import PLANTED, FootPath
 from pdr_ros.inertial.footprints import Footprints
 from pdr_ros.numerics.geometry import north_error, rotate, rotate_all, yaw_matrix
 from pdr_ros.numerics.table import Array, Table, column
-from pdr_ros.odometry.drift import step_covariance
 from pdr_ros.parameters import Config
 from pdr_ros.records import NEVER_NS, Reference, Steps
+from pdr_ros.sensors.field import is_earthly
+from pdr_ros.steps.covariance import step_covariance
 from pdr_ros.steps.motion import stride_motion
 
 REAL_STRIDE_M = 0.5  # a shorter one says little about direction

@@ -10,9 +10,10 @@ from scipy.optimize import least_squares
 from pdr_ros.errors import InputError
 from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import Config
-from pdr_ros.steps.body_lengths import WEINBERG_LAYERS, CadenceLength, WeinbergNetworkLength
+from pdr_ros.steps.body_lengths import CadenceLength
 from pdr_ros.steps.cutter import Cut
 from pdr_ros.steps.features import Features
+from pdr_ros.steps.published.body_lengths import WEINBERG_LAYERS, WeinbergNetworkLength
 from pdr_ros.training.backpropagation import train_perceptron
 from pdr_ros.training.examples import Example
 

@@ -7,7 +7,6 @@ import math
 import numpy as np
 
 from pdr_ros.attitude.filter import Attitude
-from pdr_ros.attitude.foot_compass import EARTH_FIELD_T
 from pdr_ros.attitude.published.alignment import align, alignment_state, yaw_variance
 from pdr_ros.gait.swing import STANCE
 from pdr_ros.numerics.compiled import Struct, compiled, struct, tuning
@@ -35,12 +34,12 @@ from pdr_ros.numerics.kalman import couple, observe, observe_state
 from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import Config
 from pdr_ros.records import GRAVITY, TICK_S, Ticks
+from pdr_ros.sensors.field import EARTH_FIELD_T, NO_FIELD
 
 ATTITUDE, YAW, GYRO_BIAS, ACCEL_BIAS, STATES = 0, 2, 3, 6, 9
 STILL_RAD_S, STILL_TICKS = 0.04, 50
 WEAKEST_T, STRONGEST_T = EARTH_FIELD_T
 ALL = np.ones(STATES)
-NO_FIELD = (math.nan, math.nan, math.nan)
 
 
 class NineStateFilter:

@@ -7,10 +7,9 @@ import math
 from pdr_ros.attitude.filter import Attitude
 from pdr_ros.attitude.published import quaternion_ekf as ekf
 from pdr_ros.attitude.published.alignment import align, alignment_state, yaw_variance
-from pdr_ros.gait.swing import STANCE
+from pdr_ros.gait.swing import SHORTEST_FLIGHT, STANCE
 from pdr_ros.heading.published.chain import Chain
 from pdr_ros.heading.published.hdr import Hdr
-from pdr_ros.inertial.footprints import SHORTEST_FLIGHT
 from pdr_ros.numerics.compiled import Struct, compiled, struct, tuning
 from pdr_ros.numerics.geometry import (
     IDENTITY,

@@ -7,7 +7,6 @@ import math
 import numpy as np
 
 from pdr_ros.attitude.filter import Attitude
-from pdr_ros.attitude.foot_compass import is_earthly
 from pdr_ros.heading.published.chain import Chain
 from pdr_ros.heading.published.hdr import Hdr
 from pdr_ros.inertial.foot_filter import FootFilter
@@ -17,6 +16,7 @@ from pdr_ros.numerics.geometry import north_error, rotate, yaw_all
 from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import Config
 from pdr_ros.records import TICK_S, Ticks
+from pdr_ros.sensors.field import is_earthly
 
 COMPASS_GAIN = 0.02  # per stride
 

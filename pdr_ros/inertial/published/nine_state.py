@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from pdr_ros.attitude.published.gradient_descent import descend
-from pdr_ros.attitude.published.nine_state import NO_FIELD
 from pdr_ros.gait.swing import STANCE
 from pdr_ros.inertial.foot_filter import LONGEST_FLIGHT
 from pdr_ros.inertial.foot_path import LOST, MOVING, PLANTED, FootPath
@@ -30,6 +29,7 @@ from pdr_ros.numerics.kalman import couple, observe_state, reset_state
 from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import Config
 from pdr_ros.records import GRAVITY, NEVER_NS, TICK_NS, TICK_S, Ticks
+from pdr_ros.sensors.field import NO_FIELD
 
 POSITION, VELOCITY, ACCEL, STATES = 0, 3, 6, 9
 ALL = np.ones(STATES)
