@@ -14,8 +14,8 @@ from nav_msgs.msg import Odometry
 from rclpy.serialization import serialize_message
 from sensor_msgs.msg import Imu
 
-from pdr_ros.io.bags import fill_sensor
-from pdr_ros.io.sensor_messages import stamp_ns
+from pdr_ros.io.bags.rosbag import fill_sensor
+from pdr_ros.io.bags.sensor_messages import stamp_ns
 from pdr_ros.nodes.inbox import Inbox
 from pdr_ros.nodes.local_graph import LocalGraph
 from pdr_ros.parameters import load_config

@@ -13,7 +13,7 @@ pytest.importorskip(
 from diagnostic_msgs.msg import DiagnosticArray
 
 from pdr_ros.io import write_recording
-from pdr_ros.io.sensor_messages import stamp_ns
+from pdr_ros.io.bags.sensor_messages import stamp_ns
 from pdr_ros.nodes.local_graph import LocalGraph
 from pdr_ros.parameters import load_config
 from pdr_ros.pipeline.graph import stages_of

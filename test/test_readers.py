@@ -296,7 +296,7 @@ def write_bag(path, topics):
     from rosbags import rosbag1, rosbag2
     from rosbags.typesys import Stores, get_typestore
 
-    from pdr_ros.io.bags import _blank, fill_sensor
+    from pdr_ros.io.bags.rosbag import _blank, fill_sensor
 
     old = path.suffix == '.bag'
     store = get_typestore(Stores.ROS1_NOETIC if old else Stores.ROS2_HUMBLE)

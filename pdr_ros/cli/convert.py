@@ -22,7 +22,7 @@ def convert(recording: Path, out: Path, to: str, options: ReadOptions) -> None:
     """Write any recording as plain CSV files, or as a ROS 2 bag."""
     from pdr_ros import io
     from pdr_ros.io.atomic import refuse_overwrite
-    from pdr_ros.io.bags import check_ros_stamps
+    from pdr_ros.io.bags.rosbag import check_ros_stamps
 
     refuse_overwrite(out, [recording])
     with progress_bar('Converting'):

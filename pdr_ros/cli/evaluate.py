@@ -56,7 +56,7 @@ def evaluate(
     """Estimate a recording, and print its errors against truth."""
     from pdr_ros import io, pipeline
     from pdr_ros.analysis import evaluation
-    from pdr_ros.io.labels import read_meta
+    from pdr_ros.io.tables.labels import read_meta
     from pdr_ros.records import Truth
 
     found, meta = io.read_recording(recording, options), read_meta(recording)

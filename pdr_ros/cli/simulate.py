@@ -37,7 +37,7 @@ def simulate(
     """Write a simulated walk with its exact truth."""
     from pdr_ros.io import write_recording
     from pdr_ros.io.atomic import write_text
-    from pdr_ros.io.labels import format_labels
+    from pdr_ros.io.tables.labels import format_labels
     from pdr_ros.simulation import plan, sensors, walk
 
     person = plan.Person.random(seed)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pdr_ros.io.stamps import EPOCH_S
+from pdr_ros.io.tables.stamps import EPOCH_S
 from pdr_ros.numerics.table import Array
 from pdr_ros.records import SECOND_NS
 

@@ -8,16 +8,16 @@ from pathlib import Path
 import numpy as np
 
 from pdr_ros.errors import InputError, suggestion
-from pdr_ros.io import plain, units
 from pdr_ros.io.archive import unpacked
 from pdr_ros.io.atomic import staged
-from pdr_ros.io.bags import find_bag, read_bag, write_bag
-from pdr_ros.io.columns import ROLES
-from pdr_ros.io.csv_writer import named, write_csv
-from pdr_ros.io.delimited import open_sheet
+from pdr_ros.io.bags.rosbag import find_bag, read_bag, write_bag
+from pdr_ros.io.bags.sensor_messages import SENSORS
 from pdr_ros.io.options import ReadOptions
-from pdr_ros.io.sensor_messages import SENSORS
-from pdr_ros.io.tables import read_tables
+from pdr_ros.io.tables import plain, units
+from pdr_ros.io.tables.columns import ROLES
+from pdr_ros.io.tables.csv_writer import named, write_csv
+from pdr_ros.io.tables.delimited import open_sheet
+from pdr_ros.io.tables.folder import read_tables
 from pdr_ros.records import Recording, Truth, to_ns
 
 ZIP_MAGIC, OLD_SPREADSHEET_MAGIC = b'PK\x03\x04', b'\xd0\xcf\x11\xe0'

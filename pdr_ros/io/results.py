@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pdr_ros.io.atomic import staged
-from pdr_ros.io.csv_writer import named, write_csv
 from pdr_ros.io.geographic import write_geojson, write_gpx
+from pdr_ros.io.tables.csv_writer import named, write_csv
 from pdr_ros.numerics.table import Array
 from pdr_ros.records import Motion, Steps, Track
 

@@ -9,7 +9,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
 from pdr_ros.health import Health
-from pdr_ros.io.sensor_messages import set_stamp
+from pdr_ros.io.bags.sensor_messages import set_stamp
 
 CURRENT_S = 6.0  # a finding counts as present for this long after its last case
 LOG_PERIOD_S = 30.0

@@ -13,7 +13,7 @@ from std_msgs.msg import Header
 from std_srvs.srv import Trigger
 
 from pdr_ros.errors import InputError
-from pdr_ros.io.sensor_messages import SENSORS, set_stamp, stamp_ns
+from pdr_ros.io.bags.sensor_messages import SENSORS, set_stamp, stamp_ns
 from pdr_ros.nodes.configuration import configure
 from pdr_ros.nodes.diagnostics import Diagnostics, explain_silence
 from pdr_ros.nodes.inbox import Inbox, decode_imu, decode_mag, frame_of

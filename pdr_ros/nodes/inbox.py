@@ -11,7 +11,7 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.qos_overriding_options import QoSOverridingOptions
 
-from pdr_ros.io.sensor_messages import ABSENT
+from pdr_ros.io.bags.sensor_messages import ABSENT
 from pdr_ros.records import SECOND_NS, Imu, Mag
 
 QUEUE = 1000

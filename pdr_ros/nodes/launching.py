@@ -9,7 +9,7 @@ from launch.actions import DeclareLaunchArgument, Shutdown
 from launch_ros.actions import Node
 
 from launch import LaunchContext
-from pdr_ros.io.sensor_messages import SENSORS
+from pdr_ros.io.bags.sensor_messages import SENSORS
 from pdr_ros.parameters import Config, load_config
 from pdr_ros.parameters.files import preset_named_in, read_parameter_file
 from pdr_ros.pipeline.graph import node_names

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pdr_ros.io.sensor_messages import ABSENT, FIX, Row, set_stamp, stamp_ns, xyz
+from pdr_ros.io.bags.sensor_messages import ABSENT, FIX, Row, set_stamp, stamp_ns, xyz
 
 LEVEL_VARIANCE = 1e-4  # base_link neither rolls nor pitches, but zero would mean "unknown"
 YAW_RATE_VARIANCE = 0.05**2

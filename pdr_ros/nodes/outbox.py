@@ -12,7 +12,7 @@ from rclpy.node import Node
 from rclpy.qos_overriding_options import QoSOverridingOptions
 
 from pdr_ros.errors import InputError
-from pdr_ros.io.sensor_messages import Row, set_stamp
+from pdr_ros.io.bags.sensor_messages import Row, set_stamp
 from pdr_ros.nodes.messages import fill_pose, fill_transform
 from pdr_ros.nodes.topics import FILTERED_FIX, TOPICS, Topic
 from pdr_ros.parameters import Config

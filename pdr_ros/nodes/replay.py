@@ -12,9 +12,9 @@ from rosgraph_msgs.msg import Clock
 
 from pdr_ros.errors import InputError
 from pdr_ros.io import ReadOptions, read_recording
-from pdr_ros.io.bags import check_ros_stamps, fill_sensor, in_arrival_order
+from pdr_ros.io.bags.rosbag import check_ros_stamps, fill_sensor, in_arrival_order
+from pdr_ros.io.bags.sensor_messages import set_stamp
 from pdr_ros.io.options import parse_pairs
-from pdr_ros.io.sensor_messages import set_stamp
 from pdr_ros.nodes.lifetime import run_node
 from pdr_ros.nodes.pacing import Pacer
 from pdr_ros.nodes.topics import TOPICS

@@ -10,7 +10,7 @@ from nav_msgs.msg import Odometry
 from pdr_ros.msg import FusionStatus, GaitPhase, Heading, StepEvent
 from sensor_msgs.msg import FluidPressure, Imu, MagneticField, NavSatFix
 
-from pdr_ros.io.sensor_messages import SENSORS, Row, stamp_ns
+from pdr_ros.io.bags.sensor_messages import SENSORS, Row, stamp_ns
 from pdr_ros.nodes import messages as convert
 from pdr_ros.numerics.table import Table
 from pdr_ros.records import EMPTY

@@ -10,8 +10,8 @@ import numpy as np
 from pdr_ros.errors import InputError
 from pdr_ros.health import Health
 from pdr_ros.io import ReadOptions, read_recording, read_truth
-from pdr_ros.io.labels import read_labels, read_meta
 from pdr_ros.io.recordings import recording_name
+from pdr_ros.io.tables.labels import read_labels, read_meta
 from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import Config
 from pdr_ros.pipeline import Pipeline

@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from pdr_ros.errors import InputError
-from pdr_ros.io import units
-from pdr_ros.io.cells import is_value
-from pdr_ros.io.delimited import Sheet, open_sheet
-from pdr_ros.io.formats import PHYPHOX
 from pdr_ros.io.options import ReadOptions
-from pdr_ros.io.phone_apps import reopen_pauses, sensor_logger_sign
-from pdr_ros.io.sensor_table import SensorTable, Series
+from pdr_ros.io.tables import units
+from pdr_ros.io.tables.cells import is_value
+from pdr_ros.io.tables.delimited import Sheet, open_sheet
+from pdr_ros.io.tables.formats import PHYPHOX
+from pdr_ros.io.tables.phone_apps import reopen_pauses, sensor_logger_sign
+from pdr_ros.io.tables.sensor_table import SensorTable, Series
 from pdr_ros.numerics.table import Array
 from pdr_ros.records import SECOND_NS, Baro, Fixes, Imu, Mag, Recording, Velocities
 

@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 
 from pdr_ros.errors import InputError, suggestion
-from pdr_ros.io.cells import BadCell, NumberParser
-from pdr_ros.io.delimited import lines, split
+from pdr_ros.io.tables.cells import BadCell, NumberParser
+from pdr_ros.io.tables.delimited import lines, split
 from pdr_ros.numerics.table import Array
 from pdr_ros.records import Motion
 from pdr_ros.text import read_text

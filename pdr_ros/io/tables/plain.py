@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pdr_ros.io.csv_writer import EXACT, named, write_csv
+from pdr_ros.io.tables.csv_writer import EXACT, named, write_csv
 from pdr_ros.numerics.table import Array
 from pdr_ros.records import Fixes, Recording, Velocities
 

@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 
 from pdr_ros.errors import InputError
-from pdr_ros.io.cells import BadCell, NumberParser, is_value
 from pdr_ros.io.limits import MAX_COLUMNS, MAX_LINE_CHARS, unpacked_limit
+from pdr_ros.io.tables.cells import BadCell, NumberParser, is_value
 from pdr_ros.numerics.table import Array
 from pdr_ros.text import SNIFF_BYTES, detect_encoding
 

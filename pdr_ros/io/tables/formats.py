@@ -6,7 +6,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from pdr_ros.io.delimited import Sheet
+from pdr_ros.io.tables.delimited import Sheet
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pdr_ros.errors import InputError
-from pdr_ros.io.units import FACTORS
+from pdr_ros.io.tables.units import FACTORS
 from pdr_ros.numerics.table import Array
 
 EPOCH_S = (3e8, 4.1e9)  # 1979 to 2099

@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass
 
-from pdr_ros.io.delimited import Sheet
-from pdr_ros.io.units import FACTORS, spelling
+from pdr_ros.io.tables.delimited import Sheet
+from pdr_ros.io.tables.units import FACTORS, spelling
 
 # A role is a column's name in a plain recording; `l` is acceleration without gravity, `G` gravity.
 VECTORS = {'accel': 'a', 'gyro': 'g', 'mag': 'm', 'linear': 'l', 'gravity': 'G'}

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from pdr_ros.errors import InputError
-from pdr_ros.io.delimited import lines, open_sheet
+from pdr_ros.io.tables.delimited import lines, open_sheet
 from pdr_ros.numerics.table import Array
 from pdr_ros.records import to_ns
 

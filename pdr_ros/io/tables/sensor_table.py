@@ -9,13 +9,21 @@ from pathlib import Path
 import numpy as np
 
 from pdr_ros.errors import InputError
-from pdr_ros.io import units
-from pdr_ros.io.cells import NumberParser, TimeParser
-from pdr_ros.io.columns import GNSS_ROLES, QUANTITIES, VECTORS, Column, describe, recognise, words
-from pdr_ros.io.delimited import Parser, Sheet
-from pdr_ros.io.formats import Format, format_of, stated_rate_hz
 from pdr_ros.io.options import ReadOptions
-from pdr_ros.io.stamps import infer_time_unit, to_stamps, unwrap
+from pdr_ros.io.tables import units
+from pdr_ros.io.tables.cells import NumberParser, TimeParser
+from pdr_ros.io.tables.columns import (
+    GNSS_ROLES,
+    QUANTITIES,
+    VECTORS,
+    Column,
+    describe,
+    recognise,
+    words,
+)
+from pdr_ros.io.tables.delimited import Parser, Sheet
+from pdr_ros.io.tables.formats import Format, format_of, stated_rate_hz
+from pdr_ros.io.tables.stamps import infer_time_unit, to_stamps, unwrap
 from pdr_ros.numerics.table import Array
 
 SENSOR_ROLES = {

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from pdr_ros.errors import InputError
+from pdr_ros.io.bags.sensor_messages import SENSORS, Row, Sensor, set_stamp, stamp_ns
 from pdr_ros.io.options import ReadOptions
-from pdr_ros.io.sensor_messages import SENSORS, Row, Sensor, set_stamp, stamp_ns
 from pdr_ros.numerics.table import Table
 from pdr_ros.pipeline.playback import arrival_ns
 from pdr_ros.records import Recording
