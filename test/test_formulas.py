@@ -53,7 +53,7 @@ def test_rotations_match_scipy(random):
 def test_butterworth_matches_scipy():
     b, a = signal.butter(2, 0.8, fs=100)
     values, memory = np.random.default_rng(0).normal(size=50), np.zeros(2)
-    ours = [filters.biquad(filters.butterworth(0.8), memory, value) for value in values]
+    ours = [filters.biquad(filters.butterworth(0.8, 100.0), memory, value) for value in values]
     np.testing.assert_allclose(ours, signal.lfilter(b, a, values), atol=1e-12)
 
 

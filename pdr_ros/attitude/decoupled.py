@@ -53,7 +53,9 @@ class DecoupledFilter:
             walked_s=0.0,
             strapdown=IDENTITY,
             tilt=IDENTITY,
-            low_pass=butterworth(math.sqrt(2) / (2 * math.pi * config.decoupled.gravity_s)),
+            low_pass=butterworth(
+                math.sqrt(2) / (2 * math.pi * config.decoupled.gravity_s), TICK_HZ
+            ),
             memory=np.zeros((3, 2)),
             force=np.zeros(3),
             anchored=False,

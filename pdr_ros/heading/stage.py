@@ -15,6 +15,7 @@ from pdr_ros.attitude.published.gradient_descent import GradientDescentFilter
 from pdr_ros.attitude.published.nine_state import NineStateFilter
 from pdr_ros.attitude.published.two_stage import TwoStageFilter
 from pdr_ros.gait.spans import PhasedTicks
+from pdr_ros.heading.aids import Aids
 from pdr_ros.heading.direction import Direction
 from pdr_ros.heading.foot_direction import FootDirection
 from pdr_ros.heading.learned_direction import LearnedDirection
@@ -32,7 +33,7 @@ FILTERS: dict[str, Callable[[Config], AttitudeFilter]] = {
     'adaptive_ekf': AdaptiveEkf,
     'gradient_descent': GradientDescentFilter,
     'nine_state': NineStateFilter,
-    'two_stage': TwoStageFilter,
+    'two_stage': lambda config: TwoStageFilter(config, Aids(config)),
     'foot_kalman': FootKalmanFilter,
 }
 DIRECTIONS: dict[str, Callable[[Config], Direction]] = {

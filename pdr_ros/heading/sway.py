@@ -16,7 +16,7 @@ from pdr_ros.numerics.compiled import Struct, compiled, struct
 from pdr_ros.numerics.filters import biquad, butterworth
 from pdr_ros.numerics.geometry import Vector
 from pdr_ros.numerics.table import Array
-from pdr_ros.records import GRAVITY
+from pdr_ros.records import GRAVITY, TICK_HZ
 
 SURGE, LEVEL_POWER, RISE_POWER, AXIS, SPIN_POWER, RISE_AHEAD, TICKS, TERMS = range(8)
 SWINGING_RAD2_S2 = 0.3
@@ -26,8 +26,8 @@ CLEAR_SURGE = 0.42  # a correlation
 def sway_state() -> Struct:
     """Return filters at rest."""
     return struct(
-        step_band=butterworth(2.6),
-        stride_band=butterworth(1.1),
+        step_band=butterworth(2.6, TICK_HZ),
+        stride_band=butterworth(1.1, TICK_HZ),
         memory=np.zeros((3, 3, 2)),
         last_vertical=0.0,
         terms=np.zeros(TERMS, complex),

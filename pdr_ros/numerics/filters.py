@@ -1,4 +1,4 @@
-"""Low-pass filters at the tick rate."""
+"""Low-pass filters for evenly spaced samples."""
 
 from __future__ import annotations
 
@@ -8,7 +8,6 @@ import numpy as np
 
 from pdr_ros.numerics.compiled import compiled
 from pdr_ros.numerics.table import Array
-from pdr_ros.records import TICK_HZ
 
 
 @compiled
@@ -37,9 +36,9 @@ def norms(vectors: Array) -> Array:
     return lengths
 
 
-def butterworth(cutoff_hz: float) -> Array:
+def butterworth(cutoff_hz: float, rate_hz: float) -> Array:
     """Return b0, b1, b2, a1, a2 of a second-order low-pass. SciPy's takes a second to import."""
-    k = math.tan(math.pi * cutoff_hz / TICK_HZ)
+    k = math.tan(math.pi * cutoff_hz / rate_hz)
     terms = [k * k, 2 * k * k, k * k, 2 * (k * k - 1), 1 - math.sqrt(2) * k + k * k]
     return np.array(terms) / (1 + math.sqrt(2) * k + k * k)
 

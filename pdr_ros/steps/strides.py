@@ -10,15 +10,13 @@ from typing import Any
 import numpy as np
 
 from pdr_ros.attitude.foot_compass import FootCompass
-from pdr_ros.heading.published.chain import Chain
-from pdr_ros.heading.published.hdr import Hdr
-from pdr_ros.inertial.foot_path import PLANTED, FootPath
+from pdr_ros.heading.foot_frame import FootFrame
+from pdr_ros.inertial.foot_path import FootPath
 from pdr_ros.inertial.footprints import Footprints
-from pdr_ros.numerics.geometry import north_error, rotate, rotate_all, yaw_matrix
+from pdr_ros.numerics.geometry import rotate, yaw_matrix
 from pdr_ros.numerics.table import Array, Table, column
 from pdr_ros.parameters import Config
 from pdr_ros.records import NEVER_NS, Reference, Steps
-from pdr_ros.sensors.field import is_earthly
 from pdr_ros.steps.covariance import step_covariance
 from pdr_ros.steps.motion import stride_motion
 
@@ -46,7 +44,7 @@ class Strides:
         self._config = config
         self._declination = math.radians(config.heading.declination_deg)
         self._compass = FootCompass()
-        self._aids = Hdr(config.hdr), Chain(config.chain)
+        self._frame = FootFrame(config, self._declination)
         self._number = 0
         self._footprint, self._foot_yaw = np.zeros(3), 0.0
         self._ahead_sum = 0j
@@ -80,17 +78,9 @@ class Strides:
     def _find_north(
         self, path: FootPath, footprints: Footprints, field: Array
     ) -> list[dict[str, Any]]:
-        """Turn the frame while the foot is still where it started, which costs no accuracy."""
-        if self._number or self._now['reference'] != Reference.RELATIVE:
+        if (row := self._frame.find_north(path, footprints, field)) is None:
             return []
-        end = int(footprints.row[0]) if len(footprints) else len(path)
-        at_start = np.abs(path.position[:end]).max(axis=1, initial=0.0) < 0.1
-        rows = np.flatnonzero(at_start & (path.contact[:end] == PLANTED) & is_earthly(field[:end]))
-        if not len(rows):
-            return []
-        first = rotate_all(path.orientation[rows[:1]], field[rows[:1]])[0]
-        self._now['t_ns'] = int(path.t_ns[rows[0]])
-        self._now['turn'] = north_error(first) - self._declination
+        self._now['t_ns'], self._now['turn'] = int(path.t_ns[row]), self._frame.turn
         self._now['reference'] = Reference.TRUE if self._declination else Reference.MAGNETIC
         return [dict(self._now)]
 
@@ -126,14 +116,13 @@ class Strides:
         }
 
     def _aid(self, yaw: float, orientation: Array, field: Array, yaw_sigma: float) -> None:
-        now = self._now
+        now, frame = self._now, self._frame
         if not math.isnan(field[0]):
             to_magnetic = yaw_matrix(now['turn'] + self._declination)
             field_world = to_magnetic @ rotate(orientation, field)
-            now['turn'] += self._compass.correction(field_world, yaw_sigma)
+            frame.turn += self._compass.correction(field_world, yaw_sigma)
             now['disturbed'] = self._compass.disturbed
             if self._compass.refuted:
                 now['reference'] = Reference.RELATIVE
-        for aid in self._aids:
-            correction = aid.correction(yaw)
-            now['turn'], yaw = now['turn'] + correction, yaw + correction
+        frame.aid(yaw)
+        now['turn'] = frame.turn

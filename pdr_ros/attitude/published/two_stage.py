@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
+from typing import Protocol
 
 from pdr_ros.attitude.filter import Attitude
 from pdr_ros.attitude.published import quaternion_ekf as ekf
 from pdr_ros.attitude.published.alignment import align, alignment_state, yaw_variance
 from pdr_ros.gait.swing import SHORTEST_FLIGHT, STANCE
-from pdr_ros.heading.published.chain import Chain
-from pdr_ros.heading.published.hdr import Hdr
 from pdr_ros.numerics.compiled import Struct, compiled, struct, tuning
 from pdr_ros.numerics.geometry import (
     IDENTITY,
@@ -32,14 +31,24 @@ from pdr_ros.records import Ticks
 COMPASS_TICKS = 3
 
 
+class YawAids(Protocol):
+    """What corrects the yaw from step to step."""
+
+    def begin(self, yaw: float) -> None:
+        """Take the yaw before the first step."""
+
+    def correction(self, yaw: float) -> float:
+        """Take a step's yaw, and return what to add to it."""
+
+
 class TwoStageFilter:
     """After each swing, HDR, CHAIN and the flat-ground hypothesis are fed back into the state."""
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, aids: YawAids) -> None:
         self._tuning = tuning(config.two_stage)
         self._filter, self._alignment = ekf.ekf_state(), alignment_state(config.drift)
         self._swing = struct(count=0, flight=0, start=IDENTITY)
-        self._hdr, self._chain = Hdr(config.hdr), Chain(config.chain)
+        self._aids = aids
         self._stood: Array | None = None
         self._yaw = 0.0
 
@@ -56,15 +65,14 @@ class TwoStageFilter:
     def _feed_back(self) -> None:
         q, start = self._filter.q, self._swing.start
         if self._stood is None:
-            self._hdr.correction(self._yaw)
+            self._aids.begin(self._yaw)
         else:  # what the compass did during the stance
             self._yaw += turn_about_z(self._stood, start)
         turned = turn_about_z(start, q)
         tilted = math.acos(min(dot(rotate(inverse(start), UP), rotate(inverse(q), UP)), 1.0))
         if tilted < math.radians(self._tuning.flat_deg):
             store(q, multiply(about_z(turned), start))
-        correction = self._hdr.correction(self._yaw + turned)
-        correction += self._chain.correction(self._yaw + turned + correction)
+        correction = self._aids.correction(self._yaw + turned)
         store(q, multiply(about_z(correction), q))
         self._yaw, self._stood, self._swing.flight = self._yaw + turned + correction, q.copy(), 0
 

@@ -7,8 +7,7 @@ import math
 import numpy as np
 
 from pdr_ros.attitude.filter import Attitude
-from pdr_ros.heading.published.chain import Chain
-from pdr_ros.heading.published.hdr import Hdr
+from pdr_ros.heading.foot_frame import FootFrame
 from pdr_ros.inertial.foot_filter import FootFilter
 from pdr_ros.inertial.foot_path import PLANTED
 from pdr_ros.inertial.footprints import FootprintFinder
@@ -27,11 +26,11 @@ class FootKalmanFilter:
     def __init__(self, config: Config) -> None:
         self._filter = FootFilter(config.inertial, look_ahead=False)
         self._footprints = FootprintFinder()
-        self._aids = Hdr(config.hdr), Chain(config.chain)
+        self._frame = FootFrame(config)
         self._drift = math.radians(config.drift.yaw_rate_deg_s)
         self._north_variance = math.radians(config.drift.north_deg) ** 2
         self._past = Ticks.zeros()
-        self._turn, self._moving, self._absolute, self._walked = 0.0, 0, False, False
+        self._moving = 0
 
     def update(self, ticks: Ticks, phase: Array, field: Array) -> Attitude:
         """Return the attitude at each tick."""
@@ -40,19 +39,16 @@ class FootKalmanFilter:
         self._past = seen[-2 * self._filter.margin :]
         footprints, foot_yaw = self._footprints.find(path)
         usable = is_earthly(field) & (path.contact == PLANTED)
-        turn, absolute = np.full(len(ticks), self._turn), np.full(len(ticks), self._absolute)
-        first = usable[: footprints.row.min(initial=len(ticks))].nonzero()[0]
-        if len(first) and not self._absolute and not self._walked:
-            row, self._absolute = first[0], True
-            self._turn = north_error(rotate(path.orientation[row], field[row]))
-            turn[row:], absolute[row:] = self._turn, True
+        frame = self._frame
+        turn, absolute = np.full(len(ticks), frame.turn), np.full(len(ticks), frame.has_north)
+        if (first := frame.find_north(path, footprints, field)) is not None:
+            turn[first:], absolute[first:] = frame.turn, True
         for row in footprints.row.tolist():
-            if usable[row] and self._absolute:
+            if usable[row] and frame.has_north:
                 north = north_error(rotate(path.orientation[row], field[row]))
-                self._turn += COMPASS_GAIN * math.remainder(north - self._turn, math.tau)
-            for aid in self._aids:
-                self._turn += aid.correction(foot_yaw[row] + self._turn)
-            turn[row:], self._walked = self._turn, True
+                frame.turn += COMPASS_GAIN * math.remainder(north - frame.turn, math.tau)
+            frame.aid(foot_yaw[row] + frame.turn)
+            turn[row:] = frame.turn
         moving = self._moving + np.cumsum(path.contact != PLANTED)
         self._moving = int(moving.max(initial=self._moving))
         sigma = np.minimum(self._drift * TICK_S * moving, math.pi / 2)

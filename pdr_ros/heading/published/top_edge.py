@@ -15,7 +15,7 @@ from pdr_ros.numerics.filters import biquad, butterworth, settle
 from pdr_ros.numerics.geometry import matrix_rows
 from pdr_ros.numerics.table import Array
 from pdr_ros.parameters.heading import DirectionParameters
-from pdr_ros.records import Ticks
+from pdr_ros.records import TICK_HZ, Ticks
 
 
 class TopEdgeDirection:
@@ -23,7 +23,7 @@ class TopEdgeDirection:
 
     def __init__(self, parameters: DirectionParameters) -> None:
         self._state = struct(
-            low_pass=butterworth(parameters.cutoff_hz),
+            low_pass=butterworth(parameters.cutoff_hz, TICK_HZ),
             memory=np.zeros((3, 3, 2)),
             matrix=np.zeros((3, 3)),
             started=False,
