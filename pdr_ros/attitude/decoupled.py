@@ -46,6 +46,7 @@ class DecoupledFilter:
     def __init__(self, config: Config) -> None:
         self._tuning, self._compass_tuning = tuning(config.decoupled), tuning(config.compass)
         self._bias, self._compass = gyro_bias.bias_state(), compass.compass_state()
+        cutoff_hz = math.sqrt(2) / (2 * math.pi * config.decoupled.gravity_s)
         self._state = struct(
             last_ns=NEVER_NS,
             count=0,
@@ -53,9 +54,7 @@ class DecoupledFilter:
             walked_s=0.0,
             strapdown=IDENTITY,
             tilt=IDENTITY,
-            low_pass=butterworth(
-                math.sqrt(2) / (2 * math.pi * config.decoupled.gravity_s), TICK_HZ
-            ),
+            low_pass=butterworth(cutoff_hz, TICK_HZ),
             memory=np.zeros((3, 2)),
             force=np.zeros(3),
             anchored=False,

@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 import dataclasses
-import hashlib
-import inspect
-import os
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numpy as np
+
+from pdr_ros.numerics.cache import cache_folder
 
 try:
     import numba
@@ -26,8 +23,9 @@ def compiled(function: Function) -> Function:
     """Compile `function` on first use and keep the machine code in the user's cache."""
     if numba is None:
         return function
+    if (folder := cache_folder(function.__module__)) is None:
+        return cast(Function, numba.njit(error_model='numpy')(function))
     usual = numba.config.CACHE_DIR  # type: ignore[attr-defined]
-    folder = Path(usual or _cache_home()) / _fingerprint(function)
     numba.config.CACHE_DIR = str(folder)  # type: ignore[attr-defined]
     try:
         return cast(Function, numba.njit(cache=True, error_model='numpy')(function))
@@ -52,25 +50,3 @@ def tuning(section: Any) -> Struct:
     """Return the numbers and switches of a parameter section as a record."""
     values = dataclasses.asdict(section)
     return struct(**{k: v for k, v in values.items() if isinstance(v, (bool, int, float))})
-
-
-def _cache_home() -> Path:
-    return Path(os.environ.get('XDG_CACHE_HOME') or os.path.expanduser('~/.cache')) / 'pdr_ros'
-
-
-def _fingerprint(function: Callable[..., Any]) -> str:
-    """Hash every source that the function can reach: Numba itself watches only the first."""
-    sources = {Path(inspect.getfile(function)), Path(__file__).with_name('records.py')}
-    scopes = [function.__globals__]
-    while scopes:
-        for value in list(scopes.pop().values()):
-            callee = getattr(value, 'py_func', None)
-            if callee is not None and Path(inspect.getfile(callee)) not in sources:
-                sources.add(Path(inspect.getfile(callee)))
-                scopes.append(callee.__globals__)
-    return hashlib.sha256(b''.join(sorted(map(_digest, sources)))).hexdigest()[:16]
-
-
-@cache
-def _digest(path: Path) -> bytes:
-    return hashlib.sha256(path.read_bytes()).digest()
