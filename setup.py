@@ -30,6 +30,7 @@ setup(
         'rich>=11.2',
         'rosbags>=0.10.11',
         'scipy>=1.8',
+        'transforms3d>=0.3.1',
     ],
     entry_points={'console_scripts': ['pdr = pdr_ros.cli.main:main']},
 )

@@ -84,7 +84,7 @@ def test_no_steps_from_standing_or_waving(swing_rad):
         turns = Rotation.from_rotvec(
             swing_rad * np.column_stack((np.sin(5 * t), np.sin(3.1 * t), t * 0))
         )
-        return turns.apply([0, 0.15, 0]), turns, t * 0
+        return turns.apply([0, 0.15, 0]), turns.as_quat(), t * 0
 
     imu = read_imu(pose, 30, 100, SensorErrors(), np.random.default_rng(0))
     assert len(estimate(Recording(imu), 'handheld').steps) == 0

@@ -55,7 +55,7 @@ def test_imu_bias_and_scale(tmp_path):
             turns = turns * Rotation.from_rotvec(
                 np.outer(ease(t - 2 - 3 * n) * np.pi / 2, np.eye(3)[axis])
             )
-        return np.zeros((len(t), 3)), turns, t * 0
+        return np.zeros((len(t), 3)), turns.as_quat(), t * 0
 
     imu = read_imu(pose, 36, 100, PERFECT, np.random.default_rng(0))
     spoiled = Imu(

@@ -22,6 +22,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pdr_ros.errors import InputError
+from pdr_ros.numerics.rotations import to_sensor
 from pdr_ros.pipeline import Pipeline
 from pdr_ros.pipeline.playback import time_blocks
 from pdr_ros.records import SECOND_NS, Baro, Mag, Recording, Track
@@ -164,7 +165,7 @@ def test_a_sensor_that_stops_is_reported(name):
 def test_a_wrong_unit_is_named(name, unit):
     made = walk(CORNER, MOUNTS[name], rate_hz=200, with_sensors=ALL_SENSORS)
     r = made.recording
-    gravity = made.pose(r.imu.t_s)[1].inv().apply([0, 0, 9.81])
+    gravity = to_sensor(made.pose(r.imu.t_s)[1], [0, 0, 9.81])
     wrong = {
         'g': with_imu(r, accel=r.imu.accel / 9.81),
         'deg/s': with_imu(r, gyro=np.degrees(r.imu.gyro)),

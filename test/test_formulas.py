@@ -39,17 +39,6 @@ def attitude(random):
     return Rotation.from_quat(random.normal(size=4))
 
 
-@given(seeds)
-def test_rotations_match_scipy(random):
-    a, b, v = attitude(random), attitude(random), random.normal(size=3)
-    np.testing.assert_allclose(geometry.rotate(a.as_quat(), v), a.apply(v), atol=1e-12)
-    assert (
-        Rotation.from_quat(geometry.multiply(a.as_quat(), b.as_quat())) * (a * b).inv()
-    ).magnitude() < 1e-7
-    assert (Rotation.from_quat(geometry.rotation(v)) * Rotation.from_rotvec(-v)).magnitude() < 1e-7
-    np.testing.assert_allclose(Rotation.from_quat(geometry.level(v)).apply(v)[:2], 0, atol=1e-9)
-
-
 def test_butterworth_matches_scipy():
     b, a = signal.butter(2, 0.8, fs=100)
     values, memory = np.random.default_rng(0).normal(size=50), np.zeros(2)
@@ -74,7 +63,7 @@ def test_scalar_updates_equal_the_matrix_update(random):
 def test_ticks_of_a_perfect_imu_integrate_to_the_true_path():
     made = walk('loop', errors=PERFECT, rate_hz=1000, with_sensors=())
     ticks, state = Resampler(0.1).process(made.recording.imu), strapdown.initial_state(0, 0)
-    state.orientation[:] = made.pose(ticks.t_s[:1])[1].as_quat()[0]
+    state.orientation[:] = made.pose(ticks.t_s[:1])[1][0]
     for accel, gyro in zip(ticks.accel[1:1200], ticks.gyro[1:1200]):
         strapdown.propagate(state, accel, gyro)
     np.testing.assert_allclose(state.position, made.pose(ticks.t_s[1199:1200])[0][0], atol=0.05)

@@ -13,8 +13,7 @@ from scipy.optimize import least_squares
 from pdr_ros.calibration import Calibration
 from pdr_ros.errors import InputError
 from pdr_ros.health import Health
-from pdr_ros.numerics.compiled import compiled
-from pdr_ros.numerics.geometry import rotate, rotation, scale, unit
+from pdr_ros.numerics import rotations
 from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import Config
 from pdr_ros.records import GRAVITY, TICK_NS, TICK_S, Imu, Ticks
@@ -85,23 +84,17 @@ def _fit_accelerometer(forces: Array) -> tuple[dict[str, Array], list[str]]:
 
 def _fit_gyro_scale(ticks: Ticks, rests: list[slice], up: Array, bias: Array) -> Array:
     """An axis that was hardly turned about keeps a scale of one."""
+    up = up / np.linalg.norm(up, axis=1, keepdims=True)
     turns = [slice(a.stop - 1, b.start + 1) for a, b in zip(rests, rests[1:])]
     whole = [n for n, turn in enumerate(turns) if np.diff(ticks.t_ns[turn]).max() == TICK_NS]
 
     def misfits(factors: Array) -> Array:
-        ends = [
-            np.subtract(_carry(up[n], (ticks.gyro[turns[n]] - bias) * factors), unit(up[n + 1]))
-            for n in whole
-        ]
+        ends = [_carry(up[n], (ticks.gyro[turns[n]] - bias) * factors) - up[n + 1] for n in whole]
         return np.concatenate([*ends, 0.05 * (factors - 1)])
 
     return least_squares(misfits, np.ones(3), loss='soft_l1', f_scale=0.02).x
 
 
-@compiled
-def _carry(up: Array, gyro: Array) -> tuple:
+def _carry(up: Array, gyro: Array) -> Array:
     """Return where gravity points after these turns."""
-    direction = unit(up)
-    for i in range(len(gyro)):
-        direction = rotate(rotation(scale(gyro[i], -TICK_S)), direction)
-    return direction
+    return rotations.to_sensor(rotations.compose_rows(rotations.from_turns(gyro * TICK_S)), up)

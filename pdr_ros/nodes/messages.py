@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pdr_ros.io.bags.sensor_messages import ABSENT, FIX, Row, set_stamp, stamp_ns, xyz
+from pdr_ros.numerics.rotations import from_yaw, yaw_of
 
 LEVEL_VARIANCE = 1e-4  # base_link neither rolls nor pitches, but zero would mean "unknown"
 YAW_RATE_VARIANCE = 0.05**2
@@ -141,13 +142,13 @@ def read_placement(message: Any) -> Row:
 def fill_pose(pose: Any, position: list[float], yaw: float) -> None:
     """Fill a level `Pose`."""
     _set_vector(pose.position, position)
-    pose.orientation.z, pose.orientation.w = math.sin(yaw / 2), math.cos(yaw / 2)
+    _set_quaternion(pose.orientation, from_yaw(yaw))
 
 
 def fill_transform(transform: Any, position: list[float], yaw: float) -> None:
     """Fill a level `Transform`."""
     _set_vector(transform.translation, position)
-    transform.rotation.z, transform.rotation.w = math.sin(yaw / 2), math.cos(yaw / 2)
+    _set_quaternion(transform.rotation, from_yaw(yaw))
 
 
 def _set_vector(vector: Any, values: Any) -> None:
@@ -159,4 +160,4 @@ def _set_quaternion(quaternion: Any, values: Any) -> None:
 
 
 def _yaw_of(q: Any) -> float:
-    return math.atan2(2 * (q.w * q.z + q.x * q.y), q.w**2 + q.x**2 - q.y**2 - q.z**2)
+    return yaw_of((q.x, q.y, q.z, q.w))

@@ -168,12 +168,6 @@ def yaw_all(orientations: Array, angles: Array) -> Array:
     return turned
 
 
-def yaw_matrix(angle: float) -> Array:
-    """Return the 3 x 3 matrix of a turn to the left."""
-    cos, sin = math.cos(angle), math.sin(angle)
-    return np.array([[cos, -sin, 0.0], [sin, cos, 0.0], [0.0, 0.0, 1.0]])
-
-
 @compiled
 def matrix_rows(q: Quaternion, factor: float) -> tuple[Vector, Vector, Vector]:
     """Return the rotation's matrix, times a factor."""

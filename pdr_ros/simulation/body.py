@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
-from scipy.spatial.transform import Rotation
 
+from pdr_ros.numerics.rotations import from_angles
 from pdr_ros.numerics.table import Array
 from pdr_ros.records import Motion
 from pdr_ros.simulation.plan import STAND, Person, Plan
-from pdr_ros.simulation.shapes import ease, from_angles
+from pdr_ros.simulation.shapes import ease
 
 # How far the carrying limb swings (rad), the sensor's distance from its joint (m), and how far
 # it twists about the vertical (rad).
@@ -39,7 +39,7 @@ class Body:
         plan, taken = self._plan, self._stepping
         return (plan.t[:-1] + np.diff(plan.t) / 2)[taken], plan.lengths[taken], plan.motion[taken]
 
-    def pose(self, t: Array) -> tuple[Array, Rotation, Array]:
+    def pose(self, t: Array) -> tuple[Array, Array, Array]:
         """Return position, orientation and walking direction."""
         plan, stepping = self._plan, self._stepping
         k = (np.searchsorted(plan.t, t, 'right') - 1).clip(0, len(stepping) - 1)

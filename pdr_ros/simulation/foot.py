@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
+from pdr_ros.numerics.rotations import from_angles
 from pdr_ros.numerics.table import Array
 from pdr_ros.records import Motion
 from pdr_ros.simulation.plan import STAND, Person, Plan
-from pdr_ros.simulation.shapes import bump, ease, from_angles
+from pdr_ros.simulation.shapes import bump, ease
 
 # Share of the stride in motion; pitch at push-off and at landing (rad); lift (m).
 STYLES = {
@@ -41,7 +41,7 @@ class Foot:
         taken = self.motion != STAND
         return landings[taken], self._length[taken], self.motion[taken]
 
-    def pose(self, t: Array) -> tuple[Array, Rotation, Array]:
+    def pose(self, t: Array) -> tuple[Array, Array, Array]:
         """Return position, orientation and walking direction."""
         k = (np.searchsorted(self._t, t, 'right') - 1).clip(0, len(self.motion) - 1)
         share, push, land, lift = self._style[k].T

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 import pymap3d
 from scipy.signal import lfilter
-from scipy.spatial.transform import Rotation
 
+from pdr_ros.numerics import rotations
 from pdr_ros.numerics.table import Array
 from pdr_ros.records import GRAVITY, Baro, Fixes, Imu, Mag, Velocities, to_ns
 
-Pose = Callable[[Array], tuple[Array, Rotation, Array]]
+Pose = Callable[[Array], tuple[Array, Array, Array]]  # position, orientation, walking direction
 DIFFERENCE_S = 2e-4
 
 
@@ -59,8 +59,9 @@ def read_imu(
     t = ((np.arange(count) + jitter) / rate_hz).clip(0.0)
     t[0] = 0.0
     (p0, r0, _), (p1, r1, _), (p2, r2, _) = pose(t - h), pose(t), pose(t + h)
-    accel = r1.inv().apply((p2 - 2 * p1 + p0) / h**2 + [0.0, 0.0, GRAVITY])
-    gyro = (r0.inv() * r2).as_rotvec() / (2 * h)
+    accel = rotations.to_sensor(r1, (p2 - 2 * p1 + p0) / h**2 + [0.0, 0.0, GRAVITY])
+    turn = rotations.compose(rotations.inverse(r0), r2)
+    gyro = np.ascontiguousarray(turn[:, :3] / turn[:, 3:]) / h  # so small an angle is its tangent
 
     def spoil(values: Array, bias: float, noise: float) -> Array:
         scaled = values * random.normal(1.0, errors.scale, 3) + random.normal(0.0, bias, 3)
@@ -78,7 +79,7 @@ def read_mag(
     """Read an undisturbed field."""
     angle = math.radians(place.declination_deg)
     east, north = place.horizontal_t * math.sin(angle), place.horizontal_t * math.cos(angle)
-    field = pose(t)[1].inv().apply([east, north, place.vertical_t])
+    field = rotations.to_sensor(pose(t)[1], [east, north, place.vertical_t])
     return Mag(to_ns(t), field + random.normal(0.0, errors.mag_noise, field.shape))
 
 

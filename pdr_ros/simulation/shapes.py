@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from pdr_ros.numerics.table import Array
 
@@ -17,8 +16,3 @@ def ease(u: Array) -> Array:
 def bump(u: Array, start: float, end: float) -> Array:
     """Rise from 0 to 1 and fall again, with no kink in the value or its first two derivatives."""
     return np.sin(np.pi * ((u - start) / (end - start)).clip(0.0, 1.0)) ** 3
-
-
-def from_angles(yaw: Array, pitch: Array, roll: Array) -> Rotation:
-    """Return the orientations with these angles, in REP 103's order."""
-    return Rotation.from_euler('ZYX', np.column_stack((yaw, pitch, roll)))

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
+from pdr_ros.numerics import rotations
 from pdr_ros.numerics.table import Array
 from pdr_ros.records import Recording, Truth, to_ns
 from pdr_ros.simulation import sensors
@@ -61,15 +61,16 @@ def simulate(
     legs = ROUTES[route]() if isinstance(route, str) else route
     plan = make_plan(legs, person, math.radians(yaw_deg), random)
     limb = Foot(plan, person, random) if mount == 'foot' else Body(plan, person, mount)
-    seat = Rotation.from_euler('ZYX', MOUNTS[mount] if seat_deg is None else seat_deg, degrees=True)
+    seat = rotations.from_angles(*np.radians(MOUNTS[mount] if seat_deg is None else seat_deg))
 
-    def pose(t: Array) -> tuple[Array, Rotation, Array]:
+    def pose(t: Array) -> tuple[Array, Array, Array]:
         position, orientation, yaw = limb.pose(t)
         if regrip is None:
-            return position, orientation * seat, yaw
-        change = (seat.inv() * Rotation.from_euler('ZYX', regrip[1], degrees=True)).as_rotvec()
-        done = Rotation.from_rotvec(ease(t - regrip[0])[:, None] * change)
-        return position, orientation * seat * done, yaw
+            return position, rotations.compose(orientation, seat), yaw
+        later = rotations.from_angles(*np.radians(regrip[1]))
+        change = rotations.turn_of(rotations.compose(rotations.inverse(seat), later))
+        done = rotations.from_turns(ease(t - regrip[0])[:, None] * change)
+        return position, rotations.compose(orientation, seat, done), yaw
 
     def every(rate: float) -> Array:
         return np.arange(0.0, plan.t[-1], 1 / rate)

@@ -13,7 +13,8 @@ from pdr_ros.attitude.foot_compass import FootCompass
 from pdr_ros.heading.foot_frame import FootFrame
 from pdr_ros.inertial.foot_path import FootPath
 from pdr_ros.inertial.footprints import Footprints
-from pdr_ros.numerics.geometry import rotate, yaw_matrix
+from pdr_ros.numerics.geometry import rotate
+from pdr_ros.numerics.rotations import yaw_matrix
 from pdr_ros.numerics.table import Array, Table, column
 from pdr_ros.parameters import Config
 from pdr_ros.records import NEVER_NS, Reference, Steps
