@@ -2,14 +2,17 @@
 
 import dataclasses
 import inspect
+import json
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pytest
 from click.testing import CliRunner
+from hypothesis import strategies as st
 
 from pdr_ros.cli.main import pdr as pdr_command
+from pdr_ros.io import read_recording
 from pdr_ros.parameters import load_config
 from pdr_ros.pipeline import run
 from pdr_ros.simulation.plan import Leg
@@ -18,6 +21,7 @@ from pdr_ros.simulation.walk import simulate
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / 'shared'
+RECORDINGS = SHARED / 'recordings'
 MOUNTS = {
     'foot': 'foot',
     'foot_hmm': 'foot',
@@ -34,10 +38,11 @@ ALL_SENSORS = ('mag', 'baro', 'gnss')
 CORNER = (Leg(stand_s=2), Leg(16), Leg(4, turn_deg=90), Leg(12), Leg(stand_s=2.5))
 
 needs_shared = pytest.mark.skipif(
-    not (SHARED / 'recordings').is_dir(), reason='the real recordings are not in ../shared'
+    not RECORDINGS.is_dir(), reason='the real recordings are not in ../shared'
 )
 walk = cache(simulate)
 preset = cache(load_config)
+recording = cache(lambda name: read_recording(RECORDINGS / name))
 
 
 def estimate(recording, name, values=None, **options):
@@ -89,3 +94,29 @@ def pdr(*arguments):
     older = 'mix_stderr' in inspect.signature(CliRunner).parameters
     runner = CliRunner(mix_stderr=False) if older else CliRunner()
     return runner.invoke(pdr_command, list(map(str, arguments)), catch_exceptions=False)
+
+
+seeds = st.integers(0, 10**6).map(np.random.default_rng)
+
+
+def jacobian(function, x, h=1e-6):
+    return np.column_stack(
+        [(np.asarray(function(x + d)) - function(x - d)) / (2 * h) for d in h * np.eye(len(x))]
+    )
+
+
+LINE = (Leg(stand_s=2), Leg(20), Leg(stand_s=2))
+
+
+def yaw_errors(result, made):
+    return degrees_between(
+        result.steps.yaw, np.interp(result.steps.t_s - 0.3, made.truth.t_s, made.yaw)
+    )
+
+
+@cache
+def metas():
+    return {
+        p.parent.name: json.loads(p.read_text(encoding='utf-8'))
+        for p in sorted(RECORDINGS.glob('*/meta.json'))
+    }

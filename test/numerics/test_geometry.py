@@ -1,13 +1,11 @@
 """Our compiled geometry, and the rows of rotations, against transforms3d one at a time."""
 
 import numpy as np
+from helpers import seeds
 from hypothesis import given
-from hypothesis import strategies as st
 from transforms3d import euler, quaternions
 
 from pdr_ros.numerics import geometry, rotations
-
-seeds = st.integers(0, 10**6).map(np.random.default_rng)
 
 
 def matrix(q):

@@ -15,6 +15,7 @@ from helpers import (
     assert_sound,
     estimate,
     preset,
+    seeds,
     walk,
     with_imu,
 )
@@ -28,7 +29,6 @@ from pdr_ros.pipeline.playback import time_blocks
 from pdr_ros.records import SECOND_NS, Baro, Mag, Recording, Track
 
 names = st.sampled_from(sorted(MOUNTS))
-seeds = st.integers(0, 10**6).map(np.random.default_rng)
 ours = pytest.mark.parametrize('name', ['foot', 'handheld'])
 
 

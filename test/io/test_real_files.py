@@ -1,0 +1,67 @@
+"""Logs and bags as their users saved them, which are not part of this repository."""
+
+import numpy as np
+import pytest
+from helpers import SHARED, estimate, needs_shared, recording
+
+from pdr_ros.errors import InputError
+from pdr_ros.io import ReadOptions, read_recording
+from pdr_ros.sensors.monitor import sample_rate_hz
+
+pytestmark = needs_shared
+
+
+UNITS = ReadOptions(units={'accel': 'm/s^2', 'gyro': 'rad/s', 'pressure': 'hPa'})
+READS = {
+    'euroc': (200, ''),
+    'phyphox-android': (50, 'mag baro fixes'),
+    'phyphox-android-semicolon': (406, 'mag'),
+    'phyphox-custom-headers': (5, 'baro', UNITS),
+    'phyphox-ios': (50, 'mag baro fixes'),
+    'ros1-husky-imu-fix': (30, 'fixes'),
+    'ros1-phidgets-imu-mag': (250, 'mag'),
+    'ros2-DERIVED-db3-imu-mag': (67, 'mag'),
+    'ros2-DERIVED-mcap-imu-fix': (30, 'fixes'),
+    'sensorlogger-android': (59, 'baro fixes'),
+    'sensorlogger-ios': (100, 'baro fixes'),
+    'shimmer': (73, 'mag'),
+    'xio-gait-tracking': (398, ''),
+    'xio-ngimu': (50, 'mag baro'),
+    'xio-ximu': (256, 'mag', ReadOptions(rate_hz=256)),
+    'xio-ximu3': (50, 'mag'),
+    'xsens-mtmanager-comma': (100, 'mag'),
+}
+
+
+REFUSALS = {
+    'phyphox-custom-headers': '--unit',
+    'phyphox-tab': 'only a magnetometer',
+    'ros2-db3-imu-nested-in-custom-msg': 'no Imu topic.*/gps.*/imu',
+    'sensorlogger-partial-mit': 'Gravity.csv is missing',
+    'witmotion-script-csv': '11 cells, but the header has 14',
+    'xio-ximu': '--rate',
+    'xsens-dot': 'no gyro, and gravity',
+}
+
+
+@pytest.mark.parametrize('name', READS)
+def test_a_real_file_reads(name):
+    rate_hz, sensors, *options = READS[name]
+    found = read_recording(SHARED / 'files' / name, *options)
+    assert sample_rate_hz(found.imu.t_ns) == pytest.approx(rate_hz, rel=0.05)
+    assert [s for s in ('mag', 'baro', 'fixes') if len(getattr(found, s))] == sensors.split()
+    assert 8.5 < np.median(np.linalg.norm(found.imu.accel, axis=1)) < 11.5
+    assert np.median(np.abs(found.imu.gyro)) < 3
+
+
+@pytest.mark.parametrize('name', REFUSALS)
+def test_a_real_file_is_refused(name):
+    with pytest.raises(InputError, match=REFUSALS[name]):
+        read_recording(SHARED / 'files' / name)
+
+
+def test_the_vendors_file_gives_the_track_of_its_plain_copy():
+    raw = estimate(read_recording(SHARED / 'files/xio-gait-tracking'), 'foot').odom
+    np.testing.assert_allclose(
+        raw.position, estimate(recording('xio-short-walk'), 'foot').odom.position, atol=0.01
+    )
