@@ -1,7 +1,11 @@
 """Rules of the source tree, and the files that other programs read."""
 
 import ast
+import re
+import sys
+from xml.etree import ElementTree
 
+import pytest
 import yaml
 from helpers import ROOT
 
@@ -9,37 +13,74 @@ from pdr_ros.parameters import load_config, presets
 from pdr_ros.pipeline.graph import frames_of, node_names
 
 ROS = ('rclpy', 'launch', 'ament', 'rcl_', 'pdr_ros.msg')
-LAYERS = [
-    ('cli', 'nodes'),
-    ('calibration', 'training', 'report', 'evaluation'),
-    ('io', 'simulation'),
-    ('pipeline',),
-]
+ORDER = re.findall(
+    r'`(\w+)(?:/|\.py)`',
+    ''.join(re.findall(r'(?m)^\| `.*? \|', (ROOT / 'docs/architecture.md').read_text('utf-8'))),
+)
+DISTRIBUTIONS = {'yaml': 'pyyaml'}
+NOT_IN_ROSDEP = {'pygeomag', 'rosbags'}  # optional: each is imported only where it is needed
 
 
-def imports():
-    for path in (ROOT / 'pdr_ros').rglob('*.py'):
-        owner = path.relative_to(ROOT / 'pdr_ros').parts[0].removesuffix('.py')
+def imports(folder='pdr_ros'):
+    for path in (ROOT / folder).rglob('*.py'):
+        owner = path.relative_to(ROOT / folder).parts[0].removesuffix('.py')
         for node in ast.walk(ast.parse(path.read_text(encoding='utf-8'))):
             if isinstance(node, ast.ImportFrom):
+                assert not node.level, f'{path}: a relative import'
                 yield from ((owner, f'{node.module}.{alias.name}') for alias in node.names)
             elif isinstance(node, ast.Import):
                 yield from ((owner, alias.name) for alias in node.names)
 
 
-def layer(name):
-    return next((n for n, names in enumerate(LAYERS) if name in names), len(LAYERS))
+def is_ros(name):
+    return name.startswith(ROS) or name.split('.')[0].endswith(('_msgs', '_srvs'))
+
+
+def libraries(*folders):
+    names = {name.split('.')[0] for folder in folders for _, name in imports(folder)}
+    own = {path.stem for folder in folders for path in (ROOT / folder).glob('*.py')}
+    return names - sys.stdlib_module_names - {'pdr_ros'} - own
+
+
+def requirements(name):
+    lines = (ROOT / 'scripts/requirements' / f'{name}.txt').read_text().lower().splitlines()
+    return dict(re.match(r'([\w.-]+)\S*?(==\S+|)$', n).groups() for n in lines if n[0] != '#')
 
 
 def test_only_the_nodes_import_ros():
-    assert {owner for owner, name in imports() if name.startswith(ROS) or '_msgs.' in name} == {
-        'nodes'
-    }
+    assert {owner for owner, name in imports() if is_ros(name)} == {'nodes'}
 
 
-def test_imports_point_one_way():
-    ours = {(owner, name.split('.')[1]) for owner, name in imports() if name.startswith('pdr_ros.')}
-    assert [(owner, used) for owner, used in ours if layer(used) < layer(owner)] == []
+def test_the_architecture_page_lists_every_package():
+    assert sorted(ORDER) == sorted({owner for owner, _ in imports()})
+    assert len(list((ROOT / 'pdr_ros').glob('*.py'))) <= 4
+
+
+@pytest.mark.parametrize('package', ORDER)
+def test_a_package_imports_only_from_those_before_it(package):
+    names = (name for owner, name in imports() if owner == package and not is_ros(name))
+    used = {name.split('.')[1] for name in names if name.startswith('pdr_ros.')}
+    assert used - set(ORDER[: ORDER.index(package) + 1]) == set()
+
+
+def test_all_that_is_imported_is_declared():
+    tags = ElementTree.parse(ROOT / 'package.xml').getroot()
+    in_package = {tag.text for tag in tags if tag.tag in ('depend', 'exec_depend')}
+    in_setup = set(re.findall(r"'([\w-]+)>=[\d.]+'", (ROOT / 'setup.py').read_text()))
+    used = libraries('pdr_ros', 'launch')
+    of_ros = set(filter(is_ros, used))
+    assert of_ros - in_package == set()
+    assert {f'python3-{name.lower()}' for name in used - of_ros - NOT_IN_ROSDEP} <= in_package
+    needed = {DISTRIBUTIONS.get(name, name) for name in used - of_ros}
+    assert needed == in_setup == requirements('runtime').keys()
+    for_tests = {DISTRIBUTIONS.get(name, name) for name in libraries('test') if not is_ros(name)}
+    assert for_tests - needed <= requirements('test').keys()
+
+
+def test_all_that_the_tests_install_is_pinned():
+    pins = requirements('pins') | requirements('jazzy') | requirements('kilted')
+    assert all(pins.values())
+    assert (requirements('runtime') | requirements('test')).keys() <= pins.keys()
 
 
 def test_every_node_of_every_preset_is_installed():
