@@ -1,62 +1,65 @@
-"""x"""
+"""The figures of docs/accuracy.md, measured again on recordings that are not in this repository."""
 
 import importlib
+import re
 from functools import cache
 
 import numpy as np
 import pytest
-from helpers import RECORDINGS, SHARED, estimate, metas, needs_shared, recording
+from helpers import RECORDINGS, ROOT, SHARED, estimate, metas, needs_shared, recording
 
-pytestmark = needs_shared
+from pdr_ros.records import Recording
 
-
-CEILINGS = {
-    '': {
-        'foot_walk': 0.18,
-        'foot_loop': 0.55,
-        'foot_level': 0.05,
-        'foot_strides': 0.3,
-        'foot_distance': 1.5,
-        'foot_sigma': 1.6,
-        'foot_run': 0.85,
-        'foot_odd': 0.08,
-        'foot_stairs': 0.6,
-        'phone_steps': 1.3,
-        'phone_false_steps': 2.5,
-        'phone_distance': 5.5,
-        'phone_track': 5.9,
-        'phone_shape': 2.5,
-        'phone_attitude': 4.9,
-        'phone_sigma': 1.4,
-        'waist_steps': 2.5,
-        'waist_distance': 3.0,
-        'baro_height': 0.5,
-        'gnss_outage': 7.0,
-        'gnss_long_outage': 24.0,
-        'gnss_indoor': 4.7,
-        'gnss_sigma': 1.5,
-    },
-    'foot_hmm': {'foot_strides': 1.0, 'foot_distance': 3.0},
-    'foot_marking_time': {'foot_strides': 2.0, 'foot_distance': 6.0},
-    'foot_dual_zupt': {'foot_distance': 6.0},
-    'handheld_marg': {'phone_steps': 4.0, 'phone_track': 9.0},
-    'waist_gps': {'waist_steps': 10.0, 'waist_distance': 4.0, 'gnss_outage': 20.0},
+# The suite behind each row of ours, in the page's order, and behind each figure of a published one.
+OURS = {
+    'Foot': 'foot_walk foot_loop foot_level foot_level:unlevelled foot_strides foot_distance '
+    'foot_run foot_odd foot_stairs foot_sigma',
+    'Phone': 'phone_steps phone_false_steps phone_distance phone_track phone_shape phone_attitude '
+    'baro_height phone_sigma',
+    'Waist': 'waist_steps waist_distance',
+    'GNSS': 'gnss_outage gnss_long_outage gnss_indoor gnss_sigma',
 }
+PUBLISHED = {
+    'foot_marking_time': 'foot_strides foot_distance foot_walk',
+    'foot_dual_zupt': 'foot_strides foot_distance foot_walk',
+    'foot_hmm': 'foot_strides foot_distance foot_walk',
+    'handheld_marg': 'phone_steps phone_distance phone_track phone_attitude',
+    'waist_gps': 'waist_steps waist_distance gnss_outage',
+}
+VARIANTS = {'': {}, 'unlevelled': {'inertial.level_tolerance_m': 0.0}}
+
+
+def rows_under(header):
+    page = (ROOT / 'docs/accuracy.md').read_text(encoding='utf-8')
+    lines = page[page.index(header) :].split('\n\n')[0].splitlines()[2:]
+    return [[cell.strip() for cell in line.split('|')[1:-1]] for line in lines]
+
+
+def stated_figures():
+    """Yield preset, suite and figure. A figure without a suite is an error."""
+    groups = {}
+    for label, _, ours, *_ in rows_under('| Figure | Cases | Ours |'):
+        if label.startswith('**'):
+            figures = groups.setdefault(label.split('**')[1], [])
+        else:
+            figures.append(re.match(r'[\d.]+', ours)[0])
+    for group, figures in groups.items():
+        yield from (('', *pair) for pair in zip(OURS[group].split(), figures, strict=True))
+    for name, *cells in rows_under('| Preset | Steps or strides |'):
+        name, figures = name.strip('`'), re.findall(r'([\d.]+)(?: %| m\b|°)', ' '.join(cells))
+        yield from ((name, *pair) for pair in zip(PUBLISHED[name].split(), figures, strict=True))
 
 
 @cache
-def tables(name, preset, withheld):
+def tables(name, preset, variant, withheld, cut):
     """Return the track and the steps, with the columns of their files."""
-    meta, source = metas()[name], recording(name)
-    kept = {
-        stream: rows[
-            ~np.any([(rows.t_s > a + 1e-6) & (rows.t_s < b + 1e-6) for a, b in withheld], axis=0)
-        ]
-        for stream, rows in source.streams().items()
-        if withheld and stream in ('fixes', 'velocities')
-    }
+    meta, streams = metas()[name], recording(name).streams()
+    for a, b in withheld:
+        for stream in {'gnss': ('fixes', 'velocities'), 'imu': ('imu',)}[cut]:
+            t_s = streams[stream].t_s
+            streams[stream] = streams[stream][(t_s <= a + 1e-6) | (t_s >= b + 1e-6)]
     values = {'user.height_m': meta['height_m']} if meta.get('height_m') else {}
-    result = estimate(type(source)(**source.streams() | kept), preset or meta['preset'], values)
+    result = estimate(Recording(**streams), preset or meta['preset'], values | VARIANTS[variant])
     track = result.track
     columns = [
         track.t_s,
@@ -71,17 +74,16 @@ def tables(name, preset, withheld):
     )
 
 
-@pytest.mark.parametrize(
-    'preset, suite', [(p, s) for p, suites in CEILINGS.items() for s in suites]
-)
-def test_accuracy(monkeypatch, preset, suite):
+@needs_shared
+@pytest.mark.parametrize('preset, row, stated', list(stated_figures()))
+def test_a_stated_figure_is_what_is_measured(monkeypatch, preset, row, stated):
     monkeypatch.syspath_prepend(SHARED / 'bench')
-    bench = importlib.import_module('suites')
-    errors = []
-    for name in (name for name, meta in metas().items() if suite in meta['suites']):
+    bench, (title, _, variant) = importlib.import_module('suites'), row.partition(':')
+    suite, errors = bench.SUITES[title], []
+    for name in (name for name, meta in metas().items() if title in meta['suites']):
         case = bench.Recording(RECORDINGS / name)
-        for withheld in bench.SUITES[suite].passes(case):
-            errors += bench.SUITES[suite].errors(
-                bench.Run(case, withheld, *tables(name, preset, withheld))
-            )
-    assert bench.SUITES[suite].figure(errors) <= CEILINGS[preset][suite]
+        for withheld in suite.passes(case):
+            made = tables(name, preset, variant, withheld, suite.setup.cut)
+            errors += suite.errors(bench.Run(case, withheld, *made))
+    rounding = 0.5 * 10.0 ** -len(stated.partition('.')[2])
+    assert suite.figure(errors) == pytest.approx(float(stated), rel=0.1, abs=rounding)
