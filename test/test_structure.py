@@ -38,7 +38,7 @@ def is_ros(name):
 
 def libraries(*folders):
     names = {name.split('.')[0] for folder in folders for _, name in imports(folder)}
-    own = {path.stem for folder in folders for path in (ROOT / folder).glob('*.py')}
+    own = {path.stem for folder in folders for path in (ROOT / folder).rglob('*.py')}
     return names - sys.stdlib_module_names - {'pdr_ros'} - own
 
 
