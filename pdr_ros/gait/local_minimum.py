@@ -19,6 +19,7 @@ from pdr_ros.parameters.gait import LocalMinimumParameters
 from pdr_ros.records import GRAVITY, Ticks, to_ticks
 
 GRAVITY_TOLERANCE = 0.9  # m/s^2: what an uncalibrated accelerometer may be off by at rest
+SURE_MOTION = 1.0  # rad/s: near a gap or an end, a livelier dip may be a swing's calmest moment
 
 
 class LocalMinimumDetector:
@@ -68,6 +69,7 @@ def _find_stance(motion: Array, start: int, end: int, behind: int, ahead: int, p
         least = most = motion[i]
         for j in range(max(i - behind, 0), min(i + ahead + 1, len(motion))):
             least, most = min(least, motion[j]), max(most, motion[j])
-        dip = motion[i] <= min(p.ratio * least, most / p.contrast, p.max_motion_rad_s)
+        limit = p.max_motion_rad_s if behind <= i < len(motion) - ahead else SURE_MOTION
+        dip = motion[i] <= min(p.ratio * least, most / p.contrast, limit)
         stance[i - start] = dip or motion[i] < p.rest_motion_rad_s
     return stance
