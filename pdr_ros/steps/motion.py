@@ -13,6 +13,7 @@ STAIR_M = 0.12  # less than one riser
 STAIR_SLOPE = 0.18  # steeper than a ramp
 ON_THE_SPOT_M = 0.25
 RUN_M_S = 2.3  # where people break into a run
+JOG_S, JOG_M = 0.82, 0.8  # a slow jog is no faster than a brisk walk, but has a quicker stride
 RUN_HZ, RUN_M_S2 = 2.35, 8.0
 TURN_RAD_S = math.radians(30.0)
 
@@ -24,7 +25,8 @@ def stride_motion(length_m: float, climb_m: float, duration_s: float, turned: fl
         return Motion.STAIRS_UP if climb_m > 0 else Motion.STAIRS_DOWN
     if length_m < ON_THE_SPOT_M:
         return Motion.TURN if abs(turned) > TURN_RAD_S / 2 else Motion.MARKING_TIME
-    if length_m > RUN_M_S * duration_s:
+    jogging = duration_s < JOG_S and length_m > JOG_M
+    if jogging or length_m > RUN_M_S * duration_s:
         return Motion.RUN
     return Motion.TURN if turning else Motion.WALK
 
