@@ -2,6 +2,7 @@
 
 The range is not known, but all axes share it, so only a reading near the highest so far can have
 been clipped. The sensor's own low-pass rounds a plateau off, and makes a mere spike of a short one.
+So nothing is restored until flat tops have shown a limit, nor after a reading beyond it.
 """
 
 from __future__ import annotations
@@ -16,13 +17,22 @@ LOWEST_RANGES = {'accel': 19.0, 'gyro': 4.0}  # just under 2 g and 245 deg/s
 MOST_LOST = {'accel': 10.0, 'gyro': 3.0}  # steep flanks promise more, but real peaks level off
 SHORTEST = {'accel': 2, 'gyro': 1}  # ticks; every heel strike is a spike of the force
 FLAT = 0.9  # a plateau stays above this share of the highest reading so far
+OVERSHOOT = 1.05  # of the sensor's low-pass, beyond its limit
+CUT, SURELY_CUT = 0.12, 0.03  # how a top bends, as a share of its flanks' slope; a round one, 0.5
 REACH = 24  # ticks: the longest plateau, and so how far this looks to either side
 
 
 def range_state(sensor: str) -> Struct:
     """Return what is known of the range of `accel` or `gyro` before its first reading."""
     lowest, most_lost, shortest = LOWEST_RANGES[sensor], MOST_LOST[sensor], SHORTEST[sensor]
-    return struct(highest=0.0, lowest=lowest, most_lost=most_lost, shortest=shortest)
+    return struct(
+        highest=0.0,
+        limit=0.0,
+        evidence=0.0,
+        lowest=lowest,
+        most_lost=most_lost,
+        shortest=shortest,
+    )
 
 
 @compiled
@@ -30,6 +40,8 @@ def lost_at(s: Struct, readings: Array, i: int) -> Vector:
     """Estimate by how much tick `i` reads too low. Call this for each tick in turn."""
     x, y, z = readings[:, 0], readings[:, 1], readings[:, 2]
     s.highest = max(s.highest, abs(x[i]), abs(y[i]), abs(z[i]))
+    if s.highest > OVERSHOOT * s.limit:
+        s.evidence = 0.0
     return _lost(s, x, i), _lost(s, y, i), _lost(s, z, i)
 
 
@@ -55,9 +67,24 @@ def _lost(s: Struct, axis: Array, i: int) -> float:
             return 0.0  # still rising: a new peak, not a limit
     rise = _steepness(sign, axis[first], axis[first - 1], axis[first - 2])
     fall = _steepness(sign, axis[last], axis[last + 1], axis[last + 2])
+    if i == first:
+        _note_top(s, axis[first : last + 1], min(rise, fall))
+    if s.evidence < 1:
+        return 0.0
     u = (i - first + 0.5) / length
     cubic = length * u * (1 - u) * (rise * (1 - u) + fall * u)
     return sign * cubic / math.hypot(1.0, cubic / s.most_lost)
+
+
+@compiled
+def _note_top(s: Struct, top: Array, flank: float) -> None:
+    """Count a top as evidence, if it is far flatter than a curve with its flanks could be."""
+    for j in range(1, len(top) - 1):
+        bend = max(abs(top[j] - top[j - 1]), abs(top[j] - top[j + 1])) * (len(top) - 1)
+        if bend < CUT * flank and OVERSHOOT * abs(top[j]) > s.highest:
+            s.limit = abs(top[j])
+            s.evidence += 1.0 if bend < SURELY_CUT * flank and len(top) > 4 else 0.5
+            return
 
 
 @compiled
