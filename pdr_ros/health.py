@@ -1,4 +1,4 @@
-"""Where every part reports what is wrong, for `/diagnostics`, the log and `summary.json`."""
+"""Where every part says how it is doing, for `/diagnostics`, the log and `summary.json`."""
 
 from __future__ import annotations
 
@@ -23,6 +23,7 @@ class Health:
 
     def __init__(self) -> None:
         self.findings: dict[str, Finding] = {}
+        self.notes: dict[str, str] = {}  # by kind: what is in force at present, which is no trouble
 
     def report(self, kind: str, text: str, count: SupportsInt = 1, *, fatal: bool = False) -> None:
         """Note `count` more cases of a kind. `{count}` in the text stands for their total."""

@@ -14,6 +14,7 @@ from pdr_ros.records import Recording
 OURS = {
     'Foot': 'foot_walk foot_loop foot_level foot_level:unlevelled foot_strides foot_distance '
     'foot_run foot_odd foot_stairs foot_sigma',
+    'Foot, cheap sensors': 'rough_loop rough_long rough_gaps rough_start',
     'Phone': 'phone_steps phone_false_steps phone_distance phone_track phone_shape phone_attitude '
     'baro_height phone_sigma',
     'Waist': 'waist_steps waist_distance',

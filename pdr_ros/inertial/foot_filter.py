@@ -6,9 +6,10 @@ import math
 
 import numpy as np
 
-from pdr_ros.gait.swing import STANCE, UNKNOWN
+from pdr_ros.gait.swing import SHORTEST_FLIGHT, STANCE, UNKNOWN
+from pdr_ros.inertial import bias, echo, recovery
 from pdr_ros.inertial import strapdown as ins
-from pdr_ros.inertial.foot_path import LOST, MOVING, PLANTED, FootPath
+from pdr_ros.inertial.foot_path import CARRIED, LOST, MOVING, PLANTED, REFUSED, RESTARTED, FootPath
 from pdr_ros.numerics.compiled import Struct, compiled, struct, tuning
 from pdr_ros.numerics.geometry import (
     UP,
@@ -32,17 +33,19 @@ LEAP_M = 1.8  # a longer stride is not on stairs, and its height is less sure
 CLIPPED_RAD = 0.02  # restored within a stride, beyond which its tilt needs help
 BIAS_DRIFT = 0.5  # the share of the bias's σ that is real: rests are trusted less than they deserve
 CLIPPED_DRIFT_S = 0.02  # yaw drift, 1 σ, over the square of the restored rate
-MAX_BIAS, MAX_FIRST_BIAS = 0.1, 0.25  # rad/s: a steady rate further from the bias is a turn
-LEARNED_BIAS = 0.003  # rad/s, 1 σ
-REST_TICKS = 20  # to either side of a tick at true rest
-LONGEST_DOUBT = 150  # ticks without a stance after which the detector is always believed
-LONGEST_FLIGHT = 400  # ticks without a stance before the position is no longer believed
+LONGEST_DOUBT = 150  # ticks without a stance, after which a refused one shows the filter lost
+
+# Each is 1 σ.
+STRAIGHT_GAP_RAD, GAP_RAD = 0.25, 0.8  # of the turn that a gap of one second hides
+RESTART_RAD = 0.15
+CARRIED_ERROR, STAIR_ERROR = 0.2, 0.15  # as shares of the way, and of a stride's climb
+LANDING_S2_M = 0.35  # a stride's error, over the square of the speed that is left as it lands
 
 
 class FootFilter:
     """Follows the foot tick by tick."""
 
-    margin = max(REACH, REST_TICKS)
+    margin = max(REACH, bias.REST_TICKS, echo.AFTER)
 
     def __init__(self, parameters: InertialParameters, *, look_ahead: bool = True) -> None:
         self._tuning = tuning(parameters)
@@ -54,60 +57,102 @@ class FootFilter:
             footprint=np.zeros(3),
             sole=np.zeros(3),  # up in the sensor's axes, as the foot has stood of late
             restored=0.0,  # the angle, since the last footprint
+            refusing=False,
             look_ahead=look_ahead,
+            yaw_slip=0.0,  # this and the rest: this tick's row of the path
+            slip=0.0,
+            bias_change=0.0,
+            dispute=0,
         )
-        self._ranges = range_state('accel'), range_state('gyro')
+        ranges = range_state('accel'), range_state('gyro')
+        self._memories = recovery.stride_memory(), echo.echo_state(), bias.bias_state(), *ranges
         self.biases = (self._state.accel_bias, self._state.gyro_bias)
 
     def follow(self, ticks: Ticks, ready: slice, phase: Array, flush: bool) -> FootPath:
         """Return where the foot was at each ready tick."""
         columns = ticks.t_ns, ticks.accel, ticks.gyro, ticks.interval_s
-        path = _follow(
-            self._state, self._foot, self._ranges, self._tuning, columns, ready.start, phase
-        )
-        return FootPath(ticks.t_ns[ready], ticks.accel[ready], ticks.gyro[ready], *path)
+        path = FootPath.over(ticks[ready])
+        out = path.position, path.orientation, path.contact, path.level, path.dispute
+        doubts = path.yaw_drift, path.yaw_slip, path.slip, path.bias_change
+        states = self._state, self._foot, self._memories
+        _follow(*states, self._tuning, columns, ready.start, phase, out + doubts)
+        return path
 
 
 @compiled
 def _follow(
-    s: Struct, foot: Struct, ranges: tuple, p: Struct, ticks: tuple, start: int, phase: Array
-) -> tuple[Array, ...]:
+    s: Struct,
+    foot: Struct,
+    memories: tuple,
+    p: Struct,
+    ticks: tuple,
+    start: int,
+    phase: Array,
+    out: tuple,
+) -> None:
+    strides, past, b, accel_range, gyro_range = memories
     t_ns, accel, gyro, interval_s = ticks
-    position, orientation = np.empty((len(phase), 3)), np.empty((len(phase), 4))
-    contact, yaw_drift = np.empty(len(phase), np.uint8), np.empty(len(phase))
+    position, orientation, contact, level, dispute, yaw_drift, yaw_slip, slip, bias_change = out
     for n in range(len(phase)):
         i = start + n
         seen = len(gyro) if foot.look_ahead else i + 1
+        foot.yaw_slip, foot.slip, foot.bias_change, foot.dispute = 0.0, 0.0, 0.0, 0
         if foot.last_ns == NEVER_NS:
             ins.align(s, accel[i], 0.0, 0.0)
-        if t_ns[i] - foot.last_ns > TICK_NS or phase[n] == UNKNOWN or foot.flight > LONGEST_FLIGHT:
-            foot.contact = LOST
+        elif t_ns[i] - foot.last_ns > TICK_NS:
+            _cross_gap(s, foot, past, round((t_ns[i] - foot.last_ns) / TICK_NS) - 1, gyro[i:seen])
         foot.last_ns = t_ns[i]
-        lost_force = lost_at(ranges[0], accel[:seen], i)
-        lost_rate = lost_at(ranges[1], gyro[:seen], i)
-        if foot.contact == LOST:
-            _await_stance(s, foot, accel[i], gyro[i], phase[n])
-        else:
-            ins.propagate(s, add(accel[i], lost_force, 1.0), add(gyro[i], lost_rate, 1.0))
+        lost_force = lost_at(accel_range, accel[:seen], i)
+        lost_rate = lost_at(gyro_range, gyro[:seen], i)
+        rate = add(gyro[i], lost_rate, 1.0)
+        if foot.contact in (MOVING, PLANTED) and phase[n] != UNKNOWN:
+            ins.propagate(s, add(accel[i], lost_force, 1.0), rate)
             shock = norm(subtract(accel[i], accel[max(i - 1, 0)]))
-            _add_noise(s, p, shock, norm(add(gyro[i], lost_rate, 1.0)), interval_s[i])
+            _add_noise(s, p, shock, norm(rate), interval_s[i])
             _doubt_restored(s, foot, p, lost_force, lost_rate)
-            _correct(s, foot, p, gyro[:seen], i, phase[n])
+            if _is_stance(s, foot, p, gyro[i], phase[n]):
+                _stand(s, foot, b, p, gyro[:seen], i)
+            else:
+                _fly(s, foot, b, strides)
+        else:
+            ins.turn(s, rate)
+            foot.contact = LOST
+        if foot.contact == LOST:
+            _await_stance(s, foot, strides, accel[i], gyro[i], phase[n])
+        if foot.contact == PLANTED:
+            recovery.note_stance(strides, t_ns[i], s.position, s.orientation)
+        echo.remember(past, gyro[i], s.orientation)
         store(position[n], s.position)
         store(orientation[n], s.orientation)
-        contact[n] = foot.contact
+        contact[n], level[n] = foot.contact, recovery.is_walking_level(strides, t_ns[i])
         yaw_drift[n] = BIAS_DRIFT * ins.gyro_bias_sigma(s) + CLIPPED_DRIFT_S * norm(lost_rate) ** 2
-    return position, orientation, contact, yaw_drift
+        dispute[n], yaw_slip[n], slip[n] = foot.dispute, foot.yaw_slip, foot.slip
+        bias_change[n] = foot.bias_change
 
 
 @compiled
-def _await_stance(s: Struct, foot: Struct, accel: Vector, gyro: Vector, phase: int) -> None:
-    """With the velocity unknown, hold the position and keep only the yaw up to date."""
-    ins.turn(s, gyro)
+def _cross_gap(s: Struct, foot: Struct, past: Struct, missing: int, gyro_after: Array) -> None:
+    straight = echo.cross_gap(past, s.orientation, missing, gyro_after)
+    turn = (STRAIGHT_GAP_RAD if straight else GAP_RAD) * math.sqrt(missing * TICK_S)
+    foot.contact, foot.yaw_slip = LOST, min(turn, math.pi / 2) ** 2
+
+
+@compiled
+def _await_stance(
+    s: Struct, foot: Struct, strides: Struct, accel: Vector, gyro: Vector, phase: int
+) -> None:
+    """With the velocity unknown, go by the strides before, and start again at a stance."""
+    walking = recovery.is_walking(strides)
     if phase == STANCE:
         ins.align(s, accel, 0.05 + 0.1 * norm(gyro), 0.02 + 0.1 * norm(gyro))
-        foot.contact, foot.flight = PLANTED, 0
+        way = recovery.land(strides, foot.last_ns, s.orientation)
+        if walking:
+            store(s.position, add(strides.footprint, way, 1.0))
+        foot.contact, foot.flight, foot.slip = PLANTED, 0, (CARRIED_ERROR * norm(way)) ** 2
         store(foot.footprint, s.position)
+    elif walking:
+        store(s.position, recovery.carried_position(strides, foot.last_ns))
+        foot.contact = CARRIED if recovery.is_carried(strides, foot.last_ns) else LOST
 
 
 @compiled
@@ -129,48 +174,53 @@ def _doubt_restored(s: Struct, foot: Struct, p: Struct, force: Vector, rate: Vec
 
 
 @compiled
-def _correct(s: Struct, foot: Struct, p: Struct, gyro: Array, i: int, phase: int) -> None:
-    sigma = p.stance_speed_m_s + p.stance_lever_m * norm(gyro[i])  # a rolling foot moves the sensor
-    if phase != STANCE or _is_gliding(s, foot, p, sigma):
-        if foot.contact == PLANTED:
-            _lift_off(s, foot)
-        foot.contact, foot.flight = MOVING, foot.flight + 1
-        return
+def _is_stance(s: Struct, foot: Struct, p: Struct, gyro: Vector, phase: int) -> bool:
+    """Believe the detector, unless the velocity shows that its calm moment is a smooth swing."""
+    refused = (
+        phase == STANCE
+        and norm(s.velocity) > GLIDING_SPEED
+        and ins.surprise_at_rest(s, _stance_sigma(p, gyro)) > p.stance_gate**2
+    )
+    foot.dispute, foot.refusing = REFUSED if refused and not foot.refusing else 0, refused
+    return phase == STANCE and not refused
+
+
+@compiled
+def _stance_sigma(p: Struct, gyro: Vector) -> float:
+    return p.stance_speed_m_s + p.stance_lever_m * norm(gyro)  # a rolling foot moves the sensor
+
+
+@compiled
+def _stand(s: Struct, foot: Struct, b: Struct, p: Struct, gyro: Array, i: int) -> None:
+    landing, speed = foot.flight >= SHORTEST_FLIGHT, norm(s.velocity)
     if foot.contact == MOVING and foot.restored > CLIPPED_RAD:
         ins.update_tilt(s, foot.sole, p.sole_rad)
     foot.contact, foot.flight = PLANTED, 0
-    ins.update_zero_velocity(s, sigma)
-    most = MAX_BIAS if ins.gyro_bias_sigma(s) < LEARNED_BIAS else MAX_FIRST_BIAS
-    if norm(subtract(gyro[i], s.gyro_bias)) < most:
-        unrest = _unrest_at(gyro, i)
-        if unrest < p.rest_rate_rad_s:
-            ins.update_zero_rate(s, gyro[i], 0.002 + 0.4 * unrest)
+    ins.update_zero_velocity(s, _stance_sigma(p, gyro[i]))
+    bias.note_tick(s, b)
+    bias.learn_at_rest(s, b, gyro, i, p.rest_rate_rad_s)
+    foot.bias_change = rotate(s.orientation, s.error[ins.GYRO_BIAS :])[2]
     ins.apply_error(s)
     x, y, climb = subtract(s.position, foot.footprint)
     if abs(climb) < p.level_tolerance_m * (3.0 if math.hypot(x, y) > LEAP_M else 1.0):
         ins.update_level(s, foot.footprint[2])
+        climb = 0.0
+    if landing:
+        foot.slip = min(LANDING_S2_M * speed**2, 0.5) ** 2 + (STAIR_ERROR * climb) ** 2
 
 
 @compiled
-def _lift_off(s: Struct, foot: Struct) -> None:
-    store(foot.footprint, s.position)
-    store(foot.sole, blend(foot.sole, rotate(inverse(s.orientation), UP), 0.3))
-    foot.restored = 0.0
-    ins.leave_footprint(s)
-
-
-@compiled
-def _is_gliding(s: Struct, foot: Struct, p: Struct, sigma: float) -> bool:
-    """Tell whether a calm moment is only a smooth swing, which the velocity gives away."""
-    if foot.flight > LONGEST_DOUBT or norm(s.velocity) < GLIDING_SPEED:
-        return False
-    return ins.surprise_at_rest(s, sigma) > p.stance_gate**2
-
-
-@compiled
-def _unrest_at(gyro: Array, i: int) -> float:
-    """Return how much the rate varies nearby. In a walk's stance the foot keeps rolling."""
-    unrest = 0.0
-    for j in range(max(i - REST_TICKS, 0), min(i + REST_TICKS + 1, len(gyro))):
-        unrest = max(unrest, norm(subtract(gyro[j], gyro[i])))
-    return unrest
+def _fly(s: Struct, foot: Struct, b: Struct, strides: Struct) -> None:
+    """Go on without a stance, or conclude that the filter is lost and take its flight back."""
+    if foot.contact == PLANTED:
+        store(foot.footprint, s.position)
+        store(foot.sole, blend(foot.sole, rotate(inverse(s.orientation), UP), 0.3))
+        ins.leave_footprint(s)
+        bias.learn_from_tilt(s, b, foot.restored > CLIPPED_RAD)
+        foot.restored = 0.0
+    bias.note_tick(s, b)
+    foot.contact, foot.flight = MOVING, foot.flight + 1
+    overdue = foot.flight > (LONGEST_DOUBT if foot.refusing else recovery.LONGEST_FLIGHT)
+    if overdue or recovery.is_beyond_reach(strides, s.position, s.velocity):
+        foot.contact, foot.dispute, foot.yaw_slip = LOST, RESTARTED, RESTART_RAD**2
+        store(s.position, strides.footprint)

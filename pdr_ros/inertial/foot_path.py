@@ -10,17 +10,30 @@ import numpy as np
 from pdr_ros.numerics.table import Array, column
 from pdr_ros.records import Imu, Ticks
 
-LOST, MOVING, PLANTED = 0, 1, 2
+LOST, MOVING, PLANTED, CARRIED = range(4)  # a lost foot is held; a carried one goes on as before
+REFUSED, RESTARTED = 1, 2  # a stance that the filter did not believe, or that it began anew from
 
 
 @dataclass(eq=False)
 class FootPath(Imu):
-    """The foot at each tick, in the filter's own frame. `yaw_drift` is in rad/s, 1 σ."""
+    """The foot at each tick, in the filter's own frame, and what the filter knows of its errors."""
 
     position: Array = column(3)
     orientation: Array = column(4)
     contact: Array = column(dtype=np.uint8)
-    yaw_drift: Array = column()
+    yaw_drift: Array = column()  # rad/s, 1 σ
+    yaw_slip: Array = column()  # variance that this tick adds besides
+    slip: Array = column()  # the same for the position, on each axis
+    bias_change: Array = column()  # what a rest adds to the bias about the vertical
+    dispute: Array = column(dtype=np.uint8)
+    level: Array = column(dtype=bool)  # whether the strides show a level floor
+
+    @classmethod
+    def over(cls, ticks: Ticks) -> FootPath:
+        """Return room for a filter's loop to fill."""
+        path = cls.zeros(len(ticks))
+        path.t_ns, path.accel, path.gyro = ticks.t_ns, ticks.accel, ticks.gyro
+        return path
 
 
 class InertialFilter(Protocol):

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from pdr_ros.gait.swing import SHORTEST_FLIGHT
-from pdr_ros.inertial.foot_path import MOVING, PLANTED, FootPath
+from pdr_ros.inertial.foot_path import CARRIED, MOVING, PLANTED, FootPath
 from pdr_ros.numerics.compiled import Struct, compiled, struct
 from pdr_ros.numerics.geometry import IDENTITY, norm, store, subtract, turn_about_z, vector, wrap
 from pdr_ros.numerics.table import Array, Table, column
-from pdr_ros.records import TICK_S
+from pdr_ros.records import NEVER_NS, TICK_NS, TICK_S
 
 LEAST_REACH_M = 0.07  # a foot that gets no further from its footprint only shuffled
 SETTLE_TICKS = 4  # of stance, for the filter to take its corrections in
@@ -30,12 +30,14 @@ class FootprintFinder:
     """Follows a path, block by block."""
 
     def __init__(self) -> None:
-        self._stride = struct(origin=np.zeros(3), reach=0.0, flight=0, stance=0, since=0)
+        self._stride = struct(
+            origin=np.zeros(3), reach=0.0, flight=0, stance=0, since=0, last_ns=NEVER_NS
+        )
         self._yaw = yaw_state()
 
     def find(self, path: FootPath) -> tuple[Footprints, Array]:
         """Return the footprints, and for each tick how far the foot has turned since the start."""
-        rows, duration_s = _find_strides(self._stride, path.position, path.contact)
+        rows, duration_s = _find_strides(self._stride, path.t_ns, path.position, path.contact)
         foot_yaw = follow_yaw(self._yaw, path.orientation, path.contact)
         return Footprints(path.t_ns[rows], rows, duration_s), foot_yaw
 
@@ -46,21 +48,23 @@ def yaw_state() -> Struct:
 
 
 @compiled
-def _find_strides(s: Struct, position: Array, contact: Array) -> tuple[Array, Array]:
+def _find_strides(s: Struct, t_ns: Array, position: Array, contact: Array) -> tuple[Array, Array]:
     rows, duration_s = np.empty(len(contact), np.int64), np.empty(len(contact))
     n = 0
     for i in range(len(contact)):
-        s.since += 1
+        missing = 0 if s.last_ns == NEVER_NS else (t_ns[i] - s.last_ns) // TICK_NS - 1
+        s.since, s.last_ns = s.since + 1 + missing, t_ns[i]
         landed = s.stance == SETTLE_TICKS or (0 < s.stance < SETTLE_TICKS and contact[i] != PLANTED)
         if landed and s.flight >= SHORTEST_FLIGHT and s.reach > LEAST_REACH_M:
             rows[n], duration_s[n] = i, min(s.since * TICK_S, s.flight * TICK_S + STANCE_S)
             n, s.since = n + 1, 0
         if landed:
             s.flight, s.reach = 0, 0.0
-        if contact[i] == MOVING:
-            s.flight, s.stance = s.flight + 1, 0
+        flying = contact[i] in (MOVING, CARRIED)
+        if flying or missing:
+            s.flight, s.stance = s.flight + 1 + missing, 0
             s.reach = max(s.reach, norm(subtract(position[i], s.origin)))
-        else:
+        if not flying:
             s.stance = s.stance + 1 if contact[i] == PLANTED else 0
             store(s.origin, vector(position[i]))
     return rows[:n], duration_s[:n]

@@ -127,6 +127,13 @@ def gyro_bias_sigma(s: Struct) -> float:
 
 
 @compiled
+def doubt_gyro_bias(s: Struct, sigma: float) -> None:
+    """Make the gyro bias at least this uncertain."""
+    for axis in range(GYRO_BIAS, GYRO_BIAS + 3):
+        s.covariance[axis, axis] = max(s.covariance[axis, axis], sigma**2)
+
+
+@compiled
 def update_zero_velocity(s: Struct, sigma: float) -> None:
     """Observe that the foot stands still."""
     for axis in range(3):

@@ -34,6 +34,7 @@ def write_result(
         'distance_m': round(result.distance_m, 4),
         'duration_s': round(result.duration_s, 4),
         'warnings': result.warnings,
+        'notes': result.notes,
         'preset': preset,
         'smoothed': result.smoothed,
         'parameters': result.config.values(),

@@ -24,6 +24,7 @@ class Diagnostics:
         self._counts: dict[str, int] = {}
         self._seen_s: dict[str, float] = {}
         self._logged_s: dict[str, float] = {}
+        self._noted: dict[str, str] = {}
 
     def send(self, stamp_ns: int, silent: dict[str, str], received: dict[str, int]) -> None:
         """Publish once. `silent` explains each required topic that gives no data."""
@@ -38,7 +39,12 @@ class Diagnostics:
             if now_s - self._logged_s.get(kind, -LOG_PERIOD_S) >= LOG_PERIOD_S:
                 self._logged_s[kind] = now_s
                 self._node.get_logger().warning(text)
-        values = {f'{name} received': n for name, n in received.items()} | self._health.findings
+        for kind, note in self._health.notes.items() - self._noted.items():
+            if self._noted.get(kind, '').split(',')[0] != note.split(',')[0]:
+                self._node.get_logger().info(f'{kind}: {note}')
+            self._noted[kind] = note
+        values: dict[str, object] = {f'{name} received': n for name, n in received.items()}
+        values |= self._health.findings | self._health.notes
         level = DiagnosticStatus.WARN if present else DiagnosticStatus.OK
         status = DiagnosticStatus(
             level=DiagnosticStatus.ERROR if fatal else level,

@@ -37,10 +37,18 @@ class Drift:
         )
 
     def follow(
-        self, t_ns: Array, position: Array, yaw_variance: Array, absolute: Array, blind: Array
+        self,
+        t_ns: Array,
+        position: Array,
+        yaw_variance: Array,
+        absolute: Array,
+        blind: Array,
+        slip: Array,
     ) -> Array:
         """Return each row's covariance. `blind` marks rows at which the pose is only held."""
-        return _follow(self._state, self._tuning, t_ns, position, yaw_variance, absolute, blind)
+        return _follow(
+            self._state, self._tuning, t_ns, position, yaw_variance, absolute, blind, slip
+        )
 
 
 @compiled
@@ -52,6 +60,7 @@ def _follow(
     yaw_variance: Array,
     absolute: Array,
     blind: Array,
+    slip: Array,
 ) -> Array:
     covariance = np.empty((len(t_ns), 3, 3))
     for i in range(len(t_ns)):
@@ -65,8 +74,10 @@ def _follow(
         _add_cause(s, NORTH, -north * dy, north * dx, 1.0)
         unseen = _unseen(s, t_ns[i], blind[i])
         for axis in range(2):
-            s.covariance[axis, axis] += p.position_m**2 * max(walked, climbed) + unseen
-        s.covariance[2, 2] += p.height_m**2 * (walked + 5 * climbed) + unseen / 100
+            s.covariance[axis, axis] += p.position_m**2 * max(walked, climbed) + unseen + slip[i]
+        s.covariance[2, 2] += (
+            p.height_m**2 * (walked + 5 * climbed) + unseen / 100 + min(slip[i], 0.1) / 4
+        )
         for row in range(3):
             s.position[row] = position[i, row]
             for col in range(3):

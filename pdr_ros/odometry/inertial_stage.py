@@ -10,17 +10,16 @@ import numpy as np
 from pdr_ros.gait.spans import PhasedTicks
 from pdr_ros.heading.rows import FOOT_YAW_VARIANCE, UNKNOWN_YAW_VARIANCE, HeadingRows
 from pdr_ros.health import Health
+from pdr_ros.inertial.doubts import Doubts
 from pdr_ros.inertial.foot_filter import FootFilter
-from pdr_ros.inertial.foot_path import PLANTED, FootPath, InertialFilter
+from pdr_ros.inertial.foot_path import InertialFilter
 from pdr_ros.inertial.footprints import FootprintFinder
 from pdr_ros.inertial.published.nine_state import NineStateFootFilter
 from pdr_ros.inertial.smoother import FootSmoother
-from pdr_ros.numerics.table import Array
 from pdr_ros.odometry.track import TrackMaker
 from pdr_ros.odometry.walker import Walker
 from pdr_ros.parameters import Config
 from pdr_ros.records import (
-    TICK_S,
     Attitudes,
     Baro,
     Headings,
@@ -50,12 +49,12 @@ class InertialStage:
         self._field = LatestField(config.heading.use_magnetometer)
         self._altimeter = Altimeter(config.baro)
         self._footprints = FootprintFinder()
-        self._strides = Strides(config)
+        self._strides = Strides(config, health)
         self._walker = Walker(math.radians(config.drift.north_deg))
         self._headings = HeadingRows()
         self._track = TrackMaker(config)
-        self._least_drift = math.radians(config.drift.yaw_rate_deg_s)
-        self._yaw_sigma = np.zeros(1)
+        self._doubts = Doubts(config.drift, health)
+        self._rehearsal = Strides(config, Health(), smooth=True) if smooth else None
         self.latency_s = 0.0  # the filter looks ahead while it waits for the gait phase anyway
 
     def process(
@@ -66,12 +65,17 @@ class InertialStage:
             ticks = ticks[:0]  # the gait stage reports it
         path = self._filter.follow(*self._phased.take(ticks, phases, flush), flush)
         field = self._field.at(path.t_ns, mag)
-        path.position[:, 2] += self._altimeter.at(path.t_ns, baro, path.position[:, 2].copy())[0]
+        known_m = path.position[:, 2].copy()
+        path.position[:, 2] += self._altimeter.at(path.t_ns, baro, known_m, path.level)[0]
 
-        sigma = self._grow_yaw_sigma(path)
+        doubts = self._doubts.follow(path)
         footprints, foot_yaw = self._footprints.find(path)
-        steps, changes = self._strides.take(path, footprints, foot_yaw, sigma, field)
+        if self._rehearsal:
+            self._rehearsal.take(path, footprints, foot_yaw, doubts, field)
+            self._strides.straightening.foresee(self._rehearsal.straightening)
+        steps, changes = self._strides.take(path, footprints, foot_yaw, doubts, field)
         bearings = changes[changes.t_ns.searchsorted(path.t_ns, 'right') - 1]
+        sigma = np.minimum(doubts.sigma - bearings.relief, math.pi / 2)
         poses = self._walker.follow(path, foot_yaw, sigma, bearings)
 
         of_walker = np.where(bearings.ahead_known, FOOT_YAW_VARIANCE, UNKNOWN_YAW_VARIANCE)
@@ -84,10 +88,3 @@ class InertialStage:
             bearings.turn,
         )
         return steps, headings, attitudes, self._track.make(poses, of_walker)
-
-    def _grow_yaw_sigma(self, path: FootPath) -> Array:
-        """Add up the yaw's drift. A standing foot adds none: its bias is being measured."""
-        growth = np.hypot(path.yaw_drift, self._least_drift) * (path.contact != PLANTED) * TICK_S
-        sigma = np.concatenate((self._yaw_sigma, growth)).cumsum()
-        self._yaw_sigma = sigma[-1:]
-        return np.minimum(sigma[1:], math.pi / 2)

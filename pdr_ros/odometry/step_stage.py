@@ -90,6 +90,7 @@ class OdometryStage:
             orientation,
             absolute,
             blind,
+            np.zeros(count),
         )
         return (self._track.make(poses),)
 

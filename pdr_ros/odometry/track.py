@@ -31,6 +31,7 @@ class Poses(Table):
     orientation: Array = column(4)
     absolute: Array = column(dtype=bool)
     blind: Array = column(dtype=bool)
+    slip: Array = column()  # variance that the position gains beyond the usual drift
 
 
 class TrackMaker:
@@ -53,7 +54,7 @@ class TrackMaker:
         `facing_variance` is doubt about the yaw that has no effect on the position.
         """
         covariance = self._drift.follow(
-            poses.t_ns, poses.position, poses.yaw_variance, poses.absolute, poses.blind
+            poses.t_ns, poses.position, poses.yaw_variance, poses.absolute, poses.blind, poses.slip
         )
         yaw_variance = poses.yaw_variance + facing_variance
         scalars = poses.yaw[:, None], yaw_variance[:, None], poses.yaw_rate[:, None]

@@ -38,10 +38,12 @@ class Walker:
     """Follows a foot's path, block by block."""
 
     def __init__(self, north_sigma: float) -> None:
+        self._doubt = np.zeros(1)
         self._state = struct(
             north_variance=north_sigma**2,
             foot=np.zeros(3),
             position=np.zeros(3),
+            shift=0j,
             owed=np.zeros(3),
             offset=0.0,
             window=100.0,
@@ -61,14 +63,26 @@ class Walker:
             path.contact,
             foot_yaw,
             bearings.turn,
+            bearings.shift,
             bearings.ahead,
             bearings.period_s,
         )
         absolute = bearings.reference != Reference.RELATIVE.value
         variance = sigma**2 + absolute * self._state.north_variance
         blind = path.contact == LOST
+        doubts = np.concatenate((self._doubt, bearings.doubt))
+        self._doubt, slip = doubts[-1:], path.slip + np.diff(doubts)
         return Poses(
-            path.t_ns, position, yaw, variance, velocity, yaw_rate, orientation, absolute, blind
+            path.t_ns,
+            position,
+            yaw,
+            variance,
+            velocity,
+            yaw_rate,
+            orientation,
+            absolute,
+            blind,
+            slip,
         )
 
 
@@ -80,6 +94,7 @@ def _follow(
     contact: Array,
     foot_yaw: Array,
     turn: Array,
+    shift: Array,
     ahead: Array,
     period_s: Array,
 ) -> tuple[Array, ...]:
@@ -88,6 +103,8 @@ def _follow(
     yaw, yaw_rate = np.empty(n), np.empty(n)
     for i in range(n):
         to_odom = about_z(turn[i])
+        added, s.shift = shift[i] - s.shift, shift[i]
+        store(s.owed, add(s.owed, (added.real, added.imag, 0.0), 1.0))
         _move(s, rotate(to_odom, subtract(foot[i], s.foot)), contact[i] == MOVING)
         store(s.foot, vector(foot[i]))
         slew = math.pi if s.count == 0 else SLEW_RAD_S * TICK_S

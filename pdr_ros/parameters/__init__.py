@@ -58,6 +58,7 @@ class Config:
     direction: _heading.DirectionParameters = _heading.DirectionParameters()
     hdr: _heading.HdrParameters = _heading.HdrParameters()
     chain: _heading.ChainParameters = _heading.ChainParameters()
+    building: _heading.BuildingParameters = _heading.BuildingParameters()
     step: _steps.StepParameters = _steps.StepParameters()
     length: _steps.LengthParameters = _steps.LengthParameters()
     baro: _sensors.BaroParameters = _sensors.BaroParameters()

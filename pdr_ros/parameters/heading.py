@@ -53,6 +53,17 @@ class ChainParameters:
 
 
 @dataclass(frozen=True)
+class BuildingParameters:
+    """Our drift aid for `inertial` odometry: right angles, once the walk has shown some."""
+
+    enabled: bool = parameter(False, 'Use it, unless `hdr` or `chain` is enabled.')
+    strides: int = parameter(3, 'Strides that make a straight piece.', (2, 50))
+    straight_deg: float = parameter(8.0, 'The most by which their directions differ.', (0.0, 45.0))
+    wander_deg: float = parameter(2.0, "Of such a piece from its corridor's, 1 σ.", (0.1, 20.0))
+    drift_deg_s: float = parameter(0.03, 'Yaw drift that no rest shows, 1 σ.', (0.001, 5.0))
+
+
+@dataclass(frozen=True)
 class DecoupledParameters:
     """Our attitude filter."""
 

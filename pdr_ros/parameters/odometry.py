@@ -34,10 +34,10 @@ class InertialParameters:
     gyro_bias_rad_s: float = parameter(0.01, 'Expected gyro bias.', (0.0, 0.2))
     accel_noise: float = parameter(0.01, 'Velocity noise, m/s.', (1e-5, 5.0))
     impact_noise: float = parameter(
-        0.02, 'More velocity noise for each m/s² of change between ticks.', (0.0, 1.0)
+        0.015, 'More velocity noise for each m/s² of change between ticks.', (0.0, 1.0)
     )
     gyro_noise: float = parameter(0.001, 'Attitude noise, rad.', (1e-6, 0.5))
-    turn_noise: float = parameter(0.0016, 'More attitude noise for each rad/s.', (0.0, 0.5))
+    turn_noise: float = parameter(0.003, 'More attitude noise for each rad/s.', (0.0, 0.5))
     clipping_noise: float = parameter(
         5.0, 'Error per tick, as a multiple of the angle or speed restored in it.', (0.0, 100.0)
     )

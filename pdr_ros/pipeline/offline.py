@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -44,6 +44,7 @@ class Result:
     warnings: list[str]
     config: Config
     smoothed: bool = False
+    notes: dict[str, str] = field(default_factory=dict)
 
     @property
     def track(self) -> Track:
@@ -102,7 +103,9 @@ def run(
         raise InputError('; '.join(['there are no usable IMU samples', *warnings]))
     for name in ('odom', 'global_odom'):
         joined[name] = _hold_until(joined[name], int(recording.imu.t_ns[-1]), config)
-    return Result(**joined, warnings=warnings, config=config, smoothed=smooth)
+    return Result(
+        **joined, warnings=warnings, config=config, smoothed=smooth, notes=pipeline.health.notes
+    )
 
 
 def _estimate(

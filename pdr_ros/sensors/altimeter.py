@@ -43,11 +43,17 @@ class Altimeter:
             age_s=0.0,
         )
 
-    def at(self, t_ns: Array, baro: Baro, known_m: Array) -> tuple[Array, Array]:
-        """Take new samples. Return the height at each stamp, and whether a sample was fresh."""
+    def at(
+        self, t_ns: Array, baro: Baro, known_m: Array, level: Array | None = None
+    ) -> tuple[Array, Array]:
+        """Take new samples. Return the height at each stamp, and whether a sample was fresh.
+
+        Where the caller knows the floor to be `level`, no climb begins.
+        """
+        level = np.zeros(len(t_ns), bool) if level is None else level
         held = self._baro + baro if self._tuning.enabled else self._baro
         self._baro = held.since(int(t_ns[-1])) if len(t_ns) else held
-        return _track(self._state, self._tuning, t_ns, known_m, held.t_ns, held.pressure_pa)
+        return _track(self._state, self._tuning, t_ns, known_m, level, held.t_ns, held.pressure_pa)
 
 
 @compiled
@@ -58,7 +64,13 @@ def pressure_altitude(pressure_pa: float, temperature_c: float) -> float:
 
 @compiled
 def _track(
-    s: Struct, p: Struct, t_ns: Array, known_m: Array, sample_ns: Array, pressure_pa: Array
+    s: Struct,
+    p: Struct,
+    t_ns: Array,
+    known_m: Array,
+    level: Array,
+    sample_ns: Array,
+    pressure_pa: Array,
 ) -> tuple[Array, Array]:
     height, fresh = np.empty(len(t_ns)), np.empty(len(t_ns), np.bool_)
     j = 0
@@ -71,7 +83,7 @@ def _track(
             j += 1
         fresh[i] = t_ns[i] - s.sample_ns <= MAX_AGE_NS
         if fresh[i]:
-            _advance(s, p, min((t_ns[i] - s.last_ns) / SECOND_NS, 0.1))
+            _advance(s, p, min((t_ns[i] - s.last_ns) / SECOND_NS, 0.1), level[i])
         height[i], s.last_ns = s.height, t_ns[i]
     return height, fresh
 
@@ -87,7 +99,7 @@ def _read(s: Struct, t_ns: int, altitude: float) -> None:
 
 
 @compiled
-def _advance(s: Struct, p: Struct, dt: float) -> None:
+def _advance(s: Struct, p: Struct, dt: float, level: bool) -> None:
     s.age_s += dt
     if s.age_s < p.smoothing_s:  # the first samples only find the zero
         s.smooth += (s.reading - s.smooth) * dt / s.age_s
@@ -98,6 +110,8 @@ def _advance(s: Struct, p: Struct, dt: float) -> None:
     s.smooth += (s.rate + 2 * misfit / p.smoothing_s) * dt
     s.rate += misfit / p.smoothing_s**2 * dt
     departure = s.smooth + s.rate * s.interval_s / 2 - s.zero - s.height
+    if level and p.climb_m and s.climbing_s <= 0:
+        s.zero, s.written_off, departure = s.zero + departure, s.written_off + departure, 0.0
     far = abs(departure) > p.climb_m
     if s.climbing_s <= 0 and not far:
         _rest(s, p, departure, dt)

@@ -52,7 +52,7 @@ class ImuMonitor:
         gaps = np.diff(imu.t_ns) > self._max_gap_s * SECOND_NS
         text = (
             f'imu: {{count}} gaps longer than {self._max_gap_s:g} s (lost samples or a clock '
-            'step); the pose is held across them'
+            'step); the covariance widens across them'
         )
         self._health.report('imu gaps', text, gaps.sum())
 

@@ -10,7 +10,11 @@ from typing import Any
 import numpy as np
 
 from pdr_ros.attitude.foot_compass import FootCompass
+from pdr_ros.heading.drift_belief import Span
 from pdr_ros.heading.foot_frame import FootFrame
+from pdr_ros.heading.straightening import Straightening
+from pdr_ros.health import Health
+from pdr_ros.inertial.doubts import YawDoubts
 from pdr_ros.inertial.foot_path import FootPath
 from pdr_ros.inertial.footprints import Footprints
 from pdr_ros.numerics.geometry import rotate
@@ -36,17 +40,21 @@ class Bearings(Table):
     period_s: Array = column()
     reference: Array = column(dtype=np.uint8)
     disturbed: Array = column(dtype=bool)
+    shift: Array = column(dtype=complex)  # to add to the position, x + i y
+    doubt: Array = column()  # the variance that this has added
+    relief: Array = column()  # to take off the yaw's σ
 
 
 class Strides:
     """Turns footprints into steps, and applies the yaw aids between them."""
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, health: Health, smooth: bool = False) -> None:
         self._config = config
         self._declination = math.radians(config.heading.declination_deg)
         self._compass = FootCompass()
         self._frame = FootFrame(config, self._declination)
-        self._number = 0
+        self.straightening = Straightening(config, health, smooth)
+        self._number, self._sums = 0, np.zeros(2)
         self._footprint, self._foot_yaw = np.zeros(3), 0.0
         self._ahead_sum = 0j
         self._now: dict[str, Any] = {
@@ -57,19 +65,32 @@ class Strides:
             'period_s': 1.0,
             'reference': Reference.RELATIVE,
             'disturbed': False,
+            'shift': 0j,
+            'doubt': 0.0,
+            'relief': 0.0,
         }
         self._in_force = Bearings.from_rows([self._now])
 
     def take(
-        self, path: FootPath, footprints: Footprints, foot_yaw: Array, sigma: Array, field: Array
+        self,
+        path: FootPath,
+        footprints: Footprints,
+        foot_yaw: Array,
+        doubts: YawDoubts,
+        field: Array,
     ) -> tuple[Steps, Bearings]:
         """Return the strides, and the bearings in force at the start of this path or later."""
         steps, changes = [], self._find_north(path, footprints, field)
         for row, duration_s in zip(footprints.row.tolist(), footprints.duration_s.tolist()):
             self._now['t_ns'] = int(path.t_ns[row])
-            step = self._stride(path.position[row], foot_yaw[row], sigma[row], duration_s)
+            sigma = float(doubts.sigma[row])
+            step = self._stride(path.position[row], foot_yaw[row], sigma, duration_s)
+            unturn = -self.straightening.turn
             if step['length_m'] > REAL_STRIDE_M:
-                self._aid(step['yaw'], path.orientation[row], field[row], sigma[row])
+                self._aid(step['yaw'] + unturn, path.orientation[row], field[row], sigma)
+            way = complex(*step['displacement'][:2]) * cmath.exp(1j * unturn)
+            since, self._sums = (doubts.sums[row] - self._sums).tolist(), doubts.sums[row]
+            self._straighten(Span(duration_s, way, *since), path.yaw_drift[row], sigma)
             steps.append(step)
             changes.append(dict(self._now))
         bearings = self._in_force + Bearings.from_rows(changes) if changes else self._in_force
@@ -103,7 +124,8 @@ class Strides:
             now['ahead_known'] = True
         now['period_s'] = duration_s
         absolute = now['reference'] != Reference.RELATIVE
-        variance = yaw_sigma**2 + absolute * math.radians(self._config.drift.north_deg) ** 2
+        north_sigma = absolute * math.radians(self._config.drift.north_deg)
+        variance = (yaw_sigma - now['relief']) ** 2 + north_sigma**2
         return {
             't_ns': now['t_ns'],
             'number': self._number,
@@ -119,11 +141,16 @@ class Strides:
     def _aid(self, yaw: float, orientation: Array, field: Array, yaw_sigma: float) -> None:
         now, frame = self._now, self._frame
         if not math.isnan(field[0]):
-            to_magnetic = yaw_matrix(now['turn'] + self._declination)
+            to_magnetic = yaw_matrix(frame.turn + self._declination)
             field_world = to_magnetic @ rotate(orientation, field)
             frame.turn += self._compass.correction(field_world, yaw_sigma)
             now['disturbed'] = self._compass.disturbed
             if self._compass.refuted:
                 now['reference'] = Reference.RELATIVE
         frame.aid(yaw)
-        now['turn'] = frame.turn
+
+    def _straighten(self, stride: Span, rate_sigma: float, yaw_sigma: float) -> None:
+        aid = self.straightening
+        aid.take(stride, rate_sigma, yaw_sigma)
+        self._now['turn'] = self._frame.turn + aid.turn
+        self._now |= {'shift': aid.shift, 'doubt': aid.doubt, 'relief': aid.relief}

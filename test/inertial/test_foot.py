@@ -115,6 +115,13 @@ def test_a_lift_needs_the_barometer():
     assert abs(estimate(Recording(still), 'foot').odom.position[-1, 2]) < 0.01
 
 
+def test_a_quick_change_of_pressure_on_a_level_floor_is_no_climb():
+    source = walk('line').recording
+    draught = 25.0 * np.clip((source.baro.t_s - 15) / 3, 0, 1)
+    baro = dataclasses.replace(source.baro, pressure_pa=source.baro.pressure_pa + draught)
+    assert np.ptp(estimate(Recording(source.imu, baro=baro), 'foot').odom.position[:, 2]) < 0.2
+
+
 def test_running_with_a_clipping_gyro():
     made = walk('run', errors=SensorErrors(gyro_range=7.5), with_sensors=())
     result = estimate(made.recording, 'foot')
@@ -153,7 +160,7 @@ def test_a_clean_magnetometer_bounds_drift():
 
 
 @pytest.mark.parametrize('aid', ['hdr', 'chain'])
-def test_drift_aids_straighten_a_corridor_and_are_off_by_default(aid):
+def test_the_published_aids_straighten_a_lone_corridor(aid):
     made = walk((Leg(stand_s=2), Leg(160), Leg(stand_s=1)), rate_hz=100, with_sensors=())
     up = made.recording.imu.accel[0] / 9.8
     drifting = with_imu(

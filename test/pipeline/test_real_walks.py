@@ -33,3 +33,34 @@ def test_real_walking_is_not_called_marking_time():
         [estimate(recording(name), 'foot_marking_time').steps.motion for name in names]
     )
     assert np.mean(motions == Motion.MARKING_TIME) < 0.01
+
+
+@needs_shared
+def test_a_loop_closes_within_three_sigma_unless_it_is_called_unreliable():
+    for name, meta in metas().items():
+        if meta['preset'] == 'foot' and meta['truth'].get('closed_loop'):
+            result = estimate(recording(name), 'foot')
+            unreliable = any('unreliable' in warning for warning in result.warnings)
+            assert unreliable == meta.get('notes', '').startswith('BAD DATA'), name
+            error, covariance = result.odom.position[-1, :2], result.odom.covariance[-1, :2, :2]
+            assert unreliable or error @ np.linalg.solve(covariance, error) < 3**2, name
+
+
+@needs_shared
+@pytest.mark.parametrize(
+    'name, share',
+    [('square-run', 0.9), ('treadmill-08', 0.9), ('square-walk', 0), ('treadmill-04', 0)],
+)
+def test_a_jog_is_running(name, share):
+    running = estimate(recording(f'posmat-{name}'), 'foot').steps.motion == Motion.RUN
+    assert running.mean() == pytest.approx(share, abs=0.1)
+
+
+@needs_shared
+@pytest.mark.parametrize(
+    'name, span_m',
+    [('floor7-right', 0), ('floor7-board3', 0), ('lift-7to1', 25), ('stairs-2to7', 14.5)],
+)
+def test_only_a_real_climb_changes_the_height(name, span_m):
+    height = estimate(recording(f'posmat-{name}'), 'foot').odom.position[:, 2]
+    assert np.ptp(height) == pytest.approx(span_m, abs=0.6)

@@ -6,8 +6,8 @@ import numpy as np
 
 from pdr_ros.attitude.published.gradient_descent import descend
 from pdr_ros.gait.swing import STANCE
-from pdr_ros.inertial.foot_filter import LONGEST_FLIGHT
 from pdr_ros.inertial.foot_path import LOST, MOVING, PLANTED, FootPath
+from pdr_ros.inertial.recovery import LONGEST_FLIGHT
 from pdr_ros.numerics.compiled import Struct, compiled, struct, tuning
 from pdr_ros.numerics.geometry import (
     IDENTITY,
@@ -58,11 +58,12 @@ class NineStateFootFilter:
 
     def follow(self, ticks: Ticks, ready: slice, phase: Array, flush: bool) -> FootPath:
         """Return where the foot was at each ready tick."""
-        ticks = ticks[ready]
-        path = _follow(self._state, self._tuning, ticks.t_ns, ticks.accel, ticks.gyro, phase)
-        return FootPath(
-            ticks.t_ns, ticks.accel, ticks.gyro, *path, np.full(len(ticks), UNLEARNED_BIAS_RAD_S)
+        path = FootPath.over(ticks[ready])
+        path.position, path.orientation, path.contact = _follow(
+            self._state, self._tuning, path.t_ns, path.accel, path.gyro, phase
         )
+        path.yaw_drift[:] = UNLEARNED_BIAS_RAD_S
+        return path
 
 
 @compiled

@@ -1,0 +1,174 @@
+"""Uses a building's right angles against drift, as far as the walk shows that there are any.
+
+A straight that drifts looks like a wide curve, and a street need not follow the last. So rival
+accounts of the walk are kept, and weighed at each straight piece. Only one in which straights have
+met at right angles may correct the track, and what it did is undone if a rival overtakes it.
+"""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from pdr_ros.heading.curve import Curve, log_density
+from pdr_ros.heading.drift_belief import RATE, YAW, Belief, Span, X, Y
+from pdr_ros.numerics.table import Array
+from pdr_ros.parameters.heading import BuildingParameters
+
+GYROS = ((1.0, 1.0, 1), (0.1, 8.0, 2))  # odds, times the drift that it seems to have, and `needed`
+MOST_BEHIND = 20.0  # of a log likelihood: no account falls so far that it cannot come back
+FORGOTTEN_S = 60.0  # of walking off the grid, after which it counts as let go
+ON, OFF, NEW = range(3)  # a piece follows the grid, or nothing, or begins a grid of its own
+AFTER_CORNER = (0.6, 0.3, 0.1)
+ON_A_STRETCH = {True: (0.98, 0.01, 0.01), False: (0.01, 0.98, 0.01)}  # by whether it was on
+
+
+class Account(NamedTuple):
+    """One way to explain the walk. `sure` leaves out what an unconfirmed grid has shown."""
+
+    score: float
+    rate_sigma: float
+    needed: int  # right angles that confirm a grid: a poor gyro is the bolder claim
+    belief: Belief
+    sure: Belief
+    quarter: int | None = None  # of the last piece on the grid
+    on: bool = False
+    corners: int = 0
+    used_s: float = -math.inf  # when a confirmed grid was last followed
+
+    @property
+    def confirmed(self) -> bool:
+        """Whether the grid may correct the track."""
+        return self.corners >= self.needed
+
+
+class Building:
+    """Takes strides as they were measured, and tells what to add to yaw and position."""
+
+    def __init__(self, parameters: BuildingParameters, smooth: bool = False) -> None:
+        self._p, self._smooth = parameters, smooth
+        self._accounts: list[Account] = []
+        self._variance = math.radians(parameters.wander_deg) ** 2
+        self._span, self._curve = Span(), Curve(self._variance)
+        self._recent: list[tuple[float, complex]] = []
+        self._count, self._rate_sigma = 0, 0.0
+
+    def take(self, stride: Span, rate_sigma: float) -> bool:
+        """Take a stride, and the drift that the gyro seems to have. Tell if anything is revised."""
+        rate_sigma = math.hypot(rate_sigma, math.radians(self._p.drift_deg_s))
+        if not self._accounts:
+            self._rate_sigma = rate_sigma
+            for odds, factor, needed in GYROS:
+                first = Belief.first(factor * rate_sigma)
+                self._accounts.append(
+                    Account(math.log(odds), factor * rate_sigma, needed, first, first)
+                )
+        span = self._span
+        span.rate_variance += max(rate_sigma**2 - self._rate_sigma**2, 0.0)
+        self._rate_sigma = max(rate_sigma, self._rate_sigma)
+        span.duration_s += stride.duration_s
+        span.way += stride.way
+        span.yaw_variance += stride.yaw_variance
+        span.bias_change += stride.bias_change
+        self._curve.loosen(stride.yaw_variance)
+        self._count += 1
+        piece = self._straight_piece(stride)
+        if piece is None and self._count < 2 * self._p.strides:
+            return False
+        self._accounts = [self._advanced(account) for account in self._accounts]
+        self._span, self._count = Span(), 0
+        if piece:
+            self._weigh(*piece)
+        return True
+
+    @property
+    def used(self) -> bool:
+        """Whether a confirmed grid has ever been followed."""
+        return self._accounts[0].used_s > -math.inf
+
+    @property
+    def active(self) -> bool:
+        """Whether a confirmed grid has been followed of late."""
+        best = self._accounts[0]
+        return best.sure.walked_s - best.used_s < FORGOTTEN_S
+
+    @property
+    def yaw(self) -> float:
+        """What to add to the yaw now."""
+        x = self._accounts[0].sure.x
+        return float(x[YAW] + x[RATE] * self._span.duration_s)
+
+    @property
+    def yaw_sigma(self) -> float:
+        """The error that remained in the yaw at the last revision."""
+        return math.sqrt(max(self._accounts[0].sure.covariance[YAW, YAW], 0.0))
+
+    @property
+    def shift(self) -> complex:
+        """What to add to the sum of the strides as they were measured."""
+        x = self._accounts[0].sure.x
+        since = cmath.exp(1j * (x[YAW] + self.yaw) / 2) - 1
+        return complex(x[X], x[Y]) + since * self._span.way
+
+    def smoothed_yaws(self) -> tuple[Array, Array]:
+        """Return times walked, and what the whole walk says to add to the yaw at each."""
+        return self._advanced(self._accounts[0]).sure.smoothed_yaws()
+
+    def _straight_piece(self, stride: Span) -> tuple[float, float] | None:
+        """Return the yaw of the last strides and their middle's age, if they went straight."""
+        self._recent = [*self._recent[1 - self._p.strides :], (stride.duration_s, stride.way)]
+        way = sum(way for _, way in self._recent)
+        yaws = [cmath.phase(step * way.conjugate()) for _, step in self._recent]
+        crooked = max(yaws) - min(yaws) > math.radians(self._p.straight_deg)
+        if crooked or len(yaws) < self._p.strides or abs(way) < 0.5 * len(yaws):
+            return None
+        duration_s, self._recent = sum(seconds for seconds, _ in self._recent), []
+        return cmath.phase(way), duration_s / 2
+
+    def _advanced(self, account: Account) -> Account:
+        how = self._span, account.rate_sigma, self._smooth
+        belief = account.belief.advanced(*how)
+        sure = belief if account.sure is account.belief else account.sure.advanced(*how)
+        return account._replace(belief=belief, sure=sure)
+
+    def _weigh(self, yaw: float, ago_s: float) -> None:
+        """Branch every account, and keep the best of each kind."""
+        same, free = self._curve.take(yaw, self._accounts[0].belief.walked_s - ago_s)
+        best: dict[tuple, tuple[Account, int]] = {}
+        for account in self._accounts:
+            for child, way in self._branches(account, yaw, ago_s, same, free):
+                kind = child.rate_sigma, child.on, child.corners
+                if kind not in best or child.score > best[kind][0].score:
+                    best[kind] = child, way
+        ranked = sorted(best.values(), key=lambda pair: -pair[0].score)
+        self._accounts = []
+        for account, way in ranked:
+            belief = account.sure.with_grid(yaw) if way == NEW else account.belief
+            if way != OFF:
+                belief = belief.on_grid(yaw, ago_s, self._variance)
+            self._accounts.append(
+                account._replace(
+                    score=max(account.score - ranked[0][0].score, -MOST_BEHIND),
+                    belief=belief,
+                    sure=belief if account.confirmed else account.sure,
+                )
+            )
+
+    def _branches(
+        self, account: Account, yaw: float, ago_s: float, same: bool, free: float
+    ) -> Iterator[tuple[Account, int]]:
+        on, off, new = map(math.log, ON_A_STRETCH[account.on] if same else AFTER_CORNER)
+        score = account.score + free
+        yield account._replace(score=score + off, on=False), OFF
+        yield account._replace(score=score + new, on=True, corners=0, quarter=0), NEW
+        if account.quarter is not None:
+            offset, variance, quarter = account.belief.misfit(yaw, ago_s)
+            fit = log_density(offset, variance + self._variance)
+            turned = quarter != account.quarter and not same
+            corners = min(account.corners + turned, account.needed)
+            child = account._replace(
+                score=account.score + on + fit, quarter=quarter, on=True, corners=corners
+            )
+            yield child._replace(used_s=child.belief.walked_s) if child.confirmed else child, ON

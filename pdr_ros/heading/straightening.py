@@ -1,0 +1,58 @@
+"""Works what the building's directions show into a track that may not jump."""
+
+from __future__ import annotations
+
+import cmath
+
+import numpy as np
+
+from pdr_ros.heading.building import Building
+from pdr_ros.heading.drift_belief import Span
+from pdr_ros.health import Health
+from pdr_ros.numerics.table import Array
+from pdr_ros.parameters import Config
+
+TRUSTED = 0.8  # the rest of the gyro's own σ stays, since the grid may be a mistake
+SHIFT_ERROR = 0.3  # 1 σ: it takes the drift before the corridors to have been the same
+MOST_ADDED = 0.3  # as a share of a stride's length
+
+
+class Straightening:
+    """`turn` holds for the strides to come, and `shift` makes up for those before."""
+
+    def __init__(self, config: Config, health: Health, smooth: bool) -> None:
+        wanted = config.building.enabled and not (config.hdr.enabled or config.chain.enabled)
+        self._building = Building(config.building, smooth) if wanted else None
+        self._health, self._aided_s = health, 0.0
+        self.turn, self.shift = 0.0, 0j
+        self.relief = 0.0  # by how much less than the gyro's own the yaw's σ is
+        self.doubt = 0.0  # the variance that making up for the way has added to the position
+        self._turned = 0j  # what `turn` has added to the position
+        self._walked_s = 0.0
+        self._foreseen: tuple[Array, Array] | None = None
+
+    def foresee(self, rehearsal: Straightening) -> None:
+        """Take the turns from another, which has been through the whole walk."""
+        if rehearsal._building and rehearsal._walked_s:
+            self._foreseen = rehearsal._building.smoothed_yaws()
+
+    def take(self, stride: Span, rate_sigma: float, yaw_sigma: float) -> None:
+        """Take a stride without `turn`, with the gyro's own doubts."""
+        if not (building := self._building):
+            return
+        self._walked_s += stride.duration_s
+        if building.take(stride, rate_sigma):
+            self.relief = TRUSTED * (yaw_sigma - building.yaw_sigma) if building.used else 0.0
+        self._aided_s += building.active * stride.duration_s
+        state = 'active' if building.active else 'not active'
+        self._health.notes['building directions'] = (
+            f'{state}, used for {self._aided_s:.0f} of {self._walked_s:.0f} s walked'
+        )
+        if self._foreseen:
+            self.turn = float(np.interp(self._walked_s + stride.duration_s / 2, *self._foreseen))
+            return
+        self._turned += (cmath.exp(1j * self.turn) - 1) * stride.way
+        owed = building.shift - self._turned - self.shift
+        self.shift += owed * min(MOST_ADDED * abs(stride.way) / max(abs(owed), 1e-9), 1.0)
+        self.doubt = max(self.doubt, (SHIFT_ERROR * abs(building.shift - self._turned)) ** 2)
+        self.turn = building.yaw
