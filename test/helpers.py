@@ -31,6 +31,7 @@ MOUNTS = {
     'handheld_marg': 'handheld',
     'carried': 'pocket',
     'waist': 'waist',
+    'head': 'head',
     'waist_gps': 'waist',
 }
 TRUE_NORTH = {'heading.declination_deg': Place().declination_deg}

@@ -9,7 +9,7 @@ import click
 
 from pdr_ros.cli.common import PATH, printable, progress_bar
 
-MOUNTS = ('foot', 'handheld', 'pocket', 'swinging', 'waist')
+MOUNTS = ('foot', 'handheld', 'pocket', 'swinging', 'waist', 'head')
 ROUTES = ('loop', 'line', 'circle', 'run', 'stairs', 'marking_time', 'town')
 
 

@@ -9,7 +9,11 @@ from pdr_ros.records import Ticks
 
 
 class Direction(Protocol):
-    """Follows the way that the walker is going."""
+    """Follows the way that the walker is going, looking at most `margin` ticks ahead."""
 
-    def follow(self, ticks: Ticks, phase: Array, orientation: Array) -> tuple[Array, Array]:
-        """Return the yaw at each tick, and the variance that it adds to the sensor's."""
+    margin: int
+
+    def follow(
+        self, ticks: Ticks, ready: slice, phase: Array, orientation: Array
+    ) -> tuple[Array, Array]:
+        """Return the yaw at each ready tick, and the variance that it adds to the sensor's."""

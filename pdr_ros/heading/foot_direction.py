@@ -22,15 +22,19 @@ LEARNING_STRIDES = 10  # then the offset is kept, so that a drift aid's straight
 class FootDirection:
     """The papers assume that the sensor points ahead; this lets it sit any way round."""
 
+    margin = 0
+
     def __init__(self) -> None:
         self._yaw = yaw_state()
         self._state = struct(velocity=0j, shift=0j, flight=0, votes=0j, voters=0, left_at=0.0)
 
-    def follow(self, ticks: Ticks, phase: Array, orientation: Array) -> tuple[Array, Array]:
-        """Return the yaw at each tick, and the variance that it adds to the sensor's."""
+    def follow(
+        self, ticks: Ticks, ready: slice, phase: Array, orientation: Array
+    ) -> tuple[Array, Array]:
+        """Return the yaw at each ready tick, and the variance that it adds to the sensor's."""
         contact = np.where(phase == STANCE, np.uint8(PLANTED), np.uint8(MOVING))
         foot_yaw = follow_yaw(self._yaw, orientation, contact)
-        return _follow(self._state, ticks.accel, phase, orientation, foot_yaw)
+        return _follow(self._state, ticks.accel[ready], phase, orientation, foot_yaw)
 
 
 @compiled

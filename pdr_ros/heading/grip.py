@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import cmath
 import math
 
 import numpy as np
@@ -23,7 +22,6 @@ from pdr_ros.numerics.geometry import (
 )
 from pdr_ros.records import TICK_S
 
-HISTORY = 300  # ticks: more than the slowest stride
 REGRIP = math.cos(math.radians(25.0))
 SETTLED_S = 1.2
 
@@ -36,13 +34,12 @@ def grip_state() -> Struct:
         held_up=np.zeros(3),
         pointer=np.zeros(3),  # an axis of the sensor that is level in this grip
         unsettled_s=0.0,
-        sums=np.zeros((2, HISTORY), complex),
     )
 
 
 @compiled
-def follow_grip(s: Struct, orientation: Quaternion) -> None:
-    """Take the next tick's orientation."""
+def follow_grip(s: Struct, orientation: Quaternion) -> tuple[complex, complex]:
+    """Take the next orientation. Return where the grip points, and a phone's top edge or camera."""
     s.count += 1
     up = rotate(inverse(orientation), UP)
     store(s.up, blend(s.up, up, max(1 / s.count, TICK_S / 0.6)))
@@ -59,22 +56,7 @@ def follow_grip(s: Struct, orientation: Quaternion) -> None:
     ahead = rotate(orientation, s.pointer)
     left = rotate(orientation, cross(s.held_up, s.pointer))
     right = rotate(orientation, (1.0, 0.0, 0.0))
-    now, before = s.count % HISTORY, (s.count - 1) % HISTORY
-    s.sums[0, now] = s.sums[0, before] + complex(ahead[0] + left[1], ahead[1] - left[0])
-    s.sums[1, now] = s.sums[1, before] + complex(-right[1], right[0])
-
-
-@compiled
-def mean_yaws(s: Struct, ticks: int) -> tuple[float, float]:
-    """Return the yaw of the grip, and of a phone's top edge or camera, over the last ticks.
-
-    Averaging axes before taking their angle is what makes a swinging limb cancel out.
-    """
-    now, then = s.count % HISTORY, max(s.count - min(ticks, HISTORY - 1), 0) % HISTORY
-    return (
-        cmath.phase(s.sums[0, now] - s.sums[0, then]),
-        cmath.phase(s.sums[1, now] - s.sums[1, then]),
-    )
+    return complex(ahead[0] + left[1], ahead[1] - left[0]), complex(-right[1], right[0])
 
 
 @compiled

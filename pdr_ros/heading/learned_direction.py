@@ -9,150 +9,122 @@ import numpy as np
 
 from pdr_ros.gait.cycle import advance, step_clock
 from pdr_ros.gait.swing import LANDING, STANCE
-from pdr_ros.heading import sway
-from pdr_ros.heading.grip import follow_grip, grip_state, is_reading_grip, mean_yaws
+from pdr_ros.heading import foresight as ahead
+from pdr_ros.heading import offset_filter, sway, twist
+from pdr_ros.heading.grip import follow_grip, grip_state, is_reading_grip
+from pdr_ros.heading.rows import READ_SIGMA, UNKNOWN_YAW_VARIANCE
 from pdr_ros.numerics.compiled import Struct, compiled, struct, tuning
 from pdr_ros.numerics.geometry import rotate, unit, wrap
 from pdr_ros.numerics.table import Array
 from pdr_ros.parameters.heading import DirectionParameters
-from pdr_ros.records import TICK_HZ, TICK_S, Ticks
+from pdr_ros.records import TICK_NS, TICK_S, Ticks
 
-LASTING, RECENT = 0, 1
-RECENT_S = 2.0
-DISSENT, DISSENT_S, CLEAR = math.radians(50.0), 1.5, 0.5
-REVERSAL, REVERSAL_S = math.radians(130.0), 4.0  # the sway tells its line better than its sense
-PRIOR_S = 5.0  # the walking that it takes to outweigh the guess that a regrip was no turn
-REWIND = 100  # ticks by which a regrip is noticed late
-READ_SIGMA, SWAY_SIGMA, UNKNOWN_SIGMA = math.radians(4.0), math.radians(15.0), math.pi / 3**0.5
+FILTER_TICKS = round(offset_filter.PERIOD_S / TICK_S)
+CALM_M_S2, BOUNCE_M_S2 = 0.25, 1.2  # RMS: of a body that stands, and its rise up to 1 m/s
+OVERRULED, RESTORED = math.radians(50.0), math.radians(30.0)  # between top edge and offset
+RUNNING = 1.3  # m/s, by that guess: a runner's sway says little
+REGRIP_DOUBT = 0.01  # in each period
+LATE = 5  # periods by which a regrip is noticed late, in spite of the lead
 
 
 class LearnedDirection:
-    """Holds the direction while the grip changes, and then lets the sway correct it."""
+    """Holds the direction while the grip changes, and then lets the evidence correct it."""
+
+    margin = ahead.AHEAD
 
     def __init__(self, parameters: DirectionParameters) -> None:
         self._tuning = tuning(parameters)
-        self._grip, self._sway, self._clock = grip_state(), sway.sway_state(), step_clock()
-        self._state = struct(
+        state = struct(
+            count=0,
             phase=0,
-            window=55.0,
-            sums=np.zeros((2, sway.TERMS), complex),
-            offset=0.0,
-            settled=0.0,  # the offset when the recent sway last agreed with it
-            prior=0.0,
-            prior_s=0.0,
-            dissent_s=0.0,
-            overruled=False,
+            step=55.0,  # ticks
+            levelled=0j,
+            past=np.zeros(LATE),  # the grip's yaw, the newest first
             holding=False,
-            yaw=0.0,
-            past=np.zeros(REWIND),
+            overruled=False,
+            offset=0.0,
+            variance=UNKNOWN_YAW_VARIANCE,
         )
+        parts = ahead.foresight_state(), grip_state(), sway.sway_state(), step_clock()
+        self._states = state, *parts, offset_filter.offset_state(), twist.twist_state()
 
-    def follow(self, ticks: Ticks, phase: Array, orientation: Array) -> tuple[Array, Array]:
-        """Return the yaw at each tick, and the variance that it adds to the sensor's."""
-        states = self._state, self._grip, self._sway, self._clock
-        return _follow(*states, self._tuning, ticks.accel, ticks.gyro, phase, orientation)
+    def follow(
+        self, ticks: Ticks, ready: slice, phase: Array, orientation: Array
+    ) -> tuple[Array, Array]:
+        """Return the yaw at each ready tick, and the variance that it adds to the sensor's."""
+        columns = ticks.t_ns, ticks.accel, ticks.gyro
+        return _follow(self._states, self._tuning, columns, ready.start, phase, orientation)
 
 
 @compiled
 def _follow(
-    s: Struct,
-    grip: Struct,
-    body: Struct,
-    clock: Struct,
-    p: Struct,
-    accel: Array,
-    gyro: Array,
-    phase: Array,
-    orientation: Array,
+    states: tuple, p: Struct, ticks: tuple, start: int, phase: Array, orientation: Array
 ) -> tuple[Array, Array]:
+    s, f, grip, body, clock, _, _ = states
+    t_ns, accel, gyro = ticks
     yaw, variance = np.empty(len(phase)), np.empty(len(phase))
-    for i in range(len(phase)):
-        advance(clock, phase[i] == LANDING and s.phase != LANDING)
-        s.phase, q = phase[i], orientation[i]
-        s.window += 0.02 * (p.window_steps * clock.period - s.window)
-        follow_grip(grip, q)
-        grip_yaw, top_yaw = mean_yaws(grip, max(round(s.window), 1))
-        sway.measure_sway(body, rotate(q, accel[i]), rotate(q, gyro[i]), grip_yaw)
-        if phase[i] > STANCE and grip.unsettled_s == 0:
-            _gather(s, p, body.terms)
-        if grip.count == 1:
-            s.offset = top_yaw - grip_yaw
-        if (
-            p.trust_top_edge
-            and is_reading_grip(unit(grip.up))
-            and not _overrules(s, top_yaw - grip_yaw)
-        ):
-            sigma = _read(s, grip, top_yaw, grip_yaw)
-        elif grip.unsettled_s > 0:
-            sigma = _hold(s, grip, grip_yaw)
+    for n in range(len(phase)):
+        i = start + n
+        ahead.pass_tick(f, orientation[n], gyro[i])
+        for j in range(i + f.lead + 1, min(i + ahead.AHEAD + 1, len(t_ns))):
+            if j > i and t_ns[j] - t_ns[j - 1] > TICK_NS:
+                break
+            force = ahead.take_tick(f, accel[j], gyro[j])
+            axes = follow_grip(grip, f.newest)
+            ahead.add_axes(f, axes[0], axes[1])
+            sway.measure_sway(body, force, rotate(f.newest, gyro[j]))
+        advance(clock, phase[n] == LANDING and s.phase != LANDING)
+        s.phase, s.step = phase[n], s.step + 0.02 * (clock.period - s.step)
+        reading = p.trust_top_edge and is_reading_grip(unit(grip.up))
+        if s.count % FILTER_TICKS == 0:
+            _learn(states, p, reading)
+        s.count += 1
+        if reading and not s.overruled:
+            way, variance[n] = (
+                cmath.phase(ahead.mean(f, ahead.TOP, p.window_steps * s.step)),
+                READ_SIGMA**2,
+            )
         else:
-            sigma = _learn(s, grip_yaw)
-        s.past[grip.count % REWIND] = s.yaw
-        yaw[i], variance[i] = wrap(s.yaw), sigma**2
+            way = cmath.phase(ahead.mean(f, ahead.GRIP, p.window_steps * s.step)) + s.offset
+            variance[n] = s.variance
+        yaw[n] = wrap(way + f.yaw)
     return yaw, variance
 
 
 @compiled
-def _gather(s: Struct, p: Struct, terms: Array) -> None:
-    """Add a tick of walking to the evidence, and start afresh if the recent part dissents."""
-    for k in range(sway.TERMS):
-        s.sums[LASTING, k] += terms[k] - s.sums[LASTING, k] * TICK_S / p.memory_s
-        s.sums[RECENT, k] += terms[k] - s.sums[RECENT, k] * TICK_S / RECENT_S
-    s.prior_s *= 1 - TICK_S / p.memory_s
-    recent, clarity = sway.direction_of(s.sums[RECENT])
-    apart = abs(wrap(recent - s.settled))
-    dissenting = clarity > CLEAR and apart > DISSENT
-    if clarity > CLEAR and abs(wrap(recent - s.offset)) < DISSENT / 3:
-        s.settled = s.offset
-    s.dissent_s = s.dissent_s + TICK_S if dissenting else 0.0
-    if s.dissent_s > (REVERSAL_S if apart > REVERSAL else DISSENT_S):
-        for k in range(sway.TERMS):
-            s.sums[LASTING, k] = s.sums[RECENT, k]
-        s.dissent_s, s.prior_s, s.overruled, s.settled = 0.0, 0.0, True, recent
+def _learn(states: tuple, p: Struct, reading: bool) -> None:
+    s, f, grip, body, _, k, past = states
+    regripping = grip.unsettled_s > 0 and not p.glances
+    stride = 2 * s.step
+    grip_yaw = cmath.phase(ahead.mean(f, ahead.GRIP, stride))
+    top = wrap(cmath.phase(ahead.mean(f, ahead.TOP, stride)) - grip_yaw)
+    turned = wrap(grip_yaw - s.past[0]) if s.count else 0.0
+    pointer = cmath.exp(1j * grip_yaw)
+    offset_filter.predict(k, p, pointer, ahead.levelled(f) - s.levelled, turned)
+    if regripping:
+        since = turned if s.holding else wrap(grip_yaw - s.past[LATE - 1])
+        offset_filter.change_grip(k, since, REGRIP_DOUBT)
+    s.levelled, s.holding = ahead.levelled(f), regripping
+    for n in range(LATE - 1, -1, -1):
+        s.past[n] = s.past[n - 1] if n and s.count else grip_yaw
 
-
-@compiled
-def _overrules(s: Struct, top_offset: float) -> bool:
-    """Tell whether the sway has shown that the phone does not point ahead, and still does."""
-    if s.overruled:
-        s.overruled = abs(wrap(sway.direction_of(s.sums[LASTING])[0] - top_offset)) > 0.7 * DISSENT
-    return s.overruled
-
-
-@compiled
-def _read(s: Struct, grip: Struct, top_yaw: float, grip_yaw: float) -> float:
-    if grip.unsettled_s > 0:
-        _forget(s)
-    s.yaw, s.offset, s.holding = top_yaw, top_yaw - grip_yaw, False
-    s.prior, s.prior_s, s.settled = s.offset, PRIOR_S, s.offset
-    return READ_SIGMA
-
-
-@compiled
-def _hold(s: Struct, grip: Struct, grip_yaw: float) -> float:
-    if not s.holding:
-        known = s.prior_s > 0 or s.sums[LASTING, sway.TICKS].real > TICK_HZ
-        s.yaw, s.holding, s.prior_s = s.past[grip.count % REWIND], True, PRIOR_S * known
-        _forget(s)
-    s.prior = s.offset = s.settled = s.yaw - grip_yaw
-    return 2 * SWAY_SIGMA if s.prior_s else UNKNOWN_SIGMA
-
-
-@compiled
-def _learn(s: Struct, grip_yaw: float) -> float:
-    walked_s = s.sums[LASTING, sway.TICKS].real * TICK_S
-    if walked_s > 0.3:
-        found = sway.direction_of(s.sums[LASTING])[0]
-        s.offset = cmath.phase(
-            walked_s * cmath.exp(1j * found) + s.prior_s * cmath.exp(1j * s.prior)
+    bounce = math.sqrt(max(ahead.mean(f, ahead.BOUNCE, stride).real, 0.0))
+    speed = math.sqrt(max(bounce - CALM_M_S2, 0.0) / BOUNCE_M_S2)
+    walking = s.phase > STANCE and speed > 0 and not regripping
+    if walking or not (speed or regripping):  # else the speed is anyone's guess
+        offset_filter.observe_velocity(k, p, ahead.mean(f, ahead.VELOCITY, stride), speed * pointer)
+    way, clarity = sway.direction_of(body.sums)
+    if walking:
+        offset_filter.observe_sway(
+            k, p, way - grip_yaw, clarity / max(speed, RUNNING) ** 2 * RUNNING**2
         )
-    s.yaw, s.holding = grip_yaw + s.offset, False
-    known_s = walked_s + s.prior_s
-    return SWAY_SIGMA + (UNKNOWN_SIGMA - SWAY_SIGMA) * math.exp(-known_s / 1.5)
+    kept = twist.way_kept(past, grip_yaw, grip_yaw + s.offset, way, clarity * walking)
+    if not (math.isnan(kept) or p.glances):
+        offset_filter.restart(k, kept - grip_yaw)
 
-
-@compiled
-def _forget(s: Struct) -> None:
-    for k in range(sway.TERMS):
-        s.sums[LASTING, k] = s.sums[RECENT, k] = 0.0
-    s.overruled = False
+    offset, variance = offset_filter.offset_of(k, 1.0 if p.glances else 0.0)
+    s.offset = cmath.phase(offset + 0.01 * cmath.exp(1j * top))
+    s.variance = min(variance + READ_SIGMA**2, UNKNOWN_YAW_VARIANCE)
+    apart = abs(wrap(s.offset - top))
+    limit = RESTORED if s.overruled else max(OVERRULED, 3 * math.sqrt(variance))
+    s.overruled = reading and apart > limit

@@ -11,6 +11,7 @@ from pdr_ros.records import Attitudes, Headings
 
 HEADING_TICKS = 2
 UNKNOWN_YAW_VARIANCE = math.pi**2 / 3
+READ_SIGMA = math.radians(4.0)  # of a phone that is held for reading, about the walking direction
 FOOT_YAW_VARIANCE = math.radians(3.0) ** 2  # of the foot about the walking direction
 
 

@@ -15,6 +15,7 @@ from pdr_ros.attitude.published.gradient_descent import GradientDescentFilter
 from pdr_ros.attitude.published.nine_state import NineStateFilter
 from pdr_ros.attitude.published.two_stage import TwoStageFilter
 from pdr_ros.gait.spans import PhasedTicks
+from pdr_ros.gait.stage import DETECTORS
 from pdr_ros.heading.aids import Aids
 from pdr_ros.heading.direction import Direction
 from pdr_ros.heading.foot_direction import FootDirection
@@ -25,7 +26,7 @@ from pdr_ros.heading.rows import UNKNOWN_YAW_VARIANCE, HeadingRows
 from pdr_ros.health import Health
 from pdr_ros.numerics.geometry import wrap, yaw_all
 from pdr_ros.parameters import Config
-from pdr_ros.records import Attitudes, Headings, Mag, Phases, Reference, Ticks
+from pdr_ros.records import TICK_S, Attitudes, Headings, Mag, Phases, Reference, Ticks
 from pdr_ros.sensors.field import LatestField
 
 FILTERS: dict[str, Callable[[Config], AttitudeFilter]] = {
@@ -46,13 +47,13 @@ DIRECTIONS: dict[str, Callable[[Config], Direction]] = {
 class HeadingStage:
     """Runs the chosen attitude filter, and the chosen way of finding which way is ahead."""
 
-    latency_s = 0.0
-
     def __init__(self, config: Config, health: Health) -> None:
-        self._phased = PhasedTicks()
         self._field = LatestField(config.heading.use_magnetometer)
         self._filter = FILTERS[config.heading.method](config)
         self._direction = DIRECTIONS[config.direction.method](config)
+        self._phased = PhasedTicks(self._direction.margin)
+        waited = DETECTORS[config.gait.method](config).delay if self._direction.margin else 0
+        self.latency_s = max(self._direction.margin - waited, 0) * TICK_S
         self._rows = HeadingRows()
         self._declination = math.radians(config.heading.declination_deg)
         self._north = np.uint8(Reference.TRUE if self._declination else Reference.MAGNETIC)
@@ -62,15 +63,15 @@ class HeadingStage:
     ) -> tuple[Headings, Attitudes]:
         """Return the rows for every tick whose phase is known."""
         held, ready, phase = self._phased.take(ticks, phases, flush)
-        ticks = measured = held[ready]
-        field = self._field.at(ticks.t_ns, mag)
-        has_gyro = not len(ticks) or not math.isnan(ticks.gyro[0, 0])
+        measured = held[ready]
+        has_gyro = not len(held) or not math.isnan(held.gyro[0, 0])
         if not has_gyro:  # the filter still finds which way is up
-            ticks = dataclasses.replace(ticks, gyro=np.zeros_like(ticks.gyro))
-            field = field * np.nan
+            held = dataclasses.replace(held, gyro=np.zeros_like(held.gyro))
+        ticks = measured if has_gyro else held[ready]
+        field = self._field.at(ticks.t_ns, mag) * (1.0 if has_gyro else np.nan)
         found = self._filter.update(ticks, phase, field)
         orientation, variance = found.orientation, found.yaw_variance
-        yaw, of_direction = self._direction.follow(ticks, phase, orientation)
+        yaw, of_direction = self._direction.follow(held, ready, phase, orientation)
         if not has_gyro:
             yaw[:], variance[:], of_direction[:] = 0.0, UNKNOWN_YAW_VARIANCE, 0.0
         if self._declination:

@@ -16,9 +16,10 @@ from pdr_ros.numerics.compiled import Struct, compiled, struct
 from pdr_ros.numerics.filters import biquad, butterworth
 from pdr_ros.numerics.geometry import Vector
 from pdr_ros.numerics.table import Array
-from pdr_ros.records import GRAVITY, TICK_HZ
+from pdr_ros.records import GRAVITY, TICK_HZ, TICK_S
 
 SURGE, LEVEL_POWER, RISE_POWER, AXIS, SPIN_POWER, RISE_AHEAD, TICKS, TERMS = range(8)
+MEMORY_S = 0.6  # its lag is then about the lead of `foresight.py`
 SWINGING_RAD2_S2 = 0.3
 CLEAR_SURGE = 0.42  # a correlation
 
@@ -30,26 +31,30 @@ def sway_state() -> Struct:
         stride_band=butterworth(1.1, TICK_HZ),
         memory=np.zeros((3, 3, 2)),
         last_vertical=0.0,
-        terms=np.zeros(TERMS, complex),
+        sums=np.zeros(TERMS, complex),
     )
 
 
 @compiled
-def measure_sway(s: Struct, force_world: Vector, rate_world: Vector, yaw: float) -> None:
-    """Put this tick's evidence in `terms`, with directions counted from `yaw`."""
+def measure_sway(s: Struct, force_world: Vector, rate_world: Vector) -> None:
+    """Add this tick's evidence to `sums`, in which the past fades."""
     x, slow_x = _bands(s, 0, force_world[0])
     y, slow_y = _bands(s, 1, force_world[1])
     vertical, slow_vertical = _bands(s, 2, force_world[2] - GRAVITY)
-    back = cmath.exp(-1j * yaw)
-    level, rise = complex(x, y) * back, vertical - s.last_vertical
-    spin = complex(rate_world[0], rate_world[1]) * back
+    level, rise = complex(x, y), vertical - s.last_vertical
+    spin = complex(rate_world[0], rate_world[1])
     s.last_vertical = vertical
-    s.terms[SURGE], s.terms[RISE_AHEAD] = (
+    terms = (
         level * rise,
-        complex(slow_x, slow_y) * back * slow_vertical,
+        complex(abs(level) ** 2),
+        complex(rise**2),
+        -spin * spin,
+        complex(abs(spin) ** 2),
+        complex(slow_x, slow_y) * slow_vertical,
+        1 + 0j,
     )
-    s.terms[LEVEL_POWER], s.terms[RISE_POWER] = abs(level) ** 2, rise**2
-    s.terms[AXIS], s.terms[SPIN_POWER], s.terms[TICKS] = -spin * spin, abs(spin) ** 2, 1.0
+    for k in range(TERMS):
+        s.sums[k] += terms[k] - s.sums[k] * TICK_S / MEMORY_S
 
 
 @compiled

@@ -2,9 +2,12 @@
 
 Each step is owed to the track, and paid at the speed that clears the debt a little after the next
 step is due. So the speed is steady while steps keep coming, and zero soon after the last.
+A body's step is paid along the heading of the moment, so that a row's direction is its stamp's.
 """
 
 from __future__ import annotations
+
+import math
 
 import numpy as np
 
@@ -15,10 +18,10 @@ from pdr_ros.numerics.geometry import (
     about_z,
     add,
     multiply,
-    norm,
     rotate,
     scale,
     store,
+    subtract,
     vector,
     wrap,
 )
@@ -32,6 +35,7 @@ from pdr_ros.sensors.altimeter import Altimeter
 
 HOLD_NS = 220_000_000  # rows wait this long for the steps that belong to them
 LEAD_NS = 120_000_000  # a step is paid from this long before its end
+PILED_UP_NS = 500_000_000  # an older step went another way than the walker does now
 PAY_STEPS = 1.25
 CATCH_UP_M_S = 3.0  # for steps that piled up while the heading was silent
 SLEW_RAD_S = 4.0
@@ -52,6 +56,7 @@ class OdometryStage:
             position=np.zeros(3),
             owed=np.zeros(3),
             owed_length=0.0,
+            owed_ahead=0.0,  # the part of that length which follows the heading, not `owed`
             due_s=0.0,
             walked=False,
             baro_m=0.0,
@@ -75,7 +80,7 @@ class OdometryStage:
             self._state,
             self._hindsight,
             (rows.t_ns, rows.yaw, rows.correction, rows.orientation, rows.start_ns, absolute),
-            (steps.t_ns, steps.duration_s, steps.length_m, steps.displacement),
+            (steps.t_ns, steps.duration_s, steps.length_m, steps.displacement, steps.is_stride),
             baro_m,
             has_baro,
             flush,
@@ -106,7 +111,7 @@ def _follow(
     flush: bool,
 ) -> tuple[Array, ...]:
     t_ns, heading, correction, sensor, start_ns, absolute = headings
-    step_ns, duration_s, length_m, displacement = steps
+    step_ns, duration_s, length_m, displacement, is_stride = steps
     n, k = len(t_ns), 0
     position, velocity, orientation = np.empty((n, 3)), np.zeros((n, 3)), np.empty((n, 4))
     yaw, yaw_rate, blind = np.empty(n), np.empty(n), np.zeros(n, np.bool_)
@@ -115,18 +120,24 @@ def _follow(
         note_correction(hindsight, correction[i], start_ns[i] != s.start_ns)
         _steer(s, heading[i], start_ns[i], absolute[i], dt)
         while k < len(step_ns) and step_ns[k] <= t_ns[i] + LEAD_NS:
-            step = amend(hindsight, rotate(about_z(s.turn), displacement[k]))
+            own = rotate(about_z(s.turn), displacement[k])
+            step = amend(hindsight, own)
+            if not is_stride[k] and t_ns[i] - step_ns[k] < PILED_UP_NS:
+                s.owed_ahead += math.hypot(own[0], own[1])
+                step = subtract(step, (own[0], own[1], 0.0))
             _owe(s, step, length_m[k], duration_s[k])
             k += 1
         if flush:  # no row may follow, so clear the debt within those that remain
             s.due_s = min(s.due_s, max((n - i) * dt, s.owed_length / 5.0))
         share = min(dt / max(s.due_s, 1e-9), 1.0)
         climb = baro_m[i] - s.baro_m if has_baro[i] else share * s.owed[2]
-        store(s.position, add(s.position, (share * s.owed[0], share * s.owed[1], climb), 1.0))
+        way = add(s.owed, (math.cos(s.yaw), math.sin(s.yaw), 0.0), s.owed_ahead)
+        store(s.position, add(s.position, (share * way[0], share * way[1], climb), 1.0))
         velocity[i, 0], velocity[i, 2] = share * s.owed_length / dt, climb / dt
-        blind[i] = s.owed_length > 0 and norm((s.owed[0], s.owed[1], 0.0)) == 0
+        blind[i] = s.owed_length > 0 and math.hypot(way[0], way[1]) == 0
         store(s.owed, scale(s.owed, 1 - share))
         s.owed_length, s.due_s = (1 - share) * s.owed_length, max(s.due_s - dt, 0.0)
+        s.owed_ahead *= 1 - share
         s.last_ns, s.baro_m = t_ns[i], baro_m[i]
         store(position[i], vector(s.position))
         store(orientation[i], multiply(about_z(s.turn), sensor[i]))

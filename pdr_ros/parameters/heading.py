@@ -98,10 +98,20 @@ class DirectionParameters:
 
     method: str = parameter('learned', 'How.', choices=('learned', 'top_edge', 'foot'))
     trust_top_edge: bool = parameter(
-        False, '`learned`: a phone held for reading points ahead, unless the sway denies it.'
+        False, '`learned`: a phone held for reading points ahead, unless the walk denies it.'
     )
     window_steps: float = parameter(2.0, '`learned`: steps over which yaw is averaged.', (0.1, 4.0))
-    memory_s: float = parameter(40.0, '`learned`: how long the sway is remembered.', (3.0, 3600.0))
+    memory_s: float = parameter(40.0, '`learned`: how long a grip keeps its offset.', (3.0, 3600.0))
+    velocity_m_s: float = parameter(
+        0.75, '`learned`: noise of the integrated velocity, at 10 Hz.', (0.01, 100.0)
+    )
+    glances: float = parameter(
+        0.0,
+        '`learned`: how freely the sensor turns while the walker does not, as a head does.',
+        (0.0, 100.0),
+    )
+    glance_s: float = parameter(2.0, '`learned`: how long it stays so turned.', (0.2, 600.0))
+    sway_noise: float = parameter(2.0, '`learned`: the same for a clear sway, rad.', (0.01, 100.0))
     cutoff_hz: float = parameter(0.8, '`top_edge`: of its Butterworth filter.', (0.05, 20.0))
 
 

@@ -1,4 +1,4 @@
-"""The motion of a sensor that rides on the body: in the hand, in a pocket or at the waist."""
+"""The motion of a sensor that rides on the body: in the hand or a pocket, on waist or head."""
 
 from __future__ import annotations
 
@@ -16,6 +16,7 @@ from pdr_ros.simulation.shapes import ease
 LIMBS = {
     'handheld': (0.02, 0.0, 0.04),
     'waist': (0.02, 0.0, 0.08),
+    'head': (0.02, 0.0, 0.02),
     'pocket': (0.30, 0.15, 0.10),
     'swinging': (0.35, 0.45, 0.12),
 }

@@ -22,6 +22,7 @@ from pdr_ros.simulation.shapes import ease
 MOUNTS = {
     'foot': (10.0, 25.0, 5.0),
     'handheld': (-90.0, 0.0, 25.0),
+    'head': (90.0, 10.0, 80.0),
     'pocket': (60.0, 5.0, -85.0),
     'swinging': (170.0, 80.0, 10.0),
     'waist': (90.0, 85.0, 0.0),
@@ -53,10 +54,14 @@ def simulate(
     yaw_deg: float = 0.0,
     seat_deg: Sequence[float] | None = None,
     regrip: tuple[float, Sequence[float]] | None = None,
+    glances: Sequence[tuple[float, float, float]] = (),
     with_sensors: Sequence[str] = ('mag', 'baro'),
     indoors: Sequence[tuple[float, float]] = (),
 ) -> Walk:
-    """Walk a route. `regrip` is a time, and how the sensor sits from a second later on."""
+    """Walk a route. `regrip` is a time, and how the sensor sits from a second later on.
+
+    Each glance is a start, an end, and the degrees to the left that the sensor turns meanwhile.
+    """
     random = np.random.default_rng(seed)
     legs = ROUTES[route]() if isinstance(route, str) else route
     plan = make_plan(legs, person, math.radians(yaw_deg), random)
@@ -65,6 +70,9 @@ def simulate(
 
     def pose(t: Array) -> tuple[Array, Array, Array]:
         position, orientation, yaw = limb.pose(t)
+        for start_s, end_s, degrees in glances:
+            aside = math.radians(degrees) * (ease((t - start_s) / 0.5) - ease((t - end_s) / 0.5))
+            orientation = rotations.compose(rotations.from_angles(aside, 0.0, 0.0), orientation)
         if regrip is None:
             return position, rotations.compose(orientation, seat), yaw
         later = rotations.from_angles(*np.radians(regrip[1]))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 from dataclasses import dataclass
 
@@ -59,6 +60,7 @@ class StepCutter:
 
     def __init__(self, config: Config) -> None:
         self._on_foot = config.gait.on_foot
+        self._centred = config.direction.method == 'learned'
         self._phased, self._vertical = PhasedTicks(), Vertical()
         self._altimeter = Altimeter(config.baro)
         self._ticks, self._headings = StepTicks.zeros(), Headings.zeros()
@@ -99,7 +101,9 @@ class StepCutter:
         yaw, turned = rows.yaw[last], math.remainder(rows.yaw[last] - rows.yaw[first], math.tau)
         stale = ticks.t_ns[-1] - rows.t_ns[last] > KEPT * TICK_NS
         variance = UNKNOWN_YAW_VARIANCE if stale else rows.variance[last]
-        if self._on_foot:  # a body's heading is already the mean over the step
+        if self._centred:
+            yaw = cmath.phase(np.exp(1j * rows.yaw[first : last + 1]).sum())
+        elif self._on_foot:  # a phone's top edge lags by about half a step as it is
             yaw = math.remainder(yaw - turned / 2, math.tau)
         return Cut(ticks, self._on_foot, in_a_row, yaw, variance, turned, rows.orientation[last])
 

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from pdr_ros.heading.learned_direction import READ_SIGMA
+from pdr_ros.heading.rows import READ_SIGMA
 from pdr_ros.numerics.compiled import Struct, compiled, struct
 from pdr_ros.numerics.filters import biquad, butterworth, settle
 from pdr_ros.numerics.geometry import matrix_rows
@@ -21,6 +21,8 @@ from pdr_ros.records import TICK_HZ, Ticks
 class TopEdgeDirection:
     """Takes the walker to go where a phone held in front of them points."""
 
+    margin = 0
+
     def __init__(self, parameters: DirectionParameters) -> None:
         self._state = struct(
             low_pass=butterworth(parameters.cutoff_hz, TICK_HZ),
@@ -29,9 +31,11 @@ class TopEdgeDirection:
             started=False,
         )
 
-    def follow(self, ticks: Ticks, phase: Array, orientation: Array) -> tuple[Array, Array]:
-        """Return the yaw at each tick, and the variance that it adds to the sensor's."""
-        return _follow(self._state, orientation), np.full(len(ticks), READ_SIGMA**2)
+    def follow(
+        self, ticks: Ticks, ready: slice, phase: Array, orientation: Array
+    ) -> tuple[Array, Array]:
+        """Return the yaw at each ready tick, and the variance that it adds to the sensor's."""
+        return _follow(self._state, orientation), np.full(len(phase), READ_SIGMA**2)
 
 
 @compiled

@@ -1,0 +1,30 @@
+# Our best for a sensor on a helmet, a headset or glasses, in any orientation.
+/**:
+  ros__parameters:
+    preset: head
+    gait:
+      method: rhythm
+    rhythm:  # nobody waves their head about, so gentler steps can be believed
+      clear_m_s2: 0.8
+      faint_m_s2: 0.37
+      fade: 0.1
+      tilt_deg: 35.0
+    direction:
+      memory_s: 300.0
+      velocity_m_s: 0.25
+      glances: 2.0
+      glance_s: 8.0
+      sway_noise: 0.7
+    step:
+      length: pendulum
+    odometry:
+      method: steps
+      hindsight_m: 40.0
+    drift:
+      scale: 0.06
+      position_m: 0.1
+      height_m: 0.03
+      yaw_rate_deg_s: 0.1
+      north_deg: 7.0
+    learning:
+      compass_memory_m: 100.0
