@@ -27,6 +27,7 @@ ESTABLISHED = 3  # steps in a row
 MOST_TRUST = 2.0  # enough to carry a bout over three doubtful peaks
 EARLY = 40  # ticks; a later peak is never early, or a missed step would halve the rhythm for good
 COMPARED = 100  # ticks of signal that must repeat
+BEND = 12  # ticks to either side over which the signal's curvature is taken
 
 
 class RhythmDetector:
@@ -39,7 +40,7 @@ class RhythmDetector:
         self._window = Window(BEHIND, AHEAD)
         self._vertical = Vertical()
         self._clock = step_clock()
-        self._bout = struct(height=0.0, trust=0.0)
+        self._bout = struct(height=0.0, trust=0.0, swinging=False)
 
     def detect(self, ticks: Ticks, flush: bool) -> Array:
         """Return the phases that have become final."""
@@ -63,7 +64,7 @@ def _detect(
     start: int,
     end: int,
 ) -> Array:
-    phases = np.empty(end - start, np.uint8)
+    phases, bends = np.empty(end - start, np.uint8), _bends(signal)
     for i in range(start, end):
         if clock.since >= LONGEST_STEP:
             bout.height = bout.trust = 0.0
@@ -71,21 +72,47 @@ def _detect(
         if stopped:  # what comes next is often the phone being taken out, so it must convince
             bout.trust = min(bout.trust, 0.5)
         established = clock.in_a_row >= ESTABLISHED and not stopped
-        stepped = clock.since >= SHORTEST_STEP and is_peak(signal, i, 10, SHORTEST_STEP)
+        if clock.since == SHORTEST_STEP:
+            bout.swinging = clock.in_a_row >= ESTABLISHED and _is_swinging(p, accel, gyro, i)
+        swinging = bout.swinging and clock.since < LONGEST_STEP
+        seen, reach = (bends, VALLEY - BEND) if swinging else (signal, VALLEY)
+        stepped = clock.since >= SHORTEST_STEP and is_peak(seen, i, 10, SHORTEST_STEP)
         stepped = stepped and _is_carried(p, accel, gyro, i, established)
-        phases[i - start] = advance(clock, stepped and _is_step(clock, bout, p, signal, i))
+        phases[i - start] = advance(clock, stepped and _is_step(clock, bout, p, seen, i, reach))
     return phases
 
 
 @compiled
-def _is_step(clock: Struct, bout: Struct, p: Struct, signal: Array, i: int) -> bool:
+def _bends(signal: Array) -> Array:
+    """Return how far the signal stands above its neighbours.
+
+    A hand rises once a stride, which leaves of every second step a mere shoulder. This keeps
+    what comes at the rate of steps, and a quarter of what comes at half that rate.
+    """
+    bends, last = np.empty(len(signal)), len(signal) - 1
+    for i in range(len(signal)):
+        bends[i] = signal[i] - (signal[max(i - BEND, 0)] + signal[min(i + BEND, last)]) / 2
+    return bends
+
+
+@compiled
+def _is_swinging(p: Struct, accel: Array, gyro: Array, i: int) -> bool:
+    """Tell whether the sensor swings like a pendulum: across the force, not about it."""
+    power = 0.0
+    for j in range(max(i - COMPARED, 0), i):
+        power += dot(gyro[j], gyro[j]) - dot(gyro[j], unit(accel[j])) ** 2
+    return power > p.swing_rad_s**2 * COMPARED
+
+
+@compiled
+def _is_step(clock: Struct, bout: Struct, p: Struct, signal: Array, i: int, reach: int) -> bool:
     rise = signal[i] - lowest(signal, i - min(VALLEY, clock.since), i)
-    fall = signal[i] - lowest(signal, i, i + VALLEY)
+    fall = signal[i] - lowest(signal, i, i + reach)
     height = math.sqrt(rise * fall)
     early = clock.since < min(p.spacing * clock.period, EARLY)
     if height < max(p.faint_m_s2, (p.early if early else p.fade) * bout.height):
         return False
-    convincing = height >= p.clear_m_s2 or _regularity(signal, i) >= p.regularity
+    convincing = height >= p.clear_m_s2 or _regularity(signal, i + reach) >= p.regularity
     if not convincing and bout.trust < 1:
         return False
     bout.height += max(0.3, 1 / (clock.in_a_row + 1)) * (height - bout.height)
@@ -94,9 +121,9 @@ def _is_step(clock: Struct, bout: Struct, p: Struct, signal: Array, i: int) -> b
 
 
 @compiled
-def _regularity(signal: Array, i: int) -> float:
-    """Return the best correlation of the signal round a peak with itself a step or stride ago."""
-    last = min(i + VALLEY, len(signal) - 1)
+def _regularity(signal: Array, until: int) -> float:
+    """Return the best correlation of the signal up to a tick with itself a step or stride ago."""
+    last = min(until, len(signal) - 1)
     best = 0.0
     for lag in range(SHORTEST_STEP, min(2 * COMPARED + 20, last - COMPARED), 2):
         sum_a = sum_b = aa = bb = ab = 0.0

@@ -60,6 +60,9 @@ class RhythmParameters:
         0.8, 'Least ratio of the mean force to its mean size.', (0.0, 1.0)
     )
     spin_rad_s: float = parameter(5.5, 'A higher mean angular rate is waving.', (0.1, 100.0))
+    swing_rad_s: float = parameter(
+        1.5, 'A swing with a higher RMS rate can hide every second step.', (0.1, 100.0)
+    )
 
 
 @dataclass(frozen=True)

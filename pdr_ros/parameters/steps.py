@@ -34,7 +34,7 @@ class StepParameters:
         0.32, 'The longest step on stairs; 0 leaves it to the model.', (0.0, 2.0)
     )
     run_gain: float = parameter(
-        1.2, 'Factor on running steps, whose flight the walking models leave out.', (0.5, 3.0)
+        1.1, 'Factor on running steps, whose flight the walking models leave out.', (0.5, 3.0)
     )
     climb_m_s: float = parameter(0.1, 'A step that climbs faster is on stairs.', (0.01, 2.0))
     turn_deg_s: float = parameter(45.0, 'A step that turns faster is a turn.', (1.0, 720.0))
@@ -42,9 +42,14 @@ class StepParameters:
 
 @dataclass(frozen=True)
 class LengthParameters:
-    """Constants of the length models that have no model file."""
+    """Constants of the length models that are in no model file."""
 
     pendulum_gain: float = parameter(1.25, '`pendulum`: its correction factor.', (0.1, 5.0))
+    winding_loss: float = parameter(
+        0.13,
+        '`cadence`: the share by which steps shorten where the path keeps turning.',
+        (0.0, 0.5),
+    )
     root_gain: float = parameter(0.306, '`root_offset`: k in k Δa^(1/b) + β.', (0.0, 5.0))
     root_order: float = parameter(4.0, '`root_offset`: b.', (1.0, 10.0))
     root_offset_m: float = parameter(0.15, '`root_offset`: β.', (-2.0, 2.0))

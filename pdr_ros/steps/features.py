@@ -15,6 +15,8 @@ from pdr_ros.steps.cutter import Cut
 SMOOTHING_TICKS = 5.0
 SWINGING_RAD_S = 1.0
 CADENCES_HZ = (0.4, 3.5)
+WINDING_STEPS = 20  # the memory of turning
+MOST_WINDING_RAD_S = 1.0  # so that one about-turn does not make a tight room
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,7 @@ class Features:
     mean_size: float
     bounce_m: float  # of the sensor, from its lowest to its highest
     turn_rad_s: float
+    winding_rad_s: float  # the mean rate of turning, either way, over the recent steps
     height_m: float  # the walker's
 
 
@@ -39,6 +42,7 @@ class FeatureMaker:
     def __init__(self, height_m: float) -> None:
         self._height_m = height_m
         self._last_duration_s = self._last_swing = self._usual_swing = 0.0
+        self._last_turn_rad_s = self._winding_rad_s = 0.0
 
     def describe(self, cut: Cut) -> Features:
         """Return a step's features."""
@@ -61,8 +65,16 @@ class FeatureMaker:
             mean_size=mean_size,
             bounce_m=bounce_m,
             turn_rad_s=abs(cut.turned) / cut.duration_s,
+            winding_rad_s=self._wind(cut),
             height_m=self._height_m,
         )
+
+    def _wind(self, cut: Cut) -> float:
+        turn_rad_s = cut.turned / cut.duration_s
+        paired = min(abs(turn_rad_s + self._last_turn_rad_s) / 2, MOST_WINDING_RAD_S)  # less sway
+        self._last_turn_rad_s = turn_rad_s
+        self._winding_rad_s += (paired - self._winding_rad_s) / WINDING_STEPS
+        return self._winding_rad_s
 
     def _count(self, cut: Cut) -> int:
         if cut.is_stride or cut.in_a_row < 2 or cut.duration_s < 1.6 * self._last_duration_s:

@@ -59,10 +59,16 @@ def fit_cadence(examples: Sequence[Example], config: Config, seed: int) -> dict[
         for steps, distance_m in stretches_of(
             [e for e in examples if e.subject == subject], config
         ):
-            rows.append(np.array([[*CadenceLength.terms(step), *own] for _, step in steps]))
+            terms = [[*CadenceLength.terms(step), *own] for _, step in steps]
+            limits = [CadenceLength.limits(step, config.length) for _, step in steps]
+            rows.append(np.hstack((terms, limits)))
             distances_m.append(distance_m)
     prior = np.concatenate((CADENCE_PRIOR, np.zeros(len(subjects))))
-    weights = fit_sums(lambda x, w: np.exp(x @ w), rows, np.array(distances_m), prior)
+
+    def lengths_m(x: Array, w: Array) -> Array:
+        return np.minimum(x[:, -2] * np.exp(x[:, :-2] @ w), x[:, -1])
+
+    weights = fit_sums(lengths_m, rows, np.array(distances_m), prior)
     return {'weights': weights[: len(CADENCE_PRIOR)]}
 
 

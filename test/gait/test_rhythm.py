@@ -45,3 +45,24 @@ def test_no_steps_from_standing_or_waving(swing_rad):
 
     imu = read_imu(pose, 30, 100, SensorErrors(), np.random.default_rng(0))
     assert len(estimate(Recording(imu), 'handheld').steps) == 0
+
+
+@pytest.mark.parametrize('cadence_hz', [1.6, 2.0])
+def test_a_hand_that_rises_once_a_stride_hides_no_step(cadence_hz):
+    """The arm swings mostly ahead of the body, so every second step is only a shoulder."""
+
+    def pose(t):
+        stride = np.pi * cadence_hz * t
+        arm = 0.7 + 0.55 * np.clip((t - 2) / 2, 0, 1) * np.sin(stride)
+        turns = Rotation.from_rotvec(np.outer(arm, [0, -1, 0]))
+        body = np.column_stack((1.3 * t, 0 * t, 0.02 * np.cos(2 * stride)))
+        return body + turns.apply([0, 0, -0.55]), turns.as_quat(), t * 0
+
+    recording = Recording(read_imu(pose, 25, 100, SensorErrors(), np.random.default_rng(0)))
+
+    def count(values):
+        t_s = estimate(recording, 'carried', values).steps.t_s
+        return np.sum((t_s > 8) & (t_s < 23))
+
+    assert count({}) == pytest.approx(15 * cadence_hz, abs=1)
+    assert count({'rhythm.swing_rad_s': 100.0}) < 10 * cadence_hz
