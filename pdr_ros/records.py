@@ -141,6 +141,13 @@ class Headings(Table):
 
 
 @dataclass(eq=False)
+class Norths(Table):
+    """The turn to add to a yaw in `odom`, by what the compass has learned since `odom` settled."""
+
+    turn: Array = column()
+
+
+@dataclass(eq=False)
 class Attitudes(Imu):
     """The calibrated IMU with the sensor's orientation."""
 
@@ -221,6 +228,7 @@ EMPTY: dict[str, Any] = {  # each stream, by the name under which it is passed
     'placements': Placements.zeros(),
     'phases': Phases.zeros(),
     'headings': Headings.zeros(),
+    'norths': Norths.zeros(),
     'attitudes': Attitudes.zeros(),
     'steps': Steps.zeros(),
     'odom': Track.zeros(),

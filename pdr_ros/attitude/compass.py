@@ -97,17 +97,17 @@ def revise_drift(s: Struct, removed: float, sigma: float) -> None:
 
 
 @compiled
-def read(s: Struct, p: Struct, orientation: Quaternion, field: Vector, walking: bool) -> None:
-    """Take one reading in microtesla, with the sensor's orientation in the gyro's frame."""
+def read(s: Struct, p: Struct, orientation: Quaternion, field: Vector, walking: bool) -> bool:
+    """Take microtesla and the orientation in the gyro's frame. Tell if the sensor is alive."""
     s.repeats = s.repeats + 1 if norm(subtract(field, s.last)) == 0 else 0
     for axis in range(3):
         s.last[axis] = field[axis]
     if s.repeats > FROZEN_UPDATES and walking:  # a dead sensor repeats its last value
         s.disturbed = True
-        return
+        return False
     if not s.started:
         _start(s, p, orientation, field)
-        return
+        return True
     expected = add(rotate(inverse(orientation), s.x), s.x[OFFSET:], 1.0)
     misfit = norm(subtract(field, expected)) ** 2 / 3
     s.misfit += (0.5 if misfit > s.misfit else 0.05) * (misfit - s.misfit)
@@ -118,6 +118,20 @@ def read(s: Struct, p: Struct, orientation: Quaternion, field: Vector, walking: 
     # A disturbance lasts for metres, so readings are far from independent; least so on the spot.
     variance = (p.noise_ut**2 + s.misfit * (0.5 + s.misfit / 100)) * (p.memory_s / PERIOD_S)
     _observe_field(s, orientation, field, variance * (1.0 if walking else 3.0))
+    return True
+
+
+@compiled
+def bearing(s: Struct, orientation: Quaternion, field: Vector) -> float:
+    """Return the azimuth by one reading alone."""
+    x, y, _ = rotate(orientation, subtract(field, s.x[OFFSET:]))
+    return math.atan2(x, y)
+
+
+@compiled
+def disturbance(s: Struct) -> float:
+    """Return the angle by which the recent misfit could turn a bearing."""
+    return math.sqrt(s.misfit) / max(math.hypot(s.x[FIELD], s.x[FIELD + 1]), 1.0)
 
 
 @compiled

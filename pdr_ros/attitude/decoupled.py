@@ -1,7 +1,8 @@
 """Our attitude filter. Tilt and yaw are corrected apart, so a bad field can never tilt it.
 
 The gyro alone gives an almost inertial frame. In it a walker's acceleration averages to nothing,
-so the low-passed force points up (the idea of VQF; Laidig and Seel 2023). `compass.py` finds north.
+so the low-passed force points up (the idea of VQF; Laidig and Seel 2023). `compass.py` finds north,
+and `steering.py` decides how far that may turn the yaw.
 """
 
 from __future__ import annotations
@@ -10,7 +11,7 @@ import math
 
 import numpy as np
 
-from pdr_ros.attitude import compass, gyro_bias
+from pdr_ros.attitude import compass, gyro_bias, steering
 from pdr_ros.attitude.filter import Attitude
 from pdr_ros.gait.swing import STANCE
 from pdr_ros.numerics.compiled import Struct, compiled, struct, tuning
@@ -28,7 +29,6 @@ from pdr_ros.numerics.geometry import (
     scale,
     store,
     subtract,
-    wrap,
 )
 from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import Config
@@ -46,6 +46,7 @@ class DecoupledFilter:
     def __init__(self, config: Config) -> None:
         self._tuning, self._compass_tuning = tuning(config.decoupled), tuning(config.compass)
         self._bias, self._compass = gyro_bias.bias_state(), compass.compass_state()
+        self._steering = steering.steering_state()
         cutoff_hz = math.sqrt(2) / (2 * math.pi * config.decoupled.gravity_s)
         self._state = struct(
             last_ns=NEVER_NS,
@@ -57,9 +58,7 @@ class DecoupledFilter:
             low_pass=butterworth(cutoff_hz, TICK_HZ),
             memory=np.zeros((3, 2)),
             force=np.zeros(3),
-            anchored=False,
             absolute=False,
-            anchor=0.0,
             yaw=0.0,
             correction=0.0,
             yaw_sigma=0.0,
@@ -70,8 +69,9 @@ class DecoupledFilter:
     def update(self, ticks: Ticks, phase: Array, field: Array) -> Attitude:
         """Return the attitude at each tick."""
         out = Attitude.empty(len(ticks))
-        states = self._state, self._bias, self._compass, self._tuning, self._compass_tuning
-        _update(*states, ticks.t_ns, ticks.accel, ticks.gyro, phase, field, out)
+        states = self._state, self._bias, self._compass, self._steering
+        tunings = self._tuning, self._compass_tuning
+        _update(*states, *tunings, ticks.t_ns, ticks.accel, ticks.gyro, phase, field, out)
         return out
 
 
@@ -80,6 +80,7 @@ def _update(
     s: Struct,
     b: Struct,
     c: Struct,
+    g: Struct,
     p: Struct,
     pc: Struct,
     t_ns: Array,
@@ -91,30 +92,34 @@ def _update(
 ) -> None:
     for i in range(len(t_ns)):
         if s.last_ns != NEVER_NS and t_ns[i] - s.last_ns > TICK_NS:
-            _bridge_gap(s, c, (t_ns[i] - s.last_ns) / TICK_NS * TICK_S)
+            _bridge_gap(s, c, g, (t_ns[i] - s.last_ns) / TICK_NS * TICK_S)
         s.last_ns, s.age_s = t_ns[i], s.age_s + TICK_S
         walking = phase[i] > STANCE
         change = gyro_bias.learn_standing(b, accel[i], gyro[i], walking, s.age_s)
         turn = rotation(scale(subtract(gyro[i], b.bias), TICK_S))
         store(s.strapdown, multiply(s.strapdown, turn))
         levelled = _level(s, b, p, accel[i])
-        compass.revise_drift(c, rotate(levelled, change)[2], gyro_bias.unseen_sigma(b))
+        removed, unseen = rotate(levelled, change)[2], gyro_bias.unseen_sigma(b)
+        compass.revise_drift(c, removed, unseen)
+        steering.revise_rate(g, removed, unseen)
         s.walked_s += walking * TICK_S
         if not gyro_bias.is_resting(b):
-            s.yaw_sigma += math.hypot(s.drift, gyro_bias.unseen_sigma(b)) * TICK_S
+            s.yaw_sigma += math.hypot(s.drift, unseen) * TICK_S
         if s.count % COMPASS_TICKS == 0 or not c.started:
-            _find_north(s, c, pc, levelled, field[i], walking)
+            _find_north(s, c, g, pc, levelled, field[i], walking)
         s.count += 1
         store(out.orientation[i], multiply(about_z(s.yaw), levelled))
         out.yaw_variance[i] = min(s.yaw_sigma, math.pi / 2) ** 2 + s.absolute * s.north_variance
         out.absolute[i], out.disturbed[i], out.correction[i] = s.absolute, c.disturbed, s.correction
+        out.north[i] = g.withheld * s.absolute
 
 
 @compiled
-def _bridge_gap(s: Struct, c: Struct, gap_s: float) -> None:
+def _bridge_gap(s: Struct, c: Struct, g: Struct, gap_s: float) -> None:
     """Level afresh, and let the compass make up for whatever turn was missed."""
     missed = min(GAP_TURN_RAD_S * gap_s, 1.0)
     s.age_s, s.yaw_sigma = 0.0, math.hypot(s.yaw_sigma, missed)
+    steering.miss_turn(g, missed**2)
     for axis in range(2):
         c.covariance[axis, axis] += (missed * math.hypot(c.x[0], c.x[1])) ** 2
 
@@ -141,20 +146,28 @@ def _level(s: Struct, b: Struct, p: Struct, accel: Vector) -> Quaternion:
 
 @compiled
 def _find_north(
-    s: Struct, c: Struct, p: Struct, levelled: Quaternion, field: Vector, walking: bool
+    s: Struct, c: Struct, g: Struct, p: Struct, levelled: Quaternion, field: Vector, walking: bool
 ) -> None:
-    expected = s.yaw - (compass.drift(c, p) if c.started else 0.0)
-    if not math.isnan(field[0]):
-        compass.read(c, p, levelled, scale(field, 1e6), walking)
+    if c.started:
+        compass.drift(c, p)
+    reading = scale(field, 1e6)
+    is_live = not math.isnan(field[0]) and compass.read(c, p, levelled, reading, walking)
     variance = compass.azimuth_variance(c)
-    if variance > (ANY_NORTH if c.calibrated else KNOWN_NORTH):
-        s.anchored = s.anchored and s.absolute
-        return
-    if not s.anchored:  # turning the frame once the walk is under way would put a kink in it
+    known = is_live and variance <= (ANY_NORTH if c.calibrated else KNOWN_NORTH)
+    if known and not g.started:  # turning the frame once the walk is under way would kink it
+        steering.start(g, compass.azimuth(c))
         s.absolute = s.walked_s <= p.north_within_s
-        s.anchored, s.anchor = True, 0.0 if s.absolute else compass.azimuth(c) - s.yaw
-        s.yaw = compass.azimuth(c) - s.anchor
-    s.yaw += wrap(compass.azimuth(c) - s.anchor - s.yaw)
-    s.correction += wrap(s.yaw - expected)
-    if s.absolute:
-        s.yaw_sigma = math.sqrt(min(variance, KNOWN_NORTH))
+        s.yaw = compass.azimuth(c) * s.absolute
+    if not g.started:
+        return
+    before = g.x[steering.TURN]
+    steering.advance(g)
+    disturbance = compass.disturbance(c)
+    if known:
+        steering.read(g, compass.bearing(c, levelled, reading), disturbance)
+        steering.follow(g, p, compass.azimuth(c), disturbance)
+    s.yaw += g.x[steering.TURN] - before
+    if known and s.absolute:
+        taken = steering.revise_north(g, p, s.yaw, s.walked_s, disturbance)
+        s.yaw, s.correction = s.yaw + taken, s.correction + taken
+        s.yaw_sigma = math.sqrt(min(variance, KNOWN_NORTH) + g.withheld**2)

@@ -18,12 +18,14 @@ class Attitude(NamedTuple):
     absolute: Array
     disturbed: Array
     correction: Array  # the sum of the yaw's corrections so far; 0 where a filter cannot tell
+    north: Array  # the turn to a better north, which the yaw has not taken
 
     @classmethod
     def empty(cls, count: int) -> Attitude:
         """Return room for a filter's loop to fill."""
         absolute, disturbed = np.zeros(count, bool), np.zeros(count, bool)
-        return cls(np.empty((count, 4)), np.empty(count), absolute, disturbed, np.zeros(count))
+        correction, north = np.zeros(count), np.zeros(count)
+        return cls(np.empty((count, 4)), np.empty(count), absolute, disturbed, correction, north)
 
 
 class AttitudeFilter(Protocol):

@@ -96,6 +96,10 @@ class Estimator(ABC):
     def recall_north(self, yaw_offset: float, variance: float, walked_m: float) -> None:  # noqa: B027
         """Use the turn from `odom` to `map` that a compass has kept to over this distance."""
 
+    @abstractmethod
+    def revise_north(self, change: float, variance: float) -> None:
+        """Take a change in the compass's north, which `aim` was given with this variance."""
+
     def revised_gain(self, x: Array, covariance: Array) -> tuple[complex, float] | None:
         """Return the gain and yaw variance of a smoothed state, if the state holds them."""
         return None

@@ -114,6 +114,18 @@ class LearningEstimator(Estimator):
         noise = doubt * variance * self._p.compass_memory_m / walked_m
         self._observe(np.array([misfit]), rows, np.array([[noise]]))
 
+    def revise_north(self, change: float, variance: float) -> None:
+        """Turn the gain and the way walked with it, as far as they still rest on the compass."""
+        if not self._aimed:
+            return
+        across = pair(1j / self.gain.conjugate())
+        shift = self.covariance[:, GAIN] @ across * change / max(variance, self.yaw_variance)
+        angle = float(across @ shift[GAIN])
+        along_arc, turn = product_matrix(cmath.exp(0.5j * angle)), np.eye(STATES)
+        for states in (POSITION, GAIN):
+            shift[states], turn[states, states] = along_arc @ shift[states], along_arc @ along_arc
+        self.x, self.covariance = self.x + shift, turn @ self.covariance @ turn.T
+
     @property
     def gain(self) -> complex:
         """The factor, of scale and turn, that takes a shift in `odom` to one in `map`."""

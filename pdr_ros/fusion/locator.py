@@ -42,14 +42,17 @@ class Locator:
         self._stuck, self._started_ns = StuckDetector(), NEVER_NS
         self._reference, self._yaw_variance = Reference.RELATIVE, 0.0
         self._north: float | None = None  # the turn from `odom` to `map`, by the compass
+        self._revision = 0.0  # the part of it that the compass has withheld from `odom`
+        self._compass_variance = 0.0  # of the turn that the filter was given; 0 if by a user
 
     def advance(self, move: Move, t_ns: int, walked: complex) -> None:
         """Follow the odometry to an event, at which it has got to `walked`."""
         if self.arbiter:
             self.arbiter.advance(move)
             if self.plane and self._north is not None and self._reference != Reference.RELATIVE:
-                variance = max(self._yaw_variance, LEAST_NORTH_VARIANCE)
-                self.arbiter.estimator.recall_north(self._north, variance, abs(move.shift))
+                self.arbiter.estimator.recall_north(
+                    self._north, self._north_variance(), abs(move.shift)
+                )
             self.altitude_variance += ALTITUDE_WALK_M**2 * abs(move.shift)
             self._confirm(t_ns, walked)
 
@@ -59,6 +62,16 @@ class Locator:
         self._reference, self._yaw_variance = reference, yaw_variance
         if found and self.arbiter:
             self._aim(self.arbiter.estimator, t_ns)
+
+    def note_north(self, revision: float) -> None:
+        """Take the turn from the odometry's north to the compass's best."""
+        if not math.isfinite(revision):
+            return
+        change, self._revision = math.remainder(revision - self._revision, math.tau), revision
+        if change and self._north is not None:
+            self._north += change
+            if self.arbiter and self._compass_variance:
+                self.arbiter.estimator.revise_north(change, self._compass_variance)
 
     def take_fix(self, fix: Row, then: complex, walked: complex, height_m: float) -> None:
         """Use a fix or refuse it. The odometry was at `then` at its stamp."""
@@ -114,7 +127,7 @@ class Locator:
         self.arbiter.estimator.aim(
             placement['yaw'] - odom_yaw, max(placement['yaw_variance'], 1e-4)
         )
-        self.placed_height = z - height_m
+        self.placed_height, self._compass_variance = z - height_m, 0.0
         if self._p.has_datum:
             self.base_altitude, self.altitude_variance = self._p.datum[2] + self.placed_height, 0.01
 
@@ -146,9 +159,13 @@ class Locator:
                 angle = 0.0
                 text = 'fusion: declination is unknown without pygeomag, and is learned instead'
                 self._health.report('declination', text)
-        variance = min(max(self._yaw_variance, LEAST_NORTH_VARIANCE), MOST_NORTH_VARIANCE)
-        self._north = None if angle is None else -angle
-        estimator.aim(self._north, variance)
+        self._compass_variance = min(self._north_variance(), MOST_NORTH_VARIANCE)
+        self._north = None if angle is None else self._revision - angle
+        estimator.aim(self._north, self._compass_variance)
+
+    def _north_variance(self) -> float:
+        """Return the odometry's yaw variance, less the error that the revision takes out."""
+        return max(self._yaw_variance - self._revision**2, LEAST_NORTH_VARIANCE)
 
     def _confirm(self, t_ns: int, walked: complex) -> None:
         """Fix `map`'s origin, once a first fix that jumped would have been found out."""

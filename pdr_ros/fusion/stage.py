@@ -22,6 +22,7 @@ from pdr_ros.records import (
     Fixes,
     GlobalTrack,
     Headings,
+    Norths,
     Placements,
     Reference,
     Statuses,
@@ -53,6 +54,7 @@ class FusionStage:
         self._history_ns, self._history = np.zeros(0, np.int64), np.zeros(0, complex)
         self._waiting: dict[str, Any] = {n: EMPTY[n] for n in ('fixes', 'velocities', 'placements')}
         self._headings, self._steps = Headings.zeros(), Steps.zeros()
+        self._norths = Norths.zeros()
         self._last: tuple[int, complex, float, float] | None = None
         self._anchors: list[dict[str, Any]] = []
         self._known_ns: int | None = None
@@ -66,12 +68,14 @@ class FusionStage:
         fixes: Fixes,
         velocities: Velocities,
         placements: Placements,
+        norths: Norths,
         *,
         flush: bool = False,
     ) -> tuple[GlobalTrack, Statuses]:
         """Return a global row for each of the odometry's, once there is a global position."""
         self._headings += headings
         self._steps += steps
+        self._norths += norths
         for name, rows in (
             ('fixes', fixes),
             ('velocities', velocities),
@@ -122,6 +126,9 @@ class FusionStage:
             )
             locator.advance(move, t_ns, walked)
         self._last, self._steps = (t_ns, walked, unseen, yaw_variance), self._steps[taken:]
+        if count := self._norths.count_until(t_ns):
+            locator.note_north(float(self._norths.turn[count - 1]))
+            self._norths = self._norths[count:]
         self._headings = self._headings.since(t_ns)
         if len(self._headings):
             locator.note_heading(Reference(self._headings.reference[0]), yaw_variance, t_ns)

@@ -20,13 +20,14 @@ from pdr_ros.heading.aids import Aids
 from pdr_ros.heading.direction import Direction
 from pdr_ros.heading.foot_direction import FootDirection
 from pdr_ros.heading.learned_direction import LearnedDirection
+from pdr_ros.heading.north import LastNorth, NorthRows
 from pdr_ros.heading.published.foot_kalman import FootKalmanFilter
 from pdr_ros.heading.published.top_edge import TopEdgeDirection
 from pdr_ros.heading.rows import UNKNOWN_YAW_VARIANCE, HeadingRows
 from pdr_ros.health import Health
 from pdr_ros.numerics.geometry import wrap, yaw_all
 from pdr_ros.parameters import Config
-from pdr_ros.records import TICK_S, Attitudes, Headings, Mag, Phases, Reference, Ticks
+from pdr_ros.records import TICK_S, Attitudes, Headings, Mag, Norths, Phases, Reference, Ticks
 from pdr_ros.sensors.field import LatestField
 
 FILTERS: dict[str, Callable[[Config], AttitudeFilter]] = {
@@ -45,9 +46,12 @@ DIRECTIONS: dict[str, Callable[[Config], Direction]] = {
 
 
 class HeadingStage:
-    """Runs the chosen attitude filter, and the chosen way of finding which way is ahead."""
+    """Runs the chosen attitude filter, and the chosen way of finding which way is ahead.
 
-    def __init__(self, config: Config, health: Health) -> None:
+    With `smooth` it holds all rows back until `flush`, and turns them to the last north.
+    """
+
+    def __init__(self, config: Config, health: Health, smooth: bool = False) -> None:
         self._field = LatestField(config.heading.use_magnetometer)
         self._filter = FILTERS[config.heading.method](config)
         self._direction = DIRECTIONS[config.direction.method](config)
@@ -55,12 +59,13 @@ class HeadingStage:
         waited = DETECTORS[config.gait.method](config).delay if self._direction.margin else 0
         self.latency_s = max(self._direction.margin - waited, 0) * TICK_S
         self._rows = HeadingRows()
+        self._norths, self._last_north = NorthRows(), LastNorth() if smooth else None
         self._declination = math.radians(config.heading.declination_deg)
         self._north = np.uint8(Reference.TRUE if self._declination else Reference.MAGNETIC)
 
     def process(
         self, ticks: Ticks, phases: Phases, mag: Mag, *, flush: bool = False
-    ) -> tuple[Headings, Attitudes]:
+    ) -> tuple[Headings, Attitudes, Norths]:
         """Return the rows for every tick whose phase is known."""
         held, ready, phase = self._phased.take(ticks, phases, flush)
         measured = held[ready]
@@ -79,6 +84,10 @@ class HeadingStage:
             orientation, yaw = yaw_all(orientation, turn), wrap(yaw + turn)
         attitudes = Attitudes(ticks.t_ns, ticks.accel, measured.gyro, orientation, variance)
         reference = found.absolute * self._north
-        return self._rows.pick(
+        rows = self._rows.pick(
             attitudes, yaw, variance + of_direction, reference, found.disturbed, found.correction
         )
+        norths = Norths(ticks.t_ns, found.north)
+        if self._last_north:
+            return *self._last_north.turn(*rows, norths, flush), Norths.zeros()
+        return *rows, self._norths.pick(norths)

@@ -50,6 +50,16 @@ def read_heading(message: Any) -> Row:
     }
 
 
+def fill_north(message: Any, row: Row) -> None:
+    """Fill a `QuaternionStamped` with a turn about the vertical."""
+    _set_quaternion(message.quaternion, from_yaw(row['turn']))
+
+
+def read_north(message: Any) -> Row:
+    """Read that turn."""
+    return {'turn': _yaw_of(message.quaternion)}
+
+
 def fill_step(message: Any, row: Row) -> None:
     """Fill a `StepEvent`."""
     message.number, message.duration = row['number'], row['duration_s']

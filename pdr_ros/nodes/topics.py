@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from geometry_msgs.msg import PoseWithCovarianceStamped, TwistStamped
+from geometry_msgs.msg import PoseWithCovarianceStamped, QuaternionStamped, TwistStamped
 from nav_msgs.msg import Odometry
 from pdr_ros.msg import FusionStatus, GaitPhase, Heading, StepEvent
 from sensor_msgs.msg import FluidPressure, Imu, MagneticField, NavSatFix
@@ -42,6 +42,7 @@ TOPICS = {
     'placements': Topic('initialpose', PoseWithCovarianceStamped, convert.read_placement),
     'phases': Topic('pdr/gait_phase', GaitPhase, convert.read_phase, convert.fill_phase),
     'headings': Topic('pdr/heading', Heading, convert.read_heading, convert.fill_heading),
+    'norths': Topic('pdr/north', QuaternionStamped, convert.read_north, convert.fill_north),
     'attitudes': Topic('pdr/imu', Imu, None, convert.fill_attitude),
     'steps': Topic('pdr/steps', StepEvent, convert.read_step, convert.fill_step),
     'odom': Topic('pdr/odom', Odometry, convert.read_odometry, convert.fill_odometry),

@@ -11,7 +11,6 @@ import math
 from pdr_ros.numerics.compiled import Struct, compiled, struct
 from pdr_ros.numerics.geometry import Vector, wrap
 
-SHARE = 0.5  # of a correction; the rest is drift since then, or the compass's own error
 MOST_ADDED = 0.3  # as a share of a step's length
 
 
@@ -25,7 +24,7 @@ def note_correction(s: Struct, correction: float, restarted: bool) -> None:
     """Take the heading's sum of corrections, which begins anew if its node has restarted."""
     if restarted:
         s.recent = 0j
-    s.shift += 1j * SHARE * wrap(correction - s.correction) * s.recent
+    s.shift += 1j * wrap(correction - s.correction) * s.recent
     s.correction = correction
 
 

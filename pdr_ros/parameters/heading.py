@@ -90,6 +90,15 @@ class CompassParameters:
     north_within_s: float = parameter(
         6.0, 'North found after more walking only bounds drift; the yaw stays relative.', (0.0, 1e9)
     )
+    settle_s: float = parameter(
+        60.0, 'After about this much walking, a better north turns only `map`.', (0.1, 1e9)
+    )
+    uneven_deg: float = parameter(
+        15.0, 'So it does at once where the field strays by more than this.', (0.1, 1e3)
+    )
+    clean_deg: float = parameter(
+        8.0, 'Where it strays by less, the yaw follows it closely.', (0.1, 1e3)
+    )
 
 
 @dataclass(frozen=True)

@@ -19,16 +19,16 @@ WIRING = {
     'inertial': Wiring(
         ('imu', 'phases', 'mag', 'baro'), ('steps', 'headings', 'attitudes', 'odom')
     ),
-    'heading': Wiring(('imu', 'phases', 'mag'), ('headings', 'attitudes')),
+    'heading': Wiring(('imu', 'phases', 'mag'), ('headings', 'attitudes', 'norths')),
     'step': Wiring(('imu', 'phases', 'headings', 'baro'), ('steps',)),
     'odometry': Wiring(('headings', 'steps', 'baro'), ('odom',)),
     'fusion': Wiring(
-        ('odom', 'headings', 'steps', 'fixes', 'velocities', 'placements'),
+        ('odom', 'headings', 'steps', 'fixes', 'velocities', 'placements', 'norths'),
         ('global_odom', 'statuses'),
     ),
 }
 GRAPHS = {'inertial': ('gait', 'inertial'), 'steps': ('gait', 'heading', 'step', 'odometry')}
-OPTIONAL = ('mag', 'baro', 'fixes', 'velocities', 'placements')
+OPTIONAL = ('mag', 'baro', 'fixes', 'velocities', 'placements', 'norths')
 
 
 def stages_of(config: Config) -> tuple[str, ...]:

@@ -45,7 +45,7 @@ STAGES: dict[str, Callable[..., Stage]] = {
     'odometry': OdometryStage,
     'fusion': FusionStage,
 }
-SMOOTHING = ('inertial', 'fusion')
+SMOOTHING = ('inertial', 'heading', 'fusion')
 
 
 class Pipeline:

@@ -52,6 +52,11 @@ class SixStateEstimator(Estimator):
         self._turn, self._from_course = yaw_offset, yaw_offset is None
         self._turn_variance = math.pi**2 / 3 if yaw_offset is None else variance
 
+    def revise_north(self, change: float, variance: float) -> None:
+        """Follow the compass from here on."""
+        if self._turn is not None and not self._from_course:
+            self._turn += change
+
     def advance(self, move: Move) -> None:
         """Observe each step's speed, altitude, yaw and length, and then take it."""
         self._walked += move.shift

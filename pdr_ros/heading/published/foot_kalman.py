@@ -54,4 +54,5 @@ class FootKalmanFilter:
         sigma = np.minimum(self._drift * TICK_S * moving, math.pi / 2)
         variance = sigma**2 + absolute * self._north_variance
         disturbed = np.zeros(len(ticks), bool)
-        return Attitude(yaw_all(path.orientation, turn), variance, absolute, disturbed, turn)
+        orientation = yaw_all(path.orientation, turn)
+        return Attitude(orientation, variance, absolute, disturbed, turn, np.zeros(len(turn)))
