@@ -23,6 +23,7 @@ FILTER_TICKS = round(offset_filter.PERIOD_S / TICK_S)
 CALM_M_S2, BOUNCE_M_S2 = 0.25, 1.2  # RMS: of a body that stands, and its rise up to 1 m/s
 OVERRULED, RESTORED = math.radians(50.0), math.radians(30.0)  # between top edge and offset
 RUNNING = 1.3  # m/s, by that guess: a runner's sway says little
+SWAY_SHARE = 0.05  # for each period
 REGRIP_DOUBT = 0.01  # in each period
 LATE = 5  # periods by which a regrip is noticed late, in spite of the lead
 
@@ -42,6 +43,7 @@ class LearnedDirection:
             past=np.zeros(LATE),  # the grip's yaw, the newest first
             holding=False,
             overruled=False,
+            sway=0j,  # the offset that the sway alone has shown of late
             offset=0.0,
             variance=UNKNOWN_YAW_VARIANCE,
         )
@@ -118,6 +120,7 @@ def _learn(states: tuple, p: Struct, reading: bool) -> None:
         offset_filter.observe_sway(
             k, p, way - grip_yaw, clarity / max(speed, RUNNING) ** 2 * RUNNING**2
         )
+    s.sway += SWAY_SHARE * (cmath.rect(clarity * walking, way - grip_yaw) - s.sway)
     kept = twist.way_kept(past, grip_yaw, grip_yaw + s.offset, way, clarity * walking)
     if not (math.isnan(kept) or p.glances):
         offset_filter.restart(k, kept - grip_yaw)
@@ -127,4 +130,5 @@ def _learn(states: tuple, p: Struct, reading: bool) -> None:
     s.variance = min(variance + READ_SIGMA**2, UNKNOWN_YAW_VARIANCE)
     apart = abs(wrap(s.offset - top))
     limit = RESTORED if s.overruled else max(OVERRULED, 3 * math.sqrt(variance))
-    s.overruled = reading and apart > limit
+    denied = s.overruled or abs(wrap(cmath.phase(s.sway) - top)) > OVERRULED  # by the sway too
+    s.overruled = reading and apart > limit and denied
