@@ -13,7 +13,7 @@
       memory_s: 300.0
       velocity_m_s: 0.25
       glances: 2.0
-      glance_s: 8.0
+      glance_s: 5.0
       sway_noise: 0.7
     step:
       length: pendulum
@@ -27,4 +27,9 @@
       yaw_rate_deg_s: 0.1
       north_deg: 7.0
     learning:
-      compass_memory_m: 100.0
+      compass_memory_m: 200.0
+      yaw_walk: 2.0
+      wander: 3.7
+      lasting_error: 0.45
+      fresh_error: 0.6
+      velocity_m_s: 0.5

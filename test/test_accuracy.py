@@ -18,6 +18,8 @@ OURS = {
     'Phone': 'phone_steps phone_false_steps phone_distance phone_track phone_shape phone_attitude '
     'baro_height phone_sigma',
     'Waist': 'waist_steps waist_distance',
+    'Worn': 'worn_office worn_loose worn_direction worn_room worn_trunk',
+    'Head': 'head_walk head_run head_distance',
     'GNSS': 'gnss_outage gnss_long_outage gnss_indoor gnss_sigma',
 }
 PUBLISHED = {

@@ -21,7 +21,7 @@ from pdr_ros.records import TICK_NS, TICK_S, Ticks
 
 FILTER_TICKS = round(offset_filter.PERIOD_S / TICK_S)
 CALM_M_S2, BOUNCE_M_S2 = 0.25, 1.2  # RMS: of a body that stands, and its rise up to 1 m/s
-OVERRULED, RESTORED = math.radians(50.0), math.radians(30.0)  # between top edge and offset
+OVERRULED, RESTORED = math.radians(35.0), math.radians(20.0)  # between top edge and offset
 RUNNING = 1.3  # m/s, by that guess: a runner's sway says little
 SWAY_SHARE = 0.05  # for each period
 REGRIP_DOUBT = 0.01  # in each period
@@ -131,4 +131,4 @@ def _learn(states: tuple, p: Struct, reading: bool) -> None:
     apart = abs(wrap(s.offset - top))
     limit = RESTORED if s.overruled else max(OVERRULED, 3 * math.sqrt(variance))
     denied = s.overruled or abs(wrap(cmath.phase(s.sway) - top)) > OVERRULED  # by the sway too
-    s.overruled = reading and apart > limit and denied
+    s.overruled = reading and not regripping and apart > limit and denied
