@@ -68,10 +68,13 @@ def _loss_and_delay(name: str, composed: bool, label: str) -> Iterator[Figure]:
         f'{label}: samples lost at 1,000 Hz', len(stream.messages) - min(received.values()), 0
     )
     latency_s = Pipeline(load_config(name)).latency_s
-    added_ms = 1000 * (np.percentile(ages_s, 99) - latency_s)
+    added_ms = 1000 * (np.percentile(ages_s['odom'], 99) - latency_s)
     yield Figure(
         f'{label}: ms added, 99th percentile', added_ms, 30, f'to a latency of {latency_s:.2f} s'
     )
+    for what, percentile, most_ms in (('median', 50, 30), ('99th percentile', 99, 60)):
+        age_ms = 1000 * np.percentile(ages_s['odom_now'], percentile)
+        yield Figure(f'{label}: ms of age now, {what}', age_ms, most_ms)
 
 
 class _Stream:
@@ -84,17 +87,23 @@ class _Stream:
             fill_sensor(message := Imu(), 'imu', row)
             self.messages.append(serialize_message(message))
         self._publisher = graph.node.create_publisher(Imu, 'imu/data_raw', 1000)
-        self._odom = Inbox(graph.node, Odometry, 'pdr/odom', raw=False, reliable=True, batched=True)
+        self._inboxes = {
+            name: Inbox(graph.node, Odometry, f'pdr/{name}', raw=False, batched=True)
+            for name in ('odom', 'odom_now')
+        }
         graph.pause(3.0)
 
-    def play(self) -> list[float]:
+    def play(self) -> dict[str, list[float]]:
         """Return how old each row of odometry was when it came."""
-        start_s, ages_s = time.monotonic(), []
+        start_s, ages_s = time.monotonic(), {name: [] for name in self._inboxes}
         for t_s, message in zip(self._imu.t_s.tolist(), self.messages):
             time.sleep(max(start_s + t_s - time.monotonic(), 0))
             self._publisher.publish(message)
-            for odom in self._odom.take():
-                ages_s.append(time.monotonic() - start_s - stamp_ns(odom.header.stamp) / 1e9)
+            for name, inbox in self._inboxes.items():
+                for odom in inbox.take():
+                    ages_s[name].append(
+                        time.monotonic() - start_s - stamp_ns(odom.header.stamp) / 1e9
+                    )
         return ages_s
 
 

@@ -68,6 +68,7 @@ class Ticks(Imu):
     """The IMU's mean over each tick, with the longest wait for a sample during it."""
 
     interval_s: Array = column()
+    sample_ns: Array = column(dtype=np.int64)  # of the last sample that went into it
 
 
 @dataclass(eq=False)
@@ -156,6 +157,15 @@ class Attitudes(Imu):
 
 
 @dataclass(eq=False)
+class FootStates(Table):
+    """What it takes to integrate on from a tick, in `odom`. A lost foot's velocity is NaN."""
+
+    velocity: Array = column(3)
+    orientation: Array = column(4)
+    gyro_bias: Array = column(3)
+
+
+@dataclass(eq=False)
 class Steps(Table):
     """Steps, or strides of one foot, each stamped at its end."""
 
@@ -233,6 +243,9 @@ EMPTY: dict[str, Any] = {  # each stream, by the name under which it is passed
     'steps': Steps.zeros(),
     'odom': Track.zeros(),
     'global_odom': GlobalTrack.zeros(),
+    'foot_states': FootStates.zeros(),
+    'odom_now': Track.zeros(),
+    'global_odom_now': GlobalTrack.zeros(),
     'statuses': Statuses.zeros(),
 }
 

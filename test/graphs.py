@@ -54,3 +54,16 @@ def listen_to_diagnostics(graph):
     """Return a function that gives the statuses whose message holds a text."""
     heard = graph.listen('/diagnostics', DiagnosticArray)
     return lambda text: [array.status[0] for array in heard if text in array.status[0].message]
+
+
+def listen_to_tf(graph):
+    messages = pytest.importorskip('tf2_msgs.msg', reason='tf2_msgs is not installed')
+    return graph.listen('/tf', messages.TFMessage)
+
+
+def call(graph, kind, name, request):
+    client = graph.node.create_client(kind, name)
+    graph.wait(client.service_is_ready)
+    future = client.call_async(request)
+    graph.wait(future.done)
+    return future.result()

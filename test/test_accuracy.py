@@ -20,6 +20,7 @@ OURS = {
     'Waist': 'waist_steps waist_distance',
     'Worn': 'worn_office worn_loose worn_direction worn_room worn_trunk',
     'Head': 'head_walk head_run head_distance',
+    'The pose now': 'now_foot now_body now_yaw',
     'GNSS': 'gnss_outage gnss_long_outage gnss_indoor gnss_sigma',
 }
 PUBLISHED = {
@@ -54,27 +55,33 @@ def stated_figures():
 
 
 @cache
-def tables(name, preset, variant, withheld, cut):
-    """Return the track and the steps, with the columns of their files."""
+def tables(name, preset, variant, withheld, setup):
+    """Return the track, the steps and the track now, with the columns of their files."""
     meta, streams = metas()[name], recording(name).streams()
     for a, b in withheld:
-        for stream in {'gnss': ('fixes', 'velocities'), 'imu': ('imu',)}[cut]:
+        for stream in {'gnss': ('fixes', 'velocities'), 'imu': ('imu',)}[setup.cut]:
             t_s = streams[stream].t_s
             streams[stream] = streams[stream][(t_s <= a + 1e-6) | (t_s >= b + 1e-6)]
     values = {'user.height_m': meta['height_m']} if meta.get('height_m') else {}
-    result = estimate(Recording(**streams), preset or meta['preset'], values | VARIANTS[variant])
-    track = result.track
+    result = estimate(
+        Recording(**streams), preset or meta['preset'], values | VARIANTS[variant], now=setup.now
+    )
+    steps = np.rec.fromarrays([result.steps.t_s, result.steps.length_m], names='t,length_m')
+    now = track_table(result.odom_now, np.zeros((len(result.odom_now), 2)))
+    return track_table(result.track, result.geodetic), steps, now
+
+
+def track_table(track, geodetic):
+    spread = track.covariance[:, (0, 0, 1), (0, 1, 1)]
     columns = [
         track.t_s,
         *track.position.T,
-        *track.covariance[:, (0, 0, 1), (0, 1, 1)].T,
+        track.yaw,
+        *spread.T,
         *track.orientation.T,
-        *result.geodetic.T[:2],
+        *geodetic.T[:2],
     ]
-    return (
-        np.rec.fromarrays(columns, names='t,x,y,z,var_x,cov_xy,var_y,qx,qy,qz,qw,lat,lon'),
-        np.rec.fromarrays([result.steps.t_s, result.steps.length_m], names='t,length_m'),
-    )
+    return np.rec.fromarrays(columns, names='t,x,y,z,yaw,var_x,cov_xy,var_y,qx,qy,qz,qw,lat,lon')
 
 
 @needs_shared
@@ -86,7 +93,7 @@ def test_a_stated_figure_is_what_is_measured(monkeypatch, preset, row, stated):
     for name in (name for name, meta in metas().items() if title in meta['suites']):
         case = bench.Recording(RECORDINGS / name)
         for withheld in suite.passes(case):
-            made = tables(name, preset, variant, withheld, suite.setup.cut)
+            made = tables(name, preset, variant, withheld, suite.setup)
             errors += suite.errors(bench.Run(case, withheld, *made))
     rounding = 0.5 * 10.0 ** -len(stated.partition('.')[2])
     assert suite.figure(errors) == pytest.approx(float(stated), rel=0.1, abs=rounding)

@@ -3,12 +3,7 @@
 /**:
   ros__parameters:
     frequency: 30.0
-    # Above any preset's latency. With less, the filter predicts up to the present whenever its
-    # queue is empty, and our next message is then in its past.
-    sensor_timeout: 2.0
-    # For any faster sensor that you add: it lets the filter go back for our messages.
-    smooth_lagged_data: true
-    history_length: 2.0
+    sensor_timeout: 0.1
     reset_on_time_jump: true
     two_d_mode: false
     publish_tf: true
@@ -17,7 +12,7 @@
     base_link_frame: base_link
     world_frame: odom
 
-    odom0: pdr/odom
+    odom0: pdr/odom_now
     odom0_config: [false, false, false,  # x, y, z
                    true,  true,  true,   # roll and pitch, which are level, and yaw
                    true,  true,  true,   # velocity
@@ -25,4 +20,4 @@
                    false, false, false]  # acceleration
     odom0_differential: false
     odom0_relative: false
-    odom0_queue_size: 50
+    odom0_queue_size: 10

@@ -37,6 +37,7 @@ class Job:
     settings: Settings
     options: ReadOptions
     smooth: bool
+    now: bool
     report: bool
 
 
@@ -53,6 +54,7 @@ class Outcome:
 @click.argument('recordings', nargs=-1, required=True, type=PATH, metavar='RECORDING...')
 @click.option('--out', required=True, type=PATH, help='Results go to OUT/<name>/.')
 @click.option('--smooth', is_flag=True, help='Add a backward pass over the whole recording.')
+@click.option('--now', is_flag=True, help='Also write track_now.csv: the pose as known at once.')
 @click.option('--report', is_flag=True, help='Also write report.html.')
 @click.option('--jobs', '-j', default=1, type=click.IntRange(0), help='Processes; 0 for all cores.')
 @estimator_flags
@@ -61,6 +63,7 @@ def run(
     recordings: tuple[Path, ...],
     out: Path,
     smooth: bool,
+    now: bool,
     report: bool,
     jobs: int,
     settings: Settings,
@@ -75,7 +78,9 @@ def run(
         name = recording_name(path)
         clash = first_of.get(name)
         first_of.setdefault(name, path)
-        work.append(Job(path, out / name, recordings, clash, settings, options, smooth, report))
+        work.append(
+            Job(path, out / name, recordings, clash, settings, options, smooth, now, report)
+        )
     failed = False
     with progress_bar('Estimating') as progress:
         for outcome in _outcomes(work, jobs, progress):
@@ -121,7 +126,7 @@ def _estimate(job: Job, progress: Callable[[float], None] | None) -> Outcome:
     recording = io.read_recording(job.path, job.options)
     with about(job.path):
         preset, config = job.settings.resolve(recording)
-        result = pipeline.run(recording, config, smooth=job.smooth, progress=progress)
+        result = pipeline.run(recording, config, smooth=job.smooth, now=job.now, progress=progress)
     extra = {}
     if job.report:
         from pdr_ros.analysis.report.page import render_report

@@ -75,7 +75,14 @@ class FootFilter:
         out = path.position, path.orientation, path.contact, path.level, path.dispute
         doubts = path.yaw_drift, path.yaw_slip, path.slip, path.bias_change
         states = self._state, self._foot, self._memories
-        _follow(*states, self._tuning, columns, ready.start, phase, out + doubts)
+        _follow(
+            *states,
+            self._tuning,
+            columns,
+            ready.start,
+            phase,
+            out + doubts + (path.velocity, path.gyro_bias),
+        )
         return path
 
 
@@ -92,7 +99,8 @@ def _follow(
 ) -> None:
     strides, past, b, accel_range, gyro_range = memories
     t_ns, accel, gyro, interval_s = ticks
-    position, orientation, contact, level, dispute, yaw_drift, yaw_slip, slip, bias_change = out
+    position, orientation, contact, level, dispute, yaw_drift, yaw_slip, slip, bias_change = out[:9]
+    velocity, gyro_bias = out[9:]
     for n in range(len(phase)):
         i = start + n
         seen = len(gyro) if foot.look_ahead else i + 1
@@ -123,6 +131,8 @@ def _follow(
             recovery.note_stance(strides, t_ns[i], s.position, s.orientation)
         echo.remember(past, gyro[i], s.orientation)
         store(position[n], s.position)
+        store(velocity[n], s.velocity)
+        store(gyro_bias[n], s.gyro_bias)
         store(orientation[n], s.orientation)
         contact[n], level[n] = foot.contact, recovery.is_walking_level(strides, t_ns[i])
         yaw_drift[n] = BIAS_DRIFT * ins.gyro_bias_sigma(s) + CLIPPED_DRIFT_S * norm(lost_rate) ** 2

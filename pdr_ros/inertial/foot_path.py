@@ -19,6 +19,8 @@ class FootPath(Imu):
     """The foot at each tick, in the filter's own frame, and what the filter knows of its errors."""
 
     position: Array = column(3)
+    velocity: Array = column(3)
+    gyro_bias: Array = column(3)
     orientation: Array = column(4)
     contact: Array = column(dtype=np.uint8)
     yaw_drift: Array = column()  # rad/s, 1 σ

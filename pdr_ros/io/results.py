@@ -19,8 +19,8 @@ if TYPE_CHECKING:
     from pdr_ros.pipeline import Result
 
 FORMAT_VERSION = 1
-OPTIONAL_FILES = ('track.gpx', 'track.geojson', 'report.html')
-METRES, RADIANS, VARIANCE, DEGREES = '%.5f', '%.6f', '%.8g', '%.8f'
+OPTIONAL_FILES = ('track_now.csv', 'track.gpx', 'track.geojson', 'report.html')
+METRES, RADIANS, VARIANCE, DEGREES, QUATERNION = '%.5f', '%.6f', '%.8g', '%.8f', '%.7f'
 
 
 def write_result(
@@ -40,7 +40,13 @@ def write_result(
         'parameters': result.config.values(),
     }
     with staged(Path(folder), OPTIONAL_FILES) as scratch:
-        _write_track(scratch, track, geodetic)
+        _write_track(scratch / 'track.csv', track, geodetic)
+        pose = named('x y z', track.position, METRES) | named(
+            'qx qy qz qw', track.orientation, QUATERNION
+        )
+        write_csv(scratch / 'track.tum', track.t_ns, pose, tum=True)
+        if len(now := result.odom_now):
+            _write_track(scratch / 'track_now.csv', now, np.full((len(now), 3), np.nan))
         _write_steps(scratch / 'steps.csv', result.steps)
         if (placed := np.isfinite(geodetic[:, 0])).any():
             write_gpx(scratch / 'track.gpx', track.t_ns[placed], geodetic[placed])
@@ -50,9 +56,9 @@ def write_result(
             (scratch / name).write_text(text, encoding='utf-8', errors='replace')
 
 
-def _write_track(folder: Path, track: Track, geodetic: Array) -> None:
+def _write_track(path: Path, track: Track, geodetic: Array) -> None:
     position = named('x y z', track.position, METRES)
-    orientation = named('qx qy qz qw', track.orientation, '%.7f')
+    orientation = named('qx qy qz qw', track.orientation, QUATERNION)
     spread = track.covariance[:, (0, 0, 1, 2), (0, 1, 1, 2)]
     columns = {
         **position,
@@ -61,8 +67,7 @@ def _write_track(folder: Path, track: Track, geodetic: Array) -> None:
         **orientation,
         **named('lat lon', geodetic, DEGREES),
     }
-    write_csv(folder / 'track.csv', track.t_ns, columns)
-    write_csv(folder / 'track.tum', track.t_ns, position | orientation, tum=True)
+    write_csv(path, track.t_ns, columns)
 
 
 def _write_steps(path: Path, steps: Steps) -> None:

@@ -13,21 +13,24 @@ from std_msgs.msg import Header
 from std_srvs.srv import Trigger
 
 from pdr_ros.errors import InputError
-from pdr_ros.io.bags.sensor_messages import SENSORS, set_stamp, stamp_ns
+from pdr_ros.io.bags.sensor_messages import set_stamp, stamp_ns
 from pdr_ros.nodes.configuration import configure
 from pdr_ros.nodes.diagnostics import Diagnostics, explain_silence
-from pdr_ros.nodes.inbox import Inbox, decode_imu, decode_mag, frame_of
+from pdr_ros.nodes.inbox import Inbox
+from pdr_ros.nodes.inputs import Inputs
+from pdr_ros.nodes.last_pose import KEEPERS, Heir, Keeper
 from pdr_ros.nodes.lifetime import run_node
 from pdr_ros.nodes.outbox import Outbox
 from pdr_ros.nodes.pacing import Heartbeat
-from pdr_ros.nodes.topics import RESET_SERVICE, RESTART_TOPIC, TOPICS, to_table
+from pdr_ros.nodes.placing import Placer
+from pdr_ros.nodes.rivals import Rivals
+from pdr_ros.nodes.topics import RESET_SERVICE, RESTART_TOPIC, TOPICS
 from pdr_ros.parameters import Config
-from pdr_ros.pipeline import Pipeline
-from pdr_ros.pipeline.graph import OPTIONAL, WIRING, stages_of
+from pdr_ros.pipeline.graph import OPTIONAL, WIRING, frames_of, inputs_of, stages_of
+from pdr_ros.pipeline.relay import Relay
 from pdr_ros.pipeline.warm_up import warm_up
 from pdr_ros.records import NEVER_NS
 
-DECODERS = {'imu': decode_imu, 'mag': decode_mag}
 BATCH_S = 0.02  # how often the IMU is taken
 POLL_S = 0.005  # how often a node looks for the output of the one before it
 CHORES_S = 0.1  # how often services are answered
@@ -42,29 +45,31 @@ class Estimator:
     def __init__(self, node: Node, config: Config, stages: tuple[str, ...]) -> None:
         self._node = node
         _warm_up_audibly(node, config, stages)
-        self._pipeline = pipeline = Pipeline(config, stages)
-        self._outbox = Outbox(node, config, pipeline.outputs)
-        self._diagnostics = Diagnostics(node, pipeline.health)
-        self._inboxes = {name: self._subscribe(name, config) for name in pipeline.inputs}
-        self._clock = pipeline.inputs[0]
-        self._steady = [name for name in pipeline.inputs if name not in (*OPTIONAL, 'steps')]
-        self._trigger = self._clock if self._clock != 'imu' else self._steady[-1]
+        self._relay = relay = Relay(config, stages)
+        self._health = health = relay.settled.health
+        batched, names = config.node.batch_messages, [n for n in relay.inputs if n in TOPICS]
+        self._outbox = Outbox(node, config, relay.outputs, health)
+        self._diagnostics = Diagnostics(node, health)
+        self._rivals = Rivals(node, self._outbox.topics, health, batched)
+        self._placer = Placer(frames_of(config, node.get_namespace()), health)
+        self._keeper = (
+            Keeper(node, batched) if stages == (KEEPERS[config.odometry.method],) else None
+        )
+        self._heir = Heir(node, batched) if len(stages) == 1 and 'odom' in relay.outputs else None
+        self._inputs = Inputs(node, config, names, health)
+        self._clock = relay.settled.inputs[0]
+        aside = (*OPTIONAL, 'steps', *(['phases'] if stages == ('odometry',) else []))
+        self._steady = [name for name in inputs_of(stages) if name not in aside]
+        first = self._clock if self._clock != 'imu' else self._steady[-1]
+        self._triggers = [first, *(name for name in names if name == 'odom_now')]
         self._idle_s = IDLE_S + IDLE_PER_STAGE_S * stages_of(config).index(stages[0])
-        self._heard_s = dict.fromkeys(pipeline.inputs, time.monotonic())
-        self._received = dict.fromkeys(pipeline.inputs, 0)
+        self._heard_s = dict.fromkeys(names, time.monotonic())
         self._ran_s = self._flowing_since_s = 0.0
         self._flushed = True
         if 'gait' in stages:
             self._restarts = node.create_publisher(Header, RESTART_TOPIC, 10)
             node.create_service(Trigger, RESET_SERVICE, self._serve_reset)
-        self._restart_inbox = Inbox(
-            node,
-            Header,
-            RESTART_TOPIC,
-            raw=False,
-            reliable=True,
-            batched=config.node.batch_messages,
-        )
+        self._restart_inbox = Inbox(node, Header, RESTART_TOPIC, raw=False, batched=batched)
         self._heartbeat = Heartbeat(node)
         node.get_logger().info(f'ready: {", ".join(stages)}')
 
@@ -72,7 +77,7 @@ class Estimator:
         """Work until ROS shuts down."""
         executor = SingleThreadedExecutor()
         executor.add_node(self._node)
-        period_s = BATCH_S if self._trigger == 'imu' else POLL_S
+        period_s = BATCH_S if self._triggers == ['imu'] else POLL_S
         chores_s = report_s = 0.0
         caught_up = True
         while rclpy.ok():
@@ -86,12 +91,14 @@ class Estimator:
             if now_s >= chores_s:
                 chores_s = now_s + CHORES_S
                 executor.spin_once(0.0)
+                if self._keeper:
+                    self._keeper.keep()
             caught_up = self._rest(executor, now_s + period_s)
 
     def _rest(self, executor: SingleThreadedExecutor, until_s: float) -> bool:
         """Let messages gather, and tell whether the next poll will find all of them."""
-        inboxes = self._inboxes.values()
-        if self._inboxes[self._clock].batched:
+        inboxes = self._inputs.inboxes.values()
+        if self._inputs.inboxes[self._clock].batched:
             time.sleep(max(until_s - time.monotonic(), 0.0))
             return True
         while True:
@@ -100,43 +107,26 @@ class Estimator:
             if time.monotonic() >= until_s:
                 return sum(inbox.delivered for inbox in inboxes) == before
 
-    def _subscribe(self, name: str, config: Config) -> Inbox:
-        return Inbox(
-            self._node,
-            TOPICS[name].type,
-            TOPICS[name].name,
-            raw=name in DECODERS,
-            reliable=config.node.reliable_sensors or name not in SENSORS,
-            batched=config.node.batch_messages,
-        )
-
     def _poll(self, now_s: float) -> None:
-        first = self._inboxes[self._trigger].take()
-        if not first and now_s - self._ran_s < CHORES_S:
+        taken = {name: self._inputs.take(name) for name in self._triggers}
+        if all(rows is None for rows in taken.values()) and now_s - self._ran_s < CHORES_S:
             return
         self._ran_s = now_s
         for restart in self._restart_inbox.take():
             self._reset(stamp_ns(restart.stamp))
-        streams = {}
-        for name, inbox in self._inboxes.items():
-            if messages := first if name == self._trigger else inbox.take():
-                streams[name] = self._read(name, messages, now_s)
+        taken |= {name: self._inputs.take(name) for name in self._heard_s if name not in taken}
+        streams = {name: rows for name, rows in taken.items() if rows is not None}
+        self._heard_s |= dict.fromkeys(streams, now_s)
+        frames = self._inputs.frames
+        if self._clock in streams and self._flushed:
+            self._flowing_since_s, self._flushed = now_s, False
+            self._outbox.name_sensor_frame(frames.get('imu', ''))
+        if 'placements' in streams:
+            where = streams['placements'], frames['placements']
+            streams['placements'] = self._placer.place(*where, self._relay.newest_ns)
         flush = self._must_flush(now_s)
         if streams or flush:
             self._estimate(streams, flush)
-
-    def _read(self, name: str, messages: list[Any], now_s: float) -> Any:
-        if name == self._clock and self._flushed:
-            self._flowing_since_s, self._flushed = now_s, False
-            if name == 'imu':
-                self._outbox.name_sensor_frame(frame_of(messages[0]))
-        self._heard_s[name] = now_s
-        self._received[name] += len(messages)
-        rows = DECODERS[name](messages) if name in DECODERS else to_table(name, messages)
-        if name == 'placements':  # RViz stamps by its own clock; the user means now
-            rows = rows[-1:]
-            rows.t_ns[:] = max(self._pipeline.now_ns, 0) + 1
-        return rows
 
     def _must_flush(self, now_s: float) -> bool:
         """Tell whether what is held back would be waited for in vain."""
@@ -149,38 +139,46 @@ class Estimator:
         return heard_s[0] - max(min(heard_s), self._flowing_since_s) > ABANDON_S
 
     def _estimate(self, streams: dict[str, Any], flush: bool) -> None:
-        before_ns = self._pipeline.now_ns
+        before_ns = self._relay.settled.now_ns
+        if self._heir:
+            self._heir.hand_over(self._relay)
         try:
-            results = self._pipeline.push(flush=flush, **streams)
+            results = self._relay.push(flush=flush, **streams)
         except Exception as fault:  # a fault of ours must not end a walk in the field
-            self._pipeline.health.report('crash', f'reset after an internal error: {fault!r}')
+            self._health.report('crash', f'reset after an internal error: {fault!r}')
             self._reset(before_ns)
             return
-        if self._pipeline.now_ns < before_ns:
-            self._outbox.clear_path()
+        if self._relay.settled.now_ns < before_ns:
+            self._forget()
         self._outbox.send(results)
+        self._placer.note(results)
 
     def _report(self, now_s: float) -> None:
         silent = {
-            name: explain_silence(self._node, self._inboxes[name].subscription)
+            name: explain_silence(self._node, self._inputs.inboxes[name].subscription)
             for name in self._steady
             if now_s - self._heard_s[name] > COMPLAIN_S
         }
         if self._clock in silent:  # the others follow from it
             silent = {self._clock: silent[self._clock]}
-        self._diagnostics.send(self._pipeline.now_ns, silent, self._received)
+        self._rivals.check()
+        self._diagnostics.send(self._relay.settled.now_ns, silent, self._inputs.received)
         self._outbox.send_path()
 
     def _serve_reset(self, request: Any, response: Any) -> Any:
         restart = Header()
-        set_stamp(restart.stamp, max(self._pipeline.now_ns, 0))
+        set_stamp(restart.stamp, max(self._relay.settled.now_ns, 0))
         self._restarts.publish(restart)
         response.success, response.message = True, 'the estimate starts afresh'
         return response
 
     def _reset(self, after_ns: int) -> None:
-        self._pipeline.reset(after_ns if after_ns > 0 else NEVER_NS)
+        self._relay.reset(after_ns if after_ns > 0 else NEVER_NS)
+        self._forget()
+
+    def _forget(self) -> None:
         self._outbox.clear_path()
+        self._placer.forget()
 
 
 def _warm_up_audibly(node: Node, config: Config, stages: tuple[str, ...]) -> None:

@@ -34,7 +34,15 @@ class Inbox:
     """
 
     def __init__(
-        self, node: Node, kind: type, topic: str, *, raw: bool, reliable: bool, batched: bool
+        self,
+        node: Node,
+        kind: type,
+        topic: str,
+        *,
+        raw: bool,
+        batched: bool,
+        reliable: bool = True,
+        qos: QoSProfile | None = None,
     ) -> None:
         self._delivered: list[Any] = []
         self._group = _Switchable()
@@ -44,9 +52,9 @@ class Inbox:
             kind,
             topic,
             self._deliver,
-            QoSProfile(depth=LOSSLESS_QUEUE if reliable else QUEUE, reliability=policy),
+            qos or QoSProfile(depth=LOSSLESS_QUEUE if reliable else QUEUE, reliability=policy),
             callback_group=self._group,
-            qos_overriding_options=QoSOverridingOptions.with_default_policies(),
+            qos_overriding_options=None if qos else QoSOverridingOptions.with_default_policies(),
             raw=raw,
         )
 

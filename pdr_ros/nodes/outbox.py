@@ -6,15 +6,17 @@ import math
 from collections import deque
 from typing import Any
 
-from geometry_msgs.msg import PoseStamped, TransformStamped
+import numpy as np
+from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path
 from rclpy.node import Node
 from rclpy.qos_overriding_options import QoSOverridingOptions
 
-from pdr_ros.errors import InputError
+from pdr_ros.health import Health
 from pdr_ros.io.bags.sensor_messages import Row, set_stamp
-from pdr_ros.nodes.messages import fill_pose, fill_transform
+from pdr_ros.nodes.messages import fill_pose
 from pdr_ros.nodes.topics import FILTERED_FIX, TOPICS, Topic
+from pdr_ros.nodes.transforms import Transform
 from pdr_ros.parameters import Config
 from pdr_ros.pipeline.graph import frames_of
 from pdr_ros.records import NEVER_NS, SECOND_NS
@@ -22,6 +24,7 @@ from pdr_ros.records import NEVER_NS, SECOND_NS
 QUEUE = 1000
 FIX_PERIOD_NS = SECOND_NS // 10
 PATH_SPACING_M = 0.25
+MAY_BE_NAN = ('geodetic', 'gyro')  # their messages have a way to say so
 
 
 class _Channel:
@@ -47,14 +50,18 @@ class _Channel:
 class Outbox:
     """All of one node's publishers. Nothing is converted for a topic that nobody listens to."""
 
-    def __init__(self, node: Node, config: Config, streams: tuple[str, ...]) -> None:
+    def __init__(
+        self, node: Node, config: Config, streams: tuple[str, ...], health: Health
+    ) -> None:
         self._frames = frames = frames_of(config, node.get_namespace())
         parents = {'global_odom': frames.map, 'statuses': frames.map, 'phases': frames.base_link}
+        parents['global_odom_now'] = frames.map
         self._channels = {
             name: _Channel(node, TOPICS[name], parents.get(name, frames.odom), frames.base_link)
-            for name in streams
+            for name in sorted(TOPICS.keys() & streams, key=lambda name: 'now' not in name)
         }
-        self._fix = self._path = self._tf = None
+        self._fix = self._path = None
+        self._health = health
         self._fix_ns = NEVER_NS
         self._poses: deque[PoseStamped] = deque(maxlen=config.output.path_length)
         self._path_changed = False
@@ -63,15 +70,7 @@ class Outbox:
         if 'odom' in streams:
             self._path = node.create_publisher(Path, 'pdr/path', 1)
         wanted = {'odom': config.output.publish_tf, 'global_odom': config.output.publish_map_tf}
-        self._transformed = [name for name in streams if wanted.get(name)]
-        if self._transformed:
-            try:
-                from tf2_msgs.msg import TFMessage
-            except ImportError:
-                raise InputError('publishing /tf needs the package tf2_msgs') from None
-
-            self._tf = node.create_publisher(TFMessage, '/tf', 100)
-            self._tf_message = TFMessage(transforms=[TransformStamped()])
+        self._transforms = [Transform(node, config, name) for name in streams if wanted.get(name)]
 
     def name_sensor_frame(self, frame: str) -> None:
         """Give `pdr/imu` the frame of the IMU that it comes from."""
@@ -80,13 +79,13 @@ class Outbox:
 
     def send(self, results: dict[str, Any]) -> None:
         """Publish new rows."""
+        results = {name: self._finite(name, results[name]) for name in self._channels}
+        for transform in self._transforms:
+            transform.send(results)
         for name, table in results.items():
             if len(table) and self._channels[name].publisher.get_subscription_count():
                 for row in table.rows():
                     self._channels[name].send(row)
-        for name in self._transformed:
-            for row in results[name].rows():
-                self._send_transform(name, row)
         if len(results.get('odom', ())):
             self._extend_path(results['odom'])
         if (
@@ -111,6 +110,23 @@ class Outbox:
         self._poses.clear()
         self._path_changed = False
 
+    @property
+    def topics(self) -> list[str]:
+        """The topics that no other node should publish."""
+        return [channel.publisher.topic_name for channel in self._channels.values()]
+
+    def _finite(self, name: str, rows: Any) -> Any:
+        """A consumer's filter never recovers from one NaN."""
+        if not len(rows):
+            return rows
+        checked = [v for k, v in vars(rows).items() if v.dtype.kind == 'f' and k not in MAY_BE_NAN]
+        if math.isfinite(sum(values.sum() for values in checked)):
+            return rows
+        good = np.isfinite(sum(values.reshape(len(rows), -1).sum(axis=1) for values in checked))
+        text = 'output: left out {count} rows that were not finite; please report it'
+        self._health.report('not finite', text, (~good).sum())
+        return rows[good]
+
     def _extend_path(self, odom: Any) -> None:
         position = odom.position[-1].tolist()
         if self._poses:
@@ -123,15 +139,3 @@ class Outbox:
         fill_pose(pose.pose, position, float(odom.yaw[-1]))
         self._poses.append(pose)
         self._path_changed = True
-
-    def _send_transform(self, name: str, row: Row) -> None:
-        assert self._tf is not None
-        stamped, frames = self._tf_message.transforms[0], self._frames
-        set_stamp(stamped.header.stamp, row['t_ns'])
-        if name == 'odom':
-            stamped.header.frame_id, stamped.child_frame_id = frames.odom, frames.base_link
-            fill_transform(stamped.transform, row['position'], row['yaw'])
-        else:
-            stamped.header.frame_id, stamped.child_frame_id = frames.map, frames.odom
-            fill_transform(stamped.transform, row['odom_origin'], row['odom_yaw'])
-        self._tf.publish(self._tf_message)

@@ -6,6 +6,7 @@ player slows to real time. It never stops, which the other nodes would take for 
 
 from __future__ import annotations
 
+import random
 import time
 
 from rclpy.node import Node
@@ -14,6 +15,7 @@ from std_msgs.msg import Header
 from pdr_ros.nodes.inbox import Inbox
 from pdr_ros.nodes.topics import HEARTBEAT_TOPIC
 
+IDENTITY = random.getrandbits(31)  # of this process, in the stamp of its beats
 BEAT_S = 0.02
 LEAD_S = 0.4  # of the recording, that may be played between two heartbeats of a node
 DEAD_S = 5.0  # without one, after which a node is no longer waited for
@@ -26,6 +28,7 @@ class Heartbeat:
     def __init__(self, node: Node) -> None:
         self._publisher = node.create_publisher(Header, HEARTBEAT_TOPIC, 1)
         self._message = Header(frame_id=node.get_fully_qualified_name())
+        self._message.stamp.sec = IDENTITY
         self._due_s = 0.0
 
     def beat(self, now_s: float) -> None:

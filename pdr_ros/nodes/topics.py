@@ -19,6 +19,7 @@ RESET_SERVICE = 'pdr/reset'
 # Internal, and hidden from `ros2 bag record` by their underscore.
 RESTART_TOPIC = 'pdr/_restart'  # tells the other nodes of a reset
 HEARTBEAT_TOPIC = 'pdr/_heartbeat'  # advertised once a node is ready
+LAST_TOPICS = {'odom': 'pdr/_last_odom', 'odom_now': 'pdr/_last_odom_now'}  # for a restarted node
 
 
 class Topic(NamedTuple):
@@ -47,6 +48,8 @@ TOPICS = {
     'steps': Topic('pdr/steps', StepEvent, convert.read_step, convert.fill_step),
     'odom': Topic('pdr/odom', Odometry, convert.read_odometry, convert.fill_odometry),
     'global_odom': Topic('pdr/odom_global', Odometry, None, convert.fill_odometry),
+    'odom_now': Topic('pdr/odom_now', Odometry, convert.read_odometry, convert.fill_odometry),
+    'global_odom_now': Topic('pdr/odom_global_now', Odometry, None, convert.fill_odometry),
     'statuses': Topic('pdr/fusion_status', FusionStatus, None, convert.fill_status),
 }
 FILTERED_FIX = Topic('pdr/fix', NavSatFix, None, convert.fill_fix)

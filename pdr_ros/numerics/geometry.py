@@ -160,6 +160,15 @@ def rotate_all(orientations: Array, vectors: Array) -> Array:
 
 
 @compiled
+def turn_all(vectors: Array, angles: Array) -> Array:
+    """Turn each vector to the left by its own angle."""
+    turned = np.empty((len(vectors), 3))
+    for i in range(len(vectors)):
+        store(turned[i], rotate(about_z(angles[i]), vectors[i]))
+    return turned
+
+
+@compiled
 def yaw_all(orientations: Array, angles: Array) -> Array:
     """Turn each orientation to the left by its own angle."""
     turned = np.empty((len(angles), 4))

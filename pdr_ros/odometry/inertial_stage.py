@@ -12,16 +12,18 @@ from pdr_ros.heading.rows import FOOT_YAW_VARIANCE, UNKNOWN_YAW_VARIANCE, Headin
 from pdr_ros.health import Health
 from pdr_ros.inertial.doubts import Doubts
 from pdr_ros.inertial.foot_filter import FootFilter
-from pdr_ros.inertial.foot_path import InertialFilter
+from pdr_ros.inertial.foot_path import CARRIED, LOST, InertialFilter
 from pdr_ros.inertial.footprints import FootprintFinder
 from pdr_ros.inertial.published.nine_state import NineStateFootFilter
 from pdr_ros.inertial.smoother import FootSmoother
+from pdr_ros.numerics.geometry import turn_all
 from pdr_ros.odometry.track import TrackMaker
 from pdr_ros.odometry.walker import Walker
 from pdr_ros.parameters import Config
 from pdr_ros.records import (
     Attitudes,
     Baro,
+    FootStates,
     Headings,
     Mag,
     Phases,
@@ -59,7 +61,7 @@ class InertialStage:
 
     def process(
         self, ticks: Ticks, phases: Phases, mag: Mag, baro: Baro, *, flush: bool = False
-    ) -> tuple[Steps, Headings, Attitudes, Track]:
+    ) -> tuple[Steps, Headings, Attitudes, Track, FootStates]:
         """Return what has become final."""
         if len(ticks) and math.isnan(ticks.gyro[0, 0]):
             ticks = ticks[:0]  # the gait stage reports it
@@ -87,4 +89,7 @@ class InertialStage:
             bearings.disturbed,
             bearings.turn,
         )
-        return steps, headings, attitudes, self._track.make(poses, of_walker)
+        velocity = turn_all(path.velocity, bearings.turn)
+        velocity[(path.contact == LOST) | (path.contact == CARRIED)] = np.nan
+        states = FootStates(path.t_ns, velocity, poses.orientation, path.gyro_bias)
+        return steps, headings, attitudes, self._track.make(poses, of_walker), states

@@ -28,13 +28,13 @@ from pdr_ros.numerics.geometry import (
 from pdr_ros.numerics.table import Array
 from pdr_ros.odometry.drift import GAP_S
 from pdr_ros.odometry.hindsight import amend, hindsight_state, note_correction
+from pdr_ros.odometry.losses import LEAD_NS, Losses
 from pdr_ros.odometry.track import Poses, TrackMaker
 from pdr_ros.parameters import Config
-from pdr_ros.records import NEVER_NS, SECOND_NS, Baro, Headings, Steps, Track
+from pdr_ros.records import NEVER_NS, SECOND_NS, Baro, Headings, Phases, Steps, Track
 from pdr_ros.sensors.altimeter import Altimeter
 
 HOLD_NS = 220_000_000  # rows wait this long for the steps that belong to them
-LEAD_NS = 120_000_000  # a step is paid from this long before its end
 PILED_UP_NS = 500_000_000  # an older step went another way than the walker does now
 PAY_STEPS = 1.25
 CATCH_UP_M_S = 3.0  # for steps that piled up while the heading was silent
@@ -50,6 +50,7 @@ class OdometryStage:
         self._headings, self._steps = Headings.zeros(), Steps.zeros()
         self._altimeter, self._track = Altimeter(config.baro), TrackMaker(config)
         self._hindsight = hindsight_state(config.odometry.hindsight_m)
+        self._losses = Losses(config.gait.on_foot, health)
         self._state = struct(
             last_ns=NEVER_NS,
             start_ns=NEVER_NS,
@@ -66,7 +67,7 @@ class OdometryStage:
         )
 
     def process(
-        self, headings: Headings, steps: Steps, baro: Baro, *, flush: bool = False
+        self, headings: Headings, steps: Steps, baro: Baro, phases: Phases, *, flush: bool = False
     ) -> tuple[Track]:
         """Return the rows that have waited long enough."""
         held, steps = self._headings + headings, self._steps + steps
@@ -85,6 +86,7 @@ class OdometryStage:
             has_baro,
             flush,
         )
+        unheard, slip = self._losses.follow(rows.t_ns, phases, steps)
         poses = Poses(
             rows.t_ns,
             position,
@@ -94,8 +96,8 @@ class OdometryStage:
             yaw_rate,
             orientation,
             absolute,
-            blind,
-            np.zeros(count),
+            blind | unheard,
+            slip,
         )
         return (self._track.make(poses),)
 

@@ -109,6 +109,12 @@ class OutputParameters:
     rate_hz: float = parameter(50.0, 'Rate of the odometry.', (10.0, 200.0))
     publish_tf: bool = parameter(False, 'Publish `odom` → `base_link`.')
     publish_map_tf: bool = parameter(False, 'Publish `map` → `odom`.')
+    tf_source: str = parameter(
+        'now',
+        'Which poses `/tf` follows: those of this moment, or the settled ones.',
+        choices=('now', 'settled'),
+    )
+    tf_tolerance_s: float = parameter(0.0, 'How far ahead `map` → `odom` is dated.', (0.0, 60.0))
     map_frame: str = parameter('map', 'The global frame.')
     odom_frame: str = parameter('odom', "The odometry's frame.")
     base_link_frame: str = parameter('base_link', "The walker's frame.")

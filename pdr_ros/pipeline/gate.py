@@ -32,6 +32,7 @@ class Gate:
         self._name, self._empty, self._health = name, empty, health
         self._waiting = self._parked = empty
         self._released_ns = self._now_ns = self._parked_at_ns = NEVER_NS
+        self._heard = False
 
     def push(self, rows: Table) -> None:
         """Take rows as they arrived."""
@@ -62,7 +63,7 @@ class Gate:
         count = rows.count_until(now_ns)
         self._waiting = rows[count:] if count < len(rows) else self._empty
         if count:
-            self._released_ns = int(rows.t_ns[count - 1])
+            self._released_ns, self._heard = int(rows.t_ns[count - 1]), True
         self._check_silence()
         return rows[:count] if count < len(rows) else rows
 
@@ -70,6 +71,7 @@ class Gate:
         """Begin a new pass, with those rows of it that came before the clock did."""
         self._waiting = self._parked if after_ns == NEVER_NS else self._empty
         self._parked, self._released_ns, self._now_ns = self._empty, after_ns, NEVER_NS
+        self._heard = False
 
     def _sorted(self) -> Table:
         t_ns = self._waiting.t_ns
@@ -95,7 +97,7 @@ class Gate:
 
     def _check_silence(self) -> None:
         limit_s = SILENT_S.get(self._name)
-        if limit_s and self._released_ns != NEVER_NS:
+        if limit_s and self._heard:
             silent = self._now_ns - self._released_ns > limit_s * SECOND_NS
             text = f'{self._name}: stopped at {self._released_ns / 1e9:.1f} s; going on without it'
             self._health.report(f'{self._name} stopped', text, silent)

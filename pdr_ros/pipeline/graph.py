@@ -17,16 +17,19 @@ class Wiring(NamedTuple):
 WIRING = {
     'gait': Wiring(('imu',), ('phases',)),
     'inertial': Wiring(
-        ('imu', 'phases', 'mag', 'baro'), ('steps', 'headings', 'attitudes', 'odom')
+        ('imu', 'phases', 'mag', 'baro'), ('steps', 'headings', 'attitudes', 'odom', 'foot_states')
     ),
     'heading': Wiring(('imu', 'phases', 'mag'), ('headings', 'attitudes', 'norths')),
     'step': Wiring(('imu', 'phases', 'headings', 'baro'), ('steps',)),
-    'odometry': Wiring(('headings', 'steps', 'baro'), ('odom',)),
+    'odometry': Wiring(('headings', 'steps', 'baro', 'phases'), ('odom',)),
     'fusion': Wiring(
         ('odom', 'headings', 'steps', 'fixes', 'velocities', 'placements', 'norths'),
         ('global_odom', 'statuses'),
     ),
+    'now': Wiring(('imu', 'odom', 'steps', 'foot_states'), ('odom_now',)),
+    'global_now': Wiring(('odom_now', 'global_odom'), ('global_odom_now',)),
 }
+NOW = {'inertial': 'now', 'odometry': 'now', 'fusion': 'global_now'}  # each runs in that one's node
 GRAPHS = {'inertial': ('gait', 'inertial'), 'steps': ('gait', 'heading', 'step', 'odometry')}
 OPTIONAL = ('mag', 'baro', 'fixes', 'velocities', 'placements', 'norths')
 
@@ -35,6 +38,11 @@ def stages_of(config: Config) -> tuple[str, ...]:
     """Return the stages to run, each after those that it reads from."""
     fusion = () if config.fusion.method == 'none' else ('fusion',)
     return GRAPHS[config.odometry.method] + fusion
+
+
+def with_now(stages: tuple[str, ...]) -> tuple[str, ...]:
+    """Return these stages, and after them those that bring their tracks up to date."""
+    return stages + tuple(NOW[name] for name in stages if name in NOW)
 
 
 def node_names(config: Config, *, composed: bool = False) -> list[str]:

@@ -11,6 +11,7 @@ import numpy as np
 from pdr_ros.errors import InputError
 from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import Config
+from pdr_ros.pipeline.graph import stages_of
 from pdr_ros.pipeline.playback import split_passes, time_blocks
 from pdr_ros.pipeline.stream import REWOUND, Pipeline, Streams
 from pdr_ros.records import (
@@ -28,7 +29,7 @@ from pdr_ros.records import (
 )
 
 BLOCK_SAMPLES = 20_000
-KEPT = ('phases', 'headings', 'steps', 'odom', 'global_odom', 'statuses')
+KEPT = ('phases', 'headings', 'steps', 'odom', 'global_odom', 'statuses', 'odom_now')
 
 
 @dataclass
@@ -44,6 +45,7 @@ class Result:
     warnings: list[str]
     config: Config
     smoothed: bool = False
+    odom_now: Track = field(default_factory=Track.zeros)
     notes: dict[str, str] = field(default_factory=dict)
 
     @property
@@ -86,10 +88,15 @@ def run(
     config: Config,
     *,
     smooth: bool = False,
+    now: bool = False,
     progress: Callable[[float], None] | None = None,
 ) -> Result:
-    """Estimate a walk. `progress` is called with the share done. Raise InputError if unusable."""
-    pipeline = Pipeline(config, smooth=smooth)
+    """Estimate a walk. `progress` is called with the share done. Raise InputError if unusable.
+
+    With `now`, `odom_now` holds what a live node would have said at each stamp.
+    """
+    stages = stages_of(config) + (('now',) if now and not smooth else ())
+    pipeline = Pipeline(config, stages, smooth=smooth)
     parts: dict[str, list[Any]] = {name: [] for name in KEPT}
     for results in _estimate(pipeline, recording, progress):
         for name in results.keys() & parts.keys():
@@ -103,6 +110,8 @@ def run(
         raise InputError('; '.join(['there are no usable IMU samples', *warnings]))
     for name in ('odom', 'global_odom'):
         joined[name] = _hold_until(joined[name], int(recording.imu.t_ns[-1]), config)
+    if now and smooth:
+        joined['odom_now'] = run(recording, config, now=True).odom_now
     return Result(
         **joined, warnings=warnings, config=config, smoothed=smooth, notes=pipeline.health.notes
     )

@@ -7,17 +7,21 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from pdr_ros.fusion.now import GlobalNowStage
 from pdr_ros.fusion.stage import FusionStage
 from pdr_ros.gait.stage import GaitStage
 from pdr_ros.heading.stage import HeadingStage
 from pdr_ros.health import Health
 from pdr_ros.numerics.table import Table
 from pdr_ros.odometry.inertial_stage import InertialStage
+from pdr_ros.odometry.now.stage import NowStage
+from pdr_ros.odometry.resumption import RESUMED, Resumption
 from pdr_ros.odometry.step_stage import OdometryStage
 from pdr_ros.parameters import Config
 from pdr_ros.pipeline.gate import Gate
-from pdr_ros.pipeline.graph import WIRING, inputs_of, outputs_of, stages_of
-from pdr_ros.records import EMPTY, NEVER_NS
+from pdr_ros.pipeline.graph import NOW, WIRING, inputs_of, outputs_of, stages_of, with_now
+from pdr_ros.pipeline.latency import delay_s
+from pdr_ros.records import EMPTY, NEVER_NS, Track
 from pdr_ros.sensors.clock import REWIND_NS
 from pdr_ros.sensors.intake import ImuIntake, clean_mag
 from pdr_ros.sensors.validity import valid_baro
@@ -44,6 +48,8 @@ STAGES: dict[str, Callable[..., Stage]] = {
     'step': StepStage,
     'odometry': OdometryStage,
     'fusion': FusionStage,
+    'now': NowStage,
+    'global_now': GlobalNowStage,
 }
 SMOOTHING = ('inertial', 'heading', 'fusion')
 
@@ -55,7 +61,7 @@ class Pipeline:
         self, config: Config, stages: tuple[str, ...] | None = None, *, smooth: bool = False
     ) -> None:
         self.config, self._smooth = config, smooth
-        self.stages = stages or stages_of(config)
+        self.stages = stages or with_now(stages_of(config))
         self.inputs, self.outputs = inputs_of(self.stages), outputs_of(self.stages)
         self.health = Health()
         replaying = config.node.reliable_sensors and self.inputs[0] != 'imu'
@@ -63,6 +69,8 @@ class Pipeline:
             name: Gate(name, EMPTY[name], self.health, replaying=replaying)
             for name in self.inputs[1:]
         }
+        self._arrived_ns, self.has_track = NEVER_NS, False
+        self._resumption: Resumption | None = None
         self.reset()
 
     @property
@@ -76,9 +84,13 @@ class Pipeline:
         return self.health.warnings()
 
     def reset(self, after_ns: int = NEVER_NS) -> None:
-        """Start the estimate afresh, ignoring whatever is stamped `after_ns` or earlier."""
-        self._intake = ImuIntake(self.config, self.health)
-        self._arrived_ns = NEVER_NS
+        """Start the estimate afresh, ignoring whatever is stamped `after_ns` or earlier.
+
+        Stamps that go far back from the newest so far are a new pass, and are not ignored.
+        """
+        newest_ns = NEVER_NS if after_ns == NEVER_NS else self._arrived_ns
+        self._intake = ImuIntake(self.config, self.health, newest_ns)
+        self._arrived_ns, self._idle = newest_ns, True
         self._start_pass(after_ns)
 
     def push(self, *, flush: bool = False, **streams: Table) -> Streams:
@@ -94,19 +106,39 @@ class Pipeline:
         first, *rewound = self._clock_passes(streams.get(self.inputs[0]), flush)
         results = self._advance(first, flush and not rewound)
         for rows in rewound:
-            self.health.report('rewind', REWOUND)
+            self.health.report('rewind', REWOUND, not self._idle)
             self._start_pass(NEVER_NS)
             more = self._advance(rows, flush)
             results = {name: results[name] + more[name] for name in results}
         return results
 
+    def resume(self, odom: Track, odom_now: Track) -> None:
+        """Go on from the last rows of an earlier run, unless a track has been given already."""
+        if not self.has_track and len(odom):
+            self._resumption = Resumption(odom, same_axes='odometry' in self.stages)
+            if isinstance(now := self._stages.get('now'), NowStage) and len(odom_now):
+                now.resume(odom_now)
+
+    def _resumed(self, made: Streams) -> Streams:
+        if self._resumption and len(made['odom']) and not self.has_track:
+            unseen_s = self._resumption.unseen_s(int(made['odom'].t_ns[0]))
+            if unseen_s > 0:
+                self.health.report('resumed', RESUMED.format(unseen_s))
+            else:  # a recording that is played again
+                self._resumption = None
+        self.has_track |= len(made['odom']) > 0
+        return self._resumption.apply(made) if self._resumption else made
+
     def _start_pass(self, after_ns: int) -> None:
         self._stages = {name: self._build(name) for name in self.stages}
         self.now_ns = after_ns
+        self._resumption, self.has_track = None, False
         for gate in self._gates.values():
             gate.restart(after_ns)
 
     def _build(self, name: str) -> Stage:
+        if name in NOW.values():
+            return STAGES[name](self.config, self.health, delay_s(self.config))
         options = {'smooth': True} if self._smooth and name in SMOOTHING else {}
         return STAGES[name](self.config, self.health, **options)
 
@@ -119,18 +151,21 @@ class Pipeline:
         """Return the clock stream's new rows in order, cut where time starts over."""
         rows = EMPTY[self.inputs[0]] if rows is None else rows
         if self.inputs[0] == 'imu':
-            return self._intake.process(rows, flush)
+            passes = self._intake.process(rows, flush)
+            self._arrived_ns = int(passes[-1].t_ns[-1]) if len(passes[-1]) else self._arrived_ns
+            return passes
         t_ns = np.concatenate(([self._arrived_ns], rows.t_ns))
         starts = np.flatnonzero(t_ns[1:] < t_ns[:-1] - REWIND_NS).tolist()
         self._arrived_ns = int(t_ns[-1])
         return [rows[start:end] for start, end in zip([0, *starts], [*starts, len(rows)])]
 
     def _advance(self, clock: Table, flush: bool) -> Streams:
-        if len(clock) and clock.t_ns[0] <= self.now_ns:
-            clock = clock[clock.t_ns > self.now_ns]
+        if len(clock) and (self.inputs[0] != 'imu' or clock.t_ns[0] <= self.now_ns):
+            clock = _rising(clock, self.now_ns)
         first_ns = self.now_ns
         if len(clock):
             first_ns, self.now_ns = int(clock.t_ns[0]), int(clock.t_ns[-1])
+            self._idle = False
         streams: Streams = {
             name: gate.release(first_ns, self.now_ns) for name, gate in self._gates.items()
         }
@@ -139,7 +174,14 @@ class Pipeline:
             inputs, outputs = WIRING[name]
             tables = [streams[stream] for stream in inputs]
             if flush or any(map(len, tables)):
-                streams.update(zip(outputs, stage.process(*tables, flush=flush)))
+                made = dict(zip(outputs, stage.process(*tables, flush=flush)))
+                streams.update(self._resumed(made) if 'odom' in made else made)
             else:
                 streams.update({stream: EMPTY[stream] for stream in outputs})
         return {name: streams[name] for name in self.outputs}
+
+
+def _rising(rows: Table, after_ns: int) -> Table:
+    """Leave out stamps that do not rise, as when two nodes publish one topic."""
+    rising = rows.t_ns > np.maximum.accumulate(np.concatenate(([after_ns], rows.t_ns[:-1])))
+    return rows if rising.all() else rows[rising]

@@ -6,7 +6,7 @@ import numpy as np
 
 from pdr_ros import records
 from pdr_ros.parameters import Config
-from pdr_ros.pipeline.stream import Pipeline
+from pdr_ros.pipeline.relay import Relay
 from pdr_ros.records import GRAVITY, TICK_NS
 
 
@@ -25,6 +25,8 @@ def warm_up(config: Config, stages: tuple[str, ...]) -> None:
     made_up['phases'].start_ns = t_ns - TICK_NS
     made_up['phases'].phase[:] = np.where(swinging, records.Phase.LANDING, records.Phase.STANCE)
     made_up['headings'].orientation = made_up['odom'].orientation = upright
+    made_up['odom_now'].orientation = upright
+    del made_up['foot_states']
     fixes = made_up['fixes']
     fixes.lat[:], fixes.lon[:], fixes.h_acc[:], fixes.v_acc[:] = 45.0, 9.0, 3.0, 3.0
     for rows in made_up.values():
@@ -33,4 +35,4 @@ def warm_up(config: Config, stages: tuple[str, ...]) -> None:
         made_up[sparse] = made_up[sparse][tick % 50 == 0]
     del made_up['placements']
     eager = config.updated({'hmm.learning_s': 6.0, 'imu.nominal_rate_hz': 0.0})
-    Pipeline(eager, stages).push(flush=True, **made_up)
+    Relay(eager, stages).push(flush=True, **made_up)

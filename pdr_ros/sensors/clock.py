@@ -20,12 +20,12 @@ WITNESSES = 3  # samples that must follow a jump before it is believed
 class Clock:
     """Drops stray stamps, spreads bursts out, and cuts the stream where it rewinds."""
 
-    def __init__(self, parameters: ImuParameters, health: Health) -> None:
+    def __init__(self, parameters: ImuParameters, health: Health, newest_ns: int) -> None:
         self._rate_hz = parameters.nominal_rate_hz
         self._gap_ns = round(parameters.max_gap_s * SECOND_NS)
         self._health = health
         self._unjudged = self._burst = Imu.zeros()
-        self._newest_ns = self._spread_ns = self._first_ns = NEVER_NS
+        self._newest_ns, self._spread_ns, self._first_ns = newest_ns, NEVER_NS, NEVER_NS
         self._counted = 0
 
     def process(self, imu: Imu, flush: bool) -> list[Imu]:

@@ -7,7 +7,7 @@ import numpy as np
 from pdr_ros.health import Health
 from pdr_ros.numerics.filters import norms
 from pdr_ros.parameters import Config
-from pdr_ros.records import Imu, Mag, Ticks
+from pdr_ros.records import NEVER_NS, Imu, Mag, Ticks
 from pdr_ros.sensors.clock import Clock
 from pdr_ros.sensors.monitor import ImuMonitor
 from pdr_ros.sensors.resampling import Resampler
@@ -20,11 +20,11 @@ GYRO_PATIENCE = 10  # samples without an angular rate before the gyro counts as 
 class ImuIntake:
     """Checks, orders, calibrates and resamples the IMU."""
 
-    def __init__(self, config: Config, health: Health) -> None:
+    def __init__(self, config: Config, health: Health, newest_ns: int = NEVER_NS) -> None:
         self._config = config
         self._health = health
         self._monitor = ImuMonitor(config, health)
-        self._clock = Clock(config.imu, health)
+        self._clock = Clock(config.imu, health, newest_ns)
         self._resampler = Resampler(config.imu.max_gap_s)
         self._first = Imu.zeros()
         self._has_gyro: bool | None = None

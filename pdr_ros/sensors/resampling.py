@@ -42,6 +42,7 @@ def _resample(s: Struct, t_ns: Array, accel: Array, gyro: Array) -> tuple[Array,
         room += min(t_ns[i] - before_ns, s.gap_ns) // TICK_NS
         before_ns = t_ns[i]
     tick_ns, interval_s = np.empty(room, np.int64), np.empty(room)
+    sample_ns = np.empty(room, np.int64)
     mean_accel, mean_gyro = np.empty((room, 3)), np.empty((room, 3))
     n = 0
     for i in range(len(t_ns)):
@@ -61,7 +62,7 @@ def _resample(s: Struct, t_ns: Array, accel: Array, gyro: Array) -> tuple[Array,
             at_ns = until_ns
             if at_ns == s.tick_ns:
                 at_middle = _turned(s.velocity, scale(s.angle, -0.5))
-                tick_ns[n], interval_s[n] = at_ns, s.interval_s
+                tick_ns[n], interval_s[n], sample_ns[n] = at_ns, s.interval_s, t_ns[i]
                 store(mean_accel[n], scale(at_middle, 1 / TICK_S))
                 store(mean_gyro[n], scale(s.angle, 1 / TICK_S))
                 n += 1
@@ -70,7 +71,7 @@ def _resample(s: Struct, t_ns: Array, accel: Array, gyro: Array) -> tuple[Array,
         s.sample_ns = t_ns[i]
         store(s.accel, vector(accel[i]))
         store(s.gyro, vector(gyro[i]))
-    return tick_ns[:n], mean_accel[:n], mean_gyro[:n], interval_s[:n]
+    return tick_ns[:n], mean_accel[:n], mean_gyro[:n], interval_s[:n], sample_ns[:n]
 
 
 @compiled

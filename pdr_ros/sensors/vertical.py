@@ -34,7 +34,9 @@ class Vertical:
     def add_to(self, ticks: Ticks) -> BodyTicks:
         """Return the ticks with the new column."""
         vertical = _project(self._state, ticks.accel, ticks.gyro)
-        return BodyTicks(ticks.t_ns, ticks.accel, ticks.gyro, ticks.interval_s, vertical)
+        return BodyTicks(
+            ticks.t_ns, ticks.accel, ticks.gyro, ticks.interval_s, ticks.sample_ns, vertical
+        )
 
 
 @compiled

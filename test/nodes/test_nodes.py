@@ -11,7 +11,7 @@ import graphs  # first, to skip all of this where ROS is absent
 import numpy as np
 import pytest
 from geometry_msgs.msg import PoseWithCovarianceStamped
-from graphs import LocalGraph, finish, hear_out, play, start
+from graphs import LocalGraph, call, finish, hear_out, listen_to_tf, play, start
 from helpers import ALL_SENSORS, CORNER, MOUNTS, SHARED, assert_same, estimate, needs_shared, walk
 from nav_msgs.msg import Odometry, Path
 from pdr_ros.msg import FusionStatus
@@ -25,11 +25,6 @@ from pdr_ros.io import read_recording
 from pdr_ros.nodes.inbox import Inbox, decode_imu, frame_of
 from pdr_ros.records import Mode, Recording
 from pdr_ros.simulation.plan import Leg
-
-
-def listen_to_tf(graph):
-    messages = pytest.importorskip('tf2_msgs.msg', reason='tf2_msgs is not installed')
-    return graph.listen('/tf', messages.TFMessage)
 
 
 def corner(name):
@@ -51,14 +46,6 @@ def assert_as_offline(steps, odom, recording, name, metres):
 
 def largest_move_m(odom):
     return np.linalg.norm(np.diff(odom.position, axis=0), axis=1).max()
-
-
-def call(graph, kind, name, request):
-    client = graph.node.create_client(kind, name)
-    graph.wait(client.service_is_ready)
-    future = client.call_async(request)
-    graph.wait(future.done)
-    return future.result()
 
 
 @needs_shared

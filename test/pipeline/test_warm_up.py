@@ -14,7 +14,7 @@ import json, sys
 sys.path.insert(0, 'test')
 from helpers import *
 from pdr_ros.pipeline.graph import WIRING, stages_of
-from pdr_ros.pipeline import Pipeline
+from pdr_ros.pipeline.relay import Relay
 from pdr_ros.pipeline.warm_up import warm_up
 from pdr_ros.pipeline.playback import time_blocks
 from pdr_ros.records import EMPTY
@@ -32,7 +32,7 @@ for name, mount in MOUNTS.items():
     for graph in ([stages], [(stage,) for stage in stages]):
         for part in graph:
             warm_up(preset(name), part)
-        before, nodes = loaded(), [Pipeline(preset(name), part) for part in graph]
+        before, nodes = loaded(), [Relay(preset(name), part) for part in graph]
         for block in [{}, *blocks, {'flush': True}]:
             streams = dict(block)
             for node in nodes:  # through rows, as over a topic

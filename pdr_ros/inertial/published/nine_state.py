@@ -59,7 +59,7 @@ class NineStateFootFilter:
     def follow(self, ticks: Ticks, ready: slice, phase: Array, flush: bool) -> FootPath:
         """Return where the foot was at each ready tick."""
         path = FootPath.over(ticks[ready])
-        path.position, path.orientation, path.contact = _follow(
+        path.position, path.velocity, path.orientation, path.contact = _follow(
             self._state, self._tuning, path.t_ns, path.accel, path.gyro, phase
         )
         path.yaw_drift[:] = UNLEARNED_BIAS_RAD_S
@@ -83,9 +83,9 @@ def propagate(s: Struct, p: Struct, accel: Vector, gyro: Vector) -> None:
 @compiled
 def _follow(
     s: Struct, p: Struct, t_ns: Array, accel: Array, gyro: Array, phase: Array
-) -> tuple[Array, Array, Array]:
+) -> tuple[Array, ...]:
     position, orientation = np.empty((len(phase), 3)), np.empty((len(phase), 4))
-    contact = np.empty(len(phase), np.uint8)
+    velocity, contact = np.empty((len(phase), 3)), np.empty(len(phase), np.uint8)
     for i in range(len(phase)):
         standing = phase[i] == STANCE
         if t_ns[i] - s.last_ns > TICK_NS or phase[i] < STANCE or s.flight > LONGEST_FLIGHT:
@@ -107,9 +107,10 @@ def _follow(
         if s.contact == PLANTED:
             _update_zero_velocity(s, p)
         store(position[i], s.position)
+        store(velocity[i], s.velocity)
         store(orientation[i], s.q)
         contact[i] = s.contact
-    return position, orientation, contact
+    return position, velocity, orientation, contact
 
 
 @compiled

@@ -1,0 +1,59 @@
+"""Keeps the last pose outside the node that makes it, so that it outlives that node.
+
+The keeper is the node that feeds it: by the time a restarted node has input, it has found that one.
+"""
+
+from __future__ import annotations
+
+from nav_msgs.msg import Odometry
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+from pdr_ros.nodes.inbox import Inbox
+from pdr_ros.nodes.topics import LAST_TOPICS, TOPICS, to_table
+from pdr_ros.pipeline.relay import Relay
+from pdr_ros.records import EMPTY
+
+KEEPERS = {'inertial': 'gait', 'steps': 'heading'}  # by `odometry.method`
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+class Keeper:
+    """Passes the newest message on, unread, to a latched topic."""
+
+    def __init__(self, node: Node, batched: bool) -> None:
+        self._pairs = [
+            (
+                Inbox(node, Odometry, TOPICS[name].name, raw=True, batched=batched, qos=NEWEST),
+                node.create_publisher(Odometry, topic, LATCHED),
+            )
+            for name, topic in LAST_TOPICS.items()
+        ]
+
+    def keep(self) -> None:
+        """Do so now."""
+        for inbox, publisher in self._pairs:
+            if messages := inbox.take():
+                publisher.publish(messages[-1])
+
+
+class Heir:
+    """Hands what was kept to a pipeline that has no track yet."""
+
+    def __init__(self, node: Node, batched: bool) -> None:
+        self._node = node
+        self._last = {name: EMPTY[name] for name in LAST_TOPICS}
+        self._inboxes = {
+            name: Inbox(node, Odometry, topic, raw=False, batched=batched, qos=LATCHED)
+            for name, topic in LAST_TOPICS.items()
+        }
+
+    def hand_over(self, relay: Relay) -> None:
+        """Call this before each push. It is done once there is a track."""
+        for name, inbox in list(self._inboxes.items()):
+            if relay.settled.has_track:
+                self._node.destroy_subscription(self._inboxes.pop(name).subscription)
+            elif messages := inbox.take():
+                self._last[name] = to_table(name, messages)
+                relay.resume(self._last['odom'], self._last['odom_now'])

@@ -1,0 +1,22 @@
+"""How long the settled track takes, for a node that runs only a part of the graph."""
+
+from __future__ import annotations
+
+from functools import cache
+
+from pdr_ros.gait.stage import GaitStage
+from pdr_ros.heading.stage import HeadingStage
+from pdr_ros.health import Health
+from pdr_ros.odometry.step_stage import OdometryStage
+from pdr_ros.parameters import Config
+
+TRANSPORT_S = 0.06  # from node to node
+
+
+@cache
+def delay_s(config: Config) -> float:
+    """Return how long after its stamp a settled row can be counted on."""
+    waited_s = GaitStage(config, Health()).latency_s + TRANSPORT_S
+    if config.odometry.method == 'inertial':
+        return waited_s
+    return waited_s + HeadingStage(config, Health()).latency_s + OdometryStage.latency_s

@@ -1,0 +1,44 @@
+"""What one node runs: its stages, and the stage that brings their track up to date."""
+
+from __future__ import annotations
+
+from pdr_ros.numerics.table import Table
+from pdr_ros.parameters import Config
+from pdr_ros.pipeline.graph import inputs_of, with_now
+from pdr_ros.pipeline.stream import Pipeline, Streams
+from pdr_ros.records import NEVER_NS, Track
+
+
+class Relay:
+    """A pipeline has one clock. So where `settled` runs on a late stream, another runs ahead."""
+
+    def __init__(self, config: Config, stages: tuple[str, ...]) -> None:
+        every = with_now(stages)
+        together = inputs_of(stages)[0] == 'imu' or every == stages
+        self.settled = Pipeline(config, every if together else stages)
+        self._ahead = None if together else Pipeline(config, every[len(stages) :])
+        self.inputs = inputs_of(every)
+        self.outputs = (*(self._ahead.outputs if self._ahead else ()), *self.settled.outputs)
+
+    @property
+    def newest_ns(self) -> int:
+        """The present, by the sensors' clock."""
+        return max(self.settled.now_ns, self._ahead.now_ns if self._ahead else NEVER_NS)
+
+    def push(self, *, flush: bool = False, **streams: Table) -> Streams:
+        """As `Pipeline.push`."""
+        results = self.settled.push(flush=flush, **streams)
+        if self._ahead:
+            results |= self._ahead.push(flush=flush, **streams | results)
+        return results
+
+    def reset(self, after_ns: int) -> None:
+        """As `Pipeline.reset`."""
+        for pipeline in filter(None, (self.settled, self._ahead)):
+            pipeline.reset(after_ns)
+
+    def resume(self, odom: Track, odom_now: Track) -> None:
+        """As `Pipeline.resume`."""
+        if not self.settled.has_track:
+            for pipeline in filter(None, (self.settled, self._ahead)):
+                pipeline.resume(odom, odom_now)

@@ -1,0 +1,105 @@
+"""The pose now, and the graph's faults, over DDS."""
+
+import os
+import signal
+
+import graphs  # first, to skip all of this where ROS is absent
+
+# isort: split
+import numpy as np
+import pytest
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from graphs import LocalGraph, hear_out, newest_ns, play, start
+from helpers import ALL_SENSORS, CORNER, MOUNTS, estimate, plane, walk
+from std_srvs.srv import Trigger
+
+from pdr_ros.io.bags.sensor_messages import stamp_ns
+from pdr_ros.records import Recording
+from pdr_ros.simulation.plan import Leg
+
+TF = {'output.publish_tf': True, 'output.publish_map_tf': True}
+
+
+def stamps(tf, child):
+    return [
+        stamp_ns(m.transforms[0].header.stamp)
+        for m in tf
+        if m.transforms[0].child_frame_id == child
+    ]
+
+
+def test_transforms_follow_the_pose_now_and_a_reset_lets_the_same_stamps_in(tmp_path):
+    source = walk(CORNER, 'handheld', rate_hz=100, with_sensors=ALL_SENSORS).recording
+    with LocalGraph() as graph:
+        now, placed = graph.listen_to_stream('odom_now'), graph.listen_to_stream('global_odom_now')
+        odom, tf = graph.listen_to_stream('odom'), graphs.listen_to_tf(graph)
+        start(graph, 'handheld', TF | {'output.tf_tolerance_s': 0.25})
+        play(graph, tmp_path / 'first', source, speed=4)
+        hear_out(graph, source)
+        offline = estimate(source, 'handheld', now=True).odom_now
+        np.testing.assert_array_equal(now().t_ns[-500:], offline.t_ns[-500:])
+        assert np.median(np.abs(plane(now())[-500:] - plane(offline)[-500:])) < 0.2
+        assert stamps(tf, 'base_link')[-100:] == now().t_ns[-100:].tolist()
+        assert stamps(tf, 'odom')[-100:] == (placed().t_ns[-100:] + 250_000_000).tolist()
+
+        assert graphs.call(graph, Trigger, 'pdr/reset', Trigger.Request()).success
+        first, _ = odom(), graph.heard['pdr/odom'].clear()
+        play(graph, tmp_path / 'second', source)
+        hear_out(graph, source)
+        assert abs(plane(odom())[-1] - plane(first)[-1]) < 0.3
+
+
+def test_settled_transforms_and_an_initialpose_in_odom(tmp_path):
+    source = Recording(walk((Leg(stand_s=2), Leg(10), Leg(stand_s=300)), rate_hz=50).recording.imu)
+    with LocalGraph() as graph:
+        odom, placed = graph.listen_to_stream('odom'), graph.listen_to_stream('global_odom')
+        tf, said = graphs.listen_to_tf(graph), graphs.listen_to_diagnostics(graph)
+        placer = graph.node.create_publisher(PoseWithCovarianceStamped, 'initialpose', 1)
+        start(graph, 'foot', TF | {'output.tf_source': 'settled'})
+        play(graph, tmp_path, source, speed=5)
+        graph.wait(lambda: newest_ns(graph.heard['pdr/odom']) > 10e9)
+
+        def place(frame, x, y):
+            message = PoseWithCovarianceStamped()
+            message.header.frame_id, position = frame, message.pose.pose.position
+            position.x, position.y = float(x), float(y)
+            placer.publish(message)
+
+        sent_ns = newest_ns(graph.heard['pdr/odom'])
+        place('map', 100, 50)
+        graph.wait(lambda: len(placed()))
+        assert placed().t_ns[0] > sent_ns + 0.4e9  # the present, not the settled track's
+        place('odom', *odom().position[-1, :2] + [0, 3])
+        graph.wait(lambda: abs(plane(placed())[-1] - (100 + 50j)) > 1)
+        assert abs(plane(placed())[-1] - (100 + 50j)) == pytest.approx(3, abs=0.1)
+        place('camera', 0, 0)
+        graph.wait(lambda: said("initialpose: ignored one in 'camera'"))
+        assert set(stamps(tf, 'base_link')[:200]) <= set(odom().t_ns.tolist())
+
+
+@pytest.mark.parametrize('name, victim', [('foot', 'inertial_node'), ('handheld', 'odometry_node')])
+def test_a_restarted_node_goes_on_from_the_last_pose(tmp_path, name, victim):
+    source = Recording(walk((Leg(stand_s=2), Leg(400)), MOUNTS[name], rate_hz=50).recording.imu)
+    with LocalGraph() as graph:
+        odom, now = graph.listen_to_stream('odom'), graph.listen_to_stream('odom_now')
+        said, values = graphs.listen_to_diagnostics(graph), {'fusion.method': 'none'}
+        nodes = start(graph, name, values)
+        play(graph, tmp_path, source, speed=3)
+        graph.wait(lambda: len(graph.heard['pdr/odom']) > 400)
+        os.killpg(nodes[victim].pid, signal.SIGKILL)
+        graph.start(victim, {'preset': name, 'node.reliable_sensors': True, **values})
+        graph.wait(lambda: said('went on from the last pose'))
+        count = len(graph.heard['pdr/odom'])
+        graph.wait(lambda: len(graph.heard['pdr/odom']) > count + 300)
+        for track in (odom(), now()):
+            assert np.abs(np.diff(plane(track))).max() < 0.5
+            assert abs(plane(track)[-1]) > abs(plane(odom())[400]) + 3
+        assert not said('second publisher')
+
+
+def test_a_second_graph_in_one_namespace_is_named():
+    with LocalGraph() as graph:
+        said = graphs.listen_to_diagnostics(graph)
+        start(graph, 'foot', composed=True)
+        graph.start('pdr_node', {'preset': 'foot'})
+        graph.wait(lambda: said('has a second publisher, /pdr_node;'))
