@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any
@@ -94,6 +95,18 @@ class Fixes(Table):
     alt: Array = column()
     h_acc: Array = column()
     v_acc: Array = column()
+    status_unknown: Array = field(  # the driver did not say whether it has a fix
+        default_factory=lambda: np.zeros(0, bool), metadata={'shape': (), 'dtype': bool}
+    )
+
+    def __post_init__(self) -> None:
+        if len(self.status_unknown) != len(self.t_ns):
+            self.status_unknown = np.zeros(len(self.t_ns), bool)
+
+    @classmethod
+    def from_rows(cls, rows: Sequence[dict[str, Any]]) -> Fixes:
+        """Build a table from one dictionary per row, in which `status_unknown` may be missing."""
+        return super().from_rows([{'status_unknown': False, **row} for row in rows])
 
 
 @dataclass(eq=False)

@@ -1,7 +1,8 @@
 """Refuses fixes that jump, without ever locking them out for good.
 
 Refused fixes feed a challenger: a copy of the filter that starts from them. If they go on agreeing
-with the steps, it was the filter that was wrong, and the challenger takes its place.
+with the steps, it was the filter that was wrong, and the challenger takes its place. Fixes
+from further off than anyone can have walked must last much longer: only a ride explains them.
 """
 
 from __future__ import annotations
@@ -9,26 +10,33 @@ from __future__ import annotations
 import math
 
 from pdr_ros.fusion.estimator import Estimator, Move, Sighting
+from pdr_ros.health import Health
 from pdr_ros.parameters.fusion import FusionParameters
 from pdr_ros.records import SECOND_NS, Mode
 
 UNPLACED_VARIANCE = 1e6
 PATIENCE = 4  # times the recovery time, after which even fixes that disagree with the steps win
+PARTING_M_S = 3.0  # how fast a walker and an estimate that heads the other way move apart
+MISLED_M = 50.0  # how far reflected signals can have led the estimate astray
+CONFIRMING_FIXES = 3
 
 
 class Arbiter:
     """Holds the filter in force."""
 
-    def __init__(self, estimator: Estimator, parameters: FusionParameters) -> None:
+    def __init__(self, estimator: Estimator, parameters: FusionParameters, health: Health) -> None:
         self.estimator = estimator
         self.support = 0  # fixes that it has accepted
-        self._parameters = parameters
+        self._parameters, self._health = parameters, health
         self._challenger: Estimator | None = None
         self._challenges = self._challenged_ns = self._refused_ns = 0
+        self._unaided_s = 0.0  # since the last fix that was accepted
+        self._far = False  # whether the challenger began beyond a walker's reach
 
     def advance(self, move: Move) -> None:
         """Follow the odometry."""
         self.estimator.advance(move)
+        self._unaided_s += move.duration_s
         if self._challenger:
             self._challenger.advance(move)
 
@@ -36,8 +44,9 @@ class Arbiter:
         """Return why the fix is refused; or nothing, and then `estimator` should be given it."""
         p = self._parameters
         if self.estimator.surprise(fix) <= p.gate**2:
-            self._challenger, self.support = None, self.support + 1
+            self._challenger, self.support, self._unaided_s = None, self.support + 1, 0.0
             return ''
+        jump_m = abs(fix.position - self.estimator.position)
         if not self._challenger:
             self._refused_ns = t_ns
         if self._challenger and self._challenger.surprise(fix) <= p.gate**2:
@@ -46,17 +55,31 @@ class Arbiter:
             self._challenger, self._challenges, self._challenged_ns = self.estimator.fork(), 1, t_ns
             self._challenger.place(fix.position, UNPLACED_VARIANCE)
             self._challenger.aim(None, 0.0)
+            reach_m = MISLED_M + PARTING_M_S * self._unaided_s + p.gate * math.sqrt(fix.variance)
+            self._far = jump_m > reach_m
         agreed = t_ns - self._challenged_ns >= p.recovery_s * SECOND_NS and self._challenges > 2
         tired = t_ns - self._refused_ns >= PATIENCE * p.recovery_s * SECOND_NS
-        if agreed or tired or self._challenges > self.support + 1:
+        patient = self._far and t_ns - self._refused_ns < p.far_recovery_s * SECOND_NS
+        wins = ((agreed or tired) and not patient) or self._challenges > self.support + 1
+        if self._far and self.support >= CONFIRMING_FIXES:
+            self._warn(jump_m, wins)
+        if wins:
             self._take_over(self._challenger)
             return ''
         self._challenger.update(fix, Mode.FUSED)
-        return f'jump: {abs(fix.position - self.estimator.position):.0f} m from the estimate'
+        return f'jump: {jump_m:.0f} m from the estimate'
 
     def dismiss_challenger(self) -> None:
         """Drop the challenger, because the estimate was set from outside."""
         self._challenger = None
+
+    def _warn(self, jump_m: float, followed: bool) -> None:
+        far = f'{jump_m:.0f} m away, further than anyone can have walked'
+        if followed:
+            text = f'fixes: followed them {far}; a ride, or a fault of the receiver'
+            self._health.report('fixes followed', text)
+        else:
+            self._health.report('fixes far', f'fixes: refused {{count}} that were {far}')
 
     def _take_over(self, challenger: Estimator) -> None:
         """Keep the old north unless the challenger has clearly found another."""
@@ -68,3 +91,4 @@ class Arbiter:
         ):
             challenger.aim(math.atan2(old.gain.imag, old.gain.real), old.yaw_variance + 0.1**2)
         self.estimator, self._challenger, self.support = challenger, None, self._challenges
+        self._unaided_s = 0.0

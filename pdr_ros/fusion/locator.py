@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from pdr_ros.fusion.arbiter import UNPLACED_VARIANCE, Arbiter
+from pdr_ros.fusion.arbiter import CONFIRMING_FIXES, UNPLACED_VARIANCE, Arbiter
 from pdr_ros.fusion.estimator import Estimator, Move, Sighting
 from pdr_ros.fusion.gnss.geodesy import Plane, declination
+from pdr_ros.fusion.gnss.optimism import Optimism
 from pdr_ros.fusion.gnss.screening import Modes, StuckDetector, why_unusable
 from pdr_ros.fusion.learning import LearningEstimator
 from pdr_ros.fusion.published.six_state import SixStateEstimator
@@ -22,9 +23,10 @@ ESTIMATORS: dict[str, Callable[[Config], Estimator]] = {
     'learning': LearningEstimator,
     'six_state': SixStateEstimator,
 }
-CONFIRMING_FIXES, CONFIRMING_NS = 3, 5 * SECOND_NS
+CONFIRMING_NS = 5 * SECOND_NS
 LEAST_NORTH_VARIANCE, MOST_NORTH_VARIANCE = math.radians(5.0) ** 2, math.radians(13.0) ** 2
 ALTITUDE_WALK_M = 0.1  # after one metre walked: hills that the odometry does not see
+UNKNOWN_STATUS = 'the status is "unknown" (-2), so the driver must set status.status'
 Row = dict[str, Any]
 
 
@@ -40,6 +42,7 @@ class Locator:
         self.placed_height = 0.0
         self.modes, self.refusal = Modes(self._p), ''
         self._stuck, self._started_ns = StuckDetector(), NEVER_NS
+        self._optimism = Optimism(health)
         self._reference, self._yaw_variance = Reference.RELATIVE, 0.0
         self._north: float | None = None  # the turn from `odom` to `map`, by the compass
         self._revision = 0.0  # the part of it that the compass has withheld from `odom`
@@ -76,8 +79,12 @@ class Locator:
     def take_fix(self, fix: Row, then: complex, walked: complex, height_m: float) -> None:
         """Use a fix or refuse it. The odometry was at `then` at its stamp."""
         known = 0 < fix['h_acc'] < math.inf
-        accuracy_m = max(fix['h_acc'], 0.01) if known else self._p.unknown_accuracy_m
+        claimed_m = max(fix['h_acc'], 0.01) if known else self._p.unknown_accuracy_m
+        accuracy_m = max(claimed_m, self._optimism.floor_m)
         self.refusal = why_unusable(fix['lat'], fix['lon'], accuracy_m, self._p)
+        if fix['status_unknown']:
+            self.refusal = f'no fix: {UNKNOWN_STATUS}'
+            self._health.report('fixes status', f'fixes: refused {{count}}; {UNKNOWN_STATUS}')
         if not self.refusal and self.origin is not None and not self.plane:
             self.refusal = 'no datum: the walker was placed on a map that has none'
         if self.refusal:
@@ -89,6 +96,10 @@ class Locator:
         if not self.arbiter:
             self.arbiter = self._start(seen.position, UNPLACED_VARIANCE, fix['t_ns'])
         self.refusal = self._stuck.why_stuck(fix['t_ns'], seen.position, then)
+        if not (self.refusal or self._stuck.repeated):
+            estimator = self.arbiter.estimator
+            miss_m = abs(seen.position + estimator.gain * seen.since - estimator.position)
+            self._optimism.learn(claimed_m, miss_m, estimator.surprise(seen))
         self.refusal = self.refusal or self.arbiter.judge(fix['t_ns'], seen)
         if self.refusal:
             self._started_ns = fix['t_ns']
@@ -149,7 +160,7 @@ class Locator:
         estimator.keeps_trail, self._started_ns = self._smooth, t_ns
         estimator.place(position, variance)
         self._aim(estimator, t_ns)
-        return Arbiter(estimator, self._p)
+        return Arbiter(estimator, self._p, self._health)
 
     def _aim(self, estimator: Estimator, t_ns: int) -> None:
         angle = {Reference.TRUE: 0.0}.get(self._reference)

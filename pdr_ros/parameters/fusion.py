@@ -33,6 +33,9 @@ class FusionParameters:
     recovery_s: float = parameter(
         10.0, 'Believe refused fixes that have agreed with the steps for this long.', (1.0, 600.0)
     )
+    far_recovery_s: float = parameter(
+        90.0, 'The wait for fixes from further off than anyone can have walked.', (1.0, 3600.0)
+    )
 
     def __post_init__(self) -> None:
         if abs(self.datum[0]) > 90 or abs(self.datum[1]) > 180:

@@ -113,16 +113,36 @@ def test_a_jump_is_refused_with_its_reason():
     assert refusals(result) == {'jump'}
 
 
-def test_it_never_locks_itself_out():
-    """The walker is carried 200 m while no sensor looks."""
+@pytest.mark.parametrize(('shift_deg', 'wait_s'), [(0.0004, 10), (0.0018, 90)])
+def test_it_never_locks_itself_out(shift_deg, wait_s):
+    """The walker is carried 45 m or 200 m while no sensor looks."""
     made = town()
     fixes = made.recording.fixes
-    moved = with_fixes(made, lat=fixes.lat + 0.0018 * (fixes.t_s > 80))
-    end = estimate(moved, 'handheld').global_odom
-    assert (
-        abs(Plane(*end.geodetic[5000, :2], 0).project(moved.fixes.lat[102], moved.fixes.lon[102]))
-        < 8
-    )
+    moved = with_fixes(made, lat=fixes.lat + shift_deg * (fixes.t_s > 95))
+    result = estimate(moved, 'handheld')
+    t_s, errors = global_errors(result, made)
+    assert errors[t_s < 93 + wait_s].max() < 8
+    assert np.abs(errors[t_s > 99 + wait_s] - shift_deg * 111_200).max() < 8
+    assert any('followed them' in line for line in result.warnings) == (wait_s == 90)
+
+
+def test_fixes_beyond_a_walk_after_an_outage_are_refused_and_named():
+    made = town()
+    fixes = made.recording.fixes
+    shifted = with_fixes(made, lat=fixes.lat + 0.0065 * ((fixes.t_s > 99.5) & (fixes.t_s < 124)))
+    shifted.fixes = shifted.fixes[(fixes.t_s < 70) | (fixes.t_s > 99.5)]
+    result = estimate(shifted, 'handheld')
+    assert global_errors(result, made)[1].max() < 12
+    assert len(result.warnings) == 1 and 'further than anyone' in result.warnings[0]
+
+
+def test_a_receivers_optimism_is_learned():
+    made = town()
+    result = estimate(with_fixes(made, h_acc=np.full(len(made.recording.fixes), 0.14)), 'handheld')
+    assert (result.statuses.refusal != '').mean() < 0.08
+    assert global_errors(result, made)[1].max() < 7
+    assert 'gnss accuracy' in result.notes
+    assert 'gnss accuracy' not in estimate(made.recording, 'handheld').notes
 
 
 def test_a_compass_that_is_a_quarter_turn_wrong_is_overruled():

@@ -11,7 +11,9 @@ from pdr_ros.records import SECOND_NS, Baro, Fixes, Imu, Mag, Velocities
 
 Row = dict[str, Any]
 ABSENT = -1.0  # in a covariance's first element
-NO_FIX, FIX, DIAGONAL_KNOWN = -1, 0, 2
+UNKNOWN, NO_FIX, FIX, GBAS_FIX = -2, -1, 0, 2
+APPROXIMATED, DIAGONAL_KNOWN = 1, 2
+LEAST_APPROXIMATED_M = 1.5  # on each level axis, and twice that in height
 NAN3 = (math.nan,) * 3
 
 
@@ -60,19 +62,29 @@ def _fill_baro(message: Any, row: Row) -> None:
 
 def _read_fix(message: Any) -> Row:
     east, north, up = (float(message.position_covariance[i]) for i in (0, 4, 8))
-    valid = message.status.status >= FIX
+    status = message.status.status
+    valid = status >= FIX
+    if message.position_covariance_type == APPROXIMATED and status != GBAS_FIX:
+        # A guess from the dilution of precision. Only RTK, a GBAS fix, can be as good as it says.
+        east, north, up = (
+            max(variance, (times * LEAST_APPROXIMATED_M) ** 2) if variance > 0 else variance
+            for variance, times in ((east, 1), (north, 1), (up, 2))
+        )
     return {
         'lat': message.latitude if valid else math.nan,
         'lon': message.longitude if valid else math.nan,
         'alt': message.altitude,
         'h_acc': math.sqrt(east + north) if east > 0 and north > 0 else math.nan,
         'v_acc': math.sqrt(up) if up > 0 else math.nan,
+        'status_unknown': status == UNKNOWN,
     }
 
 
 def _fill_fix(message: Any, row: Row) -> None:
     message.status.status = NO_FIX if math.isnan(row['lat'] + row['lon']) else FIX
     message.latitude, message.longitude, message.altitude = row['lat'], row['lon'], row['alt']
+    if row.get('status_unknown'):
+        message.status.status = UNKNOWN
     if row['h_acc'] > 0:
         message.position_covariance_type = DIAGONAL_KNOWN
         message.position_covariance[0] = message.position_covariance[4] = row['h_acc'] ** 2 / 2
