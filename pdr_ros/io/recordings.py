@@ -11,7 +11,7 @@ from pdr_ros.errors import InputError, suggestion
 from pdr_ros.io.archive import unpacked
 from pdr_ros.io.atomic import staged
 from pdr_ros.io.bags.rosbag import find_bag, read_bag, write_bag
-from pdr_ros.io.bags.sensor_messages import SENSORS
+from pdr_ros.io.bags.sensor_messages import GYRO_FLAG, SENSORS
 from pdr_ros.io.options import ReadOptions
 from pdr_ros.io.tables import plain, units
 from pdr_ros.io.tables.columns import ROLES
@@ -82,7 +82,7 @@ def recording_name(path: Path) -> str:
 
 def check_options(options: ReadOptions) -> None:
     """Raise InputError at a flag that could never apply."""
-    flags = [sensor.flag for sensor in SENSORS.values()]
+    flags = [*(sensor.flag for sensor in SENSORS.values()), GYRO_FLAG]
     keys = ('--column', options.columns, ROLES), ('--unit', options.units, units.USUAL)
     for flag, given, known in (*keys, ('--topic', options.topics, flags)):
         for key in given:

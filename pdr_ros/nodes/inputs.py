@@ -2,44 +2,92 @@
 
 from __future__ import annotations
 
+import time
 from typing import Any
 
+import numpy as np
+from geometry_msgs.msg import TwistWithCovarianceStamped
 from rclpy.node import Node
 
 from pdr_ros.health import Health
-from pdr_ros.io.bags.sensor_messages import SENSORS
+from pdr_ros.io.bags.sensor_messages import GYRO_FLAG, GYRO_TOPIC, SENSORS, TWIST_WITH_COVARIANCE
 from pdr_ros.nodes.inbox import Inbox, decode_imu, decode_mag, frame_of
 from pdr_ros.nodes.topics import TOPICS, to_table
 from pdr_ros.parameters import Config
+from pdr_ros.pipeline.playback import arrival_ns
+from pdr_ros.records import Imu
 
 DECODERS = {'imu': decode_imu, 'mag': decode_mag}
+VELOCITY_TYPES = {
+    SENSORS['velocities'].message_type: TOPICS['velocities'].type,
+    TWIST_WITH_COVARIANCE: TwistWithCovarianceStamped,
+}
+TYPE_CHECK_S = 0.5
 
 
 class Inputs:
-    """One inbox for each stream."""
+    """One inbox for each stream, and one more for a gyro that has a topic of its own."""
 
     def __init__(self, node: Node, config: Config, streams: list[str], health: Health) -> None:
-        self.inboxes = {
-            name: Inbox(
-                node,
-                TOPICS[name].type,
-                TOPICS[name].name,
-                raw=name in DECODERS,
-                reliable=config.node.reliable_sensors or name not in SENSORS,
-                batched=config.node.batch_messages,
-            )
-            for name in streams
-        }
+        self._node, self._parameters = node, config.node
+        self.inboxes = {name: self._open(name, TOPICS[name].type) for name in streams}
+        if 'imu' in streams:
+            self.inboxes[GYRO_FLAG] = self._open('imu', TOPICS['imu'].type, GYRO_TOPIC)
+        usual = node.resolve_topic_name(GYRO_TOPIC, only_expand=True)
+        self._gyro_apart = node.resolve_topic_name(GYRO_TOPIC) != usual
+        self._type_due_s = 0.0
         self.received = dict.fromkeys(streams, 0)
         self.frames: dict[str, str] = {}  # of the newest message of the IMU, and of `initialpose`
 
     def take(self, name: str) -> Any:
         """Return a stream's new rows, or None."""
+        if name == 'imu':
+            return self._take_imu()
+        if name == 'velocities':
+            self._follow_velocity_type()
         if not (messages := self.inboxes[name].take()):
             return None
         self.received[name] += len(messages)
-        if name == 'imu':
-            self.frames[name] = frame_of(messages[-1])
-        elif name == 'placements':
+        if name == 'placements':
             self.frames[name] = messages[-1].header.frame_id
         return DECODERS[name](messages) if name in DECODERS else to_table(name, messages)
+
+    def _open(self, name: str, kind: type, topic: str = '') -> Inbox:
+        return Inbox(
+            self._node,
+            kind,
+            topic or TOPICS[name].name,
+            raw=name in DECODERS,
+            reliable=self._parameters.reliable_sensors or name not in SENSORS,
+            batched=self._parameters.batch_messages,
+        )
+
+    def _take_imu(self) -> Imu | None:
+        """Mark each topic's other half as absent: RealSense leaves it zero, with no flag."""
+        messages, gyros = self.inboxes['imu'].take(), self.inboxes[GYRO_FLAG].take()
+        if not (messages or gyros):
+            return None
+        self.received['imu'] += len(messages)
+        if messages:
+            self.frames['imu'] = frame_of(messages[-1])
+        if gyros:
+            self._gyro_apart = True
+            self.received[GYRO_FLAG] = self.received.get(GYRO_FLAG, 0) + len(gyros)
+        imu = decode_imu(messages + gyros)
+        if not self._gyro_apart:
+            return imu
+        imu.gyro[: len(messages)] = imu.accel[len(messages) :] = np.nan
+        parts = np.split(imu.t_ns, [len(messages)])
+        return imu[np.argsort(np.concatenate([arrival_ns(t_ns) for t_ns in parts]), kind='stable')]
+
+    def _follow_velocity_type(self) -> None:
+        """Go by the publisher's type, since a node can subscribe to a topic with only one."""
+        if (now_s := time.monotonic()) < self._type_due_s:
+            return
+        self._type_due_s = now_s + TYPE_CHECK_S
+        subscription = self.inboxes['velocities'].subscription
+        publishers = self._node.get_publishers_info_by_topic(subscription.topic_name)
+        kinds = [VELOCITY_TYPES[p.topic_type] for p in publishers if p.topic_type in VELOCITY_TYPES]
+        if kinds and subscription.msg_type not in kinds:
+            self._node.destroy_subscription(subscription)
+            self.inboxes['velocities'] = self._open('velocities', kinds[0])

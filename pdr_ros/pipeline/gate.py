@@ -19,6 +19,11 @@ LATE_NS = {'mag': 1.5e9, 'baro': 3e9, 'fixes': 10e9, 'velocities': 10e9}
 SILENT_S = {'mag': 3, 'baro': 5}
 PARKED_NS = 3 * SECOND_NS
 STRAY_NS = 20 * SECOND_NS  # no stage runs this far ahead of another
+LAGGING_NS, LAGGING_FIXES = 1.5e9, 5  # so many in a row that are so late are no hiccup
+LAGGING = (
+    "fixes: they arrive {:.1f} s or more after their stamps, by the IMU's clock. That is harmless "
+    "if they are only delayed; if the IMU's clock is ahead of theirs, put both on one clock"
+)
 
 
 class Gate:
@@ -33,6 +38,7 @@ class Gate:
         self._waiting = self._parked = empty
         self._released_ns = self._now_ns = self._parked_at_ns = NEVER_NS
         self._heard = False
+        self._lagging = 0
 
     def push(self, rows: Table) -> None:
         """Take rows as they arrived."""
@@ -44,6 +50,8 @@ class Gate:
                 self._parked_at_ns = self._now_ns
             self._parked, rows = (self._parked + rows[old])[-MOST_HELD:], rows[~old]
         self._waiting += rows
+        if self._name == 'fixes' and len(rows):
+            self._check_lag(self._now_ns - int(rows.t_ns[-1]))
 
     def release(self, first_ns: int, now_ns: int) -> Table:
         """Return the rows up to the clock's time. Its newest rows run from `first_ns` to that."""
@@ -94,6 +102,11 @@ class Gate:
             )
             self._health.report(f'{self._name} clock', text, len(rows) - len(kept))
         return kept
+
+    def _check_lag(self, lag_ns: int) -> None:
+        self._lagging = self._lagging + 1 if LAGGING_NS < lag_ns < LATE_NS['fixes'] else 0
+        if self._lagging >= LAGGING_FIXES:
+            self._health.report('fixes lag', LAGGING.format(lag_ns / 1e9))
 
     def _check_silence(self) -> None:
         limit_s = SILENT_S.get(self._name)

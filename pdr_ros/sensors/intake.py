@@ -10,15 +10,15 @@ from pdr_ros.parameters import Config
 from pdr_ros.records import NEVER_NS, Imu, Mag, Ticks
 from pdr_ros.sensors.clock import Clock
 from pdr_ros.sensors.monitor import ImuMonitor
+from pdr_ros.sensors.pairing import Pairing
 from pdr_ros.sensors.resampling import Resampler
 from pdr_ros.sensors.validity import valid_imu, valid_mag
 
 UNEARTHLY_T = 140e-6
-GYRO_PATIENCE = 10  # samples without an angular rate before the gyro counts as absent
 
 
 class ImuIntake:
-    """Checks, orders, calibrates and resamples the IMU."""
+    """Pairs, checks, orders, calibrates and resamples the IMU."""
 
     def __init__(self, config: Config, health: Health, newest_ns: int = NEVER_NS) -> None:
         self._config = config
@@ -26,8 +26,7 @@ class ImuIntake:
         self._monitor = ImuMonitor(config, health)
         self._clock = Clock(config.imu, health, newest_ns)
         self._resampler = Resampler(config.imu.max_gap_s)
-        self._first = Imu.zeros()
-        self._has_gyro: bool | None = None
+        self._pairing = Pairing(config.imu.max_gap_s, health)
         calibration = config.calibration
         self._accel_bias = np.array(calibration.accel_bias_m_s2)
         self._accel_scale = np.array(calibration.accel_scale)
@@ -36,8 +35,10 @@ class ImuIntake:
 
     def process(self, imu: Imu, flush: bool) -> list[Ticks]:
         """Return new ticks. Each list item after the first follows a rewind of the clock."""
-        if self._has_gyro is None:
-            imu = self._await_gyro(imu, flush)
+        undecided = self._pairing.has_gyro is None
+        imu = self._pairing.process(imu, flush)
+        if undecided and self._pairing.has_gyro is False:
+            self._health.report('no gyro', 'imu: no gyro, so there is no heading and no position')
         first, *rewound = self._clock.process(imu, flush)
         passes = [self._to_ticks(first, flush or bool(rewound))]
         for samples in rewound:
@@ -45,21 +46,12 @@ class ImuIntake:
             passes.append(self._to_ticks(samples, flush))
         return passes
 
-    def _await_gyro(self, imu: Imu, flush: bool) -> Imu:
-        self._first += imu
-        if len(self._first) < (1 if flush else GYRO_PATIENCE):
-            return imu[:0]
-        self._has_gyro = bool(np.isfinite(self._first.gyro[:GYRO_PATIENCE]).any())
-        if not self._has_gyro:
-            self._health.report('no gyro', 'imu: no gyro, so there is no heading and no position')
-        imu, self._first = self._first, Imu.zeros()
-        return imu
-
     def _to_ticks(self, imu: Imu, flush: bool) -> Ticks:
         self._monitor.watch(imu, flush)
-        imu = valid_imu(imu, bool(self._has_gyro), self._health)
+        has_gyro = bool(self._pairing.has_gyro)
+        imu = valid_imu(imu, has_gyro, self._health)
         accel = (imu.accel - self._accel_bias) * self._accel_scale
-        gyro = (imu.gyro - self._gyro_bias) * (self._gyro_scale if self._has_gyro else np.nan)
+        gyro = (imu.gyro - self._gyro_bias) * (self._gyro_scale if has_gyro else np.nan)
         return self._resampler.process(Imu(imu.t_ns, accel, gyro))
 
 

@@ -11,11 +11,16 @@ from typing import Any
 import numpy as np
 
 from pdr_ros.errors import InputError
-from pdr_ros.io.bags.sensor_messages import SENSORS, Row, Sensor, set_stamp, stamp_ns
+from pdr_ros.health import Health
+from pdr_ros.io.bags.sensor_messages import GYRO_FLAG, NAN3, SENSORS, Row, set_stamp, stamp_ns
+from pdr_ros.io.bags.topic_choice import choose_topics
 from pdr_ros.io.options import ReadOptions
 from pdr_ros.numerics.table import Table
+from pdr_ros.parameters.sensors import ImuParameters
+from pdr_ros.pipeline.gate import LAGGING
 from pdr_ros.pipeline.playback import arrival_ns
 from pdr_ros.records import Recording
+from pdr_ros.sensors.pairing import Pairing
 
 MAGIC = {b'#ROSBAG V2.0': '.bag', b'\x89MCAP': '.mcap', b'SQLite format 3': '.db3'}
 CHUNK_ROWS = 20_000
@@ -121,7 +126,8 @@ def _read(path: Path, options: ReadOptions) -> Recording:
 
     with AnyReader([path], default_typestore=get_typestore(Stores.ROS2_HUMBLE)) as reader:
         types = {c.topic: c.msgtype for c in reader.connections if c.msgcount}
-        topics = {t: name for name, s in SENSORS.items() if (t := _topic(s, types, options))}
+        topics = choose_topics(types, options.topics)
+        split = GYRO_FLAG in topics.values()
         rows: dict[str, list[Row]] = {name: [] for name in SENSORS}
         chunks: dict[str, list[Any]] = {name: [] for name in SENSORS}
         leads_s: dict[str, list[float]] = {name: [] for name in SENSORS}
@@ -129,7 +135,10 @@ def _read(path: Path, options: ReadOptions) -> Recording:
         for connection, logged_ns, data in reader.messages(wanted):
             name, message = topics[connection.topic], reader.deserialize(data, connection.msgtype)
             t_ns = stamp_ns(message.header.stamp)  # type: ignore[attr-defined]
-            rows[name].append({'t_ns': t_ns, **SENSORS[name].read(message)})
+            absent = {}  # RealSense leaves the other half zero, and does not flag it
+            if split and name in ('imu', GYRO_FLAG):
+                name, absent = 'imu', {'gyro' if name == 'imu' else 'accel': NAN3}
+            rows[name].append({'t_ns': t_ns, **SENSORS[name].read(message), **absent})
             if len(leads_s[name]) < 100:
                 leads_s[name].append((t_ns - logged_ns) / 1e9)
             if len(rows[name]) == CHUNK_ROWS:
@@ -142,8 +151,19 @@ def _read(path: Path, options: ReadOptions) -> Recording:
     if not len(tables['imu']):
         raise InputError('its Imu topic has no messages')
     recording = Recording(**tables)
+    _pair_halves(recording)
     _drop_other_clocks(recording, leads_s)
     return recording
+
+
+def _pair_halves(recording: Recording) -> None:
+    """Give whole samples to all that read a recording, and not only to the estimator."""
+    imu, health = recording.imu, Health()
+    if (np.isnan(imu.accel).all(axis=1) & ~np.isnan(imu.gyro).all(axis=1)).any():
+        recording.imu = Pairing(ImuParameters().max_gap_s, health).process(imu, flush=True)
+        recording.warnings += health.warnings()
+        if not np.isfinite(recording.imu.accel).any():
+            raise InputError("it has no acceleration at the times of the gyro's samples")
 
 
 def _drop_other_clocks(recording: Recording, leads_s: dict[str, list[float]]) -> None:
@@ -157,28 +177,8 @@ def _drop_other_clocks(recording: Recording, leads_s: dict[str, list[float]]) ->
                 f"{name}: its stamps are {offset_s:+.1f} s from the IMU's, so it was left out; "
                 'put both on one clock'
             )
-
-
-def _topic(sensor: Sensor, types: dict[str, str], options: ReadOptions) -> str | None:
-    found = sorted(topic for topic, kind in types.items() if kind == sensor.message_type)
-    listing = ', '.join(f'{topic} ({kind})' for topic, kind in sorted(types.items())) or 'none'
-    if (given := options.topics.get(sensor.flag)) is not None:
-        named = [topic for topic in found if topic.strip('/') == given.strip('/')]
-        if given and not named:
-            raise InputError(f'has no {sensor.message_type} on {given}; its topics are {listing}')
-        found = named
-    elif sensor.flag == 'vel':  # a twist could be anything, such as a robot's commands
-        found = [
-            t for t in found if t.endswith('vel') and any(s in t for s in ('gps', 'gnss', 'fix'))
-        ]
-    else:
-        found = [topic for topic in found if not topic.endswith(('pdr/imu', 'pdr/fix'))]
-    found = [topic for topic in found if topic.endswith(sensor.topic)] or found
-    if len(found) > 1:
-        raise InputError(f'has {" and ".join(found)}; choose with --topic {sensor.flag}=NAME')
-    if not found and sensor.flag == 'imu':
-        raise InputError(f'has no Imu topic ({sensor.message_type}); its topics are {listing}')
-    return found[0] if found else None
+        elif name == 'fixes' and offset_s < -CLOCK_TOLERANCE_S:
+            recording.warnings.append(LAGGING.format(-offset_s))
 
 
 def _blank(store: Any, name: str) -> Any:

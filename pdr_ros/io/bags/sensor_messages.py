@@ -14,6 +14,8 @@ ABSENT = -1.0  # in a covariance's first element
 UNKNOWN, NO_FIX, FIX, GBAS_FIX = -2, -1, 0, 2
 APPROXIMATED, DIAGONAL_KNOWN = 1, 2
 LEAST_APPROXIMATED_M = 1.5  # on each level axis, and twice that in height
+GYRO_FLAG, GYRO_TOPIC = 'gyro', 'imu/gyro'  # for an IMU whose gyro has a topic of its own
+TWIST_WITH_COVARIANCE = 'geometry_msgs/msg/TwistWithCovarianceStamped'  # ublox's velocity
 NAN3 = (math.nan,) * 3
 
 
@@ -91,6 +93,11 @@ def _fill_fix(message: Any, row: Row) -> None:
         message.position_covariance[8] = row['v_acc'] ** 2 if row['v_acc'] > 0 else 0.0
 
 
+def _read_velocity(message: Any) -> Row:
+    twist = getattr(message.twist, 'twist', message.twist)  # with a covariance, or without
+    return {'velocity': xyz(twist.linear)[:2]}
+
+
 def _fill_velocity(message: Any, row: Row) -> None:
     message.twist.linear.x, message.twist.linear.y = row['velocity']
 
@@ -130,7 +137,7 @@ SENSORS = {
         'gps/vel',
         'geometry_msgs/msg/TwistStamped',
         Velocities,
-        lambda message: {'velocity': xyz(message.twist.linear)[:2]},
+        _read_velocity,
         _fill_velocity,
     ),
 }

@@ -1,0 +1,41 @@
+"""Topics as real drivers publish them, over real DDS."""
+
+import graphs  # first, to skip all of this where ROS is absent
+
+# isort: split
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import TwistWithCovarianceStamped
+from helpers import CORNER, estimate, walk
+from sensor_msgs.msg import Imu
+
+from pdr_ros.io.bags.rosbag import fill_sensor
+from pdr_ros.records import Recording
+
+
+def test_a_realsense_and_a_ublox():
+    imu = walk(CORNER, 'handheld', rate_hz=50).recording.imu
+    with graphs.LocalGraph() as graph:
+        odom = graph.listen_to_stream('odom')
+        reports = graph.listen('/diagnostics', DiagnosticArray)
+        graph.start_preset('handheld', {'node.reliable_sensors': True}, composed=True)
+        accel, gyro, velocity = publishers = [
+            graph.node.create_publisher(Imu, 'imu/data_raw', 4000),
+            graph.node.create_publisher(Imu, 'imu/gyro', 4000),
+            graph.node.create_publisher(TwistWithCovarianceStamped, 'gps/vel', 10),
+        ]
+        graph.wait(lambda: all(publisher.get_subscription_count() for publisher in publishers))
+        graph.pause(0.5)
+        for number, row in enumerate(imu.rows()):
+            for publisher, zero in ((gyro, 'accel'), (accel, 'gyro')):
+                message = Imu()
+                fill_sensor(message, 'imu', row | {zero: (0.0, 0.0, 0.0)})
+                publisher.publish(message)
+            if number % 50 == 0:
+                velocity.publish(TwistWithCovarianceStamped(header=message.header))
+                graph.pause(0.05)
+        offline = estimate(Recording(imu), 'handheld').odom
+        graph.wait(lambda: len(odom()) and odom().t_ns[-1] > offline.t_ns[-1] - 10**8)
+        assert np.linalg.norm(odom().position[-1] - offline.position[-1]) < 0.3
+        values = {value.key: value.value for value in reports[-1].status[0].values}
+        assert int(values['velocities received']) > 0
