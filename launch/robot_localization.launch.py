@@ -1,5 +1,6 @@
 """Runs pdr_ros on live sensors, and feeds it to robot_localization's ekf_node."""
 
+from ament_index_python import PackageNotFoundError, get_package_prefix
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch_ros.actions import Node
 
@@ -18,6 +19,12 @@ FILTER_OWNS_THE_TRANSFORM = {'output.publish_tf': False}
 
 
 def _nodes(context: LaunchContext) -> list[Node]:
+    try:
+        get_package_prefix('robot_localization')
+    except PackageNotFoundError:
+        raise RuntimeError(
+            'robot_localization is not installed: apt install ros-$ROS_DISTRO-robot-localization'
+        ) from None
     given = context.launch_configurations
     frames = frames_of(read_config(context)[1], given['namespace'])
     parameters = {
@@ -34,7 +41,8 @@ def _nodes(context: LaunchContext) -> list[Node]:
         parameters=[given['ekf_params_file'], parameters],
         output='screen',
     )
-    return [*graph_nodes(context, FILTER_OWNS_THE_TRANSFORM), ekf]
+    # The filter is first: should it fail to start, launch would leave those before it running.
+    return [ekf, *graph_nodes(context, FILTER_OWNS_THE_TRANSFORM)]
 
 
 def generate_launch_description() -> LaunchDescription:

@@ -69,14 +69,15 @@ def estimator_flags(command: Command) -> Command:
     @functools.wraps(command)
     def with_settings(preset: str | None, files: tuple[Path, ...], pairs: Any, **rest: Any) -> None:
         from pdr_ros.io.options import parse_pairs
-        from pdr_ros.parameters import load_config
-        from pdr_ros.parameters.files import preset_named_in
+        from pdr_ros.parameters import contradictions, load_config, preset_named_in
 
         with wrong_call():
             values = parse_pairs('--set', pairs)
             load_config(preset or 'foot', (), values)
         preset = preset or preset_named_in(files)
         load_config(preset or 'foot', files)
+        for warning in contradictions(preset, files):
+            complain(warning, 'warning')
         command(settings=Settings(preset, files, values), **rest)
 
     return with_settings

@@ -2,10 +2,16 @@
 
 from __future__ import annotations
 
+import sys
+from contextlib import suppress
+from pathlib import Path
+
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
 
-from pdr_ros.parameters import Config, definitions, is_ours, load_config
+from pdr_ros.errors import InputError
+from pdr_ros.nodes.arguments import parameter_files
+from pdr_ros.parameters import Config, contradictions, definitions, is_ours, load_config
 
 
 def configure(node: Node, default_preset: str) -> Config:
@@ -16,6 +22,10 @@ def configure(node: Node, default_preset: str) -> Config:
     given = {name: p.value for name, p in node.get_parameters_by_prefix('').items()}
     preset = str(given.get('preset') or default_preset)
     config = load_config(preset, values={k: v for k, v in given.items() if is_ours(k)})
+    for path in filter(Path.is_file, parameter_files(sys.argv)):
+        with suppress(InputError):  # rcl also takes a file with a section for each walker
+            for warning in contradictions(preset, [path]):
+                node.get_logger().warning(warning)
     values = {'preset': preset, **config.values()}
     descriptions = {name: definition.description for name, definition in definitions().items()}
     for name in values.keys() & given.keys():

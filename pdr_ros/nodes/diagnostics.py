@@ -26,10 +26,16 @@ class Diagnostics:
         self._logged_s: dict[str, float] = {}
         self._noted: dict[str, str] = {}
 
-    def send(self, stamp_ns: int, silent: dict[str, str], received: dict[str, int]) -> None:
+    def send(
+        self,
+        stamp_ns: int,
+        silent: dict[str, str],
+        received: dict[str, int],
+        mistakes: dict[str, str] | None = None,
+    ) -> None:
         """Publish once. `silent` explains each required topic that gives no data."""
         now_s = time.monotonic()
-        present, fatal = dict(silent), bool(silent)
+        present, fatal = silent | (mistakes or {}), bool(silent)
         for kind, finding in self._health.findings.items():
             if finding.count != self._counts.get(kind):
                 self._counts[kind], self._seen_s[kind] = finding.count, now_s
@@ -68,11 +74,17 @@ def explain_silence(node: Node, subscription: Any) -> str:
     if publishers:
         ours = f'{subscription.msg_type.__name__}, {_qos(subscription)}'
         return f'no data on {topic}; it is published by {", ".join(publishers)}; we want {ours}'
-    kind = f'/msg/{subscription.msg_type.__name__}'
+    return explain_absence(node, topic, (subscription.msg_type.__name__,))
+
+
+def explain_absence(node: Node, topic: str, wanted: tuple[str, ...]) -> str:
+    """Say that a topic has no publisher, and where a wanted type is to be had."""
     others = [
         name
         for name, kinds in node.get_topic_names_and_types()
-        if kinds[0].endswith(kind) and not name.endswith('pdr/imu') and node.count_publishers(name)
+        if kinds[0].split('/')[-1] in wanted
+        and not name.endswith(('pdr/imu', 'pdr/fix'))
+        and node.count_publishers(name)
     ]
     hint = f'; its type is published on {", ".join(others[:5])}' if others else ''
     return f'no data on {topic}, which has no publisher{hint}'

@@ -20,6 +20,7 @@ from pdr_ros.nodes.inbox import Inbox
 from pdr_ros.nodes.inputs import Inputs
 from pdr_ros.nodes.last_pose import KEEPERS, Heir, Keeper
 from pdr_ros.nodes.lifetime import run_node
+from pdr_ros.nodes.mistakes import MapCheck, TopicCheck
 from pdr_ros.nodes.outbox import Outbox
 from pdr_ros.nodes.pacing import Heartbeat
 from pdr_ros.nodes.placing import Placer
@@ -57,6 +58,9 @@ class Estimator:
         )
         self._heir = Heir(node, batched) if len(stages) == 1 and 'odom' in relay.outputs else None
         self._inputs = Inputs(node, config, names, health)
+        self._topic_check = TopicCheck(node, names)
+        self._map_check = MapCheck(config, relay.outputs)
+        self._ready_s = time.monotonic()
         self._clock = relay.settled.inputs[0]
         aside = (*OPTIONAL, 'steps', *(['phases'] if stages == ('odometry',) else []))
         self._steady = [name for name in inputs_of(stages) if name not in aside]
@@ -152,6 +156,7 @@ class Estimator:
             self._forget()
         self._outbox.send(results)
         self._placer.note(results)
+        self._map_check.note(results)
 
     def _report(self, now_s: float) -> None:
         silent = {
@@ -162,7 +167,10 @@ class Estimator:
         if self._clock in silent:  # the others follow from it
             silent = {self._clock: silent[self._clock]}
         self._rivals.check()
-        self._diagnostics.send(self._relay.settled.now_ns, silent, self._inputs.received)
+        mistakes = self._map_check.find(0.0 if self._flushed else now_s - self._flowing_since_s)
+        if now_s - self._ready_s > COMPLAIN_S:
+            mistakes |= self._topic_check.find()
+        self._diagnostics.send(self._relay.settled.now_ns, silent, self._inputs.received, mistakes)
         self._outbox.send_path()
 
     def _serve_reset(self, request: Any, response: Any) -> Any:
@@ -179,6 +187,7 @@ class Estimator:
     def _forget(self) -> None:
         self._outbox.clear_path()
         self._placer.forget()
+        self._map_check.forget()
 
 
 def _warm_up_audibly(node: Node, config: Config, stages: tuple[str, ...]) -> None:

@@ -2,20 +2,30 @@
 
 from __future__ import annotations
 
+import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from launch.actions import DeclareLaunchArgument, Shutdown
+from launch.actions import DeclareLaunchArgument, ExecuteProcess, Shutdown, TimerAction
+from launch.logging import get_logger
 from launch_ros.actions import Node
 
 from launch import LaunchContext
 from pdr_ros.io.bags.sensor_messages import SENSORS
-from pdr_ros.parameters import Config, load_config
-from pdr_ros.parameters.files import preset_named_in, read_parameter_file
+from pdr_ros.nodes.respawning import ATTEMPTS, DELAY_S, Lives
+from pdr_ros.parameters import (
+    Config,
+    contradictions,
+    load_config,
+    preset_named_in,
+    read_our_sections,
+)
 from pdr_ros.pipeline.graph import node_names
 
 TOPIC_ARGUMENTS = {
     'imu_topic': SENSORS['imu'].topic,
+    'gyro_topic': 'imu/gyro',
     'mag_topic': SENSORS['mag'].topic,
     'pressure_topic': SENSORS['baro'].topic,
     'fix_topic': SENSORS['fixes'].topic,
@@ -32,6 +42,7 @@ def graph_arguments() -> list[DeclareLaunchArgument]:
         ('composed', 'false', 'Run the whole graph in one node.'),
         ('publish_tf', '', 'Publish odom -> base_link; by default as the parameters say.'),
         ('publish_map_tf', '', 'Publish map -> odom; by default as the parameters say.'),
+        ('respawn', 'false', 'Start a node again when it dies.'),
         ('use_sim_time', 'false', 'Follow /clock. Results depend on header stamps alone.'),
     ]
     return [DeclareLaunchArgument(n, default_value=v, description=text) for n, v, text in arguments]
@@ -40,7 +51,9 @@ def graph_arguments() -> list[DeclareLaunchArgument]:
 def topic_arguments() -> list[DeclareLaunchArgument]:
     """Return the arguments that name the sensors' topics."""
     return [
-        DeclareLaunchArgument(name, default_value=topic, description=f'Where {topic} comes from.')
+        DeclareLaunchArgument(
+            name, default_value='', description=f'Where {topic} comes from, if not from there.'
+        )
         for name, topic in TOPIC_ARGUMENTS.items()
     ]
 
@@ -69,6 +82,8 @@ def graph_nodes(
     """Return the nodes that the arguments call for."""
     given, files = context.launch_configurations, _files(context)
     preset, config = read_config(context)
+    for warning in contradictions(preset, files):
+        get_logger('pdr_ros').warning(warning)
     config = config.updated(forced or {})
     usual = load_config(preset).values()
     changed = {name: value for name, value in config.values().items() if value != usual[name]}
@@ -76,9 +91,11 @@ def graph_nodes(
         'preset': preset,
         'use_sim_time': switch(context, 'use_sim_time'),
         **{name: list(v) if isinstance(v, tuple) else v for name, v in changed.items()},
-        **{k: v for f in files for k, v in read_parameter_file(f).items() if k.startswith('qos_')},
+        **{k: v for f in files for k, v in read_our_sections(f).items() if k.startswith('qos_')},
     }
-    remappings = [(topic, given[name]) for name, topic in TOPIC_ARGUMENTS.items()] if remap else []
+    remappings = [
+        (topic, given[name]) for name, topic in TOPIC_ARGUMENTS.items() if remap and given.get(name)
+    ]
     return [
         Node(
             package='pdr_ros',
@@ -87,6 +104,7 @@ def graph_nodes(
             parameters=[parameters],
             remappings=remappings,
             output='screen',
+            on_exit=_respawner(name) if switch(context, 'respawn') else None,
         )
         for name in node_names(config, composed=switch(context, 'composed'))
     ]
@@ -112,8 +130,34 @@ def replay_node(context: LaunchContext, listeners: int) -> Node:
         namespace=given['namespace'] or None,
         parameters=[{name: value for name, value in parameters.items() if value != ''}],
         output='screen',
-        on_exit=Shutdown(),
+        on_exit=_end_with_the_player,
     )
+
+
+def _end_with_the_player(event: Any, context: LaunchContext) -> list[Shutdown]:
+    if context.is_shutdown:
+        return []
+    if event.returncode:  # only an exception gives launch an exit status other than 0
+        raise RuntimeError(f'replay_node failed with status {event.returncode}')
+    return [Shutdown()]
+
+
+def _respawner(name: str) -> Callable[[Any, LaunchContext], list[TimerAction]]:
+    """Return a handler of a node's end. Launch's own `respawn` cannot tell why it ended."""
+    lives = Lives(time.monotonic())
+
+    def on_exit(event: Any, context: LaunchContext) -> list[TimerAction]:
+        if context.is_shutdown:
+            return []
+        if not lives.has_another(event.returncode, time.monotonic()):
+            get_logger('pdr_ros').error(f'{name} failed {ATTEMPTS} times in a row; it stays down')
+            return []
+        again = ExecuteProcess(
+            cmd=event.cmd, cwd=event.cwd, env=event.env, name=name, output='screen', on_exit=on_exit
+        )
+        return [TimerAction(period=DELAY_S, actions=[again])]
+
+    return on_exit
 
 
 def _files(context: LaunchContext) -> list[Path]:

@@ -24,7 +24,7 @@ from pdr_ros.records import SECOND_NS, Recording
 
 QUEUE = 10_000  # what a busy listener missed must still be there to be sent again
 SETTLE_S = 1.0  # for the nodes to find each other, once all have been seen
-DISCOVERY_S = 3.5  # or for all to be seen, where their number is not given
+DISCOVERY_S = 3.5  # DDS announces a process every 3 s; a listener may miss the first time
 LONGEST_PAUSE_NS = 2 * SECOND_NS
 CLOCK_PERIOD_NS = SECOND_NS // 100
 
@@ -91,6 +91,28 @@ def _pause(node: Node, seconds: float) -> None:
         rclpy.spin_once(node, timeout_sec=left_s)
 
 
+def _wait_for_listeners(node: Node, player: Player, pacer: Pacer, values: dict[str, Any]) -> None:
+    """Wait for our nodes, and then until whoever listens to them can have found the newest."""
+    newest_s = time.monotonic()
+    give_up_s = newest_s + values['patience_s']
+    imu = player.publishers['imu']
+    seen: set[tuple[str, str]] = set()
+    while True:
+        if new := set(node.get_node_names_and_namespaces()) - seen:
+            seen, newest_s = seen | new, time.monotonic()
+        if (
+            imu.get_subscription_count() >= max(node.count_subscribers(imu.topic_name), 1)
+            and pacer.count_nodes() >= values['wait_for_nodes']
+        ):
+            break
+        if time.monotonic() > give_up_s:
+            node.get_logger().warning('not every listener has come; playing anyway')
+            break
+        _pause(node, 0.1)
+    known_s = time.monotonic() - newest_s if values['wait_for_nodes'] else 0.0
+    _pause(node, max(DISCOVERY_S - known_s, SETTLE_S))
+
+
 def _work(node: Node) -> None:
     values = _declare(node)
     recording = _read(values)
@@ -98,17 +120,7 @@ def _work(node: Node) -> None:
         node.get_logger().warning(warning)
     pacer = Pacer(node, values['speed'])
     player = Player(node, recording, pacer, values['publish_clock'])
-    give_up_s = time.monotonic() + values['patience_s']
-    imu = player.publishers['imu']
-    while not (
-        imu.get_subscription_count() >= max(node.count_subscribers(imu.topic_name), 1)
-        and pacer.count_nodes() >= values['wait_for_nodes']
-    ):
-        if time.monotonic() > give_up_s:
-            node.get_logger().warning('not every listener has come; playing anyway')
-            break
-        _pause(node, 0.1)
-    _pause(node, SETTLE_S if values['wait_for_nodes'] else DISCOVERY_S)
+    _wait_for_listeners(node, player, pacer, values)
     pacer.count_nodes()
     node.get_logger().info(f'playing {values["bag"]}')
     for _ in range(values['passes']):

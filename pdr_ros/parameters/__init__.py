@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Iterable, Mapping
+from fnmatch import fnmatchcase
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -28,6 +29,7 @@ NEED_A_FOOT = {
     'step.length': _steps.FOOT_LENGTHS,
     'step.motion': ('network',),
 }
+NODES = ('pdr', 'gait', 'heading', 'step', 'odometry', 'inertial', 'fusion')
 ROS_OWN = ('use_sim_time', 'qos_overrides.', 'start_type_description_service')
 
 
@@ -111,7 +113,7 @@ def load_config(
     """Start from a preset, apply parameter files in order, and then single values."""
     config = Config()
     for path in [preset_path(preset), *map(Path, files)]:
-        found = read_parameter_file(path)
+        found = read_our_sections(path)
         try:
             config = config.updated({k: v for k, v in found.items() if is_ours(k)})
         except InputError as fault:
@@ -119,9 +121,40 @@ def load_config(
     return _check_fit(config.updated(values or {}))
 
 
+def read_our_sections(path: Path) -> dict[str, Any]:
+    """Return a file's values, without those of other nodes."""
+    return read_parameter_file(path, _is_foreign)
+
+
+def preset_named_in(files: Iterable[Path]) -> str:
+    """Return the last `preset` that these files give, if any does."""
+    names = [read_our_sections(path).get('preset') for path in files]
+    return next((str(name) for name in reversed(names) if name), '')
+
+
+def contradictions(preset: str, files: Iterable[Path]) -> list[str]:
+    """Return a warning for each file that was written for another preset."""
+    return [
+        f"{path} is for the preset '{named}', but its values are applied over '{preset}'"
+        for path in files
+        if (named := preset_named_in([path])) not in ('', preset)
+    ]
+
+
 def is_ours(name: str) -> bool:
     """Tell an estimator's parameter from `preset` and from those that every ROS node has."""
     return name != 'preset' and not name.startswith(ROS_OWN)
+
+
+def _is_foreign(address: str, values: Mapping[str, Any]) -> bool:
+    """Tell another node's section. Ours may have been renamed, so the values count too."""
+    pattern = address.split('/')[-1] or '*'
+    return (
+        not any(fnmatchcase(f'{name}_node', pattern) for name in NODES)
+        and not values.keys() & definitions().keys()
+        and values.get('preset') not in presets()
+        and any(is_ours(name) or name == 'preset' for name in values)
+    )
 
 
 def _check_fit(config: Config) -> Config:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -35,8 +36,14 @@ def preset_path(name: str) -> Path:
     return preset_folder() / f'{name}.yaml'
 
 
-def read_parameter_file(path: Path) -> dict[str, Any]:
-    """Return a file's values by dotted name, whichever nodes it addresses, if any."""
+def read_parameter_file(
+    path: Path, is_foreign: Callable[[str, dict[str, Any]], bool] | None = None
+) -> dict[str, Any]:
+    """Return a file's values by dotted name, whichever nodes it addresses, if any.
+
+    `is_foreign` tells by a section's address and values that it is to be left out. In a file with
+    nothing else, none is: that file is a mistake, which its values will show.
+    """
     try:
         tree = yaml.safe_load(_without_tabs(read_text(path, MAX_BYTES)))
     except (yaml.YAMLError, ValueError, RecursionError) as fault:
@@ -46,26 +53,25 @@ def read_parameter_file(path: Path) -> dict[str, Any]:
         raise InputError(f'{path}: {place}not valid YAML ({cause})') from None
     if not isinstance(tree, dict):
         raise InputError(f"{path}: not a parameter file; it needs lines like 'user.height_m: 1.8'")
-    values: dict[str, Any] = {}
+    sections: dict[str, list[tuple[str, Any]]] = {}
     for count, (keys, value) in enumerate(_leaves(tree, ())):
         if count > MAX_VALUES:
             raise InputError(f'{path}: more than {MAX_VALUES} values')
+        address = ''
         if ROOT_KEY in keys:
+            address = '/'.join(keys[: keys.index(ROOT_KEY)])
             keys = keys[keys.index(ROOT_KEY) + 1 :]
         elif 'ros_parameters' in keys:
             raise InputError(f"{path}: 'ros_parameters' is unknown; did you mean '{ROOT_KEY}'?")
-        name = '.'.join(keys)
+        sections.setdefault(address, []).append(('.'.join(keys), value))
+    ours = [s for at, s in sections.items() if not (is_foreign and is_foreign(at, dict(s)))]
+    values: dict[str, Any] = {}
+    for name, value in chain.from_iterable(ours or sections.values()):
         if name in values and values[name] != value:
             raise InputError(f'{path}: {name} has two values; give each walker a file of its own')
         if name:
             values[name] = value
     return values
-
-
-def preset_named_in(files: Iterable[Path]) -> str:
-    """Return the last `preset` that these files give, if any does."""
-    names = [read_parameter_file(path).get('preset') for path in files]
-    return next((str(name) for name in reversed(names) if name), '')
 
 
 def format_parameter_file(values: Mapping[str, Any], comment: str) -> str:

@@ -1,10 +1,15 @@
 """The launch files, run by the real launch. Where it is not installed, these tests are skipped."""
 
+import os
+import re
+import signal
+import sys
 import time
 
 import graphs
 import numpy as np
 import pytest
+from ament_index_python import get_packages_with_prefixes
 from graphs import LocalGraph
 from helpers import CORNER, MOUNTS, ROOT, estimate, walk
 
@@ -95,3 +100,63 @@ def test_replay_ends_by_itself(graph, launch_context):
     graph.wait(lambda: launch_context.is_shutdown)
     assert time.monotonic() - start_s < 200
     np.testing.assert_array_equal(steps().t_ns, estimate(corner('foot'), 'foot').steps.t_ns)
+
+
+def start_launch(graph, file, **arguments):
+    """Run a launch file in a process of its own, as `ros2 launch` does."""
+    program = (
+        'import sys\n'
+        'sys.path[:] = filter(None, sys.path)\n'  # the source folder has no messages
+        'import launch\n'
+        'service = launch.LaunchService()\n'
+        f'source = launch.AnyLaunchDescriptionSource({str(ROOT / "launch" / file)!r})\n'
+        f'arguments = {[(k, str(v)) for k, v in arguments.items()]!r}\n'
+        'file = launch.actions.IncludeLaunchDescription(source, launch_arguments=arguments)\n'
+        'service.include_launch_description(launch.LaunchDescription([file]))\n'
+        'sys.exit(service.run())\n'
+    )
+    return graph.run([sys.executable, '-u', '-c', program])
+
+
+def ended(graph, process):
+    graph.wait(lambda: process.poll() is not None)
+    return process.returncode, graph.log(process)
+
+
+def test_a_wrong_bag_fails_the_launch(graph, tmp_path):
+    arguments = {'preset': 'foot', 'params_file': ROOT / 'config/foot_hmm.yaml', 'composed': True}
+    process = start_launch(graph, 'replay.launch.py', bag=tmp_path / 'typo', **arguments)
+    status, log = ended(graph, process)
+    assert status == 1 and 'typo' in log and 'Traceback' not in log, log
+    assert "is for the preset 'foot_hmm'" in log
+
+
+def test_nothing_starts_without_robot_localization(graph):
+    if 'robot_localization' in get_packages_with_prefixes():
+        pytest.skip('robot_localization is installed')
+    status, log = ended(graph, start_launch(graph, 'robot_localization.launch.py'))
+    assert status == 1 and 'is not installed' in log and 'process started' not in log, log
+
+
+def test_a_waiting_listener_hears_a_fast_replay_from_its_start(graph, tmp_path):
+    write_recording(corner('foot'), tmp_path / 'bag', to='mcap')
+    odom = graph.listen_to_stream('odom')
+    process = start_launch(graph, 'replay.launch.py', bag=tmp_path / 'bag', speed=20)
+    status, log = ended(graph, process)
+    assert status == 0 and 'Traceback' not in log, log
+    assert odom().t_ns[0] == estimate(corner('foot'), 'foot').odom.t_ns[0]
+
+
+def test_a_killed_node_comes_back_as_it_was(graph):
+    arguments = {'namespace': 'anna', 'composed': True, 'gyro_topic': '/gyro'}
+    process = start_launch(graph, 'pdr.launch.py', respawn=True, **arguments)
+    graph.wait(lambda: 'ready' in graph.log(process))
+    os.kill(int(re.findall(r'started with pid \[(\d+)', graph.log(process))[0]), signal.SIGKILL)
+    graph.wait(lambda: '/gyro, which has no publisher' in graph.log(process).partition('died')[2])
+    assert '[anna.pdr_node]: ready' in graph.log(process).partition('died')[2]
+
+
+def test_a_node_with_bad_input_is_not_restarted_for_ever(graph):
+    graph.environment['RMW_IMPLEMENTATION'] = 'misspelt'
+    _, log = ended(graph, start_launch(graph, 'pdr.launch.py', respawn=True, composed=True))
+    assert log.count('process started') == 3 and 'stays down' in log, log

@@ -1,13 +1,16 @@
 """Parameter definitions and files."""
 
 import pytest
-from helpers import ROOT
+from click.testing import CliRunner
+from helpers import CORNER, MOUNTS, ROOT, walk
 
+from pdr_ros.cli.main import pdr
 from pdr_ros.errors import InputError
 from pdr_ros.gait.stage import DETECTORS
 from pdr_ros.heading.stage import DIRECTIONS, FILTERS
-from pdr_ros.parameters import definitions, load_config, presets
-from pdr_ros.parameters.files import preset_named_in, preset_path, read_parameter_file
+from pdr_ros.io import write_recording
+from pdr_ros.parameters import contradictions, definitions, load_config, preset_named_in, presets
+from pdr_ros.parameters.files import preset_path, read_parameter_file
 from pdr_ros.parameters.reference import reference
 from pdr_ros.steps.stage import CLASSIFIERS, LENGTHS
 
@@ -71,6 +74,8 @@ def test_a_file_as_people_save_it(tmp_path, content):
         ('fusion.datum: [1, 2]', 'list of 3'),
         ('fusion.datum: [100, 2, 3]', 'latitude'),
         ('/**:\n  ros_parameters:\n    a: 1', "did you mean 'ros__parameters'"),
+        ('ekf_node: {ros__parameters: {frequency: 30}}', "no parameter 'frequency'"),
+        (NESTED + 'step_node: {ros__parameters: {height_m: 2}}', 'did you mean'),
         ('a: [1', 'not valid YAML'),
         ('- 1', 'not a parameter file'),
         ('a: &a {b: *a}', 'no parameter'),
@@ -80,6 +85,35 @@ def test_a_mistake_is_named_with_its_cure(tmp_path, text, hint):
     (tmp_path / 'me.yaml').write_text(text)
     with pytest.raises(InputError, match=f'me.yaml: .*{hint}'):
         load_config('foot', [tmp_path / 'me.yaml'])
+
+
+@pytest.mark.parametrize('ours', ['/**', '/anna/*', 'pdr_node', 'renamed'])
+def test_sections_of_other_nodes_are_left_out(tmp_path, ours):
+    (path := tmp_path / 'stack.yaml').write_text(
+        NESTED.replace('/**', ours)
+        + 'ekf_node: {ros__parameters: {frequency: 30, use_sim_time: false}}\n'
+        + 'anna: {camera: {ros__parameters: {frequency: 15, preset: dense}}}\n'
+        + '/**/replay_node: {ros__parameters: {speed: 2}}\n'
+    )
+    assert load_config('waist', [path]) == load_config('waist', values={'user.height_m': 1.9})
+    assert preset_named_in([path]) == ''
+
+
+def test_a_file_for_another_preset_is_named(tmp_path):
+    (tmp_path / 'me.yaml').write_text(NESTED)
+    files = [preset_path('head'), preset_path('waist'), tmp_path / 'me.yaml']
+    (warning,) = contradictions('waist', files)
+    assert "head.yaml is for the preset 'head'" in warning
+
+
+def test_pdr_run_warns_of_another_preset_and_runs(tmp_path):
+    write_recording(
+        walk(CORNER, MOUNTS['handheld'], rate_hz=100).recording, tmp_path / 'bag', to='mcap'
+    )
+    flags = ['--preset', 'handheld', '--config', preset_path('waist'), '--out', tmp_path / 'out']
+    result = CliRunner().invoke(pdr, ['run', str(tmp_path / 'bag'), *map(str, flags)])
+    assert result.exit_code == 0, result.output
+    assert "is for the preset 'waist'" in result.output
 
 
 def test_parts_that_do_not_fit_are_refused():

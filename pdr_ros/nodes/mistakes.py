@@ -1,0 +1,86 @@
+"""Finds mistakes of set-up that leave a node running, but without something that was asked for."""
+
+from __future__ import annotations
+
+import sys
+from typing import Any
+
+from rclpy.node import Node
+from rclpy.qos import ReliabilityPolicy
+
+from pdr_ros.io.bags.sensor_messages import SENSORS
+from pdr_ros.nodes.arguments import remapped
+from pdr_ros.nodes.diagnostics import explain_absence
+from pdr_ros.parameters import Config
+
+# By the stream that they feed. Silence on a required topic is explained elsewhere.
+OPTIONAL_TOPICS = {
+    'imu': ('imu/gyro', ('Imu',)),
+    'mag': (SENSORS['mag'].topic, ('MagneticField',)),
+    'baro': (SENSORS['baro'].topic, ('FluidPressure',)),
+    'fixes': (SENSORS['fixes'].topic, ('NavSatFix',)),
+    'velocities': (SENSORS['velocities'].topic, ('TwistStamped', 'TwistWithCovarianceStamped')),
+}
+PLACE_S = 5.0  # of odometry, within which a receiver that has a fix has placed the walker
+
+
+class TopicCheck:
+    """Watches each optional sensor's topic until a publisher that fits has been seen."""
+
+    def __init__(self, node: Node, streams: list[str]) -> None:
+        self._node = node
+        self._open: dict[str, tuple[tuple[str, ...], bool]] = {}
+        for usual, kinds in (OPTIONAL_TOPICS[name] for name in streams if name in OPTIONAL_TOPICS):
+            topic = node.resolve_topic_name(usual)
+            moved = topic != node.resolve_topic_name(usual, only_expand=True)
+            self._open[topic] = kinds, moved or usual in remapped(sys.argv)
+
+    def find(self) -> dict[str, str]:
+        """Return what is wrong at present, by topic."""
+        found = {}
+        for topic, (kinds, given) in list(self._open.items()):
+            publishers = self._node.get_publishers_info_by_topic(topic)
+            fitting = [p for p in publishers if p.topic_type.split('/')[-1] in kinds]
+            if any(self._can_hear(topic, publisher) for publisher in fitting):
+                del self._open[topic]
+            elif fitting:
+                found[topic] = f'no data on {topic}; it is best effort, and we want reliable'
+            elif publishers:
+                theirs, ours = publishers[0].topic_type, ' or '.join(kinds)
+                found[topic] = f'no data on {topic}; its type is {theirs}, and we want {ours}'
+            elif given:
+                found[topic] = explain_absence(self._node, topic, kinds)
+        return found
+
+    def _can_hear(self, topic: str, publisher: Any) -> bool:
+        return publisher.qos_profile.reliability != ReliabilityPolicy.BEST_EFFORT or not any(
+            ours.topic_name == topic and ours.qos_profile.reliability == ReliabilityPolicy.RELIABLE
+            for ours in self._node.subscriptions
+        )
+
+
+class MapCheck:
+    """Says why `map` -> `odom` is missing, where it was asked for."""
+
+    def __init__(self, config: Config, outputs: tuple[str, ...]) -> None:
+        self._fused = config.fusion.method != 'none'
+        self._ours = (
+            config.output.publish_map_tf and ('global_odom' if self._fused else 'odom') in outputs
+        )
+        self._placed = False
+
+    def note(self, results: dict[str, Any]) -> None:
+        """Take note of what was published."""
+        self._placed = self._placed or bool(len(results.get('global_odom', ())))
+
+    def forget(self) -> None:
+        """Start afresh, after a reset."""
+        self._placed = False
+
+    def find(self, flowing_s: float) -> dict[str, str]:
+        """Return what is wrong, when data has been coming for so long."""
+        if not self._ours or self._placed or (self._fused and flowing_s < PLACE_S):
+            return {}
+        cause = 'there is no position yet; it needs a GNSS fix or an initialpose'
+        cause = cause if self._fused else "fusion.method is 'none'"
+        return {'map': f'publish_map_tf gives no transform: {cause}'}
