@@ -78,7 +78,7 @@ def test_live_sensors(graph, tmp_path):
     steps = graph.listen_to_stream('steps', 'anna')
     graph.wait(lambda: graph.count_ready('anna') == 5)
     stages = ('gait', 'heading', 'step', 'odometry', 'fusion')
-    assert {f'/anna/{stage}_node' for stage in stages} <= node_names(graph)
+    graph.wait(lambda: {f'/anna/{stage}_node' for stage in stages} <= node_names(graph))
     graphs.finish(
         graph,
         graphs.play(
@@ -109,7 +109,8 @@ def start_launch(graph, file, **arguments):
         'sys.path[:] = filter(None, sys.path)\n'  # the source folder has no messages
         'import launch\n'
         'service = launch.LaunchService()\n'
-        f'source = launch.AnyLaunchDescriptionSource({str(ROOT / "launch" / file)!r})\n'
+        'from launch.launch_description_sources import AnyLaunchDescriptionSource\n'
+        f'source = AnyLaunchDescriptionSource({str(ROOT / "launch" / file)!r})\n'
         f'arguments = {[(k, str(v)) for k, v in arguments.items()]!r}\n'
         'file = launch.actions.IncludeLaunchDescription(source, launch_arguments=arguments)\n'
         'service.include_launch_description(launch.LaunchDescription([file]))\n'
