@@ -157,7 +157,8 @@ def test_a_killed_node_comes_back_as_it_was(graph):
     assert '[anna.pdr_node]: ready' in graph.log(process).partition('died')[2]
 
 
-def test_a_node_with_bad_input_is_not_restarted_for_ever(graph):
-    graph.environment['RMW_IMPLEMENTATION'] = 'misspelt'
-    _, log = ended(graph, start_launch(graph, 'pdr.launch.py', respawn=True, composed=True))
+def test_a_node_with_bad_input_is_not_restarted_for_ever(graph, tmp_path):
+    (tmp_path / 'me.yaml').write_text('qos_overrides./imu/data_raw.subscription.reliability: typo')
+    arguments = {'params_file': tmp_path / 'me.yaml', 'composed': True}
+    _, log = ended(graph, start_launch(graph, 'pdr.launch.py', respawn=True, **arguments))
     assert log.count('process started') == 3 and 'stays down' in log, log
