@@ -12,7 +12,7 @@ from launch.logging import get_logger
 from launch_ros.actions import Node
 
 from launch import LaunchContext
-from pdr_ros.io.bags.sensor_messages import SENSORS
+from pdr_ros.io.bags.sensor_messages import GYRO_TOPIC, SENSORS
 from pdr_ros.nodes.respawning import ATTEMPTS, DELAY_S, Lives
 from pdr_ros.parameters import (
     Config,
@@ -25,7 +25,7 @@ from pdr_ros.pipeline.graph import node_names
 
 TOPIC_ARGUMENTS = {
     'imu_topic': SENSORS['imu'].topic,
-    'gyro_topic': 'imu/gyro',
+    'gyro_topic': GYRO_TOPIC,
     'mag_topic': SENSORS['mag'].topic,
     'pressure_topic': SENSORS['baro'].topic,
     'fix_topic': SENSORS['fixes'].topic,

@@ -8,14 +8,14 @@ from typing import Any
 from rclpy.node import Node
 from rclpy.qos import ReliabilityPolicy
 
-from pdr_ros.io.bags.sensor_messages import SENSORS
+from pdr_ros.io.bags.sensor_messages import GYRO_TOPIC, SENSORS
 from pdr_ros.nodes.arguments import remapped
 from pdr_ros.nodes.diagnostics import explain_absence
 from pdr_ros.parameters import Config
 
 # By the stream that they feed. Silence on a required topic is explained elsewhere.
 OPTIONAL_TOPICS = {
-    'imu': ('imu/gyro', ('Imu',)),
+    'imu': (GYRO_TOPIC, ('Imu',)),
     'mag': (SENSORS['mag'].topic, ('MagneticField',)),
     'baro': (SENSORS['baro'].topic, ('FluidPressure',)),
     'fixes': (SENSORS['fixes'].topic, ('NavSatFix',)),
