@@ -17,6 +17,7 @@ TICK_HZ = 100  # every stage sees the IMU at this rate, whatever the sensor's ow
 TICK_S = 1 / TICK_HZ
 TICK_NS = SECOND_NS // TICK_HZ
 NEVER_NS = -(2**62)  # earlier than any stamp, yet safe to subtract from one
+SHOWN_PARTICLES = 200
 
 
 class Phase(IntEnum):
@@ -124,6 +125,45 @@ class Placements(Table):
     yaw: Array = column()
     position_variance: Array = column()
     yaw_variance: Array = column()
+
+
+@dataclass(eq=False)
+class Positions(Table):
+    """Positions in `map`, from any source; NaN is unknown. `h_acc` is the RMS radial error."""
+
+    position: Array = column(3)
+    h_acc: Array = column()
+    v_acc: Array = column()
+    yaw: Array = column()
+    yaw_acc: Array = column()
+
+
+@dataclass(frozen=True, eq=False)
+class FloorPlan:
+    """As an OccupancyGrid: int8 cells of 0 to 100 or -1, whose first lies at x, y, yaw `origin`."""
+
+    cells: Array
+    resolution_m: float
+    origin: tuple[float, float, float] = (0.0, 0.0, 0.0)
+
+
+@dataclass(eq=False)
+class Plans(Table):
+    """Each `FloorPlan` replaces the last, from its stamp on."""
+
+    plan: Array = column(dtype=object)
+
+    @classmethod
+    def of(cls, plan: FloorPlan, t_ns: int = 0) -> Plans:
+        """Return one row."""
+        return cls.from_rows([{'t_ns': t_ns, 'plan': plan}])
+
+
+@dataclass(eq=False)
+class Particles(Table):
+    """Some of the particles, as x, y and yaw in `map`."""
+
+    poses: Array = column(SHOWN_PARTICLES, 3)
 
 
 @dataclass(eq=False)
@@ -236,6 +276,8 @@ class Recording:
     fixes: Fixes = field(default_factory=Fixes.zeros)
     velocities: Velocities = field(default_factory=Velocities.zeros)
     warnings: list[str] = field(default_factory=list)
+    positions: Positions = field(default_factory=Positions.zeros)
+    plans: Plans = field(default_factory=Plans.zeros)
 
     def streams(self) -> dict[str, Table]:
         """Return the sensors by name."""
@@ -249,6 +291,9 @@ EMPTY: dict[str, Any] = {  # each stream, by the name under which it is passed
     'fixes': Fixes.zeros(),
     'velocities': Velocities.zeros(),
     'placements': Placements.zeros(),
+    'positions': Positions.zeros(),
+    'plans': Plans.zeros(),
+    'particles': Particles.zeros(),
     'phases': Phases.zeros(),
     'headings': Headings.zeros(),
     'norths': Norths.zeros(),

@@ -25,14 +25,21 @@ class Move:
     yaw_variance: float  # gained in this time
     height_m: float
     steps: Steps
+    path: Array  # from the last event to this one
 
 
 class Sighting(NamedTuple):
-    """A fix in `map`, with its variance on each axis and the odometry's shift since its stamp."""
+    """A fix or a position in `map`, its variance on each axis, and the odometry's shift since.
+
+    `lasting` and `fresh` are the shares of that variance that persist, and that do not.
+    """
 
     position: complex
     variance: float
     since: complex
+    lasting: float = 0.0
+    fresh: float = 1.0
+    indoor: bool = False
 
 
 class Link(NamedTuple):
@@ -92,6 +99,11 @@ class Estimator(ABC):
     def position(self) -> complex:
         """Where the walker is in `map`."""
         return complex(*self.x[POSITION])
+
+    def update_turn(self, yaw_offset: float, variance: float) -> None:
+        """Use a measured turn from `odom` to `map`."""
+        if variance < self.yaw_variance:
+            self.aim(yaw_offset, variance)
 
     def recall_north(self, yaw_offset: float, variance: float, walked_m: float) -> None:  # noqa: B027
         """Use the turn from `odom` to `map` that a compass has kept to over this distance."""

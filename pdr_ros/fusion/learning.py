@@ -17,7 +17,7 @@ from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import Config
 from pdr_ros.records import Mode
 
-GAIN, DRIFT, ERROR, STATES = slice(2, 4), 4, slice(5, 7), 7
+GAIN, DRIFT, ERROR, INDOOR_ERROR, STATES = slice(2, 4), 4, slice(5, 7), slice(7, 9), 9
 AIMED_VARIANCE = math.radians(17.0) ** 2
 BROKEN_COMPASS = math.radians(45.0)  # a larger error is unlikely to go away
 SLOWEST_M_S = 0.5
@@ -28,21 +28,22 @@ I2 = np.eye(2)
 
 
 class LearningEstimator(Estimator):
-    """States: position, gain, yaw drift, and the receiver's error as a share of its claim."""
+    """States: position, gain, yaw drift, and the lasting errors of fixes and of positions."""
 
     def __init__(self, config: Config) -> None:
         self._p, self._drift = config.learning, config.drift
         self._scale_sigma = max(config.drift.scale, LEAST_SCALE)
+        self._indoor_memory_s = config.positions.memory_s
         self._aimed = False
         self._mistrust = 1.0
         self.x = np.zeros(STATES)
         self._drift_variance = math.radians(STEADY_SHARE * config.drift.yaw_rate_deg_s) ** 2
-        self.covariance = np.diag([1.0, 1.0, 0.5, 0.5, self._drift_variance, 1.0, 1.0])
+        self.covariance = np.diag([1.0, 1.0, 0.5, 0.5, self._drift_variance, *[1.0] * 4])
 
     def place(self, position: complex, variance: float) -> None:
         """Forget the position, and take this one."""
         self._forget(POSITION, pair(position), variance * I2)
-        self._forget(ERROR, np.zeros(2), I2)
+        self._forget(slice(ERROR.start, STATES), np.zeros(4), np.eye(4))
         self._mistrust = 1.0
 
     def aim(self, yaw_offset: float | None, variance: float) -> None:
@@ -62,7 +63,10 @@ class LearningEstimator(Estimator):
         turn = cmath.exp(1j * self.x[DRIFT] * turning_s)
         drift_kept = math.exp(-turning_s / p.drift_memory_s)
         error_kept = math.exp(-dt / p.error_memory_s)
-        transition = np.diag([1.0, 1.0, 0.0, 0.0, drift_kept, error_kept, error_kept])
+        indoor_kept = math.exp(-dt / self._indoor_memory_s)
+        transition = np.diag(
+            [1.0, 1.0, 0.0, 0.0, drift_kept, *[error_kept] * 2, *[indoor_kept] * 2]
+        )
         transition[POSITION, GAIN] = product_matrix(move.shift)
         transition[GAIN, GAIN] = product_matrix(turn)
         x = transition @ self.x
@@ -79,6 +83,7 @@ class LearningEstimator(Estimator):
         noise[GAIN, GAIN] = _polar(gain, scale_walk, yaw_walk)
         noise[DRIFT, DRIFT] = self._drift_variance * (1 - drift_kept**2)
         noise[ERROR, ERROR] = (1 - error_kept**2) * I2
+        noise[INDOOR_ERROR, INDOOR_ERROR] = (1 - indoor_kept**2) * I2
         self._predict(x, transition, noise)
 
     def surprise(self, fix: Sighting) -> float:
@@ -89,8 +94,12 @@ class LearningEstimator(Estimator):
     def update(self, fix: Sighting, mode: Mode) -> None:
         """Use a fix. Fixes that keep straying from the steps, as indoors, count for less."""
         misfit, rows, noise = self._model(fix)
-        self._mistrust += 0.1 * (self._distance(misfit, rows, noise) / 2 - self._mistrust)
-        self._observe(misfit, rows, noise * max(self._mistrust, 1.0))
+        surprise = self._distance(misfit, rows, noise)
+        if fix.indoor:  # their scatter is known, but not their tails
+            self._observe(misfit, rows, noise * max((4 + surprise) / 6, 1.0))
+        else:
+            self._mistrust += 0.1 * (surprise / 2 - self._mistrust)
+            self._observe(misfit, rows, noise * max(self._mistrust, 1.0))
         self._recall_scale()
 
     def update_velocity(self, measured: complex, in_odom: complex) -> None:
@@ -102,6 +111,17 @@ class LearningEstimator(Estimator):
         misfit = pair(measured) - rows @ self.x
         if self._distance(misfit, rows, noise) < 3.0**2:
             self._observe(misfit, rows, noise)
+
+    def update_turn(self, yaw_offset: float, variance: float) -> None:
+        """Use a measured turn from `odom` to `map`."""
+        if not self._aimed:
+            self.aim(yaw_offset, variance)
+            return
+        rows = np.zeros((1, STATES))
+        rows[0, GAIN] = pair(1j / self.gain.conjugate())
+        misfit = math.remainder(yaw_offset - cmath.phase(self.gain), math.tau)
+        noise = variance + max(misfit**2 / 9 - variance - self.yaw_variance, 0.0)
+        self._observe(np.array([misfit]), rows, np.array([[noise]]))
 
     def recall_north(self, yaw_offset: float, variance: float, walked_m: float) -> None:
         """Use the compass's north. Its errors come and go, so one that was learned must fade."""
@@ -146,8 +166,8 @@ class LearningEstimator(Estimator):
     def _model(self, fix: Sighting) -> tuple[Array, Array, Array]:
         rows = np.zeros((2, STATES))
         rows[:, POSITION], rows[:, GAIN] = I2, -product_matrix(fix.since)
-        rows[:, ERROR] = self._p.lasting_error * math.sqrt(fix.variance) * I2
-        return pair(fix.position) - rows @ self.x, rows, self._p.fresh_error**2 * fix.variance * I2
+        rows[:, INDOOR_ERROR if fix.indoor else ERROR] = math.sqrt(fix.lasting * fix.variance) * I2
+        return pair(fix.position) - rows @ self.x, rows, fix.fresh * fix.variance * I2
 
     def _recall_scale(self) -> None:
         """Once the direction is known, add what was known of the scale all along."""

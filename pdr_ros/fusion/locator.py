@@ -13,11 +13,13 @@ from pdr_ros.fusion.estimator import Estimator, Move, Sighting
 from pdr_ros.fusion.gnss.geodesy import Plane, declination
 from pdr_ros.fusion.gnss.optimism import Optimism
 from pdr_ros.fusion.gnss.screening import Modes, StuckDetector, why_unusable
+from pdr_ros.fusion.indoor.matcher import Matcher
+from pdr_ros.fusion.indoor.screening import Screen
 from pdr_ros.fusion.learning import LearningEstimator
 from pdr_ros.fusion.published.six_state import SixStateEstimator
 from pdr_ros.health import Health
 from pdr_ros.parameters import Config
-from pdr_ros.records import NEVER_NS, SECOND_NS, Mode, Reference
+from pdr_ros.records import NEVER_NS, SECOND_NS, FloorPlan, Mode, Reference
 
 ESTIMATORS: dict[str, Callable[[Config], Estimator]] = {
     'learning': LearningEstimator,
@@ -27,7 +29,10 @@ CONFIRMING_NS = 5 * SECOND_NS
 LEAST_NORTH_VARIANCE, MOST_NORTH_VARIANCE = math.radians(5.0) ** 2, math.radians(13.0) ** 2
 ALTITUDE_WALK_M = 0.1  # after one metre walked: hills that the odometry does not see
 UNKNOWN_STATUS = 'the status is "unknown" (-2), so the driver must set status.status'
+FACING_VARIANCE = math.radians(5.0) ** 2  # between a source's yaw and the walking direction
+HEIGHTS = 10  # that are averaged
 Row = dict[str, Any]
+Pose = tuple[complex, float]
 
 
 class Locator:
@@ -42,6 +47,10 @@ class Locator:
         self.placed_height = 0.0
         self.modes, self.refusal = Modes(self._p), ''
         self._stuck, self._started_ns = StuckDetector(), NEVER_NS
+        self.matcher, self.screen = Matcher(config, health), Screen(config.positions)
+        self._by_gnss = False  # whether `map` is only where the first fixes were
+        self._moved = True  # whether the estimate was set anew since the particles started
+        self._fix_ns, self._heights = NEVER_NS, 0
         self._optimism = Optimism(health)
         self._reference, self._yaw_variance = Reference.RELATIVE, 0.0
         self._north: float | None = None  # the turn from `odom` to `map`, by the compass
@@ -52,7 +61,12 @@ class Locator:
         """Follow the odometry to an event, at which it has got to `walked`."""
         if self.arbiter:
             self.arbiter.advance(move)
-            if self.plane and self._north is not None and self._reference != Reference.RELATIVE:
+            self.matcher.advance(move, self.arbiter.estimator)
+            if (
+                (self.plane or self._compass_variance)
+                and self._north is not None
+                and self._reference != Reference.RELATIVE
+            ):
                 self.arbiter.estimator.recall_north(
                     self._north, self._north_variance(), abs(move.shift)
                 )
@@ -63,8 +77,9 @@ class Locator:
         """Take what the odometry's yaw refers to. Finding north turns it; losing north does not."""
         found = self._reference == Reference.RELATIVE and reference != Reference.RELATIVE
         self._reference, self._yaw_variance = reference, yaw_variance
-        if found and self.arbiter:
+        if found and self.arbiter and self._config.map.north_known:
             self._aim(self.arbiter.estimator, t_ns)
+            self._match(told=False)
 
     def note_north(self, revision: float) -> None:
         """Take the turn from the odometry's north to the compass's best."""
@@ -87,12 +102,15 @@ class Locator:
             self._health.report('fixes status', f'fixes: refused {{count}}; {UNKNOWN_STATUS}')
         if not self.refusal and self.origin is not None and not self.plane:
             self.refusal = 'no datum: the walker was placed on a map that has none'
+        if not (self.refusal or self._config.map.north_known):
+            self.refusal = 'no datum: with map.north_known false, fixes cannot be put on the map'
         if self.refusal:
             return
+        self._by_gnss = not self._p.has_datum
         self.plane = self.plane or Plane(fix['lat'], fix['lon'], 0.0)
-        seen = Sighting(
-            self.plane.project(fix['lat'], fix['lon']), accuracy_m**2 / 2, walked - then
-        )
+        shares = self._config.learning.lasting_error**2, self._config.learning.fresh_error**2
+        place = self.plane.project(fix['lat'], fix['lon'])
+        seen = Sighting(place, accuracy_m**2 / 2, walked - then, *shares)
         if not self.arbiter:
             self.arbiter = self._start(seen.position, UNPLACED_VARIANCE, fix['t_ns'])
         self.refusal = self._stuck.why_stuck(fix['t_ns'], seen.position, then)
@@ -100,17 +118,49 @@ class Locator:
             estimator = self.arbiter.estimator
             miss_m = abs(seen.position + estimator.gain * seen.since - estimator.position)
             self._optimism.learn(claimed_m, miss_m, estimator.surprise(seen))
-        self.refusal = self.refusal or self.arbiter.judge(fix['t_ns'], seen)
+        self.refusal = self.refusal or self._judge(fix['t_ns'], seen)
         if self.refusal:
             self._started_ns = fix['t_ns']
             return
         self.modes.use_fix(fix['t_ns'], accuracy_m)
+        self._fix_ns = fix['t_ns']
         if not self._stuck.repeated:  # else it confirms that the walker stands, but tells no more
-            self.arbiter.estimator.update(seen, self.modes.mode)
+            self._update(seen, self.modes.mode)
         self._take_altitude(
             fix['alt'] - height_m, fix['v_acc'] if fix['v_acc'] > 0 else 2 * accuracy_m
         )
         self._confirm(fix['t_ns'], walked)
+
+    def take_position(self, row: Row, then: Pose, walked: complex, height_m: float) -> None:
+        """Use a position or refuse it. The odometry had the pose `then` at its stamp."""
+        t_ns, (x, y, z) = row['t_ns'], row['position']
+        if not abs(x) + abs(y) < 1e9:
+            self._health.report('position', 'position: ignored {count} that were not finite')
+            return
+        if self._by_gnss:
+            self._leave_gnss()
+        seen = self.screen.sighting(t_ns, complex(x, y), row['h_acc'], then[0], walked)
+        if self.origin is None:
+            self.origin = 0j
+        self.arbiter = self.arbiter or self._start(seen.position, UNPLACED_VARIANCE, t_ns)
+        self.refusal = self._judge(t_ns, seen)
+        if self.refusal:
+            return
+        if t_ns - self._fix_ns > self._p.timeout_s * SECOND_NS:
+            self.modes.use_fix(t_ns, math.inf)
+        if 0 < row['yaw_acc'] < 1 and math.isfinite(row['yaw']):
+            turn = row['yaw'] - then[1], row['yaw_acc'] ** 2 + FACING_VARIANCE
+            self.arbiter.estimator.update_turn(*turn)
+            self.matcher.observe_turn(*turn)
+        self._update(seen, Mode.FUSED)
+        if 0 < row['v_acc'] < 1e3 and abs(z) < 1e6:
+            self._take_height(z - height_m, row['v_acc'])
+
+    def take_plan(self, plan: FloorPlan) -> None:
+        """Replace the floor plan."""
+        self.matcher.take_plan(plan)
+        if self.arbiter and self.matcher.cloud is None:
+            self._match(told=True)
 
     def take_velocity(self, measured: complex, in_odom: complex) -> None:
         """Use a velocity, if the fixes that come with it are being used."""
@@ -129,6 +179,8 @@ class Locator:
         if not (np.abs(numbers) < 1e9).all():
             self._health.report('placement', 'initialpose: ignored {count} that were not finite')
             return
+        if self._by_gnss and self.matcher.has_plan:
+            self._leave_gnss()
         if self.origin is None:
             self.origin = 0j
         position, variance = self.origin + complex(x, y), max(placement['position_variance'], 0.01)
@@ -138,14 +190,15 @@ class Locator:
         self.arbiter.estimator.aim(
             placement['yaw'] - odom_yaw, max(placement['yaw_variance'], 1e-4)
         )
+        self._match(told=True)
         self.placed_height, self._compass_variance = z - height_m, 0.0
         if self._p.has_datum:
             self.base_altitude, self.altitude_variance = self._p.datum[2] + self.placed_height, 0.01
 
     def status(self, t_ns: int) -> Row:
         """Return a row of `Statuses`."""
-        gain = self.arbiter.estimator.gain if self.arbiter else 1.0
-        aimed = not self.arbiter or self.arbiter.estimator.yaw_variance < 0.25
+        best = self.matcher.summary or (self.arbiter.estimator if self.arbiter else None)
+        gain, aimed = best.gain if best else 1.0, not best or best.yaw_variance < 0.25
         return {
             't_ns': t_ns,
             'fix_age_s': self.modes.age_s(t_ns),
@@ -155,6 +208,48 @@ class Locator:
             'yaw_offset': math.atan2(gain.imag, gain.real),
         }
 
+    def _judge(self, t_ns: int, seen: Sighting) -> str:
+        assert self.arbiter
+        before = self.arbiter.estimator
+        refusal = self.arbiter.judge(t_ns, seen)
+        self._moved |= self.arbiter.estimator is not before
+        return refusal
+
+    def _update(self, seen: Sighting, mode: Mode) -> None:
+        assert self.arbiter
+        self.arbiter.estimator.update(seen, mode)
+        if self._moved:
+            self._match(told=True)
+        else:
+            self.matcher.observe(seen, self.arbiter.estimator)
+
+    def _match(self, told: bool) -> None:
+        """Start the particles, if the estimate is in the plan's frame."""
+        assert self.arbiter
+        self._moved = False
+        if not self._by_gnss:
+            self.matcher.start(self.arbiter.estimator, told)
+        elif self.matcher.has_plan:
+            text = 'map: without fusion.datum, fixes do not say where on the plan the walker is'
+            self._health.report('plan without datum', text)
+
+    def _leave_gnss(self) -> None:
+        """A map of the user's own outranks the one that began at the first fixes."""
+        text = 'fusion: left GNSS for the map of the positions; set fusion.datum to use both'
+        self._health.report('left gnss', text)
+        self.plane, self.origin, self._by_gnss, self._moved = None, 0j, False, True
+        self.base_altitude, self.altitude_variance = math.nan, math.inf
+        if self.arbiter:
+            self.arbiter.dismiss_challenger()
+            self.arbiter.estimator.place(0j, UNPLACED_VARIANCE**2)
+
+    def _take_height(self, lift_m: float, sigma_m: float) -> None:
+        if self._p.has_datum:
+            self._take_altitude(self._p.datum[2] + lift_m, sigma_m)
+        else:
+            self._heights = min(self._heights + 1, HEIGHTS)
+            self.placed_height += (lift_m - self.placed_height) / self._heights
+
     def _start(self, position: complex, variance: float, t_ns: int) -> Arbiter:
         estimator = ESTIMATORS[self._p.method](self._config)
         estimator.keeps_trail, self._started_ns = self._smooth, t_ns
@@ -163,8 +258,9 @@ class Locator:
         return Arbiter(estimator, self._p, self._health)
 
     def _aim(self, estimator: Estimator, t_ns: int) -> None:
-        angle = {Reference.TRUE: 0.0}.get(self._reference)
-        if self._reference == Reference.MAGNETIC and self.plane:
+        north_known = self._config.map.north_known
+        angle = 0.0 if north_known and self._reference != Reference.RELATIVE else None
+        if angle is not None and self._reference == Reference.MAGNETIC and self.plane:
             angle = declination(*self.plane.origin[:2], t_ns)
             if angle is None:
                 angle = 0.0

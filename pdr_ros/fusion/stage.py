@@ -1,4 +1,4 @@
-"""The fusion stage: odometry and GNSS in; the global track and a status out."""
+"""The fusion stage: odometry, fixes, positions and plans in; the global track and a status out."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from pdr_ros.fusion.anchors import Anchors, hang
 from pdr_ros.fusion.estimator import POSITION, Move
+from pdr_ros.fusion.indoor.smoother import Moment, smooth_cloud
 from pdr_ros.fusion.locator import Locator
 from pdr_ros.fusion.smoother import between_anchors, smooth_anchors
 from pdr_ros.health import Health
@@ -23,7 +24,10 @@ from pdr_ros.records import (
     GlobalTrack,
     Headings,
     Norths,
+    Particles,
     Placements,
+    Plans,
+    Positions,
     Reference,
     Statuses,
     Steps,
@@ -33,6 +37,7 @@ from pdr_ros.records import (
 
 HISTORY_NS = 15 * SECOND_NS  # of odometry, for fixes that come late
 VELOCITY_NS = 2 * SECOND_NS  # over which the odometry's is taken, so that a foot's is steady
+MEASURED = ('fixes', 'velocities', 'placements', 'positions', 'plans')
 FASTEST_M_S = 30.0
 
 
@@ -52,7 +57,11 @@ class FusionStage:
             last_ns=NEVER_NS, due_ns=NEVER_NS, at=0j, walked=0j, variance=0.0, unseen=0.0
         )
         self._history_ns, self._history = np.zeros(0, np.int64), np.zeros(0, complex)
-        self._waiting: dict[str, Any] = {n: EMPTY[n] for n in ('fixes', 'velocities', 'placements')}
+        self._waiting: dict[str, Any] = {name: EMPTY[name] for name in MEASURED}
+        self._yaws = np.zeros(0)
+        self._moments: dict[int, Moment] = {}
+        self._shown: list[dict[str, Any]] = []
+        self._show_ns = NEVER_NS
         self._headings, self._steps = Headings.zeros(), Steps.zeros()
         self._norths = Norths.zeros()
         self._last: tuple[int, complex, float, float] | None = None
@@ -69,21 +78,22 @@ class FusionStage:
         velocities: Velocities,
         placements: Placements,
         norths: Norths,
+        positions: Positions,
+        plans: Plans,
         *,
         flush: bool = False,
-    ) -> tuple[GlobalTrack, Statuses]:
+    ) -> tuple[GlobalTrack, Statuses, Particles]:
         """Return a global row for each of the odometry's, once there is a global position."""
         self._headings += headings
         self._steps += steps
         self._norths += norths
-        for name, rows in (
-            ('fixes', fixes),
-            ('velocities', velocities),
-            ('placements', placements),
-        ):
-            self._waiting[name] += rows
+        positions = self._locator.screen.thinned(positions) if len(positions) else positions
+        for name, rows in zip(MEASURED, (fixes, velocities, placements, positions, plans)):
+            if len(rows):  # several sources of positions are late by different times
+                held = self._waiting[name] + rows
+                self._waiting[name] = held[np.argsort(held.t_ns, kind='stable')]
         walked, unseen, is_event = _follow(self._path, odom.t_ns, odom.position, odom.covariance)
-        self._remember(odom.t_ns, walked)
+        self._remember(odom.t_ns, walked, odom.yaw)
         for rows in self._waiting.values():
             if len(rows):
                 due = odom.t_ns.searchsorted(rows.t_ns)
@@ -93,15 +103,23 @@ class FusionStage:
             for row in is_event.nonzero()[0].tolist()
         ]
         track = self._smoothed(odom, walked, flush) if self._smooth else self._hung(odom, walked)
-        return track, Statuses.from_rows(statuses) if statuses else EMPTY['statuses']
+        shown, self._shown = (
+            Particles.from_rows(self._shown) if self._shown else EMPTY['particles'],
+            [],
+        )
+        return track, Statuses.from_rows(statuses) if statuses else EMPTY['statuses'], shown
 
-    def _remember(self, t_ns: Array, walked: Array) -> None:
+    def _remember(self, t_ns: Array, walked: Array, yaw: Array) -> None:
         stale = self._history_ns.searchsorted(t_ns[0] - HISTORY_NS) if len(t_ns) else 0
         self._history_ns = np.concatenate((self._history_ns[stale:], t_ns))
         self._history = np.concatenate((self._history[stale:], walked))
+        self._yaws = np.concatenate((self._yaws[stale:], yaw))
+
+    def _row_at(self, t_ns: int) -> int:
+        return max(int(self._history_ns.searchsorted(t_ns, 'right')) - 1, 0)
 
     def _walked_at(self, t_ns: int) -> complex:
-        return complex(self._history[max(int(self._history_ns.searchsorted(t_ns, 'right')) - 1, 0)])
+        return complex(self._history[self._row_at(t_ns)])
 
     def _take(self, name: str, t_ns: int) -> list[dict[str, Any]]:
         rows = self._waiting[name]
@@ -123,6 +141,7 @@ class FusionStage:
                 yaw_variance=max(yaw_variance - last_variance, 0.0),
                 height_m=height_m,
                 steps=self._steps[:taken],
+                path=self._history[self._row_at(last_ns) : self._row_at(t_ns) + 1],
             )
             locator.advance(move, t_ns, walked)
         self._last, self._steps = (t_ns, walked, unseen, yaw_variance), self._steps[taken:]
@@ -132,13 +151,24 @@ class FusionStage:
         self._headings = self._headings.since(t_ns)
         if len(self._headings):
             locator.note_heading(Reference(self._headings.reference[0]), yaw_variance, t_ns)
+        for new in self._take('plans', t_ns):
+            locator.take_plan(new['plan'])
         for fix in self._take('fixes', t_ns):
             locator.take_fix(fix, self._walked_at(fix['t_ns']), walked, height_m)
         for seen in self._take('velocities', t_ns):
             shift = self._walked_at(seen['t_ns']) - self._walked_at(seen['t_ns'] - VELOCITY_NS)
             locator.take_velocity(complex(*seen['velocity']), shift * SECOND_NS / VELOCITY_NS)
+        for seen in self._take('positions', t_ns):
+            then = self._walked_at(seen['t_ns']), float(self._yaws[self._row_at(seen['t_ns'])])
+            locator.take_position(seen, then, walked, height_m)
         for placement in self._take('placements', t_ns):
             locator.take_placement(placement, yaw, height_m)
+        moment = locator.matcher.conclude()
+        if moment and self._smooth:
+            self._moments[len(self._anchors)] = moment
+        if moment and t_ns >= self._show_ns:
+            self._show_ns = t_ns + SECOND_NS // 2
+            self._shown.append({'t_ns': t_ns, 'poses': locator.matcher.shown(yaw)})
         self._drop_anchor(t_ns, walked)
         return locator.status(t_ns)
 
@@ -163,6 +193,9 @@ class FusionStage:
             'lift_variance': locator.altitude_variance if above_datum else 0.0,
             'base_altitude': locator.base_altitude,
         }
+        if best := locator.matcher.summary:
+            anchor |= {'position': best.place, 'gain': best.gain, 'covariance': best.covariance}
+            anchor['yaw_variance'] = best.yaw_variance
         self._anchors.append(anchor)
 
     def _hung(self, odom: Track, walked: Array) -> GlobalTrack:
@@ -182,6 +215,7 @@ class FusionStage:
         odom = Track.join([track for track, _ in self._held])
         walked = np.concatenate([path for _, path in self._held])
         anchors = smooth_anchors(Anchors.from_rows(self._anchors), locator.arbiter.estimator)
+        smooth_cloud(anchors, self._moments)
         self._held, own = [], between_anchors(anchors, odom.t_ns)
         start = complex(own.position[0] + own.gain[0] * (walked[0] - own.walked[0]))
         from_start = not self._has_datum and locator.plane is not None

@@ -14,6 +14,7 @@ from pdr_ros.parameters import foot_gait as _foot
 from pdr_ros.parameters import fusion as _fusion
 from pdr_ros.parameters import gait as _gait
 from pdr_ros.parameters import heading as _heading
+from pdr_ros.parameters import indoor as _indoor
 from pdr_ros.parameters import odometry as _odometry
 from pdr_ros.parameters import sensors as _sensors
 from pdr_ros.parameters import steps as _steps
@@ -71,6 +72,8 @@ class Config:
     fusion: _fusion.FusionParameters = _fusion.FusionParameters()
     learning: _fusion.LearningParameters = _fusion.LearningParameters()
     six_state: _fusion.SixStateParameters = _fusion.SixStateParameters()
+    positions: _indoor.PositionParameters = _indoor.PositionParameters()
+    map: _indoor.MapParameters = _indoor.MapParameters()
     node: _odometry.NodeParameters = _odometry.NodeParameters()
     output: _odometry.OutputParameters = _odometry.OutputParameters()
 

@@ -11,12 +11,13 @@ import numpy as np
 from pdr_ros.health import Health
 from pdr_ros.numerics.table import Table
 from pdr_ros.pipeline.graph import OPTIONAL
-from pdr_ros.records import NEVER_NS, SECOND_NS
+from pdr_ros.records import NEVER_NS, SECOND_NS, Plans
 
 MOST_HELD = 5000
-EARLY_NS = {'mag': 1.5e9, 'baro': 1.5e9, 'fixes': 2.5e9, 'velocities': 2.5e9}
-LATE_NS = {'mag': 1.5e9, 'baro': 3e9, 'fixes': 10e9, 'velocities': 10e9}
+EARLY_NS = {'mag': 1.5e9, 'baro': 1.5e9, 'fixes': 2.5e9, 'velocities': 2.5e9, 'positions': 2.5e9}
+LATE_NS = {'mag': 1.5e9, 'baro': 3e9, 'fixes': 10e9, 'velocities': 10e9, 'positions': 10.5e9}
 SILENT_S = {'mag': 3, 'baro': 5}
+UNORDERED = ('positions',)  # several sources share these, each late by its own time
 PARKED_NS = 3 * SECOND_NS
 STRAY_NS = 20 * SECOND_NS  # no stage runs this far ahead of another
 LAGGING_NS, LAGGING_FIXES = 1.5e9, 5  # so many in a row that are so late are no hiccup
@@ -35,6 +36,7 @@ class Gate:
     def __init__(self, name: str, empty: Table, health: Health, *, replaying: bool) -> None:
         self._early_ns = STRAY_NS if replaying else int(EARLY_NS.get(name, STRAY_NS))
         self._name, self._empty, self._health = name, empty, health
+        self._slack_ns = int(LATE_NS[name]) if name in UNORDERED else 0
         self._waiting = self._parked = empty
         self._released_ns = self._now_ns = self._parked_at_ns = NEVER_NS
         self._heard = False
@@ -44,7 +46,7 @@ class Gate:
         """Take rows as they arrived."""
         if not len(rows):
             return
-        old = rows.t_ns <= self._released_ns
+        old = rows.t_ns <= self._released_ns - self._slack_ns
         if old.any():  # late, or the start of a pass that the clock has yet to begin
             if not len(self._parked):
                 self._parked_at_ns = self._now_ns
@@ -85,6 +87,8 @@ class Gate:
         t_ns = self._waiting.t_ns
         if len(t_ns) < 2 or (t_ns[1:] > t_ns[:-1]).all():
             return self._waiting
+        if self._slack_ns:
+            return self._waiting[np.argsort(t_ns, kind='stable')]
         return self._waiting[np.unique(t_ns, return_index=True)[1]]
 
     def _drop_off_clock(self, rows: Table, before_ns: int, first_ns: int) -> Table:
@@ -114,3 +118,26 @@ class Gate:
             silent = self._now_ns - self._released_ns > limit_s * SECOND_NS
             text = f'{self._name}: stopped at {self._released_ns / 1e9:.1f} s; going on without it'
             self._health.report(f'{self._name} stopped', text, silent)
+
+
+class PlanGate:
+    """A plan holds until the next, however old its stamp, and through every restart."""
+
+    def __init__(self) -> None:
+        self._waiting = self._in_force = Plans.zeros()
+
+    def push(self, rows: Plans) -> None:
+        """Take plans as they arrived."""
+        self._waiting += rows
+
+    def release(self, first_ns: int, now_ns: int) -> Plans:
+        """Return those that the clock has reached."""
+        if not len(self._waiting) or not (due := self._waiting.t_ns <= now_ns).any():
+            return self._in_force[:0]
+        rows, self._waiting = self._waiting[due], self._waiting[~due]
+        self._in_force = Plans.of(rows.plan[-1], NEVER_NS + 1)
+        return rows
+
+    def restart(self, after_ns: int = NEVER_NS) -> None:
+        """Begin a new pass with the plan in force."""
+        self._waiting, self._in_force = self._in_force + self._waiting, Plans.zeros()

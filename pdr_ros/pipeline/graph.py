@@ -23,15 +23,25 @@ WIRING = {
     'step': Wiring(('imu', 'phases', 'headings', 'baro'), ('steps',)),
     'odometry': Wiring(('headings', 'steps', 'baro', 'phases'), ('odom',)),
     'fusion': Wiring(
-        ('odom', 'headings', 'steps', 'fixes', 'velocities', 'placements', 'norths'),
-        ('global_odom', 'statuses'),
+        (
+            'odom',
+            'headings',
+            'steps',
+            'fixes',
+            'velocities',
+            'placements',
+            'norths',
+            'positions',
+            'plans',
+        ),
+        ('global_odom', 'statuses', 'particles'),
     ),
     'now': Wiring(('imu', 'odom', 'steps', 'foot_states'), ('odom_now',)),
     'global_now': Wiring(('odom_now', 'global_odom'), ('global_odom_now',)),
 }
 NOW = {'inertial': 'now', 'odometry': 'now', 'fusion': 'global_now'}  # each runs in that one's node
 GRAPHS = {'inertial': ('gait', 'inertial'), 'steps': ('gait', 'heading', 'step', 'odometry')}
-OPTIONAL = ('mag', 'baro', 'fixes', 'velocities', 'placements', 'norths')
+OPTIONAL = ('mag', 'baro', 'fixes', 'velocities', 'placements', 'norths', 'positions', 'plans')
 
 
 def stages_of(config: Config) -> tuple[str, ...]:

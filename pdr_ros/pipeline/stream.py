@@ -18,7 +18,7 @@ from pdr_ros.odometry.now.stage import NowStage
 from pdr_ros.odometry.resumption import RESUMED, Resumption
 from pdr_ros.odometry.step_stage import OdometryStage
 from pdr_ros.parameters import Config
-from pdr_ros.pipeline.gate import Gate
+from pdr_ros.pipeline.gate import Gate, PlanGate
 from pdr_ros.pipeline.graph import NOW, WIRING, inputs_of, outputs_of, stages_of, with_now
 from pdr_ros.pipeline.latency import delay_s
 from pdr_ros.records import EMPTY, NEVER_NS, Track
@@ -65,8 +65,10 @@ class Pipeline:
         self.inputs, self.outputs = inputs_of(self.stages), outputs_of(self.stages)
         self.health = Health()
         replaying = config.node.reliable_sensors and self.inputs[0] != 'imu'
-        self._gates = {
-            name: Gate(name, EMPTY[name], self.health, replaying=replaying)
+        self._gates: dict[str, Any] = {
+            name: PlanGate()
+            if name == 'plans'
+            else Gate(name, EMPTY[name], self.health, replaying=replaying)
             for name in self.inputs[1:]
         }
         self._arrived_ns, self.has_track = NEVER_NS, False

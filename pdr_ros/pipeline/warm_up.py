@@ -31,8 +31,10 @@ def warm_up(config: Config, stages: tuple[str, ...]) -> None:
     fixes.lat[:], fixes.lon[:], fixes.h_acc[:], fixes.v_acc[:] = 45.0, 9.0, 3.0, 3.0
     for rows in made_up.values():
         rows.t_ns = t_ns
-    for sparse in ('fixes', 'velocities', 'steps'):
+    for sparse in ('fixes', 'velocities', 'steps', 'positions'):
         made_up[sparse] = made_up[sparse][tick % 50 == 0]
+    made_up['positions'].h_acc[:] = 3.0
+    made_up['plans'] = records.Plans.of(records.FloorPlan(np.zeros((2, 2), np.int8), 1.0))
     del made_up['placements']
     eager = config.updated({'hmm.learning_s': 6.0, 'imu.nominal_rate_hz': 0.0})
     Relay(eager, stages).push(flush=True, **made_up)

@@ -1,0 +1,50 @@
+"""Parameters of positions and floor plans."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from pdr_ros.parameters.definition import parameter
+
+
+@dataclass(frozen=True)
+class PositionParameters:
+    """Positions in `map`. A coarse source, such as Wi-Fi, is wrong in one way for long."""
+
+    unknown_accuracy_m: float = parameter(
+        3.0, 'Of a position that states none, until its scatter is known.', (0.01, 1000.0)
+    )
+    lasting_from_m: float = parameter(2.0, 'A source this inaccurate is half coarse.', (0.01, 1e3))
+    lasting_error: float = parameter(
+        1.1, "What persists of a coarse source's error, over its stated one.", (0.0, 10.0)
+    )
+    fresh_error: float = parameter(1.2, 'What is new with each position.', (0.01, 10.0))
+    memory_s: float = parameter(8.0, 'How long the first persists.', (0.1, 3600.0))
+
+
+@dataclass(frozen=True)
+class MapParameters:
+    """The floor plan and its particle filter. A cost is the logarithm of a loss of weight."""
+
+    file: str = parameter('', "A plan in map_server's format; `--map` and `map:=` set this.")
+    north_known: bool = parameter(
+        True, "The map's y axis points north. If false, its turn is found from the walk."
+    )
+    particles: int = parameter(3000, 'Their number.', (100, 1_000_000))
+    entry_cost: float = parameter(2.0, 'Of entering a wall.', (0.0, 20.0))
+    wall_cost: float = parameter(0.5, 'Of each metre within one.', (0.0, 20.0))
+    usual_cost: float = parameter(
+        0.3, 'A plan that keeps costing more for each metre is left out.', (0.0, 100.0)
+    )
+    spread: float = parameter(0.7, 'Of the first scale and yaw, over their σ.', (0.1, 10.0))
+    wander: float = parameter(1.0, 'Position noise, in units of `drift.position_m`.', (0.0, 100.0))
+    least_wander_m: float = parameter(
+        0.05, "And for the plan's own errors, after a metre.", (0.0, 2.0)
+    )
+    yaw_walk: float = parameter(
+        5.0, 'Yaw noise over one metre, in seconds of `drift.yaw_rate_deg_s`.', (0.0, 1000.0)
+    )
+    least_yaw_walk_deg: float = parameter(0.15, 'And for any sensor.', (0.0, 10.0))
+    scale_walk: float = parameter(
+        0.08, 'Scale noise over one metre, over `drift.scale`.', (0.0, 10.0)
+    )
