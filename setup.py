@@ -24,6 +24,7 @@ setup(
         'matplotlib>=3.5',
         'numba>=0.55',
         'numpy>=1.21',
+        'pillow>=9.0',
         'pygeomag>=1.1',
         'pymap3d>=2.7',
         'pyyaml>=5.4',

@@ -12,7 +12,7 @@ from pdr_ros.health import Health
 from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import load_config
 from pdr_ros.pipeline.playback import time_blocks
-from pdr_ros.records import SECOND_NS, Recording
+from pdr_ros.records import SECOND_NS, Plans, Recording
 from pdr_ros.sensors.field import is_earthly
 from pdr_ros.sensors.intake import ImuIntake
 from pdr_ros.sensors.monitor import sample_rate_hz
@@ -41,10 +41,27 @@ def inspect_recording(recording: Recording) -> dict[str, Any]:
         sensors['mag'] |= _disturbance(field, health)
     if len(recording.fixes):
         sensors['fixes']['median_accuracy_m'] = _median(recording.fixes.h_acc)
+    if len(recording.positions):
+        sensors['positions']['median_accuracy_m'] = _median(recording.positions.h_acc)
+    if len(recording.plans):
+        sensors['plans'] = _first_plan(recording.plans)
     return {
         'sensors': sensors,
         'preset': preset,
         'warnings': recording.warnings + health.warnings(),
+    }
+
+
+def _first_plan(plans: Plans) -> dict[str, Any]:
+    plan = plans.plan[0]
+    return {
+        'samples': len(plans),
+        'width_cells': plan.cells.shape[1],
+        'height_cells': plan.cells.shape[0],
+        'resolution_m': plan.resolution_m,
+        'origin': [round(float(value), 6) for value in plan.origin],
+        'free_percent': round(100 * float(np.mean(plan.cells == 0))),
+        'unknown_percent': round(100 * float(np.mean(plan.cells < 0))),
     }
 
 

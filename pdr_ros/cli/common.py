@@ -31,12 +31,26 @@ class Settings:
     values: dict[str, str]
 
     def resolve(self, recording: Recording) -> tuple[str, Config]:
-        """Return the preset for this recording, and its configuration."""
+        """Return the preset for this recording, and its configuration.
+
+        The plan that `map.file` names takes the place of the recording's own.
+        """
         from pdr_ros.analysis.mount import recognise_mount
+        from pdr_ros.io import read_plan
         from pdr_ros.parameters import load_config
+        from pdr_ros.records import Plans
 
         preset = self.preset or recognise_mount(recording.imu)
-        return preset, load_config(preset, self.files, self.values)
+        config = load_config(preset, self.files, self.values)
+        if config.map.file:
+            recording.plans = Plans.of(read_plan(config.map.file), int(recording.imu.t_ns.min()))
+        return preset, config
+
+    def for_any_preset(self) -> Config:
+        """Return the configuration, for what is needed before a recording is read."""
+        from pdr_ros.parameters import load_config
+
+        return load_config(self.preset or 'foot', self.files, self.values)
 
 
 def reading_flags(command: Command) -> Command:
@@ -68,6 +82,7 @@ def estimator_flags(command: Command) -> Command:
     @click.option('--set', 'pairs', multiple=True, metavar='KEY=VALUE', help='One parameter.')
     @functools.wraps(command)
     def with_settings(preset: str | None, files: tuple[Path, ...], pairs: Any, **rest: Any) -> None:
+        from pdr_ros.io import read_plan
         from pdr_ros.io.options import parse_pairs
         from pdr_ros.parameters import contradictions, load_config, preset_named_in
 
@@ -78,7 +93,13 @@ def estimator_flags(command: Command) -> Command:
         load_config(preset or 'foot', files)
         for warning in contradictions(preset, files):
             complain(warning, 'warning')
-        command(settings=Settings(preset, files, values), **rest)
+        if (plan := rest.pop('plan', None)) is not None:
+            values['map.file'] = str(plan)
+        settings = Settings(preset, files, values)
+        config = settings.for_any_preset()
+        if config.map.file:
+            read_plan(config.map.file)  # a bad one is told once, and not for each recording
+        command(settings=settings, **rest)
 
     return with_settings
 

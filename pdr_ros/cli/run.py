@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -53,6 +53,9 @@ class Outcome:
 @click.command()
 @click.argument('recordings', nargs=-1, required=True, type=PATH, metavar='RECORDING...')
 @click.option('--out', required=True, type=PATH, help='Results go to OUT/<name>/.')
+@click.option(
+    '--map', 'plan', type=PATH, metavar='FILE.yaml', help="A plan in map_server's format."
+)
 @click.option('--smooth', is_flag=True, help='Add a backward pass over the whole recording.')
 @click.option('--now', is_flag=True, help='Also write track_now.csv: the pose as known at once.')
 @click.option('--report', is_flag=True, help='Also write report.html.')
@@ -71,7 +74,9 @@ def run(
 ) -> None:
     """Estimate the track and the steps of each recording."""
     from pdr_ros.io.recordings import recording_name
+    from pdr_ros.pipeline.graph import frames_of
 
+    options = replace(options, map_frame=frames_of(settings.for_any_preset(), '/')[0])
     work = []
     first_of: dict[str, Path] = {}
     for path in dict.fromkeys(recordings):

@@ -1,7 +1,16 @@
 """Recordings and results on disk."""
 
+from pdr_ros.io.maps import read_plan, write_plan
 from pdr_ros.io.options import ReadOptions
 from pdr_ros.io.recordings import read_recording, read_truth, write_recording
 from pdr_ros.io.results import write_result
 
-__all__ = ['ReadOptions', 'read_recording', 'read_truth', 'write_recording', 'write_result']
+__all__ = [
+    'ReadOptions',
+    'read_plan',
+    'read_recording',
+    'read_truth',
+    'write_plan',
+    'write_recording',
+    'write_result',
+]

@@ -6,6 +6,8 @@ MAX_UNPACKED_BYTES = 4 << 30
 MAX_MEMBERS = 10_000
 MAX_RATIO = 200  # unpacked to packed size; sensor logs reach about 10
 RATIO_FREE_BYTES = 64 << 20  # below this size any ratio will do
+MAX_PLAN_CELLS = 8_192**2
+MAX_PLAN_YAML_BYTES = 1 << 16
 
 
 def unpacked_limit(packed_bytes: int) -> int:

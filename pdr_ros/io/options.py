@@ -16,6 +16,7 @@ class ReadOptions:
     units: Mapping[str, str] = field(default_factory=dict)
     rate_hz: float | None = None
     topics: Mapping[str, str] = field(default_factory=dict)
+    map_frame: str = 'map'  # a bag's positions and plans must be in it
 
 
 def parse_pairs(flag: str, pairs: Iterable[str]) -> dict[str, str]:

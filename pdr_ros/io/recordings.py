@@ -10,15 +10,18 @@ import numpy as np
 from pdr_ros.errors import InputError, suggestion
 from pdr_ros.io.archive import unpacked
 from pdr_ros.io.atomic import staged
+from pdr_ros.io.bags.map_messages import IN_MAP
 from pdr_ros.io.bags.rosbag import find_bag, read_bag, write_bag
 from pdr_ros.io.bags.sensor_messages import GYRO_FLAG, SENSORS
+from pdr_ros.io.folder_plans import plan_files, read_plans, write_plans
 from pdr_ros.io.options import ReadOptions
 from pdr_ros.io.tables import plain, units
 from pdr_ros.io.tables.columns import ROLES
 from pdr_ros.io.tables.csv_writer import named, write_csv
 from pdr_ros.io.tables.delimited import open_sheet
 from pdr_ros.io.tables.folder import read_tables
-from pdr_ros.records import Recording, Truth, to_ns
+from pdr_ros.pipeline.playback import split_passes
+from pdr_ros.records import Positions, Recording, Truth, to_ns
 
 ZIP_MAGIC, OLD_SPREADSHEET_MAGIC = b'PK\x03\x04', b'\xd0\xcf\x11\xe0'
 
@@ -37,6 +40,7 @@ def read_recording(path: str | Path, options: ReadOptions | None = None) -> Reco
             f'mag: dropped {(~known).sum()} samples that were NaN or infinite'
         )
         recording.mag = recording.mag[known]
+    _order_positions(recording)
     _check_overlap(recording)
     return recording
 
@@ -62,9 +66,11 @@ def write_recording(
     folder = Path(folder)
     bag_name = folder.resolve().name
     parts = (*plain.FILES, *(f'{name}.gz' for name in plain.FILES), 'truth.csv', 'metadata.yaml')
-    with staged(folder, foreign=parts) as scratch:
+    with staged(folder, foreign=(*parts, *plan_files(folder))) as scratch:
         if to == 'csv':
             plain.write_plain(recording, scratch)
+            if len(recording.plans):
+                write_plans(recording.plans, scratch, int(recording.imu.t_ns.min()))
         else:
             write_bag(recording, scratch / bag_name)
             for path in list((scratch / bag_name).iterdir()):
@@ -82,7 +88,7 @@ def recording_name(path: Path) -> str:
 
 def check_options(options: ReadOptions) -> None:
     """Raise InputError at a flag that could never apply."""
-    flags = [*(sensor.flag for sensor in SENSORS.values()), GYRO_FLAG]
+    flags = [*(sensor.flag for sensor in (SENSORS | IN_MAP).values()), GYRO_FLAG]
     keys = ('--column', options.columns, ROLES), ('--unit', options.units, units.USUAL)
     for flag, given, known in (*keys, ('--topic', options.topics, flags)):
         for key in given:
@@ -108,8 +114,21 @@ def _read(path: Path, options: ReadOptions) -> Recording:
         if magic == ZIP_MAGIC:
             with unpacked(path) as folder:
                 return _read(folder, options)
-    bag = find_bag(path)
-    return read_bag(bag, options) if bag else read_tables(path, options)
+    if bag := find_bag(path):
+        return read_bag(bag, options)
+    recording = read_tables(path, options)
+    if path.is_dir():
+        recording.plans = read_plans(path, int(recording.imu.t_ns.min()), recording.warnings)
+    return recording
+
+
+def _order_positions(recording: Recording) -> None:
+    """Sort them within each pass, as each of several sources has a delay of its own."""
+    if len(recording.positions):
+        passes = [part['positions'] for part in split_passes(recording)]
+        recording.positions = Positions.join(
+            [rows[np.argsort(rows.t_ns, kind='stable')] for rows in passes]
+        )
 
 
 def _check_overlap(recording: Recording) -> None:

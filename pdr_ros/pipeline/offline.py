@@ -30,6 +30,9 @@ from pdr_ros.records import (
 
 BLOCK_SAMPLES = 20_000
 KEPT = ('phases', 'headings', 'steps', 'odom', 'global_odom', 'statuses', 'odom_now')
+PLAN_NOT_READ = (
+    'map.file is not used, as run() reads no files; set recording.plans = Plans.of(read_plan(file))'
+)
 
 
 @dataclass
@@ -103,6 +106,8 @@ def run(
             parts[name].append(results[name])
     joined = {name: EMPTY[name].join(parts.pop(name)) for name in KEPT}
     warnings = recording.warnings + pipeline.warnings
+    if config.map.file and not len(recording.plans):
+        warnings.append(PLAN_NOT_READ)
     for finding in pipeline.health.findings.values():
         if finding.fatal:
             raise InputError(str(finding))

@@ -12,6 +12,7 @@ import numpy as np
 
 from pdr_ros.errors import InputError
 from pdr_ros.health import Health
+from pdr_ros.io.bags.map_messages import IN_MAP, is_in_frame
 from pdr_ros.io.bags.sensor_messages import GYRO_FLAG, NAN3, SENSORS, Row, set_stamp, stamp_ns
 from pdr_ros.io.bags.topic_choice import choose_topics
 from pdr_ros.io.options import ReadOptions
@@ -19,12 +20,13 @@ from pdr_ros.numerics.table import Table
 from pdr_ros.parameters.sensors import ImuParameters
 from pdr_ros.pipeline.gate import LAGGING
 from pdr_ros.pipeline.playback import arrival_ns
-from pdr_ros.records import Recording
+from pdr_ros.records import FloorPlan, Plans, Recording, to_ns
 from pdr_ros.sensors.pairing import Pairing
 
 MAGIC = {b'#ROSBAG V2.0': '.bag', b'\x89MCAP': '.mcap', b'SQLite format 3': '.db3'}
 CHUNK_ROWS = 20_000
 CLOCK_TOLERANCE_S = 1.5
+STREAMS = SENSORS | IN_MAP
 
 
 def find_bag(path: Path) -> Path | None:
@@ -64,18 +66,25 @@ def write_bag(recording: Recording, folder: Path) -> None:
     store = get_typestore(Stores.ROS2_HUMBLE)
     streams = {name: rows for name, rows in recording.streams().items() if len(rows)}
     check_ros_stamps(recording)
+    if 'plans' in streams:
+        start_ns = int(recording.imu.t_ns.min())
+        plans = recording.plans.since(start_ns)
+        streams['plans'] = Plans(plans.t_ns.clip(start_ns), plans.plan)
     with Writer(folder, version=8, storage_plugin=StoragePlugin.MCAP) as writer:
         topics = {
             name: writer.add_connection(
-                '/' + SENSORS[name].topic, SENSORS[name].message_type, typestore=store
+                '/' + STREAMS[name].topic,
+                STREAMS[name].message_type,
+                typestore=store,
+                offered_qos_profiles=[_latched()] if name == 'plans' else [],
             )
             for name in streams
         }
         for due_ns, name, row in in_arrival_order(streams):
-            message = _blank(store, SENSORS[name].message_type)
+            message = _blank(store, STREAMS[name].message_type)
             fill_sensor(message, name, row)
             writer.write(
-                topics[name], due_ns, store.serialize_cdr(message, SENSORS[name].message_type)
+                topics[name], due_ns, store.serialize_cdr(message, STREAMS[name].message_type)
             )
 
 
@@ -99,11 +108,30 @@ def in_arrival_order(streams: dict[str, Table]) -> Iterator[tuple[int, str, Row]
     return heapq.merge(*ordered, key=lambda item: item[0])
 
 
-def fill_sensor(message: Any, stream: str, row: Row) -> None:
+def fill_sensor(message: Any, stream: str, row: Row, map_frame: str = 'map') -> None:
     """Fill a blank message with one row of an input stream."""
     set_stamp(message.header.stamp, row['t_ns'])
-    message.header.frame_id = 'gps' if stream in ('fixes', 'velocities') else 'imu_link'
-    SENSORS[stream].fill(message, row)
+    own_frame = 'gps' if stream in ('fixes', 'velocities') else 'imu_link'
+    message.header.frame_id = map_frame if stream in IN_MAP else own_frame
+    STREAMS[stream].fill(message, row)
+
+
+def _latched() -> Any:
+    """Return map_server's quality of service, which `ros2 bag play` then offers too."""
+    from rosbags import interfaces as qos
+
+    never = qos.QosTime(0, 0)
+    return qos.Qos(
+        history=qos.QosHistory.KEEP_LAST,
+        depth=1,
+        reliability=qos.QosReliability.RELIABLE,
+        durability=qos.QosDurability.TRANSIENT_LOCAL,
+        deadline=never,
+        lifespan=never,
+        liveliness=qos.QosLiveliness.AUTOMATIC,
+        liveliness_lease_duration=never,
+        avoid_ros_namespace_conventions=False,
+    )
 
 
 def _require_rosbags() -> None:
@@ -128,32 +156,57 @@ def _read(path: Path, options: ReadOptions) -> Recording:
         types = {c.topic: c.msgtype for c in reader.connections if c.msgcount}
         topics = choose_topics(types, options.topics)
         split = GYRO_FLAG in topics.values()
-        rows: dict[str, list[Row]] = {name: [] for name in SENSORS}
-        chunks: dict[str, list[Any]] = {name: [] for name in SENSORS}
-        leads_s: dict[str, list[float]] = {name: [] for name in SENSORS}
+        rows: dict[str, list[Row]] = {name: [] for name in STREAMS}
+        chunks: dict[str, list[Any]] = {name: [] for name in STREAMS}
+        leads_s: dict[str, list[float]] = {name: [] for name in STREAMS}
+        left_out: dict[str, str] = {}
         wanted = [c for c in reader.connections if c.topic in topics]
         for connection, logged_ns, data in reader.messages(wanted):
             name, message = topics[connection.topic], reader.deserialize(data, connection.msgtype)
             t_ns = stamp_ns(message.header.stamp)  # type: ignore[attr-defined]
+            if name in IN_MAP and not is_in_frame(message, options.map_frame):
+                frame = message.header.frame_id  # type: ignore[attr-defined]
+                cause = f"messages in frame {frame[:80]!r}, not '{options.map_frame}'"
+                left_out.setdefault(connection.topic, cause)
+                continue
+            if name == 'plans':
+                try:
+                    _add_plan(rows[name], STREAMS[name].read(message)['plan'], logged_ns)
+                except InputError as fault:
+                    left_out.setdefault(connection.topic, f'a plan: {fault}')
+                continue
             absent = {}  # RealSense leaves the other half zero, and does not flag it
             if split and name in ('imu', GYRO_FLAG):
                 name, absent = 'imu', {'gyro' if name == 'imu' else 'accel': NAN3}
-            rows[name].append({'t_ns': t_ns, **SENSORS[name].read(message), **absent})
+            rows[name].append({'t_ns': t_ns, **STREAMS[name].read(message), **absent})
             if len(leads_s[name]) < 100:
                 leads_s[name].append((t_ns - logged_ns) / 1e9)
             if len(rows[name]) == CHUNK_ROWS:
-                chunks[name].append(SENSORS[name].table.from_rows(rows[name]))
+                chunks[name].append(STREAMS[name].table.from_rows(rows[name]))
                 rows[name] = []
     tables: dict[str, Any] = {
         name: sensor.table.join([*chunks[name], sensor.table.from_rows(rows[name])])
-        for name, sensor in SENSORS.items()
+        for name, sensor in STREAMS.items()
     }
     if not len(tables['imu']):
         raise InputError('its Imu topic has no messages')
     recording = Recording(**tables)
+    recording.warnings += [f'{topic}: left out {what}' for topic, what in left_out.items()]
     _pair_halves(recording)
+    if len(plans := recording.plans):  # a latched plan's own stamp may be of any age
+        start_ns = recording.imu.t_ns.min()
+        plans.t_ns = (plans.t_ns + to_ns(np.median(leads_s['imu']))).clip(start_ns)
+        plans.t_ns[0] = start_ns
     _drop_other_clocks(recording, leads_s)
     return recording
+
+
+def _add_plan(rows: list[Row], plan: FloorPlan, logged_ns: int) -> None:
+    """Add a plan, unless it only repeats the last."""
+    last = rows[-1]['plan'] if rows else None
+    in_place = last and (last.resolution_m, last.origin) == (plan.resolution_m, plan.origin)
+    if not (last and in_place and np.array_equal(last.cells, plan.cells)):
+        rows.append({'t_ns': logged_ns, 'plan': plan})
 
 
 def _pair_halves(recording: Recording) -> None:
@@ -170,7 +223,7 @@ def _drop_other_clocks(recording: Recording, leads_s: dict[str, list[float]]) ->
     """Do as the nodes would have, had they been listening when the bag was recorded."""
     for name, found in leads_s.items():
         offset_s = float(np.median(found) - np.median(leads_s['imu'])) if found else 0.0
-        late_but_usable = name in ('fixes', 'velocities') and -10 < offset_s < 0
+        late_but_usable = name in ('fixes', 'velocities', 'positions') and -10 <= offset_s < 0
         if abs(offset_s) > CLOCK_TOLERANCE_S and not late_but_usable:
             setattr(recording, name, getattr(recording, name)[:0])
             recording.warnings.append(
@@ -189,6 +242,8 @@ def _blank(store: Any, name: str) -> Any:
             values[field] = _blank(store, detail)
         elif kind.name == 'ARRAY':
             values[field] = np.zeros(detail[1])
+        elif kind.name == 'SEQUENCE':
+            values[field] = np.zeros(0)
         else:
             values[field] = '' if detail[0] == 'string' else 0
     return store.types[name](**values)

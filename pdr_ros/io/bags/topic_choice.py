@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from pdr_ros.errors import InputError
+from pdr_ros.io.bags.map_messages import IN_MAP
 from pdr_ros.io.bags.sensor_messages import GYRO_FLAG, GYRO_TOPIC, SENSORS, TWIST_WITH_COVARIANCE
 
 VELOCITY_NAMES = ('vel', 'fix_velocity')  # nmea_navsat_driver's and ublox's, beside their `fix`
@@ -42,6 +43,10 @@ def choose_topics(types: Mapping[str, str], given: Mapping[str, str]) -> dict[st
         if sensor.flag == 'vel':
             likely = _gnss_velocities(likely, chosen['fixes'])
         chosen[stream] = choose(sensor.flag, sensor.topic, kinds, likely)
+    for stream, sensor in IN_MAP.items():  # by name: `initialpose` and costmaps share their types
+        named = [t for t in of_type(sensor.message_type) if t.split('/')[-1] == sensor.topic]
+        likely = [topic for topic in named if topic.strip('/') == sensor.topic] or named
+        chosen[stream] = choose(sensor.flag, sensor.topic, [sensor.message_type], likely)
     if not chosen['imu']:
         raise InputError(f'has no Imu topic ({imu_type}); its topics are {listing}')
     gyro = gyro if GYRO_FLAG in given else gyros.get(chosen['imu'], '')

@@ -11,6 +11,7 @@ from pdr_ros.io.tables.units import FACTORS, spelling
 # A role is a column's name in a plain recording; `l` is acceleration without gravity, `G` gravity.
 VECTORS = {'accel': 'a', 'gyro': 'g', 'mag': 'm', 'linear': 'l', 'gravity': 'G'}
 GNSS_ROLES = ('lat', 'lon', 'alt', 'h_acc', 'v_acc', 'speed', 'course')
+POSITION_ROLES = ('x', 'y', 'z', 'h_acc', 'v_acc', 'yaw', 'yaw_acc')
 QUANTITIES = {
     't': 'time',
     **{letter + axis: quantity for quantity, letter in VECTORS.items() for axis in 'xyz'},
@@ -55,6 +56,20 @@ def recognise(sheet: Sheet) -> list[Column]:
     context = words(sheet.path.name.split('.')[0])
     found = (describe(sheet, index, context) for index in range(len(sheet.names)))
     return [column for column in found if column.role]
+
+
+def recognise_positions(sheet: Sheet) -> list[Column]:
+    """Return the columns of a plain recording's `position` file, if this is one."""
+    if sheet.path.name.lower().split('.')[0] != 'position':
+        return []
+    found = []
+    for index, name in enumerate(sheet.names):
+        column = describe(sheet, index, [])
+        role = '_'.join(words(_split_unit(name)[0]))
+        role = column.role if column.role in ('t', 'h_acc', 'v_acc') else role
+        if role in ('t', *POSITION_ROLES):
+            found.append(Column(index, name, role, column.unit))
+    return found if {'x', 'y'} & {column.role for column in found} else []
 
 
 def describe(sheet: Sheet, index: int, context: list[str]) -> Column:

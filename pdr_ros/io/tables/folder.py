@@ -16,7 +16,7 @@ from pdr_ros.io.tables.formats import PHYPHOX
 from pdr_ros.io.tables.phone_apps import reopen_pauses, sensor_logger_sign
 from pdr_ros.io.tables.sensor_table import SensorTable, Series
 from pdr_ros.numerics.table import Array
-from pdr_ros.records import SECOND_NS, Baro, Fixes, Imu, Mag, Recording, Velocities
+from pdr_ros.records import SECOND_NS, Baro, Fixes, Imu, Mag, Positions, Recording, Velocities
 
 SUFFIXES = ('.csv', '.tsv', '.txt', '.dat')
 PLAIN_SENSORS = ('imu', 'mag', 'baro', 'gnss')
@@ -26,15 +26,17 @@ LONGEST_BRIDGE_NS = SECOND_NS // 4
 
 def read_tables(path: Path, options: ReadOptions) -> Recording:
     """Read a file, or every table in a folder that holds a sensor."""
+    warnings: list[str] = []
     tables = (
-        _open_folder(path, options) if path.is_dir() else [SensorTable(open_sheet(path), options)]
+        _open_folder(path, options, warnings)
+        if path.is_dir()
+        else [SensorTable(open_sheet(path), options)]
     )
     for role, name in options.columns.items():
         if not any(role in table.chosen_roles for table in tables):
             raise InputError(f"{path}: has no column '{name}' to take as {role}")
     wanted = _choose(path, tables)
     _check_units(path, wanted)
-    warnings: list[str] = []
     series: dict[str, Series] = {}
     for table, sensors in wanted.items():
         series.update(table.read(sensors, warnings))
@@ -53,10 +55,12 @@ def read_tables(path: Path, options: ReadOptions) -> Recording:
         recording.baro = Baro(baro.t_ns, baro.values[:, 0].copy())
     if gnss := series.get('gnss'):
         recording.fixes, recording.velocities = _split_gnss(gnss)
+    if position := series.get('position'):
+        recording.positions = _positions(position, warnings)
     return recording
 
 
-def _open_folder(folder: Path, options: ReadOptions) -> list[SensorTable]:
+def _open_folder(folder: Path, options: ReadOptions, warnings: list[str]) -> list[SensorTable]:
     tables = []
     for path in sorted(folder.iterdir()):
         name = path.name.lower().removesuffix('.gz')
@@ -66,7 +70,7 @@ def _open_folder(folder: Path, options: ReadOptions) -> list[SensorTable]:
         try:
             sheet = open_sheet(path)
         except InputError as fault:
-            expected = stem in PLAIN_SENSORS or stem.startswith(('accel', 'gyro'))
+            expected = stem in (*PLAIN_SENSORS, 'position') or stem.startswith(('accel', 'gyro'))
             if (
                 (expected and not str(fault).endswith('is empty'))
                 or 'limit' in str(fault)
@@ -77,6 +81,8 @@ def _open_folder(folder: Path, options: ReadOptions) -> list[SensorTable]:
         if stem not in PLAIN_SENSORS and name.endswith('.txt') and _is_prose(sheet):
             continue
         tables.append(SensorTable(sheet, options))
+        if stem == 'position' and not tables[-1].sensors:
+            warnings.append(f'{path.name}: was left out, as it lacks the columns t,x,y,h_acc')
         if stem in PLAIN_SENSORS and not tables[-1].sensors:
             raise InputError(_no_columns(tables[-1]))
     return tables
@@ -181,6 +187,17 @@ def _interpolate(series: Series, t_ns: Array) -> Array:
     outside = (t_ns < known_ns[0]) | (t_ns > known_ns[-1])
     found[outside | (span_ns > max(LONGEST_BRIDGE_NS, 2 * usual_ns))] = np.nan
     return found
+
+
+def _positions(series: Series, warnings: list[str]) -> Positions:
+    values = np.where(np.isinf(series.values), np.nan, series.values)
+    h_acc, v_acc, yaw, yaw_acc = values[:, 3:].T.copy()
+    for accuracy in (h_acc, v_acc, yaw_acc):
+        accuracy[accuracy <= 0] = np.nan
+    known = ~np.isnan(values[:, :2]).any(axis=1)
+    if not known.all():
+        warnings.append(f'{series.path.name}: left out {(~known).sum()} rows without x or y')
+    return Positions(series.t_ns, values[:, :3], h_acc, v_acc, yaw, yaw_acc)[known]
 
 
 def _split_gnss(gnss: Series) -> tuple[Fixes, Velocities]:

@@ -10,7 +10,7 @@ from pdr_ros.io.tables.csv_writer import EXACT, named, write_csv
 from pdr_ros.numerics.table import Array
 from pdr_ros.records import Fixes, Recording, Velocities
 
-FILES = ('imu.csv', 'mag.csv', 'baro.csv', 'gnss.csv')
+FILES = ('imu.csv', 'mag.csv', 'baro.csv', 'gnss.csv', 'position.csv')
 SAME_EPOCH_NS = 100_000_000
 
 
@@ -29,6 +29,13 @@ def write_plain(recording: Recording, folder: Path) -> None:
         columns = {name: (values, EXACT) for name, values in vars(fixes).items() if name != 't_ns'}
         columns |= named('speed course', _speed_and_course(fixes, recording.velocities), '%.10g')
         write_csv(folder / 'gnss.csv', fixes.t_ns, columns)
+    if len(positions := recording.positions):
+        x, y, z = positions.position.T
+        optional = {'z': z} | {n: getattr(positions, n) for n in ('v_acc', 'yaw', 'yaw_acc')}
+        cells = {'x': x, 'y': y, 'h_acc': positions.h_acc}
+        cells |= {name: values for name, values in optional.items() if not np.isnan(values).all()}
+        columns = {name: (values, EXACT) for name, values in cells.items()}
+        write_csv(folder / 'position.csv', positions.t_ns, columns)
 
 
 def _speed_and_course(fixes: Fixes, velocities: Velocities) -> Array:

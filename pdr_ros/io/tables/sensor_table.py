@@ -14,11 +14,13 @@ from pdr_ros.io.tables import units
 from pdr_ros.io.tables.cells import NumberParser, TimeParser
 from pdr_ros.io.tables.columns import (
     GNSS_ROLES,
+    POSITION_ROLES,
     QUANTITIES,
     VECTORS,
     Column,
     describe,
     recognise,
+    recognise_positions,
     words,
 )
 from pdr_ros.io.tables.delimited import Parser, Sheet
@@ -30,7 +32,9 @@ SENSOR_ROLES = {
     **{sensor: tuple(letter + axis for axis in 'xyz') for sensor, letter in VECTORS.items()},
     'pressure': ('pressure_pa',),
     'gnss': GNSS_ROLES,
+    'position': POSITION_ROLES,
 }
+PLACES = ('gnss', 'position')  # each needs only its first two roles, and no unit
 
 
 @dataclass(frozen=True)
@@ -52,7 +56,7 @@ class SensorTable:
         chosen = dict(self._chosen())
         taken = {column.index for column in chosen.values()}
         bare = self.format.accel_lacks_gravity and 'total' not in sheet.path.name.lower()
-        for column in recognise(sheet):
+        for column in recognise_positions(sheet) or recognise(sheet):
             role = re.sub('^a(?=.$)', 'l', column.role) if bare else column.role
             if column.index not in taken:
                 self._candidates.setdefault(role, []).append(column)
@@ -62,7 +66,7 @@ class SensorTable:
 
     def missing_units(self, sensors: list[str]) -> list[str]:
         """Return those of the sensors for which nothing gives a unit."""
-        firsts = {sensor: SENSOR_ROLES[sensor][0] for sensor in sensors if sensor != 'gnss'}
+        firsts = {sensor: SENSOR_ROLES[sensor][0] for sensor in sensors if sensor not in PLACES}
         return [sensor for sensor, role in firsts.items() if not self._unit(role)]
 
     def read(self, sensors: list[str], warnings: list[str]) -> dict[str, Series]:
@@ -109,8 +113,10 @@ class SensorTable:
         ]
 
     def _has(self, sensor: str) -> bool:
-        needed = SENSOR_ROLES[sensor][:2] if sensor == 'gnss' else SENSOR_ROLES[sensor]
+        needed = SENSOR_ROLES[sensor][:2] if sensor in PLACES else SENSOR_ROLES[sensor]
         missing = [role for role in needed if role not in self._candidates]
+        if len(missing) == 1 and sensor == 'position':
+            raise InputError(f"{self.sheet.path}: has no column '{missing[0]}'")
         if 0 < len(missing) < len(needed) and sensor not in ('linear', 'gravity'):
             raise InputError(
                 f"{self.sheet.path}: has no column for '{missing[0]}'; if it has another name, "
@@ -139,6 +145,8 @@ class SensorTable:
 
     def _factor(self, role: str, warnings: list[str], unit: str = '') -> float:
         if role not in QUANTITIES:
+            if 'position' in self.sensors:
+                return self._position_factor(self._column(role))
             return 1.0
         quantity, unit = QUANTITIES[role], unit or self._unit(role)
         if role == 'mx' and units.spelling(unit) in units.ARBITRARY:
@@ -150,6 +158,15 @@ class SensorTable:
                 f'unit; give --unit {quantity}=… ({usual})'
             )
         return factor
+
+    def _position_factor(self, column: Column) -> float:
+        known = units.ANGLES if column.role.startswith('yaw') else units.LENGTHS
+        if column.unit and column.unit.lower() not in known:
+            raise InputError(
+                f"{self.sheet.path}: '{column.unit}' in column '{column.name}' is not a known "
+                f'unit; use {", ".join(known)}'
+            )
+        return known.get(column.unit.lower(), 1.0)
 
     def _stamps(
         self, values: Array, has_dates: bool, is_imu: bool, warnings: list[str]

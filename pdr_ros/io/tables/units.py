@@ -53,6 +53,8 @@ USUAL = {
     'pressure': 'Pa, hPa or kPa',
     'speed': 'm/s or km/h',
 }
+LENGTHS = {'m': 1.0, 'cm': 0.01, 'mm': 0.001}
+ANGLES = {'rad': 1.0, 'deg': DEGREE, '°': DEGREE}
 
 
 def spelling(unit: str) -> str:
