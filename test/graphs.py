@@ -11,10 +11,12 @@ pytest.importorskip(
 )
 
 from diagnostic_msgs.msg import DiagnosticArray
+from nav_msgs.msg import OccupancyGrid
 
 from pdr_ros.io import write_recording
 from pdr_ros.io.bags.sensor_messages import stamp_ns
 from pdr_ros.nodes.local_graph import LocalGraph
+from pdr_ros.nodes.topics import LATCHED
 from pdr_ros.parameters import load_config
 from pdr_ros.pipeline.graph import stages_of
 from pdr_ros.pipeline.warm_up import warm_up
@@ -59,6 +61,11 @@ def listen_to_diagnostics(graph):
 def listen_to_tf(graph):
     messages = pytest.importorskip('tf2_msgs.msg', reason='tf2_msgs is not installed')
     return graph.listen('/tf', messages.TFMessage)
+
+
+def listen_to_plans(graph, topic):
+    graph.node.create_subscription(OccupancyGrid, topic, graph.heard[topic].append, LATCHED)
+    return graph.heard[topic]
 
 
 def call(graph, kind, name, request):

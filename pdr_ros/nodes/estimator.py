@@ -17,6 +17,7 @@ from pdr_ros.io.bags.sensor_messages import set_stamp, stamp_ns
 from pdr_ros.nodes.configuration import configure
 from pdr_ros.nodes.diagnostics import Diagnostics, explain_silence
 from pdr_ros.nodes.inbox import Inbox
+from pdr_ros.nodes.indoors import load_plan
 from pdr_ros.nodes.inputs import Inputs
 from pdr_ros.nodes.last_pose import KEEPERS, Heir, Keeper
 from pdr_ros.nodes.lifetime import run_node
@@ -45,14 +46,19 @@ class Estimator:
 
     def __init__(self, node: Node, config: Config, stages: tuple[str, ...]) -> None:
         self._node = node
+        frames = frames_of(config, node.get_namespace())
+        has_file = config.map.file and 'fusion' in stages
+        plans = load_plan(node, config.map.file, frames.map) if has_file else None
         _warm_up_audibly(node, config, stages)
         self._relay = relay = Relay(config, stages)
+        if plans is not None:
+            relay.push(plans=plans)
         self._health = health = relay.settled.health
         batched, names = config.node.batch_messages, [n for n in relay.inputs if n in TOPICS]
         self._outbox = Outbox(node, config, relay.outputs, health)
         self._diagnostics = Diagnostics(node, health)
         self._rivals = Rivals(node, self._outbox.topics, health, batched)
-        self._placer = Placer(frames_of(config, node.get_namespace()), health)
+        self._placer = Placer(frames, health)
         self._keeper = (
             Keeper(node, batched) if stages == (KEEPERS[config.odometry.method],) else None
         )
@@ -122,6 +128,8 @@ class Estimator:
         streams = {name: rows for name, rows in taken.items() if rows is not None}
         self._heard_s |= dict.fromkeys(streams, now_s)
         frames = self._inputs.frames
+        if 'plans' in streams and not self._flushed:  # else from the start of the data to come
+            streams['plans'].t_ns[:] = max(self._relay.newest_ns, 0)
         if self._clock in streams and self._flushed:
             self._flowing_since_s, self._flushed = now_s, False
             self._outbox.name_sensor_frame(frames.get('imu', ''))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,10 @@ from rclpy.node import Node
 from pdr_ros.health import Health
 from pdr_ros.io.bags.sensor_messages import GYRO_FLAG, GYRO_TOPIC, SENSORS, TWIST_WITH_COVARIANCE
 from pdr_ros.nodes.inbox import Inbox, decode_imu, decode_mag, frame_of
-from pdr_ros.nodes.topics import TOPICS, to_table
+from pdr_ros.nodes.indoors import MapReader
+from pdr_ros.nodes.topics import LATCHED, TOPICS, to_table
 from pdr_ros.parameters import Config
+from pdr_ros.pipeline.graph import frames_of
 from pdr_ros.pipeline.playback import arrival_ns
 from pdr_ros.records import Imu
 
@@ -22,6 +25,7 @@ VELOCITY_TYPES = {
     SENSORS['velocities'].message_type: TOPICS['velocities'].type,
     TWIST_WITH_COVARIANCE: TwistWithCovarianceStamped,
 }
+BEST_EFFORT = (*SENSORS, 'positions')  # which hears a driver of either kind
 TYPE_CHECK_S = 0.5
 
 
@@ -36,6 +40,12 @@ class Inputs:
         usual = node.resolve_topic_name(GYRO_TOPIC, only_expand=True)
         self._gyro_apart = node.resolve_topic_name(GYRO_TOPIC) != usual
         self._type_due_s = 0.0
+        on_map = MapReader(frames_of(config, node.get_namespace()).map, health)
+        self._readers: dict[str, Callable[[list[Any]], Any]] = {
+            **DECODERS,
+            'positions': on_map.positions,
+            'plans': on_map.plans,
+        }
         self.received = dict.fromkeys(streams, 0)
         self.frames: dict[str, str] = {}  # of the newest message of the IMU, and of `initialpose`
 
@@ -50,7 +60,7 @@ class Inputs:
         self.received[name] += len(messages)
         if name == 'placements':
             self.frames[name] = messages[-1].header.frame_id
-        return DECODERS[name](messages) if name in DECODERS else to_table(name, messages)
+        return self._readers[name](messages) if name in self._readers else to_table(name, messages)
 
     def _open(self, name: str, kind: type, topic: str = '') -> Inbox:
         return Inbox(
@@ -58,8 +68,9 @@ class Inputs:
             kind,
             topic or TOPICS[name].name,
             raw=name in DECODERS,
-            reliable=self._parameters.reliable_sensors or name not in SENSORS,
+            reliable=self._parameters.reliable_sensors or name not in BEST_EFFORT,
             batched=self._parameters.batch_messages,
+            qos=LATCHED if name == 'plans' else None,
         )
 
     def _take_imu(self) -> Imu | None:

@@ -12,7 +12,9 @@ from launch.logging import get_logger
 from launch_ros.actions import Node
 
 from launch import LaunchContext
+from pdr_ros.io.bags.map_messages import IN_MAP
 from pdr_ros.io.bags.sensor_messages import GYRO_TOPIC, SENSORS
+from pdr_ros.io.maps import read_plan
 from pdr_ros.nodes.respawning import ATTEMPTS, DELAY_S, Lives
 from pdr_ros.parameters import (
     Config,
@@ -30,6 +32,8 @@ TOPIC_ARGUMENTS = {
     'pressure_topic': SENSORS['baro'].topic,
     'fix_topic': SENSORS['fixes'].topic,
     'vel_topic': SENSORS['velocities'].topic,
+    'position_topic': IN_MAP['positions'].topic,
+    'map_topic': IN_MAP['plans'].topic,
 }
 
 
@@ -38,6 +42,7 @@ def graph_arguments() -> list[DeclareLaunchArgument]:
     arguments = [
         ('preset', '', "The preset; by default the one named in params_file, or else 'foot'."),
         ('params_file', '', 'Parameter files to apply over the preset, separated by commas.'),
+        ('map', '', "A floor plan in map_server's format: its YAML file."),
         ('namespace', '', "This walker's namespace."),
         ('composed', 'false', 'Run the whole graph in one node.'),
         ('publish_tf', '', 'Publish odom -> base_link; by default as the parameters say.'),
@@ -70,9 +75,11 @@ def read_config(context: LaunchContext) -> tuple[str, Config]:
     """Return the preset and the configuration. A bad parameter stops the launch here."""
     given, files = context.launch_configurations, _files(context)
     preset = given['preset'] or preset_named_in(files) or 'foot'
-    flags = {
+    flags: dict[str, Any] = {
         f'output.{n}': switch(context, n) for n in ('publish_tf', 'publish_map_tf') if given[n]
     }
+    if given['map']:
+        flags['map.file'] = str(Path(given['map']).expanduser().absolute())
     return preset, load_config(preset, files, flags)
 
 
@@ -85,6 +92,8 @@ def graph_nodes(
     for warning in contradictions(preset, files):
         get_logger('pdr_ros').warning(warning)
     config = config.updated(forced or {})
+    if config.map.file:  # a bad plan stops the launch, rather than one node of it
+        read_plan(Path(config.map.file).expanduser())
     usual = load_config(preset).values()
     changed = {name: value for name, value in config.values().items() if value != usual[name]}
     parameters = {

@@ -6,6 +6,7 @@ import math
 from typing import Any
 
 import numpy as np
+from geometry_msgs.msg import Pose
 
 from pdr_ros.io.bags.sensor_messages import ABSENT, FIX, Row, set_stamp, stamp_ns, xyz
 from pdr_ros.numerics.rotations import from_yaw, yaw_of
@@ -147,6 +148,14 @@ def read_placement(message: Any) -> Row:
         'position_variance': max(covariance[0], covariance[7]),
         'yaw_variance': covariance[35],
     }
+
+
+def fill_particles(message: Any, row: Row) -> None:
+    """Fill a `PoseArray`, with the poses that it already has where it can."""
+    if len(message.poses) != len(row['poses']):
+        message.poses = [Pose() for _ in row['poses']]
+    for pose, (x, y, yaw) in zip(message.poses, row['poses']):
+        fill_pose(pose, [x, y, 0.0], yaw)
 
 
 def fill_pose(pose: Any, position: list[float], yaw: float) -> None:

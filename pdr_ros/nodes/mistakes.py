@@ -6,11 +6,12 @@ import sys
 from typing import Any
 
 from rclpy.node import Node
-from rclpy.qos import ReliabilityPolicy
+from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 
 from pdr_ros.io.bags.sensor_messages import GYRO_TOPIC, SENSORS
 from pdr_ros.nodes.arguments import remapped
 from pdr_ros.nodes.diagnostics import explain_absence
+from pdr_ros.nodes.topics import TOPICS
 from pdr_ros.parameters import Config
 
 # By the stream that they feed. Silence on a required topic is explained elsewhere.
@@ -20,7 +21,11 @@ OPTIONAL_TOPICS = {
     'baro': (SENSORS['baro'].topic, ('FluidPressure',)),
     'fixes': (SENSORS['fixes'].topic, ('NavSatFix',)),
     'velocities': (SENSORS['velocities'].topic, ('TwistStamped', 'TwistWithCovarianceStamped')),
+    'positions': (TOPICS['positions'].name, ('PoseWithCovarianceStamped',)),
+    'plans': (TOPICS['plans'].name, ('OccupancyGrid',)),
 }
+UNRELIABLE = ReliabilityPolicy.BEST_EFFORT, ReliabilityPolicy.RELIABLE  # theirs, and ours
+UNLATCHED = DurabilityPolicy.VOLATILE, DurabilityPolicy.TRANSIENT_LOCAL
 PLACE_S = 5.0  # of odometry, within which a receiver that has a fix has placed the walker
 
 
@@ -41,10 +46,11 @@ class TopicCheck:
         for topic, (kinds, given) in list(self._open.items()):
             publishers = self._node.get_publishers_info_by_topic(topic)
             fitting = [p for p in publishers if p.topic_type.split('/')[-1] in kinds]
-            if any(self._can_hear(topic, publisher) for publisher in fitting):
+            clashes = [self._clash(topic, publisher.qos_profile) for publisher in fitting]
+            if not all(clashes):
                 del self._open[topic]
             elif fitting:
-                found[topic] = f'no data on {topic}; it is best effort, and we want reliable'
+                found[topic] = f'no data on {topic}; {clashes[0]}'
             elif publishers:
                 theirs, ours = publishers[0].topic_type, ' or '.join(kinds)
                 found[topic] = f'no data on {topic}; its type is {theirs}, and we want {ours}'
@@ -52,11 +58,14 @@ class TopicCheck:
                 found[topic] = explain_absence(self._node, topic, kinds)
         return found
 
-    def _can_hear(self, topic: str, publisher: Any) -> bool:
-        return publisher.qos_profile.reliability != ReliabilityPolicy.BEST_EFFORT or not any(
-            ours.topic_name == topic and ours.qos_profile.reliability == ReliabilityPolicy.RELIABLE
-            for ours in self._node.subscriptions
-        )
+    def _clash(self, topic: str, theirs: Any) -> str:
+        """Say why a publisher cannot be heard, if it cannot."""
+        for ours in (s.qos_profile for s in self._node.subscriptions if s.topic_name == topic):
+            if (theirs.reliability, ours.reliability) == UNRELIABLE:
+                return 'it is best effort, and we want reliable'
+            if (theirs.durability, ours.durability) == UNLATCHED:
+                return 'it is volatile, and we want transient local'
+        return ''
 
 
 class MapCheck:
@@ -81,6 +90,6 @@ class MapCheck:
         """Return what is wrong, when data has been coming for so long."""
         if not self._ours or self._placed or (self._fused and flowing_s < PLACE_S):
             return {}
-        cause = 'there is no position yet; it needs a GNSS fix or an initialpose'
+        cause = 'there is no position yet; it needs a GNSS fix, a position or an initialpose'
         cause = cause if self._fused else "fusion.method is 'none'"
         return {'map': f'publish_map_tf gives no transform: {cause}'}

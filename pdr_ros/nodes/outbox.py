@@ -55,7 +55,7 @@ class Outbox:
     ) -> None:
         self._frames = frames = frames_of(config, node.get_namespace())
         parents = {'global_odom': frames.map, 'statuses': frames.map, 'phases': frames.base_link}
-        parents['global_odom_now'] = frames.map
+        parents['global_odom_now'] = parents['particles'] = frames.map
         self._channels = {
             name: _Channel(node, TOPICS[name], parents.get(name, frames.odom), frames.base_link)
             for name in sorted(TOPICS.keys() & streams, key=lambda name: 'now' not in name)

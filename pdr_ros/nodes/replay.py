@@ -13,16 +13,17 @@ from rosgraph_msgs.msg import Clock
 from pdr_ros.errors import InputError
 from pdr_ros.io import ReadOptions, read_recording
 from pdr_ros.io.bags.rosbag import check_ros_stamps, fill_sensor, in_arrival_order
-from pdr_ros.io.bags.sensor_messages import set_stamp
+from pdr_ros.io.bags.sensor_messages import Row, set_stamp
 from pdr_ros.io.options import parse_pairs
 from pdr_ros.nodes.lifetime import run_node
 from pdr_ros.nodes.pacing import Pacer
-from pdr_ros.nodes.topics import TOPICS
+from pdr_ros.nodes.topics import LATCHED, TOPICS
 from pdr_ros.parameters.replay import REPLAY
 from pdr_ros.pipeline.playback import split_passes
 from pdr_ros.records import SECOND_NS, Recording
 
 QUEUE = 10_000  # what a busy listener missed must still be there to be sent again
+QOS = {'plans': LATCHED}
 SETTLE_S = 1.0  # for the nodes to find each other, once all have been seen
 DISCOVERY_S = 3.5  # DDS announces a process every 3 s; a listener may miss the first time
 LONGEST_PAUSE_NS = 2 * SECOND_NS
@@ -36,13 +37,19 @@ class Player:
         self._recording, self._pacer = recording, pacer
         names = [name for name, rows in recording.streams().items() if len(rows)]
         self.publishers = {
-            n: node.create_publisher(TOPICS[n].type, TOPICS[n].name, QUEUE) for n in names
+            n: node.create_publisher(TOPICS[n].type, TOPICS[n].name, QOS.get(n, QUEUE))
+            for n in names
         }
         self._clock = node.create_publisher(Clock, '/clock', 10) if clock else None
+        plans = recording.plans
+        self._latched = plans.count_until(int(recording.imu.t_ns[0]))
+        for row in plans[: self._latched].rows():  # so that a large one is there before the data
+            self._publish('plans', row)
 
     def play(self) -> None:
         """Play the recording once."""
         for streams in split_passes(self._recording):
+            streams['plans'], self._latched = streams['plans'][self._latched :], 0
             last_ns, clock_ns = None, 0
             for t_ns, name, row in in_arrival_order({n: streams[n] for n in self.publishers}):
                 if last_ns is not None:
@@ -52,9 +59,12 @@ class Player:
                     clock, clock_ns = Clock(), t_ns + CLOCK_PERIOD_NS
                     set_stamp(clock.clock, t_ns)
                     self._clock.publish(clock)
-                message = TOPICS[name].type()
-                fill_sensor(message, name, row)
-                self.publishers[name].publish(message)
+                self._publish(name, row)
+
+    def _publish(self, name: str, row: Row) -> None:
+        message = TOPICS[name].type()
+        fill_sensor(message, name, row)
+        self.publishers[name].publish(message)
 
 
 def _declare(node: Node) -> dict[str, Any]:

@@ -5,17 +5,21 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from geometry_msgs.msg import PoseWithCovarianceStamped, QuaternionStamped, TwistStamped
-from nav_msgs.msg import Odometry
+from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped, QuaternionStamped, TwistStamped
+from nav_msgs.msg import OccupancyGrid, Odometry
 from pdr_ros.msg import FusionStatus, GaitPhase, Heading, StepEvent
+from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import FluidPressure, Imu, MagneticField, NavSatFix
 
+from pdr_ros.io.bags.map_messages import IN_MAP
 from pdr_ros.io.bags.sensor_messages import SENSORS, Row, stamp_ns
 from pdr_ros.nodes import messages as convert
 from pdr_ros.numerics.table import Table
 from pdr_ros.records import EMPTY
 
 RESET_SERVICE = 'pdr/reset'
+PLAN_TOPIC = 'pdr/map'  # the plan of `map.file`
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)  # as map_server's
 # Internal, and hidden from `ros2 bag record` by their underscore.
 RESTART_TOPIC = 'pdr/_restart'  # tells the other nodes of a reset
 HEARTBEAT_TOPIC = 'pdr/_heartbeat'  # advertised once a node is ready
@@ -37,9 +41,14 @@ SENSOR_TYPES = {
     'baro': FluidPressure,
     'fixes': NavSatFix,
     'velocities': TwistStamped,
+    'positions': PoseWithCovarianceStamped,
+    'plans': OccupancyGrid,
 }
 TOPICS = {
-    **{name: Topic(s.topic, SENSOR_TYPES[name], s.read, s.fill) for name, s in SENSORS.items()},
+    **{
+        name: Topic(s.topic, SENSOR_TYPES[name], s.read, s.fill)
+        for name, s in (SENSORS | IN_MAP).items()
+    },
     'placements': Topic('initialpose', PoseWithCovarianceStamped, convert.read_placement),
     'phases': Topic('pdr/gait_phase', GaitPhase, convert.read_phase, convert.fill_phase),
     'headings': Topic('pdr/heading', Heading, convert.read_heading, convert.fill_heading),
@@ -51,6 +60,7 @@ TOPICS = {
     'odom_now': Topic('pdr/odom_now', Odometry, convert.read_odometry, convert.fill_odometry),
     'global_odom_now': Topic('pdr/odom_global_now', Odometry, None, convert.fill_odometry),
     'statuses': Topic('pdr/fusion_status', FusionStatus, None, convert.fill_status),
+    'particles': Topic('pdr/particles', PoseArray, None, convert.fill_particles),
 }
 FILTERED_FIX = Topic('pdr/fix', NavSatFix, None, convert.fill_fix)
 

@@ -14,6 +14,8 @@ from graphs import LocalGraph
 from helpers import CORNER, MOUNTS, ROOT, estimate, walk
 
 from pdr_ros.io import write_recording
+from pdr_ros.io.maps import write_plan
+from pdr_ros.records import FloorPlan
 
 REASON = 'launch, launch_ros and launch_pytest are not installed (they have no wheels)'
 launch = pytest.importorskip('launch.actions', reason=REASON) and pytest.importorskip('launch')
@@ -130,6 +132,20 @@ def test_a_wrong_bag_fails_the_launch(graph, tmp_path):
     status, log = ended(graph, process)
     assert status == 1 and 'typo' in log and 'Traceback' not in log, log
     assert "is for the preset 'foot_hmm'" in log
+
+
+def test_a_missing_plan_fails_the_launch(graph, tmp_path):
+    status, log = ended(graph, start_launch(graph, 'pdr.launch.py', map=tmp_path / 'typo.yaml'))
+    assert status == 1 and 'typo.yaml' in log and 'process started' not in log, log
+
+
+def test_a_plan_is_shown_and_the_indoor_topics_move(graph, tmp_path):
+    write_plan(FloorPlan(np.zeros((2, 3), np.int8), 1.0), tmp_path / 'plan.yaml')
+    arguments = {'map': tmp_path / 'plan.yaml', 'position_topic': '/uwb', 'map_topic': '/floor'}
+    shown = graphs.listen_to_plans(graph, 'pdr/map')
+    start_launch(graph, 'pdr.launch.py', composed=True, **arguments)
+    graph.wait(lambda: len(shown) and all(map(graph.node.count_subscribers, ('/uwb', '/floor'))))
+    assert (shown[0].info.width, shown[0].info.height) == (3, 2)
 
 
 def test_nothing_starts_without_robot_localization(graph):
