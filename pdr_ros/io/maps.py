@@ -189,23 +189,21 @@ def _read_image(path: Path, legend: Legend) -> Array:
 
 
 def _cells(image: Image, legend: Legend) -> Array:
-    """Sum each pixel's channels, and look the sum up."""
+    """Sum each pixel's colours, and look the sum up."""
     clear = image.info.get('transparency')
-    alpha = None
+    transparent = None
     if image.mode.startswith('I'):
         total, white, channels = np.asarray(image), 65535, 1
         if clear is not None:
-            total, alpha, channels = 3 * total.astype(np.int32), (total != clear) * white, 3
+            transparent = total == clear
     elif image.mode in ('1', 'L') and clear is None:
         total, white, channels = np.asarray(image.convert('L')), 255, 1
     else:
         pixels, white, channels = np.asarray(image.convert('RGBA')), 255, 3
         total = pixels[..., 0].astype(np.uint16) + pixels[..., 1] + pixels[..., 2]
         if 'A' in image.mode or clear is not None:
-            alpha = pixels[..., 3]
-    if alpha is not None and legend.mode == 'trinary':  # it counts as a fourth colour
-        total, channels = total + alpha, 4
+            transparent = pixels[..., 3] < white
     cells = legend.cells(np.arange(channels * white + 1) / (channels * white))[total]
-    if alpha is not None and legend.mode == 'scale':
-        cells[alpha < white] = UNKNOWN
+    if transparent is not None and legend.mode != 'raw':
+        cells[transparent] = UNKNOWN
     return cells

@@ -72,7 +72,7 @@ def standing():
         (GREYS.astype(np.uint16) * 257, {}, [100, 100, -1, -1, 0, 0]),
         (GREYS > 100, {}, [100, 100, 100, 0, 0, 0]),
         (colours((0, 255, 0), (255, 0, 255), (255, 255, 150)), {}, [100, -1, 0]),
-        (colours((0, 255), (60, 255), (255, 0), (200, 255)), {}, [100, -1, -1, 0]),
+        (colours((0, 255), (0, 0), (205, 255), (255, 255)), {}, [100, -1, -1, 0]),
         (colours((0, 0, 0, 254), (128, 128, 128, 255)), {'mode': 'scale'}, [-1, 67]),
     ],
 )
@@ -143,6 +143,25 @@ def test_a_position_file_may_list_its_sources_in_turn(tmp_path):
     np.testing.assert_allclose(found.positions.h_acc, [NAN, 0.5, NAN])
     assert found.positions.yaw[1] == pytest.approx(np.pi / 2)
     assert found.warnings == ['position.csv.gz: left out 1 rows without x or y']
+
+
+def test_rare_positions_are_in_seconds_and_an_imu_may_be_called_position(tmp_path):
+    imu = 't,ax,ay,az,x,y\n0,0,0,9.8,1,2\n0.01,0,0,9.8,1,2\n'
+    (tmp_path / 'position.csv').write_text(imu)
+    assert len(read_recording(tmp_path).imu) == 2
+    (tmp_path / 'imu.csv').write_text(imu)
+    (tmp_path / 'position.csv').write_text('t,x,y,h_acc\n0,1,2,1\n90,3,4,1\n')
+    assert read_recording(tmp_path).positions.t_s.tolist() == [0, 90]
+
+
+def test_a_repeated_or_broken_plan_in_a_bag_replaces_nothing(tmp_path):
+    given = standing()
+    first, t_ns = given.plans.plan[0], given.imu.t_ns
+    given.plans = Plans(t_ns[[50, 100, 150]], np.array([first, first, FloorPlan(first.cells, 0)]))
+    write_recording(given, tmp_path / 'walk', to='mcap')
+    found = read_recording(tmp_path / 'walk')
+    assert found.plans.t_ns.tolist() == [t_ns[0]]
+    assert len(found.warnings) == 1 and "/map: left out a plan: 'resolution'" in found.warnings[0]
 
 
 def test_a_bag_latches_its_plan_and_only_the_map_frame_is_read(tmp_path):

@@ -62,6 +62,8 @@ def recognise_positions(sheet: Sheet) -> list[Column]:
     """Return the columns of a plain recording's `position` file, if this is one."""
     if sheet.path.name.lower().split('.')[0] != 'position':
         return []
+    if {'ax', 'lat'} & {column.role for column in recognise(sheet)}:
+        return []
     found = []
     for index, name in enumerate(sheet.names):
         column = describe(sheet, index, [])

@@ -194,7 +194,7 @@ def _positions(series: Series, warnings: list[str]) -> Positions:
     h_acc, v_acc, yaw, yaw_acc = values[:, 3:].T.copy()
     for accuracy in (h_acc, v_acc, yaw_acc):
         accuracy[accuracy <= 0] = np.nan
-    known = ~np.isnan(values[:, :2]).any(axis=1)
+    known = ~np.isnan(values[:, 0] + values[:, 1])
     if not known.all():
         warnings.append(f'{series.path.name}: left out {(~known).sum()} rows without x or y')
     return Positions(series.t_ns, values[:, :3], h_acc, v_acc, yaw, yaw_acc)[known]

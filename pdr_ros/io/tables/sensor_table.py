@@ -179,6 +179,8 @@ class SensorTable:
         unit = 's' if has_dates else self._unit('t')
         if not unit:
             unit, certain = infer_time_unit(values, is_imu)
+            if not unit and 'position' in self.sensors:  # tags may be passed minutes apart
+                unit, certain = 's', True
             if not unit:
                 raise InputError(
                     f"{self.sheet.path}: column '{self._column('t').name}' states no unit; "
