@@ -1,15 +1,21 @@
 """Measures speed, each figure beside its yardstick in the same run: `make benchmark`.
 
-Name `offline`, `nodes` or `start` to run only those. Leave the machine otherwise idle.
+Name `offline`, `indoor`, `nodes` or `start` to run only those. Leave the machine otherwise idle.
 """
 
 import sys
 
+import indoor
 import nodes
 import offline
 import start
 
-GROUPS = {'offline': offline.measure, 'nodes': nodes.measure, 'start': start.measure}
+GROUPS = {
+    'offline': offline.measure,
+    'indoor': indoor.measure,
+    'nodes': nodes.measure,
+    'start': start.measure,
+}
 
 
 def main(names: list[str]) -> int:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 from pathlib import Path
 
 import click
@@ -10,7 +11,8 @@ import click
 from pdr_ros.cli.common import PATH, printable, progress_bar
 
 MOUNTS = ('foot', 'handheld', 'pocket', 'swinging', 'waist', 'head')
-ROUTES = ('loop', 'line', 'circle', 'run', 'stairs', 'marking_time', 'town')
+ROUTES = ('loop', 'line', 'circle', 'run', 'stairs', 'marking_time', 'town', 'building')
+METRES = click.FloatRange(0, 100)
 
 
 @click.command(context_settings={'show_default': True})
@@ -22,6 +24,18 @@ ROUTES = ('loop', 'line', 'circle', 'run', 'stairs', 'marking_time', 'town')
 @click.option('--perfect', is_flag=True, help='Sensors without errors.')
 @click.option('--gnss', is_flag=True, help='Add GNSS.')
 @click.option('--indoors', nargs=2, type=float, multiple=True, help='From and to, in s, no GNSS.')
+@click.option('--positions', is_flag=True, help='Add positions; the route `building` has them.')
+@click.option('--position-noise', default=0.3, type=METRES, help='On each axis, in m.')
+@click.option(
+    '--position-lasting', default=0.0, type=METRES, help='An error that lasts 10 s, in m.'
+)
+@click.option('--position-rate', default=1.0, type=click.FloatRange(0.01, 100), help='In Hz.')
+@click.option(
+    '--position-outliers',
+    default=0.1,
+    type=click.FloatRange(0, 1),
+    help='The share that is 6 m off.',
+)
 @click.option('--to', default='csv', type=click.Choice(['csv', 'mcap']))
 def simulate(
     out: Path,
@@ -32,15 +46,31 @@ def simulate(
     perfect: bool,
     gnss: bool,
     indoors: tuple[tuple[float, float], ...],
+    positions: bool,
+    position_noise: float,
+    position_lasting: float,
+    position_rate: float,
+    position_outliers: float,
     to: str,
 ) -> None:
     """Write a simulated walk with its exact truth."""
     from pdr_ros.io import write_recording
     from pdr_ros.io.atomic import write_text
+    from pdr_ros.io.maps import write_plan
     from pdr_ros.io.tables.labels import format_labels
-    from pdr_ros.simulation import plan, sensors, walk
+    from pdr_ros.records import Plans
+    from pdr_ros.simulation import building, plan, sensors, walk
 
     person = plan.Person.random(seed)
+    source = sensors.PositionErrors(
+        position_noise, position_rate, position_outliers, lasting_m=position_lasting
+    )
+    if any(map(math.isnan, (rate, *vars(source).values()))):
+        raise click.UsageError('nan is not a rate, a size or a share')
+    floor = building.floor_plan() if route == 'building' else None
+    positions |= floor is not None or source != sensors.PositionErrors()
+    if perfect:
+        source = sensors.PositionErrors(0.0, position_rate, 0.0)
     with progress_bar('Simulating'):
         made = walk.simulate(
             route,
@@ -51,8 +81,13 @@ def simulate(
             errors=sensors.PERFECT if perfect else sensors.SensorErrors(),
             with_sensors=('mag', 'baro', 'gnss') if gnss or indoors else ('mag', 'baro'),
             indoors=indoors,
+            positions=source if positions else None,
         )
+        if floor and to == 'mcap':
+            made.recording.plans = Plans.of(floor)
         write_recording(made.recording, out, to=to, truth=made.truth)
+        if floor:
+            write_plan(floor, out / 'map.yaml')
     unit = 'strides' if mount == 'foot' else 'steps'
     truth = {unit: len(made.step_t_s), 'distance_m': round(float(made.step_length_m.sum()), 3)}
     meta = {

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -10,20 +11,27 @@ import numpy as np
 
 from pdr_ros.numerics.table import Array
 from pdr_ros.records import Motion
+from pdr_ros.simulation.building import TOUR
 
 RISER_M, TREAD_M = 0.17, 0.29
 STAND = -1
+LOOK_AHEAD_M = 1.5  # a walker who follows a path heads for its point this far away
+Knot = tuple[float, float, float, float, float, int]  # t, x, y, z, yaw and the motion up to it
 
 
 @dataclass(frozen=True)
 class Leg:
-    """So many steps of one motion, turning evenly; with none, a stand or a ride in a lift."""
+    """So many steps of one motion, turning evenly; with none, a stand or a ride in a lift.
+
+    Or as many steps as it takes to follow `path`, whose corners are ahead + i left, in metres.
+    """
 
     steps: int = 0
     motion: Motion = Motion.WALK
     turn_deg: float = 0.0
     stand_s: float = 0.0
     lift_m: float = 0.0
+    path: tuple[complex, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -63,8 +71,11 @@ def make_plan(
     route: Sequence[Leg], person: Person, yaw: float, random: np.random.Generator
 ) -> Plan:
     """Lay the steps out, each a little unlike the last. Steps come in pairs, one per foot."""
-    rows = [(0.0, 0.0, 0.0, 0.0, yaw, STAND)]
+    rows: list[Knot] = [(0.0, 0.0, 0.0, 0.0, yaw, STAND)]
     for leg in route:
+        if leg.path:
+            _follow(rows, leg, person, random)
+            continue
         if not leg.steps:
             t, x, y, z, yaw, _ = rows[-1]
             rows.append((t + leg.stand_s, x, y, z + leg.lift_m, yaw, STAND))
@@ -79,6 +90,30 @@ def make_plan(
             rows.append((t + duration, x, y, z + climb, yaw + turn, leg.motion))
     table = np.array(rows)
     return Plan(table[:, 0], table[:, 1:4], table[:, 4], table[1:, 5].astype(int))
+
+
+def _follow(rows: list[Knot], leg: Leg, person: Person, random: np.random.Generator) -> None:
+    """Add steps that steer along a path, rounding its corners, until its end is near."""
+    t, x, y, z, yaw, _ = rows[-1]
+    place, first = complex(x, y), len(rows)
+    corners = place + np.array([0, *leg.path]) * cmath.rect(1.0, yaw)
+    along_m = np.r_[0.0, np.abs(np.diff(corners)).cumsum()]
+    goals = np.interp(np.arange(0.0, along_m[-1], 0.05), along_m, corners).tolist()
+    step_m, climb, cadence_hz = _gait(leg.motion, person)
+    if step_m <= 0:
+        raise ValueError('steps of no length cannot follow a path')
+
+    def step(turn: float) -> None:
+        nonlocal t, place, z, yaw
+        place += cmath.rect(step_m * random.normal(1.0, 0.015), yaw + turn / 2)
+        t, z, yaw = t + random.normal(1.0, 0.015) / cadence_hz, z + climb, yaw + turn
+        rows.append((t, place.real, place.imag, z, yaw, leg.motion))
+
+    for goal in goals:
+        while abs(goal - place) > max(LOOK_AHEAD_M, 2 * step_m):
+            step(cmath.phase((goal - place) * cmath.rect(1.0, -yaw)))
+    if (len(rows) - first) % 2:
+        step(0.0)
 
 
 def _gait(motion: Motion, person: Person) -> tuple[float, float, float]:
@@ -120,4 +155,5 @@ ROUTES: dict[str, Callable[[], list[Leg]]] = {
     ),
     'marking_time': _marking_time,
     'town': lambda: _stands(*[Leg(110), Leg(4, turn_deg=90), Leg(70), Leg(4, turn_deg=-90)] * 2),
+    'building': lambda: _stands(Leg(path=TOUR)),
 }

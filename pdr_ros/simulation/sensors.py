@@ -12,7 +12,7 @@ from scipy.signal import lfilter
 
 from pdr_ros.numerics import rotations
 from pdr_ros.numerics.table import Array
-from pdr_ros.records import GRAVITY, Baro, Fixes, Imu, Mag, Velocities, to_ns
+from pdr_ros.records import GRAVITY, Baro, Fixes, Imu, Mag, Positions, Velocities, to_ns
 
 Pose = Callable[[Array], tuple[Array, Array, Array]]  # position, orientation, walking direction
 DIFFERENCE_S = 2e-4
@@ -36,6 +36,18 @@ class SensorErrors:
 
 
 PERFECT = SensorErrors(0, 0, 0, 0, 0, 0, math.inf, 0, 0, 0, 0)
+
+
+@dataclass(frozen=True)
+class PositionErrors:
+    """A source of positions, by default like UWB. Sizes are standard deviations on each axis."""
+
+    noise_m: float = 0.3
+    rate_hz: float = 1.0
+    outliers: float = 0.1  # the share that is `outlier_m` off, in any direction
+    outlier_m: float = 6.0
+    lasting_m: float = 0.0  # an error that fades over `memory_s`, as Wi-Fi's does
+    memory_s: float = 10.0
 
 
 @dataclass(frozen=True)
@@ -113,9 +125,24 @@ def read_gnss(
     return fixes[margin_s > 0], Velocities(to_ns(t), velocity)[margin_s > 0]
 
 
+def read_positions(
+    pose: Pose, t: Array, errors: PositionErrors, random: np.random.Generator
+) -> Positions:
+    """Give x and y, with an accuracy that is honest but for the outliers."""
+    error = random.normal(0.0, errors.noise_m, (len(t), 2))
+    error += np.column_stack([_wander(t, errors.memory_s, errors.lasting_m, random) for _ in 'xy'])
+    off_m = errors.outlier_m * (random.random(len(t)) < errors.outliers)
+    angle = random.uniform(0.0, 2 * math.pi, len(t))
+    error += np.column_stack((off_m * np.cos(angle), off_m * np.sin(angle)))
+    claim_m = math.sqrt(2) * max(math.hypot(errors.noise_m, errors.lasting_m), 0.01)
+    z, v_acc, yaw, yaw_acc = np.full((4, len(t)), np.nan)
+    position = np.column_stack((pose(t)[0][:, :2] + error, z))
+    return Positions(to_ns(t), position, np.full(len(t), claim_m), v_acc, yaw, yaw_acc)
+
+
 def _wander(t: Array, memory_s: float, sigma: float, random: np.random.Generator) -> Array:
     """Return a first-order Gauss-Markov process."""
-    kept = math.exp(-(t[1] - t[0]) / memory_s)
+    kept = math.exp(-(t[1] - t[0]) / memory_s) if len(t) > 1 else 0.0
     shocks = random.normal(0.0, sigma * math.sqrt(1 - kept**2), len(t))
     shocks[0] = random.normal(0.0, sigma)
     return lfilter([1.0], [1.0, -kept], shocks)

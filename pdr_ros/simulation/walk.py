@@ -15,7 +15,7 @@ from pdr_ros.simulation import sensors
 from pdr_ros.simulation.body import Body
 from pdr_ros.simulation.foot import Foot
 from pdr_ros.simulation.plan import ROUTES, Leg, Person, make_plan
-from pdr_ros.simulation.sensors import Place, Pose, SensorErrors
+from pdr_ros.simulation.sensors import Place, Pose, PositionErrors, SensorErrors
 from pdr_ros.simulation.shapes import ease
 
 # How the sensor sits on its limb: yaw, pitch and roll in degrees. A phone's top edge is its y.
@@ -57,6 +57,7 @@ def simulate(
     glances: Sequence[tuple[float, float, float]] = (),
     with_sensors: Sequence[str] = ('mag', 'baro'),
     indoors: Sequence[tuple[float, float]] = (),
+    positions: PositionErrors | None = None,
 ) -> Walk:
     """Walk a route. `regrip` is a time, and how the sensor sits from a second later on.
 
@@ -91,5 +92,9 @@ def simulate(
     if 'gnss' in with_sensors:
         gnss = sensors.read_gnss(pose, every(1.0), place, errors, indoors, random)
         recording.fixes, recording.velocities = gnss
+    if positions:
+        recording.positions = sensors.read_positions(
+            pose, every(positions.rate_hz), positions, random
+        )
     position, _, yaw = pose(every(20.0))
     return Walk(recording, Truth(to_ns(every(20.0)), position), yaw, *limb.steps(), pose)

@@ -10,9 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Ellipse, Patch
 
 from pdr_ros.analysis.evaluation import align
+from pdr_ros.analysis.report.backdrop import draw_plan
 from pdr_ros.errors import InputError
 from pdr_ros.numerics.table import Array
-from pdr_ros.records import SECOND_NS, Imu, Motion, Phase, Phases, Steps, Track, Truth
+from pdr_ros.records import SECOND_NS, FloorPlan, Imu, Motion, Phase, Phases, Steps, Track, Truth
 
 MOST_POINTS = 4000
 ELLIPSES = 14
@@ -23,11 +24,19 @@ PALETTE = (BLUE, '#d55e00', '#cc79a7', ORANGE, '#009e73', '#56b4e9')
 PHASE_COLOURS = ('#dddddd', '#a6dba0', '#fde0a0', '#c6dbef', '#f4b6c2')
 
 
-def track_figure(track: Track, truth: Truth | None = None, fixes: Array | None = None) -> Figure:
-    """Draw the track from above with its uncertainty. `fixes` are east and north, in its frame."""
+def track_figure(
+    track: Track,
+    truth: Truth | None = None,
+    fixes: Array | None = None,
+    positions: Array | None = None,
+    plan: FloorPlan | None = None,
+) -> Figure:
+    """Draw the track from above with its uncertainty. The rest must share its frame."""
     figure, axes = _blank(6.0)
     if fixes is not None and len(fixes):
         axes.plot(*_thin(fixes).T, '.', color=ORANGE, markersize=3, label='GNSS')
+    if positions is not None and len(positions):
+        axes.plot(*_thin(positions).T, '.', color=PALETTE[2], markersize=4, label='positions')
     if truth is not None and len(truth):
         _draw_truth(axes, track, truth)
     axes.plot(*_thin(track.position[:, :2]).T, color=BLUE, linewidth=1.5, label='estimate')
@@ -42,7 +51,10 @@ def track_figure(track: Track, truth: Truth | None = None, fixes: Array | None =
     axes.plot(*track.position[0, :2], 'o', color='#009e73', label='start')
     axes.plot(*track.position[-1, :2], 'x', color='#d55e00', markeredgewidth=2, label='end')
     axes.set(xlabel='x (m)', ylabel='y (m)')
-    axes.set_aspect('equal', adjustable='datalim')
+    if plan is None:
+        axes.set_aspect('equal', adjustable='datalim')
+    else:
+        draw_plan(axes, plan, track.position[:, :2])
     _legend(axes)
     return figure
 
@@ -114,7 +126,14 @@ def _blank(height: float) -> tuple[Figure, Axes]:
 
 
 def _legend(axes: Axes, handles: list[Patch] | None = None) -> None:
-    axes.legend(handles=handles, loc='lower left', bbox_to_anchor=(0, 1), ncol=6, frameon=False)
+    axes.legend(
+        handles=handles,
+        loc='lower left',
+        bbox_to_anchor=(0, 1),
+        ncol=7,
+        columnspacing=1,
+        frameon=False,
+    )
 
 
 def _thin(values: Array) -> Array:

@@ -19,7 +19,7 @@ from pdr_ros.errors import InputError
 from pdr_ros.fusion.gnss.geodesy import Plane
 from pdr_ros.numerics.table import Array
 from pdr_ros.pipeline import Result
-from pdr_ros.records import Recording, Truth
+from pdr_ros.records import Recording, Track, Truth
 
 FAR_M = 300.0  # a fix further from the track would shrink the picture to nothing
 
@@ -28,11 +28,8 @@ def render_report(
     name: str, preset: str, recording: Recording, result: Result, truth: Truth | None
 ) -> str:
     """Return the page. Every text that comes from outside is escaped."""
-    placed = bool(len(result.global_odom))
-    track = result.global_odom if placed else result.odom
-    frame = 'In map: x east, y north.' if placed else 'In odom, from where the walk began.'
     sections = [
-        ('Track', frame, figures.track_figure(track, truth, _fixes(recording, result))),
+        ('Track', *track_view(recording, result, truth)),
         ('Height', 'Gained since the start.', figures.height_figure(result.odom, truth)),
         (
             'Steps by motion',
@@ -54,6 +51,22 @@ def render_report(
         warnings=f'<ul>{warnings}</ul>' if warnings else '<p>None.</p>',
         sections='\n'.join(_section(*section) for section in sections),
     )
+
+
+def track_view(recording: Recording, result: Result, truth: Truth | None) -> tuple[str, Figure]:
+    """Return a caption, and the track with all that is known to share its frame."""
+    track = result.global_odom
+    if not len(track):
+        return 'In odom, from where the walk began.', figures.track_figure(result.odom, truth)
+    caption = 'In map: x east, y north.' if result.config.map.north_known else 'In map.'
+    positions, plan = None, None
+    # Without a datum, fixes put `map` at the walk's start, wherever the plan's origin is.
+    if result.config.fusion.has_datum or math.isnan(track.geodetic[-1, 0]):
+        positions = _near(track, recording.positions.t_ns, recording.positions.position[:, :2])
+        plan = recording.plans.plan[-1] if len(recording.plans) else None
+        if len(recording.plans) > 1:
+            caption += f' The plan is the last of {len(recording.plans)}.'
+    return caption, figures.track_figure(track, truth, _fixes(recording, result), positions, plan)
 
 
 def _facts(result: Result, truth: Truth | None) -> dict[str, str]:
@@ -80,7 +93,11 @@ def _fixes(recording: Recording, result: Result) -> Array | None:
     plane = Plane(track.geodetic[0, 0], track.geodetic[0, 1], 0.0)
     flat = np.array([plane.project(lat, lon) for lat, lon in zip(fixes.lat, fixes.lon)], complex)
     points = np.column_stack((flat.real, flat.imag)) + track.position[0, :2]
-    rows = track.t_ns.searchsorted(fixes.t_ns).clip(max=len(track) - 1)
+    return _near(track, fixes.t_ns, points)
+
+
+def _near(track: Track, t_ns: Array, points: Array) -> Array:
+    rows = track.t_ns.searchsorted(t_ns).clip(max=len(track) - 1)
     return points[np.linalg.norm(points - track.position[rows, :2], axis=1) < FAR_M]
 
 

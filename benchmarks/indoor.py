@@ -1,0 +1,72 @@
+"""What positions and a floor plan cost, in CPU time."""
+
+import dataclasses
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+from figure import Figure
+
+from pdr_ros.io.maps import read_plan, write_plan
+from pdr_ros.parameters import load_config
+from pdr_ros.pipeline import Pipeline, run
+from pdr_ros.pipeline.playback import time_blocks
+from pdr_ros.records import FloorPlan, Plans, Recording
+from pdr_ros.simulation.building import floor_plan
+from pdr_ros.simulation.sensors import PositionErrors
+from pdr_ros.simulation.walk import simulate
+
+RATE_HZ = 200
+BLOCK_S = 0.02
+SIDE = 4000
+
+
+def measure() -> Iterator[Figure]:
+    """Yield this group's figures."""
+    for name in ('foot', 'handheld'):
+        recording = simulate(
+            'building', name, rate_hz=RATE_HZ, positions=PositionErrors()
+        ).recording
+        recording.plans = Plans.of(floor_plan())
+        yield from _speeds(name, recording)
+    yield _large_plan(recording)
+
+
+def _speeds(name: str, recording: Recording) -> Iterator[Figure]:
+    config, duration_s = load_config(name), recording.imu.t_s[-1]
+    speed = duration_s / _cpu_s(lambda: run(recording, config))
+    yield Figure(f'{name}: times real time with plan and positions', speed, 100, at_least=True)
+    blocks = list(time_blocks(recording.streams(), round(BLOCK_S * RATE_HZ)))
+
+    def live() -> None:
+        pipeline = Pipeline(config)
+        for block in blocks:
+            pipeline.push(**{stream: rows for stream, rows in block.items() if len(rows)})
+
+    percent, basis = 100 * _cpu_s(live) / duration_s, f'all stages, in blocks of {BLOCK_S} s'
+    yield Figure(f'{name}: % of a core live with plan and positions', percent, 5, basis)
+
+
+def _large_plan(recording: Recording) -> Figure:
+    """Time from the file to the end of the walk's first steps among the walls."""
+    config, small = load_config('handheld'), floor_plan()
+    cells = np.pad(small.cells, [(0, SIDE - count) for count in small.cells.shape], 'wrap')
+    start = Recording(**{name: rows[rows.t_s < 6] for name, rows in recording.streams().items()})
+    with tempfile.TemporaryDirectory() as scratch:
+        path = Path(scratch) / 'map.yaml'
+        write_plan(FloorPlan(cells, small.resolution_m, small.origin), path)
+        seconds = _cpu_s(
+            lambda: run(dataclasses.replace(start, plans=Plans.of(read_plan(path))), config)
+        )
+    return Figure(f'seconds until a plan of {SIDE:,} × {SIDE:,} cells is in use', seconds, 2)
+
+
+def _cpu_s(work: Callable[[], object]) -> float:
+    times = []
+    for _ in range(2):  # the first may compile
+        start = time.process_time()
+        work()
+        times.append(time.process_time() - start)
+    return min(times)
