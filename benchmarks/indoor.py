@@ -19,7 +19,8 @@ from pdr_ros.simulation.sensors import PositionErrors
 from pdr_ros.simulation.walk import simulate
 
 RATE_HZ = 200
-BLOCK_S = 0.02
+BLOCK_S = 0.02  # as often as a node takes the IMU
+LIVE_S = 30
 SIDE = 4000
 
 
@@ -38,22 +39,39 @@ def _speeds(name: str, recording: Recording) -> Iterator[Figure]:
     config, duration_s = load_config(name), recording.imu.t_s[-1]
     speed = duration_s / _cpu_s(lambda: run(recording, config))
     yield Figure(f'{name}: times real time with plan and positions', speed, 100, at_least=True)
-    blocks = list(time_blocks(recording.streams(), round(BLOCK_S * RATE_HZ)))
+    yield _live(name, recording)
 
-    def live() -> None:
-        pipeline = Pipeline(config)
-        for block in blocks:
-            pipeline.push(**{stream: rows for stream, rows in block.items() if len(rows)})
 
-    percent, basis = 100 * _cpu_s(live) / duration_s, f'all stages, in blocks of {BLOCK_S} s'
-    yield Figure(f'{name}: % of a core live with plan and positions', percent, 5, basis)
+def _live(name: str, recording: Recording) -> Figure:
+    """Feed two pipelines in turn as a node does, one of them without plan and positions."""
+    config, start = load_config(name), _first(recording, LIVE_S)
+    run(start, config, now=True)  # compiles
+    pipelines = {(): Pipeline(config), ('plans', 'positions'): Pipeline(config)}
+    percent = dict.fromkeys(pipelines, 0.0)
+    for block in time_blocks(start.streams(), round(BLOCK_S * RATE_HZ)):
+        for withheld, pipeline in pipelines.items():
+            streams = {n: rows for n, rows in block.items() if len(rows) and n not in withheld}
+            start_s = time.process_time()
+            pipeline.push(**streams)
+            percent[withheld] += 100 * (time.process_time() - start_s) / LIVE_S
+    indoors, plain = percent.values()
+    basis = f'all stages take {indoors:.1f} % with them and {plain:.1f} % without'
+    return Figure(
+        f'{name}: % of a core that plan and positions add live', indoors - plain, 5, basis
+    )
+
+
+def _first(recording: Recording, seconds: float) -> Recording:
+    return Recording(
+        **{name: rows[rows.t_s < seconds] for name, rows in recording.streams().items()}
+    )
 
 
 def _large_plan(recording: Recording) -> Figure:
     """Time from the file to the end of the walk's first steps among the walls."""
     config, small = load_config('handheld'), floor_plan()
     cells = np.pad(small.cells, [(0, SIDE - count) for count in small.cells.shape], 'wrap')
-    start = Recording(**{name: rows[rows.t_s < 6] for name, rows in recording.streams().items()})
+    start = _first(recording, 6)
     with tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch) / 'map.yaml'
         write_plan(FloorPlan(cells, small.resolution_m, small.origin), path)
