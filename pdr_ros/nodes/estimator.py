@@ -21,6 +21,7 @@ from pdr_ros.nodes.indoors import load_plan
 from pdr_ros.nodes.inputs import Inputs
 from pdr_ros.nodes.last_pose import KEEPERS, Heir, Keeper
 from pdr_ros.nodes.lifetime import run_node
+from pdr_ros.nodes.lockstep import Follower, Leader
 from pdr_ros.nodes.mistakes import MapCheck, TopicCheck
 from pdr_ros.nodes.outbox import Outbox
 from pdr_ros.nodes.pacing import Heartbeat
@@ -63,6 +64,9 @@ class Estimator:
             Keeper(node, batched) if stages == (KEEPERS[config.odometry.method],) else None
         )
         self._heir = Heir(node, batched) if len(stages) == 1 and 'odom' in relay.outputs else None
+        replaying = config.node.reliable_sensors
+        self._leader = Leader(node) if replaying and stages == ('step',) else None
+        self._follower = Follower(node, batched) if replaying and stages == ('odometry',) else None
         self._inputs = Inputs(node, config, names, health)
         self._topic_check = TopicCheck(node, names)
         self._map_check = MapCheck(config, relay.outputs)
@@ -124,6 +128,8 @@ class Estimator:
         self._ran_s = now_s
         for restart in self._restart_inbox.take():
             self._reset(stamp_ns(restart.stamp))
+        if self._follower:
+            self._follower.listen()
         taken |= {name: self._inputs.take(name) for name in self._heard_s if name not in taken}
         streams = {name: rows for name, rows in taken.items() if rows is not None}
         self._heard_s |= dict.fromkeys(streams, now_s)
@@ -137,8 +143,13 @@ class Estimator:
             where = streams['placements'], frames['placements']
             streams['placements'] = self._placer.place(*where, self._relay.newest_ns)
         flush = self._must_flush(now_s)
+        if self._follower:
+            due = self._follower.release(streams.pop('headings', None), now_s, flush)
+            streams |= {'headings': due} if len(due) else {}
         if streams or flush:
             self._estimate(streams, flush)
+            if self._leader:
+                self._leader.tell(streams, self._relay.settled.now_ns)
 
     def _must_flush(self, now_s: float) -> bool:
         """Tell whether what is held back would be waited for in vain."""

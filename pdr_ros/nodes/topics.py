@@ -23,6 +23,7 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)  # as
 # Internal, and hidden from `ros2 bag record` by their underscore.
 RESTART_TOPIC = 'pdr/_restart'  # tells the other nodes of a reset
 HEARTBEAT_TOPIC = 'pdr/_heartbeat'  # advertised once a node is ready
+PROGRESS_TOPIC = 'pdr/_progress'  # in a replay, the stamp up to which the steps are out
 LAST_TOPICS = {'odom': 'pdr/_last_odom', 'odom_now': 'pdr/_last_odom_now'}  # for a restarted node
 
 

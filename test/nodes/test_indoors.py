@@ -1,0 +1,136 @@
+"""Positions and floor plans in the nodes."""
+
+from dataclasses import replace
+
+import graphs  # first, to skip all of this where ROS is absent
+
+# isort: split
+import numpy as np
+import pytest
+from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped
+from graphs import LocalGraph
+from helpers import MOUNTS, SHARED, estimate, needs_shared, recording, walk
+from nav_msgs.msg import OccupancyGrid, Odometry
+
+from pdr_ros.health import Health
+from pdr_ros.io.bags.map_messages import fill_grid, read_grid
+from pdr_ros.io.bags.sensor_messages import set_stamp
+from pdr_ros.io.maps import read_plan, write_plan
+from pdr_ros.nodes.indoors import MapReader
+from pdr_ros.nodes.topics import LATCHED
+from pdr_ros.records import SECOND_NS, SHOWN_PARTICLES, FloorPlan, Plans, Positions, Recording
+from pdr_ros.simulation.plan import Leg
+
+HALL = FloorPlan(np.pad(np.zeros((98, 198), np.int8), 1, constant_values=100), 5.0, (-500, -250, 0))
+
+
+def grid(plan, frame='map'):
+    message = OccupancyGrid()
+    fill_grid(message, {'plan': plan})
+    message.header.frame_id = frame
+    set_stamp(message.header.stamp, 2_000_000_000 * SECOND_NS)  # another clock than the IMU's
+    return message
+
+
+def position(t_ns, x, y, frame='map'):
+    message = PoseWithCovarianceStamped()
+    message.header.frame_id = frame
+    set_stamp(message.header.stamp, t_ns)
+    message.pose.pose.position.x, message.pose.pose.position.y = x, y
+    return message
+
+
+def test_positions_keep_their_order_and_another_frame_is_named():
+    frames = {9: 'map', 8: 'uwb', 7: '/anna/map', 6: 'uwb', 5: ''}
+    reader = MapReader('anna/map', health := Health())
+    rows = reader.positions([position(t_ns, 1.0, 2.0, frame) for t_ns, frame in frames.items()])
+    assert rows.t_ns.tolist() == [9, 7, 5]
+    assert health.warnings() == ["position: ignored 2 in the frame 'uwb'; give it in anna/map"]
+    assert reader.positions([position(1, 1.0, 2.0, 'odom')]) is None
+
+
+@pytest.mark.parametrize(
+    'info, frame, cause',
+    [
+        ({'width': 7}, 'map', 'cells'),
+        ({'width': 10**5, 'height': 10**5}, 'map', 'limit'),
+        ({'resolution': 0.0}, 'map', 'resolution'),
+        ({}, 'odom', "'odom'"),
+    ],
+)
+def test_a_bad_grid_gets_one_line_and_replaces_nothing(info, frame, cause):
+    reader, bad = MapReader('map', health := Health()), grid(HALL, frame)
+    for name, value in info.items():
+        setattr(bad.info, name, value)
+    (plan,) = reader.plans([grid(HALL), bad]).plan
+    np.testing.assert_array_equal(plan.cells, HALL.cells)
+    (line,) = health.warnings()
+    assert line.startswith('map: ignored') and cause in line
+    assert reader.plans([bad]) is None
+
+
+@needs_shared
+def test_a_mall_walk_with_a_latched_map_gives_the_offline_result(tmp_path):
+    name = 'ilc-site2-F3-5dd398d3'
+    plan, walked = read_plan(SHARED / 'plans/ilc-site2-F3.yaml'), recording(name)
+    t, x, y, h_acc = np.loadtxt(
+        SHARED / 'recordings' / name / 'wifi.csv.gz', delimiter=',', skiprows=1, unpack=True
+    )
+    unknown = np.full(len(t), np.nan)
+    t_ns, places = np.rint(t * SECOND_NS).astype(np.int64), np.c_[x, y, unknown]
+    walked = replace(walked, positions=Positions(t_ns, places, h_acc, *[unknown] * 3))
+    mapped = replace(walked, plans=Plans.of(plan))
+    with LocalGraph() as graph:
+        placed = graph.listen_to_stream('global_odom')
+        graphs.start(graph, 'handheld')
+        graphs.play(graph, tmp_path, mapped, linger_s=60.0)
+        graphs.hear_out(graph, walked, 'pdr/odom_global')
+        live, latecomer = placed(), graphs.listen_to_plans(graph, 'map')
+        graph.wait(lambda: latecomer)
+    offline = estimate(mapped, 'handheld').global_odom
+    without = estimate(walked, 'handheld').global_odom
+    count = len(live) - 50  # the end is flushed node by node
+    np.testing.assert_array_equal(live.t_ns[:count], offline.t_ns[:count])
+    print(
+        'DIFF',
+        len(live),
+        np.abs(live.position[: len(offline)] - offline.position[: len(live)]).max(axis=1)[
+            :: len(live) // 20
+        ],
+        np.abs(live.position[: len(offline)] - offline.position[: len(live)]).max(),
+    )
+    np.testing.assert_allclose(live.position[:count], offline.position[:count], rtol=0, atol=1e-6)
+    np.testing.assert_allclose(live.position[-1], offline.position[-1], atol=0.3)
+    assert np.abs(without.position[:count] - offline.position[:count]).max() > 1.0
+
+
+def test_a_plan_from_a_file_two_sources_and_a_change_of_floor(tmp_path):
+    write_plan(HALL, tmp_path / 'hall.yaml')
+    imu = walk((Leg(stand_s=2), Leg(200)), MOUNTS['handheld'], rate_hz=50).recording.imu
+    values = {'map.file': str(tmp_path / 'hall.yaml'), 'output.publish_map_tf': True}
+    with LocalGraph() as graph:
+        saying, tf = graphs.listen_to_diagnostics(graph), graphs.listen_to_tf(graph)
+        odom = graph.listen('pdr/odom', Odometry)
+        particles = graph.listen('pdr/particles', PoseArray)
+        sources = [
+            graph.node.create_publisher(PoseWithCovarianceStamped, 'position', 1) for _ in 'ab'
+        ]
+        floors = graph.node.create_publisher(OccupancyGrid, 'map', LATCHED)
+        graphs.start(graph, 'handheld', values, composed=True)
+        shown = graphs.listen_to_plans(graph, 'pdr/map')
+        graphs.play(graph, tmp_path / 'bag', Recording(imu), speed=4.0)
+        graph.wait(lambda: len(shown) and len(odom) > 100)
+        np.testing.assert_array_equal(read_grid(shown[0])['plan'].cells, HALL.cells)
+        now_ns = graphs.newest_ns(odom)
+        for source, late_ns in zip(sources, (0, SECOND_NS)):
+            source.publish(position(now_ns - late_ns, 100.0, 50.0))
+        graph.wait(lambda: len(particles) and len(tf))
+        assert particles[0].header.frame_id == tf[0].transforms[0].header.frame_id == 'map'
+        cloud = [(pose.position.x, pose.position.y) for pose in particles[0].poses]
+        assert len(cloud) == SHOWN_PARTICLES
+        np.testing.assert_allclose(np.mean(cloud, axis=0), (100, 50), atol=5)
+        said = len(saying(''))
+        graph.wait(lambda: len(saying('')) > said + 1)
+        assert saying('')[-1].message == 'OK'
+        floors.publish(grid(replace(HALL, cells=np.full_like(HALL.cells, 100))))
+        graph.wait(lambda: saying('map: the'))
