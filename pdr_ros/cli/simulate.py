@@ -10,7 +10,7 @@ import click
 
 from pdr_ros.cli.common import PATH, printable, progress_bar
 
-MOUNTS = ('foot', 'handheld', 'pocket', 'swinging', 'waist', 'head')
+MOUNTS = ('foot', 'handheld', 'head', 'pocket', 'swinging', 'waist')
 ROUTES = ('loop', 'line', 'circle', 'run', 'stairs', 'marking_time', 'town', 'building')
 METRES = click.FloatRange(0, 100)
 
