@@ -1,4 +1,4 @@
-"""The fusion's events, one at a time: a move, a fix, a velocity, a placement."""
+"""The fusion's events, one at a time: a move, a fix, a velocity, a position, a plan, a start."""
 
 from __future__ import annotations
 
@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from pdr_ros.fusion.arbiter import CONFIRMING_FIXES, UNPLACED_VARIANCE, Arbiter
+from pdr_ros.fusion.compass import Compass
+from pdr_ros.fusion.elevation import Elevation
 from pdr_ros.fusion.estimator import Estimator, Move, Sighting
-from pdr_ros.fusion.gnss.geodesy import Plane, declination
+from pdr_ros.fusion.gnss.geodesy import Plane
 from pdr_ros.fusion.gnss.optimism import Optimism
 from pdr_ros.fusion.gnss.screening import Modes, StuckDetector, why_unusable
 from pdr_ros.fusion.indoor.matcher import Matcher
@@ -26,11 +28,8 @@ ESTIMATORS: dict[str, Callable[[Config], Estimator]] = {
     'six_state': SixStateEstimator,
 }
 CONFIRMING_NS = 5 * SECOND_NS
-LEAST_NORTH_VARIANCE, MOST_NORTH_VARIANCE = math.radians(5.0) ** 2, math.radians(13.0) ** 2
-ALTITUDE_WALK_M = 0.1  # after one metre walked: hills that the odometry does not see
 UNKNOWN_STATUS = 'the status is "unknown" (-2), so the driver must set status.status'
 FACING_VARIANCE = math.radians(5.0) ** 2  # between a source's yaw and the walking direction
-HEIGHTS = 10  # that are averaged
 Row = dict[str, Any]
 Pose = tuple[complex, float]
 
@@ -43,53 +42,34 @@ class Locator:
         self.plane = Plane(*self._p.datum) if self._p.has_datum else None
         self.arbiter: Arbiter | None = None
         self.origin: complex | None = None
-        self.base_altitude, self.altitude_variance = math.nan, math.inf  # of `odom`'s origin
-        self.placed_height = 0.0
+        self.elevation, self._compass = Elevation(self._p), Compass(config.map.north_known, health)
         self.modes, self.refusal = Modes(self._p), ''
         self._stuck, self._started_ns = StuckDetector(), NEVER_NS
         self.matcher, self.screen = Matcher(config, health), Screen(config.positions)
         self._by_gnss = False  # whether `map` is only where the first fixes were
         self._moved = True  # whether the estimate was set anew since the particles started
-        self._fix_ns, self._heights = NEVER_NS, 0
+        self._fix_ns = NEVER_NS
         self._optimism = Optimism(health)
-        self._reference, self._yaw_variance = Reference.RELATIVE, 0.0
-        self._north: float | None = None  # the turn from `odom` to `map`, by the compass
-        self._revision = 0.0  # the part of it that the compass has withheld from `odom`
-        self._compass_variance = 0.0  # of the turn that the filter was given; 0 if by a user
 
     def advance(self, move: Move, t_ns: int, walked: complex) -> None:
         """Follow the odometry to an event, at which it has got to `walked`."""
         if self.arbiter:
             self.arbiter.advance(move)
             self.matcher.advance(move, self.arbiter.estimator)
-            if (
-                (self.plane or self._compass_variance)
-                and self._north is not None
-                and self._reference != Reference.RELATIVE
-            ):
-                self.arbiter.estimator.recall_north(
-                    self._north, self._north_variance(), abs(move.shift)
-                )
-            self.altitude_variance += ALTITUDE_WALK_M**2 * abs(move.shift)
+            if self.plane or self._compass.given_variance:
+                self._compass.recall(self.arbiter.estimator, abs(move.shift))
+            self.elevation.advance(abs(move.shift))
             self._confirm(t_ns, walked)
 
     def note_heading(self, reference: Reference, yaw_variance: float, t_ns: int) -> None:
         """Take what the odometry's yaw refers to. Finding north turns it; losing north does not."""
-        found = self._reference == Reference.RELATIVE and reference != Reference.RELATIVE
-        self._reference, self._yaw_variance = reference, yaw_variance
-        if found and self.arbiter and self._config.map.north_known:
-            self._aim(self.arbiter.estimator, t_ns)
+        if self._compass.finds_north(reference, yaw_variance) and self.arbiter:
+            self._compass.aim(self.arbiter.estimator, self.plane, t_ns)
             self._match(told=False)
 
     def note_north(self, revision: float) -> None:
         """Take the turn from the odometry's north to the compass's best."""
-        if not math.isfinite(revision):
-            return
-        change, self._revision = math.remainder(revision - self._revision, math.tau), revision
-        if change and self._north is not None:
-            self._north += change
-            if self.arbiter and self._compass_variance:
-                self.arbiter.estimator.revise_north(change, self._compass_variance)
+        self._compass.revise(revision, self.arbiter.estimator if self.arbiter else None)
 
     def take_fix(self, fix: Row, then: complex, walked: complex, height_m: float) -> None:
         """Use a fix or refuse it. The odometry was at `then` at its stamp."""
@@ -126,7 +106,7 @@ class Locator:
         self._fix_ns = fix['t_ns']
         if not self._stuck.repeated:  # else it confirms that the walker stands, but tells no more
             self._update(seen, self.modes.mode)
-        self._take_altitude(
+        self.elevation.take_altitude(
             fix['alt'] - height_m, fix['v_acc'] if fix['v_acc'] > 0 else 2 * accuracy_m
         )
         self._confirm(fix['t_ns'], walked)
@@ -154,7 +134,7 @@ class Locator:
             self.matcher.observe_turn(*turn)
         self._update(seen, Mode.FUSED)
         if 0 < row['v_acc'] < 1e3 and abs(z) < 1e6:
-            self._take_height(z - height_m, row['v_acc'])
+            self.elevation.take_height(z - height_m, row['v_acc'])
 
     def take_plan(self, plan: FloorPlan) -> None:
         """Replace the floor plan."""
@@ -191,9 +171,8 @@ class Locator:
             placement['yaw'] - odom_yaw, max(placement['yaw_variance'], 1e-4)
         )
         self._match(told=True)
-        self.placed_height, self._compass_variance = z - height_m, 0.0
-        if self._p.has_datum:
-            self.base_altitude, self.altitude_variance = self._p.datum[2] + self.placed_height, 0.01
+        self.elevation.place(z - height_m)
+        self._compass.given_variance = 0.0
 
     def status(self, t_ns: int) -> Row:
         """Return a row of `Statuses`."""
@@ -238,41 +217,17 @@ class Locator:
         text = 'fusion: left GNSS for the map of the positions; set fusion.datum to use both'
         self._health.report('left gnss', text)
         self.plane, self.origin, self._by_gnss, self._moved = None, 0j, False, True
-        self.base_altitude, self.altitude_variance = math.nan, math.inf
+        self.elevation = Elevation(self._p)
         if self.arbiter:
             self.arbiter.dismiss_challenger()
             self.arbiter.estimator.place(0j, UNPLACED_VARIANCE**2)
-
-    def _take_height(self, lift_m: float, sigma_m: float) -> None:
-        if self._p.has_datum:
-            self._take_altitude(self._p.datum[2] + lift_m, sigma_m)
-        else:
-            self._heights = min(self._heights + 1, HEIGHTS)
-            self.placed_height += (lift_m - self.placed_height) / self._heights
 
     def _start(self, position: complex, variance: float, t_ns: int) -> Arbiter:
         estimator = ESTIMATORS[self._p.method](self._config)
         estimator.keeps_trail, self._started_ns = self._smooth, t_ns
         estimator.place(position, variance)
-        self._aim(estimator, t_ns)
+        self._compass.aim(estimator, self.plane, t_ns)
         return Arbiter(estimator, self._p, self._health)
-
-    def _aim(self, estimator: Estimator, t_ns: int) -> None:
-        north_known = self._config.map.north_known
-        angle = 0.0 if north_known and self._reference != Reference.RELATIVE else None
-        if angle is not None and self._reference == Reference.MAGNETIC and self.plane:
-            angle = declination(*self.plane.origin[:2], t_ns)
-            if angle is None:
-                angle = 0.0
-                text = 'fusion: declination is unknown without pygeomag, and is learned instead'
-                self._health.report('declination', text)
-        self._compass_variance = min(self._north_variance(), MOST_NORTH_VARIANCE)
-        self._north = None if angle is None else self._revision - angle
-        estimator.aim(self._north, self._compass_variance)
-
-    def _north_variance(self) -> float:
-        """Return the odometry's yaw variance, less the error that the revision takes out."""
-        return max(self._yaw_variance - self._revision**2, LEAST_NORTH_VARIANCE)
 
     def _confirm(self, t_ns: int, walked: complex) -> None:
         """Fix `map`'s origin, once a first fix that jumped would have been found out."""
@@ -281,14 +236,3 @@ class Locator:
         if self.origin is None and (self.arbiter.support >= CONFIRMING_FIXES or waited):
             estimator = self.arbiter.estimator
             self.origin = 0j if self._p.has_datum else estimator.position - estimator.gain * walked
-
-    def _take_altitude(self, base_m: float, sigma_m: float) -> None:
-        if not (abs(base_m) < 2e4 and sigma_m < 1e4):
-            return
-        variance = 10 * sigma_m**2  # successive altitudes share most of their error
-        if math.isnan(self.base_altitude):
-            self.base_altitude, self.altitude_variance = base_m, variance
-        else:
-            share = self.altitude_variance / (self.altitude_variance + variance)
-            self.base_altitude += share * (base_m - self.base_altitude)
-            self.altitude_variance *= 1 - share

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 import numpy as np
@@ -50,7 +49,7 @@ class FusionStage:
     latency_s = 0.0
 
     def __init__(self, config: Config, health: Health, smooth: bool = False) -> None:
-        self._has_datum, self._datum_alt = config.fusion.has_datum, config.fusion.datum[2]
+        self._has_datum = config.fusion.has_datum
         self._smooth = smooth
         self._locator = Locator(config, health, smooth)
         self._path = struct(
@@ -103,10 +102,8 @@ class FusionStage:
             for row in is_event.nonzero()[0].tolist()
         ]
         track = self._smoothed(odom, walked, flush) if self._smooth else self._hung(odom, walked)
-        shown, self._shown = (
-            Particles.from_rows(self._shown) if self._shown else EMPTY['particles'],
-            [],
-        )
+        shown = Particles.from_rows(self._shown) if self._shown else EMPTY['particles']
+        self._shown = []
         return track, Statuses.from_rows(statuses) if statuses else EMPTY['statuses'], shown
 
     def _remember(self, t_ns: Array, walked: Array, yaw: Array) -> None:
@@ -179,7 +176,7 @@ class FusionStage:
         if not locator.arbiter or (self._known_ns is None and not self._smooth):
             return
         estimator = locator.arbiter.estimator
-        above_datum = self._has_datum and not math.isnan(locator.base_altitude)
+        lift_m, lift_variance = locator.elevation.in_map
         anchor = {
             't_ns': t_ns,
             'walked': walked,
@@ -187,11 +184,9 @@ class FusionStage:
             'gain': estimator.gain,
             'covariance': estimator.covariance[POSITION, POSITION],
             'yaw_variance': estimator.yaw_variance,
-            'lift_m': locator.base_altitude - self._datum_alt
-            if above_datum
-            else locator.placed_height,
-            'lift_variance': locator.altitude_variance if above_datum else 0.0,
-            'base_altitude': locator.base_altitude,
+            'lift_m': lift_m,
+            'lift_variance': lift_variance,
+            'base_altitude': locator.elevation.altitude,
         }
         if best := locator.matcher.summary:
             anchor |= {'position': best.place, 'gain': best.gain, 'covariance': best.covariance}

@@ -18,8 +18,8 @@ class PositionParameters:
     lasting_error: float = parameter(
         1.1, "What persists of a coarse source's error, over its stated one.", (0.0, 10.0)
     )
-    fresh_error: float = parameter(1.2, 'What is new with each position.', (0.01, 10.0))
-    memory_s: float = parameter(8.0, 'How long the first persists.', (0.1, 3600.0))
+    fresh_error: float = parameter(1.5, 'What is new with each position.', (0.01, 10.0))
+    memory_s: float = parameter(12.0, 'How long the first persists.', (0.1, 3600.0))
 
 
 @dataclass(frozen=True)
@@ -31,10 +31,10 @@ class MapParameters:
         True, "The map's y axis points north. If false, its turn is found from the walk."
     )
     particles: int = parameter(3000, 'Their number.', (100, 1_000_000))
-    entry_cost: float = parameter(2.0, 'Of entering a wall.', (0.0, 20.0))
+    entry_cost: float = parameter(3.0, 'Of entering a wall.', (0.0, 20.0))
     wall_cost: float = parameter(0.5, 'Of each metre within one.', (0.0, 20.0))
     usual_cost: float = parameter(
-        0.3, 'A plan that keeps costing more for each metre is left out.', (0.0, 100.0)
+        0.15, 'A plan that keeps costing more for each metre is left out.', (0.0, 100.0)
     )
     spread: float = parameter(0.7, 'Of the first scale and yaw, over their σ.', (0.1, 10.0))
     wander: float = parameter(1.0, 'Position noise, in units of `drift.position_m`.', (0.0, 100.0))

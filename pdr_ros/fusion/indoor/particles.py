@@ -20,7 +20,7 @@ SEED = 0
 UNKNOWN_COST = 0.2  # for each metre, in the logarithm of the weight
 START_IN_WALL = 0.03
 LEAST_SCALE = 0.02
-FREEDOM = 4.0  # of Student's t, for a sighting
+FREEDOM = 4.0  # of Student's t, for a sighting and for a start
 
 
 class Cloud:
@@ -40,6 +40,7 @@ class Cloud:
     ) -> float:
         """Start afresh round an estimate. Return the share of it that lies in no wall."""
         noise = self._random.standard_normal((4, len(self.place)))
+        noise[:2] *= np.sqrt(FREEDOM / self._random.chisquare(FREEDOM, len(self.place)))
         x, y = np.linalg.cholesky(covariance + 0.05**2 * np.eye(2)) @ noise[:2]
         turn = math.sqrt(yaw_variance) * noise[2]
         if yaw_variance > 1:
