@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 from helpers import RECORDINGS, ROOT, SHARED, estimate, metas, needs_shared, recording
 
-from pdr_ros.records import Recording
+from pdr_ros.io.maps import read_plan
+from pdr_ros.records import Plans, Positions, Recording, to_ns
 
 # The suite behind each row of ours, in the page's order, and behind each figure of a published one.
 OURS = {
@@ -22,6 +23,7 @@ OURS = {
     'Head': 'head_walk head_run head_distance',
     'The pose now': 'now_foot now_body now_yaw',
     'GNSS': 'gnss_outage gnss_long_outage gnss_indoor gnss_sigma',
+    'Indoors': 'indoor_plan indoor_wifi indoor_both indoor_sigma',
 }
 PUBLISHED = {
     'foot_marking_time': 'foot_strides foot_distance foot_walk',
@@ -62,6 +64,10 @@ def tables(name, preset, variant, withheld, setup):
         for stream in {'gnss': ('fixes', 'velocities'), 'imu': ('imu',)}[setup.cut]:
             t_s = streams[stream].t_s
             streams[stream] = streams[stream][(t_s <= a + 1e-6) | (t_s >= b + 1e-6)]
+    if setup.positions:
+        streams['positions'] = positions(name, setup.positions)
+    if setup.plan:
+        streams['plans'] = Plans.of(read_plan(SHARED / 'plans' / f'{meta["plan"]}.yaml'))
     values = {'user.height_m': meta['height_m']} if meta.get('height_m') else {}
     result = estimate(
         Recording(**streams), preset or meta['preset'], values | VARIANTS[variant], now=setup.now
@@ -69,6 +75,17 @@ def tables(name, preset, variant, withheld, setup):
     steps = np.rec.fromarrays([result.steps.t_s, result.steps.length_m], names='t,length_m')
     now = track_table(result.odom_now, np.zeros((len(result.odom_now), 2)))
     return track_table(result.track, result.geodetic), steps, now
+
+
+def positions(name, kind):
+    """Return the Wi-Fi positions, or the surveyed start to within a metre."""
+    case = importlib.import_module('suites').Recording(RECORDINGS / name)
+    table = case.table('wifi') if kind == 'wifi' else case.table('truth')[:1]
+    rows = Positions.zeros(len(table))
+    rows.t_ns = to_ns(table['t']) if kind == 'wifi' else recording(name).imu.t_ns[:1]
+    rows.position[:, 0], rows.position[:, 1] = table['x'], table['y']
+    rows.h_acc[:] = table['h_acc'] if kind == 'wifi' else 1.0
+    return rows
 
 
 def track_table(track, geodetic):
