@@ -14,6 +14,7 @@ from pdr_ros.records import NEVER_NS, Phases, Steps
 STEP_M = 0.75
 LEAD_NS = 120_000_000  # a step is paid from this long before its end
 UNHEARD_ROWS = 5  # the newest span may not have ended yet
+MOST_SPANS = 1000  # held while no row comes, as when the heading is being smoothed
 LOST_STEPS = 'odometry: {count} steps never arrived, so the track is short; the covariance is wider'
 NO_PHASES = (
     'odometry: no gait phase for {count} rows, so steps may be lost; the covariance is wider'
@@ -40,9 +41,11 @@ class Losses:
     def follow(self, t_ns: Array, phases: Phases, steps: Steps) -> tuple[Array, Array]:
         """Return for each row whether the gait is unknown, and the variance of what was lost."""
         spans = self._phases + phases
+        if not len(t_ns) and len(spans) > MOST_SPANS:  # what we drop was heard all the same
+            spans, self._state.first_ns = spans[-MOST_SPANS:], NEVER_NS
         if len(spans) and self._state.first_ns == NEVER_NS:
             self._state.first_ns = spans.t_ns[0]
-        self._phases = spans.since(int(t_ns[-1])) if len(t_ns) else spans[-1000:]
+        self._phases = spans.since(int(t_ns[-1])) if len(t_ns) else spans
         phase = phase_at(t_ns, spans.start_ns, spans.t_ns, spans.phase)
         blind, slip, lost = _follow(self._state, t_ns, phase, steps.t_ns, steps.number)
         self._health.report('lost steps', LOST_STEPS, lost)

@@ -265,3 +265,7 @@ def test_smoothing_closes_an_outage_from_both_ends(name):
     assert worst[1] < 0.8 * worst[0]
     assert len(smooth.global_odom) == len(smooth.odom)
     assert_sound(smooth.global_odom)
+
+
+def test_smoothing_a_long_clean_walk_warns_of_nothing():
+    assert not estimate(town('waist').recording, 'waist', smooth=True).warnings
