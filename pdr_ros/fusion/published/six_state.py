@@ -18,6 +18,9 @@ SPEED, ALTITUDE, YAW, LENGTH, STATES = 2, 3, 4, 5, 6
 STEP_NOISE = np.diag([0.0, 0.0, 0.2, 0.2, 0.5, 0.1]) ** 2  # the position's depends on the step
 INERTIAL_NOISE = np.diag([0.3, 0.5, 0.1, 0.05]) ** 2
 BASELINE_M = 15.0  # of walking, over which the GNSS course is taken
+VELOCITY_M_S = 0.3  # the error of a GNSS velocity, on each axis
+SLOWEST_M_S, FRESH_S = 0.5, 1.5  # a slower or older one tells nothing of a step
+PACE_M = 0.05  # between a step's length and its speed times its duration
 I6 = np.eye(STATES)
 
 
@@ -41,6 +44,7 @@ class SixStateEstimator(Estimator):
         self._from_course = True
         self._baseline: tuple[complex, complex] | None = None
         self._walked = 0j
+        self._speed_m_s = self._course_turn = self._fresh_s = 0.0  # of the last GNSS velocity
 
     def place(self, position: complex, variance: float) -> None:
         """Forget the position, and take this one."""
@@ -64,6 +68,7 @@ class SixStateEstimator(Estimator):
         stepper.keeps_trail = False
         for step in move.steps.rows() if self._turn is not None else ():
             stepper._take(step, move.height_m)
+        self._fresh_s -= move.duration_s
         unaimed = 10.0 * abs(move.shift) if self._turn is None else 0.0
         unseen = _on_position(move.unseen_variance + unaimed + 0.01 * move.duration_s)
         # To the smoother the steps are one prediction, through which only the position carries on.
@@ -85,8 +90,13 @@ class SixStateEstimator(Estimator):
             self._follow_course(fix)
 
     def update_velocity(self, measured: complex, in_odom: complex) -> None:
-        """Observe the speed."""
-        self._observe(abs(measured) - self.x[SPEED:ALTITUDE], I6[SPEED:ALTITUDE], np.array([[0.1]]))
+        """Keep the speed and the course for the next steps. A first course gives north."""
+        if min(abs(measured), abs(in_odom)) < SLOWEST_M_S:
+            return
+        self._speed_m_s, self._course_turn = abs(measured), cmath.phase(measured / in_odom)
+        self._fresh_s = FRESH_S
+        if self._turn is None:
+            self._turn, self._turn_variance = self._course_turn, (VELOCITY_M_S / abs(measured)) ** 2
 
     @property
     def gain(self) -> complex:
@@ -104,8 +114,19 @@ class SixStateEstimator(Estimator):
         misfit = seen - self.x[SPEED:]
         misfit[YAW - SPEED] = math.remainder(misfit[YAW - SPEED], math.tau)
         self._predict(self.x, I6, STEP_NOISE)
-        self._observe(misfit, I6[SPEED:], INERTIAL_NOISE)
+        first = int(self._fresh_s > 0)  # the GNSS speed takes the place of the steps' (eq. 4.17)
+        self._observe(misfit[first:], I6[SPEED + first :], INERTIAL_NOISE[first:, first:])
+        if first:
+            self._observe_velocity(step)
         self._predict(*take_step(self.x), _on_position(self._step_sigma**2 * length_m))
+
+    def _observe_velocity(self, step: dict[str, Any]) -> None:
+        """Eq. 4.15 ties the speed to no other state, so the step's length is tied to it here."""
+        pace = I6[LENGTH] - step['duration_s'] * I6[SPEED]
+        aside = math.remainder(step['yaw'] + self._course_turn - self.x[YAW], math.tau)
+        misfit = np.array([self._speed_m_s - self.x[SPEED], aside, -pace @ self.x])
+        noise = np.diag([VELOCITY_M_S, VELOCITY_M_S / self._speed_m_s, PACE_M]) ** 2
+        self._observe(misfit, np.array([I6[SPEED], I6[YAW], pace]), noise)
 
     def _misfit(self, fix: Sighting) -> Array:
         return pair(fix.position + self.gain * fix.since - self.position)
