@@ -143,4 +143,5 @@ def _estimate(job: Job, progress: Callable[[float], None] | None) -> Outcome:
     unit = 'strides' if result.steps.is_stride.any() else 'steps'
     figures = f'{len(result.steps)} {unit}, {result.distance_m:.1f} m in {result.duration_s:.0f} s'
     warnings = tuple(f'{job.path}: {warning}' for warning in result.warnings)
-    return Outcome(f'{job.path}: {chosen}{figures} -> {job.folder}', warnings)
+    notes = ''.join(f'; {kind}: {note}' for kind, note in result.notes.items())
+    return Outcome(f'{job.path}: {chosen}{figures}{notes} -> {job.folder}', warnings)

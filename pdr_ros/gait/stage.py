@@ -24,16 +24,16 @@ from pdr_ros.records import NEVER_NS, TICK_NS, TICK_S, Phases, Ticks
 
 SPAN_TICKS = 2  # short spans let the stages behind this one run evenly instead of in bursts
 
-DETECTORS: dict[str, Callable[[Config], Detector]] = {
-    'local_minimum': lambda config: LocalMinimumDetector(config.local_minimum),
-    'threshold': lambda config: ThresholdDetector(config.threshold),
-    'glrt': lambda config: GlrtDetector(config.glrt),
-    'adaptive': lambda config: AdaptiveDetector(config.adaptive),
-    'events': lambda config: EventDetector(config.events),
+DETECTORS: dict[str, Callable[[Config, Health], Detector]] = {
+    'local_minimum': lambda config, _: LocalMinimumDetector(config.local_minimum),
+    'threshold': lambda config, _: ThresholdDetector(config.threshold),
+    'glrt': lambda config, _: GlrtDetector(config.glrt),
+    'adaptive': lambda config, _: AdaptiveDetector(config.adaptive),
+    'events': lambda config, _: EventDetector(config.events),
     'hmm': HmmDetector,
-    'rhythm': lambda config: RhythmDetector(config.rhythm),
-    'peak': lambda config: PeakDetector(config.peak),
-    'peak_valley': lambda config: PeakValleyDetector(config.peak_valley),
+    'rhythm': lambda config, _: RhythmDetector(config.rhythm),
+    'peak': lambda config, _: PeakDetector(config.peak),
+    'peak_valley': lambda config, _: PeakValleyDetector(config.peak_valley),
 }
 
 
@@ -42,7 +42,7 @@ class GaitStage:
 
     def __init__(self, config: Config, health: Health) -> None:
         self._config, self._health = config, health
-        self._detector = DETECTORS[config.gait.method](config)
+        self._detector = DETECTORS[config.gait.method](config, health)
         self._undecided_ns = np.zeros(0, np.int64)
         self._foot_check = FootCheck(health)
         self._last_ns = NEVER_NS
@@ -57,15 +57,17 @@ class GaitStage:
         phases, start = Phases.zeros(), 0
         for gap in _find_gaps(ticks.t_ns, self._last_ns).tolist():
             phases += self._detect(ticks[start:gap], flush=True)
-            self._detector, start = self._fresh_detector(), gap
+            self._restart()
+            start = gap
         if len(ticks):
             self._last_ns = int(ticks.t_ns[-1])
         return (phases + self._detect(ticks[start:] if start else ticks, flush),)
 
-    def _fresh_detector(self) -> Detector:
+    def _restart(self) -> None:
         if isinstance(self._detector, HmmDetector):  # what it has learned still holds
-            return HmmDetector(self._config, self._detector.model)
-        return DETECTORS[self._config.gait.method](self._config)
+            self._detector.restart()
+        else:
+            self._detector = DETECTORS[self._config.gait.method](self._config, self._health)
 
     def _detect(self, ticks: Ticks, flush: bool) -> Phases:
         phase = self._detector.detect(ticks, flush)

@@ -56,7 +56,9 @@ class HeadingStage:
         self._filter = FILTERS[config.heading.method](config)
         self._direction = DIRECTIONS[config.direction.method](config)
         self._phased = PhasedTicks(self._direction.margin)
-        waited = DETECTORS[config.gait.method](config).delay if self._direction.margin else 0
+        waited = (
+            DETECTORS[config.gait.method](config, Health()).delay if self._direction.margin else 0
+        )
         self.latency_s = max(self._direction.margin - waited, 0) * TICK_S
         self._rows = HeadingRows()
         self._norths, self._last_north = NorthRows(), LastNorth() if smooth else None

@@ -11,15 +11,20 @@ from pdr_ros.gait.published.markov import SHAPES, STATES, Markov, log_densities
 from pdr_ros.gait.published.markov_learning import learn
 from pdr_ros.gait.published.thresholds import ThresholdDetector
 from pdr_ros.gait.swing import STANCE, SWING
+from pdr_ros.health import Health
 from pdr_ros.models import load_model
 from pdr_ros.numerics.compiled import Struct, compiled, struct
 from pdr_ros.numerics.filters import norms
 from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import Config
-from pdr_ros.records import Ticks, to_ticks
+from pdr_ros.records import TICK_S, Ticks, to_ticks
 
 MOVING_RAD_S = 1.0
 PAUSE_TICKS = 80  # of a standstill are kept for learning, so that it cannot outweigh the walk
+NOT_LEARNED = (
+    'gait: the hidden Markov model found no strides to learn from, {count} ×; the threshold '
+    'detector stood in meanwhile. Begin with a steady walk, or give hmm.model_file'
+)
 
 
 class Decoder:
@@ -46,15 +51,23 @@ class Decoder:
 class HmmDetector:
     """Uses a saved model, or learns one from the first strides while a threshold bridges."""
 
-    def __init__(self, config: Config, model: Markov | None = None) -> None:
-        self._p = config.hmm
-        self.model = model or (_load(self._p.model_file) if self._p.model_file else None)
-        self._bridge = ThresholdDetector(config.threshold)
-        self.delay = max(to_ticks(self._p.lag_s), self._bridge.delay)
-        self._decoder = self._new_decoder()
-        self._undecided = np.zeros((0, 3))
+    def __init__(self, config: Config, health: Health) -> None:
+        self._p, self._threshold, self._health = config.hmm, config.threshold, health
+        self.model = _load(self._p.model_file) if self._p.model_file else None
+        self.delay = max(to_ticks(self._p.lag_s), ThresholdDetector(self._threshold).delay)
+        self._bridged = 0
         self._lesson: list[Array] = []
         self._progress = struct(still=0, kept=0, wanted=to_ticks(self._p.learning_s))
+        self.restart()
+        if self.model:
+            self._note(f'hmm, from {self._p.model_file}')
+        else:
+            self._note(f'threshold, until hmm has learned from {self._p.learning_s:g} s of walking')
+
+    def restart(self) -> None:
+        """Begin again after a gap. The model, or the walking gathered for one, still holds."""
+        self._bridge, self._decoder = ThresholdDetector(self._threshold), self._new_decoder()
+        self._undecided = np.zeros((0, 3))
 
     def detect(self, ticks: Ticks, flush: bool) -> Array:
         """Return the phases that have become final."""
@@ -66,6 +79,7 @@ class HmmDetector:
             self._lesson.append(seen.gyro[kept])
         phases = self._bridge.detect(seen, flush and not complete)
         self._undecided = np.concatenate((self._undecided, seen.gyro))[len(phases) :]
+        self._bridged += len(phases)
         if not complete:
             return phases
         lesson, self._lesson, self._progress.kept = np.concatenate(self._lesson), [], 0
@@ -73,7 +87,13 @@ class HmmDetector:
         self._decoder = self._new_decoder()
         if self._decoder:
             phases = np.concatenate((phases, self._decoder.decode(self._undecided, False)))
+            self._note(f'hmm, after {self._bridged * TICK_S:.0f} s of threshold')
+        else:
+            self._health.report('hmm not learned', NOT_LEARNED)
         return np.concatenate((phases, self.detect(ticks[len(kept) :], flush)))
+
+    def _note(self, detector: str) -> None:
+        self._health.notes['gait detector'] = detector
 
     def _new_decoder(self) -> Decoder | None:
         return self.model and Decoder(self.model, self.delay, to_ticks(self._p.shortest_stance_s))

@@ -12,7 +12,9 @@ from pdr_ros.numerics.table import Array
 from pdr_ros.records import TICK_HZ
 
 SMOOTHING_TICKS = 0.0375 * TICK_HZ  # halves what is at 5 Hz
-SHORTEST_STANCE = 15  # ticks; shorter visits to the stance cluster are zero crossings in the swing
+# Ticks. A shorter visit to the stance cluster is a zero crossing in the swing. The first is the
+# paper's; the others are tried in turn, for a brisk walk and a run.
+SHORTEST_STANCES = (30, 15, 8)
 PROMINENT = 0.15  # of a movement's highest rate
 
 
@@ -46,9 +48,18 @@ def initial_states(gyro: Array, seed: int) -> Array | None:
         warnings.simplefilter('ignore')  # an empty cluster does no harm
         centres, clusters = kmeans2(gyro, STATES, minit='++', seed=seed)
     main = gaussian_smooth(gyro[:, np.abs(gyro).mean(axis=0).argmax()].copy(), SMOOTHING_TICKS)
-    labels, cycles = np.zeros(len(gyro), int), 0
-    for start, end in _movements(clusters == norms(centres).argmin()):
-        if (edges := _three_peaks(main[start:end])) is not None:
+    for shortest in SHORTEST_STANCES:
+        labels = _label(main, _movements(clusters == norms(centres).argmin(), shortest))
+        if labels is not None:
+            return labels
+    return None
+
+
+def _label(main: Array, movements: list[tuple[int, int]]) -> Array | None:
+    """Return the state of each sample, or None if under three of the movements are strides."""
+    labels, cycles = np.zeros(len(main), int), 0
+    for start, end in movements:
+        if (edges := _turns(main[start:end])) is not None:
             labels[start:end] = 1 + np.searchsorted(edges, np.arange(end - start), 'right')
             cycles += 1
         else:
@@ -56,15 +67,21 @@ def initial_states(gyro: Array, seed: int) -> Array | None:
     return labels if cycles >= 3 and np.bincount(labels, minlength=STATES).all() else None
 
 
-def _movements(resting: Array) -> list[tuple[int, int]]:
+def _movements(resting: Array, shortest: int) -> list[tuple[int, int]]:
     """Return the ranges between long stays in the stance cluster."""
     edges = np.flatnonzero(np.diff(resting.astype(int), prepend=0, append=0)).reshape(-1, 2)
-    stances = edges[np.diff(edges)[:, 0] >= SHORTEST_STANCE]
+    stances = edges[np.diff(edges)[:, 0] >= shortest]
     return list(zip(stances[:-1, 1].tolist(), stances[1:, 0].tolist()))
 
 
-def _three_peaks(main: Array) -> list[int] | None:
-    """Return where the main axis turns from push-off to swing, and from swing to landing."""
+def _turns(main: Array) -> list[int] | None:
+    """Return where the main axis turns from push-off to swing, and from swing to landing.
+
+    A foot that lands flat, as on stairs or in a slow walk, has no third peak. Its landing starts
+    as what follows the swing's peak, and Baum-Welch moves that edge.
+    """
     strong = np.flatnonzero(np.abs(main) > PROMINENT * np.abs(main).max())
     turns = strong[1:][np.diff(np.sign(main[strong])) != 0]
-    return turns[:2].tolist() if len(turns) >= 2 else None
+    if len(turns) == 1:
+        return [turns[0], turns[0] + np.abs(main[turns[0] :]).argmax() + 1]
+    return turns[:2].tolist() if len(turns) else None
