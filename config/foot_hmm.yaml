@@ -11,6 +11,9 @@
       method: inertial
     inertial:
       method: nine_state  # or fifteen_state, likewise
+    nine_state_foot:  # one rate throughout the stride
+      gain_rad_s: 0.04
+      swing_gain_rad_s: 0.04
     drift:
       scale: 0.02
       position_m: 0.05

@@ -11,7 +11,8 @@ from pdr_ros.gait.published.hmm import Decoder
 from pdr_ros.gait.published.markov_learning import learn
 from pdr_ros.gait.stage import GaitStage
 from pdr_ros.health import Health
-from pdr_ros.records import TICK_NS, Phase, Ticks
+from pdr_ros.inertial.published.nine_state import NineStateFootFilter
+from pdr_ros.records import GRAVITY, TICK_NS, Phase, Ticks
 
 
 def strides(stance, peaks, count=12):
@@ -25,7 +26,7 @@ def strides(stance, peaks, count=12):
 def feed(stage, gyro, first=0):
     ticks = Ticks.zeros(len(gyro))
     ticks.t_ns[:] = (first + 1 + np.arange(len(gyro))) * TICK_NS
-    ticks.gyro[:], ticks.accel[:, 2] = gyro, 9.81
+    ticks.gyro[:], ticks.accel[:, 2] = gyro, GRAVITY
     stage.process(ticks)
 
 
@@ -75,6 +76,16 @@ def test_the_command_line_and_the_summary_name_the_detector(tmp_path):
         summary = json.loads((tmp_path / 'o/in/summary.json').read_text())
         assert f'gait detector: {expected}' in done.output
         assert summary['notes']['gait detector'].startswith(expected) and not summary['warnings']
+
+
+def test_the_whole_stance_takes_back_the_position_error_of_a_swing():
+    ticks, phase = Ticks.zeros(450), np.full(450, Phase.STANCE, np.uint8)
+    ticks.t_ns[:], ticks.accel[:, 2] = (1 + np.arange(450)) * TICK_NS, GRAVITY
+    ticks.accel[300:380, 2] += 0.3
+    phase[300:380] = Phase.SWING
+    path = NineStateFootFilter(preset('foot_hmm')).follow(ticks, slice(0, 450), phase, True)
+    assert path.position[379, 2] == pytest.approx(0.3 * 0.8**2 / 2, rel=0.02)
+    assert abs(path.position[-1, 2]) < 0.015
 
 
 @needs_shared

@@ -25,7 +25,7 @@ from pdr_ros.numerics.geometry import (
     scale,
     store,
 )
-from pdr_ros.numerics.kalman import couple, observe_state, reset_state
+from pdr_ros.numerics.kalman import couple, observe_state
 from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import Config
 from pdr_ros.records import GRAVITY, NEVER_NS, TICK_NS, TICK_S, Ticks
@@ -124,5 +124,3 @@ def _update_zero_velocity(s: Struct, p: Struct) -> None:
     store(s.accel_error, add(s.accel_error, s.error[ACCEL:], 1.0))
     for k in range(STATES):
         s.error[k] = 0.0
-    for axis in range(3):
-        reset_state(s.covariance, POSITION + axis, 0.0)
