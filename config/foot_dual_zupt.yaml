@@ -1,4 +1,4 @@
-# As published: a foot, integrated from toe-off to heel-strike.
+# As published: a foot, integrated over each swing and corrected by a Kalman filter.
 /**:
   ros__parameters:
     preset: foot_dual_zupt
@@ -16,11 +16,9 @@
     inertial:
       level_tolerance_m: 0.0
     step:
-      length: double_integral
+      length: corrected_integral
       run_gain: 1.0
       stair_tread_m: 0.0
-    length:
-      integral_offset_m: 0.2  # an instep rolls on before toe-off and after heel-strike
     odometry:
       method: steps
     drift:

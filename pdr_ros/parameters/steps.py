@@ -15,6 +15,7 @@ FOOT_LENGTHS = (
     'variance',
     'height_frequency',
     'double_integral',
+    'corrected_integral',
 )
 
 
@@ -54,9 +55,11 @@ class LengthParameters:
     root_order: float = parameter(4.0, '`root_offset`: b.', (1.0, 10.0))
     root_offset_m: float = parameter(0.15, '`root_offset`: β.', (-2.0, 2.0))
     start_velocity: bool = parameter(
-        True, '`double_integral`: start with the velocity gained since flat foot, not with zero.'
+        True,
+        'Both integrals: start with the velocity gained since flat foot. Without it, they '
+        'are the same: from rest at toe-off to heel-strike, uncorrected.',
     )
-    integral_scale: float = parameter(1.0, '`double_integral`: a factor on it.', (0.1, 5.0))
+    integral_scale: float = parameter(1.0, 'Both integrals: a factor on the length.', (0.1, 5.0))
     integral_offset_m: float = parameter(
-        0.0, "`double_integral`: the sensor's travel outside the swing.", (-1.0, 1.0)
+        0.0, 'Both integrals: added to the length, for travel that they leave out.', (-1.0, 1.0)
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from collections.abc import Callable
 from typing import Any, Protocol
@@ -18,6 +19,7 @@ from pdr_ros.steps.features import FeatureMaker, Features
 from pdr_ros.steps.motion import MotionRules
 from pdr_ros.steps.published import foot_lengths
 from pdr_ros.steps.published.body_lengths import RootOffsetLength, WeinbergNetworkLength
+from pdr_ros.steps.published.corrected_integral import CorrectedIntegralLength
 from pdr_ros.steps.published.marking_time import MarkingTimeNetwork
 from pdr_ros.steps.published.motion_table import MotionTable
 
@@ -45,6 +47,7 @@ LENGTHS: dict[str, Callable[[Config], LengthModel]] = {
     'weinberg_network': WeinbergNetworkLength,
     'root_offset': RootOffsetLength,
     'double_integral': foot_lengths.DoubleIntegralLength,
+    'corrected_integral': CorrectedIntegralLength,
     **dict.fromkeys(foot_lengths.TERMS, foot_lengths.FittedFootLength),
 }
 CLASSIFIERS: dict[str, Callable[[Config], Classifier]] = {
@@ -74,6 +77,8 @@ class StepStage:
         return (Steps.from_rows([self._step(cut) for cut in cuts]),)
 
     def _step(self, cut: Cut) -> dict[str, Any]:
+        if isinstance(self._length, CorrectedIntegralLength):
+            cut = dataclasses.replace(cut, yaw=self._length.follow(cut))
         features = self._features.describe(cut)
         motion = self._classify(cut, features)
         length_m = self._measure(cut, features, motion)
