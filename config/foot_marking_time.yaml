@@ -8,6 +8,8 @@
       method: adaptive  # or glrt, from which it derives
     heading:
       method: two_stage
+    two_stage:
+      hold_in_stance: false  # true is the paper's, and loses what a foot turns in stance
     direction:
       method: foot
     hdr:
@@ -17,6 +19,7 @@
       gain: 1.0
     chain:
       enabled: true
+      steps: 1
       capture_deg: 22.5
       gain: 1.0
     step:

@@ -16,6 +16,7 @@ class Aids:
     def begin(self, yaw: float) -> None:
         """Take the yaw before the first step, so that this step too can be judged."""
         self._hdr.correction(yaw)
+        self._chain.begin(yaw)
 
     def correction(self, yaw: float) -> float:
         """Take a step's yaw, and return what to add to it and to all later ones."""

@@ -47,7 +47,7 @@ class ChainParameters:
     learn_direction: bool = parameter(True, "Take the building's from the first straight stretch.")
     direction_deg: float = parameter(0.0, 'Otherwise, the yaw of a corridor.', (-180.0, 180.0))
     straight_deg: float = parameter(6.0, 'A step that turns less is straight.', (0.0, 45.0))
-    steps: int = parameter(3, 'Straight steps in a row that make a stretch.', (1, 100))
+    steps: int = parameter(3, 'Straight steps in a row that make a stretch; 0: any step.', (0, 100))
     capture_deg: float = parameter(12.0, 'Leave a stretch alone that is further off.', (0.0, 22.5))
     gain: float = parameter(0.2, 'The share of the offset to take back at each step.', (0.0, 1.0))
 
@@ -160,7 +160,7 @@ class TwoStageParameters:
 
     gyro_noise: float = parameter(0.002, 'Attitude error after one second, rad.', (1e-5, 1.0))
     stance_accel: float = parameter(
-        0.048, "Variance of gravity's direction in stance.", (1e-6, 1e3)
+        0.048, "The accelerometer's variance in stance, (m/s²)².", (1e-6, 1e3)
     )
     swing_accel: float = parameter(0.35, 'And in the swing.', (1e-6, 1e6))
     stance_compass: float = parameter(

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.special import expit, logit
 
 from pdr_ros.errors import InputError
 from pdr_ros.gait.published.hmm import walking_samples
@@ -14,14 +15,14 @@ from pdr_ros.parameters import Config
 from pdr_ros.records import Motion
 from pdr_ros.simulation.plan import Leg, Person
 from pdr_ros.simulation.walk import simulate
-from pdr_ros.steps.published.foot_lengths import SHAPES, TERMS, Stride
+from pdr_ros.steps.published.foot_lengths import SHAPES, SMOOTHED, TERMS, Stride
 from pdr_ros.steps.published.marking_time import LAYERS, TARGETS, swing_inputs
 from pdr_ros.training.backpropagation import train_perceptron
 from pdr_ros.training.examples import Example
 from pdr_ros.training.lengths import fit_sums, stretches_of
 
 LABEL_REACH_S = 0.5
-PUBLISHED_COMBINED = 0.36 * np.array([0.45, 0.1, 0.45, 1.0])
+PUBLISHED_K, PUBLISHED_BETA = 0.36, 0.1  # of eq. 41
 
 
 def simulate_walker(seed: int, *, marking_time: bool = True) -> Example:
@@ -72,13 +73,24 @@ def fit_foot_lengths(examples: Sequence[Example], config: Config, seed: int) -> 
     """Fit the constants of all six models."""
     stretches = stretches_of(examples, config)
     strides = [[Stride.of(*step) for step in steps] for steps, _ in stretches]
-    distances_m, arrays = np.array([distance_m for _, distance_m in stretches]), {}
+    distances_m = np.array([distance_m for _, distance_m in stretches])
+    arrays = {SMOOTHED: np.ones(1)}
     for name, terms in TERMS.items():
         rows = [np.array([terms(stride) for stride in these]) for these in strides]
-        prior = PUBLISHED_COMBINED if name == 'combined' else np.ones(SHAPES[name])
-        prior = prior * distances_m.sum() / (np.concatenate(rows) @ prior).sum()
-        arrays[name] = fit_sums(np.dot, rows, distances_m, prior)
+        if name == 'combined':
+            prior = np.array([np.log(PUBLISHED_K), logit(PUBLISHED_BETA)])
+            free = fit_sums(lambda x, free: x @ _combined(free), rows, distances_m, prior)
+            arrays[name] = _combined(free)
+        else:
+            prior = np.full(SHAPES[name], distances_m.sum() / np.concatenate(rows).sum())
+            arrays[name] = fit_sums(np.dot, rows, distances_m, prior)
     return arrays
+
+
+def _combined(free: Array) -> Array:
+    """Return eq. 41's weights from log K and logit β. As published, α = γ and α + β + γ = 1."""
+    beta = expit(free[1])
+    return np.exp(free[0]) * np.array([(1 - beta) / 2, beta, (1 - beta) / 2, 1.0])
 
 
 def fit_hmm(examples: Sequence[Example], config: Config, seed: int) -> dict[str, Array]:

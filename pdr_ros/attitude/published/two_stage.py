@@ -26,7 +26,7 @@ from pdr_ros.numerics.geometry import (
 from pdr_ros.numerics.kalman import observe
 from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import Config
-from pdr_ros.records import Ticks
+from pdr_ros.records import GRAVITY, Ticks
 
 COMPASS_TICKS = 3
 
@@ -98,7 +98,9 @@ def _until_landing(
         store(s.q, align(a, s.q, accel[i], field[i]))
         # Zero angular rate: in stance the attitude is held, whatever the gyro reads.
         ekf.predict(s, gyro[i] * (not (standing and p.hold_in_stance)), p.gyro_noise)
-        ekf.observe_direction(s, UP, unit(accel[i]), p.stance_accel if standing else p.swing_accel)
+        # The variances of eq. 26 are for m/s^2, and a unit vector is observed.
+        noise = p.stance_accel if standing else p.swing_accel
+        ekf.observe_direction(s, UP, unit(accel[i]), noise / GRAVITY**2)
         ekf.apply_error(s)
         if swing.count % COMPASS_TICKS == 0 and not math.isnan(field[i, 0]):
             doubt = p.stance_compass if standing else p.swing_compass

@@ -20,6 +20,10 @@ class Chain:
         self._straight_steps = 0
         self._stretch = 0j
 
+    def begin(self, yaw: float) -> None:
+        """Take the yaw before the first step."""
+        self._last_yaw = yaw
+
     def correction(self, yaw: float) -> float:
         """Take a step's yaw, and return what to add to it and to all later ones."""
         p = self._parameters

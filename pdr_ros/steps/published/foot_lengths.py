@@ -11,6 +11,7 @@ import numpy as np
 from pdr_ros.gait.swing import STANCE, SWING
 from pdr_ros.models import load_model
 from pdr_ros.numerics.compiled import compiled
+from pdr_ros.numerics.filters import gaussian_smooth
 from pdr_ros.numerics.geometry import UP, ZERO, add, level, multiply, rotate, rotation, scale
 from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import Config
@@ -18,23 +19,32 @@ from pdr_ros.records import GRAVITY, TICK_S
 from pdr_ros.steps.cutter import Cut
 from pdr_ros.steps.features import Features
 
+IMPACT_TICKS = 6.0  # smooths away the heel's impact, which tells of shoe and sensor, not of length
+SMOOTHED = 'smoothed'  # a model file without this array was fitted along the sensor's axis
+
 
 class Stride(NamedTuple):
-    """The papers' terms. Their z is the sensor's axis that points up in stance."""
+    """The papers' terms, over a whole stride: the paper's step is that of one foot."""
 
-    root: float  # fourth root of the range of the acceleration along z
-    variance: float
+    root: float  # fourth root of the range of the vertical acceleration
+    variance: float  # of the modulus: the paper's z axis depends on how the sensor sits
     mean_size: float  # of the whole acceleration
     duration_s: float
     height_m: float
 
     @classmethod
-    def of(cls, cut: Cut, step: Features) -> Stride:
-        """Measure a stride."""
+    def of(cls, cut: Cut, step: Features, *, smoothed: bool = True) -> Stride:
+        """Measure a stride; if not smoothed, all along the sensor's axis that is up in stance."""
         accel = cut.ticks.accel
-        along_z = accel @ (up := stance_mean(cut, accel)) / max(np.linalg.norm(up), 1e-6)
+        if smoothed:
+            vertical = gaussian_smooth(cut.ticks.vertical, IMPACT_TICKS)
+            axes = [gaussian_smooth(axis, IMPACT_TICKS) for axis in accel.T.copy()]
+            variance = np.linalg.norm(axes, axis=0).var()
+        else:
+            vertical = accel @ (up := stance_mean(cut, accel)) / max(np.linalg.norm(up), 1e-6)
+            variance = vertical.var()
         mean_size = float(np.linalg.norm(accel, axis=1).mean())
-        return cls(np.ptp(along_z) ** 0.25, along_z.var(), mean_size, cut.duration_s, step.height_m)
+        return cls(np.ptp(vertical) ** 0.25, variance, mean_size, cut.duration_s, step.height_m)
 
 
 # Every model is linear in its constants; each entry gives what they multiply.
@@ -56,10 +66,11 @@ class FittedFootLength:
         name = config.step.length
         model = load_model('foot_lengths', {name: SHAPES[name]}, config.step.length_model_file)
         self._terms, self._weights = TERMS[name], model.arrays[name]
+        self._smoothed = SMOOTHED in model.arrays
 
     def __call__(self, cut: Cut, step: Features) -> float:
         """Return the length."""
-        return float(self._weights @ self._terms(Stride.of(cut, step)))
+        return float(self._weights @ self._terms(Stride.of(cut, step, smoothed=self._smoothed)))
 
 
 class DoubleIntegralLength:
