@@ -4,7 +4,16 @@ import math
 
 import numpy as np
 import pytest
-from helpers import degrees_between, estimate, needs_shared, preset, recording, walk, with_imu
+from helpers import (
+    degrees_between,
+    estimate,
+    needs_shared,
+    plane,
+    preset,
+    recording,
+    walk,
+    with_imu,
+)
 
 from pdr_ros.heading.aids import Aids
 from pdr_ros.models import load_model
@@ -63,6 +72,7 @@ def test_lengths_carry_over_to_sensors_unseen_in_training(name):
 
 @needs_shared
 def test_what_a_real_foot_turns_in_stance_is_kept():
-    """The walk ends where it began, after 130 m."""
-    track = estimate(recording('llio-loop-23'), NAME).odom
-    assert np.linalg.norm((track.position[-1] - track.position[0])[:2]) < 2.5
+    ours, found = (estimate(recording('llio-76'), name).odom for name in ('foot', NAME))
+    a, b = np.interp(found.t_s, ours.t_s, plane(ours)), plane(found)
+    a, b = a - a.mean(), b - b.mean()
+    assert np.abs(a - b * np.exp(1j * np.angle(np.vdot(b, a)))).mean() < 2.0
