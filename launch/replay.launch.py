@@ -11,6 +11,7 @@ READING = {
     'topics': ('', "The bag's topics, where it has several of a type: imu=/a,mag=/b."),
     'columns': ('', "A table's columns, where they are not recognised: ax=NAME,ay=NAME."),
     'units': ('', "A table's units, where it states none: accel=g,gyro=deg/s."),
+    'device': ('', "A table's device, where it holds several."),
     'sample_rate_hz': ('0', "A table's rate, where it has no times."),
 }
 

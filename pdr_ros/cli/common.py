@@ -56,18 +56,25 @@ class Settings:
 def reading_flags(command: Command) -> Command:
     """Add the flags that settle how a recording is read, passed on as `options`."""
 
-    @click.option('--column', multiple=True, metavar='ROLE=NAME', help='As in ax="Acc 1".')
-    @click.option('--unit', multiple=True, metavar='QUANTITY=UNIT', help='As in gyro=deg/s.')
+    @click.option('--column', multiple=True, metavar='ROLE=NAME', help='As in ax="Acc 1", or ax=2.')
+    @click.option(
+        '--unit', multiple=True, metavar='QUANTITY=UNIT', help='As in gyro=deg/s, or accel=g/2048.'
+    )
     @click.option('--rate', type=float, metavar='HZ', help='The rate of a table without times.')
     @click.option('--topic', multiple=True, metavar='SENSOR=NAME', help='As in imu=/foot/imu.')
+    @click.option('--device', default='', metavar='NAME', help='One of several in a table.')
     @functools.wraps(command)
-    def with_options(column: Any, unit: Any, rate: float | None, topic: Any, **rest: Any) -> None:
+    def with_options(
+        column: Any, unit: Any, rate: float | None, topic: Any, device: str, **rest: Any
+    ) -> None:
         from pdr_ros.io.options import ReadOptions, parse_pairs
         from pdr_ros.io.recordings import check_options
 
         with wrong_call():
             columns, units = parse_pairs('--column', column), parse_pairs('--unit', unit)
-            options = ReadOptions(columns, units, rate, parse_pairs('--topic', topic))
+            options = ReadOptions(
+                columns, units, rate, parse_pairs('--topic', topic), device=device
+            )
             check_options(options)
         command(options=options, **rest)
 

@@ -10,13 +10,14 @@ from pdr_ros.errors import InputError
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """The flags `--column`, `--unit`, `--rate` and `--topic`, each as a mapping or a number."""
+    """The flags `--column`, `--unit`, `--rate`, `--topic` and `--device`."""
 
     columns: Mapping[str, str] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
     rate_hz: float | None = None
     topics: Mapping[str, str] = field(default_factory=dict)
     map_frame: str = 'map'  # a bag's positions and plans must be in it
+    device: str = ''  # which to read, of several in one table
 
 
 def parse_pairs(flag: str, pairs: Iterable[str]) -> dict[str, str]:

@@ -131,6 +131,7 @@ def replay_node(context: LaunchContext, listeners: int) -> Node:
         'topics': given['topics'],
         'columns': given['columns'],
         'units': given['units'],
+        'device': given['device'],
         'sample_rate_hz': float(given['sample_rate_hz']),
     }
     return Node(

@@ -86,7 +86,9 @@ def _read(values: dict[str, Any]) -> Recording:
         parse_pairs(name, filter(None, values[name].split(',')))
         for name in ('columns', 'units', 'topics')
     )
-    options = ReadOptions(columns, units, values['sample_rate_hz'] or None, topics)
+    options = ReadOptions(
+        columns, units, values['sample_rate_hz'] or None, topics, device=values['device']
+    )
     recording = read_recording(values['bag'], options)
     try:
         check_ros_stamps(recording)

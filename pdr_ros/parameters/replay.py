@@ -17,5 +17,6 @@ REPLAY = {
     'columns': Definition('', 'As `--column`, separated by commas.'),
     'units': Definition('', 'As `--unit`, separated by commas.'),
     'topics': Definition('', 'As `--topic`, separated by commas.'),
+    'device': Definition('', 'As `--device`.'),
     'sample_rate_hz': Definition(0.0, 'As `--rate`, if not 0.', (0.0, 1e5)),
 }

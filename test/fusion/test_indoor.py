@@ -110,9 +110,7 @@ def test_positions_teach_scale_and_yaw_and_leave_odom_alone():
     seen, plain = sightings(made), estimate(made.recording, 'handheld', ASKEW)
     result = located(made, seen)
     assert_same(result.odom, plain.odom)
-    assert np.degrees(result.statuses.yaw_offset[-1]) == pytest.approx(
-        -90, abs=4
-    )
+    assert np.degrees(result.statuses.yaw_offset[-1]) == pytest.approx(-90, abs=4)
     true_scale = made.step_length_m.sum() / plain.distance_m
     assert result.statuses.step_scale[-1] == pytest.approx(true_scale, abs=0.03)
 

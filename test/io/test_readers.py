@@ -257,7 +257,7 @@ def test_flags_settle_what_the_file_does_not(tmp_path):
             "both 'ax' and 'acc_x'",
         ),
         (CLEAN.replace('ax', 'ax (furlongs)'), "'furlongs'.*not a known unit"),
-        (with_times(lambda n: f'01/02/2026 03:04:05.{n:02d}'), 'not a date like'),
+        (with_times(lambda n: f'31/02/2026 03:04:05.{n:02d}'), 'not a date like'),
         (table('Time (s),mx,my,mz', 1, 2, 3), 'only a magnetometer'),
         (table('SampleTimeFine,FreeAcc_X,FreeAcc_Y,FreeAcc_Z', 0, 0, 0), 'no gyro, and gravity'),
         ('t,ax\n' + '1' * 200_000, 'limit of 100000 characters'),

@@ -6,6 +6,7 @@ import csv
 import gzip
 import io
 import itertools
+import statistics
 import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -15,20 +16,25 @@ import numpy as np
 
 from pdr_ros.errors import InputError
 from pdr_ros.io.limits import MAX_COLUMNS, MAX_LINE_CHARS, unpacked_limit
-from pdr_ros.io.tables.cells import BadCell, NumberParser, is_value
+from pdr_ros.io.tables.cells import BadCell, NumberParser, is_error, is_value
 from pdr_ros.numerics.table import Array
 from pdr_ros.text import SNIFF_BYTES, detect_encoding
 
 DELIMITERS = '\t;,| '
 HEAD_LINES = 200
 CHUNK_ROWS = 5000
+DAMAGED_SHARE = 0.05  # of the lines; more, and it is the header that does not fit
 
 Parser = Callable[[Sequence[str]], Array]
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """A table's layout. `units` is a row of them under the names, where there is one."""
+    """A table's layout. `units` is a row of them under the names, where there is one.
+
+    Without `headed`, the names are ours. With `kind`, only the rows with that text in that column
+    belong to the table.
+    """
 
     path: Path
     delimiter: str
@@ -37,6 +43,8 @@ class Sheet:
     units: list[str]
     first_row: list[str]
     data_line: int
+    headed: bool = True
+    kind: tuple[int, str] | None = None
 
     def read(self, parsers: Mapping[int, Parser], warnings: list[str]) -> dict[int, Array]:
         """Return these columns, each through its parser."""
@@ -77,21 +85,17 @@ class Sheet:
     def _chunks(self, warnings: list[str]) -> Iterator[tuple[list[int], list[list[str]], bool]]:
         numbers: list[int] = []
         rows: list[list[str]] = []
-        short = ''
+        cause, damaged, whole, ends_whole = '', 0, 0, True
         width = len(self.names)
-        for number, line in itertools.islice(enumerate(lines(self.path), 1), self.data_line, None):
-            row = split(line, self.delimiter)
+        for number, line, row in self._rows():
             if not row or not row[0] or row[0][0] in '#/ ' or len(row) != width:
-                if not ''.join(row).strip() or line.lstrip(' "').startswith(('#', '//')):
+                if not ''.join(row).strip() or _is_comment(line, row):
                     continue
                 if len(row) < width or ''.join(row[width:]).strip():
-                    cause = f'line {number} has {len(row)} cells, but the header has {width}'
-                    if short or len(row) > width:
-                        raise InputError(f'{self.path}: {short or cause}')
-                    short = cause
+                    model = 'the header has' if self.headed else 'the others have'
+                    cause = cause or f'line {number} has {len(row)} cells, but {model} {width}'
+                    damaged, ends_whole = damaged + 1, False
                     continue
-            if short:
-                raise InputError(f'{self.path}: {short}')
             if row[0] == self.names[0] and row[:width] == self.names:
                 continue  # the header again, where logs were joined
             if len(rows) == CHUNK_ROWS:
@@ -99,17 +103,53 @@ class Sheet:
                 numbers, rows = [], []
             numbers.append(number)
             rows.append(row)
-        if short and not rows:
-            raise InputError(f'{self.path}: {short}')
-        if short:
+            whole, ends_whole = whole + 1, True
+        if damaged > max(min(2, whole), DAMAGED_SHARE * whole):
+            raise InputError(f'{self.path}: {cause}')
+        if damaged == 1 and not ends_whole:
             warnings.append(f'{self.path.name}: left out the last line, which is cut short')
-        yield numbers, rows, not short
+        elif damaged:
+            count = f'{damaged} damaged line' + 's' * (damaged > 1)
+            warnings.append(f'{self.path.name}: left out {count}; {cause}')
+        yield numbers, rows, ends_whole
+
+    def _rows(self) -> Iterator[tuple[int, str, list[str]]]:
+        at, kind = self.kind or (0, '')
+        for number, line in itertools.islice(enumerate(lines(self.path), 1), self.data_line, None):
+            if kind in line:
+                row = split(line, self.delimiter)
+                if not kind or (at < len(row) and row[at].strip() == kind):
+                    yield number, line, row
+
+
+def _is_comment(line: str, row: list[str]) -> bool:
+    failed_formula = is_error(row[0]) and any(is_value(cell.strip()) for cell in row[1:])
+    return line.lstrip(' "').startswith(('#', '//')) and not failed_formula
+
+
+def first_lines(path: Path) -> list[tuple[int, str]]:
+    """Return the first lines that hold anything, each with its index."""
+    filled = ((n, line) for n, line in enumerate(lines(path)) if line.strip(DELIMITERS + '"\n'))
+    return list(itertools.islice(filled, HEAD_LINES))
+
+
+def open_unheaded(path: Path) -> Sheet | None:
+    """Return the rows of numbers in a file as a table whose columns go by number, if any."""
+    head = first_lines(path)
+    for delimiter in DELIMITERS:
+        rows = [[cell.strip() for cell in split(line, delimiter)] for _, line in head]
+        start = _first_data_row(rows)
+        if 2 * start < len(rows):
+            width = statistics.mode(len(_trimmed(row)) for row in rows[start:])
+            first_row = next(row for row in rows[start:] if len(_trimmed(row)) == width)
+            names = [str(n + 1) for n in range(min(width, MAX_COLUMNS))]
+            return Sheet(path, delimiter, '', names, [], first_row, head[start][0], headed=False)
+    return None
 
 
 def open_sheet(path: Path) -> Sheet:
     """Find a table's header and delimiter from its first lines."""
-    filled = ((n, line) for n, line in enumerate(lines(path)) if line.strip(DELIMITERS + '"\n'))
-    head = list(itertools.islice(filled, HEAD_LINES))
+    head = first_lines(path)
     if not head:
         raise InputError(f'{path}: is empty')
     layouts = [found for delimiter in DELIMITERS if (found := _layout(path, head, delimiter))]

@@ -11,8 +11,9 @@ from pdr_ros.errors import InputError
 from pdr_ros.io.options import ReadOptions
 from pdr_ros.io.tables import units
 from pdr_ros.io.tables.cells import is_value
-from pdr_ros.io.tables.delimited import Sheet, open_sheet
+from pdr_ros.io.tables.delimited import Sheet
 from pdr_ros.io.tables.formats import PHYPHOX
+from pdr_ros.io.tables.layouts import NoHeader, open_sheets
 from pdr_ros.io.tables.phone_apps import reopen_pauses, sensor_logger_sign
 from pdr_ros.io.tables.sensor_table import SensorTable, Series
 from pdr_ros.numerics.table import Array
@@ -30,7 +31,7 @@ def read_tables(path: Path, options: ReadOptions) -> Recording:
     tables = (
         _open_folder(path, options, warnings)
         if path.is_dir()
-        else [SensorTable(open_sheet(path), options)]
+        else [SensorTable(sheet, options) for sheet in open_sheets(path, options, warnings)]
     )
     for role, name in options.columns.items():
         if not any(role in table.chosen_roles for table in tables):
@@ -61,34 +62,42 @@ def read_tables(path: Path, options: ReadOptions) -> Recording:
 
 
 def _open_folder(folder: Path, options: ReadOptions, warnings: list[str]) -> list[SensorTable]:
-    tables = []
+    tables: list[SensorTable] = []
+    unnamed: list[NoHeader] = []
     for path in sorted(folder.iterdir()):
         name = path.name.lower().removesuffix('.gz')
         stem = name.split('.')[0]
         if not stem or stem in NOT_SENSORS or not name.endswith(SUFFIXES) or path.is_dir():
             continue
         try:
-            sheet = open_sheet(path)
+            sheets = open_sheets(path, options, warnings)
         except InputError as fault:
             expected = stem in (*PLAIN_SENSORS, 'position') or stem.startswith(('accel', 'gyro'))
             if (
                 (expected and not str(fault).endswith('is empty'))
                 or 'limit' in str(fault)
+                or '--device' in str(fault)
                 or stem == 'imu'
             ):
                 raise
+            unnamed += [fault] if isinstance(fault, NoHeader) else []
             continue
-        if stem not in PLAIN_SENSORS and name.endswith('.txt') and _is_prose(sheet):
+        if stem not in PLAIN_SENSORS and name.endswith('.txt') and _is_prose(sheets[0]):
             continue
-        tables.append(SensorTable(sheet, options))
+        tables += [SensorTable(sheet, options) for sheet in sheets]
         if stem == 'position' and not tables[-1].sensors:
             warnings.append(f'{path.name}: was left out, as it lacks the columns t,x,y,h_acc')
         if stem in PLAIN_SENSORS and not tables[-1].sensors:
             raise InputError(_no_columns(tables[-1]))
+    if unnamed and not any(table.sensors for table in tables):
+        raise unnamed[0]
+    warnings += [f'{fault.path.name}: was left out, as it has no header' for fault in unnamed]
     return tables
 
 
 def _is_prose(sheet: Sheet) -> bool:
+    if not sheet.headed or sum(map(is_value, sheet.first_row)) >= max(4, len(sheet.names) / 2):
+        return False
     return len(sheet.first_row) < len(sheet.names) or not is_value(sheet.first_row[0] or '0')
 
 

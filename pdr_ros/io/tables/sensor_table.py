@@ -24,8 +24,9 @@ from pdr_ros.io.tables.columns import (
     words,
 )
 from pdr_ros.io.tables.delimited import Parser, Sheet
+from pdr_ros.io.tables.devices import device_columns, keep_one_device
 from pdr_ros.io.tables.formats import Format, format_of, stated_rate_hz
-from pdr_ros.io.tables.stamps import infer_time_unit, to_stamps, unwrap
+from pdr_ros.io.tables.stamps import DAY_S, infer_time_unit, to_stamps, unwrap, wrap_period
 from pdr_ros.numerics.table import Array
 
 SENSOR_ROLES = {
@@ -60,6 +61,13 @@ class SensorTable:
             role = re.sub('^a(?=.$)', 'l', column.role) if bare else column.role
             if column.index not in taken:
                 self._candidates.setdefault(role, []).append(column)
+        self._nanoseconds = _nanoseconds_beside(sheet)
+        if self._nanoseconds and 't' not in chosen:
+            self._candidates['t'] = [
+                column
+                for column in self._candidates.get('t', [])
+                if re.fullmatch('t|time|timestamp', column.name.lower())
+            ] or [Column(at := min(self._nanoseconds), sheet.names[at], 't', 's')]
         self._candidates.update({role: [column] for role, column in chosen.items()})
         self.chosen_roles = set(chosen)
         self.sensors = [sensor for sensor in SENSOR_ROLES if self._has(sensor)]
@@ -80,7 +88,8 @@ class SensorTable:
         counter = lower.index(name) if (name := self.format.counter) and name in lower else None
         clock = self._column('t').index if 't' in self._candidates else None
         parsers.update({i: p for i, p in ((counter, numbers), (clock, times)) if i is not None})
-        cells = self.sheet.read(parsers, warnings)
+        reading = next(iter(columns.values())).index
+        cells = self._cells(parsers, reading, clock, times, warnings)
         count = len(next(iter(cells.values())))
         is_imu = bool({'accel', 'linear', 'gyro', 'mag', 'gravity'} & set(sensors))
         if (
@@ -88,7 +97,7 @@ class SensorTable:
             and not (is_imu and self._options.rate_hz)
             and _any(cells[clock], count)
         ):
-            known, t_ns = self._stamps(cells[clock], times.has_dates, is_imu, warnings)
+            known, t_ns = self._stamps(cells[clock], times, is_imu, warnings)
         else:
             known = slice(None)
             t_ns = self._count_out(count, None if counter is None else cells[counter])
@@ -104,13 +113,42 @@ class SensorTable:
             found[sensor] = Series(self.sheet.path, self.format, t_ns[rows], values[rows])
         return found
 
+    def _cells(
+        self,
+        parsers: dict[int, Parser],
+        reading: int,
+        clock: int | None,
+        times: TimeParser,
+        warnings: list[str],
+    ) -> dict[int, Array]:
+        """Return the columns of one device, with the clock's whole and dated."""
+        path = self.sheet.path
+        devices = {i: p for i, p in device_columns(self.sheet).items() if i not in parsers}
+        parsers = {**parsers, **devices}
+        if fraction := None if clock is None else self._nanoseconds.get(clock):
+            parsers[fraction] = NumberParser()
+        cells = self.sheet.read(parsers, warnings)
+        if clock is not None and times.reconsider():
+            cells |= self.sheet.read({clock: times}, [])
+        if clock is not None and fraction:
+            cells[clock] = cells[clock] + cells[fraction] / 1e9
+        if doubt := times.doubt():
+            warnings.append(f'{path.name}: {doubt}')
+        return keep_one_device(path, devices, cells, reading, clock, self._options.device, warnings)
+
     def _chosen(self) -> list[tuple[str, Column]]:
+        """Return the columns that the user named, or else numbered from 1."""
         labels = [words(name) for name in self.sheet.names]
-        return [
-            (role, describe(self.sheet, labels.index(words(name)), []))
-            for role, name in self._options.columns.items()
-            if words(name) in labels
-        ]
+        numbers = {str(index + 1): index for index in range(len(labels))}
+        asked = self._options.columns
+        if not all(name in numbers for name in asked.values() if name.isdecimal()):
+            numbers = {}  # they are meant for a wider table
+            labels = labels if self.sheet.headed else []
+        found = {
+            role: labels.index(words(name)) if words(name) in labels else numbers.get(name)
+            for role, name in asked.items()
+        }
+        return [(role, describe(self.sheet, i, [])) for role, i in found.items() if i is not None]
 
     def _has(self, sensor: str) -> bool:
         needed = SENSOR_ROLES[sensor][:2] if sensor in PLACES else SENSOR_ROLES[sensor]
@@ -169,22 +207,30 @@ class SensorTable:
         return known.get(column.unit.lower(), 1.0)
 
     def _stamps(
-        self, values: Array, has_dates: bool, is_imu: bool, warnings: list[str]
+        self, values: Array, times: TimeParser, is_imu: bool, warnings: list[str]
     ) -> tuple[Array | slice, Array]:
         name, known = self.sheet.path.name, np.isfinite(values)
         if not known.all():
             warnings.append(f'{name}: left out {(~known).sum()} rows without a time')
         rows = slice(None) if known.all() else known
-        values = unwrap(values[rows], 32) if self.format.time_wraps else values[rows]
-        unit = 's' if has_dates else self._unit('t')
+        values = values[rows]
+        if times.is_time_of_day or self.format.time_wraps:
+            values = unwrap(values, DAY_S if times.is_time_of_day else 2.0**32)
+        elif not times.has_dates and (period := wrap_period(values)):
+            values = unwrap(values, period)
+            warnings.append(
+                f'{name}: its clock wraps round at {period:.10g}; counted on from there'
+            )
+        unit = 's' if times.has_dates else self._unit('t')
         if not unit:
             unit, certain = infer_time_unit(values, is_imu)
-            if not unit and 'position' in self.sensors:  # tags may be passed minutes apart
+            if not certain and 'position' in self.sensors:  # tags may be passed minutes apart
                 unit, certain = 's', True
             if not unit:
                 raise InputError(
                     f"{self.sheet.path}: column '{self._column('t').name}' states no unit; "
-                    f'give --unit time=… ({units.USUAL["time"]})'
+                    f'give --unit time=… ({units.USUAL["time"]}, or a tick such as s/32768), '
+                    'or --rate HZ if it counts samples'
                 )
             if not certain:
                 warnings.append(f'{name}: took the times to be in {unit}, going by their spacing')
@@ -203,8 +249,18 @@ class SensorTable:
             )
         numbers = np.arange(count, dtype=float)
         if counter is not None and count and (np.abs(counter) < 2**32).all():
-            numbers = unwrap(counter, 16) - counter[0]
+            numbers = unwrap(counter, 2.0**16) - counter[0]
         return np.rint(numbers * (1e9 / rate_hz)).astype(np.int64)
+
+
+def _nanoseconds_beside(sheet: Sheet) -> dict[int, int]:
+    """Return each column of whole seconds that one of nanoseconds follows, as in a ROS stamp."""
+    ends = [''.join(words(name)[-1:]) for name in sheet.names]
+    return {
+        index: index + 1
+        for index, pair in enumerate(zip(ends, ends[1:], strict=False))
+        if re.fullmatch('secs? n(ano)?secs?', ' '.join(pair))
+    }
 
 
 def _any(times: Array, count: int) -> bool:

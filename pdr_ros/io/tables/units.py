@@ -69,5 +69,21 @@ def spelling(unit: str) -> str:
 def factor(quantity: str, unit: str) -> float | None:
     """Return what turns a value into SI, or None for an unknown unit. A minus flips the sign."""
     text = spelling(unit)
-    found = FACTORS[quantity].get(text.lstrip('-'))
+    found = FACTORS[quantity].get(text.lstrip('-')) or _scaled(quantity, unit.strip().lstrip('-'))
     return found and (-found if text.startswith('-') else found)
+
+
+def _scaled(quantity: str, unit: str) -> float | None:
+    """Return the worth of one raw count, given as in `0.061 mg`, `g/2048` or `2048 LSB/g`."""
+    number = r'(?P<number>\d*\.?\d+(?:e[-+]?\d+)?)'
+    for form, power in (
+        (rf'{number} ?(?:lsb|counts?)/(?P<unit>.+)', -1),
+        (rf'(?P<unit>.+)/{number}', -1),
+        (rf'(?P<unit>.+)\*{number}', 1),
+        (rf'{number}[ *]*(?P<unit>.+?)(?:/lsb|/count)?', 1),
+    ):
+        if match := re.fullmatch(form, unit[:80], re.IGNORECASE):
+            base, scale = FACTORS[quantity].get(spelling(match['unit'])), float(match['number'])
+            if base and 1e-12 < scale < 1e12:
+                return base * scale if power > 0 else base / scale
+    return None

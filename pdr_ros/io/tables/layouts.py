@@ -1,0 +1,71 @@
+"""Opens a text log as tables: with a header, without one, or with rows of several kinds."""
+
+from __future__ import annotations
+
+import dataclasses
+from pathlib import Path
+
+from pdr_ros.errors import InputError
+from pdr_ros.io.options import ReadOptions
+from pdr_ros.io.tables.cells import is_value
+from pdr_ros.io.tables.columns import recognise
+from pdr_ros.io.tables.delimited import Sheet, open_sheet, open_unheaded
+from pdr_ros.io.tables.row_kinds import split_kinds
+
+# What `ros2 topic echo --csv` writes after a message's header: width, and names by column index.
+_ECHOED = {
+    40: {
+        **{16 + i: f'g{axis} (rad/s)' for i, axis in enumerate('xyz')},
+        **{28 + i: f'a{axis} (m/s^2)' for i, axis in enumerate('xyz')},
+    },
+    15: {3 + i: f'm{axis} (T)' for i, axis in enumerate('xyz')},
+}
+_ECHOED_HEADER = {0: 'stamp.sec', 1: 'stamp.nanosec', 2: 'frame_id'}
+
+
+class NoHeader(InputError):
+    """A table of numbers whose columns nobody has named."""
+
+    def __init__(self, sheet: Sheet) -> None:
+        super().__init__(
+            f'{sheet.path}: has {len(sheet.names)} columns and no header; name them by number, '
+            'from 1, as in --column t=1 --column ax=2 --column ay=3 --column az=4'
+        )
+        self.path = sheet.path
+
+
+def open_sheets(path: Path, options: ReadOptions, warnings: list[str]) -> list[Sheet]:
+    """Return the tables in a file; most hold one."""
+    table, refusal = None, None
+    try:
+        table = open_sheet(path)
+    except InputError as fault:
+        if 'is not a table' not in str(fault):
+            raise
+        refusal = fault
+    numbered = any(name.isdecimal() for name in options.columns.values())
+    chosen = numbered or set(options.columns) - {'t'}
+    if not chosen and (kinds := split_kinds(path, table, options.device, warnings)):
+        return kinds
+    fits = table and 0 <= len(table.first_row) - len(table.names) <= 1
+    if not fits and (bare := open_unheaded(path)):
+        if echoed := _ros2_echo(bare):
+            return [echoed if not numbered else bare]
+        if numbered:
+            return [bare]
+        if not table or not table.first_row or not recognise(table):
+            raise NoHeader(bare)
+    if table is None:
+        raise refusal or InputError(f'{path}: is not a table')
+    return [table]
+
+
+def _ros2_echo(sheet: Sheet) -> Sheet | None:
+    """Name the columns of an echoed Imu or MagneticField, known by its header and its width."""
+    if not (fields := _ECHOED.get(len(sheet.names))):
+        return None
+    sec, nanosec, frame = sheet.first_row[:3]
+    if not (sec.isdecimal() and nanosec.isdecimal() and len(nanosec) < 10) or is_value(frame):
+        return None
+    named = _ECHOED_HEADER | fields
+    return dataclasses.replace(sheet, names=[named.get(i, n) for i, n in enumerate(sheet.names)])
