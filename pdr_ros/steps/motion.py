@@ -34,9 +34,14 @@ def stride_motion(length_m: float, climb_m: float, duration_s: float, turned: fl
 class MotionRules(MotionTable):
     """The table, and running: a quick cadence with hard landings."""
 
+    _last_turned = 0.0
+
     def __call__(self, cut: Cut, step: Features) -> Motion:
         """Return the motion."""
         motion = super().__call__(cut, step)
+        paired, self._last_turned = (cut.turned + self._last_turned) / 2, cut.turned
+        if motion == Motion.WALK and abs(paired) > self._turn_rad_s * cut.duration_s:
+            motion = Motion.TURN  # the sway takes from every other step what it adds to the next
         steps_hz = step.cadence_hz * (2 if cut.is_stride else 1)
         running = steps_hz > RUN_HZ and step.swing > RUN_M_S2
         return Motion.RUN if running and motion in (Motion.WALK, Motion.TURN) else motion
