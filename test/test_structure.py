@@ -17,7 +17,7 @@ ORDER = re.findall(
     r'`(\w+)(?:/|\.py)`',
     ''.join(re.findall(r'(?m)^\| `.*? \|', (ROOT / 'docs/architecture.md').read_text('utf-8'))),
 )
-DISTRIBUTIONS = {'yaml': 'pyyaml', 'PIL': 'pillow'}
+DISTRIBUTIONS = {'yaml': 'pyyaml', 'PIL': 'pillow', 'ruamel': 'ruamel.yaml'}
 NOT_IN_ROSDEP = {'pygeomag', 'rosbags'}  # optional: each is imported only where it is needed
 
 

@@ -17,7 +17,10 @@ if TYPE_CHECKING:
 @click.argument('what', type=click.Choice(['mag', 'imu', 'steps']))
 @click.argument('recording', type=PATH)
 @click.option(
-    '--out', required=True, type=PATH, help='The parameter file; other values in it stay.'
+    '--out',
+    required=True,
+    type=PATH,
+    help='The parameter file; its other values and comments stay.',
 )
 @click.option('--distance', type=click.FloatRange(0, min_open=True), metavar='M', help='For steps.')
 @estimator_flags
@@ -42,14 +45,13 @@ def calibrate(
     from pdr_ros.calibration.step_length import calibrate_steps
     from pdr_ros.io import read_recording
     from pdr_ros.io.atomic import refuse_overwrite, write_text
-    from pdr_ros.parameters import Config, is_ours, load_config
-    from pdr_ros.parameters.files import format_parameter_file, read_parameter_file
+    from pdr_ros.parameters import Config, load_config
+    from pdr_ros.parameters.editing import edited
+    from pdr_ros.parameters.files import format_parameter_file
 
     refuse_overwrite(out, [recording])
-    values = {}
     if out.exists():
         load_config(settings.preset or 'foot', [out])
-        values = read_parameter_file(out)
     found = read_recording(recording, options)
     with about(recording):
         if what == 'steps':
@@ -58,9 +60,10 @@ def calibrate(
             calibration = (
                 calibrate_imu(found.imu) if what == 'imu' else calibrate_magnetometer(found.mag)
             )
-        values |= {name: _plain(value) for name, value in calibration.values.items()}
-        Config().updated({name: value for name, value in values.items() if is_ours(name)})
-    write_text(out, format_parameter_file(values, 'Load with `--config`, or with `params_file:=`.'))
+        values = {name: _plain(value) for name, value in calibration.values.items()}
+        Config().updated(values)
+    how = 'Load with `--config`, or with `params_file:=`.'
+    write_text(out, edited(out, values) if out.exists() else format_parameter_file(values, how))
     print(*calibration.notes, printable(f'wrote {out}'), sep='\n')
 
 

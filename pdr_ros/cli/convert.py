@@ -17,12 +17,14 @@ if TYPE_CHECKING:
 @click.argument('recording', type=PATH)
 @click.option('--out', required=True, type=PATH, help='The folder that becomes the new recording.')
 @click.option('--to', default='csv', type=click.Choice(['csv', 'mcap']), show_default=True)
+@click.option('--force', is_flag=True, help='Replace a recording that this command did not write.')
 @reading_flags
-def convert(recording: Path, out: Path, to: str, options: ReadOptions) -> None:
+def convert(recording: Path, out: Path, to: str, force: bool, options: ReadOptions) -> None:
     """Write any recording as plain CSV files, or as a ROS 2 bag."""
     from pdr_ros import io
     from pdr_ros.io.atomic import refuse_overwrite
     from pdr_ros.io.bags.rosbag import check_ros_stamps
+    from pdr_ros.io.ownership import replacing
 
     refuse_overwrite(out, [recording])
     with progress_bar('Converting'):
@@ -31,7 +33,8 @@ def convert(recording: Path, out: Path, to: str, options: ReadOptions) -> None:
             with about(recording):
                 check_ros_stamps(found)
         truth = io.read_truth(recording) if recording.is_dir() else None
-        io.write_recording(found, out, to=to, truth=truth)
+        with replacing(out, 'convert', force) as draft:
+            io.write_recording(found, draft, to=to, truth=truth)
     for warning in found.warnings:
         complain(f'{recording}: {warning}', 'warning')
     counts = ', '.join(f'{len(rows)} {name}' for name, rows in found.streams().items() if len(rows))

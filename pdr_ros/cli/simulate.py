@@ -37,6 +37,7 @@ METRES = click.FloatRange(0, 100)
     help='The share that is 6 m off.',
 )
 @click.option('--to', default='csv', type=click.Choice(['csv', 'mcap']))
+@click.option('--force', is_flag=True, help='Replace a recording that this command did not write.')
 def simulate(
     out: Path,
     mount: str,
@@ -52,11 +53,13 @@ def simulate(
     position_rate: float,
     position_outliers: float,
     to: str,
+    force: bool,
 ) -> None:
     """Write a simulated walk with its exact truth."""
     from pdr_ros.io import write_recording
     from pdr_ros.io.atomic import write_text
     from pdr_ros.io.maps import write_plan
+    from pdr_ros.io.ownership import replacing
     from pdr_ros.io.tables.labels import format_labels
     from pdr_ros.records import Plans
     from pdr_ros.simulation import building, plan, sensors, walk
@@ -85,9 +88,6 @@ def simulate(
         )
         if floor and to == 'mcap':
             made.recording.plans = Plans.of(floor)
-        write_recording(made.recording, out, to=to, truth=made.truth)
-        if floor:
-            write_plan(floor, out / 'map.yaml')
     unit = 'strides' if mount == 'foot' else 'steps'
     truth = {unit: len(made.step_t_s), 'distance_m': round(float(made.step_length_m.sum()), 3)}
     meta = {
@@ -96,6 +96,10 @@ def simulate(
         'subject': f'simulated-{seed}',
         'truth': truth,
     }
-    write_text(out / 'meta.json', json.dumps(meta, indent=1) + '\n')
-    write_text(out / 'labels.csv', format_labels(made.step_t_s, made.step_motion))
+    with progress_bar('Writing'), replacing(out, 'simulate', force) as draft:
+        write_recording(made.recording, draft, to=to, truth=made.truth)
+        if floor:
+            write_plan(floor, draft / 'map.yaml')
+        write_text(draft / 'meta.json', json.dumps(meta, indent=1) + '\n')
+        write_text(draft / 'labels.csv', format_labels(made.step_t_s, made.step_motion))
     print(printable(f'{out}: {truth[unit]} {unit}, {truth["distance_m"]:.1f} m'))

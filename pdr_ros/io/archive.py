@@ -32,6 +32,20 @@ def unpacked(path: Path) -> Iterator[Path]:
             raise InputError(str(fault).replace(str(folder), str(path))) from None
 
 
+def is_workbook(path: Path) -> bool:
+    """Tell whether a zip file is an Excel workbook. One beyond the limits is refused."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            _check(archive.infolist(), path)
+            if {'mimetype', 'content.xml'} <= set(archive.namelist()):
+                raise InputError(f'{path}: is an OpenDocument spreadsheet; save it as xlsx or CSV')
+            return 'xl/workbook.xml' in archive.namelist()
+    except InputError:
+        raise
+    except (zipfile.BadZipFile, EOFError, RuntimeError, ValueError):
+        return False
+
+
 def _check(members: list[zipfile.ZipInfo], path: Path) -> None:
     if len(members) > MAX_MEMBERS:
         raise InputError(f'{path}: holds more than the limit of {MAX_MEMBERS} files')
@@ -42,8 +56,6 @@ def _check(members: list[zipfile.ZipInfo], path: Path) -> None:
         name = PurePosixPath(member.filename.replace('\\', '/'))
         if name.is_absolute() or '..' in name.parts:
             raise InputError(f'{path}: {member.filename!r} points outside the archive')
-        if member.filename == 'xl/workbook.xml':
-            raise InputError(f'{path}: is a spreadsheet; export it as CSV')
 
 
 def _visible(folder: Path) -> list[Path]:

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from pdr_ros.errors import InputError, suggestion
-from pdr_ros.io.archive import unpacked
+from pdr_ros.io.archive import is_workbook, unpacked
 from pdr_ros.io.atomic import staged
 from pdr_ros.io.bags.map_messages import IN_MAP
 from pdr_ros.io.bags.rosbag import find_bag, read_bag, write_bag
@@ -17,13 +17,18 @@ from pdr_ros.io.folder_plans import plan_files, read_plans, write_plans
 from pdr_ros.io.options import ReadOptions
 from pdr_ros.io.tables import plain, units
 from pdr_ros.io.tables.columns import ROLES
+from pdr_ros.io.tables.copies import as_text
 from pdr_ros.io.tables.csv_writer import named, write_csv
 from pdr_ros.io.tables.delimited import open_sheet
 from pdr_ros.io.tables.folder import read_tables
+from pdr_ros.io.tables.matlab import tables_of_mat
+from pdr_ros.io.tables.spreadsheets import sheets_of_xls, sheets_of_xlsx
 from pdr_ros.pipeline.playback import split_passes
 from pdr_ros.records import Positions, Recording, Truth, to_ns
 
-ZIP_MAGIC, OLD_SPREADSHEET_MAGIC = b'PK\x03\x04', b'\xd0\xcf\x11\xe0'
+ZIP_MAGIC = b'PK\x03\x04'
+BINARY_TABLES = {b'\xd0\xcf\x11\xe0': sheets_of_xls, b'MATL': tables_of_mat}  # by first bytes
+PARTS = (*plain.FILES, *(f'{name}.gz' for name in plain.FILES), 'truth.csv', 'metadata.yaml')
 
 
 def read_recording(path: str | Path, options: ReadOptions | None = None) -> Recording:
@@ -65,8 +70,7 @@ def write_recording(
         raise InputError(f"there is no format '{to}'; choose csv or mcap")
     folder = Path(folder)
     bag_name = folder.resolve().name
-    parts = (*plain.FILES, *(f'{name}.gz' for name in plain.FILES), 'truth.csv', 'metadata.yaml')
-    with staged(folder, foreign=(*parts, *plan_files(folder))) as scratch:
+    with staged(folder, foreign=(*PARTS, *plan_files(folder))) as scratch:
         if to == 'csv':
             plain.write_plain(recording, scratch)
             if len(recording.plans):
@@ -78,6 +82,12 @@ def write_recording(
             (scratch / bag_name).rmdir()
         if truth is not None and len(truth):
             write_csv(scratch / 'truth.csv', truth.t_ns, named('x y z', truth.position, '%.5f'))
+
+
+def parts_in(folder: Path) -> list[str]:
+    """Return the names of those files that would be read as parts of a recording written there."""
+    bags = [path.name for suffix in ('mcap', 'db3') for path in folder.glob(f'*.{suffix}')]
+    return [name for name in (*PARTS, *plan_files(folder), *bags) if (folder / name).exists()]
 
 
 def recording_name(path: Path) -> str:
@@ -109,8 +119,10 @@ def _read(path: Path, options: ReadOptions) -> Recording:
             raise InputError(f'{path}: is not a regular file')
         with path.open('rb') as file:
             magic = file.read(4)
-        if magic == OLD_SPREADSHEET_MAGIC:
-            raise InputError(f'{path}: is a spreadsheet; export it as CSV')
+        tables = sheets_of_xlsx if magic == ZIP_MAGIC and is_workbook(path) else None
+        if tables := tables or BINARY_TABLES.get(magic):
+            with as_text(path, tables) as copy:
+                return read_tables(copy, options)
         if magic == ZIP_MAGIC:
             with unpacked(path) as folder:
                 return _read(folder, options)

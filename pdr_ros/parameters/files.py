@@ -45,7 +45,7 @@ def read_parameter_file(
     nothing else, none is: that file is a mistake, which its values will show.
     """
     try:
-        tree = yaml.safe_load(_without_tabs(read_text(path, MAX_BYTES)))
+        tree = yaml.safe_load(without_tabs(read_text(path, MAX_BYTES)))
     except (yaml.YAMLError, ValueError, RecursionError) as fault:
         mark = getattr(fault, 'problem_mark', None)
         place = f'line {mark.line + 1}: ' if mark else ''
@@ -82,7 +82,7 @@ def format_parameter_file(values: Mapping[str, Any], comment: str) -> str:
     return ''.join(f'# {line}\n' for line in comment.splitlines()) + body
 
 
-def _without_tabs(text: str) -> str:
+def without_tabs(text: str) -> str:
     """YAML forbids tabs, but editors insert them; beside two-space levels one stands for two."""
     return text.expandtabs(4 if '\n  ' in text else 2)
 
