@@ -18,6 +18,7 @@ ORDER = re.findall(
     ''.join(re.findall(r'(?m)^\| `.*? \|', (ROOT / 'docs/architecture.md').read_text('utf-8'))),
 )
 DISTRIBUTIONS = {'yaml': 'pyyaml', 'PIL': 'pillow', 'ruamel': 'ruamel.yaml'}
+ROSDEP = {'ruamel': 'ruamel.yaml'}
 NOT_IN_ROSDEP = {'pygeomag', 'rosbags'}  # optional: each is imported only where it is needed
 
 
@@ -66,11 +67,13 @@ def test_a_package_imports_only_from_those_before_it(package):
 def test_all_that_is_imported_is_declared():
     tags = ElementTree.parse(ROOT / 'package.xml').getroot()
     in_package = {tag.text for tag in tags if tag.tag in ('depend', 'exec_depend')}
-    in_setup = set(re.findall(r"'([\w-]+)>=[\d.]+'", (ROOT / 'setup.py').read_text()))
+    in_setup = set(re.findall(r"'([\w.-]+)>=[\d.]+'", (ROOT / 'setup.py').read_text()))
     used = libraries('pdr_ros', 'launch')
     of_ros = set(filter(is_ros, used))
     assert of_ros - in_package == set()
-    assert {f'python3-{name.lower()}' for name in used - of_ros - NOT_IN_ROSDEP} <= in_package
+    assert {
+        f'python3-{ROSDEP.get(n, n.lower())}' for n in used - of_ros - NOT_IN_ROSDEP
+    } <= in_package
     needed = {DISTRIBUTIONS.get(name, name) for name in used - of_ros}
     assert needed == in_setup == requirements('runtime').keys()
     for_tests = {DISTRIBUTIONS.get(name, name) for name in libraries('test') if not is_ros(name)}
