@@ -144,7 +144,7 @@ def test_a_walk_saved_so_keeps_its_distance(tmp_path, name):
     assert estimate(found, 'handheld').distance_m == pytest.approx(distance_m, rel=0.01)
 
 
-@pytest.mark.parametrize('column', ['DeviceName', 'address', 'imu_id', 'foot'])
+@pytest.mark.parametrize('column', ['DeviceName', 'address', 'imu_id', 'foot', 'Messpunkt'])
 def test_two_devices_are_refused_by_name(tmp_path, column):
     with pytest.raises(InputError, match=r'2 devices \(0x50, 0x51\).*--device'):
         read(tmp_path, devices(column, '0x50', '0x51'))
@@ -157,6 +157,20 @@ def test_two_devices_are_refused_by_name(tmp_path, column):
 def test_a_row_number_or_a_label_is_no_device(tmp_path, label):
     content = rows(lambda n, a, g: f'{n / 50},{text(a)},{text(g)},{label(n)}', HEADER + ',id')
     assert len(read(tmp_path, content).imu) == 1000
+
+
+def test_a_log_of_several_kinds_gives_its_pressure_and_fixes(tmp_path):
+    notes = '% Two clocks; one of the app; one of the sensor; both in s; and so on\n'
+    slow = 'PRES;1.0;901.0;940.5;0\nGNSS;1.0;1700000001;40.3;-3.4;600.0;90.0;5.0;1.2;9;7\n'
+    found = read(tmp_path, notes + SAVED['GetSensorData'][0]().split('\n', 1)[1] + slow)
+    assert found.baro.pressure_pa.tolist() == [94050]
+    assert found.fixes.t_ns.tolist() == [10**9] and found.fixes.h_acc.tolist() == [5]
+    assert len(found.imu) == 1000 and len(found.velocities) == 1
+
+
+def test_a_second_clock_is_not_taken_for_an_axis(tmp_path):
+    with pytest.raises(InputError, match='no header'):
+        read(tmp_path, rows(lambda n, a, g: f'ACC,{n},{n},{text(a)}\nGYR,{n},{n},{text(g)}'))
 
 
 def test_a_restart_is_no_wrap(tmp_path):

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from pdr_ros.errors import InputError
+from pdr_ros.io.tables.cells import is_value
 from pdr_ros.io.tables.columns import words
 from pdr_ros.io.tables.delimited import Sheet
 from pdr_ros.numerics.table import Array
@@ -44,6 +45,8 @@ class DeviceColumn:
         if len(found) < 2 or _is_named(self.name, _DEVICE):
             return found
         changes = np.diff(codes) != 0
+        if not _is_named(self.name, _PERHAPS_DEVICE):  # any text, if it takes turns row by row
+            return found if changes.mean() > 0.8 and len(found) <= 8 else {}
         if times is None:
             return found if changes.mean() > 0.2 and len(found) <= 8 else {}
         steps = np.diff(times)
@@ -52,11 +55,12 @@ class DeviceColumn:
 
 
 def device_columns(sheet: Sheet) -> dict[int, DeviceColumn]:
-    """Return a parser for each column whose name suggests devices."""
+    """Return a parser for each column whose name suggests devices, or that holds text."""
     return {
         index: DeviceColumn(name)
         for index, name in enumerate(sheet.names)
         if _is_named(name, f'{_DEVICE}|{_PERHAPS_DEVICE}')
+        or any(cell and not is_value(cell) for cell in sheet.first_row[index : index + 1])
     }
 
 

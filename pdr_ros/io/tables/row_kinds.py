@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-import itertools
 import re
 from collections import Counter
 from pathlib import Path
@@ -30,7 +29,8 @@ _ANDROID_UNITS = {'lin': 'm/s^2', 'gravity': 'm/s^2', 'acc': 'm/s^2', 'gyro': 'r
 _ANDROID_UNITS['pressure'] = 'hPa'
 _GET_SENSOR_DATA = ('ACCE', 'GYRO', 'MAGN', 'PRES', 'GNSS')  # the app's tags; two clocks follow
 _GET_SENSOR_DATA_FIX = ('latitude', 'longitude', 'altitude', 'bearing', 'accuracy', 'speed')
-_VALUE_NAME = re.compile(r'((values?|val|v|data|axis) ?)?([xyz]|\d)( axis| value)?|value')
+_ACCURACIES = ([], ['-1'], ['0'], ['1'], ['2'], ['3'])  # what may follow three axes
+_VALUE_NAME = re.compile(r'((values?|val|v|data|axis) ?)?([xyz]|\d)( axis| value)?|values?')
 
 
 def split_kinds(path: Path, table: Sheet | None, device: str, warnings: list[str]) -> list[Sheet]:
@@ -44,8 +44,12 @@ def split_kinds(path: Path, table: Sheet | None, device: str, warnings: list[str
     header = table if table and table.delimiter == delimiter and _is_header(table) else None
     if header and any(re.fullmatch('[aglm][xyz]', _role(header, i)) for i in _indices(header)):
         return []  # each sensor has columns of its own
+    rows, counts = _survey(path, delimiter, at)
+    if header and not _value_columns(header.names):
+        if not any(kind in _GET_SENSOR_DATA or kind.startswith('TYPE_') for kind in rows):
+            return []
+        header = None  # it was one of the app's notes
     start = header.data_line if header else 0
-    rows, counts = _survey(path, delimiter, at, start)
     if header and len(rows) == 1 and _values_of(path.name.split('.')[0]):
         return []  # one sensor's file, of several in a folder
     by_sensor: dict[str, dict[str, Sheet]] = {}
@@ -54,7 +58,9 @@ def split_kinds(path: Path, table: Sheet | None, device: str, warnings: list[str
         if sheet := _named(bare, header, kind, 'ACCE' in rows):
             by_sensor.setdefault(_values_of(kind), {})[kind] = sheet
     sheets = {}
-    for rivals in by_sensor.values():
+    for named in by_sensor.values():
+        most = max(counts[kind] for kind in named)  # a garbled name is rare, and no rival
+        rivals = {kind: sheet for kind, sheet in named.items() if counts[kind] >= min(most, 3)}
         kind = pick(path, list(rivals), device if len(rivals) > 1 else '')
         sheets[kind] = rivals[kind]
     others = [f'{kind[:40]} ({counts[kind]})' for kind in rows if kind not in sheets]
@@ -90,13 +96,11 @@ def _kind_column(path: Path) -> tuple[str, int] | None:
     return None
 
 
-def _survey(
-    path: Path, delimiter: str, at: int, start: int
-) -> tuple[dict[str, list[str]], Counter[str]]:
+def _survey(path: Path, delimiter: str, at: int) -> tuple[dict[str, list[str]], Counter[str]]:
     """Return a whole row of each kind, and how many there are."""
     samples: dict[str, list[list[str]]] = {}
     counts: Counter[str] = Counter()
-    for line in itertools.islice(lines(path), start, None):
+    for line in lines(path):
         row = split(line, delimiter)
         if at >= len(row) or not (kind := row[at].strip()):
             continue
@@ -107,6 +111,13 @@ def _survey(
             samples.setdefault(kind, []).append(row)
         counts[kind] += 1
     return {kind: sorted(rows, key=len)[len(rows) // 2] for kind, rows in samples.items()}, counts
+
+
+def _value_columns(names: list[str]) -> list[int]:
+    """Return the columns that hold any sensor's values, with x before y and z."""
+    labels = [' '.join(words(re.sub(r'[(\[].*', '', name))) for name in names]
+    found = [i for i, label in enumerate(labels) if _VALUE_NAME.fullmatch(label)]
+    return sorted(found, key=lambda i: re.sub('axis|[^xyz]', '', labels[i]) or '~')
 
 
 def _indices(sheet: Sheet) -> range:
@@ -133,10 +144,10 @@ def _named(sheet: Sheet, header: Sheet | None, kind: str, get_sensor_data: bool)
     is_app = get_sensor_data and not header
     if header:
         names[: len(header.names)] = header.names[: len(row)]
-        labels = [' '.join(words(re.sub(r'[(\[].*', '', name))) for name in names]
-        slots = [i for i, label in enumerate(labels) if _VALUE_NAME.fullmatch(label)]
-        slots.sort(key=lambda i: re.sub(r'[^xyz]', '', labels[i].replace('axis', '')))
-        stated = next((row[i] for i, label in enumerate(labels) if label in ('unit', 'units')), '')
+        slots = _value_columns(header.names[: len(row)])
+        if slots == [len(header.names) - 1]:  # one name for all the values
+            slots += range(len(header.names), len(row))
+        stated = next((row[i] for i, n in enumerate(names) if n.lower() in ('unit', 'units')), '')
         for i in _indices(header)[: len(row)]:
             units[i] = describe(header, i, []).unit or (stated if i in slots else '')
     else:
@@ -147,7 +158,7 @@ def _named(sheet: Sheet, header: Sheet | None, kind: str, get_sensor_data: bool)
             units[numbers[0]], slots = 's', slots[1:]
             if kind == 'GNSS':
                 values = list(_GET_SENSOR_DATA_FIX)
-        elif len(slots) > len(values) + 1 and len(values) == 3:
+        elif len(values) == 3 and [row[i] for i in slots[3:]] not in _ACCURACIES:
             return None  # which of the numbers are the three axes is anyone's guess
     if len(slots) < len(values):
         return None
