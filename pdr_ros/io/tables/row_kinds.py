@@ -29,7 +29,7 @@ _ANDROID_UNITS = {'lin': 'm/s^2', 'gravity': 'm/s^2', 'acc': 'm/s^2', 'gyro': 'r
 _ANDROID_UNITS['pressure'] = 'hPa'
 _GET_SENSOR_DATA = ('ACCE', 'GYRO', 'MAGN', 'PRES', 'GNSS')  # the app's tags; two clocks follow
 _GET_SENSOR_DATA_FIX = ('latitude', 'longitude', 'altitude', 'bearing', 'accuracy', 'speed')
-_ACCURACIES = ([], ['-1'], ['0'], ['1'], ['2'], ['3'])  # what may follow three axes
+_ACCURACIES = ('', '-1', '0', '1', '2', '3')  # what may follow three axes
 _VALUE_NAME = re.compile(r'((values?|val|v|data|axis) ?)?([xyz]|\d)( axis| value)?|values?')
 
 
@@ -158,7 +158,7 @@ def _named(sheet: Sheet, header: Sheet | None, kind: str, get_sensor_data: bool)
             units[numbers[0]], slots = 's', slots[1:]
             if kind == 'GNSS':
                 values = list(_GET_SENSOR_DATA_FIX)
-        elif len(values) == 3 and [row[i] for i in slots[3:]] not in _ACCURACIES:
+        elif len(values) == 3 and ' '.join(row[i] for i in slots[3:]) not in _ACCURACIES:
             return None  # which of the numbers are the three axes is anyone's guess
     if len(slots) < len(values):
         return None
