@@ -266,6 +266,16 @@ class Statuses(Table):
     yaw_offset: Array = column()
 
 
+@dataclass(frozen=True)
+class ColumnUse:
+    """What a column of a table was taken for, and in which unit. `role` is empty if unused."""
+
+    file: str
+    name: str
+    role: str
+    unit: str
+
+
 @dataclass
 class Recording:
     """Every sensor of one walk, on one clock. `warnings` holds what was odd about its files."""
@@ -278,6 +288,7 @@ class Recording:
     warnings: list[str] = field(default_factory=list)
     positions: Positions = field(default_factory=Positions.zeros)
     plans: Plans = field(default_factory=Plans.zeros)
+    columns: list[ColumnUse] = field(default_factory=list)
 
     def streams(self) -> dict[str, Table]:
         """Return the sensors by name."""

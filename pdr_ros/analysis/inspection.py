@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from typing import Any
 
@@ -47,6 +48,7 @@ def inspect_recording(recording: Recording) -> dict[str, Any]:
         sensors['plans'] = _first_plan(recording.plans)
     return {
         'sensors': sensors,
+        'columns': [dataclasses.asdict(column) for column in recording.columns],
         'preset': preset,
         'warnings': recording.warnings + health.warnings(),
     }

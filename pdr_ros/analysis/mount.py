@@ -10,11 +10,13 @@ from pdr_ros.health import Health
 from pdr_ros.parameters import Config
 from pdr_ros.records import Imu, Ticks
 from pdr_ros.sensors.intake import ImuIntake
+from pdr_ros.sensors.monitor import turns_too_little
 
 WINDOW = 200  # ticks: long enough for a slow stride
 MOST_SAMPLES = 200_000
 ACTIVE_M_S2 = 0.5
 FOOT_CONTRAST = 5.5  # a walking foot gives 7 to 60, a body 2 to 4
+FOOT_RAD_S = 0.5  # any swing is faster
 SPRINT_RAD_S, SPRINT_M_S2 = 7.0, 8.5
 LIMB_RAD_S = 1.9  # more than a hand held in front moves
 
@@ -33,10 +35,15 @@ def recognise_mount(imu: Imu) -> str:
     active = shake > max(ACTIVE_M_S2, 0.4 * np.percentile(shake, 90) if count else 0.0)
     if not active.any():
         return 'handheld'
-    motion = measure_motion(ticks.accel, ticks.gyro, 3, 0.24).reshape(count, WINDOW)
+    gyro = ticks.gyro
+    windows = zip(accel[active], gyro.reshape(count, WINDOW, 3)[active], strict=True)
+    if np.mean([turns_too_little(*window) for window in windows]) > 0.5:
+        gyro = np.degrees(gyro)  # most likely it was converted to radians twice
+    turns = np.median(np.abs(gyro).reshape(count, -1)[active].max(axis=1)) > FOOT_RAD_S
+    motion = measure_motion(ticks.accel, gyro, 3, 0.24).reshape(count, WINDOW)
     low, high = np.percentile(motion[active], [10, 90], axis=1)
     sprinting = np.median(high) > SPRINT_RAD_S and np.median(shake[active]) > SPRINT_M_S2
-    if sprinting or np.median(high / np.maximum(low, 1e-3)) > FOOT_CONTRAST:
+    if sprinting or (turns and np.median(high / np.maximum(low, 1e-3)) > FOOT_CONTRAST):
         return 'foot'
     up = accel[active].mean(axis=1)
     up /= np.linalg.norm(up, axis=1, keepdims=True).clip(1e-3)

@@ -41,6 +41,12 @@ def _describe(path: Path, found: dict[str, Any]) -> str:
     lines = [str(path)]
     for sensor, facts in found['sensors'].items():
         lines += [f'  {sensor}', *(f'    {name:20}{value}' for name, value in facts.items())]
+    for file in dict.fromkeys(column['file'] for column in found['columns']):
+        columns = [column for column in found['columns'] if column['file'] == file]
+        lines.append(f'  columns of {file}')
+        lines += [f'    {c["role"]:12}{c["unit"]:10} {c["name"]}' for c in columns if c['role']]
+        if unused := [c['name'] for c in columns if c['name'] and not c['role']]:
+            lines.append(f'    not used: {", ".join(unused)}')
     lines.append(f'  likely preset: {found["preset"]}')
     lines += [f'  warning: {warning}' for warning in found['warnings']]
     return '\n'.join(map(printable, lines))

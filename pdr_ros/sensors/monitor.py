@@ -17,6 +17,7 @@ WINDOW_SAMPLES = 20_000  # also ends a window, should the stamps not
 JUDGED_SAMPLES = 1000
 USELESS_RATE_HZ = 10.0
 LARGE_BIAS_RAD_S, STEADY_RAD_S = 0.07, 0.01
+SHAKEN_M_S2, LEAST_SWAY = 0.5, 0.035  # a walker sways by 0.1 rad/s or more for each m/s²
 
 
 class ImuMonitor:
@@ -94,6 +95,15 @@ def sample_rate_hz(t_ns: Array) -> float:
     return stride * SECOND_NS / usual if usual > 0 else np.nan
 
 
+def turns_too_little(accel: Array, gyro: Array) -> bool:
+    """Say whether the force varies as in walking, with far less rotation than a body has."""
+    strength = norms(accel)
+    shake = np.abs(strength - np.median(strength))
+    if not SHAKEN_M_S2 < np.median(shake) < 2 * GRAVITY:
+        return False
+    return bool(np.percentile(norms(gyro), 90) < LEAST_SWAY * np.percentile(shake, 75))
+
+
 def _accel_doubt(imu: Imu) -> str:
     strength = norms(imu.accel)
     usual, steady = float(np.median(strength)), float(np.linalg.norm(imu.accel.mean(axis=0)))
@@ -111,6 +121,8 @@ def _gyro_doubt(imu: Imu) -> str:
     rates = rates[rates < 1e5]
     if len(rates) and not rates.any() and norms(imu.accel).std() > 0.5:
         return 'the angular rate is exactly zero although the sensor moves; is the gyro on?'
+    if turns_too_little(imu.accel, imu.gyro):
+        return "the angular rate is far too small for the motion; check the gyro's scale (rad/s)"
     # A sensor that turned so fast would not keep feeling gravity from one side.
     steady = np.linalg.norm(imu.accel.mean(axis=0)) > 0.97 * norms(imu.accel).mean()
     if len(rates) and (high := np.percentile(rates, 80)) > (4 if steady else 20):

@@ -232,8 +232,8 @@ def test_flags_settle_what_the_file_does_not(tmp_path):
     options = {}
     for cause, flags in [
         ('an accelerometer', {'columns': {'ax': 'A', 'ay': 'B', 'az': 'C'}}),
-        ('--unit accel=.*--unit gyro=', {'units': {'accel': 'g', 'gyro': 'rad/s'}}),
         ('--rate', {'rate_hz': 100}),
+        ('--unit gyro=', {'units': {'gyro': 'rad/s'}}),
     ]:
         with pytest.raises(InputError, match=cause):
             read(tmp_path, bare, **options)

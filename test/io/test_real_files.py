@@ -34,7 +34,6 @@ READS = {
 
 
 REFUSALS = {
-    'phyphox-custom-headers': '--unit',
     'phyphox-tab': 'only a magnetometer',
     'ros2-db3-imu-nested-in-custom-msg': 'no Imu topic.*/gps.*/imu',
     'sensorlogger-partial-mit': 'Gravity.csv is missing',

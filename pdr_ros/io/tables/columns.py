@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 from pdr_ros.io.tables.delimited import Sheet
-from pdr_ros.io.tables.units import FACTORS, spelling
+from pdr_ros.io.tables.formats import format_of
+from pdr_ros.io.tables.units import FACTORS, garbled, spelling
 
 # A role is a column's name in a plain recording; `l` is acceleration without gravity, `G` gravity.
 VECTORS = {'accel': 'a', 'gyro': 'g', 'mag': 'm', 'linear': 'l', 'gravity': 'G'}
@@ -19,12 +21,13 @@ QUANTITIES = {
     'speed': 'speed',
 }
 ROLES = (*QUANTITIES, *(role for role in GNSS_ROLES if role != 'speed'))
+_GROUPS = (('lat', 'lon'), *([letter + axis for axis in 'xyz'] for letter in VECTORS.values()))
 
 _SENSOR_WORDS = {
     'gravity': r'grav(ity)?',
     'accel': r'a|acc|accl|accel|accele\w+|totalacceleration',
     'gyro': r'g|w|gyr|gyro|gyros\w+|omega|angular|angvel|rotationrate',
-    'mag': r'm|b|mag|magn|magnet\w*|compass',
+    'mag': r'm|b|mag|magn|magfield|magnet\w*|compass',
 }
 _WITHOUT_GRAVITY = re.compile(r'linear|lin|free|user|linacc\w*|freeacc\w*')
 _NOT_A_READING = re.compile(r'uncal\w*|bias|drift|offset|cov\w*|std\w*|var\w*|earth|inc|abs\w*')
@@ -40,6 +43,28 @@ _SCALARS = {
     't': r't|ts|(.* )?(time|timestamp|stamp|datetime|epoch|sampletimefine)( .*)?|seconds ?elapsed',
 }
 
+# Rarer names, as their words, with what they mean. A column with a usual name goes before them.
+_RARER = {
+    r'(?:.* )?(?:ang|rot|rotation|rotational|turn) ?(?:vel\w*|rate|speed) ([xyz])': r'gyro \1',
+    r'([xyz]) (?:ang|rot) (?:vel\w*|rate)': r'gyro \1',
+    r'(?:as|rate|gy|gyrs|angularvel\w*|angularrate) ?([xyz])': r'gyro \1',
+    r'(?:g ?force|g ?f|ac|accs|specific force) ?([xyz])': r'accel \1',
+    r'(?:h|mg|magfield|mag ?field) ?([xyz])': r'mag \1',
+    r'(?:location|gps|gnss) ?(.+)': r'\1',
+    r'(?:air|baro|atm)pressure|pres|baro(?:metric)? pres': 'pressure',
+    r'(millis|micros|nanos|ms|us|ns|milliseconds|microseconds|nanoseconds|seconds|secs?)': 'time',
+    r'epoc|elapsed|uptime|utc|unix|unixtime|systime|ticks?|zeit|tiempo|temps': 'time',
+}
+_CHINESE = {
+    '角速度': 'gyro',
+    '加速度': 'accel',
+    '磁场': 'mag',
+    '气压': 'pressure',
+    '片上时间': 'chip',
+    '时间': 'time',
+}
+_TRANSLATIONS = {form: word for text, word in _CHINESE.items() for form in (text, *garbled(text))}
+
 
 @dataclass(frozen=True)
 class Column:
@@ -49,13 +74,26 @@ class Column:
     name: str
     role: str
     unit: str
+    is_rare: bool = False  # in its name
 
 
 def recognise(sheet: Sheet) -> list[Column]:
     """Return the columns whose names, or else the file's name, say what they hold."""
     context = words(sheet.path.name.split('.')[0])
-    found = (describe(sheet, index, context) for index in range(len(sheet.names)))
-    return [column for column in found if column.role]
+    if not _sensor([word for word in context if len(word) > 1]):  # a date may hold the first dot
+        context = context + [word for word in words(sheet.path.stem) if _sensor([word])]
+    names = format_of(sheet).names
+    found = [describe(sheet, index, context, names) for index in range(len(sheet.names))]
+    usual = {column.role for column in found if not column.is_rare}
+    found = [c for c in found if c.role and not (c.is_rare and c.role in usual)]
+    # Beside gravity or another acceleration, "linear" can only mean that gravity is gone.
+    linear = [c for c in found if c.role in ('ax', 'ay', 'az') and 'linear' in words(c.name)]
+    if not names and any(c.role in ('ax', 'Gx') and c not in linear for c in found):
+        found = [replace(c, role='l' + c.role[1]) if c in linear else c for c in found]
+    rare = {c.role for c in found if c.is_rare}
+    roles = {c.role for c in found}
+    partial = {role for group in _GROUPS if not roles.issuperset(group) for role in group}
+    return [c for c in found if c.role not in rare & partial]
 
 
 def recognise_positions(sheet: Sheet) -> list[Column]:
@@ -74,17 +112,38 @@ def recognise_positions(sheet: Sheet) -> list[Column]:
     return found if {'x', 'y'} & {column.role for column in found} else []
 
 
-def describe(sheet: Sheet, index: int, context: list[str]) -> Column:
+def describe(
+    sheet: Sheet, index: int, context: list[str], names: Mapping[str, str] | None = None
+) -> Column:
     """Return a column with its role, which is empty if none is recognised."""
     name = sheet.names[index]
     label, unit = _split_unit(name)
     if not unit and index < len(sheet.units):
         unit = sheet.units[index].strip('[]-')
-    return Column(index, name, _role(words(label), unit, context), unit)
+    meant = _reword(words(label), names or {})
+    role = _role(words(label) if meant is None else meant, unit, context)
+    is_rare = not role and meant is None
+    if is_rare and not any(map(_NOT_A_READING.fullmatch, words(label))):
+        role = _role(_reword(words(label), _RARER) or [], unit, context)
+        if role == 't' and not unit and spelling(label) in FACTORS['time']:
+            unit = label
+    if role == 't' and re.fullmatch(r'(deg|�)[cf]?|[cfk]', spelling(unit)):  # a temperature
+        role = ''
+    return Column(index, name, role, unit, is_rare)
+
+
+def _reword(label: list[str], names: Mapping[str, str]) -> list[str] | None:
+    for form, meaning in names.items():
+        if found := re.fullmatch(form, ' '.join(label)):
+            return found.expand(meaning).split()
+    return None
 
 
 def words(text: str) -> list[str]:
     """Cut a name into lower-case words, however they were joined."""
+    if not text.isascii():
+        for form, word in _TRANSLATIONS.items():
+            text = text.replace(form, f' {word} ')
     spaced = re.sub(r'(?<=[a-z])(?=[A-Z])', ' ', text)
     found = re.findall(r'[a-z0-9]+', spaced.lower())
     if len(found) == 1 and (joined := re.fullmatch(r'(\w+)([xyz])|([xyz])(\w{3,})', found[0])):
@@ -99,7 +158,8 @@ def _split_unit(name: str) -> tuple[str, str]:
         return bracketed[1], bracketed[2]
     for gap in re.finditer(r'[_ /]', name):
         label, tail = name[: gap.start()], name[gap.end() :]
-        quantity = QUANTITIES.get(_role(words(label), '', []), '')
+        role = _role(words(label), '', []) or _role(_reword(words(label), _RARER) or [], '', [])
+        quantity = QUANTITIES.get(role, '')
         if spelling(tail) in FACTORS.get(quantity, ()):
             return label, tail
     return name, ''

@@ -9,10 +9,10 @@ import numpy as np
 
 from pdr_ros.errors import InputError
 from pdr_ros.io.options import ReadOptions
-from pdr_ros.io.tables import units
 from pdr_ros.io.tables.cells import is_value
 from pdr_ros.io.tables.delimited import Sheet
 from pdr_ros.io.tables.formats import PHYPHOX
+from pdr_ros.io.tables.inference import settle_units
 from pdr_ros.io.tables.layouts import NoHeader, open_sheets
 from pdr_ros.io.tables.phone_apps import reopen_pauses, sensor_logger_sign
 from pdr_ros.io.tables.sensor_table import SensorTable, Series
@@ -37,10 +37,11 @@ def read_tables(path: Path, options: ReadOptions) -> Recording:
         if not any(role in table.chosen_roles for table in tables):
             raise InputError(f"{path}: has no column '{name}' to take as {role}")
     wanted = _choose(path, tables)
-    _check_units(path, wanted)
     series: dict[str, Series] = {}
     for table, sensors in wanted.items():
         series.update(table.read(sensors, warnings))
+    settle_units(path, series, options, warnings)
+    columns = [use for table in tables for use in table.uses(series)]
     if any(found.format is PHYPHOX for found in series.values()) and path.is_dir():
         series = {
             k: dataclasses.replace(s, t_ns=reopen_pauses(s.t_ns, path)) for k, s in series.items()
@@ -50,6 +51,7 @@ def read_tables(path: Path, options: ReadOptions) -> Recording:
     if not len(series['accel'].t_ns):
         raise InputError(f'{series["accel"].path}: has no samples')
     recording = Recording(_join_imu(series['accel'], series.get('gyro')), warnings=warnings)
+    recording.columns = columns
     if mag := series.get('mag'):
         recording.mag = Mag(mag.t_ns, mag.values)
     if baro := series.get('pressure'):
@@ -141,17 +143,6 @@ def _why_no_accel(path: Path, tables: list[SensorTable], sensors: list[str]) -> 
     if len(tables) == 1 and tables[0].sheet.first_row:
         return _no_columns(tables[0])
     return f'{path}: holds no recording (no imu.csv, other sensor table or bag)'
-
-
-def _check_units(path: Path, wanted: dict[SensorTable, list[str]]) -> None:
-    missing = [name for table, sensors in wanted.items() for name in table.missing_units(sensors)]
-    if missing:
-        for table, sensors in wanted.items():  # a broken table is the deeper trouble
-            if len(table.sheet.first_row) < len(table.sheet.names):
-                table.read(sensors, [])
-        names = dict.fromkeys(name if name in units.USUAL else 'accel' for name in missing)
-        flags = ', '.join(f'--unit {name}=… ({units.USUAL[name]})' for name in names)
-        raise InputError(f'{path}: the headers state no units; give {flags}')
 
 
 def _restore_gravity(linear: Series, gravity: Series, options: ReadOptions) -> Series:

@@ -21,9 +21,20 @@ class Format:
     time_wraps: bool = False  # at 32 bits
     zero_is_unknown: bool = False  # for height and course
     accel_lacks_gravity: bool = False  # in a file that is not called total acceleration
+    g_points_down: bool = False  # acceleration in g has Apple's sign, the opposite of ours
+    names: Mapping[str, str] = field(default_factory=dict)  # a name's words, and what they mean
+    file: str = ''  # a pattern for the file's name, in lower case
 
 
 SI = {'accel': 'm/s^2', 'gyro': 'rad/s'}
+ROS_UNITS = {**SI, 'mag': 'T', 'pressure': 'Pa'}
+ROS_NAMES = {  # the field counts, whatever the topic is called
+    r'.*linear acceleration ([xyz])': r'accel \1',
+    r'.*angular velocity ([xyz])': r'gyro \1',
+    r'.*magnetic field ([xyz])': r'mag \1',
+    r'.*(orientation|twist|pose) .*': '',
+    r'.* (latitude|longitude|altitude)': r'\1',
+}
 PHYPHOX = Format(
     'phyphox',
     r'^time \(s\),(?!gyroscope x \(deg).*(\(m/s\^2\)|\(rad/s\)|t\)|\(hpa\)|latitude \()',
@@ -37,6 +48,7 @@ SENSOR_LOGGER = Format(
     zero_is_unknown=True,
     accel_lacks_gravity=True,
 )
+PLAIN = Format('plain', r'(^|,)(ax|gx|mx|pressure_pa|lat)(,|$)', {**SI, 'mag': 'T'}, prefer='t')
 FORMATS = (
     SENSOR_LOGGER,
     Format(
@@ -56,8 +68,36 @@ FORMATS = (
     Format('Shimmer', r'(timestamp|accel)[\w ]*[_ ]cal', prefer=r'.*[_ ](wr...|unix.)cal'),
     Format('EuRoC', r'a_rs_s_x'),
     Format('x-io', r'gyroscope x \(deg/s\)|x axis \(a\.u\.\)'),
-    Format('ROS message dump', r'linear_acceleration\.x', SI, prefer=r'.*header\.stamp'),
-    Format('plain', r'(^|,)(ax|gx|mx|pressure_pa|lat)(,|$)', {**SI, 'mag': 'T'}, prefer='t'),
+    Format('PlotJuggler', r'^__time,.*/', ROS_UNITS, prefer='__time', names=ROS_NAMES),
+    Format(
+        'ROS message dump',
+        r'linear_acceleration[./]x|(angular_velocity|magnetic_field)[./]x|fluid_pressure',
+        ROS_UNITS,
+        prefer=r'.*header[./]stamp',
+        names=ROS_NAMES,
+    ),
+    Format(
+        'Physics Toolbox',
+        r'(^|,)gfx\b',
+        {'accel': 'g', 'linear': 'm/s^2', 'gyro': 'rad/s', 'mag': 'uT'},
+        names={r'g ?f([xyz])': r'accel \1', r'a ([xyz])': r'lin \1', 'p': 'pressure'},
+    ),
+    Format(
+        'Core Motion',
+        r'accelerometeracceleration[xyz]|user[ _]?acc(eleration)?[ ._]?[xyz]',
+        {'gyro': 'rad/s'},
+        prefer=r'(loggingtime|gyrorotation|motionmagneticfield).*',
+        g_points_down=True,
+    ),
+    Format('MetaWear', r'^epoch? \(ms\),.*elapsed \(s\)', prefer=r'epoc.*'),
+    Format(
+        'MATLAB Mobile',
+        r'^timestamp,x,y,z',
+        {**SI, 'mag': 'uT'},
+        file=r'sensorlog_(accel|angvel|magfield)_',
+    ),
+    Format('WitMotion', r'(^|,)asx\b', {'gyro': 'deg/s'}),
+    PLAIN,
     PHYPHOX,
 )
 GENERIC = Format('CSV', '')
@@ -66,7 +106,8 @@ GENERIC = Format('CSV', '')
 def format_of(sheet: Sheet) -> Format:
     """Return the first format whose mark the sheet bears."""
     text = (sheet.preamble + ','.join(sheet.names)).lower()
-    return next((f for f in FORMATS if re.search(f.mark, text, re.MULTILINE)), GENERIC)
+    named = (f for f in FORMATS if re.match(f.file, sheet.path.name.lower()))
+    return next((f for f in named if re.search(f.mark, text, re.MULTILINE)), GENERIC)
 
 
 def stated_rate_hz(sheet: Sheet) -> float | None:

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from pdr_ros.errors import InputError
 from pdr_ros.io.options import ReadOptions
-from pdr_ros.io.tables import units
+from pdr_ros.io.tables import coordinates, units
 from pdr_ros.io.tables.cells import NumberParser, TimeParser
 from pdr_ros.io.tables.columns import (
     GNSS_ROLES,
@@ -25,9 +25,10 @@ from pdr_ros.io.tables.columns import (
 )
 from pdr_ros.io.tables.delimited import Parser, Sheet
 from pdr_ros.io.tables.devices import device_columns, keep_one_device
-from pdr_ros.io.tables.formats import Format, format_of, stated_rate_hz
+from pdr_ros.io.tables.formats import PLAIN, Format, format_of, stated_rate_hz
 from pdr_ros.io.tables.stamps import DAY_S, infer_time_unit, to_stamps, unwrap, wrap_period
 from pdr_ros.numerics.table import Array
+from pdr_ros.records import ColumnUse
 
 SENSOR_ROLES = {
     **{sensor: tuple(letter + axis for axis in 'xyz') for sensor, letter in VECTORS.items()},
@@ -45,7 +46,13 @@ class Series:
     path: Path
     format: Format
     t_ns: Array
-    values: Array
+    values: Array  # in SI, or as written while `unit` is empty
+    columns: tuple[Column, ...] = ()  # where they and the times came from, with the units taken
+
+    @property
+    def unit(self) -> str:
+        """The unit that the values were written in, or nothing if that is still unknown."""
+        return self.columns[0].unit if self.columns else 'SI'
 
 
 class SensorTable:
@@ -58,7 +65,11 @@ class SensorTable:
         taken = {column.index for column in chosen.values()}
         bare = self.format.accel_lacks_gravity and 'total' not in sheet.path.name.lower()
         for column in recognise_positions(sheet) or recognise(sheet):
-            role = re.sub('^a(?=.$)', 'l', column.role) if bare else column.role
+            role = (
+                re.sub('^a(?=.$)', 'l', column.role)
+                if bare and 'total' not in column.name.lower()
+                else column.role
+            )
             if column.index not in taken:
                 self._candidates.setdefault(role, []).append(column)
         self._nanoseconds = _nanoseconds_beside(sheet)
@@ -69,27 +80,33 @@ class SensorTable:
                 if re.fullmatch('t|time|timestamp', column.name.lower())
             ] or [Column(at := min(self._nanoseconds), sheet.names[at], 't', 's')]
         self._candidates.update({role: [column] for role, column in chosen.items()})
+        self._clock: list[Column] = []  # the columns that gave the times, once read
+        self._sensors_read: list[str] = []
         self.chosen_roles = set(chosen)
         self.sensors = [sensor for sensor in SENSOR_ROLES if self._has(sensor)]
 
-    def missing_units(self, sensors: list[str]) -> list[str]:
-        """Return those of the sensors for which nothing gives a unit."""
-        firsts = {sensor: SENSOR_ROLES[sensor][0] for sensor in sensors if sensor not in PLACES}
-        return [sensor for sensor, role in firsts.items() if not self._unit(role)]
-
     def read(self, sensors: list[str], warnings: list[str]) -> dict[str, Series]:
         """Return these sensors. A row whose cells for a sensor are all empty is not a sample."""
+        self._sensors_read = sensors
         roles = [role for sensor in sensors for role in SENSOR_ROLES[sensor]]
         columns = {role: self._column(role) for role in roles if role in self._candidates}
         numbers = NumberParser()
         times = TimeParser(numbers)
         parsers: dict[int, Parser] = {column.index: numbers for column in columns.values()}
+        sides = {}
+        for role in coordinates.LETTERS.keys() & columns.keys():
+            parsers[columns[role].index] = coordinates.lettered(numbers, role)
+            side = coordinates.hemisphere_column(self.sheet, columns[role])
+            if side is not None and side not in parsers:
+                parsers[side], sides[columns[role].index] = coordinates.is_negative, side
         lower = [name.lower() for name in self.sheet.names]
         counter = lower.index(name) if (name := self.format.counter) and name in lower else None
         clock = self._column('t').index if 't' in self._candidates else None
         parsers.update({i: p for i, p in ((counter, numbers), (clock, times)) if i is not None})
         reading = next(iter(columns.values())).index
         cells = self._cells(parsers, reading, clock, times, warnings)
+        for index, side in sides.items():
+            cells[index] = np.where(cells[side], -np.abs(cells[index]), cells[index])
         count = len(next(iter(cells.values())))
         is_imu = bool({'accel', 'linear', 'gyro', 'mag', 'gravity'} & set(sensors))
         if (
@@ -101,6 +118,8 @@ class SensorTable:
         else:
             known = slice(None)
             t_ns = self._count_out(count, None if counter is None else cells[counter])
+            if counter is not None:
+                self._clock = [Column(counter, self.sheet.names[counter], 't', 'samples')]
         found = {}
         for sensor in sensors:
             values = np.full((count, len(SENSOR_ROLES[sensor])), np.nan)
@@ -108,10 +127,26 @@ class SensorTable:
                 if role in columns:
                     values[:, i] = cells[columns[role].index] * self._factor(role, warnings)
             values = values[known]
+            used = [self._as_taken(role) for role in SENSOR_ROLES[sensor] if role in columns]
+            if sensor == 'gnss':
+                used = self._settle_degrees(values, used, warnings)
+                used += [Column(i, self.sheet.names[i], 'hemisphere', '') for i in sides.values()]
+            used += self._clock
             filled = ~np.isnan(values).all(axis=1)
             rows = slice(None) if filled.all() else filled  # a slice copies nothing
-            found[sensor] = Series(self.sheet.path, self.format, t_ns[rows], values[rows])
+            found[sensor] = Series(
+                self.sheet.path, self.format, t_ns[rows], values[rows], tuple(used)
+            )
         return found
+
+    def uses(self, series: dict[str, Series]) -> list[ColumnUse]:
+        """Return what each column was taken for, given the series that the recording kept."""
+        mine = [series[sensor] for sensor in self._sensors_read if sensor in series]
+        taken = {c.index: (c.role, c.unit) for found in mine for c in found.columns}
+        return [
+            ColumnUse(self.sheet.path.name, name, *taken.get(index, ('', '')))
+            for index, name in enumerate(self.sheet.names)
+        ]
 
     def _cells(
         self,
@@ -135,6 +170,24 @@ class SensorTable:
         if doubt := times.doubt():
             warnings.append(f'{path.name}: {doubt}')
         return keep_one_device(path, devices, cells, reading, clock, self._options.device, warnings)
+
+    def _as_taken(self, role: str) -> Column:
+        column = self._column(role)
+        return replace(
+            column, role=role, unit=self._unit(role) if role in QUANTITIES else column.unit
+        )
+
+    def _settle_degrees(
+        self, values: Array, used: list[Column], warnings: list[str]
+    ) -> list[Column]:
+        unit = 'deg'
+        if (degrees := coordinates.from_minutes(values[:, :2])) is not None:
+            values[:, :2], unit = degrees, 'ddmm.mmmm'
+            warnings.append(
+                f'{self.sheet.path.name}: took latitude and longitude to be degrees and minutes '
+                f'({unit}), as they are too large for degrees'
+            )
+        return [replace(c, unit=unit) if c.role in coordinates.LETTERS else c for c in used]
 
     def _chosen(self) -> list[tuple[str, Column]]:
         """Return the columns that the user named, or else numbered from 1."""
@@ -179,7 +232,13 @@ class SensorTable:
     def _unit(self, role: str) -> str:
         quantity = QUANTITIES[role].replace('linear', 'accel').replace('gravity', 'accel')
         usual = self.format.units.get(quantity, 'm/s' if role == 'speed' else '')
-        return self._options.units.get(quantity) or self._column(role).unit or usual
+        usual = self.format.units.get(QUANTITIES[role], usual)
+        if self.format is PLAIN and self._column(role).is_rare:
+            usual = ''  # only plain names mean SI
+        axes = next((roles for roles in SENSOR_ROLES.values() if role in roles[:3]), ())
+        stated = (self._column(axis).unit for axis in axes)  # perhaps for one axis only
+        own = self._options.units.get(quantity) or self._column(role).unit
+        return own or usual or next(filter(None, stated), '')
 
     def _factor(self, role: str, warnings: list[str], unit: str = '') -> float:
         if role not in QUANTITIES:
@@ -187,6 +246,8 @@ class SensorTable:
                 return self._position_factor(self._column(role))
             return 1.0
         quantity, unit = QUANTITIES[role], unit or self._unit(role)
+        if not unit:
+            return 1.0  # until it is inferred
         if role == 'mx' and units.spelling(unit) in units.ARBITRARY:
             warnings.append(f'{self.sheet.path.name}: took 1 {unit} of magnetic field as 50 µT')
         if (factor := units.factor(quantity, unit)) is None:
@@ -235,6 +296,11 @@ class SensorTable:
             if not certain:
                 warnings.append(f'{name}: took the times to be in {unit}, going by their spacing')
         factor = self._factor('t', warnings, unit)
+        self._clock = [
+            replace(self._column('t'), role='t', unit='date' if times.has_dates else unit)
+        ]
+        if fraction := self._nanoseconds.get(self._clock[0].index):
+            self._clock.append(Column(fraction, self.sheet.names[fraction], 't', 'ns'))
         try:
             return rows, to_stamps(values, factor)
         except InputError as fault:

@@ -12,10 +12,16 @@ DEGREE = math.pi / 180
 NOMINAL_FIELD_T = 50e-6
 ARBITRARY = ('au', 'localflux', 'arbitrary', 'normalized', 'normalised')
 
+_CODE_PAGES = ('utf-8', 'gbk', 'big5', 'shift_jis', 'euc_kr')
+
 _ACCEL = {
     **dict.fromkeys(('m/s2', 'ms-2', 'ms2', 'm/s/s', 'mps2', 'm/sec2', 'mss'), 1.0),
-    'g': GRAVITY,
-    'mg': GRAVITY / 1000,
+    **dict.fromkeys(('m/ss', 'm/sec/sec', 'metres/s2', 'meters/s2'), 1.0),
+    **dict.fromkeys(('g', 'gs', "g's", 'gn', 'g-force'), GRAVITY),
+    **dict.fromkeys(('mg', 'millig', 'milli-g'), GRAVITY / 1000),
+    'cm/s2': 0.01,
+    'mm/s2': 0.001,
+    'ft/s2': 0.3048,
 }
 FACTORS: dict[str, dict[str, float]] = {
     'time': {
@@ -31,7 +37,10 @@ FACTORS: dict[str, dict[str, float]] = {
     'gyro': {
         **dict.fromkeys(('rad/s', 'rads-1', 'rads', 'rad/sec', 'rps'), 1.0),
         **dict.fromkeys(('deg/s', 'degs-1', 'degs', 'deg/sec', 'dps', 'degrees/s'), DEGREE),
-        'mdps': DEGREE / 1000,
+        **dict.fromkeys(('radians/s', 'radians/sec', 'radians/second', 'radps'), 1.0),
+        **dict.fromkeys(('degree/s', 'degrees/sec', 'degrees/second', 'degps', 'd/s'), DEGREE),
+        **dict.fromkeys(('mdps', 'mdeg/s'), DEGREE / 1000),
+        'mrad/s': 1e-3,
     },
     'mag': {
         **dict.fromkeys(('t', 'tesla'), 1.0),
@@ -42,8 +51,29 @@ FACTORS: dict[str, dict[str, float]] = {
         'mt': 1e-3,
         'nt': 1e-9,
     },
-    'pressure': {'pa': 1.0, 'hpa': 100.0, 'mbar': 100.0, 'mb': 100.0, 'kpa': 1e3, 'bar': 1e5},
-    'speed': {'m/s': 1.0, 'mps': 1.0, 'km/h': 1 / 3.6, 'kmh': 1 / 3.6, 'knots': 1852 / 3600},
+    'pressure': {
+        'pa': 1.0,
+        'hpa': 100.0,
+        'mbar': 100.0,
+        'mb': 100.0,
+        'kpa': 1e3,
+        'bar': 1e5,
+        'millibar': 100.0,
+        'millibars': 100.0,
+        'pascal': 1.0,
+        'mmhg': 133.322,
+        'inhg': 3386.39,
+    },
+    'speed': {
+        'm/s': 1.0,
+        'mps': 1.0,
+        'km/h': 1 / 3.6,
+        'kmh': 1 / 3.6,
+        'kmph': 1 / 3.6,
+        'kph': 1 / 3.6,
+        'mph': 0.44704,
+        **dict.fromkeys(('knots', 'kn', 'kt', 'kts'), 1852 / 3600),
+    },
 }
 USUAL = {
     'time': 's, ms, us or ns',
@@ -57,10 +87,21 @@ LENGTHS = {'m': 1.0, 'cm': 0.01, 'mm': 0.001}
 ANGLES = {'rad': 1.0, 'deg': DEGREE, '°': DEGREE}
 
 
+def garbled(text: str) -> list[str]:
+    """Return what becomes of a text when a wide code page is read as Windows-1252."""
+    encoded = (text.encode(page, 'ignore') for page in _CODE_PAGES)
+    return [data.decode('cp1252', 'replace') for data in encoded if len(data) >= 2 * len(text)]
+
+
+_SYMBOLS = {form: symbol for symbol in '°µμ²' for form in garbled(symbol)}
+
+
 def spelling(unit: str) -> str:
     """Reduce the many ways to write a unit to one."""
-    if any(stray in unit for stray in 'ÂÎ'):  # UTF-8 that was read as a code page and saved again
-        unit = unit.replace('Â', '').replace('Î¼', 'µ')
+    if not unit.isascii():
+        for form, symbol in _SYMBOLS.items():
+            unit = unit.replace(form, symbol)
+    unit = re.sub(r'^(?:[�?]+|[¡ø˚o])(?=/s)', '°', unit.replace('Â', ''))
     text = unicodedata.normalize('NFKC', unit.replace('º', '°').replace('∞', '°')).lower()
     text = re.sub(r'[μ�æ?](?=[ts]$)', 'u', text.replace('°', 'deg').replace('−', '-'))
     return re.sub(r'[\s^()*·_]|\.(?!\d)', '', text)
