@@ -61,6 +61,7 @@ class HeadingStage:
         )
         self.latency_s = max(self._direction.margin - waited, 0) * TICK_S
         self._rows = HeadingRows()
+        self._had_gyro = self._missed_turns = False  # the latter once a gyro has dropped out
         self._norths, self._last_north = NorthRows(), LastNorth() if smooth else None
         self._declination = math.radians(config.heading.declination_deg)
         self._north = np.uint8(Reference.TRUE if self._declination else Reference.MAGNETIC)
@@ -71,16 +72,24 @@ class HeadingStage:
         """Return the rows for every tick whose phase is known."""
         held, ready, phase = self._phased.take(ticks, phases, flush)
         measured = held[ready]
-        has_gyro = not len(held) or not math.isnan(held.gyro[0, 0])
-        if not has_gyro:  # the filter still finds which way is up
-            held = dataclasses.replace(held, gyro=np.zeros_like(held.gyro))
-        ticks = measured if has_gyro else held[ready]
-        field = self._field.at(ticks.t_ns, mag) * (1.0 if has_gyro else np.nan)
+        absent = np.isnan(measured.gyro[:, 0])
+        ticks = measured
+        if np.isnan(held.gyro[:, 0]).any():  # the filter still finds which way is up
+            held = dataclasses.replace(held, gyro=np.nan_to_num(held.gyro))
+            ticks = held[ready]
+        field = self._field.at(ticks.t_ns, mag)
+        if absent.any():
+            field = np.where(absent[:, None], np.nan, field)
         found = self._filter.update(ticks, phase, field)
         orientation, variance = found.orientation, found.yaw_variance
         yaw, of_direction = self._direction.follow(held, ready, phase, orientation)
-        if not has_gyro:
-            yaw[:], variance[:], of_direction[:] = 0.0, UNKNOWN_YAW_VARIANCE, 0.0
+        if self._missed_turns or absent.any():
+            had_gyro = self._had_gyro | np.logical_or.accumulate(~absent)
+            missed = self._missed_turns | np.logical_or.accumulate(absent & had_gyro)
+            unknown = absent | (missed & (found.absolute == 0))
+            yaw[~had_gyro], variance[unknown], of_direction[unknown] = 0, UNKNOWN_YAW_VARIANCE, 0
+            self._missed_turns |= bool(missed.any())
+        self._had_gyro |= not absent.all()
         if self._declination:
             turn = -self._declination * found.absolute
             orientation, yaw = yaw_all(orientation, turn), wrap(yaw + turn)

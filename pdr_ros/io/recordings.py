@@ -21,6 +21,8 @@ from pdr_ros.io.tables.copies import as_text
 from pdr_ros.io.tables.csv_writer import named, write_csv
 from pdr_ros.io.tables.delimited import open_sheet
 from pdr_ros.io.tables.folder import read_tables
+from pdr_ros.io.tables.gnss_logs import add_gnss_logs
+from pdr_ros.io.tables.left_out import unread_files
 from pdr_ros.io.tables.matlab import tables_of_mat
 from pdr_ros.io.tables.spreadsheets import sheets_of_xls, sheets_of_xlsx
 from pdr_ros.pipeline.playback import split_passes
@@ -127,9 +129,14 @@ def _read(path: Path, options: ReadOptions) -> Recording:
             with unpacked(path) as folder:
                 return _read(folder, options)
     if bag := find_bag(path):
-        return read_bag(bag, options)
+        recording = read_bag(bag, options)
+        if path.is_dir():
+            add_gnss_logs(recording, path)
+            recording.warnings += unread_files(path, [], recording.warnings)
+        return recording
     recording = read_tables(path, options)
     if path.is_dir():
+        add_gnss_logs(recording, path)
         recording.plans = read_plans(path, int(recording.imu.t_ns.min()), recording.warnings)
     return recording
 

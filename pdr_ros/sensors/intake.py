@@ -27,6 +27,7 @@ class ImuIntake:
         self._clock = Clock(config.imu, health, newest_ns)
         self._resampler = Resampler(config.imu.max_gap_s)
         self._pairing = Pairing(config.imu.max_gap_s, health)
+        self._had_gyro, self._unreported = False, 0  # samples that came without one
         calibration = config.calibration
         self._accel_bias = np.array(calibration.accel_bias_m_s2)
         self._accel_scale = np.array(calibration.accel_scale)
@@ -35,10 +36,7 @@ class ImuIntake:
 
     def process(self, imu: Imu, flush: bool) -> list[Ticks]:
         """Return new ticks. Each list item after the first follows a rewind of the clock."""
-        undecided = self._pairing.has_gyro is None
         imu = self._pairing.process(imu, flush)
-        if undecided and self._pairing.has_gyro is False:
-            self._health.report('no gyro', 'imu: no gyro, so there is no heading and no position')
         first, *rewound = self._clock.process(imu, flush)
         passes = [self._to_ticks(first, flush or bool(rewound))]
         for samples in rewound:
@@ -48,11 +46,29 @@ class ImuIntake:
 
     def _to_ticks(self, imu: Imu, flush: bool) -> Ticks:
         self._monitor.watch(imu, flush)
-        has_gyro = bool(self._pairing.has_gyro)
-        imu = valid_imu(imu, has_gyro, self._health)
+        imu = self._note_absent_gyro(valid_imu(imu, self._health))
         accel = (imu.accel - self._accel_bias) * self._accel_scale
-        gyro = (imu.gyro - self._gyro_bias) * (self._gyro_scale if has_gyro else np.nan)
+        gyro = (imu.gyro - self._gyro_bias) * self._gyro_scale
         return self._resampler.process(Imu(imu.t_ns, accel, gyro))
+
+    def _note_absent_gyro(self, imu: Imu) -> Imu:
+        """Report samples without a gyro, and drop them on a foot, where they are of no use."""
+        absent, on_foot = np.isnan(imu.gyro[:, 0]), self._config.gait.on_foot
+        count = int(absent.sum())
+        if not self._had_gyro and count < len(imu):
+            self._had_gyro = True
+            self._health.findings.pop('no gyro', None)
+        if self._had_gyro:
+            effect = 'were dropped' if on_foot else 'give steps, but no heading and no position'
+            text = 'imu: {count} samples came from the accelerometer alone, with no gyro; they '
+            self._health.report('gyro absent', text + effect, count + self._unreported)
+            self._unreported = 0
+        elif count:
+            text = 'no gyro, so there is no heading and no position'
+            text = 'a foot preset needs a gyro' if on_foot else text
+            self._health.report('no gyro', f'imu: {text}', not self._unreported, fatal=on_foot)
+            self._unreported += count
+        return imu[~absent] if on_foot and count else imu
 
 
 def clean_mag(mag: Mag, config: Config, health: Health) -> Mag:

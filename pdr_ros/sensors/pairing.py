@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from pdr_ros.records import NEVER_NS, SECOND_NS, Imu
 from pdr_ros.sensors.clock import REWIND_NS
 
 PATIENCE_NS = 5 * SECOND_NS  # that one sensor waits for the other
+BRIEF_NS = SECOND_NS  # a gyro absent for no longer leaves a gap, not samples without it
 MOST_HELD = 10_000  # also ends the wait, should the stamps not
 
 
@@ -27,7 +29,8 @@ class Sample(NamedTuple):
 class Pairing:
     """Gives each lone angular rate the acceleration at its stamp. Whole samples pass unchanged.
 
-    The absent half of a sample is NaN. `has_gyro` is None until it is known.
+    The absent half of a sample is NaN. Where the gyro is absent for long, the accelerometer's
+    samples pass without it. `has_gyro` is None until it is known.
     """
 
     def __init__(self, max_gap_s: float, health: Health) -> None:
@@ -37,6 +40,7 @@ class Pairing:
         self._gyros: deque[Sample] = deque()
         self._newest_ns = {'accelerometer': NEVER_NS, 'gyro': NEVER_NS}
         self._pairing = False  # whether the last sample given was made of two
+        self._alone = False  # whether the accelerometer has stopped waiting for the gyro
         self._done: list[Sample] = []
 
     def process(self, imu: Imu, flush: bool) -> Imu:
@@ -44,29 +48,37 @@ class Pairing:
         no_accel, no_gyro = np.isnan(imu.accel).all(axis=1), np.isnan(imu.gyro).all(axis=1)
         halves = np.flatnonzero(no_accel != no_gyro)
         taken, last_half = 0, halves[-1] if len(halves) else -1
-        while taken < len(imu) and self.has_gyro is not False:
-            if taken > last_half and self.has_gyro and not (self._accels or self._gyros):
+        with_gyro = np.flatnonzero(~no_gyro)
+        while taken < len(imu):
+            settled = self.has_gyro and not (self._accels or self._gyros or self._alone)
+            if taken > last_half and settled:
                 return self._given() + imu[taken:]
+            if self._alone and no_gyro[taken] and (not len(with_gyro) or taken > with_gyro[-1]):
+                return self._given() + imu[taken:]
+            self._alone &= bool(no_gyro[taken])
             sample = Sample(int(imu.t_ns[taken]), imu.accel[taken], imu.gyro[taken])
-            if no_accel[taken] != no_gyro[taken]:
+            if self._alone:
+                self._done.append(sample)
+            elif no_accel[taken] != no_gyro[taken]:
                 self._take_half(sample, 'gyro' if no_accel[taken] else 'accelerometer')
             elif no_accel[taken]:
                 self._done.append(sample)
             else:
                 self._take_whole(sample)
             taken += 1
+        if flush:
+            self._release(len(self._accels))
         if flush and not self._pairing and (self._accels or self._gyros):
             self._give_up()
-        text = 'imu: the gyro began too late to be used; call pdr/reset, or cut off the start'
-        self._health.report('gyro late', text, (~no_gyro[taken:]).sum())
-        return self._given() + imu[taken:][~no_accel[taken:] | no_gyro[taken:]]
+        return self._given()
 
     def _given(self) -> Imu:
         done, self._done = self._done, []
         return Imu(*map(np.array, zip(*done))) if done else Imu.zeros()
 
     def _take_whole(self, sample: Sample) -> None:
-        if self.has_gyro is None or self._pairing:
+        self._release(len(self._accels))
+        if not self.has_gyro or self._pairing:
             self._accels.clear()
             self._gyros.clear()
         self.has_gyro, self._pairing = True, False
@@ -88,6 +100,8 @@ class Pairing:
         while held and (abs(sample.t_ns - held[0].t_ns) > PATIENCE_NS or len(held) > MOST_HELD):
             if self.has_gyro is None:
                 self._give_up()
+            elif sensor != 'gyro' and self._release(len(held)):
+                self._alone = True
             else:
                 held.popleft()
                 text = f'imu: dropped {{count}} samples that came from the {sensor} alone'
@@ -97,6 +111,8 @@ class Pairing:
         accels, gyros = self._accels, self._gyros
         while accels and gyros:
             t_ns = gyros[0].t_ns
+            if t_ns - accels[0].t_ns > BRIEF_NS and len(accels) > 1:
+                self._release(sum(sample.t_ns <= t_ns for sample in accels) - 1)
             while len(accels) > 1 and accels[1].t_ns <= t_ns:
                 accels.popleft()
             before = accels[0]
@@ -114,10 +130,25 @@ class Pairing:
             self._done.append(Sample(t_ns, accel, gyro))
             self._pairing = True
 
+    def _release(self, count: int) -> bool:
+        """Pass on the oldest accelerations, if they show that the gyro was absent for long."""
+        if count < 2:
+            return False
+        spans_ns = np.diff([sample.t_ns for sample in islice(self._accels, count)])
+        if spans_ns[(spans_ns > 0) & (spans_ns <= self._gap_ns)].sum() <= BRIEF_NS:
+            return False
+        samples = [self._accels.popleft() for _ in range(count)]
+        self._done += samples[self._pairing :]  # the first is no later than the last pair
+        self._pairing, self.has_gyro = False, bool(self.has_gyro)
+        return True
+
     def _give_up(self) -> None:
-        """Pass on the halves as they are: either there is no gyro, or they are faulty."""
-        if self.has_gyro is None:
-            self.has_gyro = False
-        self._done += [*self._accels, *self._gyros]
+        """Pass on the halves: as they are if there is no gyro, or else marked as faulty."""
+        if self.has_gyro:
+            self._done += [s._replace(accel=s.gyro) for s in self._accels]
+        else:
+            self.has_gyro, self._alone = False, True
+            self._done += self._accels
+        self._done += self._gyros
         self._accels.clear()
         self._gyros.clear()

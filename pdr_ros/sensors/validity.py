@@ -19,9 +19,12 @@ FIELD_UNITS = {'gauss': (0.1, 5.0), 'µT': (5.0, 2e3), 'nT': (1e4, 1e6)}
 PRESSURE_UNITS = {'bar': (0.2, 1.3), 'kPa': (20.0, 130.0), 'hPa': (200.0, 1300.0)}
 
 
-def valid_imu(imu: Imu, has_gyro: bool, health: Health) -> Imu:
-    """Return the samples that are finite, not all zero and within any real sensor's range."""
-    good = _is_plausible(imu.accel, imu.gyro, has_gyro)
+def valid_imu(imu: Imu, health: Health) -> Imu:
+    """Return the samples that are finite, not all zero and within any real sensor's range.
+
+    The gyro may be wholly absent.
+    """
+    good = _is_plausible(imu.accel, imu.gyro)
     if good.all():
         return imu
     text = 'imu: dropped {count} samples that were NaN, infinite, all zero or absurd'
@@ -64,10 +67,11 @@ def _in_range(
 
 
 @compiled
-def _is_plausible(accel: Array, gyro: Array, has_gyro: bool) -> Array:
+def _is_plausible(accel: Array, gyro: Array) -> Array:
     good = np.empty(len(accel), np.bool_)
     for i in range(len(accel)):
         good[i] = accel[i, 0] != 0 or accel[i, 1] != 0 or accel[i, 2] != 0
+        has_gyro = not (np.isnan(gyro[i, 0]) and np.isnan(gyro[i, 1]) and np.isnan(gyro[i, 2]))
         for axis in range(3):
             if not abs(accel[i, axis]) < MAX_ACCEL:
                 good[i] = False

@@ -82,7 +82,7 @@ class StepStage:
         features = self._features.describe(cut)
         motion = self._classify(cut, features)
         length_m = self._measure(cut, features, motion)
-        aimed_m = 0.0 if math.isnan(cut.ticks.gyro[0, 0]) else length_m
+        aimed_m = 0.0 if math.isnan(cut.ticks.gyro[0, 0] + cut.ticks.gyro[-1, 0]) else length_m
         x, y = math.cos(cut.yaw), math.sin(cut.yaw)
         whole = np.array([length_m * x, length_m * y, cut.climb_m])
         self._number += 1

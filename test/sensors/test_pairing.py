@@ -52,12 +52,15 @@ def test_a_rewind_gives_the_same_pass_again():
     assert_same(paired(halves(whole()) + halves(whole()), 9)[0], once + once, tolerance=0)
 
 
-@pytest.mark.parametrize(('lost', 'said'), [(slice(1200), 'too late'), (slice(400, None), 'alone')])
-def test_a_gyro_that_is_long_absent_is_named(lost, said):
+@pytest.mark.parametrize('lost', [slice(1200), slice(400, None), slice(400, 800)])
+def test_the_accelerometer_goes_on_while_the_gyro_is_long_absent(lost):
     imu = halves(whole())
     kept = np.ones(len(imu), bool)
     kept[lost] = np.isnan(imu.gyro[lost, 0])
-    assert said in paired(imu[kept], 50)[1][0]
+    made = paired(imu[kept], 50)[0]
+    assert_same(made, paired(imu[kept], 10**6)[0], tolerance=0)
+    assert len(made) > 0.49 * len(imu) and np.diff(made.t_ns).min() > 0
+    assert np.diff(made.t_ns).max() < SECOND_NS / 20
 
 
 @pytest.mark.parametrize('ahead_s', [0, 1, 3])

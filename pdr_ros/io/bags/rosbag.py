@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+import shutil
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,8 +14,9 @@ import numpy as np
 from pdr_ros.errors import InputError
 from pdr_ros.health import Health
 from pdr_ros.io.bags.map_messages import IN_MAP, is_in_frame
+from pdr_ros.io.bags.mending import ZSTD_MAGIC, mend, unpack_zstd
 from pdr_ros.io.bags.sensor_messages import GYRO_FLAG, NAN3, SENSORS, Row, set_stamp, stamp_ns
-from pdr_ros.io.bags.topic_choice import choose_topics
+from pdr_ros.io.bags.topic_choice import choose_topics, passed_over
 from pdr_ros.io.options import ReadOptions
 from pdr_ros.numerics.table import Table
 from pdr_ros.parameters.sensors import ImuParameters
@@ -24,6 +26,7 @@ from pdr_ros.records import FloorPlan, Plans, Recording, to_ns
 from pdr_ros.sensors.pairing import Pairing
 
 MAGIC = {b'#ROSBAG V2.0': '.bag', b'\x89MCAP': '.mcap', b'SQLite format 3': '.db3'}
+SUFFIXES = (*MAGIC.values(), '.zstd', '.zst', '.active')
 CHUNK_ROWS = 20_000
 CLOCK_TOLERANCE_S = 1.5
 STREAMS = SENSORS | IN_MAP
@@ -32,8 +35,8 @@ STREAMS = SENSORS | IN_MAP
 def find_bag(path: Path) -> Path | None:
     """Return the bag that this path is, or the only one that it holds."""
     if not path.is_dir():
-        return path if _suffix_by_content(path) else None
-    files = [p for p in sorted(path.iterdir()) if p.suffix in (*MAGIC.values(), '.zstd')]
+        return path if _suffix_by_content(path) or _is_zstd(path) else None
+    files = [p for p in sorted(path.iterdir()) if p.suffix in SUFFIXES]
     if files and (path / 'metadata.yaml').exists():
         return path
     if len(files) > 1:
@@ -45,11 +48,22 @@ def read_bag(path: Path, options: ReadOptions) -> Recording:
     """Read a bag's sensors, finding their topics by type."""
     with tempfile.TemporaryDirectory() as scratch:
         link = path
-        if not path.is_dir():  # the library goes by the suffix
-            link = Path(scratch, 'bag' + (_suffix_by_content(path) or path.suffix))
-            link.symlink_to(path.resolve())
         try:
-            return _read(link, options)
+            if not path.is_dir():
+                link = _by_suffix(path, Path(scratch))
+            try:
+                return _read(link, options)
+            except InputError:
+                raise
+            except Exception:
+                if recording := _read_mended(link, Path(scratch, 'mended'), options):
+                    span_s = np.ptp(recording.imu.t_ns) / 1e9
+                    recording.warnings.append(
+                        f'{path.name}: is cut short or damaged; read the {len(recording.imu)} IMU '
+                        f'samples ({span_s:.1f} s) that are whole, and left out the rest'
+                    )
+                    return recording
+                raise
         except InputError as fault:
             raise InputError(f'{path}: {fault}') from None
         except Exception as fault:  # a damaged bag fails in many ways, deep in three libraries
@@ -147,6 +161,39 @@ def _suffix_by_content(path: Path) -> str:
     return next((suffix for magic, suffix in MAGIC.items() if head.startswith(magic)), '')
 
 
+def _is_zstd(path: Path) -> bool:
+    with path.open('rb') as file:
+        return file.read(len(ZSTD_MAGIC)) == ZSTD_MAGIC
+
+
+def _by_suffix(path: Path, scratch: Path) -> Path:
+    """Return the file unpacked and under its kind's suffix, which the library goes by."""
+    if _is_zstd(path):
+        unpack_zstd(path, scratch / 'unpacked')
+        path = scratch / 'unpacked'
+        if not _suffix_by_content(path):
+            raise InputError('is compressed with zstd, but holds no bag; unpack it first')
+    link = scratch / ('bag' + (_suffix_by_content(path) or path.suffix))
+    link.symlink_to(path.resolve())
+    return link
+
+
+def _read_mended(path: Path, scratch: Path, options: ReadOptions) -> Recording | None:
+    """Read what is whole of a bag that the library refuses, if anything is."""
+    try:
+        scratch.mkdir()
+        if not path.is_dir():
+            mend(path, scratch / path.name)
+            return _read(scratch / path.name, options)
+        shutil.copyfile(path / 'metadata.yaml', scratch / 'metadata.yaml')
+        for part in path.iterdir():
+            if part.suffix in MAGIC.values():
+                mend(part, scratch / part.name)
+        return _read(scratch, options)
+    except Exception:  # the first fault says more
+        return None
+
+
 def _read(path: Path, options: ReadOptions) -> Recording:
     _require_rosbags()
     from rosbags.highlevel import AnyReader
@@ -192,6 +239,7 @@ def _read(path: Path, options: ReadOptions) -> Recording:
         raise InputError('its Imu topic has no messages')
     recording = Recording(**tables)
     recording.warnings += [f'{topic}: left out {what}' for topic, what in left_out.items()]
+    recording.warnings += passed_over(types, topics, options.topics)
     _pair_halves(recording)
     if len(plans := recording.plans):  # a latched plan's own stamp may be of any age
         start_ns = recording.imu.t_ns.min()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 
 from pdr_ros.errors import InputError
@@ -9,6 +10,8 @@ from pdr_ros.io.bags.map_messages import IN_MAP
 from pdr_ros.io.bags.sensor_messages import GYRO_FLAG, GYRO_TOPIC, SENSORS, TWIST_WITH_COVARIANCE
 
 VELOCITY_NAMES = ('vel', 'fix_velocity')  # nmea_navsat_driver's and ublox's, beside their `fix`
+OWN = ('pdr/imu', 'pdr/fix')
+HINTS = {'mag': r'mag(netic.*|netometer)?', 'baro': r'baro.*|pressure', 'fixes': r'gps|gnss|fix'}
 
 
 def choose_topics(types: Mapping[str, str], given: Mapping[str, str]) -> dict[str, str]:
@@ -38,7 +41,7 @@ def choose_topics(types: Mapping[str, str], given: Mapping[str, str]) -> dict[st
         likely = [
             topic
             for topic in of_type(*kinds)
-            if not topic.endswith(('pdr/imu', 'pdr/fix')) and topic not in (gyro, *gyros.values())
+            if not topic.endswith(OWN) and topic not in (gyro, *gyros.values())
         ]
         if sensor.flag == 'vel':
             likely = _gnss_velocities(likely, chosen['fixes'])
@@ -51,6 +54,33 @@ def choose_topics(types: Mapping[str, str], given: Mapping[str, str]) -> dict[st
         raise InputError(f'has no Imu topic ({imu_type}); its topics are {listing}')
     gyro = gyro if GYRO_FLAG in given else gyros.get(chosen['imu'], '')
     return {topic: stream for stream, topic in {GYRO_FLAG: gyro, **chosen}.items() if topic}
+
+
+def passed_over(
+    types: Mapping[str, str], chosen: Mapping[str, str], given: Mapping[str, str]
+) -> list[str]:
+    """Return a warning for each topic that seems to hold a sensor, but is left out unasked."""
+    warnings = []
+    for topic, kind in sorted(types.items()):
+        for stream, sensor in SENSORS.items():
+            if (
+                topic in chosen
+                or topic.endswith(OWN)
+                or sensor.flag in given
+                or stream == 'velocities'
+            ):
+                continue
+            if kind == sensor.message_type:
+                warnings.append(
+                    f'{topic}: was left out; take it with --topic {sensor.flag}={topic}'
+                )
+            elif stream not in chosen.values() and re.fullmatch(
+                HINTS.get(stream, '/'), topic.split('/')[-1]
+            ):
+                warnings.append(
+                    f'{topic}: was left out, as it is {kind}, not {sensor.message_type}'
+                )
+    return warnings
 
 
 def _gyro_beside(topic: str) -> str:

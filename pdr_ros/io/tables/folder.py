@@ -12,12 +12,25 @@ from pdr_ros.io.options import ReadOptions
 from pdr_ros.io.tables.cells import is_value
 from pdr_ros.io.tables.delimited import Sheet
 from pdr_ros.io.tables.formats import PHYPHOX
+from pdr_ros.io.tables.gnss_logs import is_gnss_log
 from pdr_ros.io.tables.inference import settle_units
 from pdr_ros.io.tables.layouts import NoHeader, open_sheets
-from pdr_ros.io.tables.phone_apps import reopen_pauses, sensor_logger_sign
+from pdr_ros.io.tables.left_out import unread_files
+from pdr_ros.io.tables.phone_apps import reopen_pauses, sensor_logger_device, sensor_logger_sign
 from pdr_ros.io.tables.sensor_table import SensorTable, Series
 from pdr_ros.numerics.table import Array
-from pdr_ros.records import SECOND_NS, Baro, Fixes, Imu, Mag, Positions, Recording, Velocities
+from pdr_ros.records import (
+    GRAVITY,
+    SECOND_NS,
+    Baro,
+    Fixes,
+    Imu,
+    Mag,
+    Positions,
+    Recording,
+    Velocities,
+)
+from pdr_ros.sensors.pairing import BRIEF_NS
 
 SUFFIXES = ('.csv', '.tsv', '.txt', '.dat')
 PLAIN_SENSORS = ('imu', 'mag', 'baro', 'gnss')
@@ -33,6 +46,9 @@ def read_tables(path: Path, options: ReadOptions) -> Recording:
         if path.is_dir()
         else [SensorTable(sheet, options) for sheet in open_sheets(path, options, warnings)]
     )
+    if path.is_dir():
+        warnings += unread_files(path, [t.sheet.path for t in tables if t.sensors], warnings)
+        tables = _of_one_device(path, tables, options.device, warnings)
     for role, name in options.columns.items():
         if not any(role in table.chosen_roles for table in tables):
             raise InputError(f"{path}: has no column '{name}' to take as {role}")
@@ -50,12 +66,16 @@ def read_tables(path: Path, options: ReadOptions) -> Recording:
         series['accel'] = _restore_gravity(series['linear'], series['gravity'], options)
     if not len(series['accel'].t_ns):
         raise InputError(f'{series["accel"].path}: has no samples')
-    recording = Recording(_join_imu(series['accel'], series.get('gyro')), warnings=warnings)
+    recording = Recording(
+        _join_imu(series['accel'], series.get('gyro'), warnings), warnings=warnings
+    )
     recording.columns = columns
     if mag := series.get('mag'):
         recording.mag = Mag(mag.t_ns, mag.values)
     if baro := series.get('pressure'):
         recording.baro = Baro(baro.t_ns, baro.values[:, 0].copy())
+        if baro.path.name.lower().startswith('watch') and (baro.values < 2e4).all():
+            recording.baro.pressure_pa *= 10  # Sensor Logger's kPa, unless it standardises
     if gnss := series.get('gnss'):
         recording.fixes, recording.velocities = _split_gnss(gnss)
     if position := series.get('position'):
@@ -70,6 +90,8 @@ def _open_folder(folder: Path, options: ReadOptions, warnings: list[str]) -> lis
         name = path.name.lower().removesuffix('.gz')
         stem = name.split('.')[0]
         if not stem or stem in NOT_SENSORS or not name.endswith(SUFFIXES) or path.is_dir():
+            continue
+        if is_gnss_log(path):
             continue
         try:
             sheets = open_sheets(path, options, warnings)
@@ -101,6 +123,28 @@ def _is_prose(sheet: Sheet) -> bool:
     if not sheet.headed or sum(map(is_value, sheet.first_row)) >= max(4, len(sheet.names) / 2):
         return False
     return len(sheet.first_row) < len(sheet.names) or not is_value(sheet.first_row[0] or '0')
+
+
+def _of_one_device(
+    folder: Path, tables: list[SensorTable], wanted: str, warnings: list[str]
+) -> list[SensorTable]:
+    """Keep Sensor Logger's phone, watch or headphone. Any of them may use the phone's fixes."""
+    devices = {table: sensor_logger_device(table.sheet) for table in tables if table.sensors}
+    moving = sorted({d for t, d in devices.items() if d and {'accel', 'linear'} & set(t.sensors)})
+    if not moving or set(devices.values()) <= {'', 'phone'} and not wanted:
+        return tables
+    device = wanted.lower() or ('phone' if 'phone' in moving or moving[1:] else moving[0])
+    if device not in moving:
+        raise InputError(f'{folder}: choose with --device {" or --device ".join(moving)}')
+    kept = [table for table in tables if devices.get(table, '') in ('', device)]
+    if not any('gnss' in table.sensors for table in kept):
+        kept += [table for table in tables if table.sensors == ['gnss']][:1]
+    if others := [table.sheet.path.name for table in tables if table not in kept]:
+        warnings.append(
+            f"read the {device}'s sensors, and left out {', '.join(others)}; "
+            f'--device chooses among {", ".join(moving)}'
+        )
+    return kept
 
 
 def _no_columns(table: SensorTable) -> str:
@@ -148,25 +192,45 @@ def _why_no_accel(path: Path, tables: list[SensorTable], sensors: list[str]) -> 
 def _restore_gravity(linear: Series, gravity: Series, options: ReadOptions) -> Series:
     needs_sign = linear.format.accel_lacks_gravity and 'accel' not in options.units
     sign = sensor_logger_sign(linear.path.parent) if needs_sign else 1.0
-    total = sign * (linear.values + _interpolate(gravity, linear.t_ns))
+    down, linear_scale = _interpolate(gravity, linear.t_ns), 1.0
+    if needs_sign and linear.path == gravity.path and len(down):  # a watch's or a headphone's
+        in_g = np.nanmedian(np.linalg.norm(gravity.values, axis=1)) < GRAVITY / 2
+        down = down * (GRAVITY if in_g else 1.0)
+        worn = linear.path.name.lower().startswith('headphone')  # its gravity is never in g
+        linear_scale = GRAVITY if in_g or (worn and sign < 0) else 1.0
+    total = sign * (linear_scale * linear.values + down)
     known = ~np.isnan(total).any(axis=1)
     return Series(linear.path, linear.format, linear.t_ns[known], total[known])
 
 
-def _join_imu(accel: Series, gyro: Series | None) -> Imu:
+def _join_imu(accel: Series, gyro: Series | None, warnings: list[str]) -> Imu:
     if gyro is None or not len(gyro.t_ns):
         return Imu(accel.t_ns, accel.values, np.full_like(accel.values, np.nan))
     if np.array_equal(accel.t_ns, gyro.t_ns):
         return Imu(accel.t_ns, accel.values, gyro.values)
+    alone = _long_without(accel.t_ns, gyro.t_ns)
     if accel.path == gyro.path and len(np.intersect1d(accel.t_ns, gyro.t_ns)) > len(accel.t_ns) / 2:
         t_ns = accel.t_ns  # one table with a few empty cells
+    elif len(gyro.t_ns) > 1.2 * (~alone).sum():
+        t_ns = np.union1d(gyro.t_ns, accel.t_ns[alone]) if alone.any() else gyro.t_ns
     else:
-        t_ns = gyro.t_ns if len(gyro.t_ns) > 1.2 * len(accel.t_ns) else accel.t_ns
+        t_ns = accel.t_ns
     imu = Imu(t_ns, _interpolate(accel, t_ns), _interpolate(gyro, t_ns))
-    imu = imu[~np.isnan(imu.accel + imu.gyro).all(axis=1)]
-    if not len(imu):
+    whole = ~np.isnan(imu.accel + imu.gyro).all(axis=1)
+    if not whole.any():
         raise InputError(f"{gyro.path}: its times do not overlap the accelerometer's")
-    return imu
+    if count := _long_without(gyro.t_ns, accel.t_ns).sum():
+        warnings.append(f'{gyro.path.name}: left out {count} gyro samples with no acceleration')
+    return imu[whole | np.isin(t_ns, accel.t_ns[alone])]
+
+
+def _long_without(t_ns: Array, other_ns: Array) -> Array:
+    """Tell which samples lie in a long stretch in which the other sensor has none."""
+    stretch = np.searchsorted(np.sort(other_ns), t_ns)
+    spans_ns = np.diff(t_ns)
+    within = (np.diff(stretch) == 0) & (spans_ns > 0) & (spans_ns <= LONGEST_BRIDGE_NS)
+    lengths_ns = np.bincount(stretch[1:][within], spans_ns[within], len(other_ns) + 1)
+    return lengths_ns[stretch] > BRIEF_NS
 
 
 def _interpolate(series: Series, t_ns: Array) -> Array:

@@ -7,9 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from pdr_ros.errors import InputError
-from pdr_ros.io.tables.delimited import lines, open_sheet
+from pdr_ros.io.tables.delimited import Sheet, lines, open_sheet
+from pdr_ros.io.tables.formats import SENSOR_LOGGER, format_of
 from pdr_ros.numerics.table import Array
 from pdr_ros.records import to_ns
+
+WEARABLES = {'watch': 'watch', 'wrist': 'watch', 'headphone': 'headphone'}  # by a file name's start
 
 
 def reopen_pauses(t_ns: Array, folder: Path) -> Array:
@@ -25,6 +28,21 @@ def reopen_pauses(t_ns: Array, folder: Path) -> Array:
     paused_s = np.cumsum(system_s[2::2] - system_s[1::2][: len(starts_s)])
     shift_ns = np.concatenate(([0], to_ns(paused_s)))
     return t_ns + shift_ns[np.searchsorted(to_ns(starts_s), t_ns, 'right')]
+
+
+def phyphox_start_s(folder: Path) -> float:
+    """Return the epoch time at which phyphox's clock read zero, or zero if it is not known."""
+    path = _find(_find(folder, 'meta'), 'time.csv')
+    times_s = open_sheet(path).numbers(['system time'])[0] if path.is_file() else np.zeros(0)
+    return float(times_s[0]) if len(times_s) else 0.0
+
+
+def sensor_logger_device(sheet: Sheet) -> str:
+    """Return which device a Sensor Logger file is from, or nothing for any other table."""
+    if format_of(sheet) is not SENSOR_LOGGER:
+        return ''
+    name = sheet.path.name.lower()
+    return next((device for start, device in WEARABLES.items() if name.startswith(start)), 'phone')
 
 
 def sensor_logger_sign(folder: Path) -> float:

@@ -34,7 +34,7 @@ class CorrectedIntegralLength:
     def follow(self, cut: Cut) -> float:
         """Integrate over a stride, and return the yaw in `odom` at which it went."""
         ticks = cut.ticks
-        if not self._p.start_velocity or math.isnan(ticks.gyro[0, 0]):
+        if not self._p.start_velocity or math.isnan(ticks.gyro[:, 0].sum()):
             return cut.yaw
         path = self._filter.follow(ticks, slice(0, len(ticks)), ticks.phase, False)
         places = path.position[:, 0] + 1j * path.position[:, 1]

@@ -1,0 +1,210 @@
+"""Fixes from a GPX or NMEA file that lies beside the IMU's."""
+
+from __future__ import annotations
+
+import functools
+import math
+import operator
+import re
+from contextlib import suppress
+from datetime import datetime, timedelta, timezone
+from pathlib import Path
+from xml.parsers import expat
+
+import numpy as np
+
+from pdr_ros.errors import InputError
+from pdr_ros.io.limits import unpacked_limit
+from pdr_ros.io.tables.delimited import lines
+from pdr_ros.io.tables.phone_apps import phyphox_start_s
+from pdr_ros.numerics.table import Array
+from pdr_ros.records import Fixes, Recording, Velocities, to_ns
+from pdr_ros.text import SNIFF_BYTES, detect_encoding
+
+FIELDS = ('t', 'lat', 'lon', 'ele', 'speed', 'course')  # as GPX names them
+NMEA_SUFFIXES = ('.nmea', '.nma', '.txt', '.log', '.gps', '.ubx', '.dat', '.csv')
+SENTENCE = re.compile(r'\$([A-Z]{2}(GGA|RMC),[^*$]*)(?:\*([0-9A-Fa-f]{2}))?')
+ISO_TIME = re.compile(r'(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d:\d\d)(\.\d+)?(?:Z|([+-]\d\d):?(\d\d)?)?')
+DAY_S, KNOT_M_S = 86_400, 1852 / 3600
+
+Point = dict[str, float]
+
+
+def is_gnss_log(path: Path) -> bool:
+    """Return whether a file is GPX or NMEA, and neither truth nor a result of ours."""
+    name = path.name.lower()
+    if not path.is_file() or name.startswith(('.', 'truth.')):
+        return False
+    if not name.endswith(('.gpx', *NMEA_SUFFIXES)):
+        return False
+    head = _head(path)
+    if name.endswith('.gpx'):
+        return 'creator="pdr_ros' not in head
+    sentences = len(re.findall(r'\$[A-Z]{5},', head))  # a few may also lie among an IMU's rows
+    return name.endswith('.nmea') or 2 * sentences > head.count('\n')
+
+
+def add_gnss_logs(recording: Recording, folder: Path) -> None:
+    """Take the fixes of the first such file that is of the IMU's time, and name the others."""
+    for path in filter(is_gnss_log, sorted(folder.iterdir())):
+        try:
+            if len(recording.fixes):
+                raise InputError('the recording has other fixes')
+            _add(recording, path)
+        except InputError as fault:
+            cause = str(fault).removeprefix(f'{path}: ')
+            recording.warnings.append(f'{path.name}: was left out, as {cause}')
+
+
+def _add(recording: Recording, path: Path) -> None:
+    t_ns = recording.imu.t_ns
+    first_s, last_s = t_ns.min() / 1e9, t_ns.max() / 1e9
+    zero_s = phyphox_start_s(path.parent) if first_s < DAY_S else 0.0
+    is_gpx = path.suffix.lower() == '.gpx'
+    points, damaged = _read_gpx(path) if is_gpx else _read_nmea(path, zero_s + first_s)
+    rows = np.array([[p.get(field, np.nan) for field in FIELDS] for p in points]).reshape(-1, 6)
+    good = (np.abs(rows[:, :3]) <= (4e9, 90, 180)).all(axis=1)
+    rows = np.where(np.isinf(rows), np.nan, rows)[good]
+    if not len(rows):
+        raise InputError('it has no fix with a time')
+    t, lat, lon, alt, speed, course = rows[np.unique(rows[:, 0], return_index=True)[1]].T.copy()
+    t -= zero_s
+    if t[0] > last_s or t[-1] < first_s:
+        raise InputError(
+            f"its times start {t[0] - first_s:+.1f} s from the IMU's and never overlap them; "
+            'stamp the IMU in UTC'
+        )
+    recording.fixes = Fixes(to_ns(t), lat, lon, alt, *np.full((2, len(t)), np.nan))
+    recording.velocities = _velocities(to_ns(t), speed, course)
+    if count := damaged + (~good).sum():
+        recording.warnings.append(f'{path.name}: left out {count} damaged or untimed entries')
+
+
+def _velocities(t_ns: Array, speed: Array, course: Array) -> Velocities:
+    angle = np.radians(course)
+    velocity = speed[:, None] * np.column_stack((np.sin(angle), np.cos(angle)))
+    return Velocities(t_ns, velocity)[(speed >= 0) & (course >= 0)]
+
+
+def _head(path: Path) -> str:
+    with path.open('rb') as file:
+        head = file.read(SNIFF_BYTES)
+    return head.decode(detect_encoding(head), 'replace')
+
+
+def _read_gpx(path: Path) -> tuple[list[Point], int]:
+    points: list[Point] = []
+    point: Point = {}
+    text: list[str] = []
+
+    def start(tag: str, attributes: dict[str, str]) -> None:
+        text.clear()
+        if tag.split(':')[-1] == 'trkpt':
+            point.clear()
+            point.update({key: _number(attributes.get(key, '')) for key in ('lat', 'lon')})
+
+    def end(tag: str) -> None:
+        name = tag.split(':')[-1]
+        if name == 'trkpt':
+            points.append(dict(point))
+        elif name == 'time':
+            point['t'] = _utc_s(''.join(text).strip())
+        elif name in FIELDS[3:]:
+            point[name] = _number(''.join(text))
+
+    def refuse(*_: object) -> None:
+        raise InputError('it has a document type, which GPX does not use')
+
+    if path.stat().st_size > unpacked_limit(path.stat().st_size):
+        raise InputError('it is over the size limit')
+    parser = expat.ParserCreate()
+    parser.StartElementHandler, parser.EndElementHandler = start, end
+    parser.CharacterDataHandler = text.append
+    parser.StartDoctypeDeclHandler = refuse  # so no entity is ever declared, or expanded
+    with path.open('rb') as file:
+        encoding = detect_encoding(file.read(SNIFF_BYTES))
+    with path.open(encoding=encoding, errors='replace') as xml:
+        try:
+            parser.Parse(xml.read(1 << 16).lstrip(), False)
+            while piece := xml.read(1 << 20):
+                parser.Parse(piece, False)
+            parser.Parse('', True)
+        except expat.ExpatError as fault:
+            if not points:
+                raise InputError(f'it is not GPX ({fault})') from None
+            return points, 1
+    return points, 0
+
+
+def _read_nmea(path: Path, near_s: float) -> tuple[list[Point], int]:
+    """Merge GGA and RMC by their time. Until a date comes, the day is that nearest `near_s`."""
+    points: list[Point] = []
+    damaged, dated = 0, False
+    for found in (found for line in lines(path) for found in SENTENCE.finditer(line)):
+        body, kind, checksum = found.groups()
+        try:
+            if checksum and functools.reduce(operator.xor, body.encode()) != int(checksum, 16):
+                raise ValueError
+            point = _sentence(kind, body.strip().split(','))
+        except (ValueError, IndexError):
+            damaged += 1
+            continue
+        if not point:
+            continue
+        if 'day' in point:
+            near_s = point['t'] = point['t'] + point['day']
+        for undated in [] if dated or 'day' not in point else points:
+            undated['t'] = _nearest(undated['t'], near_s)
+        dated |= 'day' in point
+        near_s = point['t'] = _nearest(point['t'], near_s)
+        if points and abs(points[-1]['t'] - near_s) < 1e-3:
+            points[-1].update(point)
+        else:
+            points.append(point)
+    return points, damaged
+
+
+def _sentence(kind: str, cells: list[str]) -> Point:
+    """Return nothing where the receiver has no fix, or only reckons one."""
+    if kind == 'GGA':
+        if cells[6] in ('', '0', '6'):
+            return {}
+        place = cells[2:6]
+        point = {'ele': _number(cells[9]) + float(cells[11] or 0)}  # above the ellipsoid
+    else:
+        if cells[2] != 'A' or cells[12:13] in (['E'], ['N']):
+            return {}
+        place = cells[3:7]
+        day = datetime.strptime(cells[9], '%d%m%y').replace(tzinfo=timezone.utc).timestamp()
+        point = {'speed': _number(cells[7]) * KNOT_M_S, 'course': _number(cells[8]), 'day': day}
+    clock = cells[1]
+    point['t'] = int(clock[:2]) * 3600 + int(clock[2:4]) * 60 + float(clock[4:])
+    if not 0 <= point['t'] <= DAY_S + 1:
+        raise ValueError
+    for name, value, sides, side in (
+        ('lat', place[0], ('N', 'S'), place[1]),
+        ('lon', place[2], ('E', 'W'), place[3]),
+    ):
+        degrees, minutes = divmod(float(value), 100)
+        point[name] = (degrees + minutes / 60) * (-1) ** sides.index(side)
+    return point
+
+
+def _nearest(t_s: float, near_s: float) -> float:
+    return t_s + round((near_s - t_s) / DAY_S) * DAY_S
+
+
+def _number(text: str) -> float:
+    with suppress(ValueError):
+        return float(text)
+    return math.nan
+
+
+def _utc_s(text: str) -> float:
+    with suppress(ValueError):
+        if found := ISO_TIME.fullmatch(text):
+            day, clock, fraction, hours, minutes = found.groups('0')
+            zone = timezone(timedelta(hours=int(hours), minutes=int(hours[0] + minutes)))
+            when = datetime.fromisoformat(f'{day}T{clock}').replace(tzinfo=zone)
+            return when.timestamp() + float(fraction)
+    return math.nan
