@@ -10,7 +10,7 @@ from __future__ import annotations
 import cmath
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from pdr_ros.heading.curve import Curve, log_density
 from pdr_ros.heading.drift_belief import RATE, YAW, Belief, Span, X, Y
@@ -23,9 +23,11 @@ FORGOTTEN_S = 60.0  # of walking off the grid, after which it counts as let go
 ON, OFF, NEW = range(3)  # a piece follows the grid, or nothing, or begins a grid of its own
 AFTER_CORNER = (0.6, 0.3, 0.1)
 ON_A_STRETCH = {True: (0.98, 0.01, 0.01), False: (0.01, 0.98, 0.01)}  # by whether it was on
+Branch = tuple[float, int, int | None, int]  # an account's next score, way, quarter and corners
 
 
-class Account(NamedTuple):
+@dataclass(slots=True)
+class Account:
     """One way to explain the walk. `sure` leaves out what an unconfirmed grid has shown."""
 
     score: float
@@ -35,13 +37,8 @@ class Account(NamedTuple):
     sure: Belief
     quarter: int | None = None  # of the last piece on the grid
     on: bool = False
-    corners: int = 0
+    corners: int = 0  # from `needed` on, the grid may correct the track
     used_s: float = -math.inf  # when a confirmed grid was last followed
-
-    @property
-    def confirmed(self) -> bool:
-        """Whether the grid may correct the track."""
-        return self.corners >= self.needed
 
 
 class Building:
@@ -77,7 +74,8 @@ class Building:
         piece = self._straight_piece(stride)
         if piece is None and self._count < 2 * self._p.strides:
             return False
-        self._accounts = [self._advanced(account) for account in self._accounts]
+        for account in self._accounts:
+            account.belief, account.sure = self._advanced(account)
         self._span, self._count = Span(), 0
         if piece:
             self._weigh(*piece)
@@ -97,8 +95,8 @@ class Building:
     @property
     def yaw(self) -> float:
         """What to add to the yaw now."""
-        x = self._accounts[0].sure.x
-        return float(x[YAW] + x[RATE] * self._span.duration_s)
+        x = self._accounts[0].sure.x.tolist()
+        return x[YAW] + x[RATE] * self._span.duration_s
 
     @property
     def yaw_sigma(self) -> float:
@@ -108,13 +106,13 @@ class Building:
     @property
     def shift(self) -> complex:
         """What to add to the sum of the strides as they were measured."""
-        x = self._accounts[0].sure.x
+        x = self._accounts[0].sure.x.tolist()
         since = cmath.exp(1j * (x[YAW] + self.yaw) / 2) - 1
         return complex(x[X], x[Y]) + since * self._span.way
 
     def smoothed_yaws(self) -> tuple[Array, Array]:
         """Return times walked, and what the whole walk says to add to the yaw at each."""
-        return self._advanced(self._accounts[0]).sure.smoothed_yaws()
+        return self._advanced(self._accounts[0])[1].smoothed_yaws()
 
     def _straight_piece(self, stride: Span) -> tuple[float, float] | None:
         """Return the yaw of the last strides and their middle's age, if they went straight."""
@@ -127,48 +125,43 @@ class Building:
         duration_s, self._recent = sum(seconds for seconds, _ in self._recent), []
         return cmath.phase(way), duration_s / 2
 
-    def _advanced(self, account: Account) -> Account:
+    def _advanced(self, account: Account) -> tuple[Belief, Belief]:
         how = self._span, account.rate_sigma, self._smooth
         belief = account.belief.advanced(*how)
         sure = belief if account.sure is account.belief else account.sure.advanced(*how)
-        return account._replace(belief=belief, sure=sure)
+        return belief, sure
 
     def _weigh(self, yaw: float, ago_s: float) -> None:
         """Branch every account, and keep the best of each kind."""
         same, free = self._curve.take(yaw, self._accounts[0].belief.walked_s - ago_s)
-        best: dict[tuple, tuple[Account, int]] = {}
+        best: dict[tuple, tuple[Branch, Account]] = {}
         for account in self._accounts:
-            for child, way in self._branches(account, yaw, ago_s, same, free):
-                kind = child.rate_sigma, child.on, child.corners
-                if kind not in best or child.score > best[kind][0].score:
-                    best[kind] = child, way
-        ranked = sorted(best.values(), key=lambda pair: -pair[0].score)
+            for branch in self._branches(account, yaw, ago_s, same, free):
+                kind = account.rate_sigma, branch[1] != OFF, branch[3]
+                if kind not in best or branch[0] > best[kind][0][0]:
+                    best[kind] = branch, account
+        ranked = sorted(best.values(), key=lambda pair: -pair[0][0])
         self._accounts = []
-        for account, way in ranked:
-            belief = account.sure.with_grid(yaw) if way == NEW else account.belief
+        for (score, way, quarter, corners), old in ranked:
+            belief = old.sure.with_grid(yaw) if way == NEW else old.belief
             if way != OFF:
                 belief = belief.on_grid(yaw, ago_s, self._variance)
-            self._accounts.append(
-                account._replace(
-                    score=max(account.score - ranked[0][0].score, -MOST_BEHIND),
-                    belief=belief,
-                    sure=belief if account.confirmed else account.sure,
-                )
-            )
+            confirmed = corners >= old.needed
+            sure = belief if confirmed else old.sure
+            used_s = belief.walked_s if confirmed and way == ON else old.used_s
+            score = max(score - ranked[0][0][0], -MOST_BEHIND)
+            grid = quarter, way != OFF, corners, used_s
+            self._accounts.append(Account(score, old.rate_sigma, old.needed, belief, sure, *grid))
 
     def _branches(
         self, account: Account, yaw: float, ago_s: float, same: bool, free: float
-    ) -> Iterator[tuple[Account, int]]:
+    ) -> Iterator[Branch]:
         on, off, new = map(math.log, ON_A_STRETCH[account.on] if same else AFTER_CORNER)
         score = account.score + free
-        yield account._replace(score=score + off, on=False), OFF
-        yield account._replace(score=score + new, on=True, corners=0, quarter=0), NEW
+        yield score + off, OFF, account.quarter, account.corners
+        yield score + new, NEW, 0, 0
         if account.quarter is not None:
             offset, variance, quarter = account.belief.misfit(yaw, ago_s)
             fit = log_density(offset, variance + self._variance)
             turned = quarter != account.quarter and not same
-            corners = min(account.corners + turned, account.needed)
-            child = account._replace(
-                score=account.score + on + fit, quarter=quarter, on=True, corners=corners
-            )
-            yield child._replace(used_s=child.belief.walked_s) if child.confirmed else child, ON
+            yield account.score + on + fit, ON, quarter, min(account.corners + turned, account.needed)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pdr_ros.numerics.compiled import compiled
 from pdr_ros.numerics.table import Array
 
 # What to add to the yaw, its rate, the grid's direction, and what to add to the position.
@@ -52,17 +53,10 @@ class Belief(NamedTuple):
 
     def advanced(self, span: Span, rate_sigma: float, keep_link: bool) -> Belief:
         """Return the belief after these strides."""
-        x, dt = self.x.copy(), span.duration_s
-        if span.bias_change * x[RATE] < 0:  # a rest has found what was known here already
-            x[RATE] -= math.copysign(min(abs(span.bias_change), abs(x[RATE])), x[RATE])
-        way = span.way * cmath.exp(1j * (x[YAW] + x[RATE] * dt / 2))
-        x += x[RATE] * dt, 0.0, 0.0, (way - span.way).real, (way - span.way).imag
-        transition = np.eye(STATES)
-        transition[YAW, RATE] = dt
-        transition[X:, :GRID] = (-way.imag, -way.imag * dt / 2), (way.real, way.real * dt / 2)
-        covariance = transition @ self.covariance @ transition.T
-        covariance[YAW, YAW] += span.yaw_variance
-        covariance[RATE, RATE] += rate_sigma**2 * dt / RATE_MEMORY_S + span.rate_variance
+        dt = span.duration_s
+        noise = span.yaw_variance, rate_sigma**2 * dt / RATE_MEMORY_S + span.rate_variance
+        how = dt, span.way, span.bias_change, noise
+        x, transition, covariance = _advance(self.x, self.covariance, *how)
         link = Link(self, transition, x, covariance) if keep_link else None
         return Belief(x, covariance, self.walked_s + dt, link)
 
@@ -79,18 +73,11 @@ class Belief(NamedTuple):
 
     def misfit(self, yaw: float, ago_s: float) -> tuple[float, float, int]:
         """Return a measured yaw's offset from the grid, that offset's variance, and the quarter."""
-        row = _row(ago_s)
-        angle = yaw + float(row @ self.x)
-        quarter = round(angle / QUARTER)
-        return angle - quarter * QUARTER, float(row @ self.covariance @ row), quarter % 4
+        return _misfit(self.x, self.covariance, yaw, ago_s)
 
     def on_grid(self, yaw: float, ago_s: float, variance: float) -> Belief:
         """Return the belief, given that the walker followed the grid with this measured yaw."""
-        offset, spread, _ = self.misfit(yaw, ago_s)
-        shared = self.covariance @ _row(ago_s)
-        swerve = max((4 + offset**2 / (spread + variance)) / 5, 1.0)
-        gain = shared / (spread + swerve * variance)
-        x, covariance = self.x - gain * offset, self.covariance - gain[:, None] * shared
+        x, covariance = _on_grid(self.x, self.covariance, yaw, ago_s, variance)
         return Belief(x, covariance, self.walked_s, self.link)
 
     def smoothed_yaws(self) -> tuple[Array, Array]:
@@ -106,5 +93,61 @@ class Belief(NamedTuple):
         return np.array(times[::-1]), np.array(yaws[::-1])
 
 
-def _row(ago_s: float) -> Array:
-    return np.array([1.0, -ago_s, -1.0, 0.0, 0.0])
+@compiled
+def _advance(
+    before: Array, spread: Array, dt: float, way: complex, bias_change: float, noise: tuple
+) -> tuple[Array, Array, Array]:
+    x, covariance, transition = before.copy(), spread.copy(), np.zeros((STATES, STATES))
+    if bias_change * x[RATE] < 0:  # a rest has found what was known here already
+        x[RATE] -= math.copysign(min(abs(bias_change), abs(x[RATE])), x[RATE])
+    turned = way * cmath.exp(1j * (x[YAW] + x[RATE] * dt / 2))
+    x[YAW] += x[RATE] * dt
+    x[X] += (turned - way).real
+    x[Y] += (turned - way).imag
+    for k in range(STATES):
+        transition[k, k] = 1.0
+    for target, source, factor in (
+        (X, YAW, -turned.imag),
+        (X, RATE, -turned.imag * dt / 2),
+        (Y, YAW, turned.real),
+        (Y, RATE, turned.real * dt / 2),
+        (YAW, RATE, dt),
+    ):
+        transition[target, source] = factor
+        for k in range(STATES):
+            covariance[target, k] += factor * covariance[source, k]
+        for k in range(STATES):
+            covariance[k, target] += factor * covariance[k, source]
+    covariance[YAW, YAW] += noise[0]
+    covariance[RATE, RATE] += noise[1]
+    return x, transition, covariance
+
+
+@compiled
+def _from_grid(x: Array, ago_s: float) -> float:
+    """Return what to add to a yaw that was measured so long ago, for its angle to the grid."""
+    return x[YAW] - ago_s * x[RATE] - x[GRID]
+
+
+@compiled
+def _misfit(x: Array, covariance: Array, yaw: float, ago_s: float) -> tuple[float, float, int]:
+    angle = yaw + _from_grid(x, ago_s)
+    quarter = round(angle / QUARTER)
+    spread = _from_grid(covariance[YAW], ago_s) - _from_grid(covariance[GRID], ago_s)
+    spread -= ago_s * _from_grid(covariance[RATE], ago_s)
+    return angle - quarter * QUARTER, spread, quarter % 4
+
+
+@compiled
+def _on_grid(
+    before: Array, prior: Array, yaw: float, ago_s: float, variance: float
+) -> tuple[Array, Array]:
+    offset, spread, _ = _misfit(before, prior, yaw, ago_s)
+    swerve = max((4 + offset**2 / (spread + variance)) / 5, 1.0)
+    x, covariance = before.copy(), prior.copy()
+    for i in range(STATES):
+        gain = _from_grid(prior[i], ago_s) / (spread + swerve * variance)
+        x[i] -= gain * offset
+        for j in range(STATES):
+            covariance[i, j] -= gain * _from_grid(prior[j], ago_s)
+    return x, covariance

@@ -52,7 +52,8 @@ class Straightening:
             self.turn = float(np.interp(self._walked_s + stride.duration_s / 2, *self._foreseen))
             return
         self._turned += (cmath.exp(1j * self.turn) - 1) * stride.way
-        owed = building.shift - self._turned - self.shift
+        missed = building.shift - self._turned
+        owed = missed - self.shift
         self.shift += owed * min(MOST_ADDED * abs(stride.way) / max(abs(owed), 1e-9), 1.0)
-        self.doubt = max(self.doubt, (SHIFT_ERROR * abs(building.shift - self._turned)) ** 2)
+        self.doubt = max(self.doubt, (SHIFT_ERROR * abs(missed)) ** 2)
         self.turn = building.yaw
