@@ -164,4 +164,9 @@ class Building:
             offset, variance, quarter = account.belief.misfit(yaw, ago_s)
             fit = log_density(offset, variance + self._variance)
             turned = quarter != account.quarter and not same
-            yield account.score + on + fit, ON, quarter, min(account.corners + turned, account.needed)
+            yield (
+                account.score + on + fit,
+                ON,
+                quarter,
+                min(account.corners + turned, account.needed),
+            )

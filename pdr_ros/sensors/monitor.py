@@ -69,9 +69,9 @@ class ImuMonitor:
     def _check_bias(self, imu: Imu) -> None:
         gyro = np.where(np.abs(imu.gyro) < 1e5, imu.gyro - self._known_bias, np.nan)
         count = max(len(imu) * SECOND_NS // max(int(np.ptp(imu.t_ns)), SECOND_NS), 10)
-        seconds = gyro[: len(gyro) // count * count].reshape(-1, count, 3)
-        steady = seconds[seconds.std(axis=1).max(axis=1) < STEADY_RAD_S]
-        if len(steady) and (bias := np.median(norms(steady.mean(axis=1)))) > LARGE_BIAS_RAD_S:
+        seconds = gyro[: len(gyro) // count * count].T.copy().reshape(3, -1, count)
+        steady = seconds.mean(axis=2).T[seconds.std(axis=2).max(axis=0) < STEADY_RAD_S]
+        if len(steady) and (bias := np.median(norms(steady))) > LARGE_BIAS_RAD_S:
             text = f'imu: the gyro reads {bias:.2g} rad/s at rest; see `pdr calibrate imu`'
             self._health.report('gyro bias', text)
 

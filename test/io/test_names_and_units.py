@@ -201,3 +201,12 @@ def test_a_real_gyro_that_is_too_small():
     found = inspect_recording(read_recording(SHARED / 'files' / 'gyro-too-small'))
     assert found['preset'] == 'handheld'
     assert any("gyro's scale" in warning for warning in found['warnings'])
+
+
+def test_plain_names_in_a_log_of_ones_own_are_not_taken_for_si_against_the_values(tmp_path):
+    imu = walk(CORNER, 'foot', rate_hz=100, with_sensors=()).recording.imu
+    rows, header = np.c_[imu.t_s, imu.accel / 9.80665, np.degrees(imu.gyro)], 't,ax,ay,az,gx,gy,gz'
+    np.savetxt(tmp_path / 'log.csv', rows, delimiter=',', header=header, comments='')
+    found = read_recording(tmp_path / 'log.csv')
+    np.testing.assert_allclose(np.c_[found.imu.accel, found.imu.gyro], np.c_[imu.accel, imu.gyro])
+    assert len(found.warnings) == 2

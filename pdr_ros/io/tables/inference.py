@@ -10,6 +10,8 @@ import numpy as np
 from pdr_ros.errors import InputError
 from pdr_ros.io.options import ReadOptions
 from pdr_ros.io.tables import units
+from pdr_ros.io.tables.formats import PLAIN
+from pdr_ros.io.tables.plain import FILES
 from pdr_ros.io.tables.sensor_table import Series
 from pdr_ros.numerics.filters import norms
 from pdr_ros.numerics.table import Array
@@ -51,7 +53,12 @@ def settle_units(
         if sensor not in series or not len(series[sensor].t_ns):
             continue
         found, quantity = series[sensor], 'accel' if sensor in FORCES else sensor
-        if not found.unit:
+        if quantity not in options.units and _is_si_by_habit(found):
+            unit, evidence = _infer(sensor, quantity, series)
+            if (factor := units.factor(quantity, unit)) and factor != 1:
+                warnings.append(f'{found.path.name}: took {sensor} to be in {unit}, as {evidence}')
+                series[sensor] = _scaled(found, factor, unit)
+        elif not found.unit:
             unit, evidence = _infer(sensor, quantity, series)
             if factor := units.factor(quantity, unit):
                 warnings.append(f'{found.path.name}: took {sensor} to be in {unit}, as {evidence}')
@@ -75,6 +82,13 @@ def settle_units(
                 f'{force.path.name}: reversed the sign of {sensor}, as iOS logs -1 g upward at '
                 'rest; --unit accel=g keeps it'
             )
+
+
+def _is_si_by_habit(series: Series) -> bool:
+    """Bare names such as `ax` mean SI for certain only in the files of a plain recording."""
+    bare = all(len(column.name) == 2 for column in series.columns if column.role != 't')
+    ours = series.path.name.lower().removesuffix('.gz') in FILES
+    return series.format is PLAIN and bare and not ours
 
 
 def _flag(quantity: str) -> str:
