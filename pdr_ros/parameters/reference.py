@@ -30,13 +30,28 @@ ros2 launch pdr_ros pdr.launch.py preset:=waist params_file:=me.yaml
       height_m: 1.82
 ```
 """
+USUAL = {
+    'user.height_m': 'Always, off the foot: step length goes with it',
+    'user.step_scale': 'Through `pdr calibrate steps`, if distances are long or short',
+    'heading.declination_deg': 'For true north in `odom`',
+    'fusion.datum': "To fix `map`'s origin on Earth, and to use GNSS with a plan or positions",
+    'map.file': 'To hold the walk against a floor plan',
+    'map.north_known': 'False, for a map made by SLAM',
+    'building.enabled': 'False, to keep a foot free of right angles',
+    'inertial.level_tolerance_m': "0, for a foot's height on ramps and hills",
+    'baro.enabled': 'False, if doors and fans cause false climbs',
+    'output.rate_hz': 'For more or fewer rows of odometry',
+}
 HEADER = ['| Name | Default | Range | Meaning |', '|---|---|---|---|']
 
 
 def reference() -> str:
     """Return the page."""
     by_preset = {name: load_config(name).values() for name in presets()}
-    lines = [INTRODUCTION]
+    lines = [INTRODUCTION, '## The usual ones', '', '| Name | Default | Set it |', '|---|---|---|']
+    for name, when in USUAL.items():
+        lines.append(f'| `{name}` | {_show(definitions()[name].default)} | {when} |')
+    lines += ['', 'The full reference follows.', '']
     for section in dataclasses.fields(Config):
         lines += [f'## {section.name}', '', str(getattr(Config, section.name).__doc__), '', *HEADER]
         for name, definition in definitions().items():
