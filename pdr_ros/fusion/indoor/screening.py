@@ -45,6 +45,7 @@ class Screen:
     def __init__(self, parameters: PositionParameters) -> None:
         self._p = parameters
         self._sources: dict[int | None, Source] = {}
+        self._coarse_claims: deque[float] = deque(maxlen=30)
 
     def thinned(self, rows: Positions) -> Positions:
         """Leave out positions that follow too soon on the last of their source."""
@@ -60,13 +61,20 @@ class Screen:
     ) -> Sighting:
         """Return what a position tells. `then` is the odometry's."""
         p, stated = self._p, 0 < h_acc < math.inf
-        variance = max(h_acc if stated else p.unknown_accuracy_m, 0.01) ** 2 / 2
+        variance = max(self._believed(h_acc) if stated else p.unknown_accuracy_m, 0.01) ** 2 / 2
         source = self._source(h_acc)
         if (ratio := source.scatter(t_ns, place, then, variance)) is not None:
             variance *= max(ratio, 1.0 if stated else 0.01)
         coarse = 2 * variance / (2 * variance + p.lasting_from_m**2)
         fresh = 1 + coarse * (p.fresh_error**2 - 1)
         return Sighting(place, variance, walked - then, coarse * p.lasting_error**2, fresh, True)
+
+    def _believed(self, h_acc: float) -> float:
+        """How a coarse source's claim changes says little of its error, so take its usual one."""
+        if h_acc < 2 * self._p.lasting_from_m:
+            return h_acc
+        self._coarse_claims.append(h_acc)
+        return min(max(statistics.median(self._coarse_claims), h_acc / ALIKE), h_acc * ALIKE)
 
     def _source(self, h_acc: float) -> Source:
         kind = round(math.log(h_acc, ALIKE)) if 0 < h_acc < math.inf else None
