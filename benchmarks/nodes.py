@@ -24,7 +24,9 @@ from pdr_ros.pipeline.graph import stages_of
 from pdr_ros.pipeline.warm_up import warm_up
 from pdr_ros.simulation.walk import simulate
 
-SECONDS = 25
+SECONDS = 10  # of each stream
+MOST_APART = {'foot': 2.5, 'handheld': 1.7}  # the separate nodes' CPU, in empty subscribers
+SKIPPED_S = 2  # of the stand that a simulated walk begins with
 
 
 def measure() -> Iterator[Figure]:
@@ -45,10 +47,9 @@ def _cpu(name: str, composed: bool, label: str) -> Figure:
         before = _cpu_s(ours), _cpu_s(empty)
         stream.play()
         ours_s, empty_s = _cpu_s(ours) - before[0], _cpu_s(empty) - before[1]
+    most = 0.7 if composed else MOST_APART[name]
     basis = f'{ours_s / SECONDS:.1%} and {empty_s / SECONDS:.1%} of a core'
-    return Figure(
-        f'{label}: CPU over an empty subscriber', ours_s / empty_s, 1 if composed else 2.5, basis
-    )
+    return Figure(f'{label}: CPU over an empty subscriber', ours_s / empty_s, most, basis)
 
 
 def _loss_and_delay(name: str, composed: bool, label: str) -> Iterator[Figure]:
@@ -57,7 +58,7 @@ def _loss_and_delay(name: str, composed: bool, label: str) -> Iterator[Figure]:
         graph.start_preset(name, {}, composed=composed)
         stream = _Stream(graph, name, 1000)
         ages_s = stream.play()
-        graph.pause(2.5)
+        graph.pause(1.5)
         received = {
             report.status[0].name: int(item.value)
             for report in reports
@@ -81,7 +82,8 @@ class _Stream:
     """Publishes a walk in real time, and listens to the odometry."""
 
     def __init__(self, graph: LocalGraph, name: str, rate_hz: int) -> None:
-        self._imu = simulate('line', name, rate_hz=rate_hz).recording.imu[: SECONDS * rate_hz]
+        imu = simulate('line', name, rate_hz=rate_hz).recording.imu
+        self._imu = imu[SKIPPED_S * rate_hz : (SKIPPED_S + SECONDS) * rate_hz]
         self.messages = []
         for row in self._imu.rows():
             fill_sensor(message := Imu(), 'imu', row)
@@ -91,11 +93,11 @@ class _Stream:
             name: Inbox(graph.node, Odometry, f'pdr/{name}', raw=False, batched=True)
             for name in ('odom', 'odom_now')
         }
-        graph.pause(3.0)
+        graph.pause(2.0)
 
     def play(self) -> dict[str, list[float]]:
         """Return how old each row of odometry was when it came."""
-        start_s, ages_s = time.monotonic(), {name: [] for name in self._inboxes}
+        start_s, ages_s = time.monotonic() - SKIPPED_S, {name: [] for name in self._inboxes}
         for t_s, message in zip(self._imu.t_s.tolist(), self.messages):
             time.sleep(max(start_s + t_s - time.monotonic(), 0))
             self._publisher.publish(message)

@@ -6,6 +6,7 @@ Name `offline`, `indoor`, `nodes` or `start` to run only those. Leave the machin
 import sys
 
 import indoor
+import live_soak
 import nodes
 import offline
 import start
@@ -14,6 +15,7 @@ GROUPS = {
     'offline': offline.measure,
     'indoor': indoor.measure,
     'nodes': nodes.measure,
+    'live_soak': live_soak.measure,
     'start': start.measure,
 }
 

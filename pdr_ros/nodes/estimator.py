@@ -26,6 +26,7 @@ from pdr_ros.nodes.mistakes import MapCheck, TopicCheck
 from pdr_ros.nodes.outbox import Outbox
 from pdr_ros.nodes.pacing import Heartbeat
 from pdr_ros.nodes.placing import Placer
+from pdr_ros.nodes.rhythm import rhythm_of
 from pdr_ros.nodes.rivals import Rivals
 from pdr_ros.nodes.topics import RESET_SERVICE, RESTART_TOPIC, TOPICS
 from pdr_ros.parameters import Config
@@ -34,9 +35,8 @@ from pdr_ros.pipeline.relay import Relay
 from pdr_ros.pipeline.warm_up import warm_up
 from pdr_ros.records import NEVER_NS
 
-BATCH_S = 0.02  # how often the IMU is taken
-POLL_S = 0.005  # how often a node looks for the output of the one before it
-CHORES_S = 0.1  # how often services are answered
+CHORES_S = 0.1  # how often lesser inputs are taken while the main one is silent
+SERVICE_S = 0.25  # how often services are answered
 IDLE_S, IDLE_PER_STAGE_S = 1.0, 0.3  # silence after which each stage in turn gives what it holds
 ABANDON_S = 2.0  # silence of another node after which this one goes on without it
 COMPLAIN_S = 4.5  # a little longer than replay_node lingers
@@ -76,6 +76,7 @@ class Estimator:
         self._steady = [name for name in inputs_of(stages) if name not in aside]
         first = self._clock if self._clock != 'imu' else self._steady[-1]
         self._triggers = [first, *(name for name in names if name == 'odom_now')]
+        self._rhythm = rhythm_of(config, stages)
         self._idle_s = IDLE_S + IDLE_PER_STAGE_S * stages_of(config).index(stages[0])
         self._heard_s = dict.fromkeys(names, time.monotonic())
         self._ran_s = self._flowing_since_s = 0.0
@@ -91,22 +92,22 @@ class Estimator:
         """Work until ROS shuts down."""
         executor = SingleThreadedExecutor()
         executor.add_node(self._node)
-        period_s = BATCH_S if self._triggers == ['imu'] else POLL_S
-        chores_s = report_s = 0.0
+        chores_s = service_s = report_s = 0.0
         caught_up = True
         while rclpy.ok():
             now_s = time.monotonic()
-            self._poll(now_s)
+            period_s = self._rhythm.rest_s if self._poll(now_s) else self._rhythm.poll_s
             if caught_up:
                 self._heartbeat.beat(now_s)
             if now_s >= report_s:
                 report_s = now_s + 1.0
                 self._report(now_s)
-            if now_s >= chores_s:
-                chores_s = now_s + CHORES_S
+            if now_s >= service_s:
+                service_s = now_s + SERVICE_S
                 executor.spin_once(0.0)
-                if self._keeper:
-                    self._keeper.keep()
+            if self._keeper and now_s >= chores_s:
+                chores_s = now_s + CHORES_S
+                self._keeper.keep()
             caught_up = self._rest(executor, now_s + period_s)
 
     def _rest(self, executor: SingleThreadedExecutor, until_s: float) -> bool:
@@ -121,10 +122,14 @@ class Estimator:
             if time.monotonic() >= until_s:
                 return sum(inbox.delivered for inbox in inboxes) == before
 
-    def _poll(self, now_s: float) -> None:
+    def _poll(self, now_s: float) -> bool:
+        """Work if there is cause, and tell whether the stream that sets the pace had new rows."""
         taken = {name: self._inputs.take(name) for name in self._triggers}
-        if all(rows is None for rows in taken.values()) and now_s - self._ran_s < CHORES_S:
-            return
+        if any(rows is not None for rows in taken.values()) or now_s - self._ran_s >= CHORES_S:
+            self._work(taken, now_s)
+        return taken[self._triggers[0]] is not None
+
+    def _work(self, taken: dict[str, Any], now_s: float) -> None:
         self._ran_s = now_s
         for restart in self._restart_inbox.take():
             self._reset(stamp_ns(restart.stamp))

@@ -2,17 +2,12 @@
 
 from __future__ import annotations
 
-import struct
 from typing import Any
 
-import numpy as np
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.qos_overriding_options import QoSOverridingOptions
-
-from pdr_ros.io.bags.sensor_messages import ABSENT
-from pdr_ros.records import SECOND_NS, Imu, Mag
 
 QUEUE = 1000
 LOSSLESS_QUEUE = 4000  # for replay, which may run many times faster than the sensor did
@@ -86,37 +81,3 @@ class Inbox:
 
     def _deliver(self, message: Any) -> None:
         self._delivered.append(message)
-
-
-def decode_imu(serialized: list[bytes]) -> Imu:
-    """Read `sensor_msgs/Imu` from CDR."""
-    t_ns, numbers = _header_and_doubles(serialized, 37)
-    gyro, accel = numbers[:, 13:16].copy(), numbers[:, 25:28].copy()
-    gyro[numbers[:, 16] == ABSENT] = np.nan
-    accel[numbers[:, 28] == ABSENT] = np.nan
-    return Imu(t_ns, accel, gyro)
-
-
-def decode_mag(serialized: list[bytes]) -> Mag:
-    """Read `sensor_msgs/MagneticField` from CDR."""
-    return Mag(*_header_and_doubles(serialized, 3))
-
-
-def frame_of(serialized: bytes) -> str:
-    """Return the frame in the header of a message in CDR."""
-    (length,) = struct.unpack_from('<I' if serialized[1] & 1 else '>I', serialized, 12)
-    return serialized[16 : 15 + length].decode(errors='replace')
-
-
-def _header_and_doubles(serialized: list[bytes], count: int) -> tuple[np.ndarray, np.ndarray]:
-    stamps, doubles = [], []
-    for data in serialized:
-        little_endian = data[1] & 1
-        sec, nanosec, length = struct.unpack_from('<iII' if little_endian else '>iII', data, 4)
-        start = 4 + (12 + length + 7) // 8 * 8  # doubles align to 8, after a 4-byte preamble
-        numbers = data[start : start + 8 * count]
-        stamps.append(sec * SECOND_NS + nanosec)
-        doubles.append(
-            numbers if little_endian else np.frombuffer(numbers, '>f8').astype('<f8').tobytes()
-        )
-    return np.array(stamps, np.int64), np.frombuffer(b''.join(doubles), '<f8').reshape(-1, count)

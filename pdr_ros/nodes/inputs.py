@@ -12,7 +12,8 @@ from rclpy.node import Node
 
 from pdr_ros.health import Health
 from pdr_ros.io.bags.sensor_messages import GYRO_FLAG, GYRO_TOPIC, SENSORS, TWIST_WITH_COVARIANCE
-from pdr_ros.nodes.inbox import Inbox, decode_imu, decode_mag, frame_of
+from pdr_ros.nodes import cdr
+from pdr_ros.nodes.inbox import Inbox
 from pdr_ros.nodes.indoors import MapReader
 from pdr_ros.nodes.topics import LATCHED, TOPICS, to_table
 from pdr_ros.parameters import Config
@@ -20,7 +21,14 @@ from pdr_ros.pipeline.graph import frames_of
 from pdr_ros.pipeline.playback import arrival_ns
 from pdr_ros.records import Imu
 
-DECODERS = {'imu': decode_imu, 'mag': decode_mag}
+DECODERS = {
+    'imu': cdr.decode_imu,
+    'mag': cdr.decode_mag,
+    'phases': cdr.decode_phases,
+    'headings': cdr.decode_headings,
+    'odom': cdr.decode_odometry,
+    'odom_now': cdr.decode_odometry,
+}
 VELOCITY_TYPES = {
     SENSORS['velocities'].message_type: TOPICS['velocities'].type,
     TWIST_WITH_COVARIANCE: TwistWithCovarianceStamped,
@@ -80,11 +88,11 @@ class Inputs:
             return None
         self.received['imu'] += len(messages)
         if messages:
-            self.frames['imu'] = frame_of(messages[-1])
+            self.frames['imu'] = cdr.frame_of(messages[-1])
         if gyros:
             self._gyro_apart = True
             self.received[GYRO_FLAG] = self.received.get(GYRO_FLAG, 0) + len(gyros)
-        imu = decode_imu(messages + gyros)
+        imu = cdr.decode_imu(messages + gyros)
         if not self._gyro_apart:
             return imu
         imu.gyro[: len(messages)] = imu.accel[len(messages) :] = np.nan

@@ -22,7 +22,8 @@ from sensor_msgs.msg import Imu, NavSatFix
 from std_srvs.srv import Trigger
 
 from pdr_ros.io import read_recording
-from pdr_ros.nodes.inbox import Inbox, decode_imu, frame_of
+from pdr_ros.nodes.cdr import decode_imu, frame_of
+from pdr_ros.nodes.inbox import Inbox
 from pdr_ros.records import Mode, Recording
 from pdr_ros.simulation.plan import Leg
 
