@@ -44,7 +44,7 @@ def measure() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as scratch, LocalGraph(seconds + 120) as graph:
         write_plan(floor_plan(), plan := Path(scratch) / 'map.yaml')
         reports = graph.listen('/diagnostics', DiagnosticArray)
-        graph.start_preset(PRESET, {'map.file': plan})
+        graph.start_preset(PRESET, {'map.file': str(plan)})
         heard = _play(graph, streams)
     received = {
         (report.status[0].name, item.key.removesuffix(' received')): int(item.value)

@@ -10,7 +10,7 @@ from pdr_ros.pipeline.graph import stages_of
 POLL_S = 0.005  # how often a node looks for the output of the one before it, once that is due
 # How often the IMU is taken. Each is as long as the delays allow: a foot's track is only just
 # within its stated latency, while one of steps has 20 ms to spare.
-BRISK_S, FOOT_S, STEPS_S = 0.02, 0.03, 0.036
+BRISK_S, FOOT_S, STEPS_S = 0.02, 0.027, 0.036
 
 
 class Rhythm(NamedTuple):
