@@ -1,6 +1,6 @@
 """Measures speed, each figure beside its yardstick in the same run: `make benchmark`.
 
-Name `offline`, `indoor`, `nodes` or `start` to run only those. Leave the machine otherwise idle.
+Name `offline`, `indoor`, `nodes`, `live_soak` or `start` to run only those. Leave the machine idle.
 """
 
 import sys
