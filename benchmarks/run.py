@@ -1,14 +1,16 @@
 """Measures speed, each figure beside its yardstick in the same run: `make benchmark`.
 
-Name `offline`, `indoor`, `nodes`, `live_soak` or `start` to run only those. Leave the machine idle.
+Name any of the `GROUPS` to run only those. Leave the machine otherwise idle.
 """
 
 import sys
 
 import indoor
 import live_soak
+import memory
 import nodes
 import offline
+import soak
 import start
 
 GROUPS = {
@@ -17,6 +19,8 @@ GROUPS = {
     'nodes': nodes.measure,
     'live_soak': live_soak.measure,
     'start': start.measure,
+    'memory': memory.measure,
+    'soak': soak.measure,
 }
 
 

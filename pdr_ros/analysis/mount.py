@@ -8,6 +8,7 @@ from pdr_ros.gait.local_minimum import measure_motion
 from pdr_ros.heading.grip import is_reading_grip
 from pdr_ros.health import Health
 from pdr_ros.parameters import Config
+from pdr_ros.pipeline.spool import in_memory
 from pdr_ros.records import Imu, Ticks
 from pdr_ros.sensors.intake import ImuIntake
 from pdr_ros.sensors.monitor import turns_too_little
@@ -27,7 +28,8 @@ def recognise_mount(imu: Imu) -> str:
     Only a foot comes to rest in every stride, or else, sprinting, moves so violently. A waist
     sensor cannot be told from a phone in a pocket, and `carried` serves both.
     """
-    ticks = Ticks.join(ImuIntake(Config(), Health()).process(imu[:MOST_SAMPLES], flush=True))
+    start = in_memory(imu[:MOST_SAMPLES])
+    ticks = Ticks.join(ImuIntake(Config(), Health()).process(start, flush=True))
     count = len(ticks) // WINDOW
     ticks = ticks[: count * WINDOW]
     accel = ticks.accel.reshape(count, WINDOW, 3)

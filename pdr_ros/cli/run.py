@@ -128,10 +128,13 @@ def _estimate(job: Job, progress: Callable[[float], None] | None) -> Outcome:
     if job.clash:
         raise InputError(f'{job.path}: its results would overwrite those of {job.clash}')
     refuse_overwrite(job.folder, job.inputs)
-    recording = io.read_recording(job.path, job.options)
+    on_disk = not job.report
+    recording = io.read_recording(job.path, replace(job.options, on_disk=on_disk))
     with about(job.path):
         preset, config = job.settings.resolve(recording)
-        result = pipeline.run(recording, config, smooth=job.smooth, now=job.now, progress=progress)
+        result = pipeline.run(
+            recording, config, smooth=job.smooth, now=job.now, progress=progress, on_disk=on_disk
+        )
     extra = {}
     if job.report:
         from pdr_ros.analysis.report.page import render_report

@@ -33,8 +33,9 @@ def write_gpx(path: Path, t_ns: Array, geodetic: Array) -> None:
 def write_geojson(path: Path, t_ns: Array, geodetic: Array) -> None:
     """Write one line, with each point's time in seconds as a property."""
     rows = _each_second(t_ns)
-    order = [1, 0] if np.isnan(geodetic[rows, 2]).any() else [1, 0, 2]
-    line = {'type': 'LineString', 'coordinates': geodetic[rows][:, order].round(8).tolist()}
+    points = geodetic[rows]
+    order = [1, 0] if np.isnan(points[:, 2]).any() else [1, 0, 2]
+    line = {'type': 'LineString', 'coordinates': points[:, order].round(8).tolist()}
     feature = {
         'type': 'Feature',
         'geometry': line,

@@ -18,6 +18,7 @@ class ReadOptions:
     topics: Mapping[str, str] = field(default_factory=dict)
     map_frame: str = 'map'  # a bag's positions and plans must be in it
     device: str = ''  # which to read, of several in one table
+    on_disk: bool = False  # long columns come as read-only `Spool`s, to save memory
 
 
 def parse_pairs(flag: str, pairs: Iterable[str]) -> dict[str, str]:

@@ -46,11 +46,12 @@ def write_result(
         )
         write_csv(scratch / 'track.tum', track.t_ns, pose, tum=True)
         if len(now := result.odom_now):
-            _write_track(scratch / 'track_now.csv', now, np.full((len(now), 3), np.nan))
+            _write_track(scratch / 'track_now.csv', now, np.full_like(now.position, np.nan))
         _write_steps(scratch / 'steps.csv', result.steps)
         if (placed := np.isfinite(geodetic[:, 0])).any():
-            write_gpx(scratch / 'track.gpx', track.t_ns[placed], geodetic[placed])
-            write_geojson(scratch / 'track.geojson', track.t_ns[placed], geodetic[placed])
+            t_ns, geodetic = track.t_ns[placed], geodetic[placed]
+            write_gpx(scratch / 'track.gpx', t_ns, geodetic)
+            write_geojson(scratch / 'track.geojson', t_ns, geodetic)
         texts = {'summary.json': json.dumps(summary, indent=2) + '\n', **(extra or {})}
         for name, text in texts.items():
             (scratch / name).write_text(text, encoding='utf-8', errors='replace')

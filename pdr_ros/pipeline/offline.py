@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -13,10 +12,10 @@ from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import Config
 from pdr_ros.pipeline.graph import stages_of
 from pdr_ros.pipeline.playback import split_passes, time_blocks
+from pdr_ros.pipeline.spool import TableCollector
 from pdr_ros.pipeline.stream import REWOUND, Pipeline, Streams
 from pdr_ros.records import (
     EMPTY,
-    NEVER_NS,
     SECOND_NS,
     TICK_NS,
     GlobalTrack,
@@ -30,6 +29,7 @@ from pdr_ros.records import (
 
 BLOCK_SAMPLES = 20_000
 KEPT = ('phases', 'headings', 'steps', 'odom', 'global_odom', 'statuses', 'odom_now')
+WRITTEN = ('steps', 'odom', 'global_odom', 'odom_now')
 PLAN_NOT_READ = (
     'map.file is not used, as run() reads no files; set recording.plans = Plans.of(read_plan(file))'
 )
@@ -54,17 +54,12 @@ class Result:
     @property
     def track(self) -> Track:
         """Every row of the odometry, in `map` where there is a global position."""
-        track, rows = self.odom[np.arange(len(self.odom))], self._global_rows()
-        for name, values in vars(track).items():
-            values[rows] = getattr(self.global_odom, name)
-        return track
+        return Track(*[self._merged(name, values) for name, values in vars(self.odom).items()])
 
     @property
     def geodetic(self) -> Array:
         """Latitude, longitude and altitude for each row of `track`; NaN until known."""
-        geodetic = np.full((len(self.odom), 3), np.nan)
-        geodetic[self._global_rows()] = self.global_odom.geodetic
-        return geodetic
+        return self._merged('geodetic', np.full_like(self.odom.position, np.nan))
 
     @property
     def distance_m(self) -> float:
@@ -76,14 +71,21 @@ class Result:
         """The time that the track covers."""
         return float(np.diff(self.odom.t_ns).clip(0).sum() / SECOND_NS)
 
-    def _global_rows(self) -> Array:
-        """Return the global rows' places: they make up the end of each pass."""
-        ends = np.flatnonzero(np.diff(self.odom.t_ns, append=NEVER_NS) < 0) + 1
-        counts = np.diff(
-            np.flatnonzero(np.diff(self.global_odom.t_ns, append=NEVER_NS) < 0), prepend=-1
-        )
-        rows = [np.arange(end - count, end) for end, count in zip(ends[::-1], counts[::-1])]
-        return np.concatenate([np.zeros(0, int), *rows[::-1]])
+    def _merged(self, name: str, local: Array) -> Array:
+        """Return a column with the global rows in their places: the end of each pass."""
+        placed = getattr(self.global_odom, name)
+        parts, until = [], len(local)
+        for (_, end), (first, last) in zip(
+            _passes(self.odom)[::-1], _passes(self.global_odom)[::-1]
+        ):
+            parts += [local[end:until], placed[first:last]]
+            until = end - (last - first)
+        return np.concatenate([local[:until], *parts[::-1]])
+
+
+def _passes(track: Track) -> list[tuple[int, int]]:
+    starts = (np.flatnonzero(np.diff(track.t_ns) < 0) + 1).tolist()
+    return list(zip([0, *starts], [*starts, len(track)])) if len(track) else []
 
 
 def run(
@@ -93,18 +95,22 @@ def run(
     smooth: bool = False,
     now: bool = False,
     progress: Callable[[float], None] | None = None,
+    on_disk: bool = False,
 ) -> Result:
     """Estimate a walk. `progress` is called with the share done. Raise InputError if unusable.
 
-    With `now`, `odom_now` holds what a live node would have said at each stamp.
+    With `now`, `odom_now` holds what a live node would have said at each stamp. With `on_disk`, the
+    result holds only what `write_result` needs, and its long columns are `Spool`s.
     """
     stages = stages_of(config) + (('now',) if now and not smooth else ())
     pipeline = Pipeline(config, stages, smooth=smooth)
-    parts: dict[str, list[Any]] = {name: [] for name in KEPT}
+    parts = {
+        name: TableCollector(type(EMPTY[name]), on_disk) for name in (WRITTEN if on_disk else KEPT)
+    }
     for results in _estimate(pipeline, recording, progress):
         for name in results.keys() & parts.keys():
-            parts[name].append(results[name])
-    joined = {name: EMPTY[name].join(parts.pop(name)) for name in KEPT}
+            parts[name].add(results[name])
+    joined = {name: parts[name].whole() if name in parts else EMPTY[name] for name in KEPT}
     warnings = recording.warnings + pipeline.warnings
     if config.map.file and not len(recording.plans):
         warnings.append(PLAN_NOT_READ)
@@ -116,7 +122,7 @@ def run(
     for name in ('odom', 'global_odom'):
         joined[name] = _hold_until(joined[name], int(recording.imu.t_ns[-1]), config)
     if now and smooth:
-        joined['odom_now'] = run(recording, config, now=True).odom_now
+        joined['odom_now'] = run(recording, config, now=True, on_disk=on_disk).odom_now
     return Result(
         **joined, warnings=warnings, config=config, smoothed=smooth, notes=pipeline.health.notes
     )

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pdr_ros.numerics.table import Array
+from pdr_ros.pipeline.spool import in_memory
 from pdr_ros.records import Recording
 from pdr_ros.sensors.clock import REWIND_NS, WITNESSES
 
@@ -36,14 +37,13 @@ def time_blocks(streams: Block, imu_samples: int) -> Iterator[Block]:
         end = min(start + imu_samples, len(streams['imu']))
         ends = {name: int(due[name].searchsorted(due['imu'][end - 1], 'right')) for name in due}
         ends['imu'] = end
-        yield {name: rows[sent[name] : ends[name]] for name, rows in streams.items()}
+        yield {name: in_memory(rows[sent[name] : ends[name]]) for name, rows in streams.items()}
         sent = ends
 
 
 def arrival_ns(t_ns: Array) -> Array:
     """Return times that never fall, and that a stray stamp far ahead does not drag along."""
-    soonest = t_ns.copy()
-    soonest[:-1] = np.minimum(t_ns[:-1], t_ns[1:])
+    soonest = np.concatenate((np.minimum(t_ns[:-1], t_ns[1:]), t_ns[-1:]))
     return np.maximum.accumulate(np.where(t_ns - soonest > REWIND_NS, soonest, t_ns))
 
 

@@ -22,7 +22,8 @@ from pdr_ros.numerics.table import Table
 from pdr_ros.parameters.sensors import ImuParameters
 from pdr_ros.pipeline.gate import LAGGING
 from pdr_ros.pipeline.playback import arrival_ns
-from pdr_ros.records import FloorPlan, Plans, Recording, to_ns
+from pdr_ros.pipeline.spool import TableCollector, blocks
+from pdr_ros.records import FloorPlan, Imu, Plans, Recording, to_ns
 from pdr_ros.sensors.pairing import Pairing
 
 MAGIC = {b'#ROSBAG V2.0': '.bag', b'\x89MCAP': '.mcap', b'SQLite format 3': '.db3'}
@@ -204,7 +205,10 @@ def _read(path: Path, options: ReadOptions) -> Recording:
         topics = choose_topics(types, options.topics)
         split = GYRO_FLAG in topics.values()
         rows: dict[str, list[Row]] = {name: [] for name in STREAMS}
-        chunks: dict[str, list[Any]] = {name: [] for name in STREAMS}
+        chunks = {
+            name: TableCollector(s.table, options.on_disk and name not in IN_MAP)
+            for name, s in STREAMS.items()
+        }
         leads_s: dict[str, list[float]] = {name: [] for name in STREAMS}
         left_out: dict[str, str] = {}
         wanted = [c for c in reader.connections if c.topic in topics]
@@ -229,18 +233,17 @@ def _read(path: Path, options: ReadOptions) -> Recording:
             if len(leads_s[name]) < 100:
                 leads_s[name].append((t_ns - logged_ns) / 1e9)
             if len(rows[name]) == CHUNK_ROWS:
-                chunks[name].append(STREAMS[name].table.from_rows(rows[name]))
+                chunks[name].add(STREAMS[name].table.from_rows(rows[name]))
                 rows[name] = []
-    tables: dict[str, Any] = {
-        name: sensor.table.join([*chunks[name], sensor.table.from_rows(rows[name])])
-        for name, sensor in STREAMS.items()
-    }
+    for name, sensor in STREAMS.items():
+        chunks[name].add(sensor.table.from_rows(rows[name]))
+    tables: dict[str, Any] = {name: chunk.whole() for name, chunk in chunks.items()}
     if not len(tables['imu']):
         raise InputError('its Imu topic has no messages')
     recording = Recording(**tables)
     recording.warnings += [f'{topic}: left out {what}' for topic, what in left_out.items()]
     recording.warnings += passed_over(types, topics, options.topics)
-    _pair_halves(recording)
+    _pair_halves(recording, options.on_disk)
     if len(plans := recording.plans):  # a latched plan's own stamp may be of any age
         start_ns = recording.imu.t_ns.min()
         plans.t_ns = (plans.t_ns + to_ns(np.median(leads_s['imu']))).clip(start_ns)
@@ -257,11 +260,15 @@ def _add_plan(rows: list[Row], plan: FloorPlan, logged_ns: int) -> None:
         rows.append({'t_ns': logged_ns, 'plan': plan})
 
 
-def _pair_halves(recording: Recording) -> None:
+def _pair_halves(recording: Recording, on_disk: bool) -> None:
     """Give whole samples to all that read a recording, and not only to the estimator."""
     imu, health = recording.imu, Health()
     if (np.isnan(imu.accel).all(axis=1) & ~np.isnan(imu.gyro).all(axis=1)).any():
-        recording.imu = Pairing(ImuParameters().max_gap_s, health).process(imu, flush=True)
+        pairing, paired = Pairing(ImuParameters().max_gap_s, health), TableCollector(Imu, on_disk)
+        for block in blocks(imu):
+            paired.add(pairing.process(block, flush=False))
+        paired.add(pairing.process(Imu.zeros(), flush=True))
+        recording.imu = paired.whole()
         recording.warnings += health.warnings()
         if not np.isfinite(recording.imu.accel).any():
             raise InputError("it has no acceleration at the times of the gyro's samples")

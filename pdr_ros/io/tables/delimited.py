@@ -12,12 +12,11 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
 from pdr_ros.errors import InputError
 from pdr_ros.io.limits import MAX_COLUMNS, MAX_LINE_CHARS, unpacked_limit
 from pdr_ros.io.tables.cells import BadCell, NumberParser, is_error, is_value
 from pdr_ros.numerics.table import Array
+from pdr_ros.pipeline.spool import Collector
 from pdr_ros.text import SNIFF_BYTES, detect_encoding
 
 DELIMITERS = '\t;,| '
@@ -46,9 +45,11 @@ class Sheet:
     headed: bool = True
     kind: tuple[int, str] | None = None
 
-    def read(self, parsers: Mapping[int, Parser], warnings: list[str]) -> dict[int, Array]:
+    def read(
+        self, parsers: Mapping[int, Parser], warnings: list[str], on_disk: bool = False
+    ) -> dict[int, Array]:
         """Return these columns, each through its parser."""
-        parts: dict[int, list[Array]] = {index: [] for index in parsers}
+        parts = {index: Collector(on_disk) for index in parsers}
         for numbers, rows, is_last in self._chunks(warnings):
             try:
                 parsed = self._parse(parsers, numbers, rows)
@@ -58,8 +59,8 @@ class Sheet:
                 parsed = self._parse(parsers, numbers[:-1], rows[:-1])
                 warnings.append(f'{self.path.name}: left out the last line, which is cut short')
             for index, values in parsed.items():
-                parts[index].append(values)
-        return {i: np.concatenate(parts.pop(i) or [parsers[i]([])]) for i in parsers}
+                parts[index].add(values)
+        return {index: part.whole() for index, part in parts.items()}
 
     def numbers(self, names: Sequence[str]) -> list[Array]:
         """Return plain number columns by name, in any letter case."""

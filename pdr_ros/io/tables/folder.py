@@ -19,6 +19,7 @@ from pdr_ros.io.tables.left_out import unread_files
 from pdr_ros.io.tables.phone_apps import reopen_pauses, sensor_logger_device, sensor_logger_sign
 from pdr_ros.io.tables.sensor_table import SensorTable, Series
 from pdr_ros.numerics.table import Array
+from pdr_ros.pipeline.spool import blockwise
 from pdr_ros.records import (
     GRAVITY,
     SECOND_NS,
@@ -226,6 +227,10 @@ def _join_imu(accel: Series, gyro: Series | None, warnings: list[str]) -> Imu:
 
 def _long_without(t_ns: Array, other_ns: Array) -> Array:
     """Tell which samples lie in a long stretch in which the other sensor has none."""
+    if len(t_ns) and len(other_ns) and _rises(t_ns) and _rises(other_ns):
+        edges_ns = np.concatenate((t_ns[:1], other_ns, t_ns[-1:]))
+        if np.diff(edges_ns).max() <= BRIEF_NS:  # as is usual; this needs no column whole
+            return np.full_like(t_ns, False, bool)
     stretch = np.searchsorted(np.sort(other_ns), t_ns)
     spans_ns = np.diff(t_ns)
     within = (np.diff(stretch) == 0) & (spans_ns > 0) & (spans_ns <= LONGEST_BRIDGE_NS)
@@ -237,20 +242,36 @@ def _interpolate(series: Series, t_ns: Array) -> Array:
     """Return the series at these stamps; NaN outside it and inside its gaps."""
     if series.t_ns is t_ns:
         return series.values
-    known_ns, first = np.unique(series.t_ns, return_index=True)
-    if not len(known_ns):
+    known_ns, values = series.t_ns, series.values
+    if not _rises(known_ns):
+        known_ns, first = np.unique(known_ns, return_index=True)
+        values = values[first]
+    if not len(known_ns) or not len(t_ns):
         return np.full((len(t_ns), 3), np.nan)
-    values = series.values[first]
+    usual_ns = np.median(np.diff(known_ns)) if len(known_ns) > 1 else 0
+
+    def at(part_ns: Array) -> Array:
+        first, last = known_ns.searchsorted(part_ns.min()), known_ns.searchsorted(part_ns.max())
+        near = slice(max(first - 1, 0), last + 1)
+        longest_ns = max(LONGEST_BRIDGE_NS, 2 * usual_ns)
+        return _between(np.asarray(known_ns[near]), np.asarray(values[near]), part_ns, longest_ns)
+
+    return blockwise(at, t_ns)
+
+
+def _between(known_ns: Array, values: Array, t_ns: Array, longest_ns: float) -> Array:
     before = (np.searchsorted(known_ns, t_ns, 'right') - 1).clip(0)
     after = np.searchsorted(known_ns, t_ns).clip(max=len(known_ns) - 1)
     span_ns = known_ns[after] - known_ns[before]
     share = (t_ns - known_ns[before]) / np.maximum(span_ns, 1)
     with np.errstate(invalid='ignore', over='ignore'):
         found = values[before] + share[:, None] * (values[after] - values[before])
-    usual_ns = np.median(np.diff(known_ns)) if len(known_ns) > 1 else 0
-    outside = (t_ns < known_ns[0]) | (t_ns > known_ns[-1])
-    found[outside | (span_ns > max(LONGEST_BRIDGE_NS, 2 * usual_ns))] = np.nan
+    found[(t_ns < known_ns[0]) | (t_ns > known_ns[-1]) | (span_ns > longest_ns)] = np.nan
     return found
+
+
+def _rises(t_ns: Array) -> bool:
+    return bool((t_ns[1:] > t_ns[:-1]).all())
 
 
 def _positions(series: Series, warnings: list[str]) -> Positions:

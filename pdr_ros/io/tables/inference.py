@@ -103,7 +103,7 @@ def _scaled(series: Series, factor: float, unit: str) -> Series:
 
 
 def _sample(series: Series) -> Array:
-    values = series.values[:: len(series.values) // JUDGED_SAMPLES + 1]
+    values = np.asarray(series.values[:: len(series.values) // JUDGED_SAMPLES + 1])
     return values[(np.abs(values) < 1e12).all(axis=1) & values.any(axis=1)]
 
 

@@ -10,6 +10,7 @@ from pdr_ros.errors import InputError
 from pdr_ros.io.tables.delimited import Sheet, lines, open_sheet
 from pdr_ros.io.tables.formats import SENSOR_LOGGER, format_of
 from pdr_ros.numerics.table import Array
+from pdr_ros.pipeline.spool import blockwise
 from pdr_ros.records import to_ns
 
 WEARABLES = {'watch': 'watch', 'wrist': 'watch', 'headphone': 'headphone'}  # by a file name's start
@@ -27,7 +28,7 @@ def reopen_pauses(t_ns: Array, folder: Path) -> Array:
     starts_s = experiment_s[2::2]
     paused_s = np.cumsum(system_s[2::2] - system_s[1::2][: len(starts_s)])
     shift_ns = np.concatenate(([0], to_ns(paused_s)))
-    return t_ns + shift_ns[np.searchsorted(to_ns(starts_s), t_ns, 'right')]
+    return blockwise(lambda t: t + shift_ns[np.searchsorted(to_ns(starts_s), t, 'right')], t_ns)
 
 
 def phyphox_start_s(folder: Path) -> float:

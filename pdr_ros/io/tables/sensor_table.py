@@ -117,26 +117,30 @@ class SensorTable:
             known, t_ns = self._stamps(cells[clock], times, is_imu, warnings)
         else:
             known = slice(None)
-            t_ns = self._count_out(count, None if counter is None else cells[counter])
+            t_ns = self._count_out(cells[reading], None if counter is None else cells[counter])
             if counter is not None:
                 self._clock = [Column(counter, self.sheet.names[counter], 't', 'samples')]
         found = {}
         for sensor in sensors:
-            values = np.full((count, len(SENSOR_ROLES[sensor])), np.nan)
-            for i, role in enumerate(SENSOR_ROLES[sensor]):
-                if role in columns:
-                    values[:, i] = cells[columns[role].index] * self._factor(role, warnings)
-            values = values[known]
+            values = np.column_stack(
+                [
+                    cells[columns[role].index] * self._factor(role, warnings)
+                    if role in columns
+                    else np.broadcast_to(np.nan, count)
+                    for role in SENSOR_ROLES[sensor]
+                ]
+            ).astype(float)[known]
+            filled = ~np.isnan(values).all(axis=1)
+            rows = slice(None) if filled.all() else filled  # a slice copies nothing
+            stamps, values = t_ns[rows], values[rows]
+            if sensor in PLACES:  # few, and worked on in place
+                stamps, values = np.asarray(stamps), np.asarray(values)
             used = [self._as_taken(role) for role in SENSOR_ROLES[sensor] if role in columns]
             if sensor == 'gnss':
                 used = self._settle_degrees(values, used, warnings)
                 used += [Column(i, self.sheet.names[i], 'hemisphere', '') for i in sides.values()]
             used += self._clock
-            filled = ~np.isnan(values).all(axis=1)
-            rows = slice(None) if filled.all() else filled  # a slice copies nothing
-            found[sensor] = Series(
-                self.sheet.path, self.format, t_ns[rows], values[rows], tuple(used)
-            )
+            found[sensor] = Series(self.sheet.path, self.format, stamps, values, tuple(used))
         return found
 
     def uses(self, series: dict[str, Series]) -> list[ColumnUse]:
@@ -162,9 +166,9 @@ class SensorTable:
         parsers = {**parsers, **devices}
         if fraction := None if clock is None else self._nanoseconds.get(clock):
             parsers[fraction] = NumberParser()
-        cells = self.sheet.read(parsers, warnings)
+        cells = self.sheet.read(parsers, warnings, self._options.on_disk)
         if clock is not None and times.reconsider():
-            cells |= self.sheet.read({clock: times}, [])
+            cells |= self.sheet.read({clock: times}, [], self._options.on_disk)
         if clock is not None and fraction:
             cells[clock] = cells[clock] + cells[fraction] / 1e9
         if doubt := times.doubt():
@@ -306,15 +310,15 @@ class SensorTable:
         except InputError as fault:
             raise InputError(f'{self.sheet.path}: {fault}') from None
 
-    def _count_out(self, count: int, counter: Array | None) -> Array:
+    def _count_out(self, column: Array, counter: Array | None) -> Array:
         rate_hz = self._options.rate_hz or stated_rate_hz(self.sheet)
         if not rate_hz:
             raise InputError(
                 f'{self.sheet.path}: has no time column; give the sample rate with --rate HZ, or '
                 'name the column with --column t=NAME'
             )
-        numbers = np.arange(count, dtype=float)
-        if counter is not None and count and (np.abs(counter) < 2**32).all():
+        numbers = np.cumsum(np.full_like(column, 1.0)) - 1
+        if counter is not None and len(counter) and (np.abs(counter) < 2**32).all():
             numbers = unwrap(counter, 2.0**16) - counter[0]
         return np.rint(numbers * (1e9 / rate_hz)).astype(np.int64)
 
