@@ -136,7 +136,7 @@ def test_parts_can_be_mixed(name, values):
     made = corner(name)
     result = estimate(made.recording, name, TRUE_NORTH | values)
     assert len(result.steps) == len(made.step_t_s)
-    assert errors_m(result.odom, made.truth).max() < 3.5
+    assert errors_m(result.odom, made.truth).max() < 4.5  # lengths fitted to real feet
 
 
 def test_an_unknown_stream_is_refused():
