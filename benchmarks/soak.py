@@ -16,7 +16,7 @@ from pdr_ros.parameters import load_config
 from pdr_ros.pipeline import Pipeline
 from pdr_ros.pipeline.playback import time_blocks
 from pdr_ros.records import SECOND_NS, FloorPlan, Plans, Truth
-from pdr_ros.simulation.sensors import PositionErrors
+from pdr_ros.simulation.sensors import Place, PositionErrors
 from pdr_ros.simulation.walk import simulate
 
 RATE_HZ = 1000
@@ -35,7 +35,8 @@ def measure() -> Iterator[Figure]:
 
 
 def _soak(name: str) -> list[Figure]:
-    pipeline = Pipeline(load_config(name))
+    datum = [Place.lat, Place.lon, Place.alt]  # without it, fixes are of no use on a plan
+    pipeline = Pipeline(load_config(name, (), {'fusion.datum': datum}))
     hours: list[tuple[float, float]] = []  # CPU seconds per sample, and MB at the end
     samples, start_s = 0, time.process_time()
     for block, goal in _blocks(name):
