@@ -1,17 +1,32 @@
-"""How soon things are ready, with the compiled code cached."""
+"""How soon things are ready, and how much memory the separate nodes hold."""
 
 import subprocess
+import tempfile
 import time
 from collections.abc import Iterator
+from pathlib import Path
 
 from figure import Figure
+from nav_msgs.msg import Odometry
+from rclpy.serialization import serialize_message
+from sensor_msgs.msg import Imu
 
+from pdr_ros.io.bags.rosbag import fill_sensor
 from pdr_ros.nodes.local_graph import LocalGraph
-from pdr_ros.parameters import presets
+from pdr_ros.parameters import load_config, presets
+from pdr_ros.pipeline.graph import node_names, stages_of
+from pdr_ros.pipeline.warm_up import warm_up
+from pdr_ros.simulation.walk import simulate
+
+RATE_HZ = 200
+SETTLE_S = 5.0  # of odometry, before memory is read
 
 
 def measure() -> Iterator[Figure]:
     """Yield this group's figures."""
+    yield from separate_nodes()
+    for name in presets():
+        warm_up(load_config(name), stages_of(load_config(name)))
     times_s = {name: min(_ready_s(name) for _ in range(2)) for name in presets()}
     slowest = max(times_s, key=times_s.__getitem__)
     yield Figure('seconds until pdr_node is ready, slowest preset', times_s[slowest], 3, slowest)
@@ -23,5 +38,52 @@ def measure() -> Iterator[Figure]:
 def _ready_s(name: str) -> float:
     with LocalGraph() as graph:
         start_s, node = time.monotonic(), graph.start('pdr_node', {'preset': name})
-        graph.wait(lambda: 'ready' in graph.log(node))
+        graph.wait(lambda: 'ready:' in graph.log(node))
         return time.monotonic() - start_s
+
+
+def separate_nodes() -> Iterator[Figure]:
+    """Yield the figures of `handheld`, whose five nodes are started at once, as launch does."""
+    config = load_config('handheld')
+    for stage in stages_of(config):
+        warm_up(config, (stage,))
+    first_s, sizes_mb = _start_on_a_live_imu({})
+    yield Figure('seconds to first odometry, separate nodes, cached', first_s, 4)
+    resident, shares = zip(*sizes_mb)
+    basis = ' + '.join(f'{size:.0f}' for size in resident)
+    basis += f'; {sum(shares):.0f} with shared pages counted once'
+    yield Figure('MB resident, separate nodes, handheld', sum(resident), 700, basis)
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as empty:
+        first_s, _ = _start_on_a_live_imu({'NUMBA_CACHE_DIR': empty})
+    yield Figure('seconds to first odometry, separate nodes, nothing cached', first_s, 10)
+
+
+def _start_on_a_live_imu(environment: dict[str, str]) -> tuple[float, list[list[float]]]:
+    """Return the time until `pdr/odom` speaks, and each node's memory a little later."""
+    imu, messages = simulate('loop', 'handheld', rate_hz=RATE_HZ).recording.imu, []
+    for row in imu.rows():
+        fill_sensor(message := Imu(), 'imu', row)
+        messages.append(serialize_message(message))
+    with LocalGraph() as graph:
+        graph.environment |= environment
+        publisher = graph.node.create_publisher(Imu, 'imu/data_raw', 1000)
+        heard = graph.listen('pdr/odom', Odometry)
+        start_s, first_s = time.monotonic(), float('inf')
+        names = node_names(load_config('handheld'))
+        nodes = [graph.start(name, {'preset': 'handheld'}) for name in names]
+        for count, data in enumerate(messages):
+            time.sleep(max(start_s + count / RATE_HZ - time.monotonic(), 0))
+            publisher.publish(data)
+            graph.wait(lambda: True)
+            if heard:
+                first_s = min(first_s, time.monotonic() - start_s)
+            if count / RATE_HZ > first_s + SETTLE_S:
+                break
+        return first_s, [_sizes_mb(node) for node in nodes]
+
+
+def _sizes_mb(process: subprocess.Popen) -> list[float]:
+    """Read a node's resident and proportional sizes. Its parent only limits its time."""
+    child = Path(f'/proc/{process.pid}/task/{process.pid}/children').read_text().split()[0]
+    text = Path(f'/proc/{child}/smaps_rollup').read_text()
+    return [int(text.split(key)[1].split()[0]) * 1024 / 1e6 for key in ('\nRss:', '\nPss:')]

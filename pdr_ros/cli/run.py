@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -115,10 +116,20 @@ def _outcomes(work: list[Job], jobs: int, progress: Callable[[float], None]) -> 
 
 
 def _attempt(job: Job, progress: Callable[[float], None] | None = None) -> Outcome:
+    from pdr_ros.numerics.compiled import before_compiling
+
     try:
-        return _estimate(job, progress)
+        with before_compiling(_say_compiling):
+            return _estimate(job, progress)
     except InputError as fault:
         return Outcome(str(fault), failed=True)
+
+
+@cache
+def _say_compiling() -> None:
+    """Explain the wait, once, to whoever sits at a terminal."""
+    if sys.stderr.isatty():
+        complain('compiling; this happens once, and takes up to a minute', 'note')
 
 
 def _estimate(job: Job, progress: Callable[[float], None] | None) -> Outcome:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import threading
 import time
 from typing import Any
 
@@ -30,9 +29,9 @@ from pdr_ros.nodes.rhythm import rhythm_of
 from pdr_ros.nodes.rivals import Rivals
 from pdr_ros.nodes.topics import RESET_SERVICE, RESTART_TOPIC, TOPICS
 from pdr_ros.parameters import Config
+from pdr_ros.pipeline.compiling import Compiler
 from pdr_ros.pipeline.graph import OPTIONAL, WIRING, frames_of, inputs_of, stages_of
 from pdr_ros.pipeline.relay import Relay
-from pdr_ros.pipeline.warm_up import warm_up
 from pdr_ros.records import NEVER_NS
 
 CHORES_S = 0.1  # how often lesser inputs are taken while the main one is silent
@@ -50,7 +49,10 @@ class Estimator:
         frames = frames_of(config, node.get_namespace())
         has_file = config.map.file and 'fusion' in stages
         plans = load_plan(node, config.map.file, frames.map) if has_file else None
-        _warm_up_audibly(node, config, stages)
+        self._compiler = Compiler(config, stages, node.get_logger().info)
+        # Until it has a plan, fusion's loops are too light to be worth Numba's memory.
+        if stages != ('fusion',) or has_file or config.node.reliable_sensors:
+            self._compiler.load(wait=config.node.reliable_sensors)
         self._relay = relay = Relay(config, stages)
         if plans is not None:
             relay.push(plans=plans)
@@ -139,6 +141,8 @@ class Estimator:
         streams = {name: rows for name, rows in taken.items() if rows is not None}
         self._heard_s |= dict.fromkeys(streams, now_s)
         frames = self._inputs.frames
+        if 'plans' in streams:
+            self._compiler.load(wait=False)
         if 'plans' in streams and not self._flushed:  # else from the start of the data to come
             streams['plans'].t_ns[:] = max(self._relay.newest_ns, 0)
         if self._clock in streams and self._flushed:
@@ -212,16 +216,6 @@ class Estimator:
         self._outbox.clear_path()
         self._placer.forget()
         self._map_check.forget()
-
-
-def _warm_up_audibly(node: Node, config: Config, stages: tuple[str, ...]) -> None:
-    text = 'compiling; this happens once, and takes up to a minute'
-    notice = threading.Timer(COMPLAIN_S, node.get_logger().info, [text])
-    notice.start()
-    try:
-        warm_up(config, stages)
-    finally:
-        notice.cancel()
 
 
 def main(name: str) -> None:

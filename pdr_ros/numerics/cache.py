@@ -14,6 +14,7 @@ import shutil
 import sys
 from collections.abc import Iterable
 from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 
 PACKAGE = Path(__file__).parents[1]
@@ -24,7 +25,7 @@ RELEASE_1_0 = re.compile('[0-9a-f]{16}')  # its folders, which have no owner
 
 @cache
 def cache_folder(module: str) -> Path | None:
-    """Return the folder for a module that is being imported, or None if nothing may be kept.
+    """Return the folder for a module's machine code, or None if nothing may be kept.
 
     A source that changes while a process runs would put new code under the old name.
     """
@@ -40,7 +41,7 @@ def _first_look() -> tuple[dict[str, tuple[int, int]], Path]:
         for name in names
         if name.endswith('.py')
     )
-    versions = [sys.version, *(sys.modules[name].__version__ for name in COMPILERS)]
+    versions = [sys.version, *map(_version, COMPILERS)]
     sources = [part for path in sorted(stamps) for part in (os.fsencode(path), _content(path))]
     owner = os.fsencode(f'{PACKAGE}\0{sys.prefix}')
     folder = _home() / f'for-{_digest([owner])}' / _digest([*map(str.encode, versions), *sources])
@@ -61,6 +62,13 @@ def _remove_unusable(current: Path) -> None:
             unusable.append(path)
     for path in unusable:
         shutil.rmtree(path, ignore_errors=True)
+
+
+def _version(library: str) -> str:
+    """Return what tells a library's releases apart, without importing it."""
+    spec = find_spec(library)
+    files = sorted(Path(spec.origin).parent.glob('*version.py')) if spec and spec.origin else []
+    return _digest(map(_content, files))
 
 
 def _home() -> Path:

@@ -13,18 +13,16 @@ from pdr_ros.numerics.table import Array
 @compiled
 def gaussian_smooth(values: Array, sigma_ticks: float) -> Array:
     """Smooth without delay, reaching three sigma to either side."""
-    reach = int(3 * sigma_ticks)
-    weights = np.empty(reach + 1)
-    for k in range(reach + 1):
-        weights[k] = math.exp(-0.5 * (k / sigma_ticks) ** 2)
-    smooth = np.empty(len(values))
-    for i in range(len(values)):
-        total = weight = 0.0
-        for j in range(max(i - reach, 0), min(i + reach + 1, len(values))):
-            total += weights[abs(j - i)] * values[j]
-            weight += weights[abs(j - i)]
-        smooth[i] = total / weight
-    return smooth
+    count = len(values)
+    reach = min(int(3 * sigma_ticks), count - 1)
+    total, weights = np.zeros(count), np.zeros(count)
+    for shift in range(-reach, reach + 1):  # whole slices keep plain Python quick as well
+        weight = math.exp(-0.5 * (shift / sigma_ticks) ** 2)
+        start, end = max(-shift, 0), min(count - shift, count)
+        total_part, weights_part = total[start:end], weights[start:end]
+        total_part += weight * values[start + shift : end + shift]
+        weights_part += weight
+    return total / weights
 
 
 @compiled

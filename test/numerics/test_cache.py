@@ -35,7 +35,8 @@ def edit(folder, name, old, new):
 
 def call(folder, first=''):
     """Return the loop's result in a new process, and whether it came from the cache."""
-    script = f'{first}\nfrom pdr_ros.loop import loop\nprint(loop(1), len(loop.stats.cache_hits))'
+    hits = 'len(loop.machine_code.stats.cache_hits)'
+    script = f'{first}\nfrom pdr_ros.loop import loop\nprint(loop(1), {hits})'
     values = {'NUMBA_CACHE_DIR': str(folder.parent / 'cache'), 'PYTHONPATH': str(folder)}
     done = subprocess.run(
         [sys.executable, '-B', '-c', script],

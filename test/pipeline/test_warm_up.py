@@ -13,6 +13,7 @@ SCRIPT = """
 import json, sys
 sys.path.insert(0, 'test')
 from helpers import *
+from pdr_ros.numerics.compiled import _Loop
 from pdr_ros.pipeline.graph import WIRING, stages_of
 from pdr_ros.pipeline.relay import Relay
 from pdr_ros.pipeline.warm_up import warm_up
@@ -21,7 +22,8 @@ from pdr_ros.records import EMPTY
 
 def loaded():
     modules = [m for name, m in sys.modules.items() if name.startswith('pdr_ros.')]
-    kernels = {v for m in modules for v in vars(m).values() if hasattr(v, 'py_func')}
+    loops = {v for m in modules for v in vars(m).values() if isinstance(v, _Loop)}
+    kernels = {loop.machine_code for loop in loops}
     return {f'{k.py_func.__name__}{str(s)[-200:]}' for k in kernels for s in k.signatures}
 
 late = set()
