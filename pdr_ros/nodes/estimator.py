@@ -50,8 +50,7 @@ class Estimator:
         has_file = config.map.file and 'fusion' in stages
         plans = load_plan(node, config.map.file, frames.map) if has_file else None
         self._compiler = Compiler(config, stages, node.get_logger().info)
-        # Until it has a plan, fusion's loops are too light to be worth Numba's memory.
-        if stages != ('fusion',) or has_file or config.node.reliable_sensors:
+        if has_file or config.node.reliable_sensors:
             self._compiler.load(wait=config.node.reliable_sensors)
         self._relay = relay = Relay(config, stages)
         if plans is not None:
@@ -70,6 +69,8 @@ class Estimator:
         self._leader = Leader(node) if replaying and stages == ('step',) else None
         self._follower = Follower(node, batched) if replaying and stages == ('odometry',) else None
         self._inputs = Inputs(node, config, names, health)
+        if stages != ('fusion',):  # whose loops are not worth Numba's memory until it has a plan
+            self._compiler.load(wait=False)  # samples gather meanwhile
         self._topic_check = TopicCheck(node, names)
         self._map_check = MapCheck(config, relay.outputs)
         self._ready_s = time.monotonic()

@@ -128,12 +128,12 @@ def _hidden(module: str) -> Iterator[None]:
         del sys.modules[module]
 
 
-class _Record(np.record):
+class _Record(np.record):  # type: ignore[misc]
     """Its fields are properties, which plain Python reads many times faster than NumPy's own."""
 
     __getattribute__ = np.void.__getattribute__
     __setattr__ = np.void.__setattr__  # type: ignore[assignment]
-    __getitem__ = np.void.__getitem__
+    __getitem__ = np.void.__getitem__  # type: ignore[assignment]
 
 
 def _field(name: str) -> property:

@@ -1,14 +1,10 @@
-"""Keeps live data from waiting for the compiler: plain Python runs until the machine code is ready.
-
-As a program, this is the child process that fills the cache.
-"""
+"""Keeps live data from waiting: plain Python runs until the machine code is ready."""
 
 from __future__ import annotations
 
 import fcntl
 import os
 import pickle
-import signal
 import subprocess
 import sys
 import threading
@@ -24,6 +20,15 @@ WAITING = 'compiling; this happens once, and takes up to a minute'
 MEANWHILE = 'compiling in the background, once; until then plain Python runs, which takes more CPU'
 DONE = 'compiled; the machine code has taken over'
 FAILED = 'compiling failed, so plain Python goes on: {}'
+NICENESS = 19
+CHILD = f"""
+import os, signal, sys
+signal.signal(signal.SIGINT, signal.SIG_IGN)
+os.nice(int(sys.argv[1]))
+sys.path[:] = sys.argv[2:]
+from {__name__} import serve
+serve()
+"""
 
 
 class _UncachedError(Exception):
@@ -33,7 +38,9 @@ class _UncachedError(Exception):
 class Compiler:
     """Decides how the loops run in the thread that makes it. They start as plain Python."""
 
-    def __init__(self, config: Config, stages: tuple[str, ...], say: Callable[[str], object]) -> None:
+    def __init__(
+        self, config: Config, stages: tuple[str, ...], say: Callable[[str], object]
+    ) -> None:
         self._job, self._say = (config, stages), say
         self._thread, self._asked = threading.get_ident(), False
         plain_threads.add(self._thread)
@@ -80,7 +87,7 @@ def _compile_in_a_child(job: tuple[Config, tuple[str, ...]]) -> None:
         with suppress(OSError):  # a file system without locks
             turn = stack.enter_context(open(f'{FOLDER}/turn', 'a'))
             fcntl.flock(turn, fcntl.LOCK_EX)
-        command = [sys.executable, '-m', __name__]
+        command = [sys.executable, '-c', CHILD, str(NICENESS), *sys.path]
         quiet = subprocess.DEVNULL
         child = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet)
         assert child.stdin is not None
@@ -91,10 +98,8 @@ def _compile_in_a_child(job: tuple[Config, tuple[str, ...]]) -> None:
                 raise ChildProcessError(f'the compiler ended with status {child.returncode}')
 
 
-def _serve() -> None:
+def serve() -> None:
     """Compile the job on standard input, and end when that closes, as it does with the parent."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    os.nice(19)
     job = pickle.load(sys.stdin.buffer)
 
     def end_with_the_parent() -> None:
@@ -103,7 +108,3 @@ def _serve() -> None:
 
     threading.Thread(target=end_with_the_parent, daemon=True).start()
     warm_up(*job)
-
-
-if __name__ == '__main__':
-    _serve()

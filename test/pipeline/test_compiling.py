@@ -16,6 +16,7 @@ import sys, time
 from pdr_ros.numerics.compiled import before_compiling
 from pdr_ros.parameters import load_config
 from pdr_ros.pipeline import Pipeline, compiling
+compiling.NICENESS = {niceness}
 config, said = load_config('foot'), []
 compiler = compiling.Compiler(config, ('gait',), said.append)
 assert 'numba' not in sys.modules
@@ -23,7 +24,6 @@ compiler.load(wait=False)
 assert said == [compiling.MEANWHILE], said
 """
 CHANGE_OVER = """
-import os
 from pdr_ros.simulation.walk import simulate
 imu, here = simulate('line', 'foot').recording.imu, []
 with before_compiling(lambda: here.append(1)):
@@ -54,11 +54,7 @@ def soon(find):
 
 
 def test_the_machine_code_takes_over_in_mid_walk(tmp_path):
-    """Meanwhile the other tests keep the cores busy, so the child keeps its priority."""
-    (tmp_path / 'site').mkdir()
-    (tmp_path / 'site/sitecustomize.py').write_text('import os; os.nice = int')
-    path = f'import os; os.environ["PYTHONPATH"] = "{tmp_path}/site:" + os.getenv("PYTHONPATH", "")'
-    with start(path + START + CHANGE_OVER, tmp_path) as node:
+    with start(START.format(niceness=0) + CHANGE_OVER, tmp_path) as node:  # the cores are busy
         try:
             errors = node.communicate(timeout=300)[1]
         finally:
@@ -77,7 +73,7 @@ def test_the_compiler_gives_way_and_ends_with_a_node_that_is_killed(tmp_path):
         except OSError:
             return True
 
-    with start(START + 'input()', tmp_path) as node:
+    with start(START.format(niceness='compiling.NICENESS') + 'input()', tmp_path) as node:
         (child,) = soon(children)
         soon(lambda: os.getpriority(os.PRIO_PROCESS, child) == 19)
         node.kill()
