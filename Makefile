@@ -10,7 +10,7 @@ demo:
 	@scripts/env python -m pdr_ros.nodes.demo out/demo
 
 test: lint
-	scripts/env pytest -n 2 --dist worksteal
+	scripts/env pytest -n 3 --dist worksteal
 
 lint:
 	scripts/env ruff check .

@@ -28,6 +28,6 @@ def share_the_compiling():
     from pdr_ros.pipeline.graph import stages_of
     from pdr_ros.pipeline.warm_up import warm_up
 
-    shares = (('foot', 'foot_dual_zupt'), ('handheld', 'handheld_marg', 'waist_gps', 'foot_hmm'))
+    shares = (('foot',), ('handheld',), ('foot_hmm', 'foot_marking_time', 'handheld_marg'))
     for name in shares[int(os.environ['PYTEST_XDIST_WORKER'].removeprefix('gw')) % len(shares)]:
         warm_up(preset(name), stages_of(preset(name)))
