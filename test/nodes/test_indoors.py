@@ -91,14 +91,6 @@ def test_a_mall_walk_with_a_latched_map_gives_the_offline_result(tmp_path):
     without = estimate(walked, 'handheld').global_odom
     count = len(live) - 50  # the end is flushed node by node
     np.testing.assert_array_equal(live.t_ns[:count], offline.t_ns[:count])
-    print(
-        'DIFF',
-        len(live),
-        np.abs(live.position[: len(offline)] - offline.position[: len(live)]).max(axis=1)[
-            :: len(live) // 20
-        ],
-        np.abs(live.position[: len(offline)] - offline.position[: len(live)]).max(),
-    )
     np.testing.assert_allclose(live.position[:count], offline.position[:count], rtol=0, atol=1e-6)
     np.testing.assert_allclose(live.position[-1], offline.position[-1], atol=0.3)
     assert np.abs(without.position[:count] - offline.position[:count]).max() > 1.0
