@@ -3,6 +3,8 @@
 They wait for what the nodes say, never for the clock, so a busy machine only makes them slower.
 """
 
+import signal
+
 import pytest
 
 pytest.importorskip('rclpy', reason='ROS 2 is not at hand; run this through scripts/env')
@@ -74,3 +76,9 @@ def call(graph, kind, name, request):
     future = client.call_async(request)
     graph.wait(future.done)
     return future.result()
+
+
+def end(process):
+    """Not by SIGKILL: after that, Fast DDS's shared memory may leave the next node deaf."""
+    process.send_signal(signal.SIGINT)
+    process.wait(10)

@@ -1,8 +1,5 @@
 """The pose now, and the graph's faults, over DDS."""
 
-import os
-import signal
-
 import graphs  # first, to skip all of this where ROS is absent
 
 # isort: split
@@ -86,7 +83,7 @@ def test_a_restarted_node_goes_on_from_the_last_pose(tmp_path, name, victim):
         nodes = start(graph, name, values)
         play(graph, tmp_path, source, speed=3)
         graph.wait(lambda: len(graph.heard['pdr/odom']) > 400)
-        os.killpg(nodes[victim].pid, signal.SIGKILL)
+        graphs.end(nodes[victim])
         graph.start(victim, {'preset': name, 'node.reliable_sensors': True, **values})
         graph.wait(lambda: said('went on from the last pose'))
         count = len(graph.heard['pdr/odom'])

@@ -188,7 +188,7 @@ def test_a_node_is_killed_and_restarted(tmp_path, name, victim, topic):
         said, nodes = graphs.listen_to_diagnostics(graph), start(graph, name)
         play(graph, tmp_path, long_walk(name, seat_deg=(20, 10, 5)), speed=3)
         graph.wait(lambda: len(poses) > 400)
-        os.killpg(nodes.pop(victim).pid, signal.SIGKILL)
+        graphs.end(nodes.pop(victim))
         graph.heard['/diagnostics'].clear()
         graph.wait(lambda: said(f'no data on {topic}'))
         graph.start(victim, {'preset': name, 'node.reliable_sensors': True})
