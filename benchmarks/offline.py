@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 from figure import Figure
+from memory import PEAK_KB
 
 from pdr_ros.io import write_recording
 from pdr_ros.parameters import load_config, presets
@@ -23,11 +24,6 @@ HERE = Path(__file__).resolve().parent
 RATE_HZ = 200
 SENSORS = ('mag', 'baro', 'gnss')
 GAITMAP = 'gaitmap==2.6.0'
-PEAK_KB = """
-import resource, subprocess, sys
-subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
-print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
-"""
 WITHOUT_NUMBA = """
 import sys, time
 sys.modules['numba'] = None

@@ -13,6 +13,7 @@ from pdr_ros.numerics.table import Array
 from pdr_ros.records import Mode, Steps
 
 POSITION = slice(0, 2)
+REGRIP_SHARE = 0.15  # of a rise in the odometry's yaw variance, which is mostly a change of grip
 
 
 @dataclass(frozen=True)

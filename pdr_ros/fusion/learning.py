@@ -12,7 +12,15 @@ import math
 
 import numpy as np
 
-from pdr_ros.fusion.estimator import POSITION, Estimator, Move, Sighting, pair, product_matrix
+from pdr_ros.fusion.estimator import (
+    POSITION,
+    REGRIP_SHARE,
+    Estimator,
+    Move,
+    Sighting,
+    pair,
+    product_matrix,
+)
 from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import Config
 from pdr_ros.records import Mode
@@ -23,7 +31,6 @@ BROKEN_COMPASS = math.radians(45.0)  # a larger error is unlikely to go away
 SLOWEST_M_S = 0.5
 LEAST_SCALE = 0.04  # of the scale's prior, so that a foot too can learn
 STEADY_SHARE = 0.35  # of the odometry's drift rates, for what changes slowly enough to learn
-REGRIP_SHARE = 0.15  # of a rise in its yaw variance, which is mostly a change of grip
 I2 = np.eye(2)
 
 

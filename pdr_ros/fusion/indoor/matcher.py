@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from pdr_ros.fusion.estimator import POSITION, Estimator, Move, Sighting
+from pdr_ros.fusion.estimator import POSITION, REGRIP_SHARE, Estimator, Move, Sighting
 from pdr_ros.fusion.indoor.particles import Cloud
 from pdr_ros.fusion.indoor.smoother import Moment
 from pdr_ros.fusion.indoor.summary import Summary, summarise
@@ -25,7 +25,6 @@ FIRST_CREDIT, MOST_CREDIT = 8.0, 40.0  # logarithms of the odds on the plan
 IN_WALLS, ASTRAY_M = 0.9, 4.0  # of the weight, and for so far, is a contradiction
 LOST_SIGHTINGS = 3
 SURE_START_M = 2.0
-REGRIP_SHARE = 0.15  # of a rise in the odometry's yaw variance
 THROUGH_WALLS = 'map: the walk goes through walls of the plan; going by steps and positions'
 WRONG_PLAN = (
     'map: the plan contradicts the walk, and is left out until it fits again; is it this floor?'
