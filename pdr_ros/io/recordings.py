@@ -11,7 +11,8 @@ from pdr_ros.errors import InputError, suggestion
 from pdr_ros.io.archive import is_workbook, unpacked
 from pdr_ros.io.atomic import staged
 from pdr_ros.io.bags.map_messages import IN_MAP
-from pdr_ros.io.bags.rosbag import find_bag, read_bag, write_bag
+from pdr_ros.io.bags.opening import find_bag, read_bag
+from pdr_ros.io.bags.rosbag import write_bag
 from pdr_ros.io.bags.sensor_messages import GYRO_FLAG, SENSORS
 from pdr_ros.io.folder_plans import plan_files, read_plans, write_plans
 from pdr_ros.io.options import ReadOptions

@@ -10,8 +10,8 @@ from helpers import CORNER, ROOT, estimate, needs_shared, walk
 
 from pdr_ros.errors import InputError
 from pdr_ros.io import ReadOptions, read_recording, write_recording
-from pdr_ros.io.bags.mending import _codec
 from pdr_ros.io.bags.rosbag import _blank, fill_sensor
+from pdr_ros.io.bags.unpacking import _codec
 from pdr_ros.records import GRAVITY, Imu, Recording
 
 MIDNIGHT_S = 1_700_006_400

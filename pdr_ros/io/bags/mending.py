@@ -1,8 +1,7 @@
-"""Makes a readable copy of a bag file that is compressed whole, or whose end is missing."""
+"""Makes a readable copy of a bag file whose end is missing."""
 
 from __future__ import annotations
 
-import importlib
 import io
 import shutil
 import sqlite3
@@ -12,55 +11,16 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from pdr_ros.errors import InputError
-from pdr_ros.io.limits import unpacked_limit
+from pdr_ros.io.bags.unpacking import Unpacker
 
-ZSTD_MAGIC, MCAP_MAGIC = b'\x28\xb5\x2f\xfd', b'\x89MCAP0\r\n'
-CODECS = {  # which of these comes with rosbags depends on its version and on Python's
-    'zstd': ('compression.zstd', 'backports.zstd', 'zstandard'),
-    'lz4': ('lz4.frame',),
-    'bz2': ('bz2',),
-}
+MCAP_MAGIC = b'\x89MCAP0\r\n'
 MCAP_FOOTER, MCAP_CHUNK, MCAP_DATA_END = 0x02, 0x06, 0x0F
 ROS1_MESSAGE, ROS1_CHUNK, ROS1_CONNECTION = b'\x02', b'\x05', b'\x07'
-
-
-class Unpacker:
-    """Unpacks the parts of one file, within the limit for that file."""
-
-    def __init__(self, path: Path) -> None:
-        self._limit = self._left = unpacked_limit(path.stat().st_size)
-
-    def pieces(self, packed: BinaryIO, codec: str) -> Iterator[bytes]:
-        """Yield what the data unpack to, as far as they go."""
-        with _codec(codec).open(packed, 'rb') as file, suppress(EOFError):
-            while piece := file.read1(1 << 16):
-                self._left -= len(piece)
-                if self._left < 0:
-                    raise InputError(f'unpacks to more than the limit of {self._limit >> 20} MB')
-                yield piece
-
-    def whole(self, packed: bytes, codec: str) -> BinaryIO:
-        """Return one chunk's content."""
-        return io.BytesIO(b''.join(self.pieces(io.BytesIO(packed), codec)) if codec else packed)
-
-
-def unpack_zstd(path: Path, copy: Path) -> None:
-    """Write what a zstd file holds."""
-    with path.open('rb') as packed, copy.open('wb') as file:
-        file.writelines(Unpacker(path).pieces(packed, 'zstd'))
 
 
 def mend(path: Path, copy: Path) -> None:
     """Write a bag of the whole messages in this one, of the kind that the copy's suffix names."""
     {'.mcap': _mend_mcap, '.bag': _mend_ros1, '.db3': _mend_sqlite}[copy.suffix](path, copy)
-
-
-def _codec(name: str) -> Any:
-    for module in CODECS.get(name, ()):
-        with suppress(ImportError):
-            return importlib.import_module(module)
-    raise InputError(f'is compressed with {name[:20]!r}, which no installed library unpacks')
 
 
 def _take(file: BinaryIO, size: int) -> bytes:

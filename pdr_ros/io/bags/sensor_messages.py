@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from pdr_ros.numerics.table import Table
@@ -63,19 +63,29 @@ def _fill_baro(message: Any, row: Row) -> None:
 
 
 def _read_fix(message: Any) -> Row:
-    east, north, up = (float(message.position_covariance[i]) for i in (0, 4, 8))
-    status = message.status.status
-    valid = status >= FIX
-    if message.position_covariance_type == APPROXIMATED and status != GBAS_FIX:
+    return fix_row(
+        (message.latitude, message.longitude, message.altitude),
+        message.status.status,
+        [float(message.position_covariance[i]) for i in (0, 4, 8)],
+        message.position_covariance_type,
+    )
+
+
+def fix_row(
+    place: Sequence[float], status: int, variances: Sequence[float], covariance_type: int
+) -> Row:
+    """Return a NavSatFix's fields as a row of `Fixes`."""
+    (lat, lon, alt), (east, north, up), valid = place, variances, status >= FIX
+    if covariance_type == APPROXIMATED and status != GBAS_FIX:
         # A guess from the dilution of precision. Only RTK, a GBAS fix, can be as good as it says.
         east, north, up = (
             max(variance, (times * LEAST_APPROXIMATED_M) ** 2) if variance > 0 else variance
             for variance, times in ((east, 1), (north, 1), (up, 2))
         )
     return {
-        'lat': message.latitude if valid else math.nan,
-        'lon': message.longitude if valid else math.nan,
-        'alt': message.altitude,
+        'lat': lat if valid else math.nan,
+        'lon': lon if valid else math.nan,
+        'alt': alt,
         'h_acc': math.sqrt(east + north) if east > 0 and north > 0 else math.nan,
         'v_acc': math.sqrt(up) if up > 0 else math.nan,
         'status_unknown': status == UNKNOWN,

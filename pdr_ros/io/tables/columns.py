@@ -51,7 +51,7 @@ _RARER = {
     r'(?:g ?force|g ?f|ac|accs|specific force) ?([xyz])': r'accel \1',
     r'(?:h|mg|magfield|mag ?field) ?([xyz])': r'mag \1',
     r'(?:location|gps|gnss) ?(.+)': r'\1',
-    r'(?:air|baro|atm)pressure|pres|baro(?:metric)? pres': 'pressure',
+    r'(?:air|baro|atm)pressure|pres|baro(?:metric)? pres|.*pressure bm[pe]\d+ cal': 'pressure',
     r'(millis|micros|nanos|ms|us|ns|milliseconds|microseconds|nanoseconds|seconds|secs?)': 'time',
     r'epoc|elapsed|uptime|utc|unix|unixtime|systime|ticks?|zeit|tiempo|temps': 'time',
 }
@@ -63,6 +63,7 @@ _CHINESE = {
     '片上时间': 'chip',
     '时间': 'time',
 }
+_WIDE_BRACKETS = str.maketrans('\uff08\uff09\uff3b\uff3d', '()[]')  # as East Asian text has them
 _TRANSLATIONS = {form: word for text, word in _CHINESE.items() for form in (text, *garbled(text))}
 
 
@@ -132,6 +133,13 @@ def describe(
     return Column(index, name, role, unit, is_rare)
 
 
+def sensor_named_by(name: str) -> str:
+    """Return the sensor whose readings a name speaks of in a whole word, even with no axis."""
+    label = [word.rstrip('0123456789') for word in words(name)]
+    label = [word for word in label if len(word) > 1]
+    return _sensor(label) or _sensor(label[:-1])  # the last may stand for an axis
+
+
 def _reword(label: list[str], names: Mapping[str, str]) -> list[str] | None:
     for form, meaning in names.items():
         if found := re.fullmatch(form, ' '.join(label)):
@@ -154,7 +162,7 @@ def words(text: str) -> list[str]:
 
 
 def _split_unit(name: str) -> tuple[str, str]:
-    if bracketed := re.fullmatch(r'(.*?)[(\[](.*)[)\]]\s*', name):
+    if bracketed := re.fullmatch(r'(.*?)[(\[](.*)[)\]]\s*', name.translate(_WIDE_BRACKETS)):
         return bracketed[1], bracketed[2]
     for gap in re.finditer(r'[_ /]', name):
         label, tail = name[: gap.start()], name[gap.end() :]
@@ -169,6 +177,8 @@ def _role(label: list[str], unit: str, context: list[str]) -> str:
     if any(map(_NOT_A_READING.fullmatch, label + context)):
         return ''
     axes = [word for word in label if word in ('x', 'y', 'z')]
+    if label == ['p'] and spelling(unit) in FACTORS['pressure']:
+        return 'pressure_pa'
     if len(axes) != 1:
         text = ' '.join(label)
         return next((role for role, form in _SCALARS.items() if re.fullmatch(form, text)), '')

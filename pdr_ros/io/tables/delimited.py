@@ -9,8 +9,10 @@ import itertools
 import statistics
 import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TextIO
 
 from pdr_ros.errors import InputError
 from pdr_ros.io.limits import MAX_COLUMNS, MAX_LINE_CHARS, unpacked_limit
@@ -32,7 +34,7 @@ class Sheet:
     """A table's layout. `units` is a row of them under the names, where there is one.
 
     Without `headed`, the names are ours. With `kind`, only the rows with that text in that column
-    belong to the table.
+    belong to the table; with `prefix`, only the lines that begin so.
     """
 
     path: Path
@@ -44,6 +46,7 @@ class Sheet:
     data_line: int
     headed: bool = True
     kind: tuple[int, str] | None = None
+    prefix: str = ''
 
     def read(
         self, parsers: Mapping[int, Parser], warnings: list[str], on_disk: bool = False
@@ -117,7 +120,7 @@ class Sheet:
     def _rows(self) -> Iterator[tuple[int, str, list[str]]]:
         at, kind = self.kind or (0, '')
         for number, line in itertools.islice(enumerate(lines(self.path), 1), self.data_line, None):
-            if kind in line:
+            if kind in line and line.startswith(self.prefix):
                 row = split(line, self.delimiter)
                 if not kind or (at < len(row) and row[at].strip() == kind):
                     yield number, line, row
@@ -221,24 +224,28 @@ def split(line: str, delimiter: str) -> list[str]:
 
 def lines(path: Path) -> Iterator[str]:
     """Yield a file's lines, unpacked and decoded."""
+    with open_text(path) as text:
+        budget = unpacked_limit(path.stat().st_size)
+        while line := text.readline(MAX_LINE_CHARS + 1):
+            if len(line) > MAX_LINE_CHARS:
+                raise InputError(f'{path}: a line is over the limit of {MAX_LINE_CHARS} characters')
+            budget -= len(line) + 50 * (len(line) < 4)  # so that blank lines run out soon too
+            if budget < 0:
+                limit_mb = unpacked_limit(path.stat().st_size) >> 20
+                raise InputError(f'{path}: holds more than the limit of {limit_mb} MB of text')
+            yield line if line[-1] == '\n' else line.rstrip('\x1a\0')
+
+
+@contextmanager
+def open_text(path: Path) -> Iterator[TextIO]:
+    """Open a file that may be gzipped, in any encoding. The caller limits how much it reads."""
     try:
         with path.open('rb') as file:
             packed = file.read(2) == b'\x1f\x8b'
-        budget = unpacked_limit(path.stat().st_size)
         with gzip.open(path) if packed else path.open('rb') as file:
             encoding = detect_encoding(file.read(SNIFF_BYTES))
             file.seek(0)
-            text = io.TextIOWrapper(file, encoding, errors='replace')
-            while line := text.readline(MAX_LINE_CHARS + 1):
-                if len(line) > MAX_LINE_CHARS:
-                    raise InputError(
-                        f'{path}: a line is over the limit of {MAX_LINE_CHARS} characters'
-                    )
-                budget -= len(line) + 50 * (len(line) < 4)  # so that blank lines run out soon too
-                if budget < 0:
-                    limit_mb = unpacked_limit(path.stat().st_size) >> 20
-                    raise InputError(f'{path}: holds more than the limit of {limit_mb} MB of text')
-                yield line if line[-1] == '\n' else line.rstrip('\x1a\0')
+            yield io.TextIOWrapper(file, encoding, errors='replace')
     except (OSError, EOFError, zlib.error, UnicodeError) as fault:
         raise InputError(f'{path}: {getattr(fault, "strerror", None) or fault}') from None
 

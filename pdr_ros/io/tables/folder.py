@@ -13,30 +13,24 @@ from pdr_ros.io.tables.cells import is_value
 from pdr_ros.io.tables.delimited import Sheet
 from pdr_ros.io.tables.formats import PHYPHOX
 from pdr_ros.io.tables.gnss_logs import is_gnss_log
+from pdr_ros.io.tables.imu_join import join_imu, restore_gravity
 from pdr_ros.io.tables.inference import settle_units
 from pdr_ros.io.tables.layouts import NoHeader, open_sheets
-from pdr_ros.io.tables.left_out import unread_files
-from pdr_ros.io.tables.phone_apps import reopen_pauses, sensor_logger_device, sensor_logger_sign
+from pdr_ros.io.tables.left_out import listed, unread_columns, unread_files, with_data
+from pdr_ros.io.tables.phone_apps import reopen_pauses, sensor_logger_device
 from pdr_ros.io.tables.sensor_table import SensorTable, Series
-from pdr_ros.numerics.table import Array
-from pdr_ros.pipeline.spool import blockwise
 from pdr_ros.records import (
-    GRAVITY,
-    SECOND_NS,
     Baro,
     Fixes,
-    Imu,
     Mag,
     Positions,
     Recording,
     Velocities,
 )
-from pdr_ros.sensors.pairing import BRIEF_NS
 
 SUFFIXES = ('.csv', '.tsv', '.txt', '.dat')
 PLAIN_SENSORS = ('imu', 'mag', 'baro', 'gnss')
 NOT_SENSORS = ('truth', 'track', 'steps', 'labels', 'attitude')
-LONGEST_BRIDGE_NS = SECOND_NS // 4
 
 
 def read_tables(path: Path, options: ReadOptions) -> Recording:
@@ -57,6 +51,7 @@ def read_tables(path: Path, options: ReadOptions) -> Recording:
     series: dict[str, Series] = {}
     for table, sensors in wanted.items():
         series.update(table.read(sensors, warnings))
+    warnings += unread_columns([use for table in wanted for use in table.uses(series)])
     settle_units(path, series, options, warnings)
     columns = [use for table in tables for use in table.uses(series)]
     if any(found.format is PHYPHOX for found in series.values()) and path.is_dir():
@@ -64,11 +59,11 @@ def read_tables(path: Path, options: ReadOptions) -> Recording:
             k: dataclasses.replace(s, t_ns=reopen_pauses(s.t_ns, path)) for k, s in series.items()
         }
     if 'accel' not in series:
-        series['accel'] = _restore_gravity(series['linear'], series['gravity'], options)
+        series['accel'] = restore_gravity(series['linear'], series['gravity'], options)
     if not len(series['accel'].t_ns):
         raise InputError(f'{series["accel"].path}: has no samples')
     recording = Recording(
-        _join_imu(series['accel'], series.get('gyro'), warnings), warnings=warnings
+        join_imu(series['accel'], series.get('gyro'), warnings), warnings=warnings
     )
     recording.columns = columns
     if mag := series.get('mag'):
@@ -187,91 +182,9 @@ def _why_no_accel(path: Path, tables: list[SensorTable], sensors: list[str]) -> 
         return f'{path}: holds only {found}; an accelerometer (IMU) is needed'
     if len(tables) == 1 and tables[0].sheet.first_row:
         return _no_columns(tables[0])
-    return f'{path}: holds no recording (no imu.csv, other sensor table or bag)'
-
-
-def _restore_gravity(linear: Series, gravity: Series, options: ReadOptions) -> Series:
-    needs_sign = linear.format.accel_lacks_gravity and 'accel' not in options.units
-    sign = sensor_logger_sign(linear.path.parent) if needs_sign else 1.0
-    down, linear_scale = _interpolate(gravity, linear.t_ns), 1.0
-    if needs_sign and linear.path == gravity.path and len(down):  # a watch's or a headphone's
-        in_g = np.nanmedian(np.linalg.norm(gravity.values, axis=1)) < GRAVITY / 2
-        down = down * (GRAVITY if in_g else 1.0)
-        worn = linear.path.name.lower().startswith('headphone')  # its gravity is never in g
-        linear_scale = GRAVITY if in_g or (worn and sign < 0) else 1.0
-    total = sign * (linear_scale * linear.values + down)
-    known = ~np.isnan(total).any(axis=1)
-    return Series(linear.path, linear.format, linear.t_ns[known], total[known])
-
-
-def _join_imu(accel: Series, gyro: Series | None, warnings: list[str]) -> Imu:
-    if gyro is None or not len(gyro.t_ns):
-        return Imu(accel.t_ns, accel.values, np.full_like(accel.values, np.nan))
-    if np.array_equal(accel.t_ns, gyro.t_ns):
-        return Imu(accel.t_ns, accel.values, gyro.values)
-    alone = _long_without(accel.t_ns, gyro.t_ns)
-    if accel.path == gyro.path and len(np.intersect1d(accel.t_ns, gyro.t_ns)) > len(accel.t_ns) / 2:
-        t_ns = accel.t_ns  # one table with a few empty cells
-    elif len(gyro.t_ns) > 1.2 * (~alone).sum():
-        t_ns = np.union1d(gyro.t_ns, accel.t_ns[alone]) if alone.any() else gyro.t_ns
-    else:
-        t_ns = accel.t_ns
-    imu = Imu(t_ns, _interpolate(accel, t_ns), _interpolate(gyro, t_ns))
-    whole = ~np.isnan(imu.accel + imu.gyro).all(axis=1)
-    if not whole.any():
-        raise InputError(f"{gyro.path}: its times do not overlap the accelerometer's")
-    if count := _long_without(gyro.t_ns, accel.t_ns).sum():
-        warnings.append(f'{gyro.path.name}: left out {count} gyro samples with no acceleration')
-    return imu[whole | np.isin(t_ns, accel.t_ns[alone])]
-
-
-def _long_without(t_ns: Array, other_ns: Array) -> Array:
-    """Tell which samples lie in a long stretch in which the other sensor has none."""
-    if len(t_ns) and len(other_ns) and _rises(t_ns) and _rises(other_ns):
-        edges_ns = np.concatenate((t_ns[:1], other_ns, t_ns[-1:]))
-        if np.diff(edges_ns).max() <= BRIEF_NS:  # as is usual; this needs no column whole
-            return np.full_like(t_ns, False, bool)
-    stretch = np.searchsorted(np.sort(other_ns), t_ns)
-    spans_ns = np.diff(t_ns)
-    within = (np.diff(stretch) == 0) & (spans_ns > 0) & (spans_ns <= LONGEST_BRIDGE_NS)
-    lengths_ns = np.bincount(stretch[1:][within], spans_ns[within], len(other_ns) + 1)
-    return lengths_ns[stretch] > BRIEF_NS
-
-
-def _interpolate(series: Series, t_ns: Array) -> Array:
-    """Return the series at these stamps; NaN outside it and inside its gaps."""
-    if series.t_ns is t_ns:
-        return series.values
-    known_ns, values = series.t_ns, series.values
-    if not _rises(known_ns):
-        known_ns, first = np.unique(known_ns, return_index=True)
-        values = values[first]
-    if not len(known_ns) or not len(t_ns):
-        return np.full((len(t_ns), 3), np.nan)
-    usual_ns = np.median(np.diff(known_ns)) if len(known_ns) > 1 else 0
-
-    def at(part_ns: Array) -> Array:
-        first, last = known_ns.searchsorted(part_ns.min()), known_ns.searchsorted(part_ns.max())
-        near = slice(max(first - 1, 0), last + 1)
-        longest_ns = max(LONGEST_BRIDGE_NS, 2 * usual_ns)
-        return _between(np.asarray(known_ns[near]), np.asarray(values[near]), part_ns, longest_ns)
-
-    return blockwise(at, t_ns)
-
-
-def _between(known_ns: Array, values: Array, t_ns: Array, longest_ns: float) -> Array:
-    before = (np.searchsorted(known_ns, t_ns, 'right') - 1).clip(0)
-    after = np.searchsorted(known_ns, t_ns).clip(max=len(known_ns) - 1)
-    span_ns = known_ns[after] - known_ns[before]
-    share = (t_ns - known_ns[before]) / np.maximum(span_ns, 1)
-    with np.errstate(invalid='ignore', over='ignore'):
-        found = values[before] + share[:, None] * (values[after] - values[before])
-    found[(t_ns < known_ns[0]) | (t_ns > known_ns[-1]) | (span_ns > longest_ns)] = np.nan
-    return found
-
-
-def _rises(t_ns: Array) -> bool:
-    return bool((t_ns[1:] > t_ns[:-1]).all())
+    others = listed(with_data(path, [t.sheet.path for t in tables])) if path.is_dir() else ''
+    hint = f'; to try {others}, name one by itself' if others else ''
+    return f'{path}: holds no recording (no imu.csv, other sensor table or bag){hint}'
 
 
 def _positions(series: Series, warnings: list[str]) -> Positions:

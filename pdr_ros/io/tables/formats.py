@@ -55,6 +55,7 @@ FORMATS = (
         'Xsens MT Manager',
         r'//[\s\S]*(packetcounter|sampletimefine)',
         {**SI, 'mag': 'a.u.', 'time': '0.1ms', 'pressure': 'Pa'},
+        prefer=r'(acc|gyr)_[xyz]',
         counter='packetcounter',
         time_wraps=True,
     ),
@@ -71,7 +72,8 @@ FORMATS = (
     Format('PlotJuggler', r'^__time,.*/', ROS_UNITS, prefer='__time', names=ROS_NAMES),
     Format(
         'ROS message dump',
-        r'linear_acceleration[./]x|(angular_velocity|magnetic_field)[./]x|fluid_pressure',
+        r'linear_acceleration[./]x|(angular_velocity|magnetic_field)[./]x|fluid_pressure'
+        r'|status[./]status',
         ROS_UNITS,
         prefer=r'.*header[./]stamp',
         names=ROS_NAMES,
@@ -89,7 +91,7 @@ FORMATS = (
         prefer=r'(loggingtime|gyrorotation|motionmagneticfield).*',
         g_points_down=True,
     ),
-    Format('MetaWear', r'^epoch? \(ms\),.*elapsed \(s\)', prefer=r'epoc.*'),
+    Format('MetaWear', r'^epoch? \(ms\),.*elapsed \(s\)', prefer=r'epoc.*', names={'epoc': 'time'}),
     Format(
         'MATLAB Mobile',
         r'^timestamp,x,y,z',
@@ -97,6 +99,37 @@ FORMATS = (
         file=r'sensorlog_(accel|angvel|magfield)_',
     ),
     Format('WitMotion', r'(^|,)asx\b', {'gyro': 'deg/s'}),
+    Format(
+        'Polar Sensor Logger', r'^phone timestamp,sensor timestamp', prefer=r'sensor timestamp.*'
+    ),
+    Format(
+        'AndroSensor',
+        r'yyyy-mo-dd hh-mi-ss_sss',
+        names={'(location|gps) orientation': 'course', 'location altitude .+': ''},
+    ),
+    Format(
+        'OpenLog Artemis',
+        r'^rtcdate,rtctime,ax,',
+        {
+            'accel': 'mg',
+            'gyro': 'deg/s',
+            'mag': 'uT',
+            'lat': 'deg/1e7',
+            'lon': 'deg/1e7',
+            'alt': 'mm',
+        },
+        prefer='rtctime',
+        names={'rtctime': 'time', 'altitude( m)?': ''},
+    ),
+    Format(
+        'GnssLogger',
+        r'^\w+,utctimemillis,elapsedrealtimenanos,|^fix,provider,latitudedegrees,',
+        {**SI, 'mag': 'uT', 'time': 'ms'},
+        names={
+            r'(?:uncal )?(accel|gyro|mag) ([xyz])(?:mps2|rad per sec|micro t)': r'\1 \2',
+            r'(\w+|vertical accuracy) (?:degrees|meters|mps)': r'\1',
+        },
+    ),
     PLAIN,
     PHYPHOX,
 )

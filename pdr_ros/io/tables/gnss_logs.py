@@ -15,11 +15,11 @@ import numpy as np
 
 from pdr_ros.errors import InputError
 from pdr_ros.io.limits import unpacked_limit
-from pdr_ros.io.tables.delimited import lines
+from pdr_ros.io.tables.delimited import lines, open_text
 from pdr_ros.io.tables.phone_apps import phyphox_start_s
 from pdr_ros.numerics.table import Array
 from pdr_ros.records import Fixes, Recording, Velocities, to_ns
-from pdr_ros.text import SNIFF_BYTES, detect_encoding
+from pdr_ros.text import SNIFF_BYTES
 
 FIELDS = ('t', 'lat', 'lon', 'ele', 'speed', 'course')  # as GPX names them
 NMEA_SUFFIXES = ('.nmea', '.nma', '.txt', '.log', '.gps', '.ubx', '.dat', '.csv')
@@ -32,7 +32,7 @@ Point = dict[str, float]
 
 def is_gnss_log(path: Path) -> bool:
     """Return whether a file is GPX or NMEA, and neither truth nor a result of ours."""
-    name = path.name.lower()
+    name = path.name.lower().removesuffix('.gz')
     if not path.is_file() or name.startswith(('.', 'truth.')):
         return False
     if not name.endswith(('.gpx', *NMEA_SUFFIXES)):
@@ -60,7 +60,7 @@ def _add(recording: Recording, path: Path) -> None:
     t_ns = recording.imu.t_ns
     first_s, last_s = t_ns.min() / 1e9, t_ns.max() / 1e9
     zero_s = phyphox_start_s(path.parent) if first_s < DAY_S else 0.0
-    is_gpx = path.suffix.lower() == '.gpx'
+    is_gpx = path.name.lower().endswith(('.gpx', '.gpx.gz'))
     points, damaged = _read_gpx(path) if is_gpx else _read_nmea(path, zero_s + first_s)
     rows = np.array([[p.get(field, np.nan) for field in FIELDS] for p in points]).reshape(-1, 6)
     good = (np.abs(rows[:, :3]) <= (4e9, 90, 180)).all(axis=1)
@@ -87,9 +87,9 @@ def _velocities(t_ns: Array, speed: Array, course: Array) -> Velocities:
 
 
 def _head(path: Path) -> str:
-    with path.open('rb') as file:
-        head = file.read(SNIFF_BYTES)
-    return head.decode(detect_encoding(head), 'replace')
+    with suppress(InputError), open_text(path) as text:  # the file's reader will tell of it
+        return text.read(SNIFF_BYTES)
+    return ''
 
 
 def _read_gpx(path: Path) -> tuple[list[Point], int]:
@@ -115,18 +115,17 @@ def _read_gpx(path: Path) -> tuple[list[Point], int]:
     def refuse(*_: object) -> None:
         raise InputError('it has a document type, which GPX does not use')
 
-    if path.stat().st_size > unpacked_limit(path.stat().st_size):
-        raise InputError('it is over the size limit')
     parser = expat.ParserCreate()
     parser.StartElementHandler, parser.EndElementHandler = start, end
     parser.CharacterDataHandler = text.append
     parser.StartDoctypeDeclHandler = refuse  # so no entity is ever declared, or expanded
-    with path.open('rb') as file:
-        encoding = detect_encoding(file.read(SNIFF_BYTES))
-    with path.open(encoding=encoding, errors='replace') as xml:
+    left = limit = unpacked_limit(path.stat().st_size)
+    with open_text(path) as xml:
         try:
             parser.Parse(xml.read(1 << 16).lstrip(), False)
             while piece := xml.read(1 << 20):
+                if (left := left - len(piece)) < 0:
+                    raise InputError(f'it holds more than the limit of {limit >> 20} MB of text')
                 parser.Parse(piece, False)
             parser.Parse('', True)
         except expat.ExpatError as fault:

@@ -53,30 +53,33 @@ def settle_units(
         if sensor not in series or not len(series[sensor].t_ns):
             continue
         found, quantity = series[sensor], 'accel' if sensor in FORCES else sensor
-        if quantity not in options.units and _is_si_by_habit(found):
-            unit, evidence = _infer(sensor, quantity, series)
-            if (factor := units.factor(quantity, unit)) and factor != 1:
-                warnings.append(f'{found.path.name}: took {sensor} to be in {unit}, as {evidence}')
-                series[sensor] = _scaled(found, factor, unit)
-        elif not found.unit:
-            unit, evidence = _infer(sensor, quantity, series)
-            if factor := units.factor(quantity, unit):
-                warnings.append(f'{found.path.name}: took {sensor} to be in {unit}, as {evidence}')
-                series[sensor] = _scaled(found, factor, unit)
-            elif quantity in ('accel', 'gyro'):
-                unknown.append(quantity)
-            else:
-                cause = f'neither its header nor its values tell the unit; give {_flag(sensor)}'
-                cause = cause if found.values.any() else 'it is zero throughout'
-                warnings.append(f'{found.path.name}: left out {sensor}, as {cause}')
-                del series[sensor]
+        if found.unit and (quantity in options.units or not _is_si_by_habit(found)):
+            continue
+        unit, evidence = _infer(sensor, quantity, series)
+        factor = units.factor(quantity, unit)
+        if found.unit and factor in (None, 1):  # the values do not rule out SI
+            continue
+        if factor:
+            warnings.append(f'{found.path.name}: took {sensor} to be in {unit}, as {evidence}')
+            series[sensor] = _scaled(found, factor, unit)
+        elif quantity in ('accel', 'gyro'):
+            unknown.append(quantity)
+        else:
+            cause = f'neither its header nor its values tell the unit; give {_flag(sensor)}'
+            cause = cause if found.values.any() else 'it is zero throughout'
+            warnings.append(f'{found.path.name}: left out {sensor}, as {cause}')
+            del series[sensor]
     if unknown:
         flags = ', '.join(map(_flag, dict.fromkeys(unknown)))
         raise InputError(f'{path}: neither the headers nor the values tell the units; give {flags}')
+    if 'accel' not in options.units:
+        _reverse_apples_sign(series, warnings)
+
+
+def _reverse_apples_sign(series: dict[str, Series], warnings: list[str]) -> None:
     for sensor in FORCES:
         force = series.get(sensor)
-        is_apples = force and force.format.g_points_down and units.spelling(force.unit) == 'g'
-        if force and is_apples and 'accel' not in options.units:
+        if force and force.format.g_points_down and units.spelling(force.unit) == 'g':
             series[sensor] = _scaled(force, -1.0, '-g')
             warnings.append(
                 f'{force.path.name}: reversed the sign of {sensor}, as iOS logs -1 g upward at '

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import re
 from pathlib import Path
 
 from pdr_ros.errors import InputError
@@ -10,6 +11,7 @@ from pdr_ros.io.options import ReadOptions
 from pdr_ros.io.tables.cells import is_value
 from pdr_ros.io.tables.columns import recognise
 from pdr_ros.io.tables.delimited import Sheet, open_sheet, open_unheaded
+from pdr_ros.io.tables.gnss_logger import split_gnss_logger
 from pdr_ros.io.tables.row_kinds import split_kinds
 
 # What `ros2 topic echo --csv` writes after a message's header: width, and names by column index.
@@ -19,7 +21,15 @@ _ECHOED = {
         **{28 + i: f'a{axis} (m/s^2)' for i, axis in enumerate('xyz')},
     },
     15: {3 + i: f'm{axis} (T)' for i, axis in enumerate('xyz')},
+    18: {
+        3: 'status.status',
+        **{5 + i: name for i, name in enumerate(('latitude', 'longitude', 'altitude'))},
+        **{8 + i: f'position_covariance.{i}' for i in range(9)},
+        17: 'position_covariance_type',
+    },
+    5: {3: 'fluid_pressure'},
 }
+AIR_PA = (3e4, 11e4)
 _ECHOED_HEADER = {0: 'stamp.sec', 1: 'stamp.nanosec', 2: 'frame_id'}
 
 
@@ -36,6 +46,8 @@ class NoHeader(InputError):
 
 def open_sheets(path: Path, options: ReadOptions, warnings: list[str]) -> list[Sheet]:
     """Return the tables in a file; most hold one."""
+    if sheets := split_gnss_logger(path, warnings):
+        return sheets
     table, refusal = None, None
     try:
         table = open_sheet(path)
@@ -61,11 +73,21 @@ def open_sheets(path: Path, options: ReadOptions, warnings: list[str]) -> list[S
 
 
 def _ros2_echo(sheet: Sheet) -> Sheet | None:
-    """Name the columns of an echoed Imu or MagneticField, known by its header and its width."""
+    """Name the columns of an echoed sensor message, known by its header and its width."""
     if not (fields := _ECHOED.get(len(sheet.names))):
         return None
     sec, nanosec, frame = sheet.first_row[:3]
     if not (sec.isdecimal() and nanosec.isdecimal() and len(nanosec) < 10) or is_value(frame):
         return None
+    if 'fluid_pressure' in fields.values() and not _is_air_pressure(sheet):
+        return None
     named = _ECHOED_HEADER | fields
     return dataclasses.replace(sheet, names=[named.get(i, n) for i, n in enumerate(sheet.names)])
+
+
+def _is_air_pressure(sheet: Sheet) -> bool:
+    """Tell a FluidPressure from a Temperature, RelativeHumidity or Illuminance, of like shape."""
+    frame, value = sheet.first_row[2:4]
+    if re.search('lux|light|illum', f'{sheet.path.name} {frame}'.lower()):
+        return False
+    return bool(re.fullmatch(r'\d+\.?\d*', value)) and AIR_PA[0] < float(value) < AIR_PA[1]

@@ -1,19 +1,25 @@
-"""Names the files in a recording's folder that may hold data, but were not read."""
+"""Names the files, subfolders and columns of a recording that may hold data, but were not read."""
 
 from __future__ import annotations
 
+import itertools
+import os
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from pdr_ros.errors import InputError
 from pdr_ros.io.tables.cells import is_value
+from pdr_ros.io.tables.columns import VECTORS, sensor_named_by
 from pdr_ros.io.tables.delimited import open_sheet
 from pdr_ros.io.tables.gnss_logs import is_gnss_log
+from pdr_ros.records import ColumnUse
 
 TABLES = ('.csv', '.tsv', '.dat')
 TEXTS = ('.txt', '.log')  # data if they hold a table of numbers
 OTHERS = ('.mat', '.xls', '.xlsx', '.ods', '.kml', '.kmz', '.fit', '.tcx', '.ubx', '.bin', '.h5')
+RECORDINGS = ('.bag', '.mcap', '.db3', '.zstd', '.zip')  # of note in a subfolder
+MOST_FILES, MOST_NAMES = 200, 20  # to look at in a subfolder, and to name in a line
 # Our own files, notes, and what apps work out from the sensors that are read.
 NO_LOSS = re.compile(
     r'(truth|track(_now)?|steps|labels|attitude|meta(data)?|notes?|readme|origin|annotations?|tags'
@@ -22,15 +28,52 @@ NO_LOSS = re.compile(
 
 
 def unread_files(folder: Path, read: Collection[Path], warnings: list[str]) -> list[str]:
-    """Return one warning for all such files that the warnings so far do not name."""
+    """Return one warning for all such files and subfolders that the warnings so far do not name."""
     names = [
-        path.name
-        for path in sorted(folder.iterdir())
-        if path not in read
-        and not any(line.startswith(f'{path.name}:') for line in warnings)
-        and _may_hold_data(path)
+        name
+        for name in with_data(folder, read)
+        if not any(line.startswith(f'{name}:') for line in warnings)
     ]
-    return [f'left out {", ".join(names)}, from which no sensor was taken'] if names else []
+    return [f'left out {listed(names)}, from which no sensor was taken'] if names else []
+
+
+def with_data(folder: Path, read: Collection[Path] = ()) -> list[str]:
+    """Return the names of the other files, and of the subfolders, that may hold data."""
+    return [
+        path.name + '/' * path.is_dir()
+        for path in sorted(folder.iterdir())
+        if path not in read and (_holds_data(path) if path.is_dir() else _may_hold_data(path))
+    ]
+
+
+def listed(names: Sequence[str]) -> str:
+    """Return names for a line of text."""
+    more = f' and {len(names) - MOST_NAMES} more' if len(names) > MOST_NAMES else ''
+    return ', '.join(names[:MOST_NAMES]) + more
+
+
+def unread_columns(columns: Sequence[ColumnUse]) -> list[str]:
+    """Return a warning for the gyro or magnetometer, if it is absent though columns speak of it."""
+    warnings = []
+    for sensor in ('gyro', 'mag'):
+        role = VECTORS[sensor] + 'x'
+        named = [c for c in columns if not c.role and sensor_named_by(c.name) == sensor]
+        if len(named) >= 3 and not any(column.role == role for column in columns):
+            warnings.append(
+                f'{named[0].file}: left out {listed([c.name for c in named])}; to take them as '
+                f'{sensor}, name each axis, as in --column {role}=NAME'
+            )
+    return warnings
+
+
+def _holds_data(folder: Path) -> bool:
+    if folder.name.lower().startswith(('.', '__macosx')) or folder.name.lower() == 'meta':
+        return False
+    files = (Path(above, name) for above, _, names in os.walk(folder) for name in names)
+    return any(
+        path.suffix.lower() in RECORDINGS or is_gnss_log(path) or _may_hold_data(path)
+        for path in itertools.islice(files, MOST_FILES)
+    )
 
 
 def _may_hold_data(path: Path) -> bool:

@@ -72,8 +72,17 @@ FACTORS: dict[str, dict[str, float]] = {
         'kmph': 1 / 3.6,
         'kph': 1 / 3.6,
         'mph': 0.44704,
+        'km/hr': 1 / 3.6,
+        'cm/s': 0.01,
+        'mm/s': 0.001,
         **dict.fromkeys(('knots', 'kn', 'kt', 'kts'), 1852 / 3600),
     },
+    'length': {'m': 1.0, 'cm': 0.01, 'mm': 0.001, 'ft': 0.3048, 'feet': 0.3048},
+    'degrees': {'deg': 1.0, 'rad': 1 / DEGREE, 'radians': 1 / DEGREE},  # as fixes keep them
+}
+OF_FIXES = {
+    **dict.fromkeys(('lat', 'lon', 'course'), 'degrees'),
+    **dict.fromkeys(('alt', 'h_acc', 'v_acc'), 'length'),
 }
 USUAL = {
     'time': 's, ms, us or ns',
@@ -103,7 +112,7 @@ def spelling(unit: str) -> str:
             unit = unit.replace(form, symbol)
     unit = re.sub(r'^(?:[�?]+|[¡ø˚o])(?=/s)', '°', unit.replace('Â', ''))
     text = unicodedata.normalize('NFKC', unit.replace('º', '°').replace('∞', '°')).lower()
-    text = re.sub(r'[μ�æ?](?=[ts]$)', 'u', text.replace('°', 'deg').replace('−', '-'))
+    text = re.sub(r'[μ�æʯ?](?=[ts]$)', 'u', text.replace('°', 'deg').replace('−', '-'))
     return re.sub(r'[\s^()*·_]|\.(?!\d)', '', text)
 
 
