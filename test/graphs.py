@@ -60,6 +60,12 @@ def listen_to_diagnostics(graph):
     return lambda text: [array.status[0] for array in heard if text in array.status[0].message]
 
 
+def findings(graph, key):
+    """Return the values heard under a key. Unlike a status's message, these never expire."""
+    statuses = (array.status[0] for array in graph.heard['/diagnostics'])
+    return [pair.value for status in statuses for pair in status.values if pair.key == key]
+
+
 def listen_to_tf(graph):
     messages = pytest.importorskip('tf2_msgs.msg', reason='tf2_msgs is not installed')
     return graph.listen('/tf', messages.TFMessage)

@@ -3,6 +3,7 @@
 import ast
 import re
 import sys
+from functools import cache
 from xml.etree import ElementTree
 
 import pytest
@@ -22,7 +23,12 @@ ROSDEP = {'ruamel': 'ruamel.yaml'}
 NOT_IN_ROSDEP = {'pygeomag', 'rosbags'}  # optional: each is imported only where it is needed
 
 
+@cache
 def imports(folder='pdr_ros'):
+    return list(find_imports(folder))
+
+
+def find_imports(folder):
     for path in (ROOT / folder).rglob('*.py'):
         owner = path.relative_to(ROOT / folder).parts[0].removesuffix('.py')
         for node in ast.walk(ast.parse(path.read_text(encoding='utf-8'))):

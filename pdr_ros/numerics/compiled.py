@@ -24,6 +24,7 @@ Struct = Any  # a NumPy record: mutable named fields that compiled and plain cod
 
 HAS_NUMBA = find_spec('numba') is not None
 FOLDER = cache_folder(__name__) if HAS_NUMBA else None  # named before any source can change
+OPTIONS = {'error_model': 'numpy', 'no_cfunc_wrapper': True}
 plain_threads: set[int] = set()  # those that run the loops as plain Python for the present
 _watchers: list[Callable[[], None]] = []
 
@@ -42,21 +43,26 @@ class _Loop:
 
     @cached_property
     def machine_code(self) -> Any:
+        """What Python calls. It holds the code of all the loops that it calls in turn."""
         if (numba := _numba()) is None:
             return self.function
         if (folder := cache_folder(self.function.__module__)) is not None:
             usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
             try:
                 with suppress(RuntimeError):  # nowhere to write
-                    return _load_lightly(numba.njit(cache=True, error_model='numpy')(self.function))
+                    return _load_lightly(numba.njit(cache=True, **OPTIONS)(self.function))
             finally:
                 numba.config.CACHE_DIR = usual
-        return numba.njit(error_model='numpy')(self.function)
+        return numba.njit(**OPTIONS)(self.function)
+
+    @cached_property
+    def _inner(self) -> Any:
+        """What another loop calls. It needs no way in from Python, which is half the compiling."""
+        return _numba().njit(no_cpython_wrapper=True, **OPTIONS)(self.function)
 
     @property
     def _numba_type_(self) -> Any:
-        """What Numba sees where one loop calls another."""
-        return self.machine_code._numba_type_
+        return self._inner._numba_type_
 
 
 def compiled(function: Function) -> Function:

@@ -1,5 +1,7 @@
 """The pose now, and the graph's faults, over DDS."""
 
+import re
+
 import graphs  # first, to skip all of this where ROS is absent
 
 # isort: split
@@ -85,12 +87,16 @@ def test_a_restarted_node_goes_on_from_the_last_pose(tmp_path, name, victim):
         graph.wait(lambda: len(graph.heard['pdr/odom']) > 400)
         graphs.end(nodes[victim])
         graph.start(victim, {'preset': name, 'node.reliable_sensors': True, **values})
-        graph.wait(lambda: said('went on from the last pose'))
+        graph.wait(warnings := lambda: graphs.findings(graph, 'resumed'))
         count = len(graph.heard['pdr/odom'])
         graph.wait(lambda: len(graph.heard['pdr/odom']) > count + 300)
+        down_s, speed_m_s = float(re.search(r'last pose after (\S+) s', warnings()[0])[1]), 1.3
         for track in (odom(), now()):
-            assert np.abs(np.diff(plane(track))).max() < 0.5
-            assert abs(plane(track)[-1]) > abs(plane(odom())[400]) + 3
+            # DDS may introduce a listener to the new node seconds after its first pose.
+            unheard_s = np.maximum(np.diff(track.t_s) - down_s, 0)
+            assert (np.abs(np.diff(plane(track))) < 0.5 + 1.2 * speed_m_s * unheard_s).all()
+            walked_m = speed_m_s * (track.t_s[-1] - 2 - down_s)
+            assert abs(plane(track)[-1]) == pytest.approx(walked_m, abs=4)  # of 8 m before
         assert not said('second publisher')
 
 
