@@ -1,3 +1,4 @@
+import fcntl
 import os
 
 import pytest
@@ -19,15 +20,18 @@ settings.load_profile('seeded')
 
 
 @pytest.fixture(scope='session', autouse=True)
-def share_the_compiling():
-    """Parallel workers each compile other presets, rather than all the same ones."""
+def share_the_compiling(tmp_path_factory):
+    """Parallel workers compile the foot's presets and the body's side by side, and each once."""
     if 'PYTEST_XDIST_WORKER' not in os.environ:
         return
-    from helpers import preset  # loads NumPy, which must see the variable above
+    from helpers import MOUNTS, preset  # loads NumPy, which must see the variable above
 
     from pdr_ros.pipeline.graph import stages_of
     from pdr_ros.pipeline.warm_up import warm_up
 
-    shares = (('foot',), ('handheld',), ('foot_hmm', 'foot_marking_time', 'handheld_marg'))
-    for name in shares[int(os.environ['PYTEST_XDIST_WORKER'].removeprefix('gw')) % len(shares)]:
-        warm_up(preset(name), stages_of(preset(name)))
+    odd = int(os.environ['PYTEST_XDIST_WORKER'].removeprefix('gw')) % 2 == 1
+    for on_foot in (odd, not odd):
+        with (tmp_path_factory.getbasetemp().parent / f'compiling-{on_foot}').open('a') as turn:
+            fcntl.flock(turn, fcntl.LOCK_EX)
+            for name in (name for name, mount in MOUNTS.items() if (mount == 'foot') == on_foot):
+                warm_up(preset(name), stages_of(preset(name)))

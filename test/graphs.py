@@ -24,6 +24,7 @@ from pdr_ros.pipeline.graph import stages_of
 from pdr_ros.pipeline.warm_up import warm_up
 
 __all__ = ['LocalGraph']
+NO_FUSION = {'fusion.method': 'none'}  # a node fewer, where `odom` alone is judged
 
 
 def start(graph, name, values=None, namespace='', composed=False):
@@ -76,12 +77,20 @@ def listen_to_plans(graph, topic):
     return graph.heard[topic]
 
 
-def call(graph, kind, name, request):
-    client = graph.node.create_client(kind, name)
-    graph.wait(client.service_is_ready)
-    future = client.call_async(request)
-    graph.wait(future.done)
-    return future.result()
+def client(graph, kind, name):
+    """Return a function that calls a service.
+
+    Make it before the nodes start: an answer is lost if its server has not yet found the client.
+    """
+    service = graph.node.create_client(kind, name)
+
+    def call(**request):
+        graph.wait(service.service_is_ready)
+        future = service.call_async(kind.Request(**request))
+        graph.wait(future.done)
+        return future.result()
+
+    return call
 
 
 def end(process):

@@ -4,7 +4,6 @@ import graphs  # first, to skip all of this where ROS is absent
 
 # isort: split
 import numpy as np
-from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import TwistWithCovarianceStamped
 from helpers import CORNER, estimate, walk
 from sensor_msgs.msg import Imu
@@ -17,7 +16,7 @@ def test_a_realsense_and_a_ublox():
     imu = walk(CORNER, 'handheld', rate_hz=50).recording.imu
     with graphs.LocalGraph() as graph:
         odom = graph.listen_to_stream('odom')
-        reports = graph.listen('/diagnostics', DiagnosticArray)
+        graphs.listen_to_diagnostics(graph)
         graph.start_preset('handheld', {'node.reliable_sensors': True}, composed=True)
         accel, gyro, velocity = publishers = [
             graph.node.create_publisher(Imu, 'imu/data_raw', 4000),
@@ -37,5 +36,4 @@ def test_a_realsense_and_a_ublox():
         offline = estimate(Recording(imu), 'handheld').odom
         graph.wait(lambda: len(odom()) and odom().t_ns[-1] > offline.t_ns[-1] - 10**8)
         assert np.linalg.norm(odom().position[-1] - offline.position[-1]) < 0.3
-        values = {value.key: value.value for value in reports[-1].status[0].values}
-        assert int(values['velocities received']) > 0
+        graph.wait(lambda: set(graphs.findings(graph, 'velocities received')) - {'0'})

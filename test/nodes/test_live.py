@@ -32,6 +32,7 @@ def test_transforms_follow_the_pose_now_and_a_reset_lets_the_same_stamps_in(tmp_
     with LocalGraph() as graph:
         now, placed = graph.listen_to_stream('odom_now'), graph.listen_to_stream('global_odom_now')
         odom, tf = graph.listen_to_stream('odom'), graphs.listen_to_tf(graph)
+        reset = graphs.client(graph, Trigger, 'pdr/reset')
         start(graph, 'handheld', TF | {'output.tf_tolerance_s': 0.25})
         play(graph, tmp_path / 'first', source, speed=4)
         hear_out(graph, source)
@@ -41,7 +42,7 @@ def test_transforms_follow_the_pose_now_and_a_reset_lets_the_same_stamps_in(tmp_
         assert stamps(tf, 'base_link')[-100:] == now().t_ns[-100:].tolist()
         assert stamps(tf, 'odom')[-100:] == (placed().t_ns[-100:] + 250_000_000).tolist()
 
-        assert graphs.call(graph, Trigger, 'pdr/reset', Trigger.Request()).success
+        assert reset().success
         first, _ = odom(), graph.heard['pdr/odom'].clear()
         play(graph, tmp_path / 'second', source)
         hear_out(graph, source)
@@ -81,7 +82,7 @@ def test_a_restarted_node_goes_on_from_the_last_pose(tmp_path, name, victim):
     source = Recording(walk((Leg(stand_s=2), Leg(400)), MOUNTS[name], rate_hz=50).recording.imu)
     with LocalGraph() as graph:
         odom, now = graph.listen_to_stream('odom'), graph.listen_to_stream('odom_now')
-        said, values = graphs.listen_to_diagnostics(graph), {'fusion.method': 'none'}
+        said, values = graphs.listen_to_diagnostics(graph), graphs.NO_FUSION
         nodes = start(graph, name, values)
         play(graph, tmp_path, source, speed=3)
         graph.wait(lambda: len(graph.heard['pdr/odom']) > 400)

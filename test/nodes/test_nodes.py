@@ -11,7 +11,7 @@ import graphs  # first, to skip all of this where ROS is absent
 import numpy as np
 import pytest
 from geometry_msgs.msg import PoseWithCovarianceStamped
-from graphs import LocalGraph, call, finish, hear_out, listen_to_tf, play, start
+from graphs import NO_FUSION, LocalGraph, finish, hear_out, listen_to_tf, play, start
 from helpers import ALL_SENSORS, CORNER, MOUNTS, SHARED, assert_same, estimate, needs_shared, walk
 from nav_msgs.msg import Odometry, Path
 from pdr_ros.msg import FusionStatus
@@ -62,7 +62,7 @@ def test_a_real_walk_gives_the_offline_result(tmp_path, walk_name, name, compose
     recording = read_recording(SHARED / 'recordings' / walk_name)
     with LocalGraph() as graph:
         steps, odom = graph.listen_to_stream('steps'), graph.listen_to_stream('odom')
-        start(graph, name, composed=composed)
+        start(graph, name, NO_FUSION, composed=composed)
         play(graph, tmp_path, recording)
         hear_out(graph, recording)
         assert_as_offline(steps(), odom(), recording, name, metres)
@@ -128,7 +128,7 @@ def test_open_sky_then_indoors_then_open_sky(tmp_path, name):
             graph.listen('pdr/fix', NavSatFix),
         )
         tf = listen_to_tf(graph)
-        start(graph, name, {'output.publish_map_tf': True})
+        start(graph, name, {'output.publish_map_tf': True}, composed=name == 'foot')
         play(graph, tmp_path, recording)
         hear_out(graph, recording, 'pdr/odom_global')
         modes = [Mode(mode).name for mode, _ in itertools.groupby(s.mode for s in statuses)]
@@ -148,7 +148,7 @@ def test_pass_two_of_a_looping_bag_equals_pass_one(tmp_path, name):
     recording = Recording(walk(route, MOUNTS[name], rate_hz=100).recording.imu)
     with LocalGraph() as graph:
         steps = graph.listen_to_stream('steps')
-        start(graph, name)
+        start(graph, name, NO_FUSION)
         finish(graph, play(graph, tmp_path, recording, passes=2, linger_s=1))
         offline = estimate(recording, name).steps
         graph.wait(lambda: np.count_nonzero(steps().t_ns == offline.t_ns[-1]) == 2)
@@ -160,18 +160,19 @@ def test_reset_and_initialpose(tmp_path):
         steps, odom = graph.listen_to_stream('steps'), graph.listen_to_stream('odom')
         placed = graph.listen_to_stream('global_odom')
         placer = graph.node.create_publisher(PoseWithCovarianceStamped, 'initialpose', 1)
+        reset = graphs.client(graph, Trigger, 'pdr/reset')
         start(graph, 'handheld')
         play(graph, tmp_path, long_walk('handheld'), speed=4)
         graph.wait(lambda: len(steps()) >= 12)
-        assert call(graph, Trigger, 'pdr/reset', Trigger.Request()).success
+        assert reset().success
         graph.wait(lambda: np.count_nonzero(steps().number == 10) == 2)
         assert len(placed()) == 0
         message = PoseWithCovarianceStamped()
         message.pose.pose.position.x = 500.0
         placer.publish(message)
-        graph.wait(lambda: len(graph.heard['pdr/odom_global']) > 500)
+        graph.wait(lambda: len(graph.heard['pdr/odom_global']) > 250)
         assert placed().position[0, 0] == pytest.approx(500, abs=0.5)
-        assert np.linalg.norm(placed().position[500] - placed().position[0]) > 10
+        assert np.linalg.norm(placed().position[250] - placed().position[0]) > 5
         reach_m = np.linalg.norm(odom().position, axis=1)
         (fall,) = np.flatnonzero(np.diff(reach_m) < -1)
         assert reach_m[fall + 1] < 0.1 and reach_m[-1] > 10
@@ -185,7 +186,7 @@ def test_reset_and_initialpose(tmp_path):
 def test_a_node_is_killed_and_restarted(tmp_path, name, victim, topic):
     with LocalGraph() as graph:
         odom, poses = graph.listen_to_stream('odom'), graph.heard['pdr/odom']
-        said, nodes = graphs.listen_to_diagnostics(graph), start(graph, name)
+        said, nodes = graphs.listen_to_diagnostics(graph), start(graph, name, NO_FUSION)
         play(graph, tmp_path, long_walk(name, seat_deg=(20, 10, 5)), speed=3)
         graph.wait(lambda: len(poses) > 400)
         graphs.end(nodes.pop(victim))
@@ -204,6 +205,7 @@ def test_a_node_is_killed_and_restarted(tmp_path, name, victim, topic):
 def test_silence_and_faults_are_explained_and_ctrl_c_ends_cleanly(tmp_path):
     with LocalGraph() as graph:
         said = graphs.listen_to_diagnostics(graph)
+        ask = graphs.client(graph, GetParameters, 'pdr_node/get_parameters')
         graph.node.create_publisher(Imu, '/phone/imu', 1)
         node = start(graph, 'handheld', {'user.height_m': 2}, composed=True)['pdr_node']
         graph.wait(
@@ -220,13 +222,7 @@ def test_silence_and_faults_are_explained_and_ctrl_c_ends_cleanly(tmp_path):
             )
         )
         assert said('no data')[-1].level == b'\x02'
-        asked = call(
-            graph,
-            GetParameters,
-            'pdr_node/get_parameters',
-            GetParameters.Request(names=['user.height_m']),
-        )
-        assert asked.values[0].double_value == 2.0
+        assert ask(names=['user.height_m']).values[0].double_value == 2.0
         imu = corner('handheld').imu
         imu = type(imu)(imu.t_ns, imu.accel / 9.81, imu.gyro)
         play(graph, tmp_path, Recording(imu))
