@@ -25,13 +25,13 @@ class Anchors(Table):
     lift_m: Array = column()  # from `odom`'s height to `map`'s
     lift_variance: Array = column()
     base_altitude: Array = column()
+    origin: Array = column(dtype=complex)  # of `map`, among those positions
+    on_earth: Array = column(dtype=bool)  # whether they lie in the plane of the fixes
 
 
-def hang(
-    odom: Track, walked: Array, anchors: Anchors, plane: Plane | None, origin: complex
-) -> GlobalTrack:
+def hang(odom: Track, walked: Array, anchors: Anchors, plane: Plane | None) -> GlobalTrack:
     """Return the global rows, given each row's own anchor."""
-    shift = walked - anchors.walked
+    shift, origin = walked - anchors.walked, anchors.origin
     flat, turn = anchors.position + anchors.gain * shift, np.angle(anchors.gain)
     position = np.column_stack(
         (flat.real - origin.real, flat.imag - origin.imag, odom.position[:, 2] + anchors.lift_m)
@@ -45,6 +45,7 @@ def hang(
     if plane:
         geodetic[:, 0], geodetic[:, 1] = plane.locate(flat)
         geodetic[:, 2] = anchors.base_altitude + odom.position[:, 2]
+        geodetic[~anchors.on_earth] = math.nan
     scale = np.where(anchors.yaw_variance < 0.25, np.abs(anchors.gain), 1.0)
     odom_origin = (
         flat - origin - np.exp(1j * turn) * (odom.position[:, 0] + 1j * odom.position[:, 1])

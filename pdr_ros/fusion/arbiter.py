@@ -3,6 +3,7 @@
 Refused fixes feed a challenger: a copy of the filter that starts from them. If they go on agreeing
 with the steps, it was the filter that was wrong, and the challenger takes its place. Fixes
 from further off than anyone can have walked must last much longer: only a ride explains them.
+Fixes also win by outnumbering those before them, but far ones not against a user's word.
 """
 
 from __future__ import annotations
@@ -18,7 +19,6 @@ UNPLACED_VARIANCE = 1e6
 PATIENCE = 4  # times the recovery time, after which even fixes that disagree with the steps win
 PARTING_M_S = 3.0  # how fast a walker and an estimate that heads the other way move apart
 MISLED_M = 50.0  # how far reflected signals can have led the estimate astray
-CONFIRMING_FIXES = 3
 
 
 class Arbiter:
@@ -27,6 +27,7 @@ class Arbiter:
     def __init__(self, estimator: Estimator, parameters: FusionParameters, health: Health) -> None:
         self.estimator = estimator
         self.support = 0  # fixes that it has accepted
+        self._told = False  # whether a user placed it
         self._parameters, self._health = parameters, health
         self._challenger: Estimator | None = None
         self._challenges = self._challenged_ns = self._refused_ns = 0
@@ -40,8 +41,11 @@ class Arbiter:
         if self._challenger:
             self._challenger.advance(move)
 
-    def judge(self, t_ns: int, fix: Sighting) -> str:
-        """Return why the fix is refused; or nothing, and then `estimator` should be given it."""
+    def judge(self, t_ns: int, fix: Sighting, published: bool) -> str:
+        """Return why the fix is refused; or nothing, and then `estimator` should be given it.
+
+        A far jump is warned of once a position has been `published`.
+        """
         p = self._parameters
         if self.estimator.surprise(fix) <= p.gate**2:
             self._challenger, self.support, self._unaided_s = None, self.support + 1, 0.0
@@ -60,8 +64,9 @@ class Arbiter:
         agreed = t_ns - self._challenged_ns >= p.recovery_s * SECOND_NS and self._challenges > 2
         tired = t_ns - self._refused_ns >= PATIENCE * p.recovery_s * SECOND_NS
         patient = self._far and t_ns - self._refused_ns < p.far_recovery_s * SECOND_NS
-        wins = ((agreed or tired) and not patient) or self._challenges > self.support + 1
-        if self._far and self.support >= CONFIRMING_FIXES:
+        outnumbered = self._challenges > self.support + 1 and not (self._told and self._far)
+        wins = ((agreed or tired) and not patient) or outnumbered
+        if self._far and published:
             self._warn(jump_m, wins)
         if wins:
             self._take_over(self._challenger)
@@ -69,9 +74,11 @@ class Arbiter:
         self._challenger.update(fix, Mode.FUSED)
         return f'jump: {jump_m:.0f} m from the estimate'
 
-    def dismiss_challenger(self) -> None:
-        """Drop the challenger, because the estimate was set from outside."""
-        self._challenger = None
+    def place(self, position: complex, variance: float, *, told: bool) -> None:
+        """Set the position: as a user `told` it, or else in a frame that no fix supports."""
+        self.estimator.place(position, variance)
+        self._challenger, self._told, self._unaided_s = None, told, 0.0
+        self.support = self.support if told else 0
 
     def _warn(self, jump_m: float, followed: bool) -> None:
         far = f'{jump_m:.0f} m away, further than anyone can have walked'
@@ -91,4 +98,4 @@ class Arbiter:
         ):
             challenger.aim(math.atan2(old.gain.imag, old.gain.real), old.yaw_variance + 0.1**2)
         self.estimator, self._challenger, self.support = challenger, None, self._challenges
-        self._unaided_s = 0.0
+        self._told, self._unaided_s = False, 0.0

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pdr_ros.fusion.arbiter import CONFIRMING_FIXES, UNPLACED_VARIANCE, Arbiter
+from pdr_ros.fusion.arbiter import UNPLACED_VARIANCE, Arbiter
 from pdr_ros.fusion.compass import Compass
 from pdr_ros.fusion.elevation import Elevation
 from pdr_ros.fusion.estimator import Estimator, Move, Sighting
@@ -27,8 +27,15 @@ ESTIMATORS: dict[str, Callable[[Config], Estimator]] = {
     'learning': LearningEstimator,
     'six_state': SixStateEstimator,
 }
-CONFIRMING_NS = 5 * SECOND_NS
+CONFIRMING_FIXES, CONFIRMING_NS = 3, 5 * SECOND_NS
 UNKNOWN_STATUS = 'the status is "unknown" (-2), so the driver must set status.status'
+NO_NORTH = 'with map.north_known false, fixes cannot be put on the map'
+NO_DATUM = 'the walker was placed on a map that has none'
+NO_START = (
+    'map: the plan is not used, as nothing has placed the walker on it; it needs an initialpose, '
+    'a position, or GNSS with fusion.datum'
+)
+START_NS = 10 * SECOND_NS  # within which a source that works has given a position
 FACING_VARIANCE = math.radians(5.0) ** 2  # between a source's yaw and the walking direction
 Row = dict[str, Any]
 Pose = tuple[complex, float]
@@ -39,7 +46,8 @@ class Locator:
 
     def __init__(self, config: Config, health: Health, smooth: bool) -> None:
         self._config, self._p, self._health, self._smooth = config, config.fusion, health, smooth
-        self.plane = Plane(*self._p.datum) if self._p.has_datum else None
+        on_earth = self._p.has_datum and config.map.north_known
+        self.plane = Plane(*self._p.datum) if on_earth else None
         self.arbiter: Arbiter | None = None
         self.origin: complex | None = None
         self.elevation, self._compass = Elevation(self._p), Compass(config.map.north_known, health)
@@ -49,6 +57,7 @@ class Locator:
         self._by_gnss = False  # whether `map` is only where the first fixes were
         self._moved = True  # whether the estimate was set anew since the particles started
         self._fix_ns = NEVER_NS
+        self._unused_since_ns: int | None = None  # of a plan that waits for a start
         self._optimism = Optimism(health)
 
     def advance(self, move: Move, t_ns: int, walked: complex) -> None:
@@ -80,10 +89,7 @@ class Locator:
         if fix['status_unknown']:
             self.refusal = f'no fix: {UNKNOWN_STATUS}'
             self._health.report('fixes status', f'fixes: refused {{count}}; {UNKNOWN_STATUS}')
-        if not self.refusal and self.origin is not None and not self.plane:
-            self.refusal = 'no datum: the walker was placed on a map that has none'
-        if not (self.refusal or self._config.map.north_known):
-            self.refusal = 'no datum: with map.north_known false, fixes cannot be put on the map'
+        self.refusal = self.refusal or self._why_off_the_map()
         if self.refusal:
             return
         self._by_gnss = not self._p.has_datum
@@ -136,11 +142,24 @@ class Locator:
         if 0 < row['v_acc'] < 1e3 and abs(z) < 1e6:
             self.elevation.take_height(z - height_m, row['v_acc'])
 
-    def take_plan(self, plan: FloorPlan) -> None:
+    def take_plan(self, plan: FloorPlan, t_ns: int) -> None:
         """Replace the floor plan."""
+        if not self.matcher.has_plan:
+            self._unused_since_ns = t_ns
         self.matcher.take_plan(plan)
         if self.arbiter and self.matcher.cloud is None:
             self._match(told=True)
+
+    def check_start(self, t_ns: int) -> None:
+        """Warn of a plan without a start: only once, if it merely came on a topic."""
+        if self._unused_since_ns is None:
+            return
+        if self.arbiter:
+            self._unused_since_ns = None
+            self._health.findings.pop('no start', None)
+        elif t_ns - self._unused_since_ns >= START_NS:
+            is_news = 'no start' not in self._health.findings
+            self._health.report('no start', NO_START, is_news or bool(self._config.map.file))
 
     def take_velocity(self, measured: complex, in_odom: complex) -> None:
         """Use a velocity, if the fixes that come with it are being used."""
@@ -165,8 +184,7 @@ class Locator:
             self.origin = 0j
         position, variance = self.origin + complex(x, y), max(placement['position_variance'], 0.01)
         self.arbiter = self.arbiter or self._start(position, variance, placement['t_ns'])
-        self.arbiter.dismiss_challenger()
-        self.arbiter.estimator.place(position, variance)
+        self.arbiter.place(position, variance, told=True)
         self.arbiter.estimator.aim(
             placement['yaw'] - odom_yaw, max(placement['yaw_variance'], 1e-4)
         )
@@ -187,10 +205,21 @@ class Locator:
             'yaw_offset': math.atan2(gain.imag, gain.real),
         }
 
+    def _why_off_the_map(self) -> str:
+        """Return why a sound fix has no place in `map`, if it has none, and warn of that."""
+        if not self._config.map.north_known:
+            self._health.report('fixes datum', f'fixes: refused {{count}}; {NO_NORTH}')
+            return f'no datum: {NO_NORTH}'
+        if self.origin is not None and not self.plane:
+            text = "fixes: refused {count}, as the map's place on Earth is unknown"
+            self._health.report('fixes datum', f'{text}; set fusion.datum')
+            return f'no datum: {NO_DATUM}'
+        return ''
+
     def _judge(self, t_ns: int, seen: Sighting) -> str:
         assert self.arbiter
         before = self.arbiter.estimator
-        refusal = self.arbiter.judge(t_ns, seen)
+        refusal = self.arbiter.judge(t_ns, seen, published=self.origin is not None)
         self._moved |= self.arbiter.estimator is not before
         return refusal
 
@@ -219,8 +248,7 @@ class Locator:
         self.plane, self.origin, self._by_gnss, self._moved = None, 0j, False, True
         self.elevation = Elevation(self._p)
         if self.arbiter:
-            self.arbiter.dismiss_challenger()
-            self.arbiter.estimator.place(0j, UNPLACED_VARIANCE**2)
+            self.arbiter.place(0j, UNPLACED_VARIANCE**2, told=False)
 
     def _start(self, position: complex, variance: float, t_ns: int) -> Arbiter:
         estimator = ESTIMATORS[self._p.method](self._config)

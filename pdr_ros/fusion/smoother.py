@@ -32,5 +32,6 @@ def between_anchors(anchors: Anchors, t_ns: Array) -> Anchors:
     these, later = anchors[before], anchors[np.minimum(before + 1, len(anchors) - 1)]
     share = ((t_ns - these.t_ns) / np.maximum(later.t_ns - these.t_ns, 1)).clip(0, 1)
     misfit = later.position - these.position - these.gain * (later.walked - these.walked)
-    these.position = these.position + share * misfit
+    in_one_frame = these.on_earth == later.on_earth
+    these.position = these.position + share * misfit * in_one_frame
     return these

@@ -8,6 +8,7 @@ import numpy as np
 
 from pdr_ros.fusion.anchors import Anchors, hang
 from pdr_ros.fusion.estimator import POSITION, Move
+from pdr_ros.fusion.gnss.geodesy import Plane
 from pdr_ros.fusion.indoor.smoother import Moment, smooth_cloud
 from pdr_ros.fusion.locator import Locator
 from pdr_ros.fusion.smoother import between_anchors, smooth_anchors
@@ -38,6 +39,7 @@ HISTORY_NS = 15 * SECOND_NS  # of odometry, for fixes that come late
 VELOCITY_NS = 2 * SECOND_NS  # over which the odometry's is taken, so that a foot's is steady
 MEASURED = ('fixes', 'velocities', 'placements', 'positions', 'plans')
 FASTEST_M_S = 30.0
+MOST_WAITING = 5000  # rows of one kind, while there is no odometry
 
 
 class FusionStage:
@@ -66,6 +68,7 @@ class FusionStage:
         self._last: tuple[int, complex, float, float] | None = None
         self._anchors: list[dict[str, Any]] = []
         self._known_ns: int | None = None
+        self._plane: Plane | None = None  # kept for the rows before GNSS was left
         self._held: list[tuple[Track, Array]] = []
 
     def process(
@@ -101,10 +104,22 @@ class FusionStage:
             self._event(odom, row, walked[row], unseen[row])
             for row in is_event.nonzero()[0].tolist()
         ]
+        if not self._smooth:  # else the odometry itself may be held back to the end
+            self._limit_waiting()
         track = self._smoothed(odom, walked, flush) if self._smooth else self._hung(odom, walked)
         shown = Particles.from_rows(self._shown) if self._shown else EMPTY['particles']
         self._shown = []
         return track, Statuses.from_rows(statuses) if statuses else EMPTY['statuses'], shown
+
+    def _limit_waiting(self) -> None:
+        """Plans are large, so forget those that were replaced before any row still to come."""
+        if len(plans := self._waiting['plans']) > 1:
+            self._waiting['plans'] = plans.since(
+                max(int(plans.t_ns[-1]) - HISTORY_NS, int(self._path.last_ns))
+            )
+        for name, rows in self._waiting.items():
+            if len(rows) > MOST_WAITING:
+                self._waiting[name] = rows[-MOST_WAITING:]
 
     def _remember(self, t_ns: Array, walked: Array, yaw: Array) -> None:
         stale = self._history_ns.searchsorted(t_ns[0] - HISTORY_NS) if len(t_ns) else 0
@@ -148,8 +163,8 @@ class FusionStage:
         self._headings = self._headings.since(t_ns)
         if len(self._headings):
             locator.note_heading(Reference(self._headings.reference[0]), yaw_variance, t_ns)
-        for new in self._take('plans', t_ns):
-            locator.take_plan(new['plan'])
+        for new in self._take('plans', t_ns)[-1:]:
+            locator.take_plan(new['plan'], t_ns)
         for fix in self._take('fixes', t_ns):
             locator.take_fix(fix, self._walked_at(fix['t_ns']), walked, height_m)
         for seen in self._take('velocities', t_ns):
@@ -159,7 +174,8 @@ class FusionStage:
             then = self._walked_at(seen['t_ns']), float(self._yaws[self._row_at(seen['t_ns'])])
             locator.take_position(seen, then, walked, height_m)
         for placement in self._take('placements', t_ns):
-            locator.take_placement(placement, yaw, height_m)
+            locator.take_placement(placement | {'t_ns': t_ns}, yaw, height_m)
+        locator.check_start(t_ns)
         moment = locator.matcher.conclude()
         if moment and self._smooth:
             self._moments[len(self._anchors)] = moment
@@ -187,7 +203,10 @@ class FusionStage:
             'lift_m': lift_m,
             'lift_variance': lift_variance,
             'base_altitude': locator.elevation.altitude,
+            'origin': locator.origin or 0j,
+            'on_earth': locator.plane is not None,
         }
+        self._plane = locator.plane or self._plane
         if best := locator.matcher.summary:
             anchor |= {'position': best.place, 'gain': best.gain, 'covariance': best.covariance}
             anchor['yaw_variance'] = best.yaw_variance
@@ -200,7 +219,7 @@ class FusionStage:
         if first := odom.count_until(self._known_ns - 1):
             odom, walked = odom[first:], walked[first:]
         own = anchors[anchors.t_ns.searchsorted(odom.t_ns, 'right') - 1]
-        return hang(odom, walked, own, self._locator.plane, self._locator.origin)
+        return hang(odom, walked, own, self._plane)
 
     def _smoothed(self, odom: Track, walked: Array, flush: bool) -> GlobalTrack:
         self._held.append((odom, walked))
@@ -212,9 +231,9 @@ class FusionStage:
         anchors = smooth_anchors(Anchors.from_rows(self._anchors), locator.arbiter.estimator)
         smooth_cloud(anchors, self._moments)
         self._held, own = [], between_anchors(anchors, odom.t_ns)
-        start = complex(own.position[0] + own.gain[0] * (walked[0] - own.walked[0]))
-        from_start = not self._has_datum and locator.plane is not None
-        return hang(odom, walked, own, locator.plane, start if from_start else locator.origin)
+        if not self._has_datum:  # fixes then put `map` where the walk starts
+            own.origin[own.on_earth] = own.position[0] + own.gain[0] * (walked[0] - own.walked[0])
+        return hang(odom, walked, own, self._plane)
 
 
 @compiled

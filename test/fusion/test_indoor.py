@@ -214,8 +214,13 @@ def test_a_row_uses_nothing_later_than_itself():
     both = {'positions': sightings(made, 3.0), 'plans': Plans.of(corridors())}
     recording = dataclasses.replace(made.recording, **both)
     whole = estimate(recording, 'handheld').global_odom
-    part = estimate(until(recording, 40 * 10**9), 'handheld').global_odom
-    assert_same(part[part.t_s < 38], whole[whole.t_s < 38])
+    next_ns = int(recording.positions.t_ns[40])
+    earlier = until(recording, next_ns + 2 * 10**9)  # the IMU, which settles a second late
+    earlier.positions = recording.positions[:40]
+    part = estimate(earlier, 'handheld').global_odom
+    count = whole.count_until(next_ns - 1)
+    assert_same(part[:count], whole[:count])
+    assert (part.position[count, :2] != whole.position[count, :2]).all()
 
 
 def test_the_result_does_not_depend_on_the_blocks():

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from pdr_ros.fusion.estimator import POSITION, REGRIP_SHARE, Estimator, Move, Sighting
-from pdr_ros.fusion.indoor.particles import Cloud
+from pdr_ros.fusion.indoor.particles import Cloud, kinds_at
 from pdr_ros.fusion.indoor.smoother import Moment
 from pdr_ros.fusion.indoor.summary import Summary, summarise
 from pdr_ros.fusion.indoor.walls import WALL, Walls, kind_at
@@ -25,6 +25,7 @@ FIRST_CREDIT, MOST_CREDIT = 8.0, 40.0  # logarithms of the odds on the plan
 IN_WALLS, ASTRAY_M = 0.9, 4.0  # of the weight, and for so far, is a contradiction
 LOST_SIGHTINGS = 3
 SURE_START_M = 2.0
+AROUND_M = np.linspace(-10, 10, 81)  # where two plans are compared, on each axis
 THROUGH_WALLS = 'map: the walk goes through walls of the plan; going by steps and positions'
 WRONG_PLAN = (
     'map: the plan contradicts the walk, and is left out until it fits again; is it this floor?'
@@ -50,9 +51,13 @@ class Matcher:
         return self._walls is not None
 
     def take_plan(self, plan: FloorPlan) -> None:
-        """Replace the plan. The particles stay, as the walker has not moved."""
-        self._walls = Walls.of(plan)
-        self._credit = max(self._credit, FIRST_CREDIT if self._believed else 0.0)
+        """Replace the plan. The particles stay, as the walker has not moved.
+
+        What was held against the old plan counts against one that is much the same, as from SLAM.
+        """
+        old, self._walls = self._walls, Walls.of(plan)
+        if old and self.summary and _is_another_floor(old, self._walls, self.summary.place):
+            self._credit = max(self._credit, FIRST_CREDIT)
 
     def start(self, estimator: Estimator, told: bool = False) -> None:
         """Scatter the particles round an estimate, which a user or a source may just have told."""
@@ -133,6 +138,13 @@ class Matcher:
         self._health.report(
             'through walls', THROUGH_WALLS, self._believed and self._in_walls_m > ASTRAY_M
         )
+
+
+def _is_another_floor(old: Walls, new: Walls, place: complex) -> bool:
+    """Tell whether most of the walls round a place are in only one of two plans."""
+    places = place + np.add.outer(AROUND_M, 1j * AROUND_M).ravel()
+    was, now = (kinds_at(walls, places) == WALL for walls in (old, new))
+    return bool((was ^ now).sum() > (was & now).sum())
 
 
 def _steps_of(path: Array) -> list[complex]:

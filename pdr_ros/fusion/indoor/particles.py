@@ -48,7 +48,7 @@ class Cloud:
         scale = max(self._p.spread * self._drift.scale, LEAST_SCALE) * noise[3]
         self.place, self.gain = place + x + 1j * y, gain * np.exp(scale + 1j * turn)
         self._error[:], self._error_variance = 0.0, 1.0
-        inside = _kinds(walls, self.place) == WALL
+        inside = kinds_at(walls, self.place) == WALL
         self.weight = np.where(inside, START_IN_WALL, 1.0)
         self.weight /= self.weight.sum()
         return 1 - float(inside.mean())
@@ -96,7 +96,7 @@ class Cloud:
 
     def share_in_walls(self, walls: Walls) -> float:
         """Return the weight of the particles that stand in one."""
-        return float(self.weight[_kinds(walls, self.place) == WALL].sum())
+        return float(self.weight[kinds_at(walls, self.place) == WALL].sum())
 
     def sample(self, count: int) -> Array:
         """Return the numbers of so many particles, drawn evenly by weight."""
@@ -123,7 +123,8 @@ class Cloud:
 
 
 @compiled
-def _kinds(walls: Walls, places: Array) -> Array:
+def kinds_at(walls: Walls, places: Array) -> Array:
+    """Return what is at each place."""
     kinds = np.empty(len(places), np.uint8)
     for i in range(len(places)):
         kinds[i] = kind_at(walls, places[i])
