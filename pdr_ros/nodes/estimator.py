@@ -30,6 +30,7 @@ from pdr_ros.nodes.rivals import Rivals
 from pdr_ros.nodes.topics import RESET_SERVICE, RESTART_TOPIC, TOPICS
 from pdr_ros.parameters import Config
 from pdr_ros.pipeline.compiling import Compiler
+from pdr_ros.pipeline.gate import TOLD
 from pdr_ros.pipeline.graph import OPTIONAL, WIRING, frames_of, inputs_of, stages_of
 from pdr_ros.pipeline.relay import Relay
 from pdr_ros.records import NEVER_NS
@@ -54,24 +55,23 @@ class Estimator:
             self._compiler.load(wait=config.node.reliable_sensors)
         self._relay = relay = Relay(config, stages)
         if plans is not None:
-            relay.push(plans=plans)
+            relay.push(told={'plans': plans})
         self._health = health = relay.settled.health
         batched, names = config.node.batch_messages, [n for n in relay.inputs if n in TOPICS]
         self._outbox = Outbox(node, config, relay.outputs, health)
         self._diagnostics = Diagnostics(node, health)
         self._rivals = Rivals(node, self._outbox.topics, health, batched)
         self._placer = Placer(frames, health)
-        self._keeper = (
-            Keeper(node, batched) if stages == (KEEPERS[config.odometry.method],) else None
-        )
-        self._heir = Heir(node, batched) if len(stages) == 1 and 'odom' in relay.outputs else None
+        method, makes_odom = config.odometry.method, 'odom' in relay.outputs
+        self._keeper = Keeper(node, method, batched) if stages == (KEEPERS[method],) else None
+        self._heir = Heir(node, method, batched) if len(stages) == 1 and makes_odom else None
         replaying = config.node.reliable_sensors
         self._leader = Leader(node) if replaying and stages == ('step',) else None
         self._follower = Follower(node, batched) if replaying and stages == ('odometry',) else None
         self._inputs = Inputs(node, config, names, health)
         if stages != ('fusion',):  # whose loops are not worth Numba's memory until it has a plan
             self._compiler.load(wait=False)  # samples gather meanwhile
-        self._topic_check = TopicCheck(node, names)
+        self._topic_check = TopicCheck(node, names, health)
         self._map_check = MapCheck(config, relay.outputs)
         self._ready_s = time.monotonic()
         self._clock = relay.settled.inputs[0]
@@ -142,22 +142,23 @@ class Estimator:
         streams = {name: rows for name, rows in taken.items() if rows is not None}
         self._heard_s |= dict.fromkeys(streams, now_s)
         frames = self._inputs.frames
-        if 'plans' in streams:
+        told = {name: streams.pop(name) for name in TOLD if name in streams}
+        if 'plans' in told:
             self._compiler.load(wait=False)
-        if 'plans' in streams and not self._flushed:  # else from the start of the data to come
-            streams['plans'].t_ns[:] = max(self._relay.newest_ns, 0)
+        if 'placements' in told:
+            told['placements'] = self._placer.place(told['placements'], frames['placements'])
+        if told and self._flushed:  # from the start of the data to come
+            self._relay.push(told=told)
+            told = {}
         if self._clock in streams and self._flushed:
             self._flowing_since_s, self._flushed = now_s, False
             self._outbox.name_sensor_frame(frames.get('imu', ''))
-        if 'placements' in streams:
-            where = streams['placements'], frames['placements']
-            streams['placements'] = self._placer.place(*where, self._relay.newest_ns)
         flush = self._must_flush(now_s)
         if self._follower:
             due = self._follower.release(streams.pop('headings', None), now_s, flush)
             streams |= {'headings': due} if len(due) else {}
-        if streams or flush:
-            self._estimate(streams, flush)
+        if streams or told or flush:
+            self._estimate(streams, told, flush)
             if self._leader:
                 self._leader.tell(streams, self._relay.settled.now_ns)
 
@@ -171,12 +172,12 @@ class Estimator:
             return True
         return heard_s[0] - max(min(heard_s), self._flowing_since_s) > ABANDON_S
 
-    def _estimate(self, streams: dict[str, Any], flush: bool) -> None:
+    def _estimate(self, streams: dict[str, Any], told: dict[str, Any], flush: bool) -> None:
         before_ns = self._relay.settled.now_ns
         if self._heir:
             self._heir.hand_over(self._relay)
         try:
-            results = self._relay.push(flush=flush, **streams)
+            results = self._relay.push(flush=flush, told=told, **streams)
         except Exception as fault:  # a fault of ours must not end a walk in the field
             self._health.report('crash', f'reset after an internal error: {fault!r}')
             self._reset(before_ns)

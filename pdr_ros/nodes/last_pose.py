@@ -5,7 +5,6 @@ The keeper is the node that feeds it: by the time a restarted node has input, it
 
 from __future__ import annotations
 
-from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
@@ -15,6 +14,10 @@ from pdr_ros.pipeline.relay import Relay
 from pdr_ros.records import EMPTY
 
 KEEPERS = {'inertial': 'gait', 'steps': 'heading'}  # by `odometry.method`
+KEPT = {  # a foot's own heading tells whether its `odom` had north
+    'inertial': ('odom', 'odom_now', 'headings'),
+    'steps': ('odom', 'odom_now'),
+}
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 
@@ -22,13 +25,14 @@ NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 class Keeper:
     """Passes the newest message on, unread, to a latched topic."""
 
-    def __init__(self, node: Node, batched: bool) -> None:
+    def __init__(self, node: Node, method: str, batched: bool) -> None:
+        topics = {LAST_TOPICS[name]: TOPICS[name] for name in KEPT[method]}
         self._pairs = [
             (
-                Inbox(node, Odometry, TOPICS[name].name, raw=True, batched=batched, qos=NEWEST),
-                node.create_publisher(Odometry, topic, LATCHED),
+                Inbox(node, topic.type, topic.name, raw=True, batched=batched, qos=NEWEST),
+                node.create_publisher(topic.type, latched, LATCHED),
             )
-            for name, topic in LAST_TOPICS.items()
+            for latched, topic in topics.items()
         ]
 
     def keep(self) -> None:
@@ -41,12 +45,14 @@ class Keeper:
 class Heir:
     """Hands what was kept to a pipeline that has no track yet."""
 
-    def __init__(self, node: Node, batched: bool) -> None:
+    def __init__(self, node: Node, method: str, batched: bool) -> None:
         self._node = node
-        self._last = {name: EMPTY[name] for name in LAST_TOPICS}
+        self._last = {name: EMPTY[name] for name in KEPT[method]}
         self._inboxes = {
-            name: Inbox(node, Odometry, topic, raw=False, batched=batched, qos=LATCHED)
-            for name, topic in LAST_TOPICS.items()
+            name: Inbox(
+                node, TOPICS[name].type, LAST_TOPICS[name], raw=False, batched=batched, qos=LATCHED
+            )
+            for name in KEPT[method]
         }
 
     def hand_over(self, relay: Relay) -> None:
@@ -56,4 +62,4 @@ class Heir:
                 self._node.destroy_subscription(self._inboxes.pop(name).subscription)
             elif messages := inbox.take():
                 self._last[name] = to_table(name, messages)
-                relay.resume(self._last['odom'], self._last['odom_now'])
+                relay.resume(**self._last)

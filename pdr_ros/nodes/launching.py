@@ -35,6 +35,7 @@ TOPIC_ARGUMENTS = {
     'position_topic': IN_MAP['positions'].topic,
     'map_topic': IN_MAP['plans'].topic,
 }
+REPLACED_PLAN_TOPIC = 'pdr/_recorded_map'  # where no node listens
 
 
 def graph_arguments() -> list[DeclareLaunchArgument]:
@@ -120,8 +121,11 @@ def graph_nodes(
 
 
 def replay_node(context: LaunchContext, listeners: int) -> Node:
-    """Return the node that plays the `bag` argument, and ends the launch when it is done."""
-    given = context.launch_configurations
+    """Return the node that plays the `bag` argument, and ends the launch when it is done.
+
+    As in `pdr run`, the plan of `map.file` takes the place of the recording's own.
+    """
+    given, has_plan = context.launch_configurations, read_config(context)[1].map.file
     parameters = {
         'bag': str(Path(given['bag']).expanduser().absolute()),
         'speed': float(given['speed']),
@@ -139,6 +143,7 @@ def replay_node(context: LaunchContext, listeners: int) -> Node:
         executable='replay_node',
         namespace=given['namespace'] or None,
         parameters=[{name: value for name, value in parameters.items() if value != ''}],
+        remappings=[(IN_MAP['plans'].topic, REPLACED_PLAN_TOPIC)] if has_plan else [],
         output='screen',
         on_exit=_end_with_the_player,
     )

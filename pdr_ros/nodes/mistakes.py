@@ -8,6 +8,7 @@ from typing import Any
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 
+from pdr_ros.health import Health
 from pdr_ros.io.bags.sensor_messages import GYRO_TOPIC, SENSORS
 from pdr_ros.nodes.arguments import remapped
 from pdr_ros.nodes.diagnostics import explain_absence
@@ -24,21 +25,30 @@ OPTIONAL_TOPICS = {
     'positions': (TOPICS['positions'].name, ('PoseWithCovarianceStamped',)),
     'plans': (TOPICS['plans'].name, ('OccupancyGrid',)),
 }
+COMMON_NAMES = ('imu', 'positions', 'plans')  # whose topics may well be meant for another node
 UNRELIABLE = ReliabilityPolicy.BEST_EFFORT, ReliabilityPolicy.RELIABLE  # theirs, and ours
 UNLATCHED = DurabilityPolicy.VOLATILE, DurabilityPolicy.TRANSIENT_LOCAL
 PLACE_S = 5.0  # of odometry, within which a receiver that has a fix has placed the walker
 
 
 class TopicCheck:
-    """Watches each optional sensor's topic until a publisher that fits has been seen."""
+    """Watches each optional sensor's topic until a publisher that fits has been seen.
 
-    def __init__(self, node: Node, streams: list[str]) -> None:
-        self._node = node
+    One that does not fit is only noted, where nothing shows that it was meant for us.
+    """
+
+    def __init__(self, node: Node, streams: list[str], health: Health) -> None:
+        self._node, self._notes = node, health.notes
         self._open: dict[str, tuple[tuple[str, ...], bool]] = {}
-        for usual, kinds in (OPTIONAL_TOPICS[name] for name in streams if name in OPTIONAL_TOPICS):
+        self._unasked: set[str] = set()
+        for name in filter(OPTIONAL_TOPICS.__contains__, streams):
+            usual, kinds = OPTIONAL_TOPICS[name]
             topic = node.resolve_topic_name(usual)
             moved = topic != node.resolve_topic_name(usual, only_expand=True)
-            self._open[topic] = kinds, moved or usual in remapped(sys.argv)
+            given = moved or usual in remapped(sys.argv)
+            self._open[topic] = kinds, given
+            if name in COMMON_NAMES and not given:
+                self._unasked.add(topic)
 
     def find(self) -> dict[str, str]:
         """Return what is wrong at present, by topic."""
@@ -56,6 +66,11 @@ class TopicCheck:
                 found[topic] = f'no data on {topic}; its type is {theirs}, and we want {ours}'
             elif given:
                 found[topic] = explain_absence(self._node, topic, kinds)
+        for topic in self._unasked:
+            if topic in found:
+                self._notes[topic] = 'not used; ' + found.pop(topic).partition('; ')[2]
+            else:
+                self._notes.pop(topic, None)
         return found
 
     def _clash(self, topic: str, theirs: Any) -> str:

@@ -28,19 +28,15 @@ class Placer:
         """Forget where `odom` lies, after a reset."""
         self._newest = EMPTY['global_odom']
 
-    def place(self, rows: Placements, frame: str, now_ns: int) -> Placements:
-        """Return the last row in `map`. RViz stamps by its own clock, and the user means now."""
+    def place(self, rows: Placements, frame: str) -> Placements:
+        """Return the last row in `map`. A frame that is not ours is taken for that."""
         rows, frame, frames = rows[-1:], frame.lstrip('/'), self._frames
-        rows.t_ns[:] = max(now_ns, 0) + 1
         if frame in (frames.odom, 'odom') and len(self._newest):
             origin, turn = self._newest.odom_origin[-1], self._newest.odom_yaw[-1]
             with np.errstate(invalid='ignore'):
                 rows.position = origin + rows.position @ yaw_matrix(turn).T
             rows.yaw = rows.yaw + turn
         elif frame not in ('', 'map', 'odom', frames.map, frames.odom):
-            text = (
-                f"initialpose: ignored one in '{frame}'; give it in {frames.map} or {frames.odom}"
-            )
-            self._health.report('placement frame', text)
-            return rows[:0]
+            text = f"initialpose: took one in '{frame}' to be in {frames.map}"
+            self._health.report('placement frame', f'{text}; no transform is looked up')
         return rows

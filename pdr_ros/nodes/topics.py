@@ -24,7 +24,11 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)  # as
 RESTART_TOPIC = 'pdr/_restart'  # tells the other nodes of a reset
 HEARTBEAT_TOPIC = 'pdr/_heartbeat'  # advertised once a node is ready
 PROGRESS_TOPIC = 'pdr/_progress'  # in a replay, the stamp up to which the steps are out
-LAST_TOPICS = {'odom': 'pdr/_last_odom', 'odom_now': 'pdr/_last_odom_now'}  # for a restarted node
+LAST_TOPICS = {  # for a restarted node
+    'odom': 'pdr/_last_odom',
+    'odom_now': 'pdr/_last_odom_now',
+    'headings': 'pdr/_last_heading',
+}
 
 
 class Topic(NamedTuple):

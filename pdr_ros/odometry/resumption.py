@@ -12,7 +12,7 @@ from pdr_ros.numerics.geometry import wrap, yaw_all
 from pdr_ros.numerics.rotations import yaw_matrix
 from pdr_ros.numerics.table import Array
 from pdr_ros.odometry.drift import BLIND_SPEED_M_S, LONGEST_BLIND_S
-from pdr_ros.records import NEVER_NS, SECOND_NS, Reference, Track
+from pdr_ros.records import NEVER_NS, SECOND_NS, Headings, Reference, Track
 from pdr_ros.steps.strides import REAL_STRIDE_M
 
 UNSEEN_TURN_RAD_S = 0.2
@@ -23,11 +23,13 @@ class Resumption:
     """Moves a stage's results from its fresh frame into the old one.
 
     A foot's fresh frame is turned any way. So its pose is held until its first stride, which is
-    taken to go the way that the walker last faced, unless both frames know north.
+    taken to go the way that the walker last faced, unless both frames know north. If not,
+    its headings are relative from then on, whatever its own compass finds.
     """
 
-    def __init__(self, last: Track, same_axes: bool) -> None:
+    def __init__(self, last: Track, headings: Headings, same_axes: bool) -> None:
         self._last, self._same_axes = last[-1:], same_axes
+        self._had_north, self._has_north = _knows_north(headings), False
         self._since_ns = NEVER_NS if same_axes else -NEVER_NS  # when the frame became known
         self._turn, self._origin = 0.0, np.zeros(3)
         self._unseen_s: float | None = None
@@ -44,6 +46,9 @@ class Resumption:
         moved = {name: self._turned(rows) for name, rows in made.items()}
         if 'foot_states' in moved:
             moved['foot_states'].velocity[made['foot_states'].t_ns < self._since_ns] = np.nan
+        is_open = self._had_north and self._since_ns == -NEVER_NS
+        if 'headings' in moved and not (self._same_axes or is_open):
+            moved['headings'].reference[:] = Reference.RELATIVE
         if len(made['odom']):
             self._place(moved['odom'])
         return moved
@@ -52,7 +57,10 @@ class Resumption:
         strides = made['steps'][made['steps'].length_m > REAL_STRIDE_M]
         if len(strides):
             self._since_ns = int(strides.t_ns[0])
-            self._same_axes = bool((made['headings'].reference != Reference.RELATIVE).any())
+        if len(headings := made['headings'].between(NEVER_NS, self._since_ns)):
+            self._has_north = _knows_north(headings)
+        if len(strides):
+            self._same_axes = self._had_north and self._has_north
             self._turn = 0.0 if self._same_axes else float(self._last.yaw[0] - strides.yaw[0])
 
     def _turned(self, rows: Any) -> Any:
@@ -82,3 +90,7 @@ class Resumption:
         odom.position, odom.yaw[held] = last.position + way, last.yaw[0]
         odom.covariance += last.covariance + lost[:, None, None] * np.diag([1.0, 1.0, 0.01])
         odom.yaw_variance = np.minimum(odom.yaw_variance + turn_variance, math.pi**2 / 3)
+
+
+def _knows_north(headings: Headings) -> bool:
+    return bool(len(headings) and headings.reference[-1] != Reference.RELATIVE)

@@ -50,7 +50,8 @@ def reference() -> str:
     by_preset = {name: load_config(name).values() for name in presets()}
     lines = [INTRODUCTION, '## The usual ones', '', '| Name | Default | Set it |', '|---|---|---|']
     for name, when in USUAL.items():
-        lines.append(f'| `{name}` | {_show(definitions()[name].default)} | {when} |')
+        default = _defaults(definitions()[name], {p: v[name] for p, v in by_preset.items()})
+        lines.append(f'| `{name}` | {default} | {when} |')
     lines += ['', 'The full reference follows.', '']
     for section in dataclasses.fields(Config):
         lines += [f'## {section.name}', '', str(getattr(Config, section.name).__doc__), '', *HEADER]
@@ -63,14 +64,20 @@ def reference() -> str:
 
 
 def _row(name: str, definition: Definition, by_preset: dict[str, Any]) -> str:
+    limits = '{:g} to {:g}'.format(*definition.limits) if definition.limits else ''
+    allowed = ', '.join(definition.choices) or limits
+    return (
+        f'| `{name}` | {_defaults(definition, by_preset)} | {allowed} | {definition.description} |'
+    )
+
+
+def _defaults(definition: Definition, by_preset: dict[str, Any]) -> str:
     others: dict[str, list[str]] = {}
     for preset, value in by_preset.items():
         if value != definition.default:
             others.setdefault(_show(value), []).append(preset)
     default = [_show(definition.default), *(f'{v} in {", ".join(p)}' for v, p in others.items())]
-    limits = '{:g} to {:g}'.format(*definition.limits) if definition.limits else ''
-    allowed = ', '.join(definition.choices) or limits
-    return f'| `{name}` | {"; ".join(default)} | {allowed} | {definition.description} |'
+    return '; '.join(default)
 
 
 def _show(value: Any) -> str:

@@ -6,24 +6,31 @@ another is in the new. Only the stamps can tell which rows belong together.
 
 from __future__ import annotations
 
+import dataclasses
+
 import numpy as np
 
 from pdr_ros.health import Health
-from pdr_ros.numerics.table import Table
+from pdr_ros.numerics.table import T, Table
 from pdr_ros.pipeline.graph import OPTIONAL
-from pdr_ros.records import NEVER_NS, SECOND_NS, Plans
+from pdr_ros.records import NEVER_NS, SECOND_NS
 
 MOST_HELD = 5000
 EARLY_NS = {'mag': 1.5e9, 'baro': 1.5e9, 'fixes': 2.5e9, 'velocities': 2.5e9, 'positions': 2.5e9}
 LATE_NS = {'mag': 1.5e9, 'baro': 3e9, 'fixes': 10e9, 'velocities': 10e9, 'positions': 10.5e9}
 SILENT_S = {'mag': 3, 'baro': 5}
 UNORDERED = ('positions',)  # several sources share these, each late by its own time
+TOLD = ('plans', 'placements')  # a user's word, which no sensor's clock dates
 PARKED_NS = 3 * SECOND_NS
 STRAY_NS = 20 * SECOND_NS  # no stage runs this far ahead of another
 LAGGING_NS, LAGGING_FIXES = 1.5e9, 5  # so many in a row that are so late are no hiccup
 LAGGING = (
     "fixes: they arrive {:.1f} s or more after their stamps, by the IMU's clock. That is harmless "
     "if they are only delayed; if the IMU's clock is ahead of theirs, put both on one clock"
+)
+TOO_EARLY = (
+    "positions: left out {{count}}, stamped {:.1f} s or more before the IMU's first sample; put "
+    'both on one clock, or stamp a start point 0'
 )
 
 
@@ -98,6 +105,8 @@ class Gate:
         if late_ns < rows.t_ns[0] and rows.t_ns[-1] <= early_ns:
             return rows
         kept = rows.between(late_ns, early_ns)
+        if self._name == 'positions' and before_ns == NEVER_NS:
+            return self._with_start(rows[: rows.count_until(late_ns)], kept, first_ns)
         if self._name in OPTIONAL and before_ns != NEVER_NS:
             stray_ns = rows.t_ns[-1] if rows.t_ns[-1] > early_ns else rows.t_ns[0]
             text = (
@@ -105,6 +114,15 @@ class Gate:
                 "IMU's, so {count} samples were left out; put both on one clock"
             )
             self._health.report(f'{self._name} clock', text, len(rows) - len(kept))
+        return kept
+
+    def _with_start(self, stale: Table, kept: Table, first_ns: int) -> Table:
+        """A stamp of 0 means the start. Any other so long before it may be of another place."""
+        if len(stale) and stale.t_ns[-1] == 0:
+            return stamped(stale[-1:], int(kept.t_ns.min(initial=first_ns))) + kept
+        if len(stale) and not len(kept):
+            text = TOO_EARLY.format((first_ns - stale.t_ns[-1]) / 1e9)
+            self._health.report('positions early', text, len(stale))
         return kept
 
     def _check_lag(self, lag_ns: int) -> None:
@@ -120,24 +138,40 @@ class Gate:
             self._health.report(f'{self._name} stopped', text, silent)
 
 
-class PlanGate:
-    """A plan holds until the next, however old its stamp, and through every restart."""
+class ToldGate:
+    """For what a user tells, which counts however old its stamp, and replaces what was told before.
 
-    def __init__(self) -> None:
-        self._waiting = self._in_force = Plans.zeros()
+    With `lasting`, as for a plan, the last row holds through every restart.
+    """
 
-    def push(self, rows: Plans) -> None:
-        """Take plans as they arrived."""
-        self._waiting += rows
+    def __init__(self, empty: Table, *, lasting: bool) -> None:
+        self._waiting = self._in_force = self._empty = empty
+        self._lasting = lasting
 
-    def release(self, first_ns: int, now_ns: int) -> Plans:
+    def push(self, rows: Table) -> None:
+        """Take rows as they arrived. Of those with one stamp, as in a pause, the last counts."""
+        if len(rows):
+            newest_first = (self._waiting + rows)[::-1]
+            self._waiting = newest_first[np.unique(newest_first.t_ns, return_index=True)[1]]
+
+    def release(self, first_ns: int, now_ns: int) -> Table:
         """Return those that the clock has reached."""
-        if not len(self._waiting) or not (due := self._waiting.t_ns <= now_ns).any():
-            return self._in_force[:0]
-        rows, self._waiting = self._waiting[due], self._waiting[~due]
-        self._in_force = Plans.of(rows.plan[-1], NEVER_NS + 1)
+        if not len(self._waiting) or not (count := self._waiting.count_until(now_ns)):
+            return self._empty
+        rows, self._waiting = self._waiting[:count], self._waiting[count:]
+        if self._lasting:
+            self._in_force = stamped(rows[-1:], NEVER_NS + 1)
         return rows
 
     def restart(self, after_ns: int = NEVER_NS) -> None:
-        """Begin a new pass with the plan in force."""
-        self._waiting, self._in_force = self._in_force + self._waiting, Plans.zeros()
+        """Begin a new pass. What was told after the old one's end is meant for its start."""
+        if after_ns == NEVER_NS:
+            self._waiting = stamped((self._in_force + self._waiting)[-1:], NEVER_NS + 1)
+        else:  # a reset, after which time goes on
+            self._waiting = self._in_force + self._waiting if self._lasting else self._empty
+        self._in_force = self._empty
+
+
+def stamped(rows: T, t_ns: int) -> T:
+    """Return the rows with this stamp on each."""
+    return dataclasses.replace(rows, t_ns=np.full(len(rows), t_ns, np.int64))

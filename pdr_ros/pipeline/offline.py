@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
@@ -37,7 +38,10 @@ PLAN_NOT_READ = (
 
 @dataclass
 class Result:
-    """All that was estimated. `global_odom` starts once there is a global position."""
+    """All that was estimated. `global_odom` starts once there is a global position.
+
+    `rewinds` holds how many rows `odom` and `global_odom` had each time that the clock went back.
+    """
 
     phases: Phases
     headings: Headings
@@ -50,6 +54,7 @@ class Result:
     smoothed: bool = False
     odom_now: Track = field(default_factory=Track.zeros)
     notes: dict[str, str] = field(default_factory=dict)
+    rewinds: list[tuple[int, int]] = field(default_factory=list)
 
     @property
     def track(self) -> Track:
@@ -74,18 +79,10 @@ class Result:
     def _merged(self, name: str, local: Array) -> Array:
         """Return a column with the global rows in their places: the end of each pass."""
         placed = getattr(self.global_odom, name)
-        parts, until = [], len(local)
-        for (_, end), (first, last) in zip(
-            _passes(self.odom)[::-1], _passes(self.global_odom)[::-1]
-        ):
-            parts += [local[end:until], placed[first:last]]
-            until = end - (last - first)
-        return np.concatenate([local[:until], *parts[::-1]])
-
-
-def _passes(track: Track) -> list[tuple[int, int]]:
-    starts = (np.flatnonzero(np.diff(track.t_ns) < 0) + 1).tolist()
-    return list(zip([0, *starts], [*starts, len(track)])) if len(track) else []
+        parts, edges = [], [(0, 0), *self.rewinds, (len(local), len(placed))]
+        for (start, first), (end, last) in pairwise(edges):
+            parts += [local[start : end - (last - first)], placed[first:last]]
+        return np.concatenate(parts)
 
 
 def run(
@@ -107,7 +104,11 @@ def run(
     parts = {
         name: TableCollector(type(EMPTY[name]), on_disk) for name in (WRITTEN if on_disk else KEPT)
     }
-    for results in _estimate(pipeline, recording, progress):
+    rows = placed = 0
+    ends: dict[int, tuple[int, int]] = {}  # of each pass: stamps cannot tell which one a row is of
+    for number, results in _estimate(pipeline, recording, progress):
+        rows, placed = rows + len(results['odom']), placed + len(results.get('global_odom', ()))
+        ends[number] = rows, placed
         for name in results.keys() & parts.keys():
             parts[name].add(results[name])
     joined = {name: parts[name].whole() if name in parts else EMPTY[name] for name in KEPT}
@@ -119,29 +120,32 @@ def run(
             raise InputError(str(finding))
     if not len(joined['odom']):
         raise InputError('; '.join(['there are no usable IMU samples', *warnings]))
-    for name in ('odom', 'global_odom'):
+    rewinds = list(ends.values())[:-1]
+    ends_placed = not rewinds or placed > rewinds[-1][1]
+    for name in ('odom', 'global_odom') if ends_placed else ('odom',):
         joined[name] = _hold_until(joined[name], int(recording.imu.t_ns[-1]), config)
     if now and smooth:
         joined['odom_now'] = run(recording, config, now=True, on_disk=on_disk).odom_now
+    notes = pipeline.health.notes
     return Result(
-        **joined, warnings=warnings, config=config, smoothed=smooth, notes=pipeline.health.notes
+        **joined, warnings=warnings, config=config, smoothed=smooth, notes=notes, rewinds=rewinds
     )
 
 
 def _estimate(
     pipeline: Pipeline, recording: Recording, progress: Callable[[float], None] | None
-) -> Iterator[Streams]:
+) -> Iterator[tuple[int, Streams]]:
     done = 0
     for number, part in enumerate(split_passes(recording)):
         if number:
             pipeline.health.report('rewind', REWOUND)
             pipeline.reset()
         for block in time_blocks(part, BLOCK_SAMPLES):
-            yield pipeline.push(**block)
+            yield number, pipeline.push(**block)
             done += len(block['imu'])
             if progress:
                 progress(done / len(recording.imu))
-        yield pipeline.push(flush=True)
+        yield number, pipeline.push(flush=True)
 
 
 def _hold_until(track: Track, end_ns: int, config: Config) -> Track:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from pdr_ros.numerics.table import Table
 from pdr_ros.parameters import Config
+from pdr_ros.pipeline.gate import stamped
 from pdr_ros.pipeline.graph import inputs_of, with_now
 from pdr_ros.pipeline.stream import Pipeline, Streams
-from pdr_ros.records import NEVER_NS, Track
+from pdr_ros.records import EMPTY, NEVER_NS, Headings, Track
 
 
 class Relay:
@@ -25,11 +26,19 @@ class Relay:
         """The present, by the sensors' clock."""
         return max(self.settled.now_ns, self._ahead.now_ns if self._ahead else NEVER_NS)
 
-    def push(self, *, flush: bool = False, **streams: Table) -> Streams:
-        """As `Pipeline.push`."""
+    def push(
+        self, *, flush: bool = False, told: Streams | None = None, **streams: Table
+    ) -> Streams:
+        """As `Pipeline.push`. What is `told` counts from after these streams, whatever its stamp.
+
+        RViz and map_server stamp by their own clocks, and a user means the present.
+        """
         results = self.settled.push(flush=flush, **streams)
         if self._ahead:
             results |= self._ahead.push(flush=flush, **streams | results)
+        if told:  # it waits for the next sample, so this gives no results
+            now_ns = self.newest_ns + 1
+            self.settled.push(flush=False, **{n: stamped(rows, now_ns) for n, rows in told.items()})
         return results
 
     def reset(self, after_ns: int) -> None:
@@ -37,8 +46,8 @@ class Relay:
         for pipeline in filter(None, (self.settled, self._ahead)):
             pipeline.reset(after_ns)
 
-    def resume(self, odom: Track, odom_now: Track) -> None:
+    def resume(self, odom: Track, odom_now: Track, headings: Headings = EMPTY['headings']) -> None:
         """As `Pipeline.resume`."""
         if not self.settled.has_track:
             for pipeline in filter(None, (self.settled, self._ahead)):
-                pipeline.resume(odom, odom_now)
+                pipeline.resume(odom, odom_now, headings)

@@ -18,11 +18,11 @@ from pdr_ros.odometry.now.stage import NowStage
 from pdr_ros.odometry.resumption import RESUMED, Resumption
 from pdr_ros.odometry.step_stage import OdometryStage
 from pdr_ros.parameters import Config
-from pdr_ros.pipeline.gate import Gate, PlanGate
+from pdr_ros.pipeline.gate import TOLD, Gate, ToldGate
 from pdr_ros.pipeline.graph import NOW, WIRING, inputs_of, outputs_of, stages_of, with_now
 from pdr_ros.pipeline.latency import delay_s
-from pdr_ros.records import EMPTY, NEVER_NS, Track
-from pdr_ros.sensors.clock import REWIND_NS
+from pdr_ros.records import EMPTY, NEVER_NS, Headings, Track
+from pdr_ros.sensors.clock import REWIND_NS, Count
 from pdr_ros.sensors.intake import ImuIntake, clean_mag
 from pdr_ros.sensors.validity import valid_baro
 from pdr_ros.steps.stage import StepStage
@@ -66,8 +66,8 @@ class Pipeline:
         self.health = Health()
         replaying = config.node.reliable_sensors and self.inputs[0] != 'imu'
         self._gates: dict[str, Any] = {
-            name: PlanGate()
-            if name == 'plans'
+            name: ToldGate(EMPTY[name], lasting=name == 'plans')
+            if name in TOLD
             else Gate(name, EMPTY[name], self.health, replaying=replaying)
             for name in self.inputs[1:]
         }
@@ -90,9 +90,10 @@ class Pipeline:
 
         Stamps that go far back from the newest so far are a new pass, and are not ignored.
         """
-        newest_ns = NEVER_NS if after_ns == NEVER_NS else self._arrived_ns
-        self._intake = ImuIntake(self.config, self.health, newest_ns)
-        self._arrived_ns, self._idle = newest_ns, True
+        if after_ns == NEVER_NS:
+            self._arrived_ns, self._count = NEVER_NS, Count()
+        self._intake = ImuIntake(self.config, self.health, self._arrived_ns, self._count)
+        self._idle = True
         self._start_pass(after_ns)
 
     def push(self, *, flush: bool = False, **streams: Table) -> Streams:
@@ -114,10 +115,10 @@ class Pipeline:
             results = {name: results[name] + more[name] for name in results}
         return results
 
-    def resume(self, odom: Track, odom_now: Track) -> None:
+    def resume(self, odom: Track, odom_now: Track, headings: Headings = EMPTY['headings']) -> None:
         """Go on from the last rows of an earlier run, unless a track has been given already."""
         if not self.has_track and len(odom):
-            self._resumption = Resumption(odom, same_axes='odometry' in self.stages)
+            self._resumption = Resumption(odom, headings, same_axes='odometry' in self.stages)
             if isinstance(now := self._stages.get('now'), NowStage) and len(odom_now):
                 now.resume(odom_now)
 

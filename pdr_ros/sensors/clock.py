@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from pdr_ros.health import Health
@@ -17,21 +19,32 @@ REWIND_NS = SECOND_NS // 2  # a step back shorter than this is only lateness
 WITNESSES = 3  # samples that must follow a jump before it is believed
 
 
+@dataclass
+class Count:
+    """The time that `imu.nominal_rate_hz` gives. It outlasts a reset, so all nodes keep to one."""
+
+    first_ns: int = NEVER_NS
+    samples: int = 0
+    stated_ns: int = NEVER_NS  # the last sample's own stamp
+
+
 class Clock:
     """Drops stray stamps, spreads bursts out, and cuts the stream where it rewinds."""
 
-    def __init__(self, parameters: ImuParameters, health: Health, newest_ns: int) -> None:
+    def __init__(
+        self, parameters: ImuParameters, health: Health, newest_ns: int, count: Count | None = None
+    ) -> None:
         self._rate_hz = parameters.nominal_rate_hz
         self._gap_ns = round(parameters.max_gap_s * SECOND_NS)
         self._health = health
         self._unjudged = self._burst = Imu.zeros()
-        self._newest_ns, self._spread_ns, self._first_ns = newest_ns, NEVER_NS, NEVER_NS
-        self._counted = 0
+        self._newest_ns, self._spread_ns = newest_ns, NEVER_NS
+        self._count, self._is_fresh = count or Count(), True
 
     def process(self, imu: Imu, flush: bool) -> list[Imu]:
         """Return the samples that are settled. Each list item after the first follows a rewind."""
         if self._rate_hz:
-            return [self._count_out(imu)]
+            return self._count_out(imu) if len(imu) else [imu]
         imu = self._unjudged + imu
         verdicts, self._newest_ns = _judge(imu.t_ns, self._newest_ns, self._gap_ns, flush)
         imu, self._unjudged = imu[: len(verdicts)], imu[len(verdicts) :]
@@ -46,13 +59,17 @@ class Clock:
             self._spread_ns = NEVER_NS
         return [*passes, self._spread(imu[max(starts, default=0) :], flush)]
 
-    def _count_out(self, imu: Imu) -> Imu:
-        if len(imu) and self._first_ns == NEVER_NS:
-            self._first_ns = int(imu.t_ns[0])
-        numbers = self._counted + np.arange(len(imu))
-        self._counted += len(imu)
+    def _count_out(self, imu: Imu) -> list[Imu]:
+        """Count from the first stamp; after a reset, only if that is of another recording."""
+        count, stated_ns, rewound = self._count, int(imu.t_ns[0]), False
+        if self._is_fresh and abs(stated_ns - count.stated_ns) > REWIND_NS:
+            count.first_ns, count.samples, rewound = stated_ns, 0, stated_ns <= self._newest_ns
+        numbers = count.samples + np.arange(len(imu))
+        count.samples += len(imu)
+        count.stated_ns, self._is_fresh = int(imu.t_ns[-1]), False
         since_first = np.rint(numbers * (SECOND_NS / self._rate_hz)).astype(np.int64)
-        return Imu(self._first_ns + since_first, imu.accel, imu.gyro)
+        counted = Imu(count.first_ns + since_first, imu.accel, imu.gyro)
+        return [imu[:0], counted] if rewound else [counted]
 
     def _spread(self, imu: Imu, flush: bool) -> Imu:
         imu = self._burst + imu

@@ -8,7 +8,7 @@ from pdr_ros.health import Health
 from pdr_ros.numerics.filters import norms
 from pdr_ros.parameters import Config
 from pdr_ros.records import NEVER_NS, Imu, Mag, Ticks
-from pdr_ros.sensors.clock import Clock
+from pdr_ros.sensors.clock import Clock, Count
 from pdr_ros.sensors.monitor import ImuMonitor
 from pdr_ros.sensors.pairing import Pairing
 from pdr_ros.sensors.resampling import Resampler
@@ -20,11 +20,13 @@ UNEARTHLY_T = 140e-6
 class ImuIntake:
     """Pairs, checks, orders, calibrates and resamples the IMU."""
 
-    def __init__(self, config: Config, health: Health, newest_ns: int = NEVER_NS) -> None:
+    def __init__(
+        self, config: Config, health: Health, newest_ns: int = NEVER_NS, count: Count | None = None
+    ) -> None:
         self._config = config
         self._health = health
         self._monitor = ImuMonitor(config, health)
-        self._clock = Clock(config.imu, health, newest_ns)
+        self._clock = Clock(config.imu, health, newest_ns, count)
         self._resampler = Resampler(config.imu.max_gap_s)
         self._pairing = Pairing(config.imu.max_gap_s, health)
         self._had_gyro, self._unreported = False, 0  # samples that came without one

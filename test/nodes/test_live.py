@@ -73,7 +73,7 @@ def test_settled_transforms_and_an_initialpose_in_odom(tmp_path):
         graph.wait(lambda: abs(plane(placed())[-1] - (100 + 50j)) > 1)
         assert abs(plane(placed())[-1] - (100 + 50j)) == pytest.approx(3, abs=0.1)
         place('camera', 0, 0)
-        graph.wait(lambda: said("initialpose: ignored one in 'camera'"))
+        graph.wait(lambda: said("initialpose: took one in 'camera' to be in map"))
         assert set(stamps(tf, 'base_link')[:200]) <= set(odom().t_ns.tolist())
 
 

@@ -1,12 +1,25 @@
 """Resets, and nodes that were down for a while."""
 
+import dataclasses
+
 import numpy as np
 import pytest
-from helpers import CORNER, MOUNTS, assert_same, assert_sound, estimate, plane, preset, walk
+from helpers import (
+    CORNER,
+    LINE,
+    MOUNTS,
+    assert_same,
+    assert_sound,
+    degrees_between,
+    estimate,
+    plane,
+    preset,
+    walk,
+)
 
 from pdr_ros.pipeline import Pipeline
 from pdr_ros.pipeline.playback import time_blocks
-from pdr_ros.records import Recording, Track
+from pdr_ros.records import SECOND_NS, Imu, Positions, Recording, Reference, Track
 
 
 def line(name):
@@ -69,6 +82,51 @@ def test_a_restarted_stage_goes_on_from_the_last_pose(name, stage):
     error_m = abs(plane(odom)[-1] - plane(whole.odom)[-1])
     assert 1 < error_m < min(7, 3 * np.sqrt(odom.covariance[-1, 0, 0]))
     assert 'went on from the last pose' in node.warnings[0]
+
+
+@pytest.mark.parametrize('had_north', [False, True])
+def test_a_restarted_foot_keeps_to_north_only_if_it_had_it(had_north):
+    source = walk(LINE, 'foot', rate_hz=100, yaw_deg=50, with_sensors=('mag',)).recording
+    whole = estimate(source, 'foot')
+    last, heading = whole.odom[-1:], whole.headings[-1:]
+    last = dataclasses.replace(last, t_ns=np.array([-SECOND_NS]), yaw=last.yaw + 2.0)
+    heading.reference[:] = Reference.MAGNETIC if had_north else Reference.RELATIVE
+    node = Pipeline(preset('foot'), ('inertial',))
+    node.resume(last, last, heading)
+    out = node.push(flush=True, imu=source.imu, mag=source.mag, phases=whole.phases)
+    assert degrees_between(out['odom'].yaw[-1], (whole.odom if had_north else last).yaw[-1]) < 10
+    assert (out['odom'].yaw_variance[-1] > whole.odom.yaw_variance[-1] + 0.1) != had_north
+    assert out['headings'].reference.any() == had_north  # or fusion would take `odom` for north
+
+
+def resting(t_ns):
+    noise = 1e-3 * np.random.default_rng(0).standard_normal((2, len(t_ns), 3))
+    return Imu(t_ns, noise[0] + [0, 0, 9.81], noise[1])
+
+
+@pytest.mark.parametrize(
+    'period_ns, second_s, counted_s',
+    [(0, 0, 4), (2 * 10**7, 4, 4), (2 * 10**7, 60, 60), (2 * 10**7, 0, 0)],
+    ids=['stamps of zero', 'stamps that go on', 'after a pause', 'the same stamps again'],
+)
+def test_a_nominal_rate_goes_on_after_a_reset(period_ns, second_s, counted_s):
+    pipeline = Pipeline(preset('foot').updated({'imu.nominal_rate_hz': 50}))
+    pipeline.push(imu=resting(period_ns * np.arange(200)))
+    pipeline.reset(pipeline.now_ns)
+    odom = pipeline.push(imu=resting(second_s * SECOND_NS + period_ns * np.arange(75)))['odom']
+    assert odom.t_s[0] == pytest.approx(counted_s, abs=0.03) and pipeline.warnings == []
+
+
+@pytest.mark.parametrize('smooth', [False, True])
+def test_a_pass_without_a_position_stays_in_odom(smooth):
+    t_ns, seen = np.arange(200) * SECOND_NS // 50, Positions.zeros(1)
+    seen.t_ns[:], seen.position[:, 0], seen.h_acc[:] = SECOND_NS, 100.0, 1.0
+    twice = Recording(resting(np.tile(t_ns, 2)), positions=seen)
+    result = estimate(twice, 'foot', smooth=smooth)
+    second = int(np.diff(result.odom.t_ns).argmin()) + 1
+    np.testing.assert_array_equal(result.track.t_ns, result.odom.t_ns)
+    assert result.track.position[second - 1, 0] == pytest.approx(100, abs=0.1)
+    assert_same(result.track[second:], result.odom[second:])
 
 
 def test_rows_that_come_twice_give_no_nan():
