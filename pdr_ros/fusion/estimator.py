@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdr_ros.numerics.table import Array
-from pdr_ros.records import Mode, Steps
+from pdr_ros.records import EMPTY, Headings, Mode, Steps
 
 POSITION = slice(0, 2)
 REGRIP_SHARE = 0.15  # of a rise in the odometry's yaw variance, which is mostly a change of grip
@@ -27,6 +27,7 @@ class Move:
     height_m: float
     steps: Steps
     path: Array  # from the last event to this one
+    headings: Headings = EMPTY['headings']
 
 
 class Sighting(NamedTuple):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 from collections.abc import Callable
 from typing import Any
@@ -12,6 +13,7 @@ from pdr_ros.fusion.arbiter import UNPLACED_VARIANCE, Arbiter
 from pdr_ros.fusion.compass import Compass
 from pdr_ros.fusion.elevation import Elevation
 from pdr_ros.fusion.estimator import Estimator, Move, Sighting
+from pdr_ros.fusion.facing import Facing
 from pdr_ros.fusion.gnss.geodesy import Plane
 from pdr_ros.fusion.gnss.optimism import Optimism
 from pdr_ros.fusion.gnss.screening import Modes, StuckDetector, why_unusable
@@ -19,9 +21,10 @@ from pdr_ros.fusion.indoor.matcher import Matcher
 from pdr_ros.fusion.indoor.screening import Screen
 from pdr_ros.fusion.learning import LearningEstimator
 from pdr_ros.fusion.published.six_state import SixStateEstimator
+from pdr_ros.heading.rows import UNKNOWN_YAW_VARIANCE
 from pdr_ros.health import Health
 from pdr_ros.parameters import Config
-from pdr_ros.records import NEVER_NS, SECOND_NS, FloorPlan, Mode, Reference
+from pdr_ros.records import NEVER_NS, SECOND_NS, FloorPlan, Headings, Mode, Reference
 
 ESTIMATORS: dict[str, Callable[[Config], Estimator]] = {
     'learning': LearningEstimator,
@@ -59,6 +62,12 @@ class Locator:
         self._fix_ns = NEVER_NS
         self._unused_since_ns: int | None = None  # of a plan that waits for a start
         self._optimism = Optimism(health)
+        self._unfaced: tuple[Facing, Row] | None = None  # a placement before the first steps
+
+    @property
+    def astray_m(self) -> float | None:
+        """How far the walker is from a placement, while those first steps may go any way."""
+        return abs(self._unfaced[0].way) if self._unfaced else None
 
     def advance(self, move: Move, t_ns: int, walked: complex) -> None:
         """Follow the odometry to an event, at which it has got to `walked`."""
@@ -69,11 +78,13 @@ class Locator:
                 self._compass.recall(self.arbiter.estimator, abs(move.shift))
             self.elevation.advance(abs(move.shift))
             self._confirm(t_ns, walked)
+            self._face(move)
 
     def note_heading(self, reference: Reference, yaw_variance: float, t_ns: int) -> None:
         """Take what the odometry's yaw refers to. Finding north turns it; losing north does not."""
         if self._compass.finds_north(reference, yaw_variance) and self.arbiter:
             self._compass.aim(self.arbiter.estimator, self.plane, t_ns)
+            self._unfaced = None
             self._match(told=False)
 
     def note_north(self, revision: float) -> None:
@@ -171,26 +182,20 @@ class Locator:
         ):
             self.arbiter.estimator.update_velocity(measured, in_odom)
 
-    def take_placement(self, placement: Row, odom_yaw: float, height_m: float) -> None:
-        """Put the walker where a user says."""
-        x, y, z = placement['position']
-        numbers = [x, y, z, *(placement[k] for k in ('yaw', 'position_variance', 'yaw_variance'))]
-        if not (np.abs(numbers) < 1e9).all():
+    def take_placement(
+        self, placement: Row, odom_yaw: float, height_m: float, heading: Headings
+    ) -> None:
+        """Put the walker where a user says. `heading` holds the newest row, if there is one."""
+        numbers = [placement[k] for k in ('yaw', 'position_variance', 'yaw_variance')]
+        if not (np.abs([*placement['position'], *numbers]) < 1e9).all():
             self._health.report('placement', 'initialpose: ignored {count} that were not finite')
             return
         if self._by_gnss and self.matcher.has_plan:
             self._leave_gnss()
-        if self.origin is None:
-            self.origin = 0j
-        position, variance = self.origin + complex(x, y), max(placement['position_variance'], 0.01)
-        self.arbiter = self.arbiter or self._start(position, variance, placement['t_ns'])
-        self.arbiter.place(position, variance, told=True)
-        self.arbiter.estimator.aim(
-            placement['yaw'] - odom_yaw, max(placement['yaw_variance'], 1e-4)
-        )
-        self._match(told=True)
-        self.elevation.place(z - height_m)
-        self._compass.given_variance = 0.0
+        self._place(placement, odom_yaw)
+        self.elevation.place(placement['position'][2] - height_m)
+        if len(heading) and heading.variance[0] >= UNKNOWN_YAW_VARIANCE:
+            self._unfaced = Facing(heading.orientation[0]), placement
 
     def status(self, t_ns: int) -> Row:
         """Return a row of `Statuses`."""
@@ -204,6 +209,25 @@ class Locator:
             'step_scale': abs(gain) if aimed else 1.0,
             'yaw_offset': math.atan2(gain.imag, gain.real),
         }
+
+    def _place(self, placement: Row, odom_yaw: float, way: complex = 0j) -> None:
+        """Start from a placement, since which the walker has come this way in `odom`."""
+        self.origin, turn = self.origin or 0j, placement['yaw'] - odom_yaw
+        position = self.origin + complex(*placement['position'][:2]) + cmath.exp(1j * turn) * way
+        turn_variance = max(placement['yaw_variance'], 1e-4) + (FACING_VARIANCE if way else 0.0)
+        variance = max(placement['position_variance'], 0.01) + turn_variance * abs(way) ** 2
+        self.arbiter = self.arbiter or self._start(position, variance, placement['t_ns'])
+        self.arbiter.place(position, variance, told=True)
+        self.arbiter.estimator.aim(turn, turn_variance)
+        self._match(told=True)
+        self._compass.given_variance, self._unfaced = 0.0, None
+
+    def _face(self, move: Move) -> None:
+        """Take a placement again, once the steps have shown which way the sensor is worn."""
+        if self._unfaced:
+            facing, placement = self._unfaced
+            if (odom_yaw := facing.follow(move.shift, move.headings)) is not None:
+                self._place(placement, odom_yaw, facing.way)
 
     def _why_off_the_map(self) -> str:
         """Return why a sound fix has no place in `map`, if it has none, and warn of that."""
@@ -220,7 +244,8 @@ class Locator:
         assert self.arbiter
         before = self.arbiter.estimator
         refusal = self.arbiter.judge(t_ns, seen, published=self.origin is not None)
-        self._moved |= self.arbiter.estimator is not before
+        if self.arbiter.estimator is not before:
+            self._moved, self._unfaced = True, None
         return refusal
 
     def _update(self, seen: Sighting, mode: Mode) -> None:
@@ -246,7 +271,7 @@ class Locator:
         text = 'fusion: left GNSS for the map of the positions; set fusion.datum to use both'
         self._health.report('left gnss', text)
         self.plane, self.origin, self._by_gnss, self._moved = None, 0j, False, True
-        self.elevation = Elevation(self._p)
+        self.elevation, self._unfaced = Elevation(self._p), None
         if self.arbiter:
             self.arbiter.place(0j, UNPLACED_VARIANCE**2, told=False)
 

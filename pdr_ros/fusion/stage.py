@@ -12,6 +12,7 @@ from pdr_ros.fusion.gnss.geodesy import Plane
 from pdr_ros.fusion.indoor.smoother import Moment, smooth_cloud
 from pdr_ros.fusion.locator import Locator
 from pdr_ros.fusion.smoother import between_anchors, smooth_anchors
+from pdr_ros.heading.rows import UNKNOWN_YAW_VARIANCE
 from pdr_ros.health import Health
 from pdr_ros.numerics.compiled import Struct, compiled, struct
 from pdr_ros.numerics.table import Array
@@ -154,6 +155,7 @@ class FusionStage:
                 height_m=height_m,
                 steps=self._steps[:taken],
                 path=self._history[self._row_at(last_ns) : self._row_at(t_ns) + 1],
+                headings=self._headings.between(last_ns, t_ns),
             )
             locator.advance(move, t_ns, walked)
         self._last, self._steps = (t_ns, walked, unseen, yaw_variance), self._steps[taken:]
@@ -174,7 +176,7 @@ class FusionStage:
             then = self._walked_at(seen['t_ns']), float(self._yaws[self._row_at(seen['t_ns'])])
             locator.take_position(seen, then, walked, height_m)
         for placement in self._take('placements', t_ns):
-            locator.take_placement(placement | {'t_ns': t_ns}, yaw, height_m)
+            locator.take_placement(placement | {'t_ns': t_ns}, yaw, height_m, self._headings[:1])
         locator.check_start(t_ns)
         moment = locator.matcher.conclude()
         if moment and self._smooth:
@@ -193,7 +195,7 @@ class FusionStage:
             return
         estimator = locator.arbiter.estimator
         lift_m, lift_variance = locator.elevation.in_map
-        anchor = {
+        anchor: dict[str, Any] = {
             't_ns': t_ns,
             'walked': walked,
             'position': estimator.position,
@@ -210,6 +212,9 @@ class FusionStage:
         if best := locator.matcher.summary:
             anchor |= {'position': best.place, 'gain': best.gain, 'covariance': best.covariance}
             anchor['yaw_variance'] = best.yaw_variance
+        if locator.astray_m is not None:
+            anchor['covariance'] = anchor['covariance'] + locator.astray_m**2 * np.eye(2)
+            anchor['yaw_variance'] = UNKNOWN_YAW_VARIANCE
         self._anchors.append(anchor)
 
     def _hung(self, odom: Track, walked: Array) -> GlobalTrack:

@@ -5,7 +5,7 @@ import weakref
 
 import numpy as np
 import pytest
-from helpers import assert_same, plane, preset
+from helpers import MOUNTS, assert_same, degrees_between, plane, preset, walk
 
 from pdr_ros.fusion.stage import FusionStage
 from pdr_ros.health import Health
@@ -14,6 +14,7 @@ from pdr_ros.pipeline import Pipeline
 from pdr_ros.pipeline.graph import WIRING, Frames
 from pdr_ros.pipeline.relay import Relay
 from pdr_ros.records import EMPTY, Fixes, FloorPlan, Placements, Plans, Positions, Track, to_ns
+from pdr_ros.simulation.plan import Leg
 
 EPOCH_NS = 1_700_000_000 * 10**9
 DATUM = {'fusion.datum': (47.0, 8.0, 400.0)}
@@ -67,6 +68,19 @@ def test_the_last_initialpose_before_the_data_places_its_start(before):
         node.push(told={'placements': placement(x)})
     track = node.push(odom=odometry(3))['global_odom']
     assert len(track) == 30 and plane(track)[0] == pytest.approx(100)
+
+
+@pytest.mark.parametrize('name', ['waist', 'carried', 'foot'])
+def test_an_initialpose_before_the_first_steps_keeps_its_yaw(name):
+    route = (Leg(stand_s=2), Leg(3, turn_deg=60), Leg(16))
+    made, placed = walk(route, MOUNTS[name], rate_hz=100, with_sensors=()), placement(0.0)
+    placed.yaw[:] = made.yaw[0] + 1.0
+    out = Pipeline(preset(name)).push(imu=made.recording.imu, placements=placed, flush=True)
+    went, truth = plane(out['global_odom'])[-1], plane(made.truth)[-1]
+    assert degrees_between(np.angle(went), np.angle(truth) + 1.0) < 7
+    track = out['global_odom'][::10]
+    true = np.exp(1j) * np.interp(track.t_s, made.truth.t_s, plane(made.truth))
+    assert (abs(plane(track) - true) < 1 + 4 * np.sqrt(track.covariance[:, 0, 0])).all()
 
 
 def test_a_node_that_stalled_takes_an_initialpose_for_the_present():

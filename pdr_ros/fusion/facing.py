@@ -1,0 +1,30 @@
+"""Which way in `odom` a walker faced when placed, if only the first steps were to show that."""
+
+from __future__ import annotations
+
+import cmath
+
+import numpy as np
+
+from pdr_ros.numerics.table import Array
+from pdr_ros.records import Headings
+
+SETTLING_M, SETTLED_M = 1.5, 4.0  # of walking: the first steps may point any way
+
+
+class Facing:
+    """Takes the sensor's turn since then off the walking direction, over a stride or two."""
+
+    def __init__(self, orientation: Array) -> None:
+        self._then = orientation
+        self._votes, self._walked_m = 0j, 0.0
+        self.way = 0j  # since then, in `odom`
+
+    def follow(self, shift: complex, headings: Headings) -> float | None:
+        """Take a move and its headings, and return the yaw of that time once it is known."""
+        if self._walked_m > SETTLING_M:
+            x, y, z, w = self._then
+            half_turn = headings.orientation @ [x - 1j * y, y + 1j * x, z + 1j * w, w - 1j * z]
+            self._votes += (np.exp(1j * headings.yaw) * half_turn.conj() ** 2).sum()
+        self.way, self._walked_m = self.way + shift, self._walked_m + abs(shift)
+        return cmath.phase(self._votes) if self._walked_m > SETTLED_M and self._votes else None
