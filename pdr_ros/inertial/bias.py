@@ -104,7 +104,8 @@ def learn_from_tilt(s: Struct, b: Struct, clipped: bool) -> None:
 @compiled
 def _unrest_at(gyro: Array, i: int) -> float:
     """Return how much the rate varies nearby. In a walk's stance the foot keeps rolling."""
-    unrest = 0.0
+    square = 0.0
     for j in range(max(i - REST_TICKS, 0), min(i + REST_TICKS + 1, len(gyro))):
-        unrest = max(unrest, norm(subtract(gyro[j], gyro[i])))
-    return unrest
+        x, y, z = gyro[j, 0] - gyro[i, 0], gyro[j, 1] - gyro[i, 1], gyro[j, 2] - gyro[i, 2]
+        square = max(square, x * x + y * y + z * z)
+    return square**0.5

@@ -38,9 +38,10 @@ def _correct(
 ) -> None:
     weight = 1 / total
     for i in range(len(error)):
-        error[i] += free[i] * shared[i] * weight * innovation
+        own, is_free = shared[i], free[i] > 0
+        error[i] += is_free * own * weight * innovation
         for j in range(len(error)):
-            covariance[i, j] -= max(free[i], free[j]) * shared[i] * shared[j] * weight
+            covariance[i, j] -= own * shared[j] * (weight if is_free else weight * free[j])
 
 
 @compiled
@@ -57,13 +58,14 @@ def couple(covariance: Array, target: int, source: int, block: tuple) -> None:
 
     A sparse transition is a few of these in turn, at a fraction of the cost of F P F'.
     """
-    for i in range(3):
-        a, b, c = block[i]
+    for k in range(len(covariance)):
+        x, y, z = covariance[source, k], covariance[source + 1, k], covariance[source + 2, k]
+        for i in range(3):
+            covariance[target + i, k] += block[i][0] * x + block[i][1] * y + block[i][2] * z
+    for k in range(target, target + 3):
+        x, y, z = covariance[k, source], covariance[k, source + 1], covariance[k, source + 2]
+        for i in range(3):
+            covariance[k, target + i] += block[i][0] * x + block[i][1] * y + block[i][2] * z
+    for i in range(target, target + 3):  # the rest of the columns mirrors the rows
         for k in range(len(covariance)):
-            from_source = a * covariance[source, k] + b * covariance[source + 1, k]
-            covariance[target + i, k] += from_source + c * covariance[source + 2, k]
-    for i in range(3):
-        a, b, c = block[i]
-        for k in range(len(covariance)):
-            from_source = a * covariance[k, source] + b * covariance[k, source + 1]
-            covariance[k, target + i] += from_source + c * covariance[k, source + 2]
+            covariance[k, i] = covariance[i, k]
