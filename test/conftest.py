@@ -19,6 +19,16 @@ settings.register_profile(
 settings.load_profile('seeded')
 
 
+def pytest_collection_modifyitems(items):
+    """Reading the real recordings is slow, so their tests go first, and thus to one worker."""
+    from helpers import needs_shared
+
+    def is_offline_and_real(item):
+        return needs_shared.mark in item.iter_markers() and item.path.parent.name != 'nodes'
+
+    items.sort(key=is_offline_and_real, reverse=True)
+
+
 @pytest.fixture(scope='session', autouse=True)
 def share_the_compiling(tmp_path_factory):
     """Parallel workers compile the foot's presets and the body's side by side, and each once."""

@@ -154,6 +154,8 @@ def _order_positions(recording: Recording) -> None:
 def _check_overlap(recording: Recording) -> None:
     first_ns, last_ns = recording.imu.t_ns.min(), recording.imu.t_ns.max()
     for name, rows in recording.streams().items():
+        if name == 'positions' and len(rows) and rows.t_ns[-1] == 0:
+            continue  # a start point
         if len(rows) and (rows.t_ns.min() > last_ns or rows.t_ns.max() < first_ns):
             offset_s = (int(rows.t_ns[0]) - int(first_ns)) / 1e9
             recording.warnings.append(

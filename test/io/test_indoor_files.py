@@ -145,6 +145,13 @@ def test_a_position_file_may_list_its_sources_in_turn(tmp_path):
     assert found.warnings == ['position.csv.gz: left out 1 rows without x or y']
 
 
+@pytest.mark.parametrize('stamp, warns', [(0, False), (5, True)])
+def test_a_start_point_stamped_0_is_not_on_another_clock(tmp_path, stamp, warns):
+    write_recording(Recording(standing().imu), tmp_path)
+    (tmp_path / 'position.csv').write_text(f't,x,y,h_acc\n{stamp},1,2,1\n')
+    assert any('never overlap' in line for line in read_recording(tmp_path).warnings) == warns
+
+
 def test_rare_positions_are_in_seconds_and_an_imu_may_be_called_position(tmp_path):
     imu = 't,ax,ay,az,x,y\n0,0,0,9.8,1,2\n0.01,0,0,9.8,1,2\n'
     (tmp_path / 'position.csv').write_text(imu)

@@ -27,6 +27,10 @@ def stamps(tf, child):
     ]
 
 
+def newest_place(messages):
+    return complex(messages[-1].pose.pose.position.x, messages[-1].pose.pose.position.y)
+
+
 def test_transforms_follow_the_pose_now_and_a_reset_lets_the_same_stamps_in(tmp_path):
     source = walk(CORNER, 'handheld', rate_hz=100, with_sensors=ALL_SENSORS).recording
     with LocalGraph() as graph:
@@ -56,7 +60,7 @@ def test_settled_transforms_and_an_initialpose_in_odom(tmp_path):
         tf, said = graphs.listen_to_tf(graph), graphs.listen_to_diagnostics(graph)
         placer = graph.node.create_publisher(PoseWithCovarianceStamped, 'initialpose', 1)
         start(graph, 'foot', TF | {'output.tf_source': 'settled'})
-        play(graph, tmp_path, source, speed=5)
+        play(graph, tmp_path, source, speed=2.5)
         graph.wait(lambda: newest_ns(graph.heard['pdr/odom']) > 10e9)
 
         def place(frame, x, y):
@@ -70,7 +74,7 @@ def test_settled_transforms_and_an_initialpose_in_odom(tmp_path):
         graph.wait(lambda: len(placed()))
         assert placed().t_ns[0] > sent_ns + 0.4e9  # the present, not the settled track's
         place('odom', *odom().position[-1, :2] + [0, 3])
-        graph.wait(lambda: abs(plane(placed())[-1] - (100 + 50j)) > 1)
+        graph.wait(lambda: abs(newest_place(graph.heard['pdr/odom_global']) - (100 + 50j)) > 1)
         assert abs(plane(placed())[-1] - (100 + 50j)) == pytest.approx(3, abs=0.1)
         place('camera', 0, 0)
         graph.wait(lambda: said("initialpose: took one in 'camera' to be in map"))
