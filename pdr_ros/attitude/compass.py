@@ -16,10 +16,12 @@ from pdr_ros.numerics.geometry import (
     Quaternion,
     Vector,
     add,
+    blend,
     inverse,
     matrix_rows,
     norm,
     rotate,
+    store,
     subtract,
 )
 from pdr_ros.numerics.kalman import observe, reset_state
@@ -31,6 +33,8 @@ WEAKEST, STRONGEST = EARTH_FIELD_T[0] * 1e6, EARTH_FIELD_T[1] * 1e6
 UNKNOWN_OFFSET = 300.0
 FIRST_READING = 25.0  # 1 σ; trusting it more would make the next ones look disturbed
 FROZEN_UPDATES = 20
+RECENT_S, OUTLASTED_S = 2.0, 5.0
+EVEN = 0.06  # a field that varies by less than this share of its misfit is no passing disturbance
 
 
 def compass_state() -> Struct:
@@ -43,6 +47,8 @@ def compass_state() -> Struct:
         extra_drift=0.0,
         misfit=0.0,
         astray_s=0.0,
+        recent=np.zeros(3),  # the field of the last seconds
+        lead_s=0.0,  # by which walking in the believed field outlasts that in another, even one
         last=np.zeros(3),
         repeats=0,
         disturbed=False,
@@ -97,17 +103,30 @@ def revise_drift(s: Struct, removed: float, sigma: float) -> None:
 
 
 @compiled
-def read(s: Struct, p: Struct, orientation: Quaternion, field: Vector, walking: bool) -> bool:
-    """Take microtesla and the orientation in the gyro's frame. Tell if the sensor is alive."""
+def miss_turn(s: Struct, variance: float) -> None:
+    """Allow for a turn that the gyro did not show."""
+    for axis in range(FIELD, FIELD + 2):
+        s.covariance[axis, axis] += variance * (s.x[FIELD] ** 2 + s.x[FIELD + 1] ** 2)
+
+
+@compiled
+def is_alive(s: Struct, field: Vector, walking: bool) -> bool:
+    """Take each reading, and tell whether the sensor still works."""
     s.repeats = s.repeats + 1 if norm(subtract(field, s.last)) == 0 else 0
     for axis in range(3):
         s.last[axis] = field[axis]
     if s.repeats > FROZEN_UPDATES and walking:  # a dead sensor repeats its last value
         s.disturbed = True
         return False
+    return True
+
+
+@compiled
+def read(s: Struct, p: Struct, orientation: Quaternion, field: Vector, walking: bool) -> None:
+    """Take microtesla and the orientation in the gyro's frame."""
     if not s.started:
         _start(s, p, orientation, field)
-        return True
+        return
     expected = add(rotate(inverse(orientation), s.x), s.x[OFFSET:], 1.0)
     misfit = norm(subtract(field, expected)) ** 2 / 3
     s.misfit += (0.5 if misfit > s.misfit else 0.05) * (misfit - s.misfit)
@@ -118,6 +137,26 @@ def read(s: Struct, p: Struct, orientation: Quaternion, field: Vector, walking: 
     # A disturbance lasts for metres, so readings are far from independent; least so on the spot.
     variance = (p.noise_ut**2 + s.misfit * (0.5 + s.misfit / 100)) * (p.memory_s / PERIOD_S)
     _observe_field(s, orientation, field, variance * (1.0 if walking else 3.0))
+
+
+@compiled
+def replace_field(s: Struct, orientation: Quaternion, field: Vector) -> bool:
+    """Take a reading while walking. Tell if an even field has outlasted the one believed so far.
+
+    It then takes that one's place, or the next turn would blame their difference on the offset.
+    """
+    seen = rotate(orientation, subtract(field, s.x[OFFSET:]))
+    store(s.recent, blend(s.recent, seen, PERIOD_S / RECENT_S))
+    if not s.disturbed:
+        s.lead_s += PERIOD_S
+    elif norm(subtract(seen, s.recent)) < EVEN * norm(subtract(seen, s.x)):
+        s.lead_s -= PERIOD_S
+    if s.lead_s > -OUTLASTED_S:
+        return False
+    for axis in range(3):
+        s.covariance[FIELD + axis, FIELD + axis] += s.misfit
+        s.x[FIELD + axis] = s.recent[axis]
+    s.lead_s = 0.0
     return True
 
 

@@ -11,13 +11,14 @@ import math
 
 import numpy as np
 
-from pdr_ros.attitude import compass, gyro_bias, steering
+from pdr_ros.attitude import compass, gyro_bias, missed_turn, steering
 from pdr_ros.attitude.filter import Attitude
 from pdr_ros.gait.swing import STANCE
 from pdr_ros.numerics.compiled import Struct, compiled, struct, tuning
 from pdr_ros.numerics.filters import biquad, butterworth, settle
 from pdr_ros.numerics.geometry import (
     IDENTITY,
+    ZERO,
     Quaternion,
     Vector,
     about_z,
@@ -37,16 +38,15 @@ from pdr_ros.records import NEVER_NS, TICK_HZ, TICK_NS, TICK_S, Ticks
 COMPASS_TICKS = round(compass.PERIOD_S * TICK_HZ)
 KNOWN_NORTH = math.radians(25.0) ** 2
 ANY_NORTH = 10.0  # rad^2: even one reading of a calibrated sensor beats none
-GAP_TURN_RAD_S = 0.3  # 1 σ of a turn that was not seen
 
 
 class DecoupledFilter:
-    """For a phone or a waist sensor."""
+    """For the body. Ticks whose gyro is NaN are a gap, in which it only levels."""
 
     def __init__(self, config: Config) -> None:
         self._tuning, self._compass_tuning = tuning(config.decoupled), tuning(config.compass)
         self._bias, self._compass = gyro_bias.bias_state(), compass.compass_state()
-        self._steering = steering.steering_state()
+        self._steering, self._missed = steering.steering_state(), missed_turn.missed_turn_state()
         cutoff_hz = math.sqrt(2) / (2 * math.pi * config.decoupled.gravity_s)
         self._state = struct(
             last_ns=NEVER_NS,
@@ -69,7 +69,7 @@ class DecoupledFilter:
     def update(self, ticks: Ticks, phase: Array, field: Array) -> Attitude:
         """Return the attitude at each tick."""
         out = Attitude.empty(len(ticks))
-        states = self._state, self._bias, self._compass, self._steering
+        states = self._state, self._bias, self._compass, self._steering, self._missed
         tunings = self._tuning, self._compass_tuning
         _update(*states, *tunings, ticks.t_ns, ticks.accel, ticks.gyro, phase, field, out)
         return out
@@ -81,6 +81,7 @@ def _update(
     b: Struct,
     c: Struct,
     g: Struct,
+    m: Struct,
     p: Struct,
     pc: Struct,
     t_ns: Array,
@@ -91,14 +92,16 @@ def _update(
     out: Attitude,
 ) -> None:
     for i in range(len(t_ns)):
-        if s.last_ns != NEVER_NS and t_ns[i] - s.last_ns > TICK_NS:
-            _bridge_gap(s, c, g, (t_ns[i] - s.last_ns) / TICK_NS * TICK_S)
-        s.last_ns, s.age_s = t_ns[i], s.age_s + TICK_S
-        walking = phase[i] > STANCE
-        change = gyro_bias.learn_standing(b, accel[i], gyro[i], walking, s.age_s)
-        turn = rotation(scale(subtract(gyro[i], b.bias), TICK_S))
-        store(s.strapdown, multiply(s.strapdown, turn))
-        levelled = _level(s, b, p, accel[i])
+        has_gyro, walking, change = not math.isnan(gyro[i, 0]), phase[i] > STANCE, ZERO
+        if has_gyro and s.last_ns != NEVER_NS and t_ns[i] - s.last_ns > TICK_NS:
+            _bridge_gap(s, c, g, m, (t_ns[i] - s.last_ns) / TICK_NS * TICK_S)
+        s.age_s += TICK_S
+        if has_gyro:
+            s.last_ns = t_ns[i]
+            change = gyro_bias.learn_standing(b, accel[i], gyro[i], walking, s.age_s)
+            turn = rotation(scale(subtract(gyro[i], b.bias), TICK_S))
+            store(s.strapdown, multiply(s.strapdown, turn))
+        levelled = _level(s, b, p, accel[i], has_gyro)
         removed, unseen = rotate(levelled, change)[2], gyro_bias.unseen_sigma(b)
         compass.revise_drift(c, removed, unseen)
         steering.revise_rate(g, removed, unseen)
@@ -106,7 +109,13 @@ def _update(
         if not gyro_bias.is_resting(b):
             s.yaw_sigma += math.hypot(s.drift, unseen) * TICK_S
         if s.count % COMPASS_TICKS == 0 or not c.started:
-            _find_north(s, c, g, pc, levelled, field[i], walking)
+            reading = scale(field[i], 1e6)
+            is_live = not math.isnan(reading[0]) and compass.is_alive(c, reading, walking)
+            _find_north(s, c, g, pc, levelled, reading, is_live and not m.gap_s, walking)
+            if is_live:
+                missed_turn.note_reading(m, c, s.strapdown, s.tilt, reading)
+            if m.count and s.age_s >= p.gravity_s:
+                _make_up_turn(s, c, g, m)
         s.count += 1
         store(out.orientation[i], multiply(about_z(s.yaw), levelled))
         out.yaw_variance[i] = min(s.yaw_sigma, math.pi / 2) ** 2 + s.absolute * s.north_variance
@@ -115,17 +124,30 @@ def _update(
 
 
 @compiled
-def _bridge_gap(s: Struct, c: Struct, g: Struct, gap_s: float) -> None:
-    """Level afresh, and let the compass make up for whatever turn was missed."""
-    missed = min(GAP_TURN_RAD_S * gap_s, 1.0)
+def _bridge_gap(s: Struct, c: Struct, g: Struct, m: Struct, gap_s: float) -> None:
+    """Level afresh, and allow for whatever turn was missed."""
+    if m.count:
+        _make_up_turn(s, c, g, m)
+    missed = missed_turn.usual_sigma(gap_s)
     s.age_s, s.yaw_sigma = 0.0, math.hypot(s.yaw_sigma, missed)
-    steering.miss_turn(g, missed**2)
-    for axis in range(2):
-        c.covariance[axis, axis] += (missed * math.hypot(c.x[0], c.x[1])) ** 2
+    if g.started:
+        m.gap_s += gap_s
+    else:
+        compass.miss_turn(c, missed**2)
 
 
 @compiled
-def _level(s: Struct, b: Struct, p: Struct, accel: Vector) -> Quaternion:
+def _make_up_turn(s: Struct, c: Struct, g: Struct, m: Struct) -> None:
+    turn, variance = missed_turn.resolve(m, c, s.tilt, s.age_s)
+    store(s.tilt, multiply(about_z(turn), s.tilt))
+    compass.miss_turn(c, variance)
+    steering.miss_turn(g, variance)
+    if s.absolute:
+        s.yaw_sigma = math.sqrt(min(compass.azimuth_variance(c), KNOWN_NORTH))
+
+
+@compiled
+def _level(s: Struct, b: Struct, p: Struct, accel: Vector, has_gyro: bool) -> Quaternion:
     """Return the orientation with its tilt corrected, and learn bias from that correction."""
     force = rotate(s.strapdown, accel)
     starting = s.age_s < p.gravity_s
@@ -138,7 +160,7 @@ def _level(s: Struct, b: Struct, p: Struct, accel: Vector) -> Quaternion:
     correction = level(rotate(s.tilt, s.force))
     store(s.tilt, multiply(correction, s.tilt))
     levelled = multiply(s.tilt, s.strapdown)
-    if s.age_s > 2 * p.gravity_s:
+    if has_gyro and s.age_s > 2 * p.gravity_s:
         turn = scale(rotate(inverse(levelled), correction), 2.0)
         gyro_bias.learn_from_tilt(b, turn, p.bias_s, s.age_s)
     return levelled
@@ -146,14 +168,23 @@ def _level(s: Struct, b: Struct, p: Struct, accel: Vector) -> Quaternion:
 
 @compiled
 def _find_north(
-    s: Struct, c: Struct, g: Struct, p: Struct, levelled: Quaternion, field: Vector, walking: bool
+    s: Struct,
+    c: Struct,
+    g: Struct,
+    p: Struct,
+    levelled: Quaternion,
+    reading: Vector,
+    usable: bool,
+    walking: bool,
 ) -> None:
     if c.started:
         compass.drift(c, p)
-    reading = scale(field, 1e6)
-    is_live = not math.isnan(field[0]) and compass.read(c, p, levelled, reading, walking)
+    if usable:
+        compass.read(c, p, levelled, reading, walking)
+        if walking and compass.replace_field(c, levelled, reading) and g.started:
+            steering.start(g, compass.azimuth(c))
     variance = compass.azimuth_variance(c)
-    known = is_live and variance <= (ANY_NORTH if c.calibrated else KNOWN_NORTH)
+    known = usable and variance <= (ANY_NORTH if c.calibrated else KNOWN_NORTH)
     if known and not g.started:  # turning the frame once the walk is under way would kink it
         steering.start(g, compass.azimuth(c))
         s.absolute = s.walked_s <= p.north_within_s
@@ -170,4 +201,4 @@ def _find_north(
     if known and s.absolute:
         taken = steering.revise_north(g, p, s.yaw, s.walked_s, disturbance)
         s.yaw, s.correction = s.yaw + taken, s.correction + taken
-        s.yaw_sigma = math.sqrt(min(variance, KNOWN_NORTH) + g.withheld**2)
+        s.yaw_sigma = math.sqrt(min(variance, KNOWN_NORTH))

@@ -14,7 +14,7 @@ class Attitude(NamedTuple):
     """For each tick. Where `absolute`, the world's y is magnetic north."""
 
     orientation: Array
-    yaw_variance: Array
+    yaw_variance: Array  # once `north` is added to the yaw
     absolute: Array
     disturbed: Array
     correction: Array  # the sum of the yaw's corrections so far; 0 where a filter cannot tell

@@ -44,7 +44,7 @@ def steering_state() -> Struct:
 
 @compiled
 def start(s: Struct, azimuth: float) -> None:
-    """Begin at the compass's first north."""
+    """Begin at the compass's first north, or at one that replaces it."""
     s.started, s.x[BEARING] = True, azimuth
     s.covariance[BEARING, BEARING] += math.pi**2
     s.covariance[RATE, RATE] += GOOD_GYRO**2
@@ -70,7 +70,7 @@ def miss_turn(s: Struct, variance: float) -> None:
     """Allow for a turn that the gyro did not show."""
     for i in (BEARING, TURN):
         for k in (BEARING, TURN):
-            s.covariance[i, k] += variance * s.started
+            s.covariance[i, k] += variance
 
 
 @compiled
@@ -104,8 +104,8 @@ def read(s: Struct, bearing: float, disturbance: float) -> None:
 def follow(s: Struct, p: Struct, azimuth: float, disturbance: float) -> None:
     """Put a small difference from the quicker compass down to the gyro, if the field is clean."""
     apart = wrap(azimuth - s.x[BEARING])
-    trust = _below(disturbance, math.radians(p.clean_deg))
-    trust *= _below(apart, math.radians(p.uneven_deg))
+    trust = below(disturbance, math.radians(p.clean_deg))
+    trust *= below(apart, math.radians(p.uneven_deg))
     turn = trust * min(max(apart / FOLLOW_S, -FASTEST_RAD_S), FASTEST_RAD_S) * PERIOD_S
     s.x[BEARING] += turn
     s.x[TURN] += turn
@@ -117,9 +117,9 @@ def revise_north(s: Struct, p: Struct, yaw: float, walked_s: float, disturbance:
     north = wrap(s.x[BEARING] - yaw)
     taken = north
     if walked_s > p.north_within_s:
-        small = _below(s.withheld, SETTLED)
-        even = _below(math.sqrt(s.unevenness), math.radians(p.uneven_deg))
-        clean = _below(disturbance, math.radians(p.clean_deg))
+        small = below(s.withheld, SETTLED)
+        even = below(math.sqrt(s.unevenness), math.radians(p.uneven_deg))
+        clean = below(disturbance, math.radians(p.clean_deg))
         early = math.exp(-((walked_s / p.settle_s) ** 2))
         change = wrap(north - s.withheld)
         taken = small * (early * even * change + clean * s.withheld * PERIOD_S / FOLLOW_S)
@@ -128,6 +128,6 @@ def revise_north(s: Struct, p: Struct, yaw: float, walked_s: float, disturbance:
 
 
 @compiled
-def _below(value: float, limit: float) -> float:
+def below(value: float, limit: float) -> float:
     """Return 1 well below the limit, a half at it, and 0 well above."""
     return 1 / (1 + (value / limit) ** 4)

@@ -14,7 +14,7 @@ from pdr_ros.heading import offset_filter, sway, twist
 from pdr_ros.heading.grip import follow_grip, grip_state, is_reading_grip
 from pdr_ros.heading.rows import READ_SIGMA, UNKNOWN_YAW_VARIANCE
 from pdr_ros.numerics.compiled import Struct, compiled, struct, tuning
-from pdr_ros.numerics.geometry import rotate, unit, wrap
+from pdr_ros.numerics.geometry import norm, rotate, unit, wrap
 from pdr_ros.numerics.table import Array
 from pdr_ros.parameters.heading import DirectionParameters
 from pdr_ros.records import TICK_NS, TICK_S, Ticks
@@ -26,6 +26,7 @@ RUNNING = 1.3  # m/s, by that guess: a runner's sway says little
 SWAY_SHARE = 0.05  # for each period
 REGRIP_DOUBT = 0.01  # in each period
 LATE = 5  # periods by which a regrip is noticed late, in spite of the lead
+UNSETTLED = 400  # ticks after a gap, until the tilt is good again and the means have cleared
 
 
 class LearnedDirection:
@@ -37,6 +38,8 @@ class LearnedDirection:
         self._tuning = tuning(parameters)
         state = struct(
             count=0,
+            last_ns=0,
+            unsettled=0,
             phase=0,
             step=55.0,  # ticks
             levelled=0j,
@@ -75,6 +78,9 @@ def _follow(
             axes = follow_grip(grip, f.newest)
             ahead.add_axes(f, axes[0], axes[1])
             sway.measure_sway(body, force, rotate(f.newest, gyro[j]))
+        no_gyro = phase[n] > STANCE and norm(gyro[i]) == 0
+        gap = no_gyro or (s.count > 0 and t_ns[i] - s.last_ns > TICK_NS)
+        s.last_ns, s.unsettled = t_ns[i], UNSETTLED if gap else max(s.unsettled - 1, 0)
         advance(clock, phase[n] == LANDING and s.phase != LANDING)
         s.phase, s.step = phase[n], s.step + 0.02 * (clock.period - s.step)
         reading = p.trust_top_edge and is_reading_grip(unit(grip.up))
@@ -103,18 +109,21 @@ def _learn(states: tuple, p: Struct, reading: bool) -> None:
     turned = wrap(grip_yaw - s.past[0]) if s.count else 0.0
     pointer = cmath.exp(1j * grip_yaw)
     offset_filter.predict(k, p, pointer, ahead.levelled(f) - s.levelled, turned)
+    velocity = ahead.mean(f, ahead.VELOCITY, stride)
     if regripping:
         since = turned if s.holding else wrap(grip_yaw - s.past[LATE - 1])
-        offset_filter.change_grip(k, since, REGRIP_DOUBT)
+        offset_filter.change_grip(k, 0.0 if s.unsettled else since, REGRIP_DOUBT)
     s.levelled, s.holding = ahead.levelled(f), regripping
     for n in range(LATE - 1, -1, -1):
         s.past[n] = s.past[n - 1] if n and s.count else grip_yaw
 
     bounce = math.sqrt(max(ahead.mean(f, ahead.BOUNCE, stride).real, 0.0))
     speed = math.sqrt(max(bounce - CALM_M_S2, 0.0) / BOUNCE_M_S2)
-    walking = s.phase > STANCE and speed > 0 and not regripping
-    if walking or not (speed or regripping):  # else the speed is anyone's guess
-        offset_filter.observe_velocity(k, p, ahead.mean(f, ahead.VELOCITY, stride), speed * pointer)
+    walking = s.phase > STANCE and speed > 0 and not (regripping or s.unsettled)
+    if s.unsettled:  # else the jump in velocity and tilt would pass for the walker's
+        offset_filter.forget_motion(k, velocity)
+    elif walking or not (speed or regripping):  # else the speed is anyone's guess
+        offset_filter.observe_velocity(k, p, velocity, speed * pointer)
     way, clarity = sway.direction_of(body.sums)
     if walking:
         offset_filter.observe_sway(

@@ -75,6 +75,15 @@ def change_grip(k: Struct, turned: float, doubt: float) -> None:
 
 
 @compiled
+def forget_motion(k: Struct, velocity: complex) -> None:
+    """Begin afresh from this integrated velocity, and keep what was learned of the grip."""
+    for state in (SPEED, TILT):
+        _couple(k, state, state, complex(-1.0))
+        k.covariance[state, state] = FIRST[state] ** 2
+    k.x[SPEED] = velocity
+
+
+@compiled
 def restart(k: Struct, offset: float) -> None:
     """Forget what was learned while the offset was wrong, and take this one."""
     size = abs(k.x[OFFSET])

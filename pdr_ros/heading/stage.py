@@ -60,7 +60,7 @@ class HeadingStage:
             DETECTORS[config.gait.method](config, Health()).delay if self._direction.margin else 0
         )
         self.latency_s = max(self._direction.margin - waited, 0) * TICK_S
-        self._rows = HeadingRows()
+        self._rows, self._health = HeadingRows(), health
         self._had_gyro = self._missed_turns = False  # the latter once a gyro has dropped out
         self._norths, self._last_north = NorthRows(), LastNorth() if smooth else None
         self._declination = math.radians(config.heading.declination_deg)
@@ -80,8 +80,15 @@ class HeadingStage:
         field = self._field.at(ticks.t_ns, mag)
         if absent.any():
             field = np.where(absent[:, None], np.nan, field)
-        found = self._filter.update(ticks, phase, field)
+        is_ours = isinstance(self._filter, DecoupledFilter)  # the others need a gyro at each tick
+        found = self._filter.update(measured if is_ours else ticks, phase, field)
+        if found.absolute[-1:].any():
+            self._health.notes.pop('north', None)
+        elif is_ours and not np.isnan(field).all():
+            self._health.notes['north'] = 'not found at the start, so the yaw is relative'
         orientation, variance = found.orientation, found.yaw_variance
+        if not self._last_north:
+            variance = variance + np.minimum(np.abs(found.north), math.pi / 2) ** 2
         yaw, of_direction = self._direction.follow(held, ready, phase, orientation)
         if self._missed_turns or absent.any():
             had_gyro = self._had_gyro | np.logical_or.accumulate(~absent)
