@@ -27,7 +27,7 @@ class Straightening:
         self.turn, self.shift = 0.0, 0j
         self.relief = 0.0  # by how much less than the gyro's own the yaw's σ is
         self.doubt = 0.0  # the variance that making up for the way has added to the position
-        self._turned = 0j  # what `turn` has added to the position
+        self._live_turn, self._turned = 0.0, 0j  # without foresight, and what that adds to the way
         self._walked_s = 0.0
         self._foreseen: tuple[Array, Array] | None = None
 
@@ -48,12 +48,12 @@ class Straightening:
         self._health.notes['building directions'] = (
             f'{state}, used for {self._aided_s:.0f} of {self._walked_s:.0f} s walked'
         )
-        if self._foreseen:
+        self._turned += (cmath.exp(1j * self._live_turn) - 1) * stride.way
+        self._live_turn, missed = building.yaw, building.shift - self._turned
+        self.doubt = max(self.doubt, (SHIFT_ERROR * abs(missed)) ** 2)
+        if self._foreseen:  # it makes up for the same way, only sooner
             self.turn = float(np.interp(self._walked_s + stride.duration_s / 2, *self._foreseen))
             return
-        self._turned += (cmath.exp(1j * self.turn) - 1) * stride.way
-        missed = building.shift - self._turned
         owed = missed - self.shift
         self.shift += owed * min(MOST_ADDED * abs(stride.way) / max(abs(owed), 1e-9), 1.0)
-        self.doubt = max(self.doubt, (SHIFT_ERROR * abs(missed)) ** 2)
-        self.turn = building.yaw
+        self.turn = self._live_turn

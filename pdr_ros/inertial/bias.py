@@ -104,7 +104,7 @@ def learn_from_tilt(s: Struct, b: Struct, clipped: bool) -> None:
 @compiled
 def _unrest_at(gyro: Array, i: int) -> float:
     """Return how much the rate varies nearby. In a walk's stance the foot keeps rolling."""
-    square = 0.0
+    square = 0.0 if len(gyro) > REST_TICKS else np.inf  # the first few ticks show no rest
     for j in range(max(i - REST_TICKS, 0), min(i + REST_TICKS + 1, len(gyro))):
         x, y, z = gyro[j, 0] - gyro[i, 0], gyro[j, 1] - gyro[i, 1], gyro[j, 2] - gyro[i, 2]
         square = max(square, x * x + y * y + z * z)

@@ -36,10 +36,10 @@ CLIPPED_DRIFT_S = 0.02  # yaw drift, 1 σ, over the square of the restored rate
 LONGEST_DOUBT = 150  # ticks without a stance, after which a refused one shows the filter lost
 
 # Each is 1 σ.
-STRAIGHT_GAP_RAD, GAP_RAD = 0.25, 0.8  # of the turn that a gap of one second hides
+GAP_RAD = 0.8  # of the turn that a gap of one second hides
+CORNER_RAD_S = 1.3  # a walk that was straight can still turn a corner within one swing
 RESTART_RAD = 0.15
 CARRIED_ERROR, STAIR_ERROR = 0.2, 0.15  # as shares of the way, and of a stride's climb
-LANDING_S2_M = 0.35  # a stride's error, over the square of the speed that is left as it lands
 
 
 class FootFilter:
@@ -143,7 +143,9 @@ def _follow(
 @compiled
 def _cross_gap(s: Struct, foot: Struct, past: Struct, missing: int, gyro_after: Array) -> None:
     straight = echo.cross_gap(past, s.orientation, missing, gyro_after)
-    turn = (STRAIGHT_GAP_RAD if straight else GAP_RAD) * math.sqrt(missing * TICK_S)
+    turn = GAP_RAD * math.sqrt(missing * TICK_S)
+    if straight:
+        turn = min(turn, CORNER_RAD_S * missing * TICK_S)
     foot.contact, foot.yaw_slip = LOST, min(turn, math.pi / 2) ** 2
 
 
@@ -216,7 +218,7 @@ def _stand(s: Struct, foot: Struct, b: Struct, p: Struct, gyro: Array, i: int) -
         ins.update_level(s, foot.footprint[2])
         climb = 0.0
     if landing:
-        foot.slip = min(LANDING_S2_M * speed**2, 0.5) ** 2 + (STAIR_ERROR * climb) ** 2
+        foot.slip = recovery.landing_variance(speed) + (STAIR_ERROR * climb) ** 2
 
 
 @compiled

@@ -12,6 +12,7 @@ from pdr_ros.records import Imu, Ticks
 
 LOST, MOVING, PLANTED, CARRIED = range(4)  # a lost foot is held; a carried one goes on as before
 REFUSED, RESTARTED = 1, 2  # a stance that the filter did not believe, or that it began anew from
+FORCED = 3  # one that it took, though the foot seemed to move far too fast
 
 
 @dataclass(eq=False)

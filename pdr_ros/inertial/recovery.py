@@ -31,6 +31,7 @@ FASTEST_M_S, LONGEST_LEAP_M, HIGHEST_LEAP_M = 20.0, 6.0, 1.5  # of a sprinter's 
 SLOWEST_STRIDE_S = 2.5
 LONGEST_CARRY_S = 4.0
 LATE = 0.65  # of a stride: a stance may be found this long after its landing
+LANDING_S2_M = 0.35  # a stride's error, over the square of the speed that is left as it lands
 
 
 def stride_memory() -> Struct:
@@ -70,6 +71,12 @@ def is_beyond_reach(m: Struct, position: Vector, velocity: Vector) -> bool:
     x, y, climb = subtract(position, m.footprint)
     far = math.hypot(x, y) > LONGEST_LEAP_M or abs(climb) > HIGHEST_LEAP_M
     return far or norm(velocity) > FASTEST_M_S
+
+
+@compiled
+def landing_variance(speed: float) -> float:
+    """Return the variance of a footprint that was reached with this speed left over."""
+    return min(LANDING_S2_M * speed**2, 0.5) ** 2
 
 
 @compiled

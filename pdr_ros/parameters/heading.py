@@ -56,7 +56,9 @@ class ChainParameters:
 class BuildingParameters:
     """Our drift aid for `inertial` odometry: right angles, once the walk has shown some."""
 
-    enabled: bool = parameter(False, 'Use it, unless `hdr` or `chain` is enabled.')
+    enabled: bool = parameter(
+        False, 'Use it. It needs `odometry.method: inertial`, and `hdr` and `chain` off.'
+    )
     strides: int = parameter(3, 'Strides that make a straight piece.', (2, 50))
     straight_deg: float = parameter(8.0, 'The most by which their directions differ.', (0.0, 45.0))
     wander_deg: float = parameter(2.0, "Of such a piece from its corridor's, 1 σ.", (0.1, 20.0))

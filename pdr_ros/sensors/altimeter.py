@@ -19,6 +19,7 @@ MAX_AGE_NS = 3 * SECOND_NS
 MAX_CLIMB_M_S = 10.0  # the fastest lifts; a sample that asks for more is a spike
 HEADWAY_M = 0.25
 ONSET_S = 4.0  # about how long a climb takes to be noticed
+OVERRULING = 4.0  # times `climb_m`: more than a corridor's draughts, and less than a storey
 
 
 class Altimeter:
@@ -36,6 +37,7 @@ class Altimeter:
             interval_s=0.0,
             zero=0.0,
             written_off=0.0,
+            denied=0.0,
             height=0.0,
             floor=0.0,
             mark=0.0,
@@ -48,7 +50,7 @@ class Altimeter:
     ) -> tuple[Array, Array]:
         """Take new samples. Return the height at each stamp, and whether a sample was fresh.
 
-        Where the caller knows the floor to be `level`, no climb begins.
+        Where the caller knows the floor to be `level`, only a large climb can begin.
         """
         level = np.zeros(len(t_ns), bool) if level is None else level
         held = self._baro + baro if self._tuning.enabled else self._baro
@@ -111,18 +113,32 @@ def _advance(s: Struct, p: Struct, dt: float, level: bool) -> None:
     s.rate += misfit / p.smoothing_s**2 * dt
     departure = s.smooth + s.rate * s.interval_s / 2 - s.zero - s.height
     if level and p.climb_m and s.climbing_s <= 0:
-        s.zero, s.written_off, departure = s.zero + departure, s.written_off + departure, 0.0
+        departure = _deny(s, p, departure)
+    if s.rate * math.copysign(1.0, s.denied) < p.climb_m / p.weather_s:
+        s.denied -= s.denied * dt / ONSET_S
     far = abs(departure) > p.climb_m
     if s.climbing_s <= 0 and not far:
         _rest(s, p, departure, dt)
         return
-    s.zero, s.written_off = s.zero - s.written_off, 0.0  # that was this climb's beginning
+    s.zero -= s.written_off  # that was this climb's beginning
+    s.written_off, s.denied = 0.0, 0.0
     s.climbing_s -= dt
     if abs(s.smooth - s.mark) > HEADWAY_M or far:
         s.mark, s.climbing_s = s.smooth, p.settle_s
     s.height += departure * (1 - math.exp(-dt / 0.3))
     if s.climbing_s <= 0 and abs(s.height - s.floor) > p.least_climb_m:
         s.floor = s.height
+
+
+@compiled
+def _deny(s: Struct, p: Struct, departure: float) -> float:
+    """Write a departure off, unless they add up so far that the floor itself must be moving."""
+    s.zero, s.written_off = s.zero + departure, s.written_off + departure
+    s.denied += departure
+    if abs(s.denied) < OVERRULING * p.climb_m:
+        return 0.0
+    s.zero, s.written_off = s.zero - s.denied, 0.0
+    return s.denied
 
 
 @compiled

@@ -2,7 +2,8 @@
 
 The range is not known, but all axes share it, so only a reading near the highest so far can have
 been clipped. The sensor's own low-pass rounds a plateau off, and makes a mere spike of a short one.
-So nothing is restored until flat tops have shown a limit, nor after a reading beyond it.
+So nothing is restored until flat tops have shown a limit, nor after a reading beyond it. Such a
+reading may be a glitch, so it is forgotten if the next strides come nowhere near it.
 """
 
 from __future__ import annotations
@@ -10,7 +11,7 @@ from __future__ import annotations
 import math
 
 from pdr_ros.numerics.compiled import Struct, compiled, struct
-from pdr_ros.numerics.geometry import Vector
+from pdr_ros.numerics.geometry import ZERO, Vector
 from pdr_ros.numerics.table import Array
 
 LOWEST_RANGES = {'accel': 19.0, 'gyro': 4.0}  # just under 2 g and 245 deg/s
@@ -19,6 +20,8 @@ SHORTEST = {'accel': 2, 'gyro': 1}  # ticks; every heel strike is a spike of the
 FLAT = 0.9  # a plateau stays above this share of the highest reading so far
 OVERSHOOT = 1.05  # of the sensor's low-pass, beyond its limit
 CUT, SURELY_CUT = 0.12, 0.03  # how a top bends, as a share of its flanks' slope; a round one, 0.5
+MEMORY = 100  # ticks above the lowest range, which a few strides have
+LONGEST_GLITCH = 6  # ticks
 REACH = 24  # ticks: the longest plateau, and so how far this looks to either side
 
 
@@ -27,6 +30,9 @@ def range_state(sensor: str) -> Struct:
     lowest, most_lost, shortest = LOWEST_RANGES[sensor], MOST_LOST[sensor], SHORTEST[sensor]
     return struct(
         highest=0.0,
+        recent=0.0,
+        age=0,
+        near=0,
         limit=0.0,
         evidence=0.0,
         lowest=lowest,
@@ -39,10 +45,24 @@ def range_state(sensor: str) -> Struct:
 def lost_at(s: Struct, readings: Array, i: int) -> Vector:
     """Estimate by how much tick `i` reads too low. Call this for each tick in turn."""
     x, y, z = readings[:, 0], readings[:, 1], readings[:, 2]
-    s.highest = max(s.highest, abs(x[i]), abs(y[i]), abs(z[i]))
+    peak = max(abs(x[i]), abs(y[i]), abs(z[i]))
+    if not peak >= s.lowest:
+        return ZERO
+    _note_peak(s, peak)
     if s.highest > OVERSHOOT * s.limit:
         s.evidence = 0.0
     return _lost(s, x, i), _lost(s, y, i), _lost(s, z, i)
+
+
+@compiled
+def _note_peak(s: Struct, peak: float) -> None:
+    """Keep the highest reading, unless it stays alone."""
+    s.near = 1 if peak > OVERSHOOT * s.highest else s.near + (OVERSHOOT * peak > s.highest)
+    s.highest, s.recent, s.age = max(s.highest, peak), max(s.recent, peak), s.age + 1
+    if s.age == MEMORY:
+        if s.near <= LONGEST_GLITCH and OVERSHOOT * s.recent < s.highest:
+            s.highest, s.evidence = s.recent, 0.0
+        s.recent, s.age = 0.0, 0
 
 
 @compiled

@@ -30,6 +30,7 @@ class ImuMonitor:
         self._blocks: list[Imu] = []
         self._count = 0
         self._judged = False
+        self._clipped = dict.fromkeys(LOWEST_RANGES, (0, 0.0))  # the most samples, and their limit
 
     def watch(self, imu: Imu, flush: bool) -> None:
         """Take samples as they came from the sensor."""
@@ -81,8 +82,13 @@ class ImuMonitor:
         for name, judge in (('accel', _accel_doubt), ('gyro', _gyro_doubt)):
             if len(sample) and (doubt := judge(sample)):
                 self._health.report(f'{name} unit', f'imu: {doubt}')
+        span_ns = int(np.ptp(imu.t_ns))
         for name, values, unit in (('accel', imu.accel, 'm/s²'), ('gyro', imu.gyro, 'rad/s')):
-            count, limit = count_clipped(values, LOWEST_RANGES[name])
+            count, size = 0, max(len(imu) * WINDOW_NS // max(span_ns, WINDOW_NS), 100)
+            for start in range(0, len(imu), size):  # a glitch hides the limit only in its own piece
+                piece = count_clipped(values[start : start + size], LOWEST_RANGES[name])
+                count, self._clipped[name] = count + piece[0], max(self._clipped[name], piece)
+            limit = self._clipped[name][1]
             text = f'imu: {name} clips at {limit:.3g} {unit} in {{count}} samples; raise its range'
             self._health.report(f'{name} clipping', text, count)
 
@@ -132,14 +138,14 @@ def _gyro_doubt(imu: Imu) -> str:
 
 @compiled
 def count_clipped(values: Array, lowest_range: float) -> tuple[int, float]:
-    """Count the samples on a flat top at an axis's extreme, and return that extreme too."""
-    count, limit = 0, 0.0
+    """Count the samples on a flat top at an axis's extreme, and return the commonest extreme."""
+    count, most, limit = 0, 0, 0.0
     for axis in range(3):
         top = 0.0
         for i in range(len(values)):
             if abs(values[i, axis]) > top:
                 top = abs(values[i, axis])
-        run = 0
+        run, flat = 0, 0
         for i in range(1, len(values) if top > lowest_range else 0):
             if abs(values[i, axis]) > 0.97 * top:
                 run += 1
@@ -147,8 +153,11 @@ def count_clipped(values: Array, lowest_range: float) -> tuple[int, float]:
             # A round peak also lingers near its top, but it leaves gently.
             fall = abs(values[i - 1, axis] - values[min(i + 1, len(values) - 1), axis])
             if run >= 3 and fall * run > 0.8 * top and _is_flat(values[i - run : i, axis], top):
-                count, limit = count + run, max(limit, top)
+                flat += run
             run = 0
+        count += flat
+        if flat > most:
+            most, limit = flat, top
     return count, limit
 
 

@@ -67,6 +67,8 @@ class StepCutter:
         self._state = struct(phase=0, since=KEPT, flight=0, swung=False, last_ns=NEVER_NS)
         self._pending: list[tuple[StepTicks, int]] = []
         self._in_a_row = 0
+        self.latest = StepTicks.zeros()  # the ticks that the last call added
+        self.oldest_ns = NEVER_NS  # no step still to come begins before this
 
     def cut(
         self, ticks: Ticks, phases: Phases, headings: Headings, baro: Baro, flush: bool
@@ -76,7 +78,8 @@ class StepCutter:
         new = self._vertical.add_to(held[ready])
         height_m, _ = self._altimeter.at(new.t_ns, baro, np.zeros(len(new)))
         first = len(self._ticks)
-        seen = self._ticks + StepTicks(*vars(new).values(), phase, height_m)  # type: ignore[call-arg]
+        self.latest = StepTicks(*vars(new).values(), phase, height_m)  # type: ignore[call-arg]
+        seen = self._ticks + self.latest
         for row, count, follows in _find_ends(self._state, new.t_ns, phase, self._on_foot).tolist():
             self._in_a_row = self._in_a_row + 1 if follows else 0
             end = first + row + 1
@@ -89,7 +92,8 @@ class StepCutter:
             cuts.append(self._with_heading(*self._pending.pop(0)))
         if len(self._ticks):
             oldest = self._pending[0][0] if self._pending else self._ticks
-            self._headings = self._headings.since(min(oldest.t_ns[0], self._ticks.t_ns[0]))
+            self.oldest_ns = int(min(oldest.t_ns[0], self._ticks.t_ns[0]))
+            self._headings = self._headings.since(self.oldest_ns)
         return cuts
 
     def _with_heading(self, ticks: StepTicks, in_a_row: int) -> Cut:

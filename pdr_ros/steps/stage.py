@@ -10,6 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from pdr_ros.health import Health
+from pdr_ros.inertial.disputes import Disputes
 from pdr_ros.parameters import Config
 from pdr_ros.records import Baro, Headings, Motion, Phases, Steps, Ticks
 from pdr_ros.steps import body_lengths
@@ -20,7 +21,7 @@ from pdr_ros.steps.motion import MotionRules
 from pdr_ros.steps.published import foot_lengths
 from pdr_ros.steps.published.body_lengths import RootOffsetLength, WeinbergNetworkLength
 from pdr_ros.steps.published.corrected_integral import CorrectedIntegralLength
-from pdr_ros.steps.published.marking_time import MarkingTimeNetwork
+from pdr_ros.steps.published.marking_time import MarkingTimeLimits, MarkingTimeNetwork
 from pdr_ros.steps.published.motion_table import MotionTable
 
 LONGEST_STEP_M = 2.5
@@ -67,20 +68,29 @@ class StepStage:
         self._cutter, self._features = StepCutter(config), FeatureMaker(config.user.height_m)
         self._length = LENGTHS[config.step.length](config)
         self._classify = CLASSIFIERS[config.step.motion](config)
+        self._disputes = Disputes(health)
+        self._limits = (
+            MarkingTimeLimits(config, health) if config.step.motion == 'network' else None
+        )
         self._number = 0
 
     def process(
         self, ticks: Ticks, phases: Phases, headings: Headings, baro: Baro, *, flush: bool = False
     ) -> tuple[Steps]:
         """Return the steps that have ended."""
+        kept_ns = self._cutter.oldest_ns
         cuts = self._cutter.cut(ticks, phases, headings, baro, flush)
+        if isinstance(self._length, CorrectedIntegralLength):
+            self._disputes.follow(self._length.follow(self._cutter.latest, kept_ns))
         return (Steps.from_rows([self._step(cut) for cut in cuts]),)
 
     def _step(self, cut: Cut) -> dict[str, Any]:
         if isinstance(self._length, CorrectedIntegralLength):
-            cut = dataclasses.replace(cut, yaw=self._length.follow(cut))
+            cut = dataclasses.replace(cut, yaw=self._length.aim(cut))
         features = self._features.describe(cut)
         motion = self._classify(cut, features)
+        if self._limits:
+            self._limits.check(cut, features, motion)
         length_m = self._measure(cut, features, motion)
         aimed_m = 0.0 if math.isnan(cut.ticks.gyro[0, 0] + cut.ticks.gyro[-1, 0]) else length_m
         x, y = math.cos(cut.yaw), math.sin(cut.yaw)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pdr_ros.attitude.foot_compass import FootCompass
+from pdr_ros.attitude.foot_compass import SLIP, FootCompass
 from pdr_ros.heading.drift_belief import Span
 from pdr_ros.heading.foot_frame import FootFrame
 from pdr_ros.heading.straightening import Straightening
@@ -27,6 +27,7 @@ from pdr_ros.steps.motion import stride_motion
 
 REAL_STRIDE_M = 0.5  # a shorter one says little about direction
 AHEAD_MEMORY = 0.97  # per stride, so that a few steps backwards do not turn the walker round
+SHORTFALL = 1.5  # a missed turn of 3 σ also shortens the way ahead, by three times this times σ²
 
 
 @dataclass(eq=False)
@@ -41,7 +42,7 @@ class Bearings(Table):
     reference: Array = column(dtype=np.uint8)
     disturbed: Array = column(dtype=bool)
     shift: Array = column(dtype=complex)  # to add to the position, x + i y
-    doubt: Array = column()  # the variance that this has added
+    doubt: Array = column()  # the variance that this and missed turns have added
     relief: Array = column()  # to take off the yaw's σ
 
 
@@ -57,6 +58,8 @@ class Strides:
         self._number, self._sums = 0, np.zeros(2)
         self._footprint, self._foot_yaw = np.zeros(3), 0.0
         self._ahead_sum = 0j
+        self._shortfall, self._shortfall_variance = 0j, 0.0
+        self._trimmed = 0.0  # by the compass, at the last stride
         self._now: dict[str, Any] = {
             't_ns': NEVER_NS,
             'turn': 0.0,
@@ -86,11 +89,17 @@ class Strides:
             sigma = float(doubts.sigma[row])
             step = self._stride(path.position[row], foot_yaw[row], sigma, duration_s)
             unturn = -self.straightening.turn
+            (slip, bias_change), self._sums = (
+                (doubts.sums[row] - self._sums).tolist(),
+                doubts.sums[row],
+            )
+            self._compass.note_slip(slip)
+            if abs(self._trimmed) > SLIP:  # to the building, a mended turn is one more jump
+                slip, self._trimmed = slip + self._trimmed**2, 0.0
             if step['length_m'] > REAL_STRIDE_M:
                 self._aid(step['yaw'] + unturn, path.orientation[row], field[row], sigma)
             way = complex(*step['displacement'][:2]) * cmath.exp(1j * unturn)
-            since, self._sums = (doubts.sums[row] - self._sums).tolist(), doubts.sums[row]
-            self._straighten(Span(duration_s, way, *since), path.yaw_drift[row], sigma)
+            self._straighten(Span(duration_s, way, slip, bias_change), path.yaw_drift[row], sigma)
             steps.append(step)
             changes.append(dict(self._now))
         bearings = self._in_force + Bearings.from_rows(changes) if changes else self._in_force
@@ -143,7 +152,10 @@ class Strides:
         if not math.isnan(field[0]):
             to_magnetic = yaw_matrix(frame.turn + self._declination)
             field_world = to_magnetic @ rotate(orientation, field)
-            frame.turn += self._compass.correction(field_world, yaw_sigma)
+            self._trimmed = self._compass.correction(
+                field_world, yaw_sigma, self.straightening.turn
+            )
+            frame.turn += self._trimmed
             now['disturbed'] = self._compass.disturbed
             if self._compass.refuted:
                 now['reference'] = Reference.RELATIVE
@@ -153,4 +165,11 @@ class Strides:
         aid = self.straightening
         aid.take(stride, rate_sigma, yaw_sigma)
         self._now['turn'] = self._frame.turn + aid.turn
-        self._now |= {'shift': aid.shift, 'doubt': aid.doubt, 'relief': aid.relief}
+        relief = aid.relief
+        if mended := self._compass.mended:
+            relief = max(relief, yaw_sigma - math.sqrt(max(yaw_sigma**2 - mended, 0.0)))
+        slip = min(float(self._sums[0]), (yaw_sigma - relief) ** 2)
+        self._shortfall += min(SHORTFALL * slip, 1.0) * stride.way
+        self._shortfall_variance = max(self._shortfall_variance, abs(self._shortfall) ** 2)
+        doubt = aid.doubt + self._shortfall_variance
+        self._now |= {'shift': aid.shift, 'doubt': doubt, 'relief': relief}

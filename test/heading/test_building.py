@@ -1,12 +1,14 @@
 """The building's directions take out drift, and bend nothing else."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 from helpers import assert_same, degrees_between, estimate, plane, preset, walk, with_imu
 
 from pdr_ros.pipeline import Pipeline
 from pdr_ros.pipeline.playback import time_blocks
-from pdr_ros.records import Track
+from pdr_ros.records import Reference, Track
 from pdr_ros.simulation.plan import Leg
 
 OFF = {'building.enabled': False}
@@ -42,6 +44,22 @@ def test_smoothing_straightens_the_first_corridor_too():
     source, _ = walked(*BLOCK, drift_rad_s=0.004)
     live, smoothed = (estimate(source, 'foot', smooth=s).steps.yaw[:20] for s in (False, True))
     assert np.ptp(smoothed) < 0.4 * np.ptp(live)
+
+
+def test_smoothing_keeps_the_doubt_about_the_way_before_the_corridors():
+    source, _ = walked(Leg(80, turn_deg=180), *BLOCK, drift_rad_s=0.006)
+    live, smoothed = (estimate(source, 'foot', smooth=s).odom.covariance[-1] for s in (False, True))
+    assert np.trace(smoothed) == pytest.approx(np.trace(live), rel=0.15)
+
+
+def test_a_drift_that_the_building_corrects_does_not_refute_north():
+    made = walk((Leg(stand_s=3), *BLOCK * 2), rate_hz=100, with_sensors=('mag',))
+    imu, mag = made.recording.imu, made.recording.mag
+    uneven = dataclasses.replace(mag, field=mag.field * (1 + 0.15 * np.sin(mag.t_s))[:, None])
+    drift = 0.007 * np.outer(imu.t_s > 3, imu.accel[0] / 9.8)
+    source = with_imu(dataclasses.replace(made.recording, mag=uneven), gyro=imu.gyro + drift)
+    aided, plain = (estimate(source, 'foot', v).headings.reference[-1] for v in ({}, OFF))
+    assert (aided, plain) == (Reference.MAGNETIC, Reference.RELATIVE)
 
 
 def test_the_drift_stays_learned_where_there_are_no_more_corridors():

@@ -1,5 +1,6 @@
 """The foot finds its way back after a gap, a start in motion and corrupt samples."""
 
+import dataclasses
 from functools import cache
 
 import numpy as np
@@ -66,6 +67,17 @@ def test_a_gap_in_a_curve_carries_the_turn_on():
     assert abs(np.degrees(odom.yaw[-1] - whole.yaw[-1])) < 4  # of the 20 in the gap
 
 
+@pytest.mark.parametrize('sensors', [(), ('mag',)], ids=['allowed for', 'mended by the field'])
+def test_a_gap_that_hides_a_corner(sensors):
+    legs = Leg(stand_s=3), Leg(60), Leg(2, turn_deg=90), Leg(60)
+    source = walk(legs, rate_hz=100, with_sensors=sensors).recording
+    cut = dataclasses.replace(source, imu=without(source, 36.5, 37.0).imu)
+    whole, odom = estimate(source, 'foot').odom, estimate(cut, 'foot').odom
+    error, sigma = abs(odom.yaw[-1] - whole.yaw[-1]), np.sqrt(odom.yaw_variance[-1])
+    assert error < 3 * sigma and surprise(odom, plane(odom)[-1] - plane(whole)[-1]) < 3
+    assert not sensors or (np.degrees(error) < 3 and np.degrees(sigma) < 15)
+
+
 def test_a_false_turn_of_the_gyro_is_found_out_and_taken_back():
     source, whole = straight(Motion.WALK)
     gyro = source.imu.gyro.copy()
@@ -79,10 +91,18 @@ def test_a_false_turn_of_the_gyro_is_found_out_and_taken_back():
     assert abs(plane(result.odom)[-1]) == pytest.approx(abs(plane(whole)[-1]), rel=0.04)
 
 
-def test_a_gyro_that_never_agrees_makes_the_track_unreliable():
+@pytest.mark.parametrize('name', ['foot', 'foot_hmm', 'foot_dual_zupt'])
+def test_a_gyro_that_never_agrees_makes_the_track_unreliable(name):
     source, _ = straight(Motion.WALK)
-    result = estimate(with_imu(source, gyro=source.imu.gyro.clip(-1.5, None) * 1.2), 'foot')
+    result = estimate(with_imu(source, gyro=source.imu.gyro.clip(-1.5, None) * 1.2), name)
     assert any('the track is unreliable' in warning for warning in result.warnings)
+
+
+def test_the_nine_state_filter_takes_a_large_bias_from_a_rest():
+    source, _ = straight(Motion.WALK)
+    biased = with_imu(source, gyro=source.imu.gyro + 0.03)
+    clean, found = (estimate(s, 'foot_hmm', {'gait.method': 'threshold'}) for s in (source, biased))
+    assert abs(plane(found.odom)[-1] - plane(clean.odom)[-1]) < 2 and found.warnings == []
 
 
 @needs_shared

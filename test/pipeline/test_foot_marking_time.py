@@ -1,10 +1,12 @@
 """`foot_marking_time` against its paper, and on sensors that it was not fitted to."""
 
+import dataclasses
 import math
 
 import numpy as np
 import pytest
 from helpers import (
+    LINE,
     degrees_between,
     estimate,
     needs_shared,
@@ -19,7 +21,8 @@ from pdr_ros.heading.aids import Aids
 from pdr_ros.models import load_model
 from pdr_ros.numerics.geometry import rotate_all
 from pdr_ros.pipeline import Pipeline
-from pdr_ros.simulation.plan import Leg
+from pdr_ros.records import Motion
+from pdr_ros.simulation.plan import Leg, Person
 from pdr_ros.training.foot import simulate_walker
 from pdr_ros.training.recipes import train
 
@@ -76,3 +79,15 @@ def test_what_a_real_foot_turns_in_stance_is_kept():
     a, b = np.interp(found.t_s, ours.t_s, plane(ours)), plane(found)
     a, b = a - a.mean(), b - b.mean()
     assert np.abs(a - b * np.exp(1j * np.angle(np.vdot(b, a)))).mean() < 2.0
+
+
+def test_it_warns_of_walking_that_its_two_classes_do_not_cover():
+    level = walk(LINE).recording
+    rising = dataclasses.replace(
+        level.baro, pressure_pa=level.baro.pressure_pa - 4 * level.baro.t_s
+    )
+    assert estimate(level, NAME).warnings == []
+    assert 'on stairs' in estimate(dataclasses.replace(level, baro=rising), NAME).warnings[0]
+    result = estimate(walk(LINE, person=Person(step_m=0.25, vigour=0.5)).recording, NAME)
+    assert np.mean(result.steps.motion == Motion.MARKING_TIME) > 0.5
+    assert 'taken for marking time' in ' '.join(result.warnings)

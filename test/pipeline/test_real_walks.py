@@ -36,12 +36,16 @@ def test_real_walking_is_not_called_marking_time():
 
 
 @needs_shared
-def test_a_loop_closes_within_three_sigma_unless_it_is_called_unreliable():
+@pytest.mark.parametrize('smooth', [False, True])
+def test_a_loop_closes_within_three_sigma_unless_it_is_called_unreliable(smooth):
     for name, meta in metas().items():
         if meta['preset'] == 'foot' and meta['truth'].get('closed_loop'):
-            result = estimate(recording(name), 'foot')
+            bad = meta.get('notes', '').startswith('BAD DATA')
+            if bad and smooth:
+                continue
+            result = estimate(recording(name), 'foot', smooth=smooth)
             unreliable = any('unreliable' in warning for warning in result.warnings)
-            assert unreliable == meta.get('notes', '').startswith('BAD DATA'), name
+            assert unreliable == bad, name
             error, covariance = result.odom.position[-1, :2], result.odom.covariance[-1, :2, :2]
             assert unreliable or error @ np.linalg.solve(covariance, error) < 3**2, name
 

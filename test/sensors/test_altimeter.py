@@ -35,3 +35,13 @@ def test_a_lift_counts_without_steps_and_weather_does_not():
     assert len(result.steps) == 0
     assert np.abs(result.odom.position[result.odom.t_s < 60, 2]).max() == 0
     assert result.odom.position[-1, 2] == pytest.approx(12, abs=0.7)
+
+
+@pytest.mark.parametrize('change_m, height_m', [(5.0, 5.0), (-5.0, -5.0), (1.5, 0.0)])
+def test_level_strides_deny_a_draught_but_not_a_moving_ramp(change_m, height_m):
+    source = walk((Leg(stand_s=2), Leg(70)), 'foot', rate_hz=100).recording
+    shown_m = change_m * np.clip((source.baro.t_s - 10) / 20, 0, 1)
+    pressure_pa = source.baro.pressure_pa * np.exp(-shown_m / 8580)
+    baro = dataclasses.replace(source.baro, pressure_pa=pressure_pa)
+    odom = estimate(dataclasses.replace(source, baro=baro), 'foot').odom
+    assert odom.position[-1, 2] == pytest.approx(height_m, abs=0.4)

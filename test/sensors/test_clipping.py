@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import needs_shared, recording, walk
+from helpers import estimate, needs_shared, recording, walk, with_imu
 
 from pdr_ros.sensors.clipping import lost_at, range_state
 from pdr_ros.sensors.resampling import Resampler
@@ -18,6 +18,16 @@ def restored_ticks(source):
 def test_only_a_gyro_that_clips_is_repaired(route):
     assert restored_ticks(walk(route).recording) == 0
     assert restored_ticks(walk(route, errors=SensorErrors(gyro_range=4.4)).recording) > 100
+
+
+@pytest.mark.parametrize('at_s', [1.0, 10.0])
+def test_a_glitch_neither_ends_the_repair_nor_passes_for_the_limit(at_s):
+    clean = walk('run', errors=SensorErrors(gyro_range=4.4)).recording
+    gyro, row = clean.imu.gyro.copy(), clean.imu.t_s.searchsorted(at_s)
+    gyro[row : row + 4] = 15.0
+    source = with_imu(clean, gyro=gyro)
+    assert restored_ticks(source) > 0.6 * restored_ticks(clean)
+    assert 'gyro clips at 4.4' in ' '.join(estimate(source, 'foot').warnings)
 
 
 @needs_shared

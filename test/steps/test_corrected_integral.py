@@ -44,6 +44,14 @@ def test_a_stride_goes_where_the_foot_went_and_not_where_it_points():
     assert degrees_between(np.angle(way(out)), np.angle(-way(back))) < 3
 
 
+def test_a_rolling_foot_is_not_taken_for_a_rest():
+    imu = walk(LINE).recording.imu
+    roll = np.outer(np.clip(1 - imu.t_s / 0.1, 0, 1), (0.2, 0.0, 0.0))
+    rolled = dataclasses.replace(imu, gyro=imu.gyro + roll)
+    plain, steps = (estimate(Recording(rows), NAME).steps for rows in (imu, rolled))
+    assert abs(way(steps) - way(plain)) < 0.15
+
+
 def test_scale_offset_and_the_literal_method_still_apply():
     made = walk(LINE).recording
     plain = estimate(made, NAME).steps.length_m
@@ -51,6 +59,11 @@ def test_scale_offset_and_the_literal_method_still_apply():
     assert estimate(made, NAME, values).steps.length_m == pytest.approx(0.9 * plain + 0.2)
     literal = estimate(made, NAME, {'length.start_velocity': False}).steps.length_m
     assert 0.3 * plain.sum() < literal.sum() < 0.95 * plain.sum()
+
+
+@needs_shared
+def test_real_strides_without_events_keep_most_of_their_way():
+    assert estimate(recording('als-cane-right'), NAME).distance_m > 32  # of 42
 
 
 @needs_shared

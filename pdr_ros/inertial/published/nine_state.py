@@ -6,8 +6,9 @@ import numpy as np
 
 from pdr_ros.attitude.published.gradient_descent import descend
 from pdr_ros.gait.swing import STANCE
-from pdr_ros.inertial.foot_path import LOST, MOVING, PLANTED, FootPath
-from pdr_ros.inertial.recovery import LONGEST_FLIGHT
+from pdr_ros.inertial.bias import MAX_FIRST_BIAS
+from pdr_ros.inertial.foot_path import FORCED, LOST, MOVING, PLANTED, FootPath
+from pdr_ros.inertial.recovery import LONGEST_FLIGHT, landing_variance
 from pdr_ros.numerics.compiled import Struct, compiled, struct, tuning
 from pdr_ros.numerics.geometry import (
     IDENTITY,
@@ -15,6 +16,7 @@ from pdr_ros.numerics.geometry import (
     ZERO,
     Vector,
     add,
+    blend,
     diagonal_rows,
     level,
     matrix_rows,
@@ -24,6 +26,7 @@ from pdr_ros.numerics.geometry import (
     rotation,
     scale,
     store,
+    subtract,
 )
 from pdr_ros.numerics.kalman import couple, observe_state
 from pdr_ros.numerics.table import Array
@@ -33,7 +36,9 @@ from pdr_ros.sensors.field import NO_FIELD
 
 POSITION, VELOCITY, ACCEL, STATES = 0, 3, 6, 9
 ALL = np.ones(STATES)
-UNLEARNED_BIAS_RAD_S = 0.003  # this filter does not estimate the gyro's
+SMALL_BIAS_RAD_S = 0.003  # 1 σ, of a calibrated gyro, as the paper takes it to be
+SHORTEST_REST = 40  # ticks
+ABSURD_M_S, ABSURD_SHARE = 1.5, 0.5  # left over at a landing, and of that swing's top speed
 
 
 class NineStateFootFilter:
@@ -43,6 +48,14 @@ class NineStateFootFilter:
 
     def __init__(self, config: Config) -> None:
         self._tuning = tuning(config.nine_state_foot)
+        self._rest = struct(
+            calm_rad_s=config.inertial.rest_rate_rad_s,
+            rate=np.zeros(3),
+            ticks=0,
+            longest=SHORTEST_REST,
+            bias=np.zeros(3),
+            sigma=config.inertial.gyro_bias_rad_s,
+        )
         self._state = struct(
             q=IDENTITY,
             position=np.zeros(3),
@@ -52,18 +65,38 @@ class NineStateFootFilter:
             error=np.zeros(STATES),
             contact=LOST,
             flight=0,
+            fastest=0.0,
             last_ns=NEVER_NS,
         )
-        self.biases = (self._state.accel_error,)
+        self.biases = (self._state.accel_error, self._rest.bias)
 
     def follow(self, ticks: Ticks, ready: slice, phase: Array, flush: bool) -> FootPath:
         """Return where the foot was at each ready tick."""
         path = FootPath.over(ticks[ready])
-        path.position, path.velocity, path.orientation, path.contact = _follow(
-            self._state, self._tuning, path.t_ns, path.accel, path.gyro, phase
+        path.gyro_bias, path.yaw_drift = _bias_at_rest(self._rest, path.gyro, phase)
+        _follow(
+            self._state,
+            self._tuning,
+            (path.t_ns, path.accel, path.gyro - path.gyro_bias, phase),
+            (path.position, path.velocity, path.orientation, path.contact, path.dispute, path.slip),
         )
-        path.yaw_drift[:] = UNLEARNED_BIAS_RAD_S
         return path
+
+
+@compiled
+def _bias_at_rest(r: Struct, gyro: Array, phase: Array) -> tuple[Array, Array]:
+    """Return the bias and its σ: the mean rate of the longest rest so far, unless that is small."""
+    bias, sigma = np.empty((len(phase), 3)), np.empty(len(phase))
+    for i in range(len(phase)):
+        calm = phase[i] == STANCE and norm(subtract(gyro[i], r.rate)) < r.calm_rad_s / 4
+        r.ticks = r.ticks + 1 if calm else 1
+        store(r.rate, blend(r.rate, gyro[i], 1 / r.ticks))
+        if r.ticks > r.longest and norm(r.rate) < MAX_FIRST_BIAS:
+            r.longest, r.sigma = r.ticks, SMALL_BIAS_RAD_S
+            store(r.bias, scale(r.rate, 1.0 if norm(r.rate) > 3 * SMALL_BIAS_RAD_S else 0.0))
+        store(bias[i], r.bias)
+        sigma[i] = r.sigma
+    return bias, sigma
 
 
 @compiled
@@ -81,11 +114,9 @@ def propagate(s: Struct, p: Struct, accel: Vector, gyro: Vector) -> None:
 
 
 @compiled
-def _follow(
-    s: Struct, p: Struct, t_ns: Array, accel: Array, gyro: Array, phase: Array
-) -> tuple[Array, ...]:
-    position, orientation = np.empty((len(phase), 3)), np.empty((len(phase), 4))
-    velocity, contact = np.empty((len(phase), 3)), np.empty(len(phase), np.uint8)
+def _follow(s: Struct, p: Struct, ticks: tuple, out: tuple) -> None:
+    t_ns, accel, gyro, phase = ticks
+    position, velocity, orientation, contact, dispute, slip = out
     for i in range(len(phase)):
         standing = phase[i] == STANCE
         if t_ns[i] - s.last_ns > TICK_NS or phase[i] < STANCE or s.flight > LONGEST_FLIGHT:
@@ -99,6 +130,11 @@ def _follow(
         )
         if s.contact != LOST:
             propagate(s, p, accel[i], gyro[i])
+            speed = norm(s.velocity)
+            if standing and s.contact == MOVING:
+                dispute[i] = FORCED if speed > max(ABSURD_M_S, ABSURD_SHARE * s.fastest) else 0
+                slip[i] = landing_variance(speed)
+            s.fastest = 0.0 if standing else max(s.fastest, speed)
             s.contact = PLANTED if standing else MOVING
         elif standing and norm(gyro[i]) < 1.0 and abs(norm(accel[i]) - GRAVITY) < 1.0:
             store(s.q, multiply(level(rotate(s.q, accel[i])), s.q))
@@ -110,7 +146,6 @@ def _follow(
         store(velocity[i], s.velocity)
         store(orientation[i], s.q)
         contact[i] = s.contact
-    return position, velocity, orientation, contact
 
 
 @compiled

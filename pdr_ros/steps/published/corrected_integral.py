@@ -8,11 +8,10 @@ import math
 import numpy as np
 
 from pdr_ros.inertial.foot_filter import FootFilter
-from pdr_ros.inertial.foot_path import PLANTED
+from pdr_ros.inertial.foot_path import REFUSED, FootPath
 from pdr_ros.numerics.geometry import turn_about_z
 from pdr_ros.parameters import Config
-from pdr_ros.records import NEVER_NS, TICK_NS
-from pdr_ros.steps.cutter import Cut
+from pdr_ros.steps.cutter import Cut, StepTicks
 from pdr_ros.steps.features import Features
 from pdr_ros.steps.published.foot_lengths import DoubleIntegralLength
 
@@ -20,35 +19,42 @@ LEAST_AIM_M = 0.25  # a shorter way says little about direction
 
 
 class CorrectedIntegralLength:
-    """Goes from one corrected position to the next. It must `follow` every stride, in order.
+    """Goes from one corrected position to the next. It must `aim` every stride, in order.
 
     A stride ends with its first flat tick, so what the rest of that stance corrects goes into
-    the next one.
+    the next one. So does the way of a stride whose events were missed.
     """
 
     def __init__(self, config: Config) -> None:
         self._p, self._literal = config.length, DoubleIntegralLength(config)
         self._filter = FootFilter(config.inertial, look_ahead=False)
-        self._last_ns, self._footprint, self._way = NEVER_NS, 0j, 0j
+        self._past, self._path = StepTicks.zeros(), FootPath.zeros()
+        self._footprint, self._way = 0j, 0j
 
-    def follow(self, cut: Cut) -> float:
-        """Integrate over a stride, and return the yaw in `odom` at which it went."""
-        ticks = cut.ticks
-        if not self._p.start_velocity or math.isnan(ticks.gyro[:, 0].sum()):
+    def follow(self, ticks: StepTicks, kept_ns: int) -> FootPath:
+        """Integrate over all ticks, so that rests count too. No stride ends before `kept_ns`."""
+        ticks = ticks[~np.isnan(ticks.gyro[:, 0])]
+        seen = self._past + ticks
+        path = self._filter.follow(seen, slice(len(self._past), len(seen)), ticks.phase, False)
+        path.dispute[path.dispute == REFUSED] = 0  # the events call a slow swing flat, at no cost
+        self._past = seen[-2 * self._filter.margin :]
+        self._path = self._path.since(kept_ns) + path
+        return path
+
+    def aim(self, cut: Cut) -> float:
+        """Measure a stride, and return the yaw in `odom` at which it went."""
+        if not self._p.start_velocity or math.isnan(cut.ticks.gyro[:, 0].sum()):
             return cut.yaw
-        path = self._filter.follow(ticks, slice(0, len(ticks)), ticks.phase, False)
-        places = path.position[:, 0] + 1j * path.position[:, 1]
-        if ticks.t_ns[0] - self._last_ns > TICK_NS:
-            self._footprint = places[np.argmax(path.contact == PLANTED)]
-        self._way = complex(places[-1] - self._footprint)
-        self._last_ns, self._footprint = int(ticks.t_ns[-1]), places[-1]
+        row = self._path.count_until(cut.ticks.t_ns[-1]) - 1
+        footprint = complex(*self._path.position[row, :2])
+        self._way, self._footprint = footprint - self._footprint, footprint
         if abs(self._way) < LEAST_AIM_M:
             return cut.yaw
-        to_odom = turn_about_z(path.orientation[-1], cut.orientation)
+        to_odom = turn_about_z(self._path.orientation[row], cut.orientation)
         return math.remainder(cmath.phase(self._way) + to_odom, math.tau)
 
     def __call__(self, cut: Cut, step: Features) -> float:
-        """Return the length of the stride last followed."""
+        """Return the length of the stride last aimed."""
         if not self._p.start_velocity:
             return self._literal(cut, step)
         return self._p.integral_scale * abs(self._way) + self._p.integral_offset_m

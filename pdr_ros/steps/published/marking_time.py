@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pdr_ros.gait.swing import STANCE
+from pdr_ros.health import Health
 from pdr_ros.models import load_model
 from pdr_ros.models.perceptron import activations, layer_shapes
 from pdr_ros.numerics.table import Array
@@ -12,12 +13,20 @@ from pdr_ros.parameters import Config
 from pdr_ros.records import Motion
 from pdr_ros.steps.cutter import Cut
 from pdr_ros.steps.features import Features
-from pdr_ros.steps.published.foot_lengths import stance_mean
+from pdr_ros.steps.published.foot_lengths import TERMS, DoubleIntegralLength, stance_mean
 
 SAMPLES = 150
 LAYERS = (2 * SAMPLES, 50, 10, 2)
 UNITS = (20.0, 4.0)  # m/s^2 and rad/s: inputs of about one keep the sigmoids out of saturation
 TARGETS = {Motion.WALK: (0.9, 0.1), Motion.MARKING_TIME: (0.1, 0.9)}
+MOVED_M, CLIMBED_M = 0.2, 0.2  # in a swing, and in a stride
+MEMORY, FREQUENT = 0.95, 4.0  # per stride, and how many of the strides so remembered
+LIMITS = {
+    'not marking time': 'steps: {count} strides moved the foot but were taken for marking time, '
+    'so the distance is too short; use the preset `foot`',
+    'stairs': 'steps: {count} strides on stairs got the length of level ones, so the distance is '
+    'too long; use the preset `foot`',
+}
 
 
 def swing_inputs(cut: Cut) -> Array:
@@ -40,3 +49,25 @@ class MarkingTimeNetwork:
         """Return the motion."""
         walking, marking = activations(self._arrays, swing_inputs(cut))[-1]
         return Motion.WALK if walking > marking else Motion.MARKING_TIME
+
+
+class MarkingTimeLimits:
+    """Warns of walking that the two classes do not cover. It changes no stride."""
+
+    def __init__(self, config: Config, health: Health) -> None:
+        self._health, self._integral = health, DoubleIntegralLength(config)
+        self._fitted = config.step.length in TERMS
+        self._recent, self._untold = dict.fromkeys(LIMITS, 0.0), dict.fromkeys(LIMITS, 0)
+
+    def check(self, cut: Cut, step: Features, motion: Motion) -> None:
+        """Take a stride with the motion that the network gave it."""
+        if motion == Motion.MARKING_TIME:
+            kind, found = 'not marking time', self._integral(cut, step) > MOVED_M
+        else:
+            kind, found = 'stairs', self._fitted and abs(cut.climb_m) > CLIMBED_M
+        self._recent = {name: MEMORY * count for name, count in self._recent.items()}
+        self._recent[kind] += found
+        self._untold[kind] += found
+        if self._recent[kind] > FREQUENT:
+            self._health.report(kind, LIMITS[kind], self._untold[kind])
+            self._untold[kind] = 0

@@ -1,0 +1,48 @@
+"""Counts the stances at which a foot's filter and its samples disagree, and warns of many."""
+
+from __future__ import annotations
+
+import math
+
+from pdr_ros.health import Health
+from pdr_ros.inertial.foot_path import FORCED, REFUSED, RESTARTED, FootPath
+from pdr_ros.records import NEVER_NS, SECOND_NS
+
+MEMORY_S = 30.0
+FREQUENT = {REFUSED: 5.0, RESTARTED: 2.5, FORCED: 5.0}  # within about that time
+RESTARTS = 'inertial: lost the foot {count} ×, and started again from the next stance'
+UNRELIABLE = (
+    'unreliable',
+    'inertial: the track is unreliable, as the samples do not add up to strides; look for '
+    'filtered or corrupt data, or a loose sensor',
+)
+TOO_MANY = {
+    REFUSED: (
+        'refused stances',
+        'inertial: refused {count} stances in which the foot still moved; the track may be wrong',
+    ),
+    RESTARTED: UNRELIABLE,
+    FORCED: UNRELIABLE,
+}
+
+
+class Disputes:
+    """Follows a path, block by block."""
+
+    def __init__(self, health: Health) -> None:
+        self._health = health
+        self._recent = dict.fromkeys(FREQUENT, (NEVER_NS, 0.0, 0))  # when, count, count untold
+
+    def follow(self, path: FootPath) -> None:
+        """Report what has become too frequent."""
+        for row in path.dispute.nonzero()[0].tolist():
+            self._count(int(path.dispute[row]), int(path.t_ns[row]))
+
+    def _count(self, dispute: int, t_ns: int) -> None:
+        then_ns, recent, untold = self._recent[dispute]
+        recent, untold = recent * math.exp((then_ns - t_ns) / SECOND_NS / MEMORY_S) + 1, untold + 1
+        self._health.report('restarts', RESTARTS, dispute == RESTARTED)
+        if recent > FREQUENT[dispute]:
+            self._health.report(*TOO_MANY[dispute], untold)
+            untold = 0
+        self._recent[dispute] = t_ns, recent, untold
