@@ -27,6 +27,7 @@ class Anchors(Table):
     base_altitude: Array = column()
     origin: Array = column(dtype=complex)  # of `map`, among those positions
     on_earth: Array = column(dtype=bool)  # whether they lie in the plane of the fixes
+    false_starts: Array = column(dtype=np.int64)  # so far
 
 
 def hang(odom: Track, walked: Array, anchors: Anchors, plane: Plane | None) -> GlobalTrack:

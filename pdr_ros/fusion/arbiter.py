@@ -27,6 +27,8 @@ class Arbiter:
     def __init__(self, estimator: Estimator, parameters: FusionParameters, health: Health) -> None:
         self.estimator = estimator
         self.support = 0  # fixes that it has accepted
+        self.false_starts = 0  # times that the very first fixes were overruled
+        self._first_ns: int | None = None
         self._told = False  # whether a user placed it
         self._parameters, self._health = parameters, health
         self._challenger: Estimator | None = None
@@ -47,6 +49,7 @@ class Arbiter:
         A far jump is warned of once a position has been `published`.
         """
         p = self._parameters
+        self._first_ns = t_ns if self._first_ns is None else self._first_ns
         if self.estimator.surprise(fix) <= p.gate**2:
             self._challenger, self.support, self._unaided_s = None, self.support + 1, 0.0
             return ''
@@ -69,6 +72,7 @@ class Arbiter:
         if self._far and published:
             self._warn(jump_m, wins)
         if wins:
+            self.false_starts += self._challenged_ns - self._first_ns < p.recovery_s * SECOND_NS
             self._take_over(self._challenger)
             return ''
         self._challenger.update(fix, Mode.FUSED)

@@ -207,6 +207,7 @@ class FusionStage:
             'base_altitude': locator.elevation.altitude,
             'origin': locator.origin or 0j,
             'on_earth': locator.plane is not None,
+            'false_starts': locator.arbiter.false_starts,
         }
         self._plane = locator.plane or self._plane
         if best := locator.matcher.summary:
@@ -235,6 +236,7 @@ class FusionStage:
         walked = np.concatenate([path for _, path in self._held])
         anchors = smooth_anchors(Anchors.from_rows(self._anchors), locator.arbiter.estimator)
         smooth_cloud(anchors, self._moments)
+        anchors = anchors[anchors.false_starts == locator.arbiter.false_starts]
         self._held, own = [], between_anchors(anchors, odom.t_ns)
         if not self._has_datum:  # fixes then put `map` where the walk starts
             own.origin[own.on_earth] = own.position[0] + own.gain[0] * (walked[0] - own.walked[0])

@@ -32,7 +32,9 @@ class StepParameters:
     )
     motion_model_file: str = parameter('', 'A file from `pdr train`, in place of the shipped one.')
     stair_tread_m: float = parameter(
-        0.32, 'The longest step on stairs; 0 leaves it to the model.', (0.0, 2.0)
+        0.32,
+        'The longest step on stairs; 0, here or in `baro.climb_m`, leaves it to the model.',
+        (0.0, 2.0),
     )
     run_gain: float = parameter(
         1.1, 'Factor on running steps, whose flight the walking models leave out.', (0.5, 3.0)

@@ -72,6 +72,8 @@ class StepStage:
         self._limits = (
             MarkingTimeLimits(config, health) if config.step.motion == 'network' else None
         )
+        # A height that follows every twitch of the pressure shows stairs on level ground.
+        self._tread_m = config.step.stair_tread_m if config.baro.climb_m else 0.0
         self._number = 0
 
     def process(
@@ -112,7 +114,7 @@ class StepStage:
         if motion == Motion.MARKING_TIME:
             return 0.0
         on_stairs = motion in (Motion.STAIRS_UP, Motion.STAIRS_DOWN)
-        longest_m = (on_stairs and self._config.step.stair_tread_m) or LONGEST_STEP_M
+        longest_m = (on_stairs and self._tread_m) or LONGEST_STEP_M
         length_m = self._personal_scale(features.cadence_hz) * self._length(cut, features)
         length_m *= self._config.step.run_gain if motion == Motion.RUN else 1.0
         return features.count * min(max(length_m, 0.0), longest_m * (2 if cut.is_stride else 1))

@@ -163,6 +163,15 @@ def test_smoothing_uses_the_whole_walk():
     assert errors(smooth, made).mean() < 0.8 * errors(live, made).mean()
 
 
+@pytest.mark.parametrize('has_plan', [False, True])
+def test_smoothing_forgets_a_first_position_that_was_an_outlier(has_plan):
+    made = office()
+    seen = sightings(made, outliers=0)[5:]
+    seen.position[0, 0] += 6
+    result = located(made, seen, plan=corridors() if has_plan else None, smooth=True)
+    assert errors_m(result.global_odom, made.truth)[result.global_odom.t_s < 10].max() < 1.5
+
+
 def test_the_turn_of_a_slam_map_is_found_from_the_walk():
     made, turn = office(), np.exp(1j)
     result = located(made, plan=corridors(turn=turn), values={'map.north_known': False})

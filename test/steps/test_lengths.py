@@ -50,3 +50,9 @@ def test_a_runner_who_flies_higher_goes_no_farther(mount):
     low_m, high_m = (np.median(estimate(m.recording, mount).steps.length_m) for m in (low, high))
     assert low_m == pytest.approx(low.step_length_m.mean(), rel=0.1)
     assert high_m == pytest.approx(low_m, rel=0.02)
+
+
+def test_the_setting_for_hills_takes_no_noise_for_stairs():
+    recording = walk('line', 'handheld', rate_hz=100, with_sensors=('baro',)).recording
+    hills = estimate(recording, 'handheld', {'baro.climb_m': 0.0, 'baro.least_climb_m': 0.0})
+    assert hills.distance_m == pytest.approx(estimate(recording, 'handheld').distance_m, rel=0.02)
