@@ -39,11 +39,10 @@ def errors(
     result: Result, truth: Truth, distance_m: float | None, steps: float | None
 ) -> dict[str, float]:
     """Return each figure for which there is truth. Without any, a loop's closure remains."""
-    track = result.track
     figures = {'steps': len(result.steps), 'distance_m': result.distance_m}
     reach = float(abs(np.diff(_plane(result.odom.position[[0, -1]]))[0]))
     if len(truth):
-        estimate, true = align(track, truth)
+        estimate, true = align(_in_one_frame(result, truth), truth)
         figures['ate_m'] = math.sqrt(float(np.mean(np.abs(estimate - true) ** 2)))
         figures['closure_m'] = abs((estimate[-1] - estimate[0]) - (true[-1] - true[0]))
         thinned = truth[np.unique(truth.t_ns // PATH_STEP_NS, return_index=True)[1]]
@@ -83,7 +82,20 @@ def outage_errors(
                 found.append(math.hypot(east, north))
     if not found:
         raise InputError(f'an outage needs good GNSS fixes over {WARM_UP_S + outage_s:g} s or more')
+    if not (found := [error_m for error_m in found if math.isfinite(error_m)]):
+        raise InputError(
+            'the track has no latitude and longitude to compare with the fixes; '
+            'beside positions or a plan, set fusion.datum'
+        )
     return found
+
+
+def _in_one_frame(result: Result, truth: Truth) -> Track:
+    """Return the track in `map` if it meets the truth there. `Result.track` has both frames."""
+    placed = result.global_odom
+    if len(placed) and len(truth.between(int(placed.t_ns[0]), int(placed.t_ns[-1]))) > 1:
+        return placed
+    return result.odom
 
 
 def _outage_windows(t_ns: Array, length_ns: int) -> list[tuple[int, int]]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 
@@ -10,3 +11,4 @@ class Calibration(NamedTuple):
 
     values: dict[str, Any]
     notes: list[str]
+    warnings: Sequence[str] = ()  # of the estimator, beyond the recording's own

@@ -5,8 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from pdr_ros.calibration import Calibration
+from pdr_ros.calibration.gaps import MOST_LOST, gaps_of, lost_share, refuse_lost_steps
 from pdr_ros.errors import InputError
 from pdr_ros.fusion.gnss.geodesy import Plane
+from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import Config
 from pdr_ros.pipeline import run
 from pdr_ros.records import SECOND_NS, Fixes, Recording, Steps
@@ -21,13 +23,15 @@ def calibrate_steps(recording: Recording, config: Config, distance_m: float | No
     """Compare the steps with a known distance, or else with GNSS."""
     if config.odometry.method == 'inertial':
         raise InputError('this preset measures each stride, so it has no step length to calibrate')
-    steps = run(recording, config.updated({'user.step_scale': 1.0, 'fusion.method': 'none'})).steps
+    result = run(recording, config.updated({'user.step_scale': 1.0, 'fusion.method': 'none'}))
+    steps, gaps_ns = result.steps, gaps_of(recording.imu, config)
     if len(steps) < LEAST_STEPS:
         raise InputError(f'only {len(steps)} steps were found; walk at least {LEAST_STEPS}')
     if distance_m:
+        refuse_lost_steps(gaps_ns, steps.t_ns)
         scale = distance_m / max(float(steps.length_m.sum()), 1e-6)
     else:
-        scale, distance_m = _scale_by_gnss(steps, recording.fixes)
+        scale, distance_m = _scale_by_gnss(steps, recording.fixes, gaps_ns)
     if not PLAUSIBLE[0] < scale < PLAUSIBLE[1]:
         raise InputError(
             f'the steps would have to be {scale:.2g} times as long; check the distance'
@@ -40,10 +44,10 @@ def calibrate_steps(recording: Recording, config: Config, distance_m: float | No
         'user.step_scale': scale,
         'user.step_scale_cadence_hz': 1 / np.median(steps.duration_s),
     }
-    return Calibration(values, [note])
+    return Calibration(values, [note], [w for w in result.warnings if w not in recording.warnings])
 
 
-def _scale_by_gnss(steps: Steps, fixes: Fixes) -> tuple[float, float]:
+def _scale_by_gnss(steps: Steps, fixes: Fixes, gaps_ns: Array) -> tuple[float, float]:
     """Return the median ratio over straight stretches, and the distance that those cover."""
     placed = (np.abs(fixes.lat) <= 90) & np.isfinite(fixes.lon) & (fixes.lat != 0)
     fixes = fixes[placed & ~(fixes.h_acc > GOOD_ACCURACY_M)]
@@ -53,7 +57,8 @@ def _scale_by_gnss(steps: Steps, fixes: Fixes) -> tuple[float, float]:
         these = steps.between(fixes.t_ns[start], fixes.t_ns[end])
         path_m = these.length_m.sum()
         chord_m = np.linalg.norm(these.displacement[:, :2].sum(axis=0))
-        if path_m > LEAST_STRETCH_M and (chord_m > STRAIGHT * path_m or chord_m == 0):
+        whole = lost_share(gaps_ns.clip(*fixes.t_ns[[start, end]]), these.t_ns) <= MOST_LOST
+        if whole and path_m > LEAST_STRETCH_M and (chord_m > STRAIGHT * path_m or chord_m == 0):
             plane = Plane(fixes.lat[start], fixes.lon[start], 0.0)
             true_m = abs(plane.project(fixes.lat[end], fixes.lon[end]))
             ratios.append(true_m / (chord_m or path_m))

@@ -7,7 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from pdr_ros.cli.common import PATH, Settings, about, estimator_flags, printable, reading_flags
+from pdr_ros.cli.common import (
+    PATH,
+    Settings,
+    about,
+    complain,
+    estimator_flags,
+    printable,
+    reading_flags,
+)
 
 if TYPE_CHECKING:
     from pdr_ros.io import ReadOptions
@@ -45,14 +53,19 @@ def calibrate(
     from pdr_ros.calibration.step_length import calibrate_steps
     from pdr_ros.io import read_recording
     from pdr_ros.io.atomic import refuse_overwrite, write_text
-    from pdr_ros.parameters import Config, load_config
+    from pdr_ros.parameters import Config, load_config, preset_named_in
     from pdr_ros.parameters.editing import edited
     from pdr_ros.parameters.files import format_parameter_file
 
     refuse_overwrite(out, [recording])
     if out.exists():
         load_config(settings.preset or 'foot', [out])
+        # What is found must hold together with what the file already says, such as the height.
+        preset = settings.preset or preset_named_in([out])
+        settings = Settings(preset, (out, *settings.files), settings.values)
     found = read_recording(recording, options)
+    for warning in found.warnings:
+        complain(f'{recording}: {warning}', 'warning')
     with about(recording):
         if what == 'steps':
             calibration = calibrate_steps(found, settings.resolve(found)[1], distance)
@@ -62,6 +75,8 @@ def calibrate(
             )
         values = {name: _plain(value) for name, value in calibration.values.items()}
         Config().updated(values)
+    for warning in calibration.warnings:
+        complain(f'{recording}: {warning}', 'warning')
     how = 'Load with `--config`, or with `params_file:=`.'
     write_text(out, edited(out, values) if out.exists() else format_parameter_file(values, how))
     print(*calibration.notes, printable(f'wrote {out}'), sep='\n')

@@ -62,7 +62,7 @@ def reading_flags(command: Command) -> Command:
     )
     @click.option('--rate', type=float, metavar='HZ', help='The rate of a table without times.')
     @click.option('--topic', multiple=True, metavar='SENSOR=NAME', help='As in imu=/foot/imu.')
-    @click.option('--device', default='', metavar='NAME', help='One of several in a table.')
+    @click.option('--device', default='', metavar='NAME', help='One of several in a table, or all.')
     @functools.wraps(command)
     def with_options(
         column: Any, unit: Any, rate: float | None, topic: Any, device: str, **rest: Any

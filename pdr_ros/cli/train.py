@@ -10,6 +10,7 @@ import click
 from pdr_ros.cli.common import (
     PATH,
     Settings,
+    complain,
     estimator_flags,
     printable,
     progress_bar,
@@ -60,6 +61,9 @@ def train(
             preset = settings.preset or recipes.RECIPES[model].preset
             config = load_config(preset, settings.files, settings.values)
             examples = [load_example(path, options) for path in recordings]
+            for example in examples:
+                for warning in example.warnings(config):
+                    complain(warning, 'warning')
             made = {out: recipes.train(model, examples, config, simulated, seed)}
     for path, trained in made.items():
         write_text(path, trained.to_json())

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -35,9 +36,14 @@ def staged(folder: Path, stale: Iterable[str] = (), foreign: Iterable[str] = ())
 
 
 def write_text(path: Path, text: str) -> None:
-    """Write one text file."""
+    """Write one text file. A link to it stays a link, and its permissions stay."""
+    path = Path(os.path.realpath(path)) if os.path.islink(path) else path
     with staged(path.parent) as scratch:
         (scratch / path.name).write_text(text, encoding='utf-8')
+        if path.is_file():
+            shutil.copymode(path, scratch / path.name)
+        elif path.exists():
+            raise InputError(f'{path}: cannot write there (it is not a regular file)')
 
 
 def refuse_overwrite(target: Path, inputs: Iterable[Path]) -> None:

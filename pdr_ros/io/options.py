@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 
 from pdr_ros.errors import InputError
 
+ALL_DEVICES = 'all'  # as `device`, says that all of a table's rows are of one
+
 
 @dataclass(frozen=True)
 class ReadOptions:
@@ -19,6 +21,11 @@ class ReadOptions:
     map_frame: str = 'map'  # a bag's positions and plans must be in it
     device: str = ''  # which to read, of several in one table
     on_disk: bool = False  # long columns come as read-only `Spool`s, to save memory
+
+    @property
+    def picked_device(self) -> str:
+        """The device to pick, if any."""
+        return '' if self.device == ALL_DEVICES else self.device
 
 
 def parse_pairs(flag: str, pairs: Iterable[str]) -> dict[str, str]:

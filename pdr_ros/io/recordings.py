@@ -26,6 +26,7 @@ from pdr_ros.io.tables.gnss_logs import add_gnss_logs
 from pdr_ros.io.tables.left_out import unread_files
 from pdr_ros.io.tables.matlab import tables_of_mat
 from pdr_ros.io.tables.spreadsheets import sheets_of_xls, sheets_of_xlsx
+from pdr_ros.pipeline.gate import LATE_NS
 from pdr_ros.pipeline.playback import split_passes
 from pdr_ros.records import Positions, Recording, Truth, to_ns
 
@@ -154,7 +155,8 @@ def _order_positions(recording: Recording) -> None:
 def _check_overlap(recording: Recording) -> None:
     first_ns, last_ns = recording.imu.t_ns.min(), recording.imu.t_ns.max()
     for name, rows in recording.streams().items():
-        if name == 'positions' and len(rows) and rows.t_ns[-1] == 0:
+        start_ns = rows.t_ns[-1] if name == 'positions' and len(rows) else None
+        if start_ns is not None and (start_ns == 0 or 0 < first_ns - start_ns < LATE_NS[name]):
             continue  # a start point
         if len(rows) and (rows.t_ns.min() > last_ns or rows.t_ns.max() < first_ns):
             offset_s = (int(rows.t_ns[0]) - int(first_ns)) / 1e9

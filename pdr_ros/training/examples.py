@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from pdr_ros.calibration.gaps import MOST_LOST, gaps_of, lost_share, refuse_lost_steps
 from pdr_ros.errors import InputError
 from pdr_ros.health import Health
 from pdr_ros.io import ReadOptions, read_recording, read_truth
@@ -42,6 +43,12 @@ class Example:
         """Return the IMU as the stages see it."""
         return Ticks.join(ImuIntake(config, Health()).process(self.recording.imu, flush=True))
 
+    def warnings(self, config: Config) -> list[str]:
+        """Return what reading the recording and checking its IMU found, each under its name."""
+        health = Health()
+        ImuIntake(config, health).process(self.recording.imu, flush=True)
+        return [f'{self.name}: {line}' for line in self.recording.warnings + health.warnings()]
+
     def steps(self, config: Config) -> list[tuple[Cut, Features]]:
         """Return each step that this configuration detects."""
         recording = self.recording
@@ -56,19 +63,26 @@ class Example:
 
     def stretches(self, config: Config) -> list[tuple[list[tuple[Cut, Features]], float]]:
         """Return runs of steps with the distance that each run truly covers."""
-        steps = self.steps(config)
+        steps, gaps_ns = self.steps(config), gaps_of(self.recording.imu, config)
+        ends_ns = np.array([cut.ticks.t_ns[len(cut.ticks) // 2] for cut, _ in steps])
         if len(self.truth) < 2:
             if not self.distance_m:
                 raise InputError(f'{self.name}: has no truth.csv, nor a distance in meta.json')
+            try:
+                refuse_lost_steps(gaps_ns, ends_ns)
+            except InputError as fault:
+                raise InputError(f'{self.name}: {fault}') from None
             return [(steps, self.distance_m)] if steps else []
         truth = self.truth[np.unique(self.truth.t_s // SPARSE_S, return_index=True)[1]]
         legs_m = np.linalg.norm(np.diff(truth.position[:, :2], axis=0), axis=1)
-        ends_ns = np.array([cut.ticks.t_ns[len(cut.ticks) // 2] for cut, _ in steps])
         found, start = [], 0
         for end in range(1, len(truth)):
             if (distance_m := legs_m[start:end].sum()) >= STRETCH_M:
-                first, last = np.searchsorted(ends_ns, truth.t_ns[[start, end]])
-                found += [(steps[first:last], float(distance_m))] if last > first else []
+                span_ns = truth.t_ns[[start, end]]
+                first, last = np.searchsorted(ends_ns, span_ns)
+                lost = lost_share(gaps_ns.clip(*span_ns), ends_ns[first:last])
+                if last > first and lost <= MOST_LOST:
+                    found.append((steps[first:last], float(distance_m)))
                 start = end
         return found
 

@@ -81,7 +81,8 @@ def steps_figure(steps: Steps, start_ns: int) -> Figure:
             label = f'{motion.name.lower().replace("_", " ")} ({len(these)})'
             t_s = (these.t_ns - start_ns) / SECOND_NS
             axes.plot(_thin(t_s), _thin(these.length_m), '.', color=PALETTE[motion], label=label)
-    axes.set(xlabel='time (s)', ylabel='length (m)', ylim=(0, None))
+    top_m = 1.1 * steps.length_m.max(initial=0.1)
+    axes.set(xlabel='time (s)', ylabel='length (m)', ylim=(0, top_m))
     if len(steps):
         _legend(axes)
     return figure

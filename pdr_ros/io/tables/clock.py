@@ -9,12 +9,21 @@ import numpy as np
 from pdr_ros.errors import InputError
 from pdr_ros.io.tables import units
 from pdr_ros.io.tables.cells import NumberParser, TimeParser
-from pdr_ros.io.tables.columns import Column
+from pdr_ros.io.tables.columns import Column, names_an_interval
 from pdr_ros.io.tables.delimited import Parser
 from pdr_ros.io.tables.formats import stated_rate_hz
 from pdr_ros.io.tables.roles import Roles
-from pdr_ros.io.tables.stamps import DAY_S, infer_time_unit, to_stamps, unwrap, wrap_period
+from pdr_ros.io.tables.stamps import (
+    DAY_S,
+    infer_time_unit,
+    stay_level,
+    to_stamps,
+    unwrap,
+    wrap_period,
+)
 from pdr_ros.numerics.table import Array
+
+FEWEST_FALLS = 10  # fewer are stray stamps, or restarts
 
 
 class Clock:
@@ -62,7 +71,7 @@ class Clock:
         if not known.all():
             warnings.append(f'{name}: left out {(~known).sum()} rows without a time')
         rows = slice(None) if known.all() else known
-        values = values[rows]
+        values = self._summed_if_intervals(values[rows], is_imu, warnings)
         if times.is_time_of_day or self._roles.format.time_wraps:
             values = unwrap(values, DAY_S if times.is_time_of_day else 2.0**32)
         elif not times.has_dates and (period := wrap_period(values)):
@@ -95,6 +104,19 @@ class Clock:
             return rows, to_stamps(values, factor)
         except InputError as fault:
             raise InputError(f'{self._sheet.path}: {fault}') from None
+
+    def _summed_if_intervals(self, values: Array, is_imu: bool, warnings: list[str]) -> Array:
+        """The values decide, since a "delta time" may as well count from the start."""
+        path, name = self._sheet.path, self._roles.column('t').name
+        if names_an_interval(name) and stay_level(values, 0) and values.any():
+            warnings.append(f"{path.name}: summed '{name}', as the time since the row before")
+            return np.cumsum(values)
+        if is_imu and stay_level(values, FEWEST_FALLS):
+            raise InputError(
+                f"{path}: column '{name}' does not advance as a clock does; give the sample rate "
+                'with --rate HZ, or name another column with --column t=NAME'
+            )
+        return values
 
     def _count_out(self, cells: dict[int, Array]) -> Array:
         rate_hz = self._roles.options.rate_hz or stated_rate_hz(self._sheet)

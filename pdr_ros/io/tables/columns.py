@@ -31,6 +31,7 @@ _SENSOR_WORDS = {
 }
 _WITHOUT_GRAVITY = re.compile(r'linear|lin|free|user|linacc\w*|freeacc\w*')
 _NOT_A_READING = re.compile(r'uncal\w*|bias|drift|offset|cov\w*|std\w*|var\w*|earth|inc|abs\w*')
+_INTERVAL = r'\b(dt|d time|delta\w*|diff\w*|interval|period|time ?step|since (last|prev\w*))\b'
 _SCALARS = {
     'lat': r'lat(itude)?( deg)?',
     'lon': r'(lon|lng|long|longitude)( deg)?',
@@ -138,6 +139,11 @@ def sensor_named_by(name: str) -> str:
     label = [word.rstrip('0123456789') for word in words(name)]
     label = [word for word in label if len(word) > 1]
     return _sensor(label) or _sensor(label[:-1])  # the last may stand for an axis
+
+
+def names_an_interval(name: str) -> bool:
+    """Tell whether a time column's name may mean the time since the row before."""
+    return re.search(_INTERVAL, ' '.join(words(name))) is not None
 
 
 def _reword(label: list[str], names: Mapping[str, str]) -> list[str] | None:

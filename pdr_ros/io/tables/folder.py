@@ -43,7 +43,7 @@ def read_tables(path: Path, options: ReadOptions) -> Recording:
     )
     if path.is_dir():
         warnings += unread_files(path, [t.sheet.path for t in tables if t.sensors], warnings)
-        tables = _of_one_device(path, tables, options.device, warnings)
+        tables = _of_one_device(path, tables, options.picked_device, warnings)
     for role, name in options.columns.items():
         if not any(role in table.chosen_roles for table in tables):
             raise InputError(f"{path}: has no column '{name}' to take as {role}")

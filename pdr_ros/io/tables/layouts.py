@@ -57,7 +57,7 @@ def open_sheets(path: Path, options: ReadOptions, warnings: list[str]) -> list[S
         refusal = fault
     numbered = any(name.isdecimal() for name in options.columns.values())
     chosen = numbered or set(options.columns) - {'t'}
-    if not chosen and (kinds := split_kinds(path, table, options.device, warnings)):
+    if not chosen and (kinds := split_kinds(path, table, options.picked_device, warnings)):
         return kinds
     fits = table and 0 <= len(table.first_row) - len(table.names) <= 1
     if not fits and (bare := open_unheaded(path)):

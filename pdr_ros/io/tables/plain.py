@@ -26,7 +26,9 @@ def write_plain(recording: Recording, folder: Path) -> None:
     if len(baro):
         write_csv(folder / 'baro.csv', baro.t_ns, {'pressure_pa': (baro.pressure_pa, EXACT)})
     if len(fixes):
-        columns = {name: (values, EXACT) for name, values in vars(fixes).items() if name != 't_ns'}
+        rows = np.column_stack((fixes.lat, fixes.lon, fixes.alt, fixes.h_acc, fixes.v_acc))
+        rows[fixes.status_unknown, :2] = np.nan  # or they would be read back as good fixes
+        columns = named('lat lon alt h_acc v_acc', rows, EXACT)
         columns |= named('speed course', _speed_and_course(fixes, recording.velocities), '%.10g')
         write_csv(folder / 'gnss.csv', fixes.t_ns, columns)
     if len(positions := recording.positions):

@@ -15,6 +15,7 @@ from pdr_ros.io.tables.columns import (
     VECTORS,
     Column,
     describe,
+    names_an_interval,
     recognise,
     recognise_positions,
     words,
@@ -70,6 +71,7 @@ class Roles:
         if role == 't':
             found = [c for c in found if ''.join(self.sheet.first_row[c.index :][:1])] or found
             found = [c for c in found if c.name != 'T'] or found  # beside a time, a temperature
+            found = [c for c in found if not names_an_interval(c.name)] or found
         for pattern in (self.format.prefer, *PREFERRED):
             preferred = [c for c in found if re.fullmatch(pattern, c.name.lower())]
             found = preferred if len(preferred) == 1 else found

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pdr_ros.io.options import ReadOptions
+from pdr_ros.io.options import ALL_DEVICES, ReadOptions
 from pdr_ros.io.tables.cells import NumberParser
 from pdr_ros.io.tables.clock import Clock
 from pdr_ros.io.tables.columns import VECTORS, Column
@@ -19,7 +19,7 @@ from pdr_ros.io.tables.roles import PLACES, SENSOR_ROLES, Roles
 from pdr_ros.numerics.table import Array
 from pdr_ros.records import ColumnUse
 
-HELD_WITHIN_NS = 150_000_000  # a fix that comes again later than this is the receiver's own
+SPEED = SENSOR_ROLES['gnss'].index('speed')
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,9 @@ class SensorTable:
         parsers: dict[int, Parser] = {**dict.fromkeys(columns.values(), numbers), **clock.parsers}
         fixes = FixColumns(roles, numbers, parsers.keys()) if 'gnss' in sensors else None
         parsers |= fixes.parsers if fixes else {}
-        cells = self._cells(parsers, clock, is_imu, warnings)
+        measured = [SENSOR_ROLES[sensor] for sensor in sensors if sensor not in PLACES]
+        axes = [columns[role] for role in measured[0]] if measured else []
+        cells = self._cells(parsers, axes, clock, is_imu, warnings)
         known, t_ns = clock.stamps(cells, is_imu, warnings)
         count, found = len(next(iter(cells.values()))), {}
         for sensor in sensors:
@@ -68,6 +70,8 @@ class SensorTable:
                 ]
             ).astype(float)[known]
             filled = ~np.isnan(values).all(axis=1)
+            if is_imu and sensor == 'gnss':  # an altitude alone is a barometer's
+                filled = filled & ~(np.isnan(values[:, 0]) & np.isnan(values[:, SPEED]))
             rows = slice(None) if filled.all() else filled  # a slice copies nothing
             stamps, values = t_ns[rows], values[rows]
             if sensor in PLACES:  # few, and worked on in place
@@ -77,7 +81,7 @@ class SensorTable:
                 beside = {i: np.asarray(cells[i][known][rows]) for i in fixes.beside}
                 used = fixes.settle(values, beside, used, warnings)
                 if is_imu:
-                    new = _not_held(stamps, values)
+                    new = _not_held(np.flatnonzero(filled), values[:, :2])
                     stamps, values = stamps[new], values[new]
             used += clock.columns
             found[sensor] = Series(self.sheet.path, self.format, stamps, values, tuple(used))
@@ -93,21 +97,27 @@ class SensorTable:
         ]
 
     def _cells(
-        self, parsers: dict[int, Parser], clock: Clock, is_imu: bool, warnings: list[str]
+        self,
+        parsers: dict[int, Parser],
+        axes: list[int],
+        clock: Clock,
+        is_imu: bool,
+        warnings: list[str],
     ) -> dict[int, Array]:
         """Return the columns of one device. The first of them is a sensor's."""
-        sheet, options, reading = self.sheet, self._options, next(iter(parsers))
-        devices = {i: p for i, p in device_columns(sheet, is_imu).items() if i not in parsers}
+        sheet, options = self.sheet, self._options
+        devices = {} if options.device == ALL_DEVICES else device_columns(sheet, is_imu)
+        devices = {i: parser for i, parser in devices.items() if i not in parsers}
         cells = sheet.read({**parsers, **devices}, warnings, options.on_disk)
         clock.complete(cells, warnings)
         return keep_one_device(
-            sheet.path, devices, cells, reading, clock.index, options.device, warnings
+            sheet.path, devices, cells, axes, clock.index, options.device, warnings
         )
 
 
-def _not_held(t_ns: Array, fixes: Array) -> Array:
+def _not_held(rows: Array, places: Array) -> Array:
     """Tell which rows hold a new fix, as apps write the last one again beside each IMU sample."""
-    new = np.ones(len(fixes), bool)
-    new[1:] = np.diff(np.nan_to_num(fixes, nan=0, posinf=0, neginf=0), axis=0).any(axis=1)
-    new[1:] |= np.diff(t_ns) > HELD_WITHIN_NS
+    new = np.ones(len(places), bool)
+    new[1:] = np.diff(np.nan_to_num(places, nan=0, posinf=0, neginf=0), axis=0).any(axis=1)
+    new[1:] |= np.diff(np.asarray(rows)) > 1
     return new

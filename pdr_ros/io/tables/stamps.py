@@ -35,6 +35,18 @@ def infer_time_unit(values: Array, is_imu: bool) -> tuple[str, bool]:
     return (fits[0] if len(fits) == 1 and not could_be_seconds else ''), False
 
 
+def stay_level(values: Array, fewest_falls: int) -> bool:
+    """Tell whether values waver round one level, as intervals do and a clock's times do not."""
+    steps = np.diff(values)
+    falls, moves = int((steps < 0).sum()), int((steps != 0).sum())
+    if len(values) < 3 or falls < fewest_falls or values.min() < 0:
+        return False
+    spread = np.median(np.abs(values - np.median(values)))
+    return bool(
+        spread == 0 or (4 * falls > moves and spread < 3 * np.median(np.abs(steps[steps != 0])))
+    )
+
+
 def to_stamps(values: Array, seconds_per_unit: float) -> Array:
     """Return integer nanoseconds, without the rounding that double precision would bring."""
     if len(values) and float(np.abs(values).max()) * seconds_per_unit > LATEST_S:
