@@ -83,9 +83,9 @@ def test_intervals_are_summed(tmp_path, ms, on_disk):
         assert np.allclose(read(tmp_path, clock, on_disk=on_disk).imu.t_s, T)
 
 
-def test_intervals_under_another_name_are_refused(tmp_path):
-    with pytest.raises(InputError, match=r"'loop time' does not advance.*--rate"):
-        read(tmp_path, {'loop time': (9 + RANDOM) / 1e3})
+def test_intervals_under_another_name_are_warned_of(tmp_path):
+    found = read(tmp_path, {'loop time': (9 + RANDOM) / 1e3})
+    assert len(found.imu) == len(N) and "'loop time' does not advance" in found.warnings[0]
     assert len(read_recording(tmp_path, ReadOptions(rate_hz=100)).imu) == len(N)
 
 

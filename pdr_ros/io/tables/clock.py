@@ -111,10 +111,10 @@ class Clock:
         if names_an_interval(name) and stay_level(values, 0) and values.any():
             warnings.append(f"{path.name}: summed '{name}', as the time since the row before")
             return np.cumsum(values)
-        if is_imu and stay_level(values, FEWEST_FALLS):
-            raise InputError(
-                f"{path}: column '{name}' does not advance as a clock does; give the sample rate "
-                'with --rate HZ, or name another column with --column t=NAME'
+        if is_imu and stay_level(values, FEWEST_FALLS):  # of use with `imu.nominal_rate_hz`
+            warnings.append(
+                f"{path.name}: column '{name}' does not advance as a clock does; give the sample "
+                'rate with --rate HZ, or name another column with --column t=NAME'
             )
         return values
 
