@@ -38,10 +38,10 @@ def _correct(
 ) -> None:
     weight = 1 / total
     for i in range(len(error)):
-        own, is_free = shared[i], free[i] > 0
-        error[i] += is_free * own * weight * innovation
+        own, is_free, row = shared[i], free[i] > 0, covariance[i]
+        error[i] += free[i] * own * weight * innovation
         for j in range(len(error)):
-            covariance[i, j] -= own * shared[j] * (weight if is_free else weight * free[j])
+            row[j] -= own * shared[j] * (weight if is_free else weight * free[j])
 
 
 @compiled

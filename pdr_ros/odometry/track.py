@@ -58,17 +58,14 @@ class TrackMaker:
         )
         yaw_variance = poses.yaw_variance + facing_variance
         scalars = poses.yaw[:, None], yaw_variance[:, None], poses.yaw_rate[:, None]
-        packed = np.concatenate(
-            (
-                poses.position,
-                covariance.reshape(-1, 9),
-                *scalars,
-                poses.velocity,
-                poses.orientation,
-            ),
-            axis=1,
+        parts = (
+            poses.position,
+            covariance.reshape(-1, 9),
+            *scalars,
+            poses.velocity,
+            poses.orientation,
         )
-        t_ns, rows = _resample(self._state, poses.t_ns, packed)
+        t_ns, rows = _resample(self._state, poses.t_ns, tuple(map(np.ascontiguousarray, parts)))
         # Copies free the packed rows, and give the next stage's loops one memory layout.
         position, covariance, yaw, yaw_variance, yaw_rate, velocity, orientation = (
             rows[:, columns].copy() for columns in COLUMNS
@@ -87,21 +84,25 @@ class TrackMaker:
 
 
 @compiled
-def _resample(s: Struct, t_ns: Array, rows: Array) -> tuple[Array, Array]:
+def _resample(s: Struct, t_ns: Array, parts: tuple) -> tuple[Array, Array]:
     room = len(t_ns) * (int(GAP_S * SECOND_NS / s.period_ns) + 1)
     out_ns, out = np.empty(room, np.int64), np.empty((room, WIDTH))
-    n = 0
+    n, row = 0, np.empty(WIDTH)
     for i in range(len(t_ns)):
+        k = 0
+        for part in parts:
+            for j in range(part.shape[1]):
+                row[k], k = part[i, j], k + 1
         span_ns = t_ns[i] - s.last_ns
         if span_ns > GAP_S * SECOND_NS:
             s.first_ns, s.count = t_ns[i], 0
         while s.first_ns + round(s.count * s.period_ns) <= t_ns[i]:
             out_ns[n] = s.first_ns + round(s.count * s.period_ns)
-            _interpolate(out[n], rows[i], s.last, (t_ns[i] - out_ns[n]) / span_ns)
+            _interpolate(out[n], row, s.last, (t_ns[i] - out_ns[n]) / span_ns)
             n, s.count = n + 1, s.count + 1
         s.last_ns = t_ns[i]
         for k in range(WIDTH):
-            s.last[k] = rows[i, k]
+            s.last[k] = row[k]
     return out_ns[:n], out[:n]
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from pdr_ros.health import Health
 from pdr_ros.numerics.filters import norms
+from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import Config
 from pdr_ros.records import NEVER_NS, Imu, Mag, Ticks
 from pdr_ros.sensors.clock import Clock, Count
@@ -49,8 +50,8 @@ class ImuIntake:
     def _to_ticks(self, imu: Imu, flush: bool) -> Ticks:
         self._monitor.watch(imu, flush)
         imu = self._note_absent_gyro(valid_imu(imu, self._health))
-        accel = (imu.accel - self._accel_bias) * self._accel_scale
-        gyro = (imu.gyro - self._gyro_bias) * self._gyro_scale
+        accel = _calibrated(imu.accel, self._accel_bias, self._accel_scale)
+        gyro = _calibrated(imu.gyro, self._gyro_bias, self._gyro_scale)
         return self._resampler.process(Imu(imu.t_ns, accel, gyro))
 
     def _note_absent_gyro(self, imu: Imu) -> Imu:
@@ -71,6 +72,12 @@ class ImuIntake:
             self._health.report('no gyro', f'imu: {text}', not self._unreported, fatal=on_foot)
             self._unreported += count
         return imu[~absent] if on_foot and count else imu
+
+
+def _calibrated(readings: Array, bias: Array, scale: Array) -> Array:
+    if not bias.any() and (scale == 1).all():
+        return np.ascontiguousarray(readings, float)
+    return (readings - bias) * scale
 
 
 def clean_mag(mag: Mag, config: Config, health: Health) -> Mag:

@@ -45,7 +45,7 @@ class Pairing:
 
     def process(self, imu: Imu, flush: bool) -> Imu:
         """Take samples as they arrived, and return those that are complete."""
-        no_accel, no_gyro = np.isnan(imu.accel).all(axis=1), np.isnan(imu.gyro).all(axis=1)
+        no_accel, no_gyro = _is_absent(imu.accel), _is_absent(imu.gyro)
         halves = np.flatnonzero(no_accel != no_gyro)
         taken, last_half = 0, halves[-1] if len(halves) else -1
         with_gyro = np.flatnonzero(~no_gyro)
@@ -152,3 +152,8 @@ class Pairing:
         self._done += self._gyros
         self._accels.clear()
         self._gyros.clear()
+
+
+def _is_absent(vectors: Array) -> Array:
+    x, y, z = np.isnan(vectors).T  # many times faster than `all` along so short an axis
+    return x & y & z
