@@ -31,7 +31,7 @@ function(install_program name module destination)
 endfunction()
 
 foreach(node gait heading step odometry inertial fusion pdr)
-  install_program(${node}_node nodes.estimator lib/${PROJECT_NAME})
+  install_program(${node}_node nodes.main lib/${PROJECT_NAME})
 endforeach()
 install_program(replay_node nodes.replay lib/${PROJECT_NAME})
 install_program(pdr cli.main lib/${PROJECT_NAME})

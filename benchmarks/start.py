@@ -1,5 +1,6 @@
 """How soon things are ready, and how much memory the separate nodes hold."""
 
+import statistics
 import subprocess
 import tempfile
 import time
@@ -19,6 +20,7 @@ from pdr_ros.pipeline.warm_up import warm_up
 from pdr_ros.simulation.walk import simulate
 
 RATE_HZ = 200
+DRIVER_AGES_S = (0.0, 1.0, 2.0)  # a node may wait for the driver's next announcement, every 3 s
 SETTLE_S = 5.0  # of odometry, before memory is read
 
 
@@ -47,18 +49,22 @@ def separate_nodes() -> Iterator[Figure]:
     config = load_config('handheld')
     for stage in stages_of(config):
         warm_up(config, (stage,))
-    first_s, sizes_mb = _start_on_a_live_imu({})
-    yield Figure('seconds to first odometry, separate nodes, cached', first_s, 4)
-    resident, shares = zip(*sizes_mb)
+    starts = [_start_on_a_live_imu({}, age_s) for age_s in DRIVER_AGES_S]
+    each = ', '.join(f'{first_s:.1f}' for first_s, _ in starts)
+    mean_s = statistics.mean(first_s for first_s, _ in starts)
+    yield Figure('seconds to first odometry, separate nodes, cached', mean_s, 4, f'mean of {each}')
+    resident, shares = zip(*starts[0][1])
     basis = ' + '.join(f'{size:.0f}' for size in resident)
     basis += f'; {sum(shares):.0f} with shared pages counted once'
     yield Figure('MB resident, separate nodes, handheld', sum(resident), 700, basis)
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as empty:
-        first_s, _ = _start_on_a_live_imu({'NUMBA_CACHE_DIR': empty})
+        first_s, _ = _start_on_a_live_imu({'NUMBA_CACHE_DIR': empty}, 0.0)
     yield Figure('seconds to first odometry, separate nodes, nothing cached', first_s, 10)
 
 
-def _start_on_a_live_imu(environment: dict[str, str]) -> tuple[float, list[list[float]]]:
+def _start_on_a_live_imu(
+    environment: dict[str, str], age_s: float
+) -> tuple[float, list[list[float]]]:
     """Return the time until `pdr/odom` speaks, and each node's memory a little later."""
     imu, messages = simulate('loop', 'handheld', rate_hz=RATE_HZ).recording.imu, []
     for row in imu.rows():
@@ -68,6 +74,7 @@ def _start_on_a_live_imu(environment: dict[str, str]) -> tuple[float, list[list[
         graph.environment |= environment
         publisher = graph.node.create_publisher(Imu, 'imu/data_raw', 1000)
         heard = graph.listen('pdr/odom', Odometry)
+        graph.pause(age_s)
         start_s, first_s = time.monotonic(), float('inf')
         names = node_names(load_config('handheld'))
         nodes = [graph.start(name, {'preset': 'handheld'}) for name in names]

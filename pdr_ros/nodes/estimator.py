@@ -19,7 +19,6 @@ from pdr_ros.nodes.inbox import Inbox
 from pdr_ros.nodes.indoors import load_plan
 from pdr_ros.nodes.inputs import Inputs
 from pdr_ros.nodes.last_pose import KEEPERS, Heir, Keeper
-from pdr_ros.nodes.lifetime import run_node
 from pdr_ros.nodes.lockstep import Follower, Leader
 from pdr_ros.nodes.mistakes import MapCheck, TopicCheck
 from pdr_ros.nodes.outbox import Outbox
@@ -220,16 +219,11 @@ class Estimator:
         self._map_check.forget()
 
 
-def main(name: str) -> None:
-    """Run `pdr_node`, or the node of one stage."""
-    stage = name.removesuffix('_node')
-
-    def work(node: Node) -> None:
-        config = configure(node, 'handheld' if stage in ('heading', 'step', 'odometry') else 'foot')
-        stages = stages_of(config)
-        if stage in WIRING and stage not in stages:
-            needed = ', '.join(f'{s}_node' for s in stages)
-            raise InputError(f'this preset has no use for it; its graph is {needed}')
-        Estimator(node, config, (stage,) if stage in WIRING else stages).spin()
-
-    run_node(name, work, automatically_declare_parameters_from_overrides=True)
+def estimate(node: Node, stage: str) -> None:
+    """Run one stage on a node, or all of them if `stage` names none."""
+    config = configure(node, 'handheld' if stage in ('heading', 'step', 'odometry') else 'foot')
+    stages = stages_of(config)
+    if stage in WIRING and stage not in stages:
+        needed = ', '.join(f'{s}_node' for s in stages)
+        raise InputError(f'this preset has no use for it; its graph is {needed}')
+    Estimator(node, config, (stage,) if stage in WIRING else stages).spin()

@@ -3,20 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from pkgutil import resolve_name
 from typing import Any, Protocol
 
 import numpy as np
 
-from pdr_ros.fusion.now import GlobalNowStage
-from pdr_ros.fusion.stage import FusionStage
-from pdr_ros.gait.stage import GaitStage
-from pdr_ros.heading.stage import HeadingStage
 from pdr_ros.health import Health
 from pdr_ros.numerics.table import Table
-from pdr_ros.odometry.inertial_stage import InertialStage
 from pdr_ros.odometry.now.stage import NowStage
 from pdr_ros.odometry.resumption import RESUMED, Resumption
-from pdr_ros.odometry.step_stage import OdometryStage
 from pdr_ros.parameters import Config
 from pdr_ros.pipeline.gate import TOLD, Gate, ToldGate
 from pdr_ros.pipeline.graph import NOW, WIRING, inputs_of, outputs_of, stages_of, with_now
@@ -25,7 +20,6 @@ from pdr_ros.records import EMPTY, NEVER_NS, Headings, Track
 from pdr_ros.sensors.clock import REWIND_NS, Count
 from pdr_ros.sensors.intake import ImuIntake, clean_mag
 from pdr_ros.sensors.validity import valid_baro
-from pdr_ros.steps.stage import StepStage
 
 Streams = dict[str, Any]  # a table for each stream's name
 REWOUND = 'time went back {count} ×, and each time the estimate was reset'
@@ -41,15 +35,16 @@ class Stage(Protocol):
         """Return what has become final; with `flush`, hold nothing back."""
 
 
-STAGES: dict[str, Callable[..., Stage]] = {
-    'gait': GaitStage,
-    'inertial': InertialStage,
-    'heading': HeadingStage,
-    'step': StepStage,
-    'odometry': OdometryStage,
-    'fusion': FusionStage,
-    'now': NowStage,
-    'global_now': GlobalNowStage,
+# By name, so that a node does not import the stages of the others.
+STAGES = {
+    'gait': 'gait.stage:GaitStage',
+    'inertial': 'odometry.inertial_stage:InertialStage',
+    'heading': 'heading.stage:HeadingStage',
+    'step': 'steps.stage:StepStage',
+    'odometry': 'odometry.step_stage:OdometryStage',
+    'fusion': 'fusion.stage:FusionStage',
+    'now': 'odometry.now.stage:NowStage',
+    'global_now': 'fusion.now:GlobalNowStage',
 }
 SMOOTHING = ('inertial', 'heading', 'fusion')
 
@@ -140,10 +135,11 @@ class Pipeline:
             gate.restart(after_ns)
 
     def _build(self, name: str) -> Stage:
+        make: Callable[..., Stage] = resolve_name(f'pdr_ros.{STAGES[name]}')
         if name in NOW.values():
-            return STAGES[name](self.config, self.health, delay_s(self.config))
+            return make(self.config, self.health, delay_s(self.config))
         options = {'smooth': True} if self._smooth and name in SMOOTHING else {}
-        return STAGES[name](self.config, self.health, **options)
+        return make(self.config, self.health, **options)
 
     def _clean(self, name: str, rows: Any) -> Table:
         if name == 'mag':
