@@ -81,13 +81,16 @@ def test_a_mall_walk_with_a_latched_map_gives_the_offline_result(tmp_path):
     walked = replace(walked, positions=Positions(t_ns, places, h_acc, *[unknown] * 3))
     mapped = replace(walked, plans=Plans.of(plan))
     with LocalGraph() as graph:
-        placed = graph.listen_to_stream('global_odom')
+        placed, steps = graph.listen_to_stream('global_odom'), graph.listen_to_stream('steps')
         graphs.start(graph, 'handheld')
         graphs.play(graph, tmp_path, mapped, linger_s=60.0)
         graphs.hear_out(graph, walked, 'pdr/odom_global')
         live, latecomer = placed(), graphs.listen_to_plans(graph, 'map')
         graph.wait(lambda: latecomer)
-    offline = estimate(mapped, 'handheld').global_odom
+    whole = estimate(mapped, 'handheld')
+    np.testing.assert_array_equal(steps().t_ns, whole.steps.t_ns)
+    np.testing.assert_allclose(steps().length_m, whole.steps.length_m, atol=0.01)
+    offline = whole.global_odom
     without = estimate(walked, 'handheld').global_odom
     count = len(live) - 50  # the end is flushed node by node
     np.testing.assert_array_equal(live.t_ns[:count], offline.t_ns[:count])

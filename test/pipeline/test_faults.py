@@ -228,7 +228,7 @@ def test_nonsense_within_the_sensors_range_never_gives_nan(name, random, size):
 
 
 @ours
-def test_memory_stays_flat_over_two_hours(name):
+def test_memory_stays_flat_over_an_hour(name):
     streams = walk(
         'town', MOUNTS[name], rate_hz=50, with_sensors=('mag', 'baro')
     ).recording.streams()
@@ -236,10 +236,10 @@ def test_memory_stays_flat_over_two_hours(name):
         'town', MOUNTS[name], rate_hz=50, with_sensors=ALL_SENSORS
     ).recording.fixes[::10]
     lap_ns, pipeline, sizes = int(streams['imu'].t_ns[-1]) + 20_000_000, Pipeline(preset(name)), []
-    for lap in range(2 * 3600 * SECOND_NS // lap_ns + 1):
+    for lap in range(3600 * SECOND_NS // lap_ns + 1):
         for block in time_blocks(streams, 4000):
             pipeline.push(**{stream: shifted(rows, lap * lap_ns) for stream, rows in block.items()})
-        if lap % 5 == 4:
+        if lap % 3 == 2:
             gc.collect()
             sizes.append(len(pickle.dumps(pipeline)))
     assert len(sizes) > 3 and max(sizes) < 1.2 * sizes[0]

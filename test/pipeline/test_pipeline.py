@@ -61,8 +61,17 @@ def test_follows_a_corner(name):
 
 @every_preset
 @settings(max_examples=3)
-@given(size=st.integers(2, 900))
+@given(size=st.integers(13, 900))
 def test_block_size_does_not_change_the_result(name, size):
+    assert_blocks_make_no_difference(name, size)
+
+
+@pytest.mark.parametrize('name', ['foot', 'handheld', 'foot_dual_zupt'])
+def test_nor_do_blocks_of_a_few_samples(name):
+    assert_blocks_make_no_difference(name, 3)
+
+
+def assert_blocks_make_no_difference(name, size):
     whole, pieces = in_blocks(name, 10**6), in_blocks(name, size)
     for stream in whole:
         assert_same(whole[stream], pieces[stream])

@@ -30,7 +30,7 @@ late = set()
 for name, mount in MOUNTS.items():
     stages = stages_of(preset(name))
     recording = walk(CORNER, mount, with_sensors=ALL_SENSORS).recording
-    blocks = list(time_blocks(recording.streams(), 31))
+    blocks = list(time_blocks(recording.streams(), 71))
     for graph in ([stages], [(stage,) for stage in stages]):
         for part in graph:
             warm_up(preset(name), part)
