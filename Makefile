@@ -4,18 +4,21 @@ export PDR_DISTRO := $(DISTRO)
 endif
 export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 
-.PHONY: demo test lint benchmark docs clean
+.PHONY: demo test pytest lint benchmark docs clean
 
 demo:
 	@scripts/env python -m pdr_ros.nodes.demo out/demo
 
-test: lint
+test:
+	@$(MAKE) --no-print-directory -j 2 lint pytest
+
+pytest:
 	scripts/env pytest -n 3 --dist worksteal
 
 lint:
-	scripts/env ruff check .
-	scripts/env ruff format --check .
-	scripts/env mypy
+	scripts/env --unbuilt ruff check .
+	scripts/env --unbuilt ruff format --check .
+	scripts/env --unbuilt mypy
 
 benchmark:
 	@scripts/env python benchmarks/run.py

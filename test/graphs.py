@@ -50,9 +50,9 @@ def newest_ns(messages):
     return stamp_ns(messages[-1].header.stamp) if messages else 0
 
 
-def hear_out(graph, recording, topic='pdr/odom'):
+def hear_out(graph, recording, topic='pdr/odom', rate_hz=50):
     """Wait until a topic that is being listened to has come to the recording's end."""
-    graph.wait(lambda: newest_ns(graph.heard[topic]) > recording.imu.t_ns[-1] - 40_000_000)
+    graph.wait(lambda: newest_ns(graph.heard[topic]) > recording.imu.t_ns[-1] - 2e9 / rate_hz)
 
 
 def listen_to_diagnostics(graph):

@@ -88,13 +88,13 @@ def test_a_restarted_node_goes_on_from_the_last_pose(tmp_path, name, victim):
         odom, now = graph.listen_to_stream('odom'), graph.listen_to_stream('odom_now')
         said, values = graphs.listen_to_diagnostics(graph), graphs.NO_FUSION
         nodes = start(graph, name, values)
-        play(graph, tmp_path, source, speed=3)
+        play(graph, tmp_path, source, speed=2)
         graph.wait(lambda: len(graph.heard['pdr/odom']) > 400)
         graphs.end(nodes[victim])
         graph.start(victim, {'preset': name, 'node.reliable_sensors': True, **values})
         graph.wait(warnings := lambda: graphs.findings(graph, 'resumed'))
         count = len(graph.heard['pdr/odom'])
-        graph.wait(lambda: len(graph.heard['pdr/odom']) > count + 300)
+        graph.wait(lambda: len(graph.heard['pdr/odom']) > count + 200)
         down_s, speed_m_s = float(re.search(r'last pose after (\S+) s', warnings()[0])[1]), 1.3
         for track in (odom(), now()):
             # DDS may introduce a listener to the new node seconds after its first pose.

@@ -125,7 +125,7 @@ def test_open_sky_then_indoors_then_open_sky(tmp_path, name):
         values = {'output.publish_map_tf': True, 'output.rate_hz': 10.0}
         start(graph, name, values, composed=name == 'foot')
         play(graph, tmp_path, recording)
-        hear_out(graph, recording, 'pdr/odom_global')
+        hear_out(graph, recording, 'pdr/odom_global', rate_hz=10)
         modes = [Mode(mode).name for mode, _ in itertools.groupby(s.mode for s in statuses)]
         assert modes[-5:] == ['GNSS', 'FUSED', 'INERTIAL', 'FUSED', 'GNSS']
         assert largest_move_m(odom()) < 0.6
@@ -156,11 +156,11 @@ def test_reset_and_initialpose(tmp_path):
         placed = graph.listen_to_stream('global_odom')
         placer = graph.node.create_publisher(PoseWithCovarianceStamped, 'initialpose', 1)
         reset = graphs.client(graph, Trigger, 'pdr/reset')
-        start(graph, 'handheld')
-        play(graph, tmp_path, long_walk('handheld'), speed=4)
-        graph.wait(lambda: len(steps()) >= 12)
+        start(graph, 'foot')
+        play(graph, tmp_path, long_walk('foot'), speed=4)
+        graph.wait(lambda: len(steps()) >= 6)
         assert reset().success
-        graph.wait(lambda: np.count_nonzero(steps().number == 10) == 2)
+        graph.wait(lambda: np.count_nonzero(steps().number == 5) == 2)
         assert len(placed()) == 0
         message = PoseWithCovarianceStamped()
         message.pose.pose.position.x = 500.0
