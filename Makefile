@@ -4,16 +4,21 @@ export PDR_DISTRO := $(DISTRO)
 endif
 export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 
-.PHONY: demo test pytest lint benchmark docs clean
+.PHONY: demo test test-all pytest lint benchmark docs clean
 
 demo:
 	@scripts/env python -m pdr_ros.nodes.demo out/demo
+
+MARKS ?= not slow
+
+test-all:
+	@$(MAKE) --no-print-directory test MARKS=
 
 test:
 	@$(MAKE) --no-print-directory -j 2 lint pytest
 
 pytest:
-	scripts/env pytest -n 3 --dist worksteal
+	scripts/env pytest -n 3 --dist worksteal -m '$(MARKS)'
 
 lint:
 	scripts/env --unbuilt ruff check .

@@ -46,6 +46,11 @@ preset = cache(load_config)
 recording = cache(lambda name: read_recording(RECORDINGS / name))
 
 
+def slow(*values):
+    """A case that `make test` leaves to `make test-all`."""
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
 def estimate(recording, name, values=None, **options):
     return run(recording, preset(name).updated(values or {}), **options)
 

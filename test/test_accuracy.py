@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from helpers import RECORDINGS, ROOT, SHARED, estimate, metas, needs_shared, recording
+from helpers import RECORDINGS, ROOT, SHARED, estimate, metas, needs_shared, recording, slow
 
 from pdr_ros.io.maps import read_plan
 from pdr_ros.records import Plans, Positions, Recording, to_ns
@@ -32,6 +32,10 @@ PUBLISHED = {
     'handheld_marg': 'phone_steps phone_distance phone_track phone_attitude',
     'waist_gps': 'waist_steps waist_distance gnss_outage',
 }
+SLOW = (  # by preset or by suite
+    'handheld_marg waist_gps phone_steps phone_attitude worn_direction worn_room head_walk '
+    'head_distance gnss_long_outage indoor_both'
+)
 VARIANTS = {'': {}, 'unlevelled': {'inertial.level_tolerance_m': 0.0}}
 
 
@@ -102,7 +106,10 @@ def track_table(track, geodetic):
 
 
 @needs_shared
-@pytest.mark.parametrize('preset, row, stated', list(stated_figures()))
+@pytest.mark.parametrize(
+    'preset, row, stated',
+    [slow(*case) if set(case) & set(SLOW.split()) else case for case in stated_figures()],
+)
 def test_a_stated_figure_is_what_is_measured(monkeypatch, preset, row, stated):
     monkeypatch.syspath_prepend(SHARED / 'bench')
     bench, (title, _, variant) = importlib.import_module('suites'), row.partition(':')

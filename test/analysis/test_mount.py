@@ -1,14 +1,16 @@
 """Recognising the mount, on real recordings."""
 
 import numpy as np
-from helpers import metas, needs_shared, recording
+import pytest
+from helpers import metas, needs_shared, recording, slow
 
 from pdr_ros.analysis.mount import recognise_mount
 
 
 @needs_shared
-def test_a_foot_is_told_from_the_rest():
-    for name, meta in metas().items():
+@pytest.mark.parametrize('every', [8, slow(1)])
+def test_a_foot_is_told_from_the_rest(every):
+    for name, meta in list(metas().items())[::every]:
         imu = recording(name).imu
         if 'phone_false_steps' not in meta['suites'] and not np.isnan(imu.gyro).all():
             assert (recognise_mount(imu) == 'foot') == (meta['preset'] == 'foot'), name

@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from helpers import ROOT, pdr
+from helpers import ROOT, pdr, slow
 
 from pdr_ros.cli import simulate, train
 from pdr_ros.simulation.plan import ROUTES
@@ -191,12 +191,10 @@ def test_help_imports_nothing_heavy():
     'name',
     [
         'foot',
-        'foot_hmm',
-        'foot_marking_time',
-        'foot_dual_zupt',
-        'handheld_marg',
-        'waist_gps',
         'carried',
+        *map(
+            slow, ['foot_hmm', 'foot_marking_time', 'foot_dual_zupt', 'handheld_marg', 'waist_gps']
+        ),
     ],
 )
 def test_the_same_source_runs_without_numba(tmp_path, name):

@@ -12,7 +12,17 @@ import numpy as np
 import pytest
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from graphs import NO_FUSION, LocalGraph, finish, hear_out, listen_to_tf, play, start
-from helpers import ALL_SENSORS, CORNER, MOUNTS, SHARED, assert_same, estimate, needs_shared, walk
+from helpers import (
+    ALL_SENSORS,
+    CORNER,
+    MOUNTS,
+    SHARED,
+    assert_same,
+    estimate,
+    needs_shared,
+    slow,
+    walk,
+)
 from nav_msgs.msg import Odometry, Path
 from pdr_ros.msg import FusionStatus
 from rcl_interfaces.srv import GetParameters
@@ -50,7 +60,7 @@ def largest_move_m(odom):
 
 
 @needs_shared
-@pytest.mark.parametrize('composed', [False, True])
+@pytest.mark.parametrize('composed', [False, slow(True)])
 def test_a_real_walk_gives_the_offline_result(tmp_path, composed):
     recording = read_recording(SHARED / 'recordings/xio-short-walk')
     with LocalGraph() as graph:
@@ -109,7 +119,7 @@ def test_two_walkers_at_once_each_get_their_own_result_and_frames(tmp_path):
         assert len(path[-1].poses) == 5 and oriented[-1].header.frame_id == 'imu_link'
 
 
-@pytest.mark.parametrize('name', ['handheld', 'foot'])
+@pytest.mark.parametrize('name', ['handheld', slow('foot')])
 def test_open_sky_then_indoors_then_open_sky(tmp_path, name):
     route = (Leg(stand_s=2), Leg(60), Leg(4, turn_deg=90), Leg(56), Leg(stand_s=2))
     recording = walk(
@@ -137,7 +147,7 @@ def test_open_sky_then_indoors_then_open_sky(tmp_path, name):
         }
 
 
-@pytest.mark.parametrize('name', ['foot', 'handheld'])
+@pytest.mark.parametrize('name', [slow('foot'), 'handheld'])
 def test_pass_two_of_a_looping_bag_equals_pass_one(tmp_path, name):
     route = (*CORNER, Leg(stand_s=3))  # what is still on its way at the rewind is dropped
     recording = Recording(walk(route, MOUNTS[name], rate_hz=100).recording.imu)

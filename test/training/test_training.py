@@ -5,7 +5,7 @@ import json
 
 import numpy as np
 import pytest
-from helpers import SHARED, TRUE_NORTH, errors_m, estimate, needs_shared, pdr, walk
+from helpers import SHARED, TRUE_NORTH, errors_m, estimate, needs_shared, pdr, slow, walk
 
 from pdr_ros.errors import InputError
 from pdr_ros.io import read_recording
@@ -101,7 +101,7 @@ def test_a_bad_model_file_is_refused(tmp_path, change, cause):
 
 
 @needs_shared
-@pytest.mark.parametrize('kind', ['cadence', 'foot_lengths'])
+@pytest.mark.parametrize('kind', [slow('cadence'), 'foot_lengths'])
 def test_a_shipped_model_is_what_its_recordings_give(kind):
     rebuilt = retrain_shipped(kind, SHARED / 'recordings')
     for name, values in load_model(kind, {}).arrays.items():
