@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -176,6 +177,8 @@ def _read_image(path: Path, legend: Legend) -> Array:
             image = Image.open(path, formats=FORMATS)  # reads the header alone
         with image:
             check_size(*image.size)
+            if image.format == 'PPM':
+                _check_white(path)
             return np.ascontiguousarray(_cells(image, legend)[::-1])
     except InputError as fault:
         cause = str(fault)
@@ -186,6 +189,17 @@ def _read_image(path: Path, legend: Legend) -> Array:
     except (OSError, ValueError, SyntaxError) as fault:
         cause = f'cannot be read ({fault})'
     raise InputError(f'its image {str(path)!r} {cause}')
+
+
+def _check_white(path: Path) -> None:
+    """Before 9.2, as on Ubuntu 22.04, Pillow ignores the shade that a PGM calls white."""
+    from PIL import __version__
+
+    if tuple(map(int, __version__.split('.')[:2])) < (9, 2):
+        with path.open('rb') as file:
+            words = re.sub(rb'#.*', b'', file.read(4096)).split()
+        if words[3:4] not in ([b'255'], [b'65535']):
+            raise InputError('needs Pillow 9.2 or later; or save it as a PNG')
 
 
 def _cells(image: Image, legend: Legend) -> Array:

@@ -5,6 +5,7 @@ import json
 from dataclasses import replace
 
 import numpy as np
+import PIL
 import pytest
 import yaml
 from click.testing import CliRunner
@@ -86,7 +87,12 @@ def test_shades_become_cells_as_in_map_server(tmp_path, pixels, changes, cells):
 def test_the_bottom_row_of_any_pgm_lies_at_the_origin(tmp_path, image):
     (tmp_path / 'far').mkdir()
     (tmp_path / 'a.pgm').write_bytes(image)
-    plan = read_plan(plan_file(tmp_path / 'far', None, image=tmp_path / 'a.pgm'))
+    path = plan_file(tmp_path / 'far', None, image=tmp_path / 'a.pgm')
+    if tuple(map(int, PIL.__version__.split('.')[:2])) < (9, 2) and b'255' not in image:
+        with pytest.raises(InputError, match='PNG'):
+            read_plan(path)
+        return
+    plan = read_plan(path)
     assert plan.cells.tolist() == [[0], [100]] and plan.cells.dtype == np.int8
     assert (plan.resolution_m, plan.origin) == (0.05, (-1, 2.5, 0.5))
 

@@ -81,7 +81,8 @@ class Coordinate:
 def from_minutes(places: Array) -> Array | None:
     """Return degrees, if these rows of latitude and longitude can only be ddmm.mmmm."""
     known = np.isfinite(places).all(axis=1) & places.any(axis=1)
-    degrees, minutes = np.divmod(np.abs(np.where(np.isfinite(places), places, np.nan)), 100)
+    with np.errstate(invalid='ignore'):
+        degrees, minutes = np.divmod(np.abs(np.where(np.isfinite(places), places, np.nan)), 100)
     too_large = (np.abs(places) > (90, 360)).any(axis=1)
     fits = ((minutes < 60) & (degrees < (90, 180))).all(axis=1)
     if not known.any() or np.mean((too_large & fits)[known]) < 0.9:

@@ -33,7 +33,7 @@ def sheets_of_xls(path: Path) -> Iterator[Copy]:
         return None if cell.ctype == xlrd.XL_CELL_ERROR else cell.value
 
     with xlrd.open_workbook(path, io.StringIO(), on_demand=True, ragged_rows=True) as book:
-        for sheet in book:
+        for sheet in map(book.sheet_by_index, range(book.nsheets)):
             rows = ([value(cell) for cell in row[: MAX_COLUMNS + 1]] for row in sheet.get_rows())
             yield _place(sheet.name), rows
 
