@@ -1,6 +1,7 @@
 """The pose now, and the graph's faults, over DDS."""
 
 import re
+from itertools import takewhile
 
 import graphs  # first, to skip all of this where ROS is absent
 
@@ -13,7 +14,7 @@ from helpers import ALL_SENSORS, CORNER, MOUNTS, estimate, plane, walk
 from std_srvs.srv import Trigger
 
 from pdr_ros.io.bags.sensor_messages import stamp_ns
-from pdr_ros.records import Recording
+from pdr_ros.records import SECOND_NS, Recording
 from pdr_ros.simulation.plan import Leg
 
 TF = {'output.publish_tf': True, 'output.publish_map_tf': True}
@@ -31,24 +32,40 @@ def newest_place(messages):
     return complex(messages[-1].pose.pose.position.x, messages[-1].pose.pose.position.y)
 
 
+def up_to(end_ns, t_ns):
+    """Return the stamps that came before the first one after `end_ns`."""
+    return list(takewhile(lambda t: t <= end_ns, t_ns))
+
+
 def test_transforms_follow_the_pose_now_and_a_reset_lets_the_same_stamps_in(tmp_path):
     source = walk(CORNER, 'handheld', rate_hz=100, with_sensors=ALL_SENSORS).recording
+    end_ns, ahead_ns = int(source.imu.t_ns[-1]) - 50_000_000, 250_000_000
     with LocalGraph() as graph:
         now, placed = graph.listen_to_stream('odom_now'), graph.listen_to_stream('global_odom_now')
         odom, tf = graph.listen_to_stream('odom'), graphs.listen_to_tf(graph)
         reset = graphs.client(graph, Trigger, 'pdr/reset')
-        start(graph, 'handheld', TF | {'output.tf_tolerance_s': 0.25})
+        start(graph, 'handheld', TF | {'output.tf_tolerance_s': ahead_ns / 1e9})
         play(graph, tmp_path / 'first', source, speed=4)
-        hear_out(graph, source)
+        for topic in ('pdr/odom', 'pdr/odom_now', 'pdr/odom_global_now'):
+            hear_out(graph, source, topic)
+        graph.wait(lambda: max(stamps(tf, 'base_link'), default=0) > end_ns)
+        graph.wait(lambda: max(stamps(tf, 'odom'), default=0) > end_ns + ahead_ns)
+
+        # Every second sample gives a row. Which ones depends on when the first settled row came.
+        live = now().between(end_ns - 10 * SECOND_NS, end_ns)
+        assert len(live) == pytest.approx(500, abs=2) and (np.diff(live.t_ns) > 0).all()
+        assert np.isin(live.t_ns, source.imu.t_ns).all()
         offline = estimate(source, 'handheld', now=True).odom_now
-        np.testing.assert_array_equal(now().t_ns[-500:], offline.t_ns[-500:])
-        assert np.median(np.abs(plane(now())[-500:] - plane(offline)[-500:])) < 0.2
-        assert stamps(tf, 'base_link')[-100:] == now().t_ns[-100:].tolist()
-        assert stamps(tf, 'odom')[-100:] == (placed().t_ns[-100:] + 250_000_000).tolist()
+        expected = np.interp(live.t_s, offline.t_s, plane(offline))
+        assert np.median(np.abs(plane(live) - expected)) < 0.2
+        assert up_to(end_ns, stamps(tf, 'base_link'))[-100:] == live.t_ns[-100:].tolist()
+        dated_back = [t_ns - ahead_ns for t_ns in stamps(tf, 'odom')]
+        assert up_to(end_ns, dated_back)[-100:] == up_to(end_ns, placed().t_ns.tolist())[-100:]
 
         assert reset().success
         first, _ = odom(), graph.heard['pdr/odom'].clear()
         play(graph, tmp_path / 'second', source)
+        graph.wait(lambda: (odom().t_ns < end_ns).any())  # not the first pass's last row
         hear_out(graph, source)
         assert abs(plane(odom())[-1] - plane(first)[-1]) < 0.3
 
