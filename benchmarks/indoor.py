@@ -1,4 +1,4 @@
-"""What positions and a floor plan cost, in CPU time."""
+"""What GNSS, positions and a floor plan cost, in CPU time."""
 
 import dataclasses
 import tempfile
@@ -15,20 +15,22 @@ from pdr_ros.pipeline import Pipeline, run
 from pdr_ros.pipeline.playback import time_blocks
 from pdr_ros.records import FloorPlan, Plans, Recording
 from pdr_ros.simulation.building import floor_plan
-from pdr_ros.simulation.sensors import PositionErrors
+from pdr_ros.simulation.sensors import Place, PositionErrors
 from pdr_ros.simulation.walk import simulate
 
 RATE_HZ = 200
 BLOCK_S = 0.02  # as often as a node takes the IMU
 LIVE_S = 30
 SIDE = 4000
+SENSORS, AIDS = ('mag', 'baro', 'gnss'), ('fixes', 'velocities', 'plans', 'positions')
+DATUM = {'fusion.datum': [Place.lat, Place.lon, Place.alt]}
 
 
 def measure() -> Iterator[Figure]:
     """Yield this group's figures."""
     for name in ('foot', 'handheld'):
         recording = simulate(
-            'building', name, rate_hz=RATE_HZ, positions=PositionErrors()
+            'building', name, rate_hz=RATE_HZ, with_sensors=SENSORS, positions=PositionErrors()
         ).recording
         recording.plans = Plans.of(floor_plan())
         yield from _speeds(name, recording)
@@ -36,17 +38,19 @@ def measure() -> Iterator[Figure]:
 
 
 def _speeds(name: str, recording: Recording) -> Iterator[Figure]:
-    config, duration_s = load_config(name), recording.imu.t_s[-1]
+    config, duration_s = load_config(name, (), DATUM), recording.imu.t_s[-1]
     speed = duration_s / _cpu_s(lambda: run(recording, config))
-    yield Figure(f'{name}: times real time with plan and positions', speed, 100, at_least=True)
+    yield Figure(
+        f'{name}: times real time with GNSS, positions and plan', speed, 150, at_least=True
+    )
     yield _live(name, recording)
 
 
 def _live(name: str, recording: Recording) -> Figure:
-    """Feed two pipelines in turn as a node does, one of them without plan and positions."""
-    config, start = load_config(name), _first(recording, LIVE_S)
+    """Feed two pipelines in turn as a node does, one of them without any of the three."""
+    config, start = load_config(name, (), DATUM), _first(recording, LIVE_S)
     run(start, config, now=True)  # compiles
-    pipelines = {(): Pipeline(config), ('plans', 'positions'): Pipeline(config)}
+    pipelines = {(): Pipeline(config), AIDS: Pipeline(config)}
     percent = dict.fromkeys(pipelines, 0.0)
     for block in time_blocks(start.streams(), round(BLOCK_S * RATE_HZ)):
         for withheld, pipeline in pipelines.items():
@@ -56,9 +60,7 @@ def _live(name: str, recording: Recording) -> Figure:
             percent[withheld] += 100 * (time.process_time() - start_s) / LIVE_S
     indoors, plain = percent.values()
     basis = f'all stages take {indoors:.1f} % with them and {plain:.1f} % without'
-    return Figure(
-        f'{name}: % of a core that plan and positions add live', indoors - plain, 5, basis
-    )
+    return Figure(f'{name}: % of a core that those add live', indoors - plain, 5, basis)
 
 
 def _first(recording: Recording, seconds: float) -> Recording:

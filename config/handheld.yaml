@@ -17,9 +17,4 @@
       yaw_rate_deg_s: 0.1
       north_deg: 7.0
     learning:
-      compass_memory_m: 200.0
-      yaw_walk: 2.0
-      wander: 3.7
-      lasting_error: 0.45
-      fresh_error: 0.6
-      velocity_m_s: 0.5
+      compass_memory_m: 100.0

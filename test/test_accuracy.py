@@ -22,8 +22,8 @@ OURS = {
     'Worn': 'worn_office worn_loose worn_direction worn_room worn_trunk',
     'Head': 'head_walk head_run head_distance',
     'The pose now': 'now_foot now_body now_yaw',
-    'GNSS': 'gnss_outage gnss_long_outage gnss_indoor gnss_sigma',
-    'Indoors': 'indoor_plan indoor_wifi indoor_both indoor_sigma',
+    'GNSS': 'gnss_outage gnss_long_outage gnss_indoor gnss_coarse gnss_sigma',
+    'Indoors': 'indoor_plan indoor_wifi indoor_both indoor_pose indoor_sigma',
 }
 PUBLISHED = {
     'foot_marking_time': 'foot_strides foot_distance foot_walk',
@@ -73,6 +73,8 @@ def tables(name, preset, variant, withheld, setup):
     if setup.plan:
         streams['plans'] = Plans.of(read_plan(SHARED / 'plans' / f'{meta["plan"]}.yaml'))
     values = {'user.height_m': meta['height_m']} if meta.get('height_m') else {}
+    if setup.plan and meta.get('turned'):
+        values['map.north_known'] = False
     result = estimate(
         Recording(**streams), preset or meta['preset'], values | VARIANTS[variant], now=setup.now
     )
@@ -82,13 +84,18 @@ def tables(name, preset, variant, withheld, setup):
 
 
 def positions(name, kind):
-    """Return the Wi-Fi positions, or the surveyed start to within a metre."""
+    """Return the Wi-Fi positions, or the surveyed start to within a metre, or its pose."""
     case = importlib.import_module('suites').Recording(RECORDINGS / name)
     table = case.table('wifi') if kind == 'wifi' else case.table('truth')[:1]
     rows = Positions.zeros(len(table))
     rows.t_ns = to_ns(table['t']) if kind == 'wifi' else recording(name).imu.t_ns[:1]
     rows.position[:, 0], rows.position[:, 1] = table['x'], table['y']
     rows.h_acc[:] = table['h_acc'] if kind == 'wifi' else 1.0
+    if kind == 'pose':
+        truth = case.table('truth')
+        way = truth['x'] - truth['x'][0] + 1j * (truth['y'] - truth['y'][0])
+        rows.position[:, 2], rows.v_acc[:] = truth['z'][0], 0.5
+        rows.yaw[:], rows.yaw_acc[:] = np.angle(way[abs(way) > 2][0]), 0.15
     return rows
 
 

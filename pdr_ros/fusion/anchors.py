@@ -1,4 +1,4 @@
-"""Between events, the global track is the odometry hung from the latest estimate."""
+"""Between keyframes, the global track is the odometry carried on from the latest estimate."""
 
 from __future__ import annotations
 
@@ -8,9 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from pdr_ros.fusion.gnss.geodesy import Plane
+from pdr_ros.fusion.graph.state import KNOWN_YAW_VARIANCE
+from pdr_ros.heading.rows import FOOT_YAW_VARIANCE, UNKNOWN_YAW_VARIANCE
 from pdr_ros.numerics.geometry import wrap, yaw_all
 from pdr_ros.numerics.table import Array, Table, column
 from pdr_ros.records import GlobalTrack, Track
+
+LONGEST_SLIDE_M = 5.0  # more than this between two keyframes is a jump
 
 
 @dataclass(eq=False)
@@ -23,11 +27,10 @@ class Anchors(Table):
     covariance: Array = column(2, 2)
     yaw_variance: Array = column()
     lift_m: Array = column()  # from `odom`'s height to `map`'s
-    lift_variance: Array = column()
+    lift_variance: Array = column()  # NaN where the height is the odometry's alone
     base_altitude: Array = column()
     origin: Array = column(dtype=complex)  # of `map`, among those positions
     on_earth: Array = column(dtype=bool)  # whether they lie in the plane of the fixes
-    false_starts: Array = column(dtype=np.int64)  # so far
 
 
 def hang(odom: Track, walked: Array, anchors: Anchors, plane: Plane | None) -> GlobalTrack:
@@ -39,24 +42,28 @@ def hang(odom: Track, walked: Array, anchors: Anchors, plane: Plane | None) -> G
     )
     covariance = np.zeros((len(odom), 3, 3))
     covariance[:, :2, :2] = (anchors.covariance + anchors.covariance.transpose(0, 2, 1)) / 2
-    covariance[:, 0, 0] += (growth := np.minimum(anchors.yaw_variance, 0.5) * np.abs(shift) ** 2)
+    covariance[:, 0, 0] += (growth := np.minimum(anchors.yaw_variance, 1.0) * np.abs(shift) ** 2)
     covariance[:, 1, 1] += growth
-    covariance[:, 2, 2] = odom.covariance[:, 2, 2] + anchors.lift_variance
+    covariance[:, 2, 2] = np.where(
+        np.isnan(anchors.lift_variance), odom.covariance[:, 2, 2], anchors.lift_variance
+    )
     geodetic = np.full((len(odom), 3), math.nan)
     if plane:
         geodetic[:, 0], geodetic[:, 1] = plane.locate(flat)
         geodetic[:, 2] = anchors.base_altitude + odom.position[:, 2]
         geodetic[~anchors.on_earth] = math.nan
-    scale = np.where(anchors.yaw_variance < 0.25, np.abs(anchors.gain), 1.0)
+    scale = np.where(anchors.yaw_variance < KNOWN_YAW_VARIANCE, np.abs(anchors.gain), 1.0)
     odom_origin = (
         flat - origin - np.exp(1j * turn) * (odom.position[:, 0] + 1j * odom.position[:, 1])
     )
+    unfaced = odom.yaw_variance >= UNKNOWN_YAW_VARIANCE
+    facing = np.where(unfaced, UNKNOWN_YAW_VARIANCE, FOOT_YAW_VARIANCE)
     return GlobalTrack(
         odom.t_ns,
         position=position,
         covariance=covariance,
         yaw=wrap(odom.yaw + turn),
-        yaw_variance=anchors.yaw_variance + math.radians(3.0) ** 2,
+        yaw_variance=np.minimum(anchors.yaw_variance + facing, UNKNOWN_YAW_VARIANCE),
         velocity=odom.velocity * scale[:, None],
         velocity_variance=odom.velocity_variance,
         yaw_rate=odom.yaw_rate,
@@ -65,3 +72,14 @@ def hang(odom: Track, walked: Array, anchors: Anchors, plane: Plane | None) -> G
         odom_origin=np.column_stack((odom_origin.real, odom_origin.imag, anchors.lift_m)),
         odom_yaw=turn,
     )
+
+
+def between_anchors(anchors: Anchors, t_ns: Array) -> Anchors:
+    """Return an anchor for each row, sliding from the one before it to the one after."""
+    before = (anchors.t_ns.searchsorted(t_ns, 'right') - 1).clip(0)
+    these, later = anchors[before], anchors[np.minimum(before + 1, len(anchors) - 1)]
+    share = ((t_ns - these.t_ns) / np.maximum(later.t_ns - these.t_ns, 1)).clip(0, 1)
+    residual = later.position - these.position - these.gain * (later.walked - these.walked)
+    uncut = (these.on_earth == later.on_earth) & (np.abs(residual) < LONGEST_SLIDE_M)
+    these.position = these.position + share * residual * uncut
+    return these

@@ -9,22 +9,21 @@ import numpy as np
 from pdr_ros.numerics.table import Array
 from pdr_ros.records import Headings
 
-SETTLING_M, SETTLED_M = 1.5, 4.0  # of walking: the first steps may point any way
+SETTLING_M, SETTLED_M = 2.5, 5.0  # of walking: the first steps may point any way
 
 
 class Facing:
     """Takes the sensor's turn since then off the walking direction, over a stride or two."""
 
-    def __init__(self, orientation: Array) -> None:
+    def __init__(self, orientation: Array, walked: complex) -> None:
         self._then = orientation
-        self._votes, self._walked_m = 0j, 0.0
-        self.way = 0j  # since then, in `odom`
+        self._votes, self._walked, self._walked_m = 0j, walked, 0.0
 
-    def follow(self, shift: complex, headings: Headings) -> float | None:
-        """Take a move and its headings, and return the yaw of that time once it is known."""
+    def follow(self, walked: complex, headings: Headings) -> float | None:
+        """Take an event and the headings up to it. Return the yaw of that time once it is known."""
         if self._walked_m > SETTLING_M:
             x, y, z, w = self._then
             half_turn = headings.orientation @ [x - 1j * y, y + 1j * x, z + 1j * w, w - 1j * z]
             self._votes += (np.exp(1j * headings.yaw) * half_turn.conj() ** 2).sum()
-        self.way, self._walked_m = self.way + shift, self._walked_m + abs(shift)
+        self._walked, self._walked_m = walked, self._walked_m + abs(walked - self._walked)
         return cmath.phase(self._votes) if self._walked_m > SETTLED_M and self._votes else None

@@ -2,290 +2,298 @@
 
 from __future__ import annotations
 
-import cmath
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from pdr_ros.fusion.arbiter import UNPLACED_VARIANCE, Arbiter
-from pdr_ros.fusion.compass import Compass
-from pdr_ros.fusion.elevation import Elevation
-from pdr_ros.fusion.estimator import Estimator, Move, Sighting
-from pdr_ros.fusion.facing import Facing
-from pdr_ros.fusion.gnss.geodesy import Plane
-from pdr_ros.fusion.gnss.optimism import Optimism
-from pdr_ros.fusion.gnss.screening import Modes, StuckDetector, why_unusable
+from pdr_ros.fusion.backend import ANY_HEIGHT, ANY_POSE, Backend, Verdict
+from pdr_ros.fusion.direction import FACING_VARIANCE, Compass, StatedYaws
+from pdr_ros.fusion.factors.height import HEIGHT
+from pdr_ros.fusion.factors.position import POSITION
+from pdr_ros.fusion.factors.velocity import VELOCITY
+from pdr_ros.fusion.gnss.receiver import Receiver
+from pdr_ros.fusion.gnss.screening import Modes
+from pdr_ros.fusion.graph import state
 from pdr_ros.fusion.indoor.matcher import Matcher
-from pdr_ros.fusion.indoor.screening import Screen
-from pdr_ros.fusion.learning import LearningEstimator
-from pdr_ros.fusion.published.six_state import SixStateEstimator
-from pdr_ros.heading.rows import UNKNOWN_YAW_VARIANCE
+from pdr_ros.fusion.indoor.screening import Claims, error_shares, source_name
+from pdr_ros.fusion.motion import Motion, Pose
+from pdr_ros.fusion.published.six_state import SixStateFilter
+from pdr_ros.fusion.source import Source
 from pdr_ros.health import Health
+from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import Config
-from pdr_ros.records import NEVER_NS, SECOND_NS, FloorPlan, Headings, Mode, Reference
+from pdr_ros.records import NEVER_NS, SECOND_NS, Mode
 
-ESTIMATORS: dict[str, Callable[[Config], Estimator]] = {
-    'learning': LearningEstimator,
-    'six_state': SixStateEstimator,
-}
 CONFIRMING_FIXES, CONFIRMING_NS = 3, 5 * SECOND_NS
-UNKNOWN_STATUS = 'the status is "unknown" (-2), so the driver must set status.status'
-NO_NORTH = 'with map.north_known false, fixes cannot be put on the map'
-NO_DATUM = 'the walker was placed on a map that has none'
-NO_START = (
-    'map: the plan is not used, as nothing has placed the walker on it; it needs an initialpose, '
-    'a position, or GNSS with fusion.datum'
-)
-START_NS = 10 * SECOND_NS  # within which a source that works has given a position
-FACING_VARIANCE = math.radians(5.0) ** 2  # between a source's yaw and the walking direction
+PARTING_M_S = 3.0  # how fast a walker and an estimate that heads the other way move apart
+MISLED_M = 50.0  # how far reflected signals can have led the estimate astray
+SLOWEST_M_S, FASTEST_M_S = 0.5, 20.0  # of a velocity that tells a course
+VELOCITY_NS = 2 * SECOND_NS  # over which the odometry's is taken, so that a foot's is steady
+PLACED_M = 0.1  # the least σ of an `initialpose`
 Row = dict[str, Any]
-Pose = tuple[complex, float]
 
 
 class Locator:
-    """The filter works in the plane at the first fix; `origin` is where `map`'s lies in it."""
+    """The graph works in the plane at the first fix; `origin` is where `map`'s lies in it."""
 
-    def __init__(self, config: Config, health: Health, smooth: bool) -> None:
-        self._config, self._p, self._health, self._smooth = config, config.fusion, health, smooth
-        on_earth = self._p.has_datum and config.map.north_known
-        self.plane = Plane(*self._p.datum) if on_earth else None
-        self.arbiter: Arbiter | None = None
-        self.origin: complex | None = None
-        self.elevation, self._compass = Elevation(self._p), Compass(config.map.north_known, health)
-        self.modes, self.refusal = Modes(self._p), ''
-        self._stuck, self._started_ns = StuckDetector(), NEVER_NS
-        self.matcher, self.screen = Matcher(config, health), Screen(config.positions)
-        self._by_gnss = False  # whether `map` is only where the first fixes were
-        self._moved = True  # whether the estimate was set anew since the particles started
-        self._fix_ns = NEVER_NS
-        self._unused_since_ns: int | None = None  # of a plan that waits for a start
-        self._optimism = Optimism(health)
-        self._unfaced: tuple[Facing, Row] | None = None  # a placement before the first steps
-
-    @property
-    def astray_m(self) -> float | None:
-        """How far the walker is from a placement, while those first steps may go any way."""
-        return abs(self._unfaced[0].way) if self._unfaced else None
-
-    def advance(self, move: Move, t_ns: int, walked: complex) -> None:
-        """Follow the odometry to an event, at which it has got to `walked`."""
-        if self.arbiter:
-            self.arbiter.advance(move)
-            self.matcher.advance(move, self.arbiter.estimator)
-            if self.plane or self._compass.given_variance:
-                self._compass.recall(self.arbiter.estimator, abs(move.shift))
-            self.elevation.advance(abs(move.shift))
-            self._confirm(t_ns, walked)
-            self._face(move)
-
-    def note_heading(self, reference: Reference, yaw_variance: float, t_ns: int) -> None:
-        """Take what the odometry's yaw refers to. Finding north turns it; losing north does not."""
-        if self._compass.finds_north(reference, yaw_variance) and self.arbiter:
-            self._compass.aim(self.arbiter.estimator, self.plane, t_ns)
-            self._unfaced = None
-            self._match(told=False)
-
-    def note_north(self, revision: float) -> None:
-        """Take the turn from the odometry's north to the compass's best."""
-        self._compass.revise(revision, self.arbiter.estimator if self.arbiter else None)
-
-    def take_fix(self, fix: Row, then: complex, walked: complex, height_m: float) -> None:
-        """Use a fix or refuse it. The odometry was at `then` at its stamp."""
-        known = 0 < fix['h_acc'] < math.inf
-        claimed_m = max(fix['h_acc'], 0.01) if known else self._p.unknown_accuracy_m
-        accuracy_m = max(claimed_m, self._optimism.floor_m)
-        self.refusal = why_unusable(fix['lat'], fix['lon'], accuracy_m, self._p)
-        if fix['status_unknown']:
-            self.refusal = f'no fix: {UNKNOWN_STATUS}'
-            self._health.report('fixes status', f'fixes: refused {{count}}; {UNKNOWN_STATUS}')
-        self.refusal = self.refusal or self._why_off_the_map()
-        if self.refusal:
-            return
-        self._by_gnss = not self._p.has_datum
-        self.plane = self.plane or Plane(fix['lat'], fix['lon'], 0.0)
-        shares = self._config.learning.lasting_error**2, self._config.learning.fresh_error**2
-        place = self.plane.project(fix['lat'], fix['lon'])
-        seen = Sighting(place, accuracy_m**2 / 2, walked - then, *shares)
-        if not self.arbiter:
-            self.arbiter = self._start(seen.position, UNPLACED_VARIANCE, fix['t_ns'])
-        self.refusal = self._stuck.why_stuck(fix['t_ns'], seen.position, then)
-        if not (self.refusal or self._stuck.repeated):
-            estimator = self.arbiter.estimator
-            miss_m = abs(seen.position + estimator.gain * seen.since - estimator.position)
-            self._optimism.learn(claimed_m, miss_m, estimator.surprise(seen))
-        self.refusal = self.refusal or self._judge(fix['t_ns'], seen)
-        if self.refusal:
-            self._started_ns = fix['t_ns']
-            return
-        self.modes.use_fix(fix['t_ns'], accuracy_m)
-        self._fix_ns = fix['t_ns']
-        if not self._stuck.repeated:  # else it confirms that the walker stands, but tells no more
-            self._update(seen, self.modes.mode)
-        self.elevation.take_altitude(
-            fix['alt'] - height_m, fix['v_acc'] if fix['v_acc'] > 0 else 2 * accuracy_m
-        )
-        self._confirm(fix['t_ns'], walked)
-
-    def take_position(self, row: Row, then: Pose, walked: complex, height_m: float) -> None:
-        """Use a position or refuse it. The odometry had the pose `then` at its stamp."""
-        t_ns, (x, y, z) = row['t_ns'], row['position']
-        if not abs(x) + abs(y) < 1e9:
-            self._health.report('position', 'position: ignored {count} that were not finite')
-            return
-        if self._by_gnss:
-            self._leave_gnss()
-        seen = self.screen.sighting(t_ns, complex(x, y), row['h_acc'], then[0], walked)
-        if self.origin is None:
-            self.origin = 0j
-        self.arbiter = self.arbiter or self._start(seen.position, UNPLACED_VARIANCE, t_ns)
-        self.refusal = self._judge(t_ns, seen)
-        if self.refusal:
-            return
-        if t_ns - self._fix_ns > self._p.timeout_s * SECOND_NS:
-            self.modes.use_fix(t_ns, math.inf)
-        if 0 < row['yaw_acc'] < 1 and math.isfinite(row['yaw']):
-            turn = row['yaw'] - then[1], row['yaw_acc'] ** 2 + FACING_VARIANCE
-            self.arbiter.estimator.update_turn(*turn)
-            self.matcher.observe_turn(*turn)
-        self._update(seen, Mode.FUSED)
-        if 0 < row['v_acc'] < 1e3 and abs(z) < 1e6:
-            self.elevation.take_height(z - height_m, row['v_acc'])
-
-    def take_plan(self, plan: FloorPlan, t_ns: int) -> None:
-        """Replace the floor plan."""
-        if not self.matcher.has_plan:
-            self._unused_since_ns = t_ns
-        self.matcher.take_plan(plan)
-        if self.arbiter and self.matcher.cloud is None:
-            self._match(told=True)
-
-    def check_start(self, t_ns: int) -> None:
-        """Warn of a plan without a start: only once, if it merely came on a topic."""
-        if self._unused_since_ns is None:
-            return
-        if self.arbiter:
-            self._unused_since_ns = None
-            self._health.findings.pop('no start', None)
-        elif t_ns - self._unused_since_ns >= START_NS:
-            is_news = 'no start' not in self._health.findings
-            self._health.report('no start', NO_START, is_news or bool(self._config.map.file))
-
-    def take_velocity(self, measured: complex, in_odom: complex) -> None:
-        """Use a velocity, if the fixes that come with it are being used."""
-        if (
-            self.arbiter
-            and not self.refusal
-            and self.modes.mode != Mode.INERTIAL
-            and abs(measured) < 20
-        ):
-            self.arbiter.estimator.update_velocity(measured, in_odom)
-
-    def take_placement(
-        self, placement: Row, odom_yaw: float, height_m: float, heading: Headings
+    def __init__(
+        self, config: Config, health: Health, parts: tuple[Motion, Receiver, Matcher], keep: bool
     ) -> None:
-        """Put the walker where a user says. `heading` holds the newest row, if there is one."""
-        numbers = [placement[k] for k in ('yaw', 'position_variance', 'yaw_variance')]
-        if not (np.abs([*placement['position'], *numbers]) < 1e9).all():
-            self._health.report('placement', 'initialpose: ignored {count} that were not finite')
-            return
-        if self._by_gnss and self.matcher.has_plan:
-            self._leave_gnss()
-        self._place(placement, odom_yaw)
-        self.elevation.place(placement['position'][2] - height_m)
-        if len(heading) and heading.variance[0] >= UNKNOWN_YAW_VARIANCE:
-            self._unfaced = Facing(heading.orientation[0]), placement
+        self._config, self._p, self._health = config, config.fusion, health
+        self._motion, self._receiver, self._matcher = parts
+        self.pose = self._motion.latest
+        self.backend = Backend(config, self.pose, keep=keep)
+        self.published = SixStateFilter(config) if self._p.method == 'six_state' else None
+        self._compass = Compass(config, self.backend, health)
+        self._yaws = StatedYaws(self.backend, health)
+        self._claims = Claims(config.positions)
+        self.origin: complex | None = None
+        self.modes = Modes(self._p)
+        self.by_gnss = False  # whether `map` is only where the first fixes were
+        self.moves = 0  # how often the estimate was set anew
+        self._told = False  # whether it rests on a user's word
+        self._agreeing, self._agreeing_ns = 0, NEVER_NS  # fixes, while the origin is open
+        self._fix_ns = NEVER_NS
 
-    def status(self, t_ns: int) -> Row:
-        """Return a row of `Statuses`."""
-        best = self.matcher.summary or (self.arbiter.estimator if self.arbiter else None)
-        gain, aimed = best.gain if best else 1.0, not best or best.yaw_variance < 0.25
-        return {
-            't_ns': t_ns,
-            'fix_age_s': self.modes.age_s(t_ns),
-            'mode': self.modes.mode,
-            'refusal': self.refusal,
-            'step_scale': abs(gain) if aimed else 1.0,
-            'yaw_offset': math.atan2(gain.imag, gain.real),
-        }
+    def advance(self, pose: Pose, *, keyframe: bool) -> None:
+        """Follow the odometry to an event."""
+        self.pose = pose
+        if keyframe:
+            move = self._motion.move_to(pose)
+            self.backend.advance(move)
+            if self.published:
+                self.published.advance(move)
+            self._matcher.advance(move, self.backend, self._compass)
+        if self._yaws.follow(self._motion, pose):
+            self._moved(told=True, aim=True)
+        self._follow_compass()
+        self._confirm()
 
-    def _place(self, placement: Row, odom_yaw: float, way: complex = 0j) -> None:
-        """Start from a placement, since which the walker has come this way in `odom`."""
-        self.origin, turn = self.origin or 0j, placement['yaw'] - odom_yaw
-        position = self.origin + complex(*placement['position'][:2]) + cmath.exp(1j * turn) * way
-        turn_variance = max(placement['yaw_variance'], 1e-4) + (FACING_VARIANCE if way else 0.0)
-        variance = max(placement['position_variance'], 0.01) + turn_variance * abs(way) ** 2
-        self.arbiter = self.arbiter or self._start(position, variance, placement['t_ns'])
-        self.arbiter.place(position, variance, told=True)
-        self.arbiter.estimator.aim(turn, turn_variance)
-        self._match(told=True)
-        self._compass.given_variance, self._unfaced = 0.0, None
-
-    def _face(self, move: Move) -> None:
-        """Take a placement again, once the steps have shown which way the sensor is worn."""
-        if self._unfaced:
-            facing, placement = self._unfaced
-            if (odom_yaw := facing.follow(move.shift, move.headings)) is not None:
-                self._place(placement, odom_yaw, facing.way)
-
-    def _why_off_the_map(self) -> str:
-        """Return why a sound fix has no place in `map`, if it has none, and warn of that."""
-        if not self._config.map.north_known:
-            self._health.report('fixes datum', f'fixes: refused {{count}}; {NO_NORTH}')
-            return f'no datum: {NO_NORTH}'
-        if self.origin is not None and not self.plane:
-            text = "fixes: refused {count}, as the map's place on Earth is unknown"
-            self._health.report('fixes datum', f'{text}; set fusion.datum')
-            return f'no datum: {NO_DATUM}'
+    def take_fix(self, fix: Row) -> str:
+        """Use a fix that is sound on its own, or return why not."""
+        t_ns, receiver, shares = fix['t_ns'], self._receiver, self._config.learning
+        self.by_gnss, claimed_m = not self._p.has_datum, receiver.accuracy_m(fix)
+        place, source = receiver.project(fix), self.backend.source('fixes', POSITION)
+        refusal = receiver.stuck.why_stuck(t_ns, place, self._motion.at(t_ns)[0])
+        if not (refusal or receiver.stuck.repeated):  # a repeat tells only that the walker stands
+            sigma_m = claimed_m * math.sqrt(source.scale / 2)
+            sigmas = shares.fresh_error * sigma_m, shares.lasting_error * sigma_m
+            refusal = self._locate(source, self._position(source, t_ns, place, *sigmas), sigma_m)
+            receiver.note_scale(claimed_m, source.scale)
+        if refusal:
+            self._agreeing_ns = t_ns
+            return refusal
+        self.modes.use_fix(t_ns, claimed_m)
+        self._fix_ns, self._agreeing = t_ns, self._agreeing + 1
+        self._agreeing_ns = t_ns if self._agreeing == 1 else self._agreeing_ns
+        if not receiver.stuck.repeated:
+            if self.published:
+                offset = self._motion.at(t_ns)[0] - self.backend.walked
+                self.published.update(place, offset, sigma_m**2, self.modes.mode)
+            self._take_altitude(fix, fix['v_acc'] if fix['v_acc'] > 0 else 2 * claimed_m)
+        self._confirm()
         return ''
 
-    def _judge(self, t_ns: int, seen: Sighting) -> str:
-        assert self.arbiter
-        before = self.arbiter.estimator
-        refusal = self.arbiter.judge(t_ns, seen, published=self.origin is not None)
-        if self.arbiter.estimator is not before:
-            self._moved, self._unfaced = True, None
-        return refusal
+    def take_velocity(self, t_ns: int, measured: complex) -> None:
+        """Use a velocity, if the fixes that come with it are being used."""
+        fixes, at = self.backend.source('fixes', POSITION), self._motion.at
+        in_odom = (at(t_ns)[0] - at(t_ns - VELOCITY_NS)[0]) * SECOND_NS / VELOCITY_NS
+        if (
+            self._agreeing_ns > self._fix_ns
+            or t_ns - self._fix_ns > self._p.timeout_s * SECOND_NS
+            or not SLOWEST_M_S <= abs(measured) < FASTEST_M_S
+            or abs(in_odom) < SLOWEST_M_S
+        ):
+            return
+        source = self.backend.source('velocities', VELOCITY)
+        sigma = self._config.learning.velocity_m_s * math.sqrt(max(source.scale, fixes.scale))
+        row = source.row(t_ns, velocity=measured, in_odom=in_odom, sigma=sigma)
+        self.backend.measure(source, row, may_outnumber=False)
+        if self.published:
+            self.published.update_velocity(measured, in_odom)
 
-    def _update(self, seen: Sighting, mode: Mode) -> None:
-        assert self.arbiter
-        self.arbiter.estimator.update(seen, mode)
-        if self._moved:
-            self._match(told=True)
-        else:
-            self.matcher.observe(seen, self.arbiter.estimator)
+    def take_position(self, seen: Row) -> str:
+        """Use a position, or return why not."""
+        t_ns, (x, y, z), p = seen['t_ns'], seen['position'], self._config.positions
+        self.origin = self.origin or 0j
+        h_acc = self._claims.believed(seen['h_acc'])
+        source, stated = self.backend.source(source_name(h_acc), POSITION), 0 < h_acc < math.inf
+        source.least_scale = 1.0 if stated else 0.01
+        claimed_m = max(h_acc if stated else p.unknown_accuracy_m, 0.01)
+        sigma_m = claimed_m * math.sqrt(source.scale / 2)
+        sigmas = (share * sigma_m for share in error_shares(sigma_m * math.sqrt(2), p))
+        row = self._position(source, t_ns, complex(x, y), *sigmas)
+        if refusal := self._locate(source, row, sigma_m):
+            return refusal
+        if t_ns - self._fix_ns > self._p.timeout_s * SECOND_NS:
+            self.modes.use_fix(t_ns, math.inf)
+        if self.published:
+            self.published.update(complex(x, y), complex(row['offset'][0]), sigma_m**2, Mode.FUSED)
+        if 0 < seen['yaw_acc'] < 1 and math.isfinite(seen['yaw']):
+            then, variance = self._motion.at(t_ns)[1], seen['yaw_acc'] ** 2 + FACING_VARIANCE
+            self._take_yaw(seen['yaw'], then, variance)
+        if 0 < seen['v_acc'] < 1e3 and abs(z) < 1e6:
+            heights = self.backend.source('heights', HEIGHT)
+            self._take_height(heights, t_ns, z, seen['v_acc'] * math.sqrt(heights.scale), 0.0)
+        return ''
 
-    def _match(self, told: bool) -> None:
-        """Start the particles, if the estimate is in the plan's frame."""
-        assert self.arbiter
-        self._moved = False
-        if not self._by_gnss:
-            self.matcher.start(self.arbiter.estimator, told)
-        elif self.matcher.has_plan:
-            text = 'map: without fusion.datum, fixes do not say where on the plan the walker is'
-            self._health.report('plan without datum', text)
+    def take_placement(self, placement: Row) -> None:
+        """Put the walker where a user says, at the newest keyframe."""
+        backend, pose, (x, y, z) = self.backend, self.pose, placement['position']
+        self.origin, self._told = self.origin or 0j, True
+        source, heights = backend.source('initialpose', POSITION), backend.source('z', HEIGHT)
+        sigma_m = max(math.sqrt(max(placement['position_variance'], 0.0)), PLACED_M)
+        backend.forget(ANY_POSE, placement['yaw'] - pose.yaw)
+        backend.anchor(
+            source, source.row(pose.t_ns, position=self.origin + x + 1j * y, fresh_m=sigma_m)
+        )
+        backend.forget(ANY_HEIGHT)
+        backend.anchor(heights, heights.row(pose.t_ns, lift_m=z - pose.height_m, fresh_m=PLACED_M))
+        self._yaws.start_again()
+        variance = max(placement['yaw_variance'], 1e-4)
+        self._yaws.take(self._motion, pose, placement['yaw'], pose.yaw, variance)
+        self._compass.renew()
+        self._follow_compass()
+        self._moved(told=True, aim=True)
 
-    def _leave_gnss(self) -> None:
+    def leave_gnss(self) -> None:
         """A map of the user's own outranks the one that began at the first fixes."""
         text = 'fusion: left GNSS for the map of the positions; set fusion.datum to use both'
         self._health.report('left gnss', text)
-        self.plane, self.origin, self._by_gnss, self._moved = None, 0j, False, True
-        self.elevation, self._unfaced = Elevation(self._p), None
-        if self.arbiter:
-            self.arbiter.place(0j, UNPLACED_VARIANCE**2, told=False)
+        self._receiver.plane, self.origin, self.by_gnss = None, 0j, False
+        self._fix_ns = NEVER_NS
+        self.backend.leave_frame()
 
-    def _start(self, position: complex, variance: float, t_ns: int) -> Arbiter:
-        estimator = ESTIMATORS[self._p.method](self._config)
-        estimator.keeps_trail, self._started_ns = self._smooth, t_ns
-        estimator.place(position, variance)
-        self._compass.aim(estimator, self.plane, t_ns)
-        return Arbiter(estimator, self._p, self._health)
+    def use_plan(self) -> None:
+        """Start the particles, if a plan has come and the estimate is in its frame."""
+        if self.backend.placed and self._matcher.cloud is None:
+            self._match(told=True)
 
-    def _confirm(self, t_ns: int, walked: complex) -> None:
+    def _position(
+        self, source: Source, t_ns: int, place: complex, fresh_m: float, lasting_m: float
+    ) -> Array:
+        """One that comes late is tied to the newest keyframe, by the odometry since."""
+        offset = self._motion.at(t_ns)[0] - self.backend.walked
+        since_m = math.sqrt(self.backend.noise.wander(max(abs(offset) - 1.0, 0.0)))
+        return source.row(
+            t_ns,
+            position=place,
+            offset=offset,
+            fresh_m=math.hypot(fresh_m, since_m),
+            lasting_m=lasting_m,
+            error=state.FIX_ERROR if source.name == 'fixes' else state.POSITION_ERROR,
+        )
+
+    def _locate(self, source: Source, row: Array, sigma_m: float) -> str:
+        """Give the graph a position. Return why it is left out for now, if it is."""
+        backend, p, t_ns = self.backend, self._p, int(row['t_ns'][0])
+        if backend.lost:
+            backend.forget(ANY_POSE)
+            backend.anchor(source, row)
+            self._compass.renew()
+            self._follow_compass()
+            self._moved(told=True)
+            return ''
+        jump_m = abs(row['position'][0] - state.carry(backend.head.mean[None], row['offset'])[0][0])
+        unaided_ns = (source.run.first_ns if source.run else t_ns) - backend.used_ns(POSITION)
+        far = jump_m > MISLED_M + PARTING_M_S * max(unaided_ns, 0) / SECOND_NS + p.gate * sigma_m
+        wait_s, was_known = p.far_recovery_s if far else p.recovery_s, backend.knows_direction
+        verdict = backend.measure(
+            source, row, wait_s=wait_s, may_outnumber=not (far and self._told)
+        )
+        if far and verdict != Verdict.USED and self.origin is not None:
+            self._warn_of_far(source, jump_m, followed=verdict == Verdict.MOVED)
+        if verdict == Verdict.REFUSED:
+            self._name_contradiction(source, t_ns, jump_m)
+            return f'jump: {jump_m:.0f} m from the estimate'
+        if verdict == Verdict.MOVED:
+            self._told, self._agreeing = False, CONFIRMING_FIXES
+            self._moved(told=True)
+        elif backend.knows_direction and not was_known:
+            self._match(told=False)
+        else:
+            self._matcher.observe(row, backend, self._compass)
+        return ''
+
+    def _warn_of_far(self, source: Source, jump_m: float, *, followed: bool) -> None:
+        far = f'{jump_m:.0f} m away, further than anyone can have walked'
+        name = source.name.split()[0]
+        if followed:
+            text = f'{name}: followed them {far}; a ride, or a fault of their source'
+            self._health.report(f'{name} followed', text)
+        else:
+            self._health.report(f'{name} far', f'{name}: refused {{count}} that were {far}')
+
+    def _name_contradiction(self, source: Source, t_ns: int, jump_m: float) -> None:
+        assert source.run
+        lasting = t_ns - source.run.first_ns > self._p.recovery_s * SECOND_NS
+        if lasting and (rival := self.backend.rival_of(source, t_ns)):
+            text = f'fusion: the {source.name} are {jump_m:.0f} m from the {rival.name}'
+            self._health.report(f'{source.name} off', f'{text}, and are left out')
+
+    def _take_yaw(self, yaw: float, then: float, variance: float) -> None:
+        was_known = self.backend.knows_direction
+        verdict = self._yaws.take(self._motion, self.pose, yaw, then, variance)
+        if verdict == Verdict.REFUSED or self._motion.unfaced:
+            return
+        if self.published:
+            self.published.update_turn(yaw - then, variance)
+        if verdict == Verdict.MOVED or not was_known:
+            self._moved(told=False)
+        else:
+            self._matcher.observe_turn(yaw - then, variance)
+
+    def _take_altitude(self, fix: Row, sigma_m: float) -> None:
+        if abs(fix['alt']) < 2e4 and sigma_m < 1e4:
+            source, shares = self.backend.source('altitudes', HEIGHT), self._config.learning
+            self.backend.noise.outdoors = True
+            sigma_m *= math.sqrt(source.scale)
+            height_m = fix['alt'] - self._p.datum[2]
+            self._take_height(source, fix['t_ns'], height_m, shares.fresh_error * sigma_m, sigma_m)
+
+    def _take_height(
+        self, source: Source, t_ns: int, height_m: float, fresh_m: float, lasting_m: float
+    ) -> None:
+        lift_m, fresh_m = height_m - self._motion.height_at(t_ns), max(fresh_m, 0.01)
+        row = source.row(t_ns, lift_m=lift_m, fresh_m=fresh_m, lasting_m=lasting_m)
+        if self.backend.has_height:
+            self.backend.measure(source, row, wait_s=self._p.recovery_s, across=ANY_HEIGHT)
+        else:
+            self.backend.forget(ANY_HEIGHT)
+            self.backend.anchor(source, row)
+
+    def _follow_compass(self) -> None:
+        if not (self.backend.placed and self._config.map.north_known):
+            return
+        compass, declination = self._compass, self._receiver.declination(self.pose.t_ns)
+        if compass.follow(self._motion, self.pose, declination):
+            self._moved(told=False)
+        # Particles cannot follow a north that swings by tens of degrees; `odom` does that for them.
+        alone = not (compass.overruled or self._yaws.has_start)
+        self._motion.by_compass = alone and self._matcher.cloud is not None
+        if self.published and compass.turn is not None:
+            self.published.follow_north(None if compass.overruled else compass.turn, compass.sigma)
+
+    def _moved(self, *, told: bool, aim: bool = False) -> None:
+        """Start all that follows the graph from its new estimate."""
+        self.moves += 1
+        if self.published:
+            self.published.restart(self.backend.head, aim=aim)
+        self._match(told=told)
+
+    def _match(self, *, told: bool) -> None:
+        if not self.by_gnss:
+            self._matcher.start(self.backend, self._compass, told=told)
+        elif self._matcher.has_plan:
+            text = 'map: without fusion.datum, fixes do not say where on the plan the walker is'
+            self._health.report('plan without datum', text)
+
+    def _confirm(self) -> None:
         """Fix `map`'s origin, once a first fix that jumped would have been found out."""
-        assert self.arbiter
-        waited = t_ns - self._started_ns >= CONFIRMING_NS and self.arbiter.support
-        if self.origin is None and (self.arbiter.support >= CONFIRMING_FIXES or waited):
-            estimator = self.arbiter.estimator
-            self.origin = 0j if self._p.has_datum else estimator.position - estimator.gain * walked
+        if self.origin is not None or not self._agreeing:
+            return
+        waited = self._agreeing > 0 and self.pose.t_ns - self._agreeing_ns >= CONFIRMING_NS
+        if self._agreeing >= CONFIRMING_FIXES or waited:
+            start = state.carry(self.backend.head.mean[None], np.array([-self.backend.walked]))[0]
+            self.origin = 0j if self._p.has_datum else complex(start[0])

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+import cmath
 from typing import Any
 
 import numpy as np
 
-from pdr_ros.fusion.anchors import Anchors, hang
-from pdr_ros.fusion.estimator import POSITION, Move
+from pdr_ros.fusion.anchors import Anchors, between_anchors, hang
+from pdr_ros.fusion.estimates import Estimates
 from pdr_ros.fusion.gnss.geodesy import Plane
-from pdr_ros.fusion.indoor.smoother import Moment, smooth_cloud
+from pdr_ros.fusion.gnss.receiver import Receiver
+from pdr_ros.fusion.graph.state import KNOWN_YAW_VARIANCE
+from pdr_ros.fusion.indoor.matcher import Matcher
+from pdr_ros.fusion.indoor.screening import Thinner
 from pdr_ros.fusion.locator import Locator
-from pdr_ros.fusion.smoother import between_anchors, smooth_anchors
-from pdr_ros.heading.rows import UNKNOWN_YAW_VARIANCE
+from pdr_ros.fusion.motion import HISTORY_NS, Motion, Pose
 from pdr_ros.health import Health
-from pdr_ros.numerics.compiled import Struct, compiled, struct
 from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import Config
 from pdr_ros.records import (
@@ -24,53 +26,48 @@ from pdr_ros.records import (
     Fixes,
     GlobalTrack,
     Headings,
+    Mode,
     Norths,
     Particles,
     Placements,
     Plans,
     Positions,
-    Reference,
     Statuses,
     Steps,
     Track,
     Velocities,
 )
 
-HISTORY_NS = 15 * SECOND_NS  # of odometry, for fixes that come late
-VELOCITY_NS = 2 * SECOND_NS  # over which the odometry's is taken, so that a foot's is steady
 MEASURED = ('fixes', 'velocities', 'placements', 'positions', 'plans')
-FASTEST_M_S = 30.0
 MOST_WAITING = 5000  # rows of one kind, while there is no odometry
+Row = dict[str, Any]
 
 
 class FusionStage:
-    """Runs the filter once a second and at each measurement, at the first row not before it.
+    """Works at events: each second, each keyframe, and the first row not before a measurement.
 
-    With `smooth` it holds all rows back until `flush`.
+    The graph begins with the first measurement. With `smooth` it begins at once, and all rows are
+    held back until `flush`.
     """
 
     latency_s = 0.0
 
     def __init__(self, config: Config, health: Health, smooth: bool = False) -> None:
-        self._has_datum = config.fusion.has_datum
-        self._smooth = smooth
-        self._locator = Locator(config, health, smooth)
-        self._path = struct(
-            last_ns=NEVER_NS, due_ns=NEVER_NS, at=0j, walked=0j, variance=0.0, unseen=0.0
-        )
-        self._history_ns, self._history = np.zeros(0, np.int64), np.zeros(0, complex)
+        self._config, self._health, self._smooth = config, health, smooth
+        self._motion, self._thinner = Motion(config), Thinner()
+        self._receiver, self._matcher = Receiver(config, health), Matcher(config, health)
+        self._estimates = Estimates(config, health)
+        self._locator: Locator | None = None
         self._waiting: dict[str, Any] = {name: EMPTY[name] for name in MEASURED}
-        self._yaws = np.zeros(0)
-        self._moments: dict[int, Moment] = {}
-        self._shown: list[dict[str, Any]] = []
+        self._refusal = ''
+        self._shown: list[Row] = []
         self._show_ns = NEVER_NS
-        self._headings, self._steps = Headings.zeros(), Steps.zeros()
-        self._norths = Norths.zeros()
-        self._last: tuple[int, complex, float, float] | None = None
-        self._anchors: list[dict[str, Any]] = []
+        self._anchors: list[Row] = []
+        self._latest: Row | None = None  # the newest anchor
         self._known_ns: int | None = None
         self._plane: Plane | None = None  # kept for the rows before GNSS was left
         self._held: list[tuple[Track, Array]] = []
+        self._left: Anchors = Anchors.zeros()  # those, smoothed
 
     def process(
         self,
@@ -87,24 +84,22 @@ class FusionStage:
         flush: bool = False,
     ) -> tuple[GlobalTrack, Statuses, Particles]:
         """Return a global row for each of the odometry's, once there is a global position."""
-        self._headings += headings
-        self._steps += steps
-        self._norths += norths
-        positions = self._locator.screen.thinned(positions) if len(positions) else positions
+        positions = self._thinner.thinned(positions) if len(positions) else positions
         for name, rows in zip(MEASURED, (fixes, velocities, placements, positions, plans)):
             if len(rows):  # several sources of positions are late by different times
                 held = self._waiting[name] + rows
                 self._waiting[name] = held[np.argsort(held.t_ns, kind='stable')]
-        walked, unseen, is_event = _follow(self._path, odom.t_ns, odom.position, odom.covariance)
-        self._remember(odom.t_ns, walked, odom.yaw)
+        walked, unseen, is_second, is_keyframe = self._motion.follow(odom, headings, steps, norths)
+        is_measured, statuses = np.zeros(len(odom), bool), []
         for rows in self._waiting.values():
             if len(rows):
                 due = odom.t_ns.searchsorted(rows.t_ns)
-                is_event[due[due < len(odom)]] = True
-        statuses = [
-            self._event(odom, row, walked[row], unseen[row])
-            for row in is_event.nonzero()[0].tolist()
-        ]
+                is_measured[due[due < len(odom)]] = True
+        for row in (is_second | is_keyframe | is_measured).nonzero()[0].tolist():
+            pose = self._motion.pose(odom, row, walked[row], unseen[row])
+            self._event(pose, keyframe=bool(is_keyframe[row]), measured=bool(is_measured[row]))
+            if is_second[row] or is_measured[row]:
+                statuses.append(self._status(pose.t_ns))
         if not self._smooth:  # else the odometry itself may be held back to the end
             self._limit_waiting()
         track = self._smoothed(odom, walked, flush) if self._smooth else self._hung(odom, walked)
@@ -116,23 +111,11 @@ class FusionStage:
         """Plans are large, so forget those that were replaced before any row still to come."""
         if len(plans := self._waiting['plans']) > 1:
             self._waiting['plans'] = plans.since(
-                max(int(plans.t_ns[-1]) - HISTORY_NS, int(self._path.last_ns))
+                max(int(plans.t_ns[-1]) - HISTORY_NS, self._motion.latest.t_ns)
             )
         for name, rows in self._waiting.items():
             if len(rows) > MOST_WAITING:
                 self._waiting[name] = rows[-MOST_WAITING:]
-
-    def _remember(self, t_ns: Array, walked: Array, yaw: Array) -> None:
-        stale = self._history_ns.searchsorted(t_ns[0] - HISTORY_NS) if len(t_ns) else 0
-        self._history_ns = np.concatenate((self._history_ns[stale:], t_ns))
-        self._history = np.concatenate((self._history[stale:], walked))
-        self._yaws = np.concatenate((self._yaws[stale:], yaw))
-
-    def _row_at(self, t_ns: int) -> int:
-        return max(int(self._history_ns.searchsorted(t_ns, 'right')) - 1, 0)
-
-    def _walked_at(self, t_ns: int) -> complex:
-        return complex(self._history[self._row_at(t_ns)])
 
     def _take(self, name: str, t_ns: int) -> list[dict[str, Any]]:
         rows = self._waiting[name]
@@ -141,85 +124,94 @@ class FusionStage:
         self._waiting[name] = rows[count:]
         return list(rows[:count].rows())
 
-    def _event(self, odom: Track, row: int, walked: complex, unseen: float) -> dict[str, Any]:
-        locator, t_ns = self._locator, int(odom.t_ns[row])
-        yaw, yaw_variance, height_m = odom.yaw[row], odom.yaw_variance[row], odom.position[row, 2]
-        taken = self._steps.count_until(t_ns)
-        if locator.arbiter and self._last:
-            last_ns, last_walked, last_unseen, last_variance = self._last
-            move = Move(
-                duration_s=min((t_ns - last_ns) / SECOND_NS, 3600.0),
-                shift=complex(walked - last_walked),
-                unseen_variance=unseen - last_unseen,
-                yaw_variance=max(yaw_variance - last_variance, 0.0),
-                height_m=height_m,
-                steps=self._steps[:taken],
-                path=self._history[self._row_at(last_ns) : self._row_at(t_ns) + 1],
-                headings=self._headings.between(last_ns, t_ns),
-            )
-            locator.advance(move, t_ns, walked)
-        self._last, self._steps = (t_ns, walked, unseen, yaw_variance), self._steps[taken:]
-        if count := self._norths.count_until(t_ns):
-            locator.note_north(float(self._norths.turn[count - 1]))
-            self._norths = self._norths[count:]
-        self._headings = self._headings.since(t_ns)
-        if len(self._headings):
-            locator.note_heading(Reference(self._headings.reference[0]), yaw_variance, t_ns)
-        for new in self._take('plans', t_ns)[-1:]:
-            locator.take_plan(new['plan'], t_ns)
-        for fix in self._take('fixes', t_ns):
-            locator.take_fix(fix, self._walked_at(fix['t_ns']), walked, height_m)
-        for seen in self._take('velocities', t_ns):
-            shift = self._walked_at(seen['t_ns']) - self._walked_at(seen['t_ns'] - VELOCITY_NS)
-            locator.take_velocity(complex(*seen['velocity']), shift * SECOND_NS / VELOCITY_NS)
-        for seen in self._take('positions', t_ns):
-            then = self._walked_at(seen['t_ns']), float(self._yaws[self._row_at(seen['t_ns'])])
-            locator.take_position(seen, then, walked, height_m)
-        for placement in self._take('placements', t_ns):
-            locator.take_placement(placement | {'t_ns': t_ns}, yaw, height_m, self._headings[:1])
-        locator.check_start(t_ns)
-        moment = locator.matcher.conclude()
-        if moment and self._smooth:
-            self._moments[len(self._anchors)] = moment
-        if moment and t_ns >= self._show_ns:
-            self._show_ns = t_ns + SECOND_NS // 2
-            self._shown.append({'t_ns': t_ns, 'poses': locator.matcher.shown(yaw)})
-        self._drop_anchor(t_ns, walked)
-        return locator.status(t_ns)
+    def _event(self, pose: Pose, *, keyframe: bool, measured: bool) -> None:
+        t_ns, matcher = pose.t_ns, self._matcher
+        taken = {name: self._take(name, t_ns) for name in MEASURED} if measured else {}
+        placements = [row for row in taken.get('placements', ()) if self._is_sound(row)]
+        positions = [row for row in taken.get('positions', ()) if self._is_finite(row)]
+        if locator := self._locator:
+            leaves = locator.by_gnss and bool(positions or (placements and matcher.has_plan))
+            keyframe |= leaves or bool(placements) or self._motion.is_due(pose, measured=measured)
+            locator.advance(pose, keyframe=keyframe)
+            if leaves:
+                self._leave_gnss(locator)
+        else:
+            self._motion.begin(pose)
+            if self._smooth:
+                self._start()
+        for new in taken.get('plans', [])[-1:]:
+            matcher.take_plan(new['plan'], t_ns)
+            if locator:
+                locator.use_plan()
+        for fix in taken.get('fixes', ()):
+            placed = bool(self._locator and self._locator.backend.placed)
+            refusal = self._receiver.why_refused(fix, placed=placed)
+            self._refusal = refusal or self._start().take_fix(fix)
+        for seen in taken.get('velocities', ()) if self._locator and not self._refusal else ():
+            self._start().take_velocity(seen['t_ns'], complex(*seen['velocity']))
+        for seen in positions:
+            self._refusal = self._start().take_position(seen)
+        for placement in placements:
+            self._start().take_placement(placement)
+        matcher.check_start(t_ns, placed=bool(self._locator and self._locator.backend.placed))
+        if self._locator and (keyframe or measured or self._known_ns is None):
+            self._conclude(self._locator, pose)
 
-    def _drop_anchor(self, t_ns: int, walked: complex) -> None:
-        locator = self._locator
-        if locator.origin is not None and self._known_ns is None:
-            self._known_ns = t_ns
-        if not locator.arbiter or (self._known_ns is None and not self._smooth):
+    def _start(self) -> Locator:
+        if self._locator is None:
+            parts = self._motion, self._receiver, self._matcher
+            self._locator = Locator(self._config, self._health, parts, keep=self._smooth)
+        return self._locator
+
+    def _is_sound(self, placement: Row) -> bool:
+        numbers = [placement[k] for k in ('yaw', 'position_variance', 'yaw_variance')]
+        sound = bool((np.abs([*placement['position'], *numbers]) < 1e9).all())
+        text = 'initialpose: ignored {count} that were not finite'
+        self._health.report('placement', text, not sound)
+        return sound
+
+    def _is_finite(self, seen: Row) -> bool:
+        finite = abs(seen['position'][0]) + abs(seen['position'][1]) < 1e9
+        self._health.report(
+            'position', 'position: ignored {count} that were not finite', not finite
+        )
+        return bool(finite)
+
+    def _leave_gnss(self, locator: Locator) -> None:
+        if self._smooth:
+            self._left = self._estimates.smoothed(locator, on_earth=True)[:-1]
+        locator.leave_gnss()
+
+    def _conclude(self, locator: Locator, pose: Pose) -> None:
+        if not locator.backend.placed:
             return
-        estimator = locator.arbiter.estimator
-        lift_m, lift_variance = locator.elevation.in_map
-        anchor: dict[str, Any] = {
+        self._matcher.conclude()
+        if self._matcher.summary and pose.t_ns >= self._show_ns:
+            self._show_ns = pose.t_ns + SECOND_NS // 2
+            self._shown.append({'t_ns': pose.t_ns, 'poses': self._matcher.shown(pose.yaw)})
+        self._plane = self._receiver.plane or self._plane
+        on_earth = self._receiver.plane is not None
+        self._latest = self._estimates.live(locator, self._matcher.summary, on_earth=on_earth)
+        if locator.origin is not None:
+            self._known_ns = pose.t_ns if self._known_ns is None else self._known_ns
+            if not self._smooth:
+                self._anchors.append(self._latest)
+
+    def _status(self, t_ns: int) -> Row:
+        modes = self._locator.modes if self._locator else None
+        gain = self._latest['gain'] if self._latest else 1.0
+        aimed = not self._latest or self._latest['yaw_variance'] < KNOWN_YAW_VARIANCE
+        return {
             't_ns': t_ns,
-            'walked': walked,
-            'position': estimator.position,
-            'gain': estimator.gain,
-            'covariance': estimator.covariance[POSITION, POSITION],
-            'yaw_variance': estimator.yaw_variance,
-            'lift_m': lift_m,
-            'lift_variance': lift_variance,
-            'base_altitude': locator.elevation.altitude,
-            'origin': locator.origin or 0j,
-            'on_earth': locator.plane is not None,
-            'false_starts': locator.arbiter.false_starts,
+            'fix_age_s': modes.age_s(t_ns) if modes else -1.0,
+            'mode': modes.mode if modes else Mode.INERTIAL,
+            'refusal': self._refusal,
+            'step_scale': abs(gain) if aimed else 1.0,
+            'yaw_offset': cmath.phase(gain),
         }
-        self._plane = locator.plane or self._plane
-        if best := locator.matcher.summary:
-            anchor |= {'position': best.place, 'gain': best.gain, 'covariance': best.covariance}
-            anchor['yaw_variance'] = best.yaw_variance
-        if locator.astray_m is not None:
-            anchor['covariance'] = anchor['covariance'] + locator.astray_m**2 * np.eye(2)
-            anchor['yaw_variance'] = UNKNOWN_YAW_VARIANCE
-        self._anchors.append(anchor)
 
     def _hung(self, odom: Track, walked: Array) -> GlobalTrack:
-        if self._known_ns is None or self._locator.origin is None or not len(odom):
+        if self._known_ns is None or not len(odom):
             return EMPTY['global_odom']
         anchors, self._anchors = Anchors.from_rows(self._anchors), self._anchors[-1:]
         if first := odom.count_until(self._known_ns - 1):
@@ -229,42 +221,12 @@ class FusionStage:
 
     def _smoothed(self, odom: Track, walked: Array, flush: bool) -> GlobalTrack:
         self._held.append((odom, walked))
-        locator = self._locator
-        if not flush or locator.origin is None or not locator.arbiter:
+        if not flush or self._known_ns is None or self._locator is None:
             return EMPTY['global_odom']
         odom = Track.join([track for track, _ in self._held])
-        walked = np.concatenate([path for _, path in self._held])
-        anchors = smooth_anchors(Anchors.from_rows(self._anchors), locator.arbiter.estimator)
-        smooth_cloud(anchors, self._moments)
-        anchors = anchors[anchors.false_starts == locator.arbiter.false_starts]
-        self._held, own = [], between_anchors(anchors, odom.t_ns)
-        if not self._has_datum:  # fixes then put `map` where the walk starts
-            own.origin[own.on_earth] = own.position[0] + own.gain[0] * (walked[0] - own.walked[0])
-        return hang(odom, walked, own, self._plane)
-
-
-@compiled
-def _follow(
-    s: Struct, t_ns: Array, position: Array, covariance: Array
-) -> tuple[Array, Array, Array]:
-    """Return the path without a restarted node's jump, its unseen variance, and a mark a second."""
-    walked, unseen = np.empty(len(t_ns), np.complex128), np.empty(len(t_ns))
-    is_event = np.zeros(len(t_ns), np.bool_)
-    for i in range(len(t_ns)):
-        at, variance = complex(position[i, 0], position[i, 1]), covariance[i, 0, 0]
-        dt = (t_ns[i] - s.last_ns) / SECOND_NS
-        restarted = s.last_ns != NEVER_NS and (
-            abs(at - s.at) > 1 + FASTEST_M_S * dt or variance < 0.5 * s.variance
-        )
-        if restarted:
-            s.unseen += dt**2
-        else:
-            s.walked += at - s.at
-            s.unseen += (
-                max(variance - s.variance, 0.0) if abs(at - s.at) < 1e-4 or dt > 0.5 else 0.0
-            )
-        if t_ns[i] >= s.due_ns:
-            is_event[i], s.due_ns = True, t_ns[i] + SECOND_NS
-        s.last_ns, s.at, s.variance = t_ns[i], at, variance
-        walked[i], unseen[i] = s.walked, s.unseen
-    return walked, unseen, is_event
+        walked, self._held = np.concatenate([path for _, path in self._held]), []
+        anchors = self._estimates.smoothed(self._locator, on_earth=self._receiver.plane is not None)
+        anchors = self._left + anchors[len(self._left) :]
+        if not self._config.fusion.has_datum:  # fixes then put `map` where the walk starts
+            anchors.origin[anchors.on_earth] = anchors.position[0]
+        return hang(odom, walked, between_anchors(anchors, odom.t_ns), self._plane)

@@ -1,4 +1,4 @@
-"""Parameters of the GNSS fusion."""
+"""Parameters of the fusion."""
 
 from __future__ import annotations
 
@@ -13,9 +13,10 @@ class FusionParameters:
     """The fusion stage."""
 
     method: str = parameter(
-        'learning',
-        '`learning` is ours, `six_state` the published one; `none` leaves the node out.',
-        choices=('learning', 'six_state', 'none'),
+        'graph',
+        '`graph` is ours, and `learning` another name for it; `six_state` is the published filter; '
+        '`none` leaves the node out.',
+        choices=('graph', 'learning', 'six_state', 'none'),
     )
     datum: tuple[float, ...] = parameter(
         (0.0, 0.0, 0.0),
@@ -29,7 +30,9 @@ class FusionParameters:
         5.0, 'No fix used for this long gives inertial mode.', (0.1, 600.0)
     )
     hysteresis_fixes: int = parameter(3, 'Fixes in a row that change the mode.', (1, 100))
-    gate: float = parameter(4.0, 'Refuse a fix this many σ from the estimate.', (1.0, 100.0))
+    gate: float = parameter(
+        4.0, 'A measurement this many σ from the estimate has no weight.', (1.0, 100.0)
+    )
     recovery_s: float = parameter(
         10.0, 'Believe refused fixes that have agreed with the steps for this long.', (1.0, 600.0)
     )
@@ -56,7 +59,7 @@ class SixStateParameters:
 
 @dataclass(frozen=True)
 class LearningParameters:
-    """Our fusion. How fast the odometry goes wrong follows from the `drift` parameters."""
+    """The pose graph's noise. How fast the odometry goes wrong follows from the `drift` parameters."""
 
     lasting_error: float = parameter(
         0.7, "Share of a fix's stated error that persists.", (0.0, 10.0)

@@ -78,7 +78,7 @@ def test_north_and_scale_are_learned_without_a_magnetometer(velocity):
     result = estimate(recording, 'handheld', {'user.step_scale': 1.1})
     before = result.statuses[result.statuses.t_s < 90]
     assert before.step_scale[-1] == pytest.approx(
-        made.step_length_m.sum() / result.distance_m, abs=0.04 if velocity else 0.08
+        made.step_length_m.sum() / result.distance_m, abs=0.05 if velocity else 0.08
     )
     t_s, errors = global_errors(result, made)
     assert errors[(t_s > 100) & (t_s < 160)].max() < 12

@@ -261,3 +261,25 @@ def test_a_slanted_wall_of_single_cells_does_not_leak():
     for a, b in cells[(np.abs(cells[..., 0] - cells[..., 1]) > 1).all(axis=1)]:
         start, end = (3 - 2j + 0.1 * np.exp(0.7j) * complex(*cell) for cell in (a, b))
         assert meets_wall(walls, start, end) == ((a[0] > a[1]) != (b[0] > b[1]))
+
+
+def test_what_the_walls_have_corrected_outlasts_a_wrong_plan():
+    made, right = office(), corridors()
+    wrong = corridors(turn=np.exp(0.6j))
+    plans = Plans.of(right) + Plans.of(wrong, to_ns(40.0)) + Plans.of(right, to_ns(75.0))
+    result, blind = located(made, plan=plans), located(made)
+    meanwhile = abs(result.global_odom.t_s - 73) < 2
+    assert any('contradicts' in line for line in about_the_map(result))
+    assert errors(result, made)[meanwhile].mean() < 0.5 * errors(blind, made)[meanwhile].mean()
+    assert errors(result, made)[-300:].mean() < 1.5
+
+
+@pytest.mark.parametrize('compass_is_right', [False, True])
+def test_walls_pick_between_a_start_yaw_and_the_compass(compass_is_right):
+    made, start = office(), positions([0.1], [0j], 0.5)
+    start.yaw[:], start.yaw_acc[:] = 1.1 * compass_is_right, 0.15
+    values = {'heading.declination_deg': Place().declination_deg + 62 * (not compass_is_right)}
+    result = located(made, start, corridors(), values=values)
+    assert errors(result, made)[-3000:].mean() < 1.5
+    (line,) = result.warnings
+    assert line.startswith("north: the start's yaw" if compass_is_right else 'north: the compass')

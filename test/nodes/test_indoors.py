@@ -9,10 +9,11 @@ import numpy as np
 import pytest
 from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped
 from graphs import LocalGraph
-from helpers import MOUNTS, SHARED, estimate, needs_shared, recording, walk
+from helpers import MOUNTS, SHARED, estimate, needs_shared, recording, until, walk
 from nav_msgs.msg import OccupancyGrid, Odometry
 
 from pdr_ros.health import Health
+from pdr_ros.io import read_recording
 from pdr_ros.io.bags.map_messages import fill_grid, read_grid
 from pdr_ros.io.bags.sensor_messages import set_stamp
 from pdr_ros.io.maps import read_plan, write_plan
@@ -97,6 +98,21 @@ def test_a_mall_walk_with_a_latched_map_gives_the_offline_result(tmp_path):
     np.testing.assert_allclose(live.position[:count], offline.position[:count], rtol=0, atol=1e-6)
     np.testing.assert_allclose(live.position[-1], offline.position[-1], atol=0.3)
     assert np.abs(without.position[:count] - offline.position[:count]).max() > 1.0
+
+
+@needs_shared
+def test_a_real_gnss_walk_gives_the_offline_result(tmp_path):
+    walked = until(recording('nju-hand-walk-02-001'), 100 * SECOND_NS)  # long enough to be folded
+    with LocalGraph() as graph:
+        placed = graph.listen_to_stream('global_odom')
+        graphs.start(graph, 'handheld')
+        graphs.play(graph, tmp_path, walked)
+        graphs.hear_out(graph, walked, 'pdr/odom_global')
+        live = placed()[:-50]
+    offline = estimate(read_recording(tmp_path), 'handheld').global_odom[: len(live)]
+    np.testing.assert_array_equal(live.t_ns, offline.t_ns)
+    np.testing.assert_allclose(live.position, offline.position, rtol=0, atol=1e-4)
+    np.testing.assert_allclose(live.covariance, offline.covariance, rtol=1e-4, atol=1e-6)
 
 
 def test_a_plan_from_a_file_two_sources_and_a_change_of_floor(tmp_path):

@@ -1,4 +1,4 @@
-"""Judges fixes before any filter sees them, and names the mode that they allow."""
+"""Refuses fixes that no noise model describes, and names the mode that the others allow."""
 
 from __future__ import annotations
 

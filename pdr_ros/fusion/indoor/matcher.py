@@ -1,34 +1,47 @@
 """Holds a walk against a floor plan, for as long as the plan bears that out.
 
-The filter of steps and positions runs on beside the particles, and knows nothing of walls. The
-particles start from it, and it takes over where they are contradicted.
+The particles start from the graph and see the same steps and positions. What the walls add to that
+goes back into the graph as factors, so it outlasts them when the plan is contradicted.
 """
 
 from __future__ import annotations
 
 import math
+from collections import deque
 
 import numpy as np
 
-from pdr_ros.fusion.estimator import POSITION, REGRIP_SHARE, Estimator, Move, Sighting
+from pdr_ros.fusion.backend import Backend
+from pdr_ros.fusion.direction import Compass
+from pdr_ros.fusion.factors.particles import PARTICLES, quotient
+from pdr_ros.fusion.graph.state import position_of
 from pdr_ros.fusion.indoor.particles import Cloud, kinds_at
-from pdr_ros.fusion.indoor.smoother import Moment
-from pdr_ros.fusion.indoor.summary import Summary, summarise
+from pdr_ros.fusion.indoor.summary import Summary, moments, summarise
 from pdr_ros.fusion.indoor.walls import WALL, Walls, kind_at
+from pdr_ros.fusion.motion import Move
 from pdr_ros.health import Health
 from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import Config
-from pdr_ros.records import SHOWN_PARTICLES, FloorPlan
+from pdr_ros.records import NEVER_NS, SECOND_NS, SHOWN_PARTICLES, FloorPlan
 
 STEP_M = 0.7
 FIRST_CREDIT, MOST_CREDIT = 8.0, 40.0  # logarithms of the odds on the plan
 IN_WALLS, ASTRAY_M = 0.9, 4.0  # of the weight, and for so far, is a contradiction
-LOST_SIGHTINGS = 3
+LOST_POSITIONS = 3
+EXCHANGE_M = 3.0  # between two factors of the walls
+RETRACTED = 5  # the last factors, which a plan that is contradicted takes back
+RECENT_M = 10.0  # over which the plan must have fitted for the graph to hear of it
+LEAST_SPREAD = np.diag([0.3, 0.3, 0.01, 0.01]) ** 2  # for the plan's own errors
+START_NS = 10 * SECOND_NS  # within which a source that works has given a position
 SURE_START_M = 2.0
 AROUND_M = np.linspace(-10, 10, 81)  # where two plans are compared, on each axis
 THROUGH_WALLS = 'map: the walk goes through walls of the plan; going by steps and positions'
 WRONG_PLAN = (
     'map: the plan contradicts the walk, and is left out until it fits again; is it this floor?'
+)
+NO_START = (
+    'map: the plan is not used, as nothing has placed the walker on it; it needs an initialpose, '
+    'a position, or GNSS with fusion.datum'
 )
 START_IN_WALL = 'map: the start at {:.1f}, {:.1f} lies inside a wall of the plan'
 
@@ -42,66 +55,84 @@ class Matcher:
         self.summary: Summary | None = None
         self._walls: Walls | None = None
         self._credit, self._in_walls_m, self._lost = FIRST_CREDIT, 0.0, 0
-        self._believed, self._fresh = True, True
-        self._shift, self._noise = 0j, np.zeros(3)
+        self._believed = True
+        self._recent_fit = self._unshared_m = 0.0
+        self._shared_ns: deque[int] = deque(maxlen=RETRACTED)
+        self._unused_since_ns: int | None = None  # of a plan that waits for a start
 
     @property
     def has_plan(self) -> bool:
         """Whether one has come."""
         return self._walls is not None
 
-    def take_plan(self, plan: FloorPlan) -> None:
+    def take_plan(self, plan: FloorPlan, t_ns: int) -> None:
         """Replace the plan. The particles stay, as the walker has not moved.
 
         What was held against the old plan counts against one that is much the same, as from SLAM.
         """
         old, self._walls = self._walls, Walls.of(plan)
-        if old and self.summary and _is_another_floor(old, self._walls, self.summary.place):
-            self._credit = max(self._credit, FIRST_CREDIT)
+        if old is None:
+            self._unused_since_ns = t_ns
+        elif self.cloud and _is_another_floor(
+            old, self._walls, self.cloud.place @ self.cloud.weight
+        ):
+            self._credit, self._recent_fit = FIRST_CREDIT, 0.0
+            self._shared_ns.clear()
 
-    def start(self, estimator: Estimator, told: bool = False) -> None:
-        """Scatter the particles round an estimate, which a user or a source may just have told."""
+    def check_start(self, t_ns: int, *, placed: bool) -> None:
+        """Warn of a plan without a start: only once, if it merely came on a topic."""
+        if self._unused_since_ns is None:
+            return
+        if placed:
+            self._unused_since_ns = None
+            self._health.findings.pop('no start', None)
+        elif t_ns - self._unused_since_ns >= START_NS:
+            is_news = 'no start' not in self._health.findings
+            self._health.report('no start', NO_START, is_news or bool(self._config.map.file))
+
+    def start(self, backend: Backend, compass: Compass, *, told: bool = False) -> None:
+        """Scatter the particles round the graph's estimate, which may just have been told."""
         if self._walls is None:
             return
-        place, covariance = estimator.position, estimator.covariance[POSITION, POSITION]
         self.cloud = self.cloud or Cloud(self._config)
-        yaw_variance = self._config.map.spread**2 * estimator.yaw_variance
-        free = self.cloud.scatter(self._walls, place, covariance, estimator.gain, yaw_variance)
-        self._fresh, self._lost, self._in_walls_m = True, 0, 0.0
+        free = self.cloud.scatter(self._walls, backend.head, compass.rival)
+        self._lost, self._in_walls_m = 0, 0.0
         if told:
             self._credit, self._believed = FIRST_CREDIT, True
-            sure = np.trace(covariance) < SURE_START_M**2
+            place = complex(position_of(backend.head.mean))
+            sure = np.trace(backend.head.position_covariance) < SURE_START_M**2
             wrong = sure and free < 0.5 and kind_at(self._walls, place) == WALL
             self._health.report(
                 'start in wall', START_IN_WALL.format(place.real, place.imag), wrong
             )
 
-    def advance(self, move: Move, estimator: Estimator) -> None:
-        """Follow the odometry step by step. The estimator has followed it already."""
+    def advance(self, move: Move, backend: Backend, compass: Compass) -> None:
+        """Follow the odometry step by step. The graph has followed it already."""
         if self.cloud is None or self._walls is None:
             return
         self.cloud.fade(math.exp(-move.duration_s / self._config.positions.memory_s))
         walked_m = abs(move.shift)
-        if walked_m < 1e-3 and move.unseen_variance < 1e-3:
-            return
-        shifts = _steps_of(move.path)
-        unseen, turn = move.unseen_variance, REGRIP_SHARE * move.yaw_variance
-        for shift in shifts:
-            fit = self.cloud.move(self._walls, shift, unseen / len(shifts), turn / len(shifts))
-            self._credit += fit + self._config.map.usual_cost * abs(shift)
-        self._shift += move.shift
-        self._noise += np.add(self.cloud.noise(walked_m), (unseen, turn, 0.0))
-        astray = self.cloud.share_in_walls(self._walls) > IN_WALLS
-        self._in_walls_m = self._in_walls_m + walked_m if astray else 0.0
-        self._judge(estimator)
+        if walked_m > 1e-3 or move.unseen_variance > 1e-3:
+            shifts, fit = _steps_of(move.path), self._config.map.usual_cost * walked_m
+            for shift in shifts:
+                fit += self.cloud.move(self._walls, shift, move.unseen_variance / len(shifts))
+            self._credit += fit
+            self._recent_fit = self._recent_fit * math.exp(-walked_m / RECENT_M) + fit
+            astray = self.cloud.share_in_walls(self._walls) > IN_WALLS
+            self._in_walls_m = self._in_walls_m + walked_m if astray else 0.0
+        self.cloud.turn(move.turn, move.course_kept, move.course_variance)
+        self._judge(backend, compass)
+        self._unshared_m += walked_m
+        if self._believed and self._recent_fit > 0 and self._unshared_m >= EXCHANGE_M:
+            self._share(move.t_ns, backend)
 
-    def observe(self, seen: Sighting, estimator: Estimator) -> None:
-        """Take a sighting that the estimator has accepted."""
+    def observe(self, row: Array, backend: Backend, compass: Compass) -> None:
+        """Take a position factor that the graph has accepted."""
         if self.cloud is not None:
-            far = self.cloud.observe(seen) > self._config.fusion.gate**2
+            far = self.cloud.observe(row) > self._config.fusion.gate**2
             self._lost = self._lost + 1 if far else 0
-            if self._lost >= LOST_SIGHTINGS:
-                self.start(estimator)
+            if self._lost >= LOST_POSITIONS:
+                self._give_up(backend, compass, NEVER_NS)
 
     def observe_turn(self, turn: float, variance: float) -> None:
         """Take a measured turn from `odom` to `map`."""
@@ -115,23 +146,35 @@ class Matcher:
         place, turn = self.cloud.place[drawn], np.angle(self.cloud.gain[drawn])
         return np.column_stack((place.real, place.imag, yaw + turn))
 
-    def conclude(self) -> Moment | None:
-        """End an event, and return what the smoother needs of it."""
-        if self.cloud is None or self._walls is None or not self._believed:
-            self.summary, self._fresh = None, True
-            return None
-        self.summary = summarise(self.cloud, self._walls)
-        place, yaw, scale = self._noise
-        noise = None if self._fresh else np.diag([place, place, *[(yaw + scale) / 2] * 2])
-        moment = Moment(self.summary, self._shift, noise)
-        self._shift, self._noise, self._fresh = 0j, np.zeros(3), False
-        return moment
+    def conclude(self) -> None:
+        """End an event."""
+        cloud, walls = self.cloud, self._walls
+        self.summary = summarise(cloud, walls) if cloud and walls and self._believed else None
 
-    def _judge(self, estimator: Estimator) -> None:
+    def _share(self, t_ns: int, backend: Backend) -> None:
+        assert self.cloud
+        (mean, covariance), self._unshared_m = moments(self.cloud), 0.0
+        if covariance[2, 2] < 0.1 and (
+            values := quotient(backend.head, mean, covariance + LEAST_SPREAD)
+        ):
+            source = backend.source('walls', PARTICLES)
+            self._shared_ns.append(t_ns)
+            backend.measure(
+                source, source.row(t_ns, **values), wait_s=self._config.fusion.recovery_s
+            )
+
+    def _give_up(self, backend: Backend, compass: Compass, since_ns: int) -> None:
+        """Take back what this plan has lately told the graph, and start from that again."""
+        if backend.graph.remove(backend.source('walls', PARTICLES).number, since_ns):
+            backend.graph.solve()
+        self._shared_ns.clear()
+        self.start(backend, compass)
+
+    def _judge(self, backend: Backend, compass: Compass) -> None:
         self._credit = min(self._credit, MOST_CREDIT)
         if self._credit < 0:
             self._credit, self._believed = 0.0, False
-            self.start(estimator)
+            self._give_up(backend, compass, min(self._shared_ns, default=-NEVER_NS))
         elif self._credit > FIRST_CREDIT:
             self._believed = True
         self._health.report('wrong plan', WRONG_PLAN, not self._believed)

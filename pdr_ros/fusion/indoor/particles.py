@@ -10,7 +10,8 @@ import math
 
 import numpy as np
 
-from pdr_ros.fusion.estimator import Sighting
+from pdr_ros.fusion.graph import state
+from pdr_ros.fusion.graph.state import Gaussian
 from pdr_ros.fusion.indoor.walls import FREE, UNKNOWN, WALL, Walls, kind_at, meets_wall
 from pdr_ros.numerics.compiled import Struct, compiled, tuning
 from pdr_ros.numerics.table import Array
@@ -20,11 +21,12 @@ SEED = 0
 UNKNOWN_COST = 0.2  # for each metre, in the logarithm of the weight
 START_IN_WALL = 0.03
 LEAST_SCALE = 0.02
-FREEDOM = 4.0  # of Student's t, for a sighting and for a start
+FREEDOM = 4.0  # of Student's t, for a measurement and for a start
+RIVAL_SHARE = 0.15  # of the particles, that start with a north which the graph has overruled
 
 
 class Cloud:
-    """`error` is each particle's estimate of the sightings' lasting error, over their claim."""
+    """`_error` is each particle's estimate of the positions' lasting error, over their claim."""
 
     def __init__(self, config: Config) -> None:
         self._p, self._drift = config.map, config.drift
@@ -32,21 +34,31 @@ class Cloud:
         self._random = np.random.default_rng(SEED)
         count = config.map.particles
         self.place, self.gain, self._error = np.zeros((3, count), complex)
-        self.weight = np.full(count, 1 / count)
+        self.weight, self._course = np.full(count, 1 / count), np.zeros(count)
         self._error_variance = 1.0
 
-    def scatter(
-        self, walls: Walls, place: complex, covariance: Array, gain: complex, yaw_variance: float
-    ) -> float:
-        """Start afresh round an estimate. Return the share of it that lies in no wall."""
-        noise = self._random.standard_normal((4, len(self.place)))
-        noise[:2] *= np.sqrt(FREEDOM / self._random.chisquare(FREEDOM, len(self.place)))
-        x, y = np.linalg.cholesky(covariance + 0.05**2 * np.eye(2)) @ noise[:2]
-        turn = math.sqrt(yaw_variance) * noise[2]
+    def scatter(self, walls: Walls, belief: Gaussian, rival_turn: float | None) -> float:
+        """Start afresh from the graph's belief. Return the share of it that lies in no wall."""
+        count, (mean, covariance), lever = len(self.place), belief, belief.lever
+        noise = self._random.standard_normal((5, count))
+        noise[:2] *= np.sqrt(FREEDOM / self._random.chisquare(FREEDOM, count))
+        swing = np.array([-lever.imag, lever.real])
+        own = covariance[state.POSITION, state.POSITION] - belief.turn_variance * np.outer(
+            swing, swing
+        )
+        x, y = np.linalg.cholesky(own + 0.05**2 * np.eye(2)) @ noise[:2]
+        course_sigma = math.sqrt(min(covariance[state.COURSE, state.COURSE], belief.turn_variance))
+        yaw_variance = belief.turn_variance - course_sigma**2
+        turn = self._p.spread * math.sqrt(max(yaw_variance, 0.0)) * noise[2]
         if yaw_variance > 1:
-            gain, turn = 1.0, np.linspace(0, math.tau, len(turn), endpoint=False)
+            turn = np.linspace(0, math.tau, count, endpoint=False)
+        elif rival_turn is not None:
+            turn[: int(RIVAL_SHARE * count)] += rival_turn - mean[state.YAW]
+        self._course = mean[state.COURSE] + course_sigma * noise[4]
+        turn += self._course - mean[state.COURSE]
         scale = max(self._p.spread * self._drift.scale, LEAST_SCALE) * noise[3]
-        self.place, self.gain = place + x + 1j * y, gain * np.exp(scale + 1j * turn)
+        self.place = state.position_of(mean) + x + 1j * y + lever * (np.exp(1j * turn) - 1)
+        self.gain = state.gain_of(mean) * np.exp(scale + 1j * turn)
         self._error[:], self._error_variance = 0.0, 1.0
         inside = kinds_at(walls, self.place) == WALL
         self.weight = np.where(inside, START_IN_WALL, 1.0)
@@ -62,25 +74,34 @@ class Cloud:
             (p.scale_walk * drift.scale) ** 2 * walked_m,
         )
 
-    def move(self, walls: Walls, shift: complex, unseen: float, yaw_variance: float) -> float:
+    def turn(self, frame_turn: float, course_kept: float, course_variance: float) -> None:
+        """Undo a turn of `odom` itself, and follow its heading error, as the graph does."""
+        course = course_kept * self._course
+        if course_variance > 1e-8:
+            course += math.sqrt(course_variance) * self._random.standard_normal(len(course))
+        change, self._course = course - self._course - frame_turn, course
+        if change.any():
+            self.gain *= np.cos(change) + 1j * np.sin(change)
+
+    def move(self, walls: Walls, shift: complex, unseen: float) -> float:
         """Take a step of the odometry. Return the logarithm of how well the walls allow it."""
         self._resample()
         place, yaw, scale = self.noise(abs(shift))
-        sigmas = math.sqrt(place + unseen), math.sqrt(yaw + yaw_variance), math.sqrt(scale)
+        sigmas = math.sqrt(place + unseen), math.sqrt(yaw), math.sqrt(scale)
         noise = self._random.standard_normal((len(self.place), 4))
         particles = self.place, self.gain, self.weight
         return math.log(_move(particles, walls, self._tuning, shift, sigmas, noise))
 
     def fade(self, kept: float) -> None:
-        """Let the sightings' lasting error fade to this share."""
+        """Let the positions' lasting error fade to this share."""
         self._error *= kept
         self._error_variance = 1 - kept**2 * (1 - self._error_variance)
 
-    def observe(self, seen: Sighting) -> float:
-        """Weigh by a sighting. Return the least squared distance in σ of a particle that counts."""
-        lasting, fresh = math.sqrt(seen.lasting * seen.variance), seen.fresh * seen.variance
+    def observe(self, row: Array) -> float:
+        """Weigh by a position factor. Return the least NIS of a particle that counts."""
+        lasting, fresh = float(row['lasting_m'][0]), float(row['fresh_m'][0]) ** 2
         total = lasting**2 * self._error_variance + fresh
-        misfit = seen.position + self.gain * seen.since - self.place - lasting * self._error
+        misfit = row['position'] - self.gain * row['offset'] - self.place - lasting * self._error
         surprise = (misfit.real**2 + misfit.imag**2) / total
         least = float(surprise[self.weight > 0.01 / len(surprise)].min())
         share = lasting * self._error_variance / total
@@ -114,11 +135,8 @@ class Cloud:
         count = len(self.weight)
         if count * (self.weight @ self.weight) > 2:
             kept = self._drawn(count, self._random.random())
-            self.place, self.gain, self._error = (
-                self.place[kept],
-                self.gain[kept],
-                self._error[kept],
-            )
+            self.place, self.gain = self.place[kept], self.gain[kept]
+            self._error, self._course = self._error[kept], self._course[kept]
             self.weight = np.full(count, 1 / count)
 
 

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 from typing import NamedTuple
 
 import numpy as np
 
+from pdr_ros.fusion.graph.state import as_pairs
 from pdr_ros.fusion.indoor.particles import Cloud
 from pdr_ros.fusion.indoor.walls import WALL, Walls, kind_at, meets_wall
 from pdr_ros.numerics.compiled import compiled
@@ -17,33 +19,36 @@ TOGETHER = 0.6  # the share of the cloud that must be in sight of its mean
 
 
 class Summary(NamedTuple):
-    """`mean` and `spread` are of x, y and the gain's two parts; the rest is what to publish."""
+    """What to publish. The covariance is about `place`, so it shows the other parts."""
 
     place: complex
     gain: complex
     covariance: Array
     yaw_variance: float
-    mean: Array
-    spread: Array
 
 
 def summarise(cloud: Cloud, walls: Walls) -> Summary:
-    """Take the mean; or, where walls part the cloud, that of its largest part.
-
-    The covariance is about the place that is given, so it shows the other parts.
-    """
-    states = np.array((cloud.place.real, cloud.place.imag, cloud.gain.real, cloud.gain.imag))
-    mean = states @ cloud.weight
-    states -= mean[:, None]
-    spread = (states * cloud.weight) @ states.T
+    """Take the mean; or, where walls part the cloud, that of its largest part."""
     drawn = cloud.sample(SAMPLED)
-    place, gain = _likeliest(
-        walls, cloud.place[drawn], cloud.gain[drawn], complex(*mean[:2]), complex(*mean[2:])
-    )
-    aside = np.array([place.real, place.imag]) - mean[:2]
+    means = complex(cloud.place @ cloud.weight), complex(cloud.gain @ cloud.weight)
+    place, gain = _likeliest(walls, cloud.place[drawn], cloud.gain[drawn], *means)
+    aside = as_pairs(cloud.place - place)
     turns = np.angle(cloud.gain[drawn] * gain.conjugate())
     yaw_variance = min(float(turns @ turns) / SAMPLED, math.pi**2 / 3)
-    return Summary(place, gain, spread[:2, :2] + np.outer(aside, aside), yaw_variance, mean, spread)
+    gain = cmath.rect(np.abs(cloud.gain[drawn]).mean(), cmath.phase(gain))  # a mean is shorter
+    return Summary(place, gain, (aside.T * cloud.weight) @ aside, yaw_variance)
+
+
+def moments(cloud: Cloud) -> tuple[Array, Array]:
+    """Return the mean and the covariance of x, y, the turn and the scale's logarithm."""
+    drawn = cloud.sample(SAMPLED)
+    place, gain = cloud.place[drawn], cloud.gain[drawn]
+    turn = cmath.phase(gain.sum())
+    logarithms = np.log(gain * cmath.exp(-1j * turn))
+    states = np.array((place.real, place.imag, turn + logarithms.imag, logarithms.real))
+    mean = states.mean(axis=1)
+    states -= mean[:, None]
+    return mean, states @ states.T / SAMPLED
 
 
 @compiled

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import cmath
-import copy
 import math
 from typing import Any
 
 import numpy as np
 
-from pdr_ros.fusion.estimator import POSITION, Estimator, Move, Sighting, pair
+from pdr_ros.fusion.graph.state import POSITION, Gaussian, gain_of
+from pdr_ros.fusion.motion import Move
 from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import Config
 from pdr_ros.records import Mode
@@ -19,7 +19,7 @@ STEP_NOISE = np.diag([0.0, 0.0, 0.2, 0.2, 0.5, 0.1]) ** 2  # the position's depe
 INERTIAL_NOISE = np.diag([0.3, 0.5, 0.1, 0.05]) ** 2
 BASELINE_M = 15.0  # of walking, over which the GNSS course is taken
 VELOCITY_M_S = 0.3  # the error of a GNSS velocity, on each axis
-SLOWEST_M_S, FRESH_S = 0.5, 1.5  # a slower or older one tells nothing of a step
+FRESH_S = 1.5  # an older one tells nothing of a step
 PACE_M = 0.05  # between a step's length and its speed times its duration
 I6 = np.eye(STATES)
 
@@ -33,84 +33,81 @@ def take_step(x: Array) -> tuple[Array, Array]:
     return moved, jacobian
 
 
-class SixStateEstimator(Estimator):
-    """Takes the steps' yaw and length as they are: unlike ours, it learns nothing for an outage."""
+class SixStateFilter:
+    """Takes the steps' yaw and length as they are: unlike ours, it learns nothing for an outage.
+
+    It runs beside the graph, which judges the fixes for it.
+    """
 
     def __init__(self, config: Config) -> None:
         self._step_sigma = config.six_state.step_sigma
         self.x, self.covariance = np.array([0, 0, 0, 0, 0, 0.7]), I6.copy()
-        self._turn: float | None = None
-        self._turn_variance = math.pi**2 / 3
-        self._from_course = True
+        self.turn: float | None = None  # from `odom` to `map`
+        self.turn_variance = math.pi**2 / 3
+        self._given = self._from_compass = False  # else the turn is from the GNSS course
         self._baseline: tuple[complex, complex] | None = None
         self._walked = 0j
         self._speed_m_s = self._course_turn = self._fresh_s = 0.0  # of the last GNSS velocity
 
-    def place(self, position: complex, variance: float) -> None:
-        """Forget the position, and take this one."""
-        self._forget(POSITION, pair(position), variance * np.eye(2))
+    @property
+    def position(self) -> complex:
+        """Where the walker was at the newest keyframe."""
+        return complex(*self.x[POSITION])
+
+    def restart(self, belief: Gaussian, *, aim: bool) -> None:
+        """Take the graph's position, and with `aim` its turn too."""
+        self._place(belief.mean[POSITION], belief.position_covariance)
         self._baseline = None
+        if aim:
+            self.turn, self.turn_variance = cmath.phase(gain_of(belief.mean)), belief.turn_variance
+            self._given, self._from_compass = True, False
 
-    def aim(self, yaw_offset: float | None, variance: float) -> None:
-        """Take north from the compass; or, given None, from the GNSS course."""
-        self._turn, self._from_course = yaw_offset, yaw_offset is None
-        self._turn_variance = math.pi**2 / 3 if yaw_offset is None else variance
+    def follow_north(self, turn: float | None, sigma: float) -> None:
+        """Take north from the compass, unless it was given; or, with None, from the GNSS course."""
+        if turn is None:
+            self._from_compass = False
+        elif not self._given:
+            self.turn, self.turn_variance, self._from_compass = turn, sigma**2, True
 
-    def revise_north(self, change: float, variance: float) -> None:
-        """Follow the compass from here on."""
-        if self._turn is not None and not self._from_course:
-            self._turn += change
+    def update_turn(self, turn: float, variance: float) -> None:
+        """Take a measured turn, if it is the better."""
+        if variance < self.turn_variance:
+            self.turn, self.turn_variance = turn, variance
+            self._given, self._from_compass = True, False
 
     def advance(self, move: Move) -> None:
         """Observe each step's speed, altitude, yaw and length, and then take it."""
-        self._walked += move.shift
-        stepper = copy.copy(self)
-        stepper.keeps_trail = False
-        for step in move.steps.rows() if self._turn is not None else ():
-            stepper._take(step, move.height_m)
+        self._walked = move.walked
+        if self.turn is not None:
+            self.turn -= move.turn
+            for step in move.steps.rows():
+                self._take(step, move.height_m)
         self._fresh_s -= move.duration_s
-        unaimed = 10.0 * abs(move.shift) if self._turn is None else 0.0
+        unaimed = 10.0 * abs(move.shift) if self.turn is None else 0.0
         unseen = _on_position(move.unseen_variance + unaimed + 0.01 * move.duration_s)
-        # To the smoother the steps are one prediction, through which only the position carries on.
-        carried = _on_position(1.0)
-        gained = stepper.covariance + unseen - carried @ self.covariance @ carried
-        self._predict(stepper.x, carried, gained)
+        self._predict(self.x, I6, unseen)
 
-    def surprise(self, fix: Sighting) -> float:
-        """Return the fix's squared distance from the estimate, in standard deviations."""
-        return self._distance(self._misfit(fix), I6[POSITION], 2 * fix.variance * np.eye(2))
-
-    def update(self, fix: Sighting, mode: Mode) -> None:
-        """Take a good fix as it is, and fuse a poor one."""
+    def update(self, fix: complex, offset: complex, variance: float, mode: Mode) -> None:
+        """Take a good fix as it is, and fuse a poor one. It lies `offset` from the keyframe."""
+        place = fix if self.turn is None else fix - cmath.exp(1j * self.turn) * offset
+        measured = np.array([place.real, place.imag])
         if mode == Mode.GNSS:
-            self._forget(POSITION, self.x[POSITION] + self._misfit(fix), fix.variance * np.eye(2))
+            self._place(measured, variance * np.eye(2))
         elif mode == Mode.FUSED:
-            self._observe(self._misfit(fix), I6[POSITION], fix.variance * np.eye(2))
-        if self._from_course:
-            self._follow_course(fix)
+            self._observe(measured - self.x[POSITION], I6[POSITION], variance * np.eye(2))
+        if not (self._given or self._from_compass):
+            self._follow_course(fix, self._walked + offset, variance)
 
     def update_velocity(self, measured: complex, in_odom: complex) -> None:
         """Keep the speed and the course for the next steps. A first course gives north."""
-        if min(abs(measured), abs(in_odom)) < SLOWEST_M_S:
-            return
         self._speed_m_s, self._course_turn = abs(measured), cmath.phase(measured / in_odom)
         self._fresh_s = FRESH_S
-        if self._turn is None:
-            self._turn, self._turn_variance = self._course_turn, (VELOCITY_M_S / abs(measured)) ** 2
-
-    @property
-    def gain(self) -> complex:
-        """The turn from `odom` to `map`; zero while it is unknown."""
-        return 0j if self._turn is None else cmath.exp(1j * self._turn)
-
-    @property
-    def yaw_variance(self) -> float:
-        """The variance of that turn."""
-        return self._turn_variance
+        if self.turn is None:
+            self.turn, self.turn_variance = self._course_turn, (VELOCITY_M_S / abs(measured)) ** 2
 
     def _take(self, step: dict[str, Any], height_m: float) -> None:
         length_m = math.hypot(*step['displacement'][:2])
-        seen = [length_m / step['duration_s'], height_m, step['yaw'] + self._turn, length_m]
+        seen = [length_m / step['duration_s'], height_m, step['yaw'] + self.turn, length_m]
         misfit = seen - self.x[SPEED:]
         misfit[YAW - SPEED] = math.remainder(misfit[YAW - SPEED], math.tau)
         self._predict(self.x, I6, STEP_NOISE)
@@ -128,15 +125,26 @@ class SixStateEstimator(Estimator):
         noise = np.diag([VELOCITY_M_S, VELOCITY_M_S / self._speed_m_s, PACE_M]) ** 2
         self._observe(misfit, np.array([I6[SPEED], I6[YAW], pace]), noise)
 
-    def _misfit(self, fix: Sighting) -> Array:
-        return pair(fix.position + self.gain * fix.since - self.position)
+    def _follow_course(self, fix: complex, walked: complex, variance: float) -> None:
+        first_fix, first_walked = self._baseline = self._baseline or (fix, walked)
+        if (baseline_m := abs(walked - first_walked)) > max(BASELINE_M, 5 * variance**0.5):
+            self.turn = cmath.phase((fix - first_fix) / (walked - first_walked))
+            self.turn_variance, self._baseline = variance / baseline_m**2, (fix, walked)
 
-    def _follow_course(self, fix: Sighting) -> None:
-        here = fix.position, self._walked - fix.since
-        first_fix, first_walked = self._baseline = self._baseline or here
-        if (baseline_m := abs(here[1] - first_walked)) > max(BASELINE_M, 5 * fix.variance**0.5):
-            self._turn = cmath.phase((here[0] - first_fix) / (here[1] - first_walked))
-            self._turn_variance, self._baseline = fix.variance / baseline_m**2, here
+    def _place(self, position: Array, covariance: Array) -> None:
+        self.x[POSITION] = position
+        self.covariance[POSITION] = self.covariance[:, POSITION] = 0.0
+        self.covariance[POSITION, POSITION] = covariance
+
+    def _predict(self, x: Array, transition: Array, noise: Array) -> None:
+        self.x, self.covariance = x, transition @ self.covariance @ transition.T + noise
+
+    def _observe(self, innovation: Array, rows: Array, noise: Array) -> None:
+        shared = self.covariance @ rows.T
+        gain = np.linalg.solve(rows @ shared + noise, shared.T).T
+        kept = I6 - gain @ rows
+        self.x = self.x + gain @ innovation
+        self.covariance = kept @ self.covariance @ kept.T + gain @ noise @ gain.T
 
 
 def _on_position(variance: float) -> Array:

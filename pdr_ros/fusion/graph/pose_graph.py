@@ -1,0 +1,128 @@
+"""The pose graph: a window of recent keyframes, behind a prior into which older ones are folded.
+
+Solving the window for each measurement would cost several times the rest of the estimator. So the
+newest keyframe is also kept as a Kalman filter, on the same factors and the same loss, and the
+window is solved every few keyframes, or when that filter's linearization no longer holds.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pdr_ros.fusion.graph import loss
+from pdr_ros.fusion.graph.factor import Factor, joined
+from pdr_ros.fusion.graph.keyframes import DIAGONAL, predict
+from pdr_ros.fusion.graph.problem import Problem
+from pdr_ros.fusion.graph.state import COURSE, POSITION, YAW, Gaussian
+from pdr_ros.numerics.table import Array
+
+WINDOW, FOLDED = 60, 30  # keyframes that can always be revised, and that are folded at a time
+SOLVE_EVERY = 15
+LINEAR_RAD = 0.15  # the most that the filter may turn by itself
+STRAIGHT_VARIANCE = 0.04  # of a turn whose arc is as good as straight
+
+
+class Innovation(NamedTuple):
+    """A new measurement's residual in its own σ, and its Mahalanobis distance."""
+
+    residual: Array
+    distance: float
+
+
+class PoseGraph:
+    """`head` is the belief about the newest keyframe. With `keep`, folded ones are kept too."""
+
+    def __init__(self, first: Array, prior: Gaussian, *, keep: bool) -> None:
+        first['x'] = prior.mean
+        self.window, self.head = Problem(first, prior), prior
+        self._folded: list[Problem] | None = [] if keep else None
+        self._unsolved = 0  # keyframes
+
+    @property
+    def newest(self) -> int:
+        """The key of the newest keyframe."""
+        return len(self.window) - 1
+
+    def extend(self, keyframe: Array) -> None:
+        """Add a keyframe, by its odometry."""
+        if self._unsolved >= SOLVE_EVERY:
+            self.solve()
+            if len(self.window) >= WINDOW + FOLDED:
+                self._fold(len(self.window) - WINDOW)
+        keyframe['x'], (jacobian,) = predict(self.head.mean[None], keyframe)
+        covariance = jacobian @ self.head.covariance @ jacobian.T
+        covariance[DIAGONAL, DIAGONAL] += keyframe['sigma'][0] ** 2
+        self.window.keyframes = joined(self.window.keyframes, keyframe)
+        self.head, self._unsolved = Gaussian(keyframe['x'][0], covariance), self._unsolved + 1
+
+    def add(self, kind: Factor, row: Array) -> Innovation:
+        """Add a measurement of the newest keyframe. Its first weight is by its innovation."""
+        mean, covariance = self.head
+        (residual,), (jacobian,) = kind.linearize(mean[None], row)
+        gating, noise = covariance, np.eye(len(residual))
+        if self.head.turn_variance > STRAIGHT_VARIANCE:
+            gating = covariance.copy()
+            gating[POSITION, POSITION] += self.head.position_covariance
+        distance = math.sqrt(
+            residual @ np.linalg.solve(jacobian @ gating @ jacobian.T + noise, residual)
+        )
+        weight = float(loss.weight(distance, row['gate'][0]))
+        row['key'], row['weight'] = self.newest, weight
+        self.window.add(kind, row)
+        if weight:
+            shared = covariance @ jacobian.T
+            gain = np.linalg.solve(jacobian @ shared + noise / weight, shared.T).T
+            step, covariance = -gain @ residual, covariance - gain @ shared.T
+            if abs(step[YAW]) + abs(step[COURSE]) > LINEAR_RAD:
+                self.solve()
+            else:
+                self.head = Gaussian(mean + step, (covariance + covariance.T) / 2)
+                self.window.x[-1] = self.head.mean
+        return Innovation(residual, distance)
+
+    def anchor(self, kind: Factor, row: Array) -> None:
+        """Add the first measurement of states that were just released or cut."""
+        row['key'], row['weight'] = self.newest, 1.0
+        self.window.add(kind, row)
+
+    def release(self, sigmas: dict[int, float], turn: float) -> None:
+        """Forget what was assumed of some states at the start, and turn what is left of that."""
+        for part in (self.window, *(self._folded or ())[:1]):
+            mean, covariance = part.prior.with_sigmas(sigmas)
+            part.prior = Gaussian(mean + turn * (DIAGONAL == YAW), covariance)
+
+    def rows_of(self, source: int) -> tuple[Array, Array] | None:
+        """Return the table in the window that has a source's rows, and their numbers in it."""
+        for rows in self.window.factors.values():
+            if len(found := np.flatnonzero(rows['source'] == source)):
+                return rows, found
+        return None
+
+    def remove(self, source: int, since_ns: int) -> bool:
+        """Take a source's rows from this stamp on out of the window. Tell if there were any."""
+        factors, found = self.window.factors, False
+        for kind, rows in list(factors.items()):
+            gone = (rows['source'] == source) & (rows['t_ns'] >= since_ns)
+            factors[kind], found = rows[~gone], found or bool(gone.any())
+            if gone.all():
+                del factors[kind]
+        return found
+
+    def solve(self) -> None:
+        """Solve the window, and start the filter from its result."""
+        covariance = self.window.solve().covariances(1)[0]
+        self.head, self._unsolved = Gaussian(self.window.x[-1].copy(), covariance), 0
+
+    def smoothed(self) -> tuple[Array, list[Gaussian]]:
+        """Solve all keyframes at once, and return them with the belief about each."""
+        whole = Problem.join([*(self._folded or ()), self.window])
+        covariances = whole.solve().covariances(len(whole))
+        return whole.keyframes, list(map(Gaussian, whole.x, covariances))
+
+    def _fold(self, key: int) -> None:
+        before, self.window = self.window.split(key)
+        if self._folded is not None:
+            self._folded.append(before)

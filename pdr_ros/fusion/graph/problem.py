@@ -1,0 +1,138 @@
+"""A stretch of keyframes with their factors, solved by Gauss-Newton with reweighting."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pdr_ros.fusion.graph import loss
+from pdr_ros.fusion.graph.factor import Factor, joined
+from pdr_ros.fusion.graph.keyframes import DIAGONAL, odometry_errors
+from pdr_ros.fusion.graph.solver import Cholesky, NormalEquations
+from pdr_ros.fusion.graph.state import COURSE, SCALE, STATES, YAW, Gaussian
+from pdr_ros.numerics.table import Array
+
+MOST_ITERATIONS = 15
+LINEAR = 0.05  # a smaller step in an angle or the scale needs no new linearization
+LONGEST_STEP = 1.0
+SETTLED_WEIGHT = 0.2
+
+
+@dataclass
+class Problem:
+    """`prior` is on the first keyframe. A factor's `key` counts from that one."""
+
+    keyframes: Array
+    prior: Gaussian
+    factors: dict[Factor, Array] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.keyframes)
+
+    @property
+    def x(self) -> Array:
+        """The states, which may be changed in place."""
+        return self.keyframes['x']
+
+    def copy(self) -> Problem:
+        """Return one that can be solved on its own."""
+        factors = {kind: joined(rows) for kind, rows in self.factors.items()}
+        return Problem(joined(self.keyframes), self.prior, factors)
+
+    def add(self, kind: Factor, rows: Array) -> None:
+        """Add measurements."""
+        self.factors[kind] = joined(self.factors[kind], rows) if kind in self.factors else rows
+
+    def solve(self) -> Cholesky:
+        """Move the states to the nearest optimum, and return the factor of its information."""
+        for _ in range(MOST_ITERATIONS):
+            equations = self.linearize()
+            factor = equations.factorize()
+            step = -factor.solve(equations.gradient)
+            size = np.abs(step[:, (YAW, SCALE, COURSE)]).max()
+            self.keyframes['x'] += step / max(size / LONGEST_STEP, 1.0)
+            if size < LINEAR and self._reweigh() < SETTLED_WEIGHT:
+                break
+        return factor
+
+    def cost(self) -> float:
+        """Return the sum of all losses."""
+        error = self.prior.error_of(self.x[0])[0]
+        total = error @ np.linalg.solve(self.prior.covariance, error)
+        total += np.square(odometry_errors(self.keyframes)[0] / self.keyframes['sigma'][1:]).sum()
+        return float(total + sum(loss.cost(d, rows['gate']).sum() for rows, d in self._distances()))
+
+    def linearize(self) -> NormalEquations:
+        """Return the normal equations about the present states, with the present weights."""
+        equations = NormalEquations(len(self))
+        error, jacobian = self.prior.error_of(self.x[0])
+        weighted = np.linalg.solve(self.prior.covariance, jacobian).T
+        equations.own[0] += weighted @ jacobian
+        equations.gradient[0] += weighted @ error
+
+        errors, jacobians = odometry_errors(self.keyframes)
+        information = self.keyframes['sigma'][1:] ** -2
+        weighted = jacobians.transpose(0, 2, 1) * information[:, None]
+        equations.own[:-1] += weighted @ jacobians
+        equations.own[1:, DIAGONAL, DIAGONAL] += information
+        equations.onward -= weighted
+        equations.gradient[:-1] -= (weighted @ errors[..., None])[..., 0]
+        equations.gradient[1:] += information * errors
+
+        if parts := [self._weighted(kind, rows) for kind, rows in self.factors.items()]:
+            equations.add_rows(*map(np.concatenate, zip(*parts)))
+        return equations
+
+    def split(self, key: int) -> tuple[Problem, Problem]:
+        """Return the stretch up to a keyframe, and that from it on with the first as its prior."""
+        before = Problem(joined(self.keyframes[: key + 1]), self.prior)
+        later: dict[Factor, Array] = {}
+        for kind, rows in self.factors.items():
+            old = rows['key'] < key
+            if old.any():
+                before.add(kind, rows[old])
+            if not old.all():
+                later[kind] = rows[~old]
+                later[kind]['key'] -= key
+        equations = before.linearize()
+        factor = equations.factorize()
+        mean = before.x[-1] - factor.solve(equations.gradient)[-1]
+        prior = Gaussian(before.x[-1].copy(), factor.covariances(1)[0]).moved_to(mean)
+        return before, Problem(joined(self.keyframes[key:]), prior, later)
+
+    @classmethod
+    def join(cls, parts: Sequence[Problem]) -> Problem:
+        """Undo `split`."""
+        keyframes = joined(*[part.keyframes[:-1] for part in parts], parts[-1].keyframes[-1:])
+        tables: dict[Factor, list[Array]] = {}
+        first = 0
+        for part in parts:
+            for kind, rows in part.copy().factors.items():
+                rows['key'] += first
+                tables.setdefault(kind, []).append(rows)
+            first += len(part) - 1
+        return cls(keyframes, parts[0].prior, {kind: joined(*t) for kind, t in tables.items()})
+
+    def _weighted(self, kind: Factor, rows: Array) -> tuple[Array, Array, Array]:
+        residuals, jacobians = kind.linearize(self.x[rows['key']], rows)
+        root = np.sqrt(rows['weight'])[:, None]
+        return (
+            rows['key'].repeat(residuals.shape[1]),
+            (root * residuals).ravel(),
+            (root[..., None] * jacobians).reshape(-1, STATES),
+        )
+
+    def _distances(self) -> Iterator[tuple[Array, Array]]:
+        for kind, rows in self.factors.items():
+            yield rows, np.linalg.norm(kind.linearize(self.x[rows['key']], rows)[0], axis=1)
+
+    def _reweigh(self) -> float:
+        """Return the largest change of a weight."""
+        change = 0.0
+        for rows, distances in self._distances():
+            weights = loss.weight(distances, rows['gate'])
+            change = max(change, np.abs(weights - rows['weight']).max())
+            rows['weight'] = weights
+        return change

@@ -1,0 +1,268 @@
+"""What the odometry did from one keyframe to the next, as the graph and the particles take it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pdr_ros.heading.rows import UNKNOWN_YAW_VARIANCE
+from pdr_ros.numerics.compiled import Struct, compiled, struct
+from pdr_ros.numerics.rotations import compose, inverse, yaw_of
+from pdr_ros.numerics.table import Array
+from pdr_ros.odometry.hindsight import amend, hindsight_state, note_correction
+from pdr_ros.parameters import Config
+from pdr_ros.records import NEVER_NS, SECOND_NS, Headings, Norths, Reference, Steps, Track
+
+HISTORY_NS = 15 * SECOND_NS  # of odometry, for measurements that come late
+KEYFRAME_M = 1.0
+STANDING_NS = 3 * SECOND_NS // 2  # between keyframes on the spot, while measurements come
+FASTEST_M_S = 30.0
+NOTABLE = 0.03  # m or rad of new error or turn, which calls for a keyframe even on the spot
+
+
+@dataclass(frozen=True)
+class Move:
+    """Vectors are x + i y in `odom`. Variances are those gained in this time."""
+
+    t_ns: int
+    walked: complex  # where it ends
+    duration_s: float
+    shift: complex
+    turn: float  # of `odom` itself, towards north
+    unseen_variance: float  # of movement that the odometry could not follow
+    course_kept: float  # the share of its heading error that it has not corrected
+    course_variance: float
+    height_m: float
+    height_variance: float
+    steps: Steps
+    path: Array
+
+
+@dataclass(frozen=True)
+class Pose:
+    """The odometry at one row, with running sums. `walked` leaves out a restarted node's jump."""
+
+    t_ns: int
+    walked: complex
+    yaw: float
+    height_m: float
+    height_variance: float
+    unseen_variance: float
+    turn: float
+    course_variance: float
+
+
+class Motion:
+    """Follows the odometry and its headings, and cuts them into moves.
+
+    `odom` is not quite a fixed frame: it turns once when north is found, and a body's turns again
+    as the compass settles. Those turns are known, so each move tells them, for `map` to undo;
+    the later ones only where `map` does not take its north from the compass.
+    """
+
+    def __init__(self, config: Config) -> None:
+        self._on_foot = config.odometry.method == 'inertial'
+        self._settles = (
+            config.heading.method == 'decoupled' and not self._on_foot
+        )  # others' corrections mend drift
+        self._drift_rad_s = math.radians(config.drift.yaw_rate_deg_s)
+        self._hindsight = hindsight_state(config.odometry.hindsight_m)
+        self._path = struct(
+            last_ns=NEVER_NS,
+            due_ns=NEVER_NS,
+            at=0j,
+            walked=0j,
+            marked=0j,
+            variance=0.0,
+            unseen=0.0,
+        )
+        self._t_ns, self._walked = np.zeros(0, np.int64), np.zeros(0, complex)
+        self._yaws, self._yaw_variances, self._heights = np.zeros((3, 0))
+        self._headings, self._steps, self._norths = Headings.zeros(), Steps.zeros(), Norths.zeros()
+        self._last_heading = Headings.zeros()
+        self._north_ns: int | None = None  # when it was found
+        self._north_turn = self._corrections = self._course_variance = 0.0
+        self._start_ns, self._correction = NEVER_NS, 0.0
+        self._reported: tuple[int, float] | None = None  # the yaw's variance, at its stamp
+        self._keyframe: Pose | None = None
+        self.latest = Pose(NEVER_NS, 0j, *[0.0] * 6)
+        self.headings = Headings.zeros()  # those since the event before
+        self.heading = Headings.zeros()  # the newest, if there is one
+        self.reference = Reference.RELATIVE
+        self.by_compass = False  # whether `map` should turn with `odom` as the compass settles
+        self.withheld = 0.0  # the turn from `odom`'s north to the compass's best
+        self.yaw_variance = 0.0  # the odometry's, but for that turn
+        self.unfaced = False  # whether the steps have yet to show how the sensor is worn
+
+    def follow(
+        self, odom: Track, headings: Headings, steps: Steps, norths: Norths
+    ) -> tuple[Array, Array, Array, Array]:
+        """Take new rows. Return `walked`, `unseen_variance`, a mark a second, and keyframes."""
+        self._headings += headings
+        self._steps += steps
+        self._norths += norths
+        walked, unseen, is_second, is_keyframe = _follow(
+            self._path, odom.t_ns, odom.position, odom.covariance
+        )
+        stale = self._t_ns.searchsorted(odom.t_ns[0] - HISTORY_NS) if len(odom) else 0
+        before_ns = self._t_ns[-1] if len(self._t_ns) else NEVER_NS
+        self._t_ns = np.concatenate((self._t_ns[stale:], odom.t_ns))
+        self._walked = np.concatenate((self._walked[stale:], walked))
+        self._yaws = np.concatenate((self._yaws[stale:], odom.yaw))
+        self._yaw_variances = np.concatenate((self._yaw_variances[stale:], odom.yaw_variance))
+        self._heights = np.concatenate((self._heights[stale:], odom.position[:, 2]))
+        if self._north_ns is None and len(headings):
+            self._find_north(headings)
+        if len(odom) and before_ns < (self._north_ns or NEVER_NS) <= odom.t_ns[-1]:
+            is_keyframe[odom.t_ns.searchsorted(self._north_ns or 0)] = True
+        return walked, unseen, is_second, is_keyframe
+
+    def at(self, t_ns: int) -> tuple[complex, float]:
+        """Return where the odometry was at a recent stamp, and its yaw."""
+        row = self._row_at(t_ns)
+        return complex(self._walked[row]), float(self._yaws[row])
+
+    def height_at(self, t_ns: int) -> float:
+        """Return the odometry's height at a recent stamp."""
+        return float(self._heights[self._row_at(t_ns)])
+
+    def pose(self, odom: Track, row: int, walked: complex, unseen: float) -> Pose:
+        """Go on to an event."""
+        t_ns, had_north = int(odom.t_ns[row]), self._has_north(self._reported)
+        count = self._headings.count_until(t_ns)
+        self.headings, self._headings = self._headings[:count], self._headings[count:]
+        if count:
+            self._take_heading(self.headings)
+        dated_ns = t_ns
+        if count := self._norths.count_until(t_ns):
+            self._norths = self._norths[count - 1 :]
+            if math.isfinite(self._norths.turn[0]):
+                self.withheld = float(self._norths.turn[0])
+            if self.withheld and t_ns - self._norths.t_ns[0] < 2 * SECOND_NS:
+                dated_ns = int(self._norths.t_ns[0])  # the variance holds the turn of its own time
+        self.unfaced = bool(odom.yaw_variance[row] >= UNKNOWN_YAW_VARIANCE)
+        variance = float(self._yaw_variances[self._row_at(dated_ns)])
+        variance -= UNKNOWN_YAW_VARIANCE * (self._on_foot and self.unfaced)  # no matter to its way
+        self.yaw_variance = max(variance - min(abs(self.withheld), math.pi / 2) ** 2, 0.0)
+        has_north = self._has_north((t_ns, 0.0))
+        self._follow_course(t_ns, by_north=has_north != had_north)
+        self.latest = Pose(
+            t_ns,
+            complex(walked),
+            float(odom.yaw[row]),
+            float(odom.position[row, 2]),
+            float(odom.covariance[row, 2, 2]),
+            float(unseen),
+            self._corrections + has_north * self._north_turn,
+            self._course_variance,
+        )
+        return self.latest
+
+    def begin(self, pose: Pose) -> None:
+        """Make the next move start here."""
+        self._keyframe, self._steps = pose, self._steps[self._steps.count_until(pose.t_ns) :]
+
+    def is_due(self, pose: Pose, *, measured: bool) -> bool:
+        """Tell whether an event should be a keyframe, though the walker has not gone far."""
+        last = self._keyframe
+        assert last is not None
+        changes = (
+            pose.unseen_variance - last.unseen_variance,
+            (pose.turn - last.turn) ** 2,
+            abs(pose.course_variance - last.course_variance) / 10,
+            (pose.height_m - last.height_m) ** 2 / 1000,
+        )
+        return max(changes) > NOTABLE**2 or (measured and pose.t_ns - last.t_ns > STANDING_NS)
+
+    def move_to(self, pose: Pose) -> Move:
+        """Return the move from the last keyframe, and make this event the next."""
+        last, steps = self._keyframe, self._steps[: self._steps.count_until(pose.t_ns)]
+        assert last is not None
+        self.begin(pose)
+        shift = pose.walked - last.walked
+        path = self._walked[self._row_at(last.t_ns) : self._row_at(pose.t_ns) + 1]
+        if self._hindsight.memory_m and shift:  # the graph turns the way walked by itself
+            note_correction(self._hindsight, self._corrections, False)
+            x, y, _ = amend(self._hindsight, (shift.real, shift.imag, 0.0))
+            own = 2 * shift - complex(x, y)
+            shift, path = own, path + np.linspace(0.0, 1.0, len(path)) * (own - shift)
+        kept = min(pose.course_variance / last.course_variance, 1.0) if last.course_variance else 0
+        return Move(
+            t_ns=pose.t_ns,
+            walked=pose.walked,
+            duration_s=min((pose.t_ns - last.t_ns) / SECOND_NS, 3600.0),
+            shift=shift,
+            turn=pose.turn - last.turn,
+            unseen_variance=pose.unseen_variance - last.unseen_variance,
+            course_kept=kept,
+            course_variance=pose.course_variance - kept**2 * last.course_variance,
+            height_m=pose.height_m,
+            height_variance=max(pose.height_variance - last.height_variance, 0.0),
+            steps=steps,
+            path=path,
+        )
+
+    def _row_at(self, t_ns: int) -> int:
+        return max(int(self._t_ns.searchsorted(t_ns, 'right')) - 1, 0)
+
+    def _has_north(self, when: tuple[int, float] | None) -> bool:
+        return when is not None and self._north_ns is not None and self._north_ns <= when[0]
+
+    def _find_north(self, headings: Headings) -> None:
+        """The sensor's orientation shows by how much `odom` turned from one row to the next."""
+        rows, self._last_heading = self._last_heading + headings, headings[-1:]
+        if len(found := np.flatnonzero(rows.reference != Reference.RELATIVE)):
+            before, after = max(found[0] - 1, 0), found[0]
+            self._north_ns = int(rows.t_ns[after])
+            if before < after and rows.start_ns[before] == rows.start_ns[after]:
+                turn = compose(rows.orientation[after], inverse(rows.orientation[before]))
+                self._north_turn = yaw_of(turn.tolist())
+
+    def _take_heading(self, rows: Headings) -> None:
+        start_ns, correction = int(rows.start_ns[-1]), float(rows.correction[-1])
+        if start_ns == self._start_ns and self._settles and not self.by_compass:
+            self._corrections += math.remainder(correction - self._correction, math.tau)
+        self._start_ns, self._correction = start_ns, correction
+        self.heading, self.reference = rows[-1:], Reference(rows.reference[-1])
+
+    def _follow_course(self, t_ns: int, *, by_north: bool) -> None:
+        """Count what the yaw's variance gains beyond the steady drift, until it falls again."""
+        variance = self.yaw_variance
+        if self._reported is None:
+            change = variance if variance >= UNKNOWN_YAW_VARIANCE else 0.0
+        else:
+            last_ns, last = self._reported
+            drifted = (math.sqrt(last) + self._drift_rad_s * (t_ns - last_ns) / SECOND_NS) ** 2
+            change = min(variance - last, 0.0) + (not by_north) * max(variance - drifted, 0.0)
+        self._course_variance = min(max(self._course_variance + change, 0.0), UNKNOWN_YAW_VARIANCE)
+        self._reported = t_ns, variance
+
+
+@compiled
+def _follow(
+    s: Struct, t_ns: Array, position: Array, covariance: Array
+) -> tuple[Array, Array, Array, Array]:
+    walked, unseen = np.empty(len(t_ns), np.complex128), np.empty(len(t_ns))
+    is_second, is_keyframe = np.zeros(len(t_ns), np.bool_), np.zeros(len(t_ns), np.bool_)
+    for i in range(len(t_ns)):
+        at, variance = complex(position[i, 0], position[i, 1]), covariance[i, 0, 0]
+        dt = (t_ns[i] - s.last_ns) / SECOND_NS
+        restarted = s.last_ns != NEVER_NS and (
+            abs(at - s.at) > 1 + FASTEST_M_S * dt or variance < 0.5 * s.variance
+        )
+        if restarted:
+            s.unseen += dt**2
+        else:
+            s.walked += at - s.at
+            s.unseen += (
+                max(variance - s.variance, 0.0) if abs(at - s.at) < 1e-4 or dt > 0.5 else 0.0
+            )
+        if t_ns[i] >= s.due_ns:
+            is_second[i], s.due_ns = True, t_ns[i] + SECOND_NS
+        if abs(s.walked - s.marked) >= KEYFRAME_M:
+            is_keyframe[i], s.marked = True, s.walked
+        s.last_ns, s.at, s.variance = t_ns[i], at, variance
+        walked[i], unseen[i] = s.walked, s.unseen
+    return walked, unseen, is_second, is_keyframe

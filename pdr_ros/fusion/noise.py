@@ -1,0 +1,64 @@
+"""The odometry's noise model in the graph: what each state keeps over a move, and gains."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from pdr_ros.fusion.graph import state
+from pdr_ros.fusion.graph.keyframes import KEYFRAME
+from pdr_ros.fusion.graph.state import STATES, Gaussian
+from pdr_ros.fusion.motion import Move, Pose
+from pdr_ros.numerics.table import Array
+from pdr_ros.parameters import Config
+
+LEAST_SCALE = 0.04  # of the scale's σ, so that a foot too can learn
+STEADY_SHARE = 0.35  # of the odometry's drift rates, for what changes slowly enough to learn
+SWAY_M = 0.03  # after one second, even on the spot
+HILLS_M = 0.1  # after one metre outdoors: a slope that the odometry does not see
+LEAST_SIGMAS = np.array([3e-3, 3e-3, 1e-4, 1e-4, 1e-3, 1e-7, 3e-3, *[1e-2] * 5])
+
+
+class NoiseModel:
+    """Scale, drift and the lasting errors are Gauss-Markov; position, yaw and height wander."""
+
+    def __init__(self, config: Config) -> None:
+        self._p, self._drift = config.learning, config.drift
+        self._positions_s = config.positions.memory_s
+        self._usual = np.ones(STATES)  # the σ of each Gauss-Markov state
+        self._usual[state.SCALE] = max(config.drift.scale, LEAST_SCALE)
+        self._usual[state.DRIFT] = math.radians(STEADY_SHARE * config.drift.yaw_rate_deg_s)
+        self.outdoors = False
+
+    def first(self, pose: Pose) -> tuple[Array, Gaussian]:
+        """Return a first keyframe, with the prior that `map` is `odom` there."""
+        keyframe, mean, sigma = np.zeros(1, KEYFRAME), np.zeros(STATES), self._usual.copy()
+        keyframe['t_ns'], keyframe['walked'], keyframe['sigma'] = pose.t_ns, pose.walked, 1.0
+        mean[state.POSITION] = pose.walked.real, pose.walked.imag
+        sigma[[state.X, state.Y, state.YAW, state.LIFT]] = 0.0
+        sigma[state.COURSE] = math.sqrt(pose.course_variance)
+        return keyframe, Gaussian(mean, np.diag(sigma**2 + LEAST_SIGMAS**2))
+
+    def keyframe(self, move: Move) -> Array:
+        """Return the keyframe that a move leads to."""
+        p, drift = self._p, self._drift
+        walked_m, dt = abs(move.shift), move.duration_s
+        drifting_s = min(dt, 2.0) if walked_m > 0.1 * dt else 0.0
+        kept = np.ones(STATES)
+        kept[state.SCALE] = math.exp(-(STEADY_SHARE**2) / 2 * walked_m / drift.memory_m)
+        kept[state.DRIFT] = math.exp(-drifting_s / p.drift_memory_s)
+        kept[state.ALTITUDE_ERROR : state.POSITION_ERROR] = math.exp(-dt / p.error_memory_s)
+        kept[state.POSITION_ERROR :] = math.exp(-dt / self._positions_s)
+        variance = self._usual**2 * (1 - kept**2)
+        kept[state.COURSE], variance[state.COURSE] = move.course_kept, move.course_variance
+        variance[state.POSITION] = self.wander(walked_m) + move.unseen_variance + SWAY_M**2 * dt
+        variance[state.YAW] = math.radians(p.yaw_walk * drift.yaw_rate_deg_s) ** 2 * walked_m
+        variance[state.LIFT] = move.height_variance + self.outdoors * HILLS_M**2 * walked_m
+        sigma = np.sqrt(variance + LEAST_SIGMAS**2)
+        row = move.t_ns, move.walked, 0.0, move.shift, move.turn, drifting_s, kept, sigma
+        return np.array([row], KEYFRAME)
+
+    def wander(self, walked_m: float) -> float:
+        """Return the variance that a way adds to each axis of the position."""
+        return (self._p.wander * self._drift.position_m) ** 2 * walked_m
