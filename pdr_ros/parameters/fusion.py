@@ -59,7 +59,7 @@ class SixStateParameters:
 
 @dataclass(frozen=True)
 class LearningParameters:
-    """The pose graph's noise. How fast the odometry goes wrong follows from the `drift` parameters."""
+    """The pose graph's noise. How fast the odometry goes wrong follows from `drift`."""
 
     lasting_error: float = parameter(
         0.7, "Share of a fix's stated error that persists.", (0.0, 10.0)

@@ -27,6 +27,7 @@ def warm_up(config: Config, stages: tuple[str, ...]) -> None:
     made_up['phases'].phase[:] = np.where(swinging, records.Phase.LANDING, records.Phase.STANCE)
     made_up['headings'].orientation = made_up['odom'].orientation = upright
     made_up['odom_now'].orientation = upright
+    made_up['odom'].position[:, 0] = tick / 100
     del made_up['foot_states']
     fixes = made_up['fixes']
     fixes.lat[:], fixes.lon[:], fixes.h_acc[:], fixes.v_acc[:] = 45.0, 9.0, 3.0, 3.0
@@ -43,3 +44,5 @@ def warm_up(config: Config, stages: tuple[str, ...]) -> None:
         Belief.first(1.0).advanced(Span(), 1.0, False).on_grid(0.0, 0.0, 1.0).misfit(0.0, 0.0)
     if 'step' in stages and 'gait' in stages:  # which may not take these strides for a body's steps
         warm_up(config, ('step',))
+    if 'fusion' in stages and len(stages) > 1:  # nor then move
+        warm_up(config, ('fusion',))
