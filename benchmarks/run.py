@@ -7,6 +7,7 @@ import sys
 
 import indoor
 import live_soak
+import loops
 import memory
 import nodes
 import offline
@@ -16,6 +17,7 @@ import start
 GROUPS = {
     'offline': offline.measure,
     'indoor': indoor.measure,
+    'loops': loops.measure,
     'nodes': nodes.measure,
     'live_soak': live_soak.measure,
     'start': start.measure,

@@ -43,7 +43,7 @@ def _soak(name: str) -> list[Figure]:
         placed = pipeline.push(**block)['global_odom']
         samples += len(block['imu'])
         if block['imu'].t_s[-1] >= 3600 * (len(hours) + 1):
-            hours.append(((time.process_time() - start_s) / samples, _resident_mb()))
+            hours.append(((time.process_time() - start_s) / samples, resident_mb()))
             samples, start_s = 0, time.process_time()
             if len(hours) == HOURS:
                 truth = goal.since(int(placed.t_ns[-1])).position[0]
@@ -89,5 +89,6 @@ def _corridor(truth: Truth) -> FloorPlan:
     return FloorPlan(cells, CELL_M, (float(low[0]), float(low[1]), 0.0))
 
 
-def _resident_mb() -> float:
+def resident_mb() -> float:
+    """Return this process's memory."""
     return int(Path('/proc/self/statm').read_text().split()[1]) * resource.getpagesize() / 2**20

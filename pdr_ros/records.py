@@ -167,6 +167,28 @@ class Particles(Table):
 
 
 @dataclass(eq=False)
+class GlobalPaths(Table):
+    """The whole walk as believed at each stamp, in `map`.
+
+    A `path` has rows of x, y, z and yaw at its `stamps`. `loops` has the x, y and z of the two ends
+    of each loop that is in force.
+    """
+
+    stamps: Array = column(dtype=object)
+    path: Array = column(dtype=object)
+    loops: Array = column(dtype=object)
+
+    @classmethod
+    def of(cls, t_ns: int, **arrays: Array) -> GlobalPaths:
+        """Return one row."""
+        row = cls.zeros(1)
+        row.t_ns[0] = t_ns
+        for name, values in arrays.items():
+            getattr(row, name)[0] = values
+        return row
+
+
+@dataclass(eq=False)
 class Truth(Table):
     """Reference positions. No estimator reads them."""
 
@@ -305,6 +327,8 @@ EMPTY: dict[str, Any] = {  # each stream, by the name under which it is passed
     'positions': Positions.zeros(),
     'plans': Plans.zeros(),
     'particles': Particles.zeros(),
+    'global_paths': GlobalPaths.zeros(),
+    'fields': Mag.zeros(),
     'phases': Phases.zeros(),
     'headings': Headings.zeros(),
     'norths': Norths.zeros(),

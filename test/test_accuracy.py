@@ -24,6 +24,7 @@ OURS = {
     'The pose now': 'now_foot now_body now_yaw',
     'GNSS': 'gnss_outage gnss_long_outage gnss_indoor gnss_coarse gnss_sigma',
     'Indoors': 'indoor_plan indoor_wifi indoor_both indoor_pose indoor_sigma',
+    'Loops': 'slam_live slam_smooth slam_room slam_no_loop',
 }
 PUBLISHED = {
     'foot_marking_time': 'foot_strides foot_distance foot_walk',
@@ -34,7 +35,7 @@ PUBLISHED = {
 }
 SLOW = (  # by preset or by suite
     'handheld_marg waist_gps phone_steps phone_attitude worn_direction worn_room head_walk '
-    'head_distance gnss_long_outage indoor_both'
+    'head_distance gnss_long_outage indoor_both slam_smooth slam_room'
 )
 VARIANTS = {'': {}, 'unlevelled': {'inertial.level_tolerance_m': 0.0}}
 
@@ -75,8 +76,10 @@ def tables(name, preset, variant, withheld, setup):
     values = {'user.height_m': meta['height_m']} if meta.get('height_m') else {}
     if setup.plan and meta.get('turned'):
         values['map.north_known'] = False
+    values['slam.enabled'] = '--slam' in setup.flags
+    options = {'now': setup.now, 'smooth': '--smooth' in setup.flags}
     result = estimate(
-        Recording(**streams), preset or meta['preset'], values | VARIANTS[variant], now=setup.now
+        Recording(**streams), preset or meta['preset'], values | VARIANTS[variant], **options
     )
     steps = np.rec.fromarrays([result.steps.t_s, result.steps.length_m], names='t,length_m')
     now = track_table(result.odom_now, np.zeros((len(result.odom_now), 2)))

@@ -102,6 +102,8 @@ def estimator_flags(command: Command) -> Command:
             complain(warning, 'warning')
         if (plan := rest.pop('plan', None)) is not None:
             values['map.file'] = str(plan)
+        if rest.pop('slam', False):
+            values['slam.enabled'] = 'true'
         settings = Settings(preset, files, values)
         config = settings.for_any_preset()
         if config.map.file:

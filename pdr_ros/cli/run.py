@@ -57,7 +57,8 @@ class Outcome:
 @click.option(
     '--map', 'plan', type=PATH, metavar='FILE.yaml', help="A plan in map_server's format."
 )
-@click.option('--smooth', is_flag=True, help='Add a backward pass over the whole recording.')
+@click.option('--slam', is_flag=True, help='Close loops on the magnetic field.')
+@click.option('--smooth', is_flag=True, help='Use the whole recording for each row.')
 @click.option('--now', is_flag=True, help='Also write track_now.csv: the pose as known at once.')
 @click.option('--report', is_flag=True, help='Also write report.html.')
 @click.option('--jobs', '-j', default=1, type=click.IntRange(0), help='Processes; 0 for all cores.')

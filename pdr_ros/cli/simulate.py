@@ -11,7 +11,7 @@ import click
 from pdr_ros.cli.common import PATH, printable, progress_bar
 
 MOUNTS = ('foot', 'handheld', 'head', 'pocket', 'swinging', 'waist')
-ROUTES = ('loop', 'line', 'circle', 'run', 'stairs', 'marking_time', 'town', 'building')
+ROUTES = ('loop', 'line', 'circle', 'run', 'stairs', 'marking_time', 'town', 'building', 'laps')
 METRES = click.FloatRange(0, 100)
 
 
@@ -62,7 +62,7 @@ def simulate(
     from pdr_ros.io.ownership import replacing
     from pdr_ros.io.tables.labels import format_labels
     from pdr_ros.records import Plans
-    from pdr_ros.simulation import building, plan, sensors, walk
+    from pdr_ros.simulation import building, field, plan, sensors, walk
 
     person = plan.Person.random(seed)
     source = sensors.PositionErrors(
@@ -85,6 +85,7 @@ def simulate(
             with_sensors=('mag', 'baro', 'gnss') if gnss or indoors else ('mag', 'baro'),
             indoors=indoors,
             positions=source if positions else None,
+            anomaly=field.steel() if route == 'laps' else None,
         )
         if floor and to == 'mcap':
             made.recording.plans = Plans.of(floor)

@@ -30,6 +30,7 @@ class Anchors(Table):
     lift_variance: Array = column()  # NaN where the height is the odometry's alone
     base_altitude: Array = column()
     origin: Array = column(dtype=complex)  # of `map`, among those positions
+    unplaced: Array = column(dtype=bool)  # then the odometry's covariance holds, if it is smaller
     on_earth: Array = column(dtype=bool)  # whether they lie in the plane of the fixes
 
 
@@ -47,6 +48,9 @@ def hang(odom: Track, walked: Array, anchors: Anchors, plane: Plane | None) -> G
     covariance[:, 2, 2] = np.where(
         np.isnan(anchors.lift_variance), odom.covariance[:, 2, 2], anchors.lift_variance
     )
+    spread, own = (c[:, 0, 0] + c[:, 1, 1] for c in (covariance, odom.covariance))
+    tighter = anchors.unplaced & (own < spread)
+    covariance[tighter] = odom.covariance[tighter]
     geodetic = np.full((len(odom), 3), math.nan)
     if plane:
         geodetic[:, 0], geodetic[:, 1] = plane.locate(flat)

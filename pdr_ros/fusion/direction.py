@@ -138,7 +138,7 @@ class StatedYaws:
         self._waiting, self.has_start, self._watching = None, True, True
         graph, sigma = self._backend.graph, math.sqrt(variance + FACING_VARIANCE)
         row = self._start.row(then.t_ns, turn=yaw - odom_yaw, sigma=sigma)
-        row['key'] = max(graph.window.keyframes['t_ns'].searchsorted(then.t_ns, 'right') - 1, 0)
+        row['key'] = graph.window.key_at(then.t_ns)
         graph.window.add(TURN, row)
         recovery.overrule(graph, self._start, then.t_ns)
         return True

@@ -10,7 +10,8 @@ import numpy as np
 
 from pdr_ros.fusion.anchors import Anchors
 from pdr_ros.fusion.graph import state
-from pdr_ros.fusion.graph.state import KNOWN_YAW_VARIANCE, Gaussian
+from pdr_ros.fusion.graph.problem import Problem
+from pdr_ros.fusion.graph.state import KNOWN_YAW_VARIANCE, UNKNOWN_M, Gaussian
 from pdr_ros.fusion.indoor.summary import Summary
 from pdr_ros.fusion.locator import Locator
 from pdr_ros.heading.rows import UNKNOWN_YAW_VARIANCE
@@ -33,12 +34,14 @@ class Estimates:
         self._datum_m, self._health = config.fusion.datum[2], health
         self._last: Row | None = None
         self._moves = -1
+        self.solved: Problem | None = None  # by the last smoothing
         self._undirected_m = 0.0
 
     def live(self, locator: Locator, particles: Summary | None, *, on_earth: bool) -> Row:
         """Return the anchor of the newest keyframe, as of the present event."""
         backend, published = locator.backend, locator.published
         anchor = self._anchor(locator, locator.pose.t_ns, backend.walked, backend.head, on_earth)
+        unturned = backend.placed and not backend.knows_direction
         if particles:
             anchor |= {'position': particles.place, 'gain': particles.gain}
             anchor |= {'covariance': particles.covariance, 'yaw_variance': particles.yaw_variance}
@@ -47,9 +50,9 @@ class Estimates:
             anchor['covariance'] = published.covariance[state.POSITION, state.POSITION].copy()
             course_variance = backend.head.covariance[state.COURSE, state.COURSE]
             anchor['yaw_variance'] = published.turn_variance + course_variance
-        elif not backend.knows_direction and self._last and locator.moves == self._moves:
+        elif unturned and self._last and locator.moves == self._moves:
             _keep_shape(anchor, self._last)
-        unknown = not backend.knows_direction and anchor['yaw_variance'] >= KNOWN_YAW_VARIANCE
+        unknown = unturned and anchor['yaw_variance'] >= KNOWN_YAW_VARIANCE
         walked_m = abs(anchor['walked'] - self._last['walked']) if self._last else 0.0
         self._undirected_m = self._undirected_m + walked_m if unknown else 0.0
         if self._undirected_m > UNDIRECTED_M:
@@ -61,7 +64,10 @@ class Estimates:
 
     def smoothed(self, locator: Locator, *, on_earth: bool) -> Anchors:
         """Return an anchor for every keyframe, from all that has been measured."""
-        keyframes, beliefs = locator.backend.graph.smoothed()
+        if locator.loops:
+            locator.loops.finish()
+        whole, beliefs = locator.backend.graph.smoothed()
+        keyframes, self.solved = whole.keyframes, whole
         rows = zip(keyframes['t_ns'].tolist(), keyframes['walked'].tolist(), beliefs)
         return Anchors.from_rows([self._anchor(locator, *row, on_earth) for row in rows])
 
@@ -80,9 +86,12 @@ class Estimates:
             'lift_m': 0.0,
             'lift_variance': math.nan,
             'base_altitude': self._datum_m + lift_m if measured else math.nan,
-            'origin': locator.origin or 0j,
+            'origin': locator.map_origin or 0j,
+            'unplaced': not locator.backend.placed,
             'on_earth': on_earth,
         }
+        if anchor['unplaced'] and locator.loops and not locator.loops.has_closed:
+            anchor['covariance'] = UNKNOWN_M**2 * np.eye(2)  # the track is the odometry's
         if measured and not locator.by_gnss:  # else the graph's height is above the sea
             # A vague height is no reason to leave the odometry's.
             anchor['lift_m'] = lift_m / (1 + variance / max(lift_m**2, 1e-12))

@@ -17,6 +17,8 @@ from pdr_ros.fusion.gnss.screening import Modes
 from pdr_ros.fusion.graph import state
 from pdr_ros.fusion.indoor.matcher import Matcher
 from pdr_ros.fusion.indoor.screening import Claims, error_shares, source_name
+from pdr_ros.fusion.magnetic.loops import LoopCloser
+from pdr_ros.fusion.magnetic.recognition import Match
 from pdr_ros.fusion.motion import Motion, Pose
 from pdr_ros.fusion.published.six_state import SixStateFilter
 from pdr_ros.fusion.source import Source
@@ -38,12 +40,17 @@ class Locator:
     """The graph works in the plane at the first fix; `origin` is where `map`'s lies in it."""
 
     def __init__(
-        self, config: Config, health: Health, parts: tuple[Motion, Receiver, Matcher], keep: bool
+        self, config: Config, health: Health, parts: tuple[Motion, Receiver, Matcher], smooth: bool
     ) -> None:
         self._config, self._p, self._health = config, config.fusion, health
         self._motion, self._receiver, self._matcher = parts
         self.pose = self._motion.latest
-        self.backend = Backend(config, self.pose, keep=keep)
+        self.backend = Backend(config, self.pose, keep=smooth or config.slam.enabled)
+        self.loops = (
+            LoopCloser(config, self.backend, health, thin=not smooth)
+            if config.slam.enabled
+            else None
+        )
         self.published = SixStateFilter(config) if self._p.method == 'six_state' else None
         self._compass = Compass(config, self.backend, health)
         self._yaws = StatedYaws(self.backend, health)
@@ -56,6 +63,13 @@ class Locator:
         self._agreeing, self._agreeing_ns = 0, NEVER_NS  # fixes, while the origin is open
         self._fix_ns = NEVER_NS
 
+    @property
+    def map_origin(self) -> complex | None:
+        """Where `map`'s origin lies, once there is a `map`. With loops there always is one."""
+        if self.origin is not None or not self.loops:
+            return self.origin
+        return self._start() if self.by_gnss and self.backend.placed else 0j
+
     def advance(self, pose: Pose, *, keyframe: bool) -> None:
         """Follow the odometry to an event."""
         self.pose = pose
@@ -65,6 +79,8 @@ class Locator:
             if self.published:
                 self.published.advance(move)
             self._matcher.advance(move, self.backend, self._compass)
+            if self.loops and (closed := self.loops.follow()):
+                self._show_loop(closed[-1])
         if self._yaws.follow(self._motion, pose):
             self._moved(told=True, aim=True)
         self._follow_compass()
@@ -216,6 +232,17 @@ class Locator:
             self._matcher.observe(row, backend, self._compass)
         return ''
 
+    def _show_loop(self, match: Match) -> None:
+        """To the particles a loop is a position: where the graph has the first pass."""
+        if self._matcher.cloud:
+            (place,) = self.backend.graph.locate(
+                np.array(match.t_ns[:1]), np.array(match.walked[:1])
+            )
+            offset = match.walked[1] - self.backend.walked
+            sigma_m = math.sqrt(2 * match.sigma_m**2 + self.backend.noise.wander(abs(offset)))
+            row = POSITION.row(position=place, offset=offset, fresh_m=sigma_m)
+            self._matcher.observe(row, self.backend, self._compass)
+
     def _warn_of_far(self, source: Source, jump_m: float, *, followed: bool) -> None:
         far = f'{jump_m:.0f} m away, further than anyone can have walked'
         name = source.name.split()[0]
@@ -277,7 +304,9 @@ class Locator:
 
     def _moved(self, *, told: bool, aim: bool = False) -> None:
         """Start all that follows the graph from its new estimate."""
-        self.moves += 1
+        self.moves, self._motion.is_placed = self.moves + 1, True
+        if self.loops:
+            self.loops.relocate()
         if self.published:
             self.published.restart(self.backend.head, aim=aim)
         self._match(told=told)
@@ -295,5 +324,10 @@ class Locator:
             return
         waited = self._agreeing > 0 and self.pose.t_ns - self._agreeing_ns >= CONFIRMING_NS
         if self._agreeing >= CONFIRMING_FIXES or waited:
-            start = state.carry(self.backend.head.mean[None], np.array([-self.backend.walked]))[0]
-            self.origin = 0j if self._p.has_datum else complex(start[0])
+            self.origin = 0j if self._p.has_datum else self._start()
+
+    def _start(self) -> complex:
+        """Return where `odom`'s origin lies."""
+        return complex(
+            state.carry(self.backend.head.mean[None], np.array([-self.backend.walked]))[0][0]
+        )

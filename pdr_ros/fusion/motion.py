@@ -28,6 +28,7 @@ class Move:
 
     t_ns: int
     walked: complex  # where it ends
+    yaw: float
     duration_s: float
     shift: complex
     turn: float  # of `odom` itself, towards north
@@ -83,7 +84,7 @@ class Motion:
         self._headings, self._steps, self._norths = Headings.zeros(), Steps.zeros(), Norths.zeros()
         self._last_heading = Headings.zeros()
         self._north_ns: int | None = None  # when it was found
-        self._north_turn = self._corrections = self._course_variance = 0.0
+        self._north_turn = self._first_turn = self._corrections = self._course_variance = 0.0
         self._start_ns, self._correction = NEVER_NS, 0.0
         self._reported: tuple[int, float] | None = None  # the yaw's variance, at its stamp
         self._keyframe: Pose | None = None
@@ -92,6 +93,7 @@ class Motion:
         self.heading = Headings.zeros()  # the newest, if there is one
         self.reference = Reference.RELATIVE
         self.by_compass = False  # whether `map` should turn with `odom` as the compass settles
+        self.is_placed = False  # else `map` is `odom`, and turns with it
         self.withheld = 0.0  # the turn from `odom`'s north to the compass's best
         self.yaw_variance = 0.0  # the odometry's, but for that turn
         self.unfaced = False  # whether the steps have yet to show how the sensor is worn
@@ -124,6 +126,12 @@ class Motion:
         row = self._row_at(t_ns)
         return complex(self._walked[row]), float(self._yaws[row])
 
+    def along(self, t_ns: Array) -> tuple[Array, Array]:
+        """Return where the odometry was at recent stamps, and how high."""
+        rows = slice(self._row_at(t_ns[0]), self._row_at(t_ns[-1]) + 2)
+        at, known = t_ns - t_ns[0], self._t_ns[rows] - t_ns[0]
+        return np.interp(at, known, self._walked[rows]), np.interp(at, known, self._heights[rows])
+
     def height_at(self, t_ns: int) -> float:
         """Return the odometry's height at a recent stamp."""
         return float(self._heights[self._row_at(t_ns)])
@@ -147,6 +155,8 @@ class Motion:
         variance -= UNKNOWN_YAW_VARIANCE * (self._on_foot and self.unfaced)  # no matter to its way
         self.yaw_variance = max(variance - min(abs(self.withheld), math.pi / 2) ** 2, 0.0)
         has_north = self._has_north((t_ns, 0.0))
+        if has_north != had_north and self.is_placed:
+            self._first_turn = self._north_turn
         self._follow_course(t_ns, by_north=has_north != had_north)
         self.latest = Pose(
             t_ns,
@@ -155,7 +165,7 @@ class Motion:
             float(odom.position[row, 2]),
             float(odom.covariance[row, 2, 2]),
             float(unseen),
-            self._corrections + has_north * self._north_turn,
+            self._corrections + self._first_turn,
             self._course_variance,
         )
         return self.latest
@@ -192,6 +202,7 @@ class Motion:
         return Move(
             t_ns=pose.t_ns,
             walked=pose.walked,
+            yaw=pose.yaw,
             duration_s=min((pose.t_ns - last.t_ns) / SECOND_NS, 3600.0),
             shift=shift,
             turn=pose.turn - last.turn,
@@ -222,7 +233,7 @@ class Motion:
 
     def _take_heading(self, rows: Headings) -> None:
         start_ns, correction = int(rows.start_ns[-1]), float(rows.correction[-1])
-        if start_ns == self._start_ns and self._settles and not self.by_compass:
+        if start_ns == self._start_ns and self._settles and self.is_placed and not self.by_compass:
             self._corrections += math.remainder(correction - self._correction, math.tau)
         self._start_ns, self._correction = start_ns, correction
         self.heading, self.reference = rows[-1:], Reference(rows.reference[-1])

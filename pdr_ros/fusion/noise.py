@@ -35,6 +35,7 @@ class NoiseModel:
         """Return a first keyframe, with the prior that `map` is `odom` there."""
         keyframe, mean, sigma = np.zeros(1, KEYFRAME), np.zeros(STATES), self._usual.copy()
         keyframe['t_ns'], keyframe['walked'], keyframe['sigma'] = pose.t_ns, pose.walked, 1.0
+        keyframe['z'], keyframe['yaw'] = pose.height_m, pose.yaw
         mean[state.POSITION] = pose.walked.real, pose.walked.imag
         sigma[[state.X, state.Y, state.YAW, state.LIFT]] = 0.0
         sigma[state.COURSE] = math.sqrt(pose.course_variance)
@@ -56,7 +57,18 @@ class NoiseModel:
         variance[state.YAW] = math.radians(p.yaw_walk * drift.yaw_rate_deg_s) ** 2 * walked_m
         variance[state.LIFT] = move.height_variance + self.outdoors * HILLS_M**2 * walked_m
         sigma = np.sqrt(variance + LEAST_SIGMAS**2)
-        row = move.t_ns, move.walked, 0.0, move.shift, move.turn, drifting_s, kept, sigma
+        row = (
+            move.t_ns,
+            move.walked,
+            move.height_m,
+            move.yaw,
+            0.0,
+            move.shift,
+            move.turn,
+            drifting_s,
+            kept,
+            sigma,
+        )
         return np.array([row], KEYFRAME)
 
     def wander(self, walked_m: float) -> float:

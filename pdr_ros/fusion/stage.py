@@ -15,7 +15,9 @@ from pdr_ros.fusion.graph.state import KNOWN_YAW_VARIANCE
 from pdr_ros.fusion.indoor.matcher import Matcher
 from pdr_ros.fusion.indoor.screening import Thinner
 from pdr_ros.fusion.locator import Locator
+from pdr_ros.fusion.magnetic.readings import Readings
 from pdr_ros.fusion.motion import HISTORY_NS, Motion, Pose
+from pdr_ros.fusion.paths import PathMaker
 from pdr_ros.health import Health
 from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import Config
@@ -24,8 +26,10 @@ from pdr_ros.records import (
     NEVER_NS,
     SECOND_NS,
     Fixes,
+    GlobalPaths,
     GlobalTrack,
     Headings,
+    Mag,
     Mode,
     Norths,
     Particles,
@@ -46,8 +50,8 @@ Row = dict[str, Any]
 class FusionStage:
     """Works at events: each second, each keyframe, and the first row not before a measurement.
 
-    The graph begins with the first measurement. With `smooth` it begins at once, and all rows are
-    held back until `flush`.
+    The graph begins with the first measurement. With loops or `smooth` it begins at once, and with
+    `smooth` all rows are held back until `flush`.
     """
 
     latency_s = 0.0
@@ -59,6 +63,8 @@ class FusionStage:
         self._estimates = Estimates(config, health)
         self._locator: Locator | None = None
         self._waiting: dict[str, Any] = {name: EMPTY[name] for name in MEASURED}
+        self._readings = Readings(health) if config.slam.enabled else None
+        self._paths = PathMaker(config, health)
         self._refusal = ''
         self._shown: list[Row] = []
         self._show_ns = NEVER_NS
@@ -80,9 +86,10 @@ class FusionStage:
         norths: Norths,
         positions: Positions,
         plans: Plans,
+        fields: Mag,
         *,
         flush: bool = False,
-    ) -> tuple[GlobalTrack, Statuses, Particles]:
+    ) -> tuple[GlobalTrack, Statuses, Particles, GlobalPaths]:
         """Return a global row for each of the odometry's, once there is a global position."""
         positions = self._thinner.thinned(positions) if len(positions) else positions
         for name, rows in zip(MEASURED, (fixes, velocities, placements, positions, plans)):
@@ -90,6 +97,8 @@ class FusionStage:
                 held = self._waiting[name] + rows
                 self._waiting[name] = held[np.argsort(held.t_ns, kind='stable')]
         walked, unseen, is_second, is_keyframe = self._motion.follow(odom, headings, steps, norths)
+        if self._readings:
+            self._readings.push(fields, headings)
         is_measured, statuses = np.zeros(len(odom), bool), []
         for rows in self._waiting.values():
             if len(rows):
@@ -105,7 +114,10 @@ class FusionStage:
         track = self._smoothed(odom, walked, flush) if self._smooth else self._hung(odom, walked)
         shown = Particles.from_rows(self._shown) if self._shown else EMPTY['particles']
         self._shown = []
-        return track, Statuses.from_rows(statuses) if statuses else EMPTY['statuses'], shown
+        if flush and self._locator and self._readings:
+            self._paths.draw(self._locator, self._estimates.solved)
+        rows = Statuses.from_rows(statuses) if statuses else EMPTY['statuses']
+        return track, rows, shown, self._paths.take()
 
     def _limit_waiting(self) -> None:
         """Plans are large, so forget those that were replaced before any row still to come."""
@@ -132,12 +144,16 @@ class FusionStage:
         if locator := self._locator:
             leaves = locator.by_gnss and bool(positions or (placements and matcher.has_plan))
             keyframe |= leaves or bool(placements) or self._motion.is_due(pose, measured=measured)
+            if self._readings and locator.loops:
+                self._readings.feed(locator.loops.signature, self._motion, pose)
             locator.advance(pose, keyframe=keyframe)
+            if keyframe and locator.loops and not self._smooth:
+                self._paths.follow(locator)
             if leaves:
                 self._leave_gnss(locator)
         else:
             self._motion.begin(pose)
-            if self._smooth:
+            if self._smooth or self._readings:
                 self._start()
         for new in taken.get('plans', [])[-1:]:
             matcher.take_plan(new['plan'], t_ns)
@@ -160,7 +176,7 @@ class FusionStage:
     def _start(self) -> Locator:
         if self._locator is None:
             parts = self._motion, self._receiver, self._matcher
-            self._locator = Locator(self._config, self._health, parts, keep=self._smooth)
+            self._locator = Locator(self._config, self._health, parts, self._smooth)
         return self._locator
 
     def _is_sound(self, placement: Row) -> bool:
@@ -183,19 +199,22 @@ class FusionStage:
         locator.leave_gnss()
 
     def _conclude(self, locator: Locator, pose: Pose) -> None:
-        if not locator.backend.placed:
+        if not (locator.backend.placed or locator.loops):
             return
         self._matcher.conclude()
         if self._matcher.summary and pose.t_ns >= self._show_ns:
             self._show_ns = pose.t_ns + SECOND_NS // 2
             self._shown.append({'t_ns': pose.t_ns, 'poses': self._matcher.shown(pose.yaw)})
         self._plane = self._receiver.plane or self._plane
-        on_earth = self._receiver.plane is not None
+        on_earth = self._is_on_earth(locator)
         self._latest = self._estimates.live(locator, self._matcher.summary, on_earth=on_earth)
-        if locator.origin is not None:
+        if locator.map_origin is not None:
             self._known_ns = pose.t_ns if self._known_ns is None else self._known_ns
             if not self._smooth:
                 self._anchors.append(self._latest)
+
+    def _is_on_earth(self, locator: Locator) -> bool:
+        return self._receiver.plane is not None and locator.backend.placed
 
     def _status(self, t_ns: int) -> Row:
         modes = self._locator.modes if self._locator else None
@@ -225,7 +244,7 @@ class FusionStage:
             return EMPTY['global_odom']
         odom = Track.join([track for track, _ in self._held])
         walked, self._held = np.concatenate([path for _, path in self._held]), []
-        anchors = self._estimates.smoothed(self._locator, on_earth=self._receiver.plane is not None)
+        anchors = self._estimates.smoothed(self._locator, on_earth=self._is_on_earth(self._locator))
         anchors = self._left + anchors[len(self._left) :]
         if not self._config.fusion.has_datum:  # fixes then put `map` where the walk starts
             anchors.origin[anchors.on_earth] = anchors.position[0]

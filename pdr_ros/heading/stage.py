@@ -52,7 +52,7 @@ class HeadingStage:
     """
 
     def __init__(self, config: Config, health: Health, smooth: bool = False) -> None:
-        self._field = LatestField(config.heading.use_magnetometer)
+        self._field = LatestField(config)
         self._filter = FILTERS[config.heading.method](config)
         self._direction = DIRECTIONS[config.direction.method](config)
         self._phased = PhasedTicks(self._direction.margin)
@@ -68,7 +68,7 @@ class HeadingStage:
 
     def process(
         self, ticks: Ticks, phases: Phases, mag: Mag, *, flush: bool = False
-    ) -> tuple[Headings, Attitudes, Norths]:
+    ) -> tuple[Headings, Attitudes, Norths, Mag]:
         """Return the rows for every tick whose phase is known."""
         held, ready, phase = self._phased.take(ticks, phases, flush)
         measured = held[ready]
@@ -105,7 +105,7 @@ class HeadingStage:
         rows = self._rows.pick(
             attitudes, yaw, variance + of_direction, reference, found.disturbed, found.correction
         )
-        norths = Norths(ticks.t_ns, found.north)
+        norths, fields = Norths(ticks.t_ns, found.north), self._field.for_loops(rows[0].t_ns)
         if self._last_north:
-            return *self._last_north.turn(*rows, norths, flush), Norths.zeros()
-        return *rows, self._norths.pick(norths)
+            return *self._last_north.turn(*rows, norths, flush), Norths.zeros(), fields
+        return *rows, self._norths.pick(norths), fields

@@ -33,6 +33,7 @@ def write_result(
         'steps': len(result.steps),
         'distance_m': round(result.distance_m, 4),
         'duration_s': round(result.duration_s, 4),
+        'loop_closures': result.loop_closures,
         'warnings': result.warnings,
         'notes': result.notes,
         'preset': preset,

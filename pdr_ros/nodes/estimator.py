@@ -56,7 +56,8 @@ class Estimator:
         if plans is not None:
             relay.push(told={'plans': plans})
         self._health = health = relay.settled.health
-        batched, names = config.node.batch_messages, [n for n in relay.inputs if n in TOPICS]
+        batched, unused = config.node.batch_messages, () if config.slam.enabled else ('fields',)
+        names = [name for name in relay.inputs if name in TOPICS and name not in unused]
         self._outbox = Outbox(node, config, relay.outputs, health)
         self._diagnostics = Diagnostics(node, health)
         self._rivals = Rivals(node, self._outbox.topics, health, batched)

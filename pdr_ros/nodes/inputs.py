@@ -24,6 +24,7 @@ from pdr_ros.records import Imu
 DECODERS = {
     'imu': cdr.decode_imu,
     'mag': cdr.decode_mag,
+    'fields': cdr.decode_mag,
     'phases': cdr.decode_phases,
     'headings': cdr.decode_headings,
     'odom': cdr.decode_odometry,

@@ -44,6 +44,7 @@ def graph_arguments() -> list[DeclareLaunchArgument]:
         ('preset', '', "The preset; by default the one named in params_file, or else 'foot'."),
         ('params_file', '', 'Parameter files to apply over the preset, separated by commas.'),
         ('map', '', "A floor plan in map_server's format: its YAML file."),
+        ('slam', '', 'Close loops on the magnetic field; by default as the parameters say.'),
         ('namespace', '', "This walker's namespace."),
         ('composed', 'false', 'Run the whole graph in one node.'),
         ('publish_tf', '', 'Publish odom -> base_link; by default as the parameters say.'),
@@ -79,6 +80,8 @@ def read_config(context: LaunchContext) -> tuple[str, Config]:
     flags: dict[str, Any] = {
         f'output.{n}': switch(context, n) for n in ('publish_tf', 'publish_map_tf') if given[n]
     }
+    if given['slam']:
+        flags['slam.enabled'] = switch(context, 'slam')
     if given['map']:
         flags['map.file'] = str(Path(given['map']).expanduser().absolute())
     return preset, load_config(preset, files, flags)

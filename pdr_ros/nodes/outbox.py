@@ -14,6 +14,7 @@ from rclpy.qos_overriding_options import QoSOverridingOptions
 
 from pdr_ros.health import Health
 from pdr_ros.io.bags.sensor_messages import Row, set_stamp
+from pdr_ros.nodes.global_path import GlobalPathPublisher
 from pdr_ros.nodes.messages import fill_pose
 from pdr_ros.nodes.topics import FILTERED_FIX, TOPICS, Topic
 from pdr_ros.nodes.transforms import Transform
@@ -56,10 +57,14 @@ class Outbox:
         self._frames = frames = frames_of(config, node.get_namespace())
         parents = {'global_odom': frames.map, 'statuses': frames.map, 'phases': frames.base_link}
         parents['global_odom_now'] = parents['particles'] = frames.map
+        unused = () if config.slam.enabled else ('fields',)
         self._channels = {
             name: _Channel(node, TOPICS[name], parents.get(name, frames.odom), frames.base_link)
             for name in sorted(TOPICS.keys() & streams, key=lambda name: 'now' not in name)
+            if name not in unused
         }
+        closes_loops = config.slam.enabled and 'global_paths' in streams
+        self._global_path = GlobalPathPublisher(node, frames.map) if closes_loops else None
         self._fix = self._path = None
         self._health = health
         self._fix_ns = NEVER_NS
@@ -73,12 +78,14 @@ class Outbox:
         self._transforms = [Transform(node, config, name) for name in streams if wanted.get(name)]
 
     def name_sensor_frame(self, frame: str) -> None:
-        """Give `pdr/imu` the frame of the IMU that it comes from."""
-        if 'attitudes' in self._channels:
-            self._channels['attitudes'].message.header.frame_id = frame
+        """Give `pdr/imu` and `pdr/mag` the frame of the IMU that they come from."""
+        for name in self._channels.keys() & {'attitudes', 'fields'}:
+            self._channels[name].message.header.frame_id = frame
 
     def send(self, results: dict[str, Any]) -> None:
         """Publish new rows."""
+        if self._global_path:
+            self._global_path.take(results['global_paths'])
         results = {name: self._finite(name, results[name]) for name in self._channels}
         for transform in self._transforms:
             transform.send(results)
@@ -100,13 +107,17 @@ class Outbox:
                     self._fix.send(row)
 
     def send_path(self) -> None:
-        """Publish the path if it has changed. It is long, so call this seldom."""
+        """Publish the paths if they have changed. They are long, so call this seldom."""
+        if self._global_path:
+            self._global_path.send()
         if self._path and self._path_changed and self._path.get_subscription_count():
             self._path.publish(Path(header=self._poses[-1].header, poses=list(self._poses)))
             self._path_changed = False
 
     def clear_path(self) -> None:
-        """Forget the path, after a reset."""
+        """Forget the paths, after a reset."""
+        if self._global_path:
+            self._global_path.clear()
         self._poses.clear()
         self._path_changed = False
 

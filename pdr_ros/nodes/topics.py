@@ -58,6 +58,7 @@ TOPICS = {
     'phases': Topic('pdr/gait_phase', GaitPhase, convert.read_phase, convert.fill_phase),
     'headings': Topic('pdr/heading', Heading, convert.read_heading, convert.fill_heading),
     'norths': Topic('pdr/north', QuaternionStamped, convert.read_north, convert.fill_north),
+    'fields': Topic('pdr/mag', MagneticField, SENSORS['mag'].read, SENSORS['mag'].fill),
     'attitudes': Topic('pdr/imu', Imu, None, convert.fill_attitude),
     'steps': Topic('pdr/steps', StepEvent, convert.read_step, convert.fill_step),
     'odom': Topic('pdr/odom', Odometry, convert.read_odometry, convert.fill_odometry),

@@ -72,6 +72,17 @@ def inverse(rotations: Array) -> Array:
     return quaternions.qconjugate(rotations[..., TO_WXYZ])[..., TO_XYZW]
 
 
+def matrices_of(rotations: Array) -> Array:
+    """Return the matrix of each row."""
+    x, y, z, w = rotations.T
+    elements = (
+        (0.5 - y * y - z * z, x * y - z * w, x * z + y * w),
+        (x * y + z * w, 0.5 - x * x - z * z, y * z - x * w),
+        (x * z - y * w, y * z + x * w, 0.5 - x * x - y * y),
+    )
+    return 2 * np.array(elements).transpose(2, 0, 1)
+
+
 def to_sensor(orientations: Array, vectors: ArrayLike) -> Array:
     """Return rows of vectors in the world as sensors with these orientations see them."""
     pure = np.insert(np.asarray(vectors, float), 3, 0.0, axis=-1)

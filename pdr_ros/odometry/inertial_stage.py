@@ -48,7 +48,7 @@ class InertialStage:
         new_filter = FILTERS[config.inertial.method]
         self._filter = FootSmoother(new_filter, config) if smooth else new_filter(config)
         self._phased = PhasedTicks(self._filter.margin)
-        self._field = LatestField(config.heading.use_magnetometer)
+        self._field = LatestField(config)
         self._altimeter = Altimeter(config.baro)
         self._footprints = FootprintFinder()
         self._strides = Strides(config, health)
@@ -61,7 +61,7 @@ class InertialStage:
 
     def process(
         self, ticks: Ticks, phases: Phases, mag: Mag, baro: Baro, *, flush: bool = False
-    ) -> tuple[Steps, Headings, Attitudes, Track, FootStates]:
+    ) -> tuple[Steps, Headings, Attitudes, Track, FootStates, Mag]:
         """Return what has become final."""
         if len(ticks) and math.isnan(ticks.gyro[0, 0]):
             ticks = ticks[:0]  # the gait stage reports it
@@ -92,4 +92,5 @@ class InertialStage:
         velocity = turn_all(path.velocity, bearings.turn)
         velocity[(path.contact == LOST) | (path.contact == CARRIED)] = np.nan
         states = FootStates(path.t_ns, velocity, poses.orientation, path.gyro_bias)
-        return steps, headings, attitudes, self._track.make(poses, of_walker), states
+        track, fields = self._track.make(poses, of_walker), self._field.for_loops(headings.t_ns)
+        return steps, headings, attitudes, track, states, fields

@@ -74,6 +74,7 @@ class Config:
     six_state: _fusion.SixStateParameters = _fusion.SixStateParameters()
     positions: _indoor.PositionParameters = _indoor.PositionParameters()
     map: _indoor.MapParameters = _indoor.MapParameters()
+    slam: _indoor.SlamParameters = _indoor.SlamParameters()
     node: _odometry.NodeParameters = _odometry.NodeParameters()
     output: _odometry.OutputParameters = _odometry.OutputParameters()
 
@@ -161,8 +162,10 @@ def _is_foreign(address: str, values: Mapping[str, Any]) -> bool:
 
 
 def _check_fit(config: Config) -> Config:
-    """Refuse parts that need a foot beside a detector that looks for the body's steps."""
+    """Refuse parts that do not go together, such as a foot's and a detector of a body's steps."""
     values = config.values()
+    if config.slam.enabled and config.fusion.method in ('six_state', 'none'):
+        raise InputError(f"slam.enabled needs fusion.method 'graph', not '{config.fusion.method}'")
     names = ['odometry.method'] if config.odometry.method == 'inertial' else NEED_A_FOOT
     for name in names:
         if values[name] in NEED_A_FOOT[name] and not config.gait.on_foot:

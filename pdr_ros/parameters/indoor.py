@@ -1,4 +1,4 @@
-"""Parameters of positions and floor plans."""
+"""Parameters of positions, floor plans and loops."""
 
 from __future__ import annotations
 
@@ -47,4 +47,17 @@ class MapParameters:
     least_yaw_walk_deg: float = parameter(0.15, 'And for any sensor.', (0.0, 10.0))
     scale_walk: float = parameter(
         0.08, 'Scale noise over one metre, over `drift.scale`.', (0.0, 10.0)
+    )
+
+
+@dataclass(frozen=True)
+class SlamParameters:
+    """Loops, closed on the magnetic field."""
+
+    enabled: bool = parameter(False, 'Close loops; `--slam` and `slam:=true` set this.')
+    evidence: float = parameter(
+        14.0, 'The least of a match: about the logarithm of how rare it is by chance.', (1.0, 1e3)
+    )
+    most_keyframes: int = parameter(
+        50_000, 'One for each metre of new ground. Beyond it the oldest go.', (200, 1_000_000)
     )

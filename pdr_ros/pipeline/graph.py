@@ -17,9 +17,10 @@ class Wiring(NamedTuple):
 WIRING = {
     'gait': Wiring(('imu',), ('phases',)),
     'inertial': Wiring(
-        ('imu', 'phases', 'mag', 'baro'), ('steps', 'headings', 'attitudes', 'odom', 'foot_states')
+        ('imu', 'phases', 'mag', 'baro'),
+        ('steps', 'headings', 'attitudes', 'odom', 'foot_states', 'fields'),
     ),
-    'heading': Wiring(('imu', 'phases', 'mag'), ('headings', 'attitudes', 'norths')),
+    'heading': Wiring(('imu', 'phases', 'mag'), ('headings', 'attitudes', 'norths', 'fields')),
     'step': Wiring(('imu', 'phases', 'headings', 'baro'), ('steps',)),
     'odometry': Wiring(('headings', 'steps', 'baro', 'phases'), ('odom',)),
     'fusion': Wiring(
@@ -33,15 +34,26 @@ WIRING = {
             'norths',
             'positions',
             'plans',
+            'fields',
         ),
-        ('global_odom', 'statuses', 'particles'),
+        ('global_odom', 'statuses', 'particles', 'global_paths'),
     ),
     'now': Wiring(('imu', 'odom', 'steps', 'foot_states'), ('odom_now',)),
     'global_now': Wiring(('odom_now', 'global_odom'), ('global_odom_now',)),
 }
 NOW = {'inertial': 'now', 'odometry': 'now', 'fusion': 'global_now'}  # each runs in that one's node
 GRAPHS = {'inertial': ('gait', 'inertial'), 'steps': ('gait', 'heading', 'step', 'odometry')}
-OPTIONAL = ('mag', 'baro', 'fixes', 'velocities', 'placements', 'norths', 'positions', 'plans')
+OPTIONAL = (
+    'mag',
+    'baro',
+    'fixes',
+    'velocities',
+    'placements',
+    'norths',
+    'positions',
+    'plans',
+    'fields',
+)
 
 
 def stages_of(config: Config) -> tuple[str, ...]:

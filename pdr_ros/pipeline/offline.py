@@ -19,6 +19,7 @@ from pdr_ros.records import (
     EMPTY,
     SECOND_NS,
     TICK_NS,
+    GlobalPaths,
     GlobalTrack,
     Headings,
     Phases,
@@ -55,6 +56,12 @@ class Result:
     odom_now: Track = field(default_factory=Track.zeros)
     notes: dict[str, str] = field(default_factory=dict)
     rewinds: list[tuple[int, int]] = field(default_factory=list)
+    global_path: GlobalPaths = field(default_factory=GlobalPaths.zeros)  # the last, with loops
+
+    @property
+    def loop_closures(self) -> int:
+        """How many loops are in force at the end."""
+        return len(self.global_path.loops[-1]) if len(self.global_path) else 0
 
     @property
     def track(self) -> Track:
@@ -104,11 +111,12 @@ def run(
     parts = {
         name: TableCollector(type(EMPTY[name]), on_disk) for name in (WRITTEN if on_disk else KEPT)
     }
-    rows = placed = 0
+    rows, placed, path = 0, 0, GlobalPaths.zeros()
     ends: dict[int, tuple[int, int]] = {}  # of each pass: stamps cannot tell which one a row is of
     for number, results in _estimate(pipeline, recording, progress):
         rows, placed = rows + len(results['odom']), placed + len(results.get('global_odom', ()))
         ends[number] = rows, placed
+        path = (path + results.get('global_paths', path[:0]))[-1:]
         for name in results.keys() & parts.keys():
             parts[name].add(results[name])
     joined = {name: parts[name].whole() if name in parts else EMPTY[name] for name in KEPT}
@@ -128,7 +136,13 @@ def run(
         joined['odom_now'] = run(recording, config, now=True, on_disk=on_disk).odom_now
     notes = pipeline.health.notes
     return Result(
-        **joined, warnings=warnings, config=config, smoothed=smooth, notes=notes, rewinds=rewinds
+        **joined,
+        warnings=warnings,
+        config=config,
+        smoothed=smooth,
+        notes=notes,
+        rewinds=rewinds,
+        global_path=path,
     )
 
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from pdr_ros.numerics.compiled import compiled
 from pdr_ros.numerics.table import Array
-from pdr_ros.records import SECOND_NS, Mag
+from pdr_ros.parameters import Config
+from pdr_ros.records import EMPTY, SECOND_NS, Mag
 
 MAX_AGE_NS = SECOND_NS // 4
 EARTH_FIELD_T = (22e-6, 68e-6)
@@ -18,15 +19,24 @@ NO_FIELD = (math.nan, math.nan, math.nan)
 class LatestField:
     """The newest magnetometer sample at or before each stamp."""
 
-    def __init__(self, enabled: bool) -> None:
-        self._enabled = enabled
-        self._mag = Mag.zeros()
+    def __init__(self, config: Config) -> None:
+        self._for_north, self._for_loops = config.heading.use_magnetometer, config.slam.enabled
+        self._mag = self._latest = Mag.zeros()
 
     def at(self, t_ns: Array, mag: Mag) -> Array:
-        """Take new samples. Return the field, or NaN where none is fresh."""
-        held = self._mag + mag if self._enabled else self._mag
+        """Take new samples. Return the field for the compass, or NaN where none is fresh."""
+        held = self._mag + mag if self._for_north or self._for_loops else self._mag
         self._mag = held.since(int(t_ns[-1])) if len(t_ns) else held
-        return _hold(t_ns, held.t_ns, held.field)
+        field = _hold(t_ns, held.t_ns, held.field)
+        self._latest = Mag(t_ns, field)
+        return field if self._for_north else np.full_like(field, np.nan)
+
+    def for_loops(self, t_ns: Array) -> Mag:
+        """Return the fresh fields at some of the last call's stamps, if loops are being closed."""
+        if not self._for_loops:
+            return EMPTY['fields']
+        rows = self._latest[self._latest.t_ns.searchsorted(t_ns)]
+        return rows[~np.isnan(rows.field[:, 0])]
 
 
 @compiled

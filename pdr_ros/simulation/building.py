@@ -13,6 +13,7 @@ from pdr_ros.records import FloorPlan
 LENGTH_M, WIDTH_M = 36.0, 16.0
 CORRIDOR_M, ROOM_M, DOOR_M, WALL_M, MARGIN_M = 2.4, 6.0, 1.4, 0.2, 1.0
 TOUR = (36 + 0j, 36 + 16j, 21 + 16j, 21 + 0j, 0j, 16j, 9 + 16j, 9 + 21j)
+RING = (36 + 0j, 36 + 16j, 16j, 0j)
 FREE, WALL, OUTSIDE = 0, 100, -1
 
 

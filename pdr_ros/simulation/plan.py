@@ -11,7 +11,7 @@ import numpy as np
 
 from pdr_ros.numerics.table import Array
 from pdr_ros.records import Motion
-from pdr_ros.simulation.building import TOUR
+from pdr_ros.simulation.building import RING, TOUR
 
 RISER_M, TREAD_M = 0.17, 0.29
 STAND = -1
@@ -156,4 +156,5 @@ ROUTES: dict[str, Callable[[], list[Leg]]] = {
     'marking_time': _marking_time,
     'town': lambda: _stands(*[Leg(110), Leg(4, turn_deg=90), Leg(70), Leg(4, turn_deg=-90)] * 2),
     'building': lambda: _stands(Leg(path=TOUR)),
+    'laps': lambda: _stands(Leg(path=3 * RING)),
 }

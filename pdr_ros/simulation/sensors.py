@@ -13,6 +13,7 @@ from scipy.signal import lfilter
 from pdr_ros.numerics import rotations
 from pdr_ros.numerics.table import Array
 from pdr_ros.records import GRAVITY, Baro, Fixes, Imu, Mag, Positions, Velocities, to_ns
+from pdr_ros.simulation.field import Anomaly, Iron
 
 Pose = Callable[[Array], tuple[Array, Array, Array]]  # position, orientation, walking direction
 DIFFERENCE_S = 2e-4
@@ -86,12 +87,20 @@ def read_imu(
 
 
 def read_mag(
-    pose: Pose, t: Array, place: Place, errors: SensorErrors, random: np.random.Generator
+    pose: Pose,
+    t: Array,
+    place: Place,
+    errors: SensorErrors,
+    random: np.random.Generator,
+    anomaly: Anomaly | None = None,
+    iron: Iron = Iron(),
 ) -> Mag:
-    """Read an undisturbed field."""
+    """Read the Earth's field, and whatever disturbs it."""
     angle = math.radians(place.declination_deg)
     east, north = place.horizontal_t * math.sin(angle), place.horizontal_t * math.cos(angle)
-    field = rotations.to_sensor(pose(t)[1], [east, north, place.vertical_t])
+    (position, orientation, _), field = pose(t), np.array([east, north, place.vertical_t])
+    field = field + anomaly(t, position) if anomaly else field
+    field = iron.read(rotations.to_sensor(orientation, field))
     return Mag(to_ns(t), field + random.normal(0.0, errors.mag_noise, field.shape))
 
 

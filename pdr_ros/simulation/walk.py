@@ -13,6 +13,7 @@ from pdr_ros.numerics.table import Array
 from pdr_ros.records import Recording, Truth, to_ns
 from pdr_ros.simulation import sensors
 from pdr_ros.simulation.body import Body
+from pdr_ros.simulation.field import Anomaly, Iron
 from pdr_ros.simulation.foot import Foot
 from pdr_ros.simulation.plan import ROUTES, Leg, Person, make_plan
 from pdr_ros.simulation.sensors import Place, Pose, PositionErrors, SensorErrors
@@ -58,6 +59,8 @@ def simulate(
     with_sensors: Sequence[str] = ('mag', 'baro'),
     indoors: Sequence[tuple[float, float]] = (),
     positions: PositionErrors | None = None,
+    anomaly: Anomaly | None = None,
+    iron: Iron = Iron(),
 ) -> Walk:
     """Walk a route. `regrip` is a time, and how the sensor sits from a second later on.
 
@@ -86,7 +89,7 @@ def simulate(
 
     recording = Recording(sensors.read_imu(pose, plan.t[-1], rate_hz, errors, random))
     if 'mag' in with_sensors:
-        recording.mag = sensors.read_mag(pose, every(50.0), place, errors, random)
+        recording.mag = sensors.read_mag(pose, every(50.0), place, errors, random, anomaly, iron)
     if 'baro' in with_sensors:
         recording.baro = sensors.read_baro(pose, every(10.0), place, errors, random)
     if 'gnss' in with_sensors:

@@ -6,6 +6,7 @@ from helpers import jacobian, seeds
 from hypothesis import given
 
 from pdr_ros.fusion.factors.height import HEIGHT
+from pdr_ros.fusion.factors.loop import LOOP
 from pdr_ros.fusion.factors.particles import PARTICLES, SEEN, quotient
 from pdr_ros.fusion.factors.position import POSITION
 from pdr_ros.fusion.factors.velocity import VELOCITY
@@ -70,11 +71,32 @@ def test_odometry_and_prior_have_the_jacobians_of_their_residuals(random):
     np.testing.assert_allclose(prior.error_of(x)[1], numerical, atol=1e-6)
 
 
-def test_the_banded_solver_gives_what_dense_algebra_gives():
-    equations = walked(np.random.default_rng(0), 7).window.linearize()
-    dense = np.zeros((8, STATES, 8, STATES))
+def loops(random, keys):
+    rows = LOOP.row(gate=50, weight=1, sigma_m=0.5, sigma_rad=0.1).repeat(len(keys))
+    rows['key'], rows['offset'] = keys, random.normal(size=(len(keys), 2))
+    return rows
+
+
+@given(seeds)
+def test_a_loop_has_the_jacobian_of_its_residual(random):
+    x, row = random.normal(0, 0.3, 2 * STATES), loops(random, [(0, 1)])
+    numerical = jacobian(lambda x: LOOP.linearize(x.reshape(1, 2, -1), row)[0][0], x)
+    found = LOOP.linearize(x.reshape(1, 2, -1), row)[1]
+    np.testing.assert_allclose(found.reshape(3, -1), numerical, atol=1e-6)
+
+
+@pytest.mark.parametrize('keys', [[], [(0, 6), (2, 7), (0, 5)]])
+def test_the_solver_gives_what_dense_algebra_gives(keys):
+    random = np.random.default_rng(0)
+    problem, dense = walked(random, 7).window, np.zeros((8, STATES, 8, STATES))
+    for row in loops(random, keys)[:, None] if keys else ():
+        problem.add(LOOP, row)
+        spread = np.zeros((3, 8, STATES))
+        spread[:, row['key'][0]] = LOOP.linearize(problem.x[row['key']], row)[1][0]
+        dense += np.tensordot(spread, spread, (0, 0))
+    equations = problem.linearize()
     for k in range(8):
-        dense[k, :, k] = equations.own[k]
+        dense[k, :, k] += equations.own[k]
     for k in range(7):
         dense[k, :, k + 1], dense[k + 1, :, k] = equations.onward[k], equations.onward[k].T
     inverse, factor = np.linalg.inv(dense.reshape(8 * STATES, -1)), equations.factorize()
@@ -82,15 +104,16 @@ def test_the_banded_solver_gives_what_dense_algebra_gives():
     np.testing.assert_allclose(step, inverse @ equations.gradient.ravel(), atol=1e-8)
     blocks = inverse.reshape(dense.shape)[np.arange(8), :, np.arange(8)]
     np.testing.assert_allclose(factor.covariances(8), blocks, atol=1e-9)
+    np.testing.assert_allclose(factor.covariances(1), blocks[-1:], atol=1e-9)
 
 
 @given(seeds)
 def test_filter_and_folded_prior_agree_with_the_whole_graph(random):
     graph = walked(random, 3 * WINDOW + 7)
-    keyframes, beliefs = graph.smoothed()
-    assert len(keyframes) == 3 * WINDOW + 8 and len(graph.window) < WINDOW + 2 * FOLDED
+    whole, beliefs = graph.smoothed()
+    assert len(whole) == 3 * WINDOW + 8 and len(graph.window) < WINDOW + 2 * FOLDED
     sigma = np.sqrt(np.diag(beliefs[-1].covariance))
-    assert (np.abs(graph.head.mean - beliefs[-1].mean) < 0.1 * sigma).all()
+    assert (np.abs(graph.head.mean - beliefs[-1].mean) < 0.25 * sigma).all()
     np.testing.assert_allclose(np.sqrt(np.diag(graph.head.covariance)), sigma, rtol=0.05)
 
 

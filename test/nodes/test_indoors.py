@@ -9,8 +9,10 @@ import numpy as np
 import pytest
 from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped
 from graphs import LocalGraph
-from helpers import MOUNTS, SHARED, estimate, needs_shared, recording, until, walk
-from nav_msgs.msg import OccupancyGrid, Odometry
+from helpers import MOUNTS, SHARED, estimate, needs_shared, recording, slow, until, walk
+from nav_msgs.msg import OccupancyGrid, Odometry, Path
+from std_srvs.srv import Trigger
+from visualization_msgs.msg import MarkerArray
 
 from pdr_ros.health import Health
 from pdr_ros.io import read_recording
@@ -113,6 +115,32 @@ def test_a_real_gnss_walk_gives_the_offline_result(tmp_path):
     np.testing.assert_array_equal(live.t_ns, offline.t_ns)
     np.testing.assert_allclose(live.position, offline.position, rtol=0, atol=1e-4)
     np.testing.assert_allclose(live.covariance, offline.covariance, rtol=1e-4, atol=1e-6)
+
+
+@needs_shared
+@pytest.mark.parametrize('composed', [False, slow(True)])
+def test_loops_close_live_as_they_do_offline_and_a_reset_clears_them(tmp_path, composed):
+    walked, slam = recording('kaist-fullcover'), {'slam.enabled': True}
+    with LocalGraph() as graph:
+        placed, reset = (
+            graph.listen_to_stream('global_odom'),
+            graphs.client(graph, Trigger, 'pdr/reset'),
+        )
+        paths, loops = graph.listen('pdr/global_path', Path), graph.listen('pdr/loops', MarkerArray)
+        graphs.listen_to_diagnostics(graph)
+        graphs.start(graph, 'handheld', slam, composed=composed)
+        graphs.play(graph, tmp_path, walked)
+        graphs.hear_out(graph, walked, 'pdr/odom_global')
+        live, offline = placed()[:-50], estimate(read_recording(tmp_path), 'handheld', slam)
+        count = offline.loop_closures
+        graph.wait(lambda: f'on, {count} in force' in graphs.findings(graph, 'loop closures'))
+        graph.wait(lambda: loops and len(loops[-1].markers[0].points) == 2 * count)
+        graph.wait(lambda: paths and len(paths[-1].poses) > 250)
+        assert count > 5 and paths[-1].header.frame_id == 'map'
+        assert reset().success
+        graph.wait(lambda: not paths[-1].poses and not loops[-1].markers[0].points)
+    np.testing.assert_array_equal(live.t_ns, offline.global_odom.t_ns[: len(live)])
+    np.testing.assert_allclose(live.position, offline.global_odom.position[: len(live)], atol=1e-4)
 
 
 def test_a_plan_from_a_file_two_sources_and_a_change_of_floor(tmp_path):

@@ -13,7 +13,18 @@ from pdr_ros.analysis.evaluation import align
 from pdr_ros.analysis.report.backdrop import draw_plan
 from pdr_ros.errors import InputError
 from pdr_ros.numerics.table import Array
-from pdr_ros.records import SECOND_NS, FloorPlan, Imu, Motion, Phase, Phases, Steps, Track, Truth
+from pdr_ros.records import (
+    SECOND_NS,
+    FloorPlan,
+    GlobalPaths,
+    Imu,
+    Motion,
+    Phase,
+    Phases,
+    Steps,
+    Track,
+    Truth,
+)
 
 MOST_POINTS = 4000
 ELLIPSES = 14
@@ -56,6 +67,26 @@ def track_figure(
     else:
         draw_plan(axes, plan, track.position[:, :2])
     _legend(axes)
+    return figure
+
+
+def loops_figure(odom: Track, believed: GlobalPaths) -> Figure:
+    """Draw the odometry beside the path as the loops have corrected it."""
+    figure = Figure(figsize=(8.5, 4.2), constrained_layout=True)
+    before, after = figure.subplots(1, 2)
+    path, loops = believed.path[-1][:, :2], believed.loops[-1]
+    before.plot(*_thin(odom.position[:, :2]).T, color=GREY, linewidth=1, label='without loops')
+    steps_m = np.linalg.norm(np.diff(path, axis=0), axis=1)
+    left_out = np.flatnonzero(steps_m > 4 * np.median(np.r_[steps_m, 1.0])) + 1
+    path = np.insert(path, left_out, np.nan, axis=0)  # repeated laps that the graph has dropped
+    after.plot(*path.T, color=BLUE, linewidth=1, label='corrected path')
+    ends = np.pad(loops[:, :, :2], [(0, 0), (0, 1), (0, 0)], constant_values=np.nan).reshape(-1, 2)
+    after.plot(*ends.T, '.-', color=PALETTE[1], markersize=3, label=f'loops ({len(loops)})')
+    for axes in (before, after):
+        axes.set(xlabel='x (m)', ylabel='y (m)')
+        axes.set_aspect('equal', adjustable='datalim')
+        axes.grid(alpha=0.25)
+        _legend(axes)
     return figure
 
 

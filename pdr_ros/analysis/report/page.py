@@ -42,6 +42,11 @@ def render_report(
             figures.gait_figure(recording.imu, result.phases, result.steps),
         ),
     ]
+    if len(result.global_path):
+        caption = 'The odometry alone, and the whole walk as believed at its end.'
+        sections.insert(
+            1, ('Loops', caption, figures.loops_figure(result.odom, result.global_path))
+        )
     warnings = ''.join(f'<li>{escape(warning)}</li>' for warning in result.warnings)
     facts = _facts(result, truth).items()
     return Template(Path(__file__).with_suffix('.html').read_text(encoding='utf-8')).substitute(
@@ -58,7 +63,9 @@ def track_view(recording: Recording, result: Result, truth: Truth | None) -> tup
     track = result.global_odom
     if not len(track):
         return 'In odom, from where the walk began.', figures.track_figure(result.odom, truth)
-    caption = 'In map: x east, y north.' if result.config.map.north_known else 'In map.'
+    told = len(recording.positions) or not math.isnan(track.geodetic[-1, 0])
+    is_enu = result.config.map.north_known and (told or not result.config.slam.enabled)
+    caption = 'In map: x east, y north.' if is_enu else 'In map.'
     positions, plan = None, None
     # Without a datum, fixes put `map` at the walk's start, wherever the plan's origin is.
     if result.config.fusion.has_datum or math.isnan(track.geodetic[-1, 0]):
@@ -77,6 +84,8 @@ def _facts(result: Result, truth: Truth | None) -> dict[str, str]:
         'Duration': f'{result.duration_s:.0f} s',
         'Uncertainty at the end, 1 σ': f'{math.sqrt(np.trace(end)):.2f} m',
     }
+    if result.config.slam.enabled:
+        facts['Loop closures'] = str(result.loop_closures)
     if truth is not None and len(truth):
         with contextlib.suppress(InputError):
             facts['Error against truth, RMS'] = (

@@ -14,15 +14,17 @@ SHARED = {'key': np.int64, 'source': np.int64, 't_ns': np.int64, 'gate': float, 
 
 
 class Factor:
-    """A kind of measurement of one keyframe. Its rows are a NumPy record array.
+    """A kind of measurement. Its rows are a NumPy record array.
 
     `linearize(x, rows)` takes the state of each row's keyframe. It returns the residuals, as
     predicted less measured, and their Jacobians, both divided by the measurement's σ.
+    A factor between two keyframes has a pair of keys, and so gets and gives pairs of states.
     """
 
     def __init__(self, linearize: Linearize, **columns: Any) -> None:
         self.linearize = linearize
         self._dtype = np.dtype(list((SHARED | columns).items()))
+        self.is_binary = bool(self._dtype['key'].shape)
 
     def row(self, **values: Any) -> Array:
         """Return one row. Columns that are not given are zero."""

@@ -7,6 +7,7 @@ import numpy as np
 from pdr_ros.fusion.graph.state import (
     DRIFT,
     POSITION,
+    SCALE,
     STATES,
     YAW,
     as_pairs,
@@ -19,6 +20,8 @@ KEYFRAME = np.dtype(
     [
         ('t_ns', np.int64),
         ('walked', complex),  # where the odometry was
+        ('z', float),
+        ('yaw', float),
         ('x', float, STATES),
         ('shift', complex),  # since the keyframe before, in `odom`
         ('turn', float),  # by which `odom` itself turned meanwhile
@@ -41,9 +44,22 @@ def predict(x: Array, next_ones: Array) -> tuple[Array, Array]:
     return predicted, jacobian
 
 
-def odometry_errors(keyframes: Array) -> tuple[Array, Array]:
-    """Return each later keyframe's state less its prediction, and the prediction's Jacobian."""
-    predicted, jacobian = predict(keyframes['x'][:-1], keyframes[1:])
-    errors = keyframes['x'][1:] - predicted
+def sigmas(x: Array, next_ones: Array) -> Array:
+    """Return the process noise. That of the position is the odometry's, so the scale applies."""
+    sigma = next_ones['sigma'].copy()
+    sigma[:, POSITION] *= np.exp(x[:, SCALE, None])
+    return sigma
+
+
+def odometry_errors(keyframes: Array) -> tuple[Array, Array, Array]:
+    """Return each later keyframe's state less its prediction, that one's Jacobian, and the σ.
+
+    The Jacobian includes the scale's effect on the σ. Without that, shrinking a walk would be a
+    way to lessen its errors.
+    """
+    x, later = keyframes['x'][:-1], keyframes[1:]
+    predicted, jacobian = predict(x, later)
+    errors = later['x'] - predicted
     errors[:, YAW] = wrap_all(errors[:, YAW])
-    return errors, jacobian
+    jacobian[:, POSITION, SCALE] += errors[:, POSITION]
+    return errors, jacobian, sigmas(x, later)

@@ -14,9 +14,10 @@ import numpy as np
 
 from pdr_ros.fusion.graph import loss
 from pdr_ros.fusion.graph.factor import Factor, joined
-from pdr_ros.fusion.graph.keyframes import DIAGONAL, predict
+from pdr_ros.fusion.graph.keyframes import DIAGONAL, predict, sigmas
 from pdr_ros.fusion.graph.problem import Problem
-from pdr_ros.fusion.graph.state import COURSE, POSITION, YAW, Gaussian
+from pdr_ros.fusion.graph.solver import Factorization
+from pdr_ros.fusion.graph.state import COURSE, POSITION, YAW, Gaussian, gain_of, position_of
 from pdr_ros.numerics.table import Array
 
 WINDOW, FOLDED = 60, 30  # keyframes that can always be revised, and that are folded at a time
@@ -46,6 +47,11 @@ class PoseGraph:
         """The key of the newest keyframe."""
         return len(self.window) - 1
 
+    @property
+    def size(self) -> int:
+        """How many keyframes are kept."""
+        return sum(len(part) - 1 for part in self._folded or ()) + len(self.window)
+
     def extend(self, keyframe: Array) -> None:
         """Add a keyframe, by its odometry."""
         if self._unsolved >= SOLVE_EVERY:
@@ -54,7 +60,7 @@ class PoseGraph:
                 self._fold(len(self.window) - WINDOW)
         keyframe['x'], (jacobian,) = predict(self.head.mean[None], keyframe)
         covariance = jacobian @ self.head.covariance @ jacobian.T
-        covariance[DIAGONAL, DIAGONAL] += keyframe['sigma'][0] ** 2
+        covariance[DIAGONAL, DIAGONAL] += sigmas(self.head.mean[None], keyframe)[0] ** 2
         self.window.keyframes = joined(self.window.keyframes, keyframe)
         self.head, self._unsolved = Gaussian(keyframe['x'][0], covariance), self._unsolved + 1
 
@@ -88,10 +94,10 @@ class PoseGraph:
         row['key'], row['weight'] = self.newest, 1.0
         self.window.add(kind, row)
 
-    def release(self, sigmas: dict[int, float], turn: float) -> None:
+    def release(self, unknown: dict[int, float], turn: float) -> None:
         """Forget what was assumed of some states at the start, and turn what is left of that."""
         for part in (self.window, *(self._folded or ())[:1]):
-            mean, covariance = part.prior.with_sigmas(sigmas)
+            mean, covariance = part.prior.with_sigmas(unknown)
             part.prior = Gaussian(mean + turn * (DIAGONAL == YAW), covariance)
 
     def rows_of(self, source: int) -> tuple[Array, Array] | None:
@@ -116,11 +122,46 @@ class PoseGraph:
         covariance = self.window.solve().covariances(1)[0]
         self.head, self._unsolved = Gaussian(self.window.x[-1].copy(), covariance), 0
 
-    def smoothed(self) -> tuple[Array, list[Gaussian]]:
+    def whole(self) -> Problem:
+        """Return a copy of all that is kept."""
+        return Problem.join([*(self._folded or ()), self.window])
+
+    def smoothed(self) -> tuple[Problem, list[Gaussian]]:
         """Solve all keyframes at once, and return them with the belief about each."""
-        whole = Problem.join([*(self._folded or ()), self.window])
+        whole = self.whole()
         covariances = whole.solve().covariances(len(whole))
-        return whole.keyframes, list(map(Gaussian, whole.x, covariances))
+        return whole, list(map(Gaussian, whole.x, covariances))
+
+    def past(self, t_ns: int) -> Problem:
+        """Fold the window up to the keyframe at a stamp, and return all that is folded."""
+        assert self._folded is not None
+        if (key := int(self.window.key_at(t_ns))) or not self._folded:
+            self._fold(key)
+        if len(self._folded) > 1:
+            self._folded = [Problem.join(self._folded)]
+        return self._folded[0]
+
+    def revise(self, past: Problem, factorization: Factorization) -> None:
+        """Take the past as it has been solved anew, and solve the window from there."""
+        self.replace_past(past)
+        self.window.prior = Gaussian(past.x[-1].copy(), factorization.covariances(1)[0])
+        self.window.x[0] = past.x[-1]
+        self.solve()
+
+    def replace_past(self, past: Problem) -> None:
+        """Take another past, which ends as the old one did."""
+        self._folded = [past]
+
+    def locate(self, t_ns: Array, walked: Array) -> Array:
+        """Return where in `map` the odometry's places at these stamps lie, as last solved."""
+        parts = [*(self._folded or ()), self.window]
+        places = np.zeros(len(t_ns), complex)
+        for part in parts:
+            if (later := (t_ns >= part.keyframes['t_ns'][0]) | (part is parts[0])).any():
+                keys = part.key_at(t_ns[later])
+                x, offsets = part.x[keys], walked[later] - part.keyframes['walked'][keys]
+                places[later] = position_of(x) + gain_of(x) * offsets
+        return places
 
     def _fold(self, key: int) -> None:
         before, self.window = self.window.split(key)

@@ -10,7 +10,7 @@ import numpy as np
 from pdr_ros.fusion.graph import loss
 from pdr_ros.fusion.graph.factor import Factor, joined
 from pdr_ros.fusion.graph.keyframes import DIAGONAL, odometry_errors
-from pdr_ros.fusion.graph.solver import Cholesky, NormalEquations
+from pdr_ros.fusion.graph.solver import Factorization, NormalEquations
 from pdr_ros.fusion.graph.state import COURSE, SCALE, STATES, YAW, Gaussian
 from pdr_ros.numerics.table import Array
 
@@ -36,6 +36,10 @@ class Problem:
         """The states, which may be changed in place."""
         return self.keyframes['x']
 
+    def key_at(self, t_ns: Array | int) -> Array:
+        """Return the last keyframe not after each stamp, or else the first."""
+        return np.maximum(self.keyframes['t_ns'].searchsorted(t_ns, 'right') - 1, 0)
+
     def copy(self) -> Problem:
         """Return one that can be solved on its own."""
         factors = {kind: joined(rows) for kind, rows in self.factors.items()}
@@ -45,7 +49,7 @@ class Problem:
         """Add measurements."""
         self.factors[kind] = joined(self.factors[kind], rows) if kind in self.factors else rows
 
-    def solve(self) -> Cholesky:
+    def solve(self) -> Factorization:
         """Move the states to the nearest optimum, and return the factor of its information."""
         for _ in range(MOST_ITERATIONS):
             equations = self.linearize()
@@ -57,12 +61,15 @@ class Problem:
                 break
         return factor
 
-    def cost(self) -> float:
-        """Return the sum of all losses."""
+    def cost(self, without: Factor | None = None) -> float:
+        """Return the sum of all losses, but for those of one kind."""
         error = self.prior.error_of(self.x[0])[0]
         total = error @ np.linalg.solve(self.prior.covariance, error)
-        total += np.square(odometry_errors(self.keyframes)[0] / self.keyframes['sigma'][1:]).sum()
-        return float(total + sum(loss.cost(d, rows['gate']).sum() for rows, d in self._distances()))
+        errors, _, sigma = odometry_errors(self.keyframes)
+        total += np.square(errors / sigma).sum()
+        return float(
+            total + sum(loss.cost(d, rows['gate']).sum() for rows, d in self._distances(without))
+        )
 
     def linearize(self) -> NormalEquations:
         """Return the normal equations about the present states, with the present weights."""
@@ -72,8 +79,8 @@ class Problem:
         equations.own[0] += weighted @ jacobian
         equations.gradient[0] += weighted @ error
 
-        errors, jacobians = odometry_errors(self.keyframes)
-        information = self.keyframes['sigma'][1:] ** -2
+        errors, jacobians, sigma = odometry_errors(self.keyframes)
+        information = sigma**-2
         weighted = jacobians.transpose(0, 2, 1) * information[:, None]
         equations.own[:-1] += weighted @ jacobians
         equations.own[1:, DIAGONAL, DIAGONAL] += information
@@ -81,12 +88,25 @@ class Problem:
         equations.gradient[:-1] -= (weighted @ errors[..., None])[..., 0]
         equations.gradient[1:] += information * errors
 
-        if parts := [self._weighted(kind, rows) for kind, rows in self.factors.items()]:
-            equations.add_rows(*map(np.concatenate, zip(*parts)))
+        scalars = []
+        for kind, rows in self.factors.items():
+            residuals, jacobians = kind.linearize(self.x[rows['key']], rows)
+            root = np.sqrt(rows['weight'])
+            residuals, jacobians = (root * residuals.T).T, (root * jacobians.T).T
+            if kind.is_binary:
+                equations.add_loops(rows['key'], residuals, jacobians)
+            else:
+                keys = rows['key'].repeat(residuals.shape[1])
+                scalars.append((keys, residuals.ravel(), jacobians.reshape(-1, STATES)))
+        if scalars:
+            equations.add_rows(*map(np.concatenate, zip(*scalars)))
         return equations
 
     def split(self, key: int) -> tuple[Problem, Problem]:
-        """Return the stretch up to a keyframe, and that from it on with the first as its prior."""
+        """Return the stretch up to a keyframe, and that from it on with the first as its prior.
+
+        There must be no loops.
+        """
         before = Problem(joined(self.keyframes[: key + 1]), self.prior)
         later: dict[Factor, Array] = {}
         for kind, rows in self.factors.items():
@@ -115,18 +135,10 @@ class Problem:
             first += len(part) - 1
         return cls(keyframes, parts[0].prior, {kind: joined(*t) for kind, t in tables.items()})
 
-    def _weighted(self, kind: Factor, rows: Array) -> tuple[Array, Array, Array]:
-        residuals, jacobians = kind.linearize(self.x[rows['key']], rows)
-        root = np.sqrt(rows['weight'])[:, None]
-        return (
-            rows['key'].repeat(residuals.shape[1]),
-            (root * residuals).ravel(),
-            (root[..., None] * jacobians).reshape(-1, STATES),
-        )
-
-    def _distances(self) -> Iterator[tuple[Array, Array]]:
+    def _distances(self, without: Factor | None = None) -> Iterator[tuple[Array, Array]]:
         for kind, rows in self.factors.items():
-            yield rows, np.linalg.norm(kind.linearize(self.x[rows['key']], rows)[0], axis=1)
+            if kind is not without:
+                yield rows, np.linalg.norm(kind.linearize(self.x[rows['key']], rows)[0], axis=1)
 
     def _reweigh(self) -> float:
         """Return the largest change of a weight."""

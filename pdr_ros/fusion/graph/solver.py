@@ -1,4 +1,4 @@
-"""The normal equations of a chain of keyframes, which are banded, solved by SciPy."""
+"""The normal equations, solved by SciPy: banded for a chain of keyframes, sparse with loops."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from pdr_ros.fusion.graph.state import STATES
 from pdr_ros.numerics.table import Array
 
 DAMPING = 1e-15  # of the diagonal: no more than rounding, which could else make it indefinite
+MOST_NUMBERS = 2e7  # for the loops' part in the covariances
 
 
 class NormalEquations:
@@ -20,6 +21,7 @@ class NormalEquations:
         self.own = self._blocks[:, :, :STATES]
         self.onward = self._blocks[:-1, :, STATES : 2 * STATES]
         self.gradient = np.zeros((count, STATES))
+        self._loops: tuple[Array, Array] | None = None  # pairs of keys, and Jacobians
 
     def add_rows(self, keys: Array, residuals: Array, jacobians: Array) -> None:
         """Add scalar residuals, each of one keyframe."""
@@ -32,8 +34,17 @@ class NormalEquations:
         self.own += products[:, :STATES, :STATES]
         self.gradient += products[:, :STATES, STATES]
 
-    def factorize(self) -> Cholesky:
-        """Return H's factor."""
+    def add_loops(self, keys: Array, residuals: Array, jacobians: Array) -> None:
+        """Add the measurements that are each of two keyframes."""
+        np.add.at(self.gradient, keys, np.einsum('nm,nmks->nks', residuals, jacobians))
+        self._loops = keys, jacobians
+
+    def factorize(self) -> Factorization:
+        """Return H's factors."""
+        return SparseLu(self, *self._loops) if self._loops else self.factorize_chain()
+
+    def factorize_chain(self) -> Cholesky:
+        """Return those of H without the loops."""
         band = _band_of(self._blocks).reshape(-1, 2 * STATES).T.copy(order='F')
         band[0] *= 1 + DAMPING
         return Cholesky(cholesky_banded(band, overwrite_ab=True, lower=True, check_finite=False))
@@ -46,8 +57,9 @@ class Cholesky:
         self._band = band
 
     def solve(self, right: Array) -> Array:
-        """Return H⁻¹ times a vector, which has a row for each keyframe."""
-        found = cho_solve_banded((self._band, True), right.ravel(), check_finite=False)
+        """Return H⁻¹ times a vector or several, whose first axes are keyframe and state."""
+        columns = right.reshape(len(right) * STATES, -1)
+        found = cho_solve_banded((self._band, True), columns, check_finite=False)
         return found.reshape(right.shape)
 
     def covariances(self, count: int) -> Array:
@@ -60,6 +72,68 @@ class Cholesky:
         for k in range(count - 2, -1, -1):
             covariances[k] += gains[k] @ covariances[k + 1] @ gains[k].T
         return covariances
+
+
+class SparseLu:
+    """The factors of an H with loops."""
+
+    def __init__(self, equations: NormalEquations, keys: Array, jacobians: Array) -> None:
+        from scipy.sparse import csc_matrix  # only loops need these, and they are slow to load
+        from scipy.sparse.linalg import splu
+
+        self._equations, self._keys, self._jacobians = equations, keys, jacobians
+        chain, size = np.arange(len(equations.own)), equations.gradient.size
+        products = np.einsum('nmas,nmbt->abnst', jacobians, jacobians)
+        parts = [
+            _entries(equations.own * (1 + DAMPING * np.eye(STATES)), chain, chain),
+            _entries(equations.onward, chain[:-1], chain[1:]),
+            _entries(equations.onward.transpose(0, 2, 1), chain[1:], chain[:-1]),
+            *(_entries(products[a, b], keys[:, a], keys[:, b]) for a in (0, 1) for b in (0, 1)),
+        ]
+        values, rows, columns = map(np.concatenate, zip(*parts))
+        matrix = csc_matrix((values, (rows, columns)), (size, size))
+        self._lu = splu(matrix, 'MMD_AT_PLUS_A', 0.0, options={'SymmetricMode': True})
+
+    def solve(self, right: Array) -> Array:
+        """As `Cholesky.solve`."""
+        return self._lu.solve(right.reshape(len(right) * STATES, -1)).reshape(right.shape)
+
+    def covariances(self, count: int) -> Array:
+        """As `Cholesky.covariances`. For many keyframes, a large graph's are a little too wide.
+
+        They are the chain's, less what some of the loops take off by Woodbury's identity.
+        """
+        total = len(self._equations.own)
+        if count == 1:
+            unit = np.zeros((total, STATES, STATES))
+            unit[-1] = np.eye(STATES)
+            last = self.solve(unit)[-1:]
+            return (last + last.transpose(0, 2, 1)) / 2
+        chain, axes = self._equations.factorize_chain(), self._jacobians.shape[1]
+        most = max(int(MOST_NUMBERS / (total * STATES * axes)), 1)
+        taken = np.unique(np.linspace(0, len(self._keys) - 1, min(most, 100)).astype(int))
+        rows: Array = np.zeros((total, STATES, len(taken), axes))
+        for end in (0, 1):
+            part = self._jacobians[taken, :, end].transpose(0, 2, 1)
+            rows[self._keys[taken, end], :, np.arange(len(taken))] += part
+        rows = rows.reshape(total, STATES, -1)
+        shared = chain.solve(rows)
+        innovation = np.tensordot(rows, shared, ([0, 1], [0, 1])) + np.eye(rows.shape[2])
+        gains = shared[-count:] @ np.linalg.inv(np.linalg.cholesky(innovation)).T
+        return chain.covariances(count) - gains @ gains.transpose(0, 2, 1)
+
+
+Factorization = Cholesky | SparseLu
+
+
+def _entries(blocks: Array, row_keys: Array, column_keys: Array) -> tuple[Array, Array, Array]:
+    """Return the values, rows and columns of those elements that are not zero in every block."""
+    rows, columns = np.nonzero(blocks.any(axis=0))
+    return (
+        blocks[:, rows, columns].ravel(),
+        (STATES * row_keys[:, None] + rows).ravel(),
+        (STATES * column_keys[:, None] + columns).ravel(),
+    )
 
 
 def _band_of(blocks: Array) -> Array:

@@ -1,0 +1,1 @@
+"""Recognising places by the magnetic field: signatures, matching them, and closing loops."""

@@ -1,0 +1,47 @@
+"""Joins the field's readings with the sensor's orientation and the odometry, for a signature."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pdr_ros.fusion.magnetic.signature import Signature
+from pdr_ros.fusion.motion import Motion, Pose
+from pdr_ros.health import Health
+from pdr_ros.records import NEVER_NS, SECOND_NS, Headings, Mag
+
+WAIT_NS = SECOND_NS // 2  # between nodes, readings and headings may come a little after the track
+UNREAD_M = 10.0
+NO_FIELD = (
+    'loops: none can close without a magnetometer, and there has been no reading for {:.0f} m'
+)
+
+
+class Readings:
+    """Readings carry the stamps of headings."""
+
+    def __init__(self, health: Health) -> None:
+        self._health = health
+        self._fields, self._headings = Mag.zeros(), Headings.zeros()
+        self._until_ns = NEVER_NS
+        self._unread_m, self._walked = 0.0, 0j
+
+    def push(self, fields: Mag, headings: Headings) -> None:
+        """Take new rows."""
+        self._fields += fields
+        self._headings += headings
+
+    def feed(self, signature: Signature, motion: Motion, pose: Pose) -> None:
+        """Give a signature the readings up to shortly before an event."""
+        if (until_ns := pose.t_ns - WAIT_NS) - self._until_ns < WAIT_NS:
+            return
+        fields = self._fields.between(self._until_ns, until_ns)
+        headings = self._headings.between(self._until_ns, until_ns)
+        self._fields = self._fields[self._fields.count_until(until_ns) :]
+        self._headings = self._headings[self._headings.count_until(until_ns) :]
+        t_ns, read, headed = np.intersect1d(fields.t_ns, headings.t_ns, True, return_indices=True)
+        if len(t_ns):
+            orientation = headings.orientation[headed]
+            signature.extend(t_ns, fields.field[read], orientation, *motion.along(t_ns))
+        self._unread_m = 0.0 if len(t_ns) else self._unread_m + abs(pose.walked - self._walked)
+        self._until_ns, self._walked = until_ns, pose.walked
+        self._health.report('no field', NO_FIELD.format(self._unread_m), self._unread_m > UNREAD_M)

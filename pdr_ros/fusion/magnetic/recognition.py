@@ -1,0 +1,99 @@
+"""Looks for the last stretch walked among the earlier ones."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pdr_ros.fusion.magnetic.matching import Matches, Query, compare, query_of, span
+from pdr_ros.fusion.magnetic.signature import SPACING_M
+from pdr_ros.numerics.table import Array
+
+LENGTHS = (24, 48, 96)  # samples; a longer stretch is tried where a shorter one proves too little
+SAME_FLOOR_M = 1.5
+SAME_FIELD_UT = 12.0  # between the means, with room for an error in the walking direction
+NEAR_M, REACH_SIGMAS, REACH_SHARE = 5.0, 3.0, 0.5  # where to look; the last is of the way since
+RIVAL_SHARE = 0.7  # of the best evidence, at another place, which makes a match ambiguous
+ANOTHER_PLACE_M, ANOTHER_PLACE_SHARE = 3.0, 0.25
+STRAIGHT = 0.93  # of a straight line's extent
+MATCH_M, MATCH_RAD = 0.5, math.radians(2.0)  # the least error of a match
+
+
+class Match(NamedTuple):
+    """The walker was at one place at two stamps, the earlier first."""
+
+    t_ns: tuple[int, int]
+    walked: tuple[complex, complex]
+    turn: float  # from the later `odom` to the earlier
+    sigma_m: float
+    sigma_rad: float
+    evidence: float
+    is_straight: bool
+
+
+def recognise(samples: Array, least_evidence: float) -> tuple[Match | None, bool]:
+    """Return the match, if there is a clear one, and whether the field is too even for any."""
+    is_even = True
+    for length in LENGTHS:
+        if samples['before'][-1] + 1 < span(length):
+            return None, is_even and length != LENGTHS[0]
+        query = query_of(samples[-span(length) :], length)
+        if query.is_even:
+            continue
+        is_even, ends = False, _candidates(samples, length)
+        if not len(ends):
+            continue
+        stretches = ends[:, None] - np.arange(length)[::-1]
+        found = compare(query, *(samples[name][stretches] for name in ('walked', 'level', 'up')))
+        found.evidence[np.hypot(found.level_ut, found.up_ut) > SAME_FIELD_UT] = 0.0
+        if (best := _clear_winner(found, ends, least_evidence)) is not None:
+            return match_of(query, found, best, samples['t_ns'][ends[best] - length // 2]), False
+    return None, is_even
+
+
+def match_of(query: Query, found: Matches, row: int, t_ns: int) -> Match:
+    """Return one of the matches. `t_ns` is the stamp of the middle of the reference's stretch."""
+    variant, shape_m = found.variant[row], float(found.shape_m[row])
+    return Match(
+        (int(t_ns), int(query.t_ns[variant])),
+        (complex(found.centre[row]), complex(query.centre[variant])),
+        cmath.phase(found.rotation[row]),
+        math.hypot(MATCH_M, shape_m),
+        math.hypot(MATCH_RAD, shape_m / max(found.extent_m[row], 0.1)),
+        float(found.evidence[row]),
+        bool(found.extent_m[row] > STRAIGHT * SPACING_M * query.length / math.sqrt(12)),
+    )
+
+
+def _candidates(samples: Array, length: int) -> Array:
+    """Return the last sample of each earlier stretch that the covariance allows."""
+    here, count = samples[-length // 2], max(len(samples) - span(length), 0)
+    ends = np.flatnonzero(samples['before'][:count] >= length - 1)
+    middles = ends - length // 2
+    reach_m = np.minimum(
+        REACH_SIGMAS * np.hypot(samples['sigma_m'][middles], here['sigma_m']),
+        REACH_SHARE * SPACING_M * (len(samples) - ends),
+    )
+    near = np.abs(samples['place'][middles] - here['place']) < NEAR_M + reach_m
+    return ends[near & (np.abs(samples['z'][middles] - here['z']) < SAME_FLOOR_M)]
+
+
+def _clear_winner(found: Matches, ends: Array, least_evidence: float) -> int | None:
+    """Of several passes over one place take the first, so that errors do not add up lap by lap."""
+    evidence, best = found.evidence, int(found.evidence.argmax())
+    if evidence[best] < least_evidence:
+        return None
+    rivals = evidence > RIVAL_SHARE * evidence[best]
+    between_m = SPACING_M * np.abs(ends - ends[best])
+    elsewhere = np.abs(found.centre - found.centre[best]) > (
+        ANOTHER_PLACE_M + ANOTHER_PLACE_SHARE * between_m
+    )
+    if (rivals & elsewhere).any():
+        return None
+    first = np.flatnonzero(evidence >= max(least_evidence, RIVAL_SHARE * evidence[best]))[0]
+    return int(
+        np.where(np.abs(ends - ends[first]) <= ANOTHER_PLACE_M / SPACING_M, evidence, 0).argmax()
+    )
