@@ -6,7 +6,6 @@ import math
 from enum import Enum, auto
 
 from pdr_ros.fusion import recovery
-from pdr_ros.fusion.factors.height import HEIGHT
 from pdr_ros.fusion.factors.position import POSITION
 from pdr_ros.fusion.graph import state
 from pdr_ros.fusion.graph.factor import Factor
@@ -23,6 +22,7 @@ PATIENCE = 4  # times the wait, after which even outliers that disagree with the
 ANYWHERE = {state.X: UNKNOWN_M, state.Y: UNKNOWN_M}
 ANY_POSE = ANYWHERE | {state.YAW: UNKNOWN_RAD}
 ANY_HEIGHT = {state.LIFT: UNKNOWN_M}
+ANOTHER_HEIGHT = {state.LIFT: 1e3}  # which may never be measured, so it cannot be left quite free
 CARRIED = ANYWHERE | {state.YAW: 0.5}  # across a jump, north is doubted but not forgotten
 
 
@@ -84,10 +84,8 @@ class Backend:
 
     def leave_frame(self) -> None:
         """Cut the walk at the newest keyframe, as what follows is measured in another frame."""
-        self.forget(ANY_HEIGHT)
-        lift = self.source('lift', HEIGHT)
-        self.anchor(lift, lift.row(0, fresh_m=0.01))
-        self.lost = True
+        recovery.cut(self.graph.window, self.graph.newest, ANOTHER_HEIGHT)
+        self.lost, self.has_height = True, False
 
     def anchor(self, source: Source, row: Array) -> None:
         """Use the first measurement of what was just forgotten."""

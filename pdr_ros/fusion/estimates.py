@@ -36,6 +36,7 @@ class Estimates:
         self._moves = -1
         self.solved: Problem | None = None  # by the last smoothing
         self._undirected_m = 0.0
+        health.notes.pop('direction', None)  # of the pass before
 
     def live(self, locator: Locator, particles: Summary | None, *, on_earth: bool) -> Row:
         """Return the anchor of the newest keyframe, as of the present event."""

@@ -21,6 +21,8 @@ class PathMaker:
     def __init__(self, config: Config, health: Health) -> None:
         self._most, self._health = config.output.path_length, health
         self._waited, self._newest = 0, EMPTY['global_paths']
+        if config.slam.enabled:
+            self._note(0)
 
     def follow(self, locator: Locator) -> None:
         """Take a keyframe, and draw the path if it is time to."""
@@ -39,7 +41,7 @@ class PathMaker:
         path = np.column_stack((place.real, place.imag, z, yaw))
         loops = whole.factors.get(LOOP, LOOP.row()[:0])
         ends = path[loops['key'][loops['weight'] > 0], :3]
-        self._health.notes['loop closures'] = f'on, {len(ends)} in force'
+        self._note(len(ends))
         shown = np.linspace(0, len(path) - 1, min(len(path), self._most)).round().astype(int)
         self._newest = GlobalPaths.of(
             locator.pose.t_ns, stamps=keyframes['t_ns'][shown], path=path[shown], loops=ends
@@ -49,3 +51,6 @@ class PathMaker:
         """Return the path, if there is a new one."""
         newest, self._newest = self._newest, EMPTY['global_paths']
         return newest
+
+    def _note(self, count: int) -> None:
+        self._health.notes['loop closures'] = f'on, {count} in force'

@@ -83,7 +83,7 @@ def explain_absence(node: Node, topic: str, wanted: tuple[str, ...]) -> str:
         name
         for name, kinds in node.get_topic_names_and_types()
         if kinds[0].split('/')[-1] in wanted
-        and not name.endswith(('pdr/imu', 'pdr/fix', 'pdr/map'))
+        and not name.endswith(('pdr/imu', 'pdr/fix', 'pdr/map', 'pdr/mag'))
         and node.count_publishers(name)
     ]
     hint = f'; its type is published on {", ".join(others[:5])}' if others else ''

@@ -223,6 +223,17 @@ def test_loops_work_beside_what_places_the_walker(aid):
     assert np.isfinite(result.geodetic[-1, 0]) == aid.startswith('gnss')
 
 
+def test_loops_go_on_closing_after_a_start_far_away_and_turned():
+    made, origin = tour(*2 * RING, positions=PositionErrors(outliers=0)), 566_500 + 5_932_800j
+    seen = made.recording.positions[60:70]
+    moved = origin + np.exp(2j) * plane(seen)
+    seen.position = np.column_stack((moved.real, moved.imag, seen.position[:, 2]))
+    recording = dataclasses.replace(made.recording, positions=seen)
+    result = estimate(recording, 'handheld', SLAM | {'map.north_known': False})
+    assert result.loop_closures > 15
+    assert abs(plane(result.global_odom)[-1] - origin - np.exp(2j) * plane(made.truth)[-1]) < 3
+
+
 def test_the_result_does_not_depend_on_the_blocks_and_a_reset_clears_the_loops():
     made = tour(*RING, 36, 36 + 16j)
     streams, config = made.recording.streams(), preset('handheld').updated(SLAM | TRUE_NORTH)

@@ -152,6 +152,12 @@ def test_leaving_gnss_changes_no_earlier_row(smooth):
     assert plane(left)[count] == pytest.approx(500, abs=0.1) and 'left GNSS' in node.warnings[0]
 
 
+def test_the_first_height_after_gnss_is_the_maps():
+    seen = position(at(15.5), 500.0, z=7.0, v_acc=0.2)
+    out = fusion().push(odom=odometry(20), positions=seen, fixes=fixes(np.arange(1.0, 12)))
+    assert out['global_odom'].position[-1, 2] == pytest.approx(7, abs=0.1)
+
+
 @pytest.mark.parametrize(
     'values, placed, cause',
     [

@@ -22,6 +22,7 @@ from pdr_ros.records import NEVER_NS, SECOND_NS
 SEARCH_EVERY = 6  # samples
 KEYFRAMES_PER_WAIT = 60  # a solve costs by the graph's size, so a large one waits for more loops
 URGENCY = 8  # how much sooner a correction is tried
+STALE = 15  # keyframes, or that share of a large graph, after which the past is solved anyway
 THIN_FROM, THIN_GROWTH = 600, 1.2
 EVEN_M = 60.0
 RUN_NS, RUN_M = (
@@ -64,6 +65,8 @@ class LoopCloser:
         is_time = self._waited * KEYFRAMES_PER_WAIT * (URGENCY if due else 1) >= graph.size
         if is_time and (due or self._fitting):
             closed = self._close(self._run if due else [])
+        elif self._backend.placed and self._waited >= max(STALE, graph.size / STALE):
+            self.relocate()  # other sources move the past too
         if graph.size >= self._thin_at and self._thins:
             self._thin()
         return closed
@@ -74,9 +77,11 @@ class LoopCloser:
             self._close([])
 
     def relocate(self) -> None:
-        """Bring all keyframes and samples up to date, after the estimate was set anew."""
+        """Bring all keyframes and samples up to date, with what other sources have shown."""
         graph = self._backend.graph
-        graph.revise(past := graph.past(graph.window.keyframes['t_ns'][0]), past.solve())
+        whole, past = graph.whole(), graph.past(NEVER_NS)
+        whole.solve()
+        past.x[:], self._waited = whole.x[: len(past)], 0
         self._place(self.signature.samples)
 
     def _place_new_samples(self) -> None:
@@ -152,7 +157,7 @@ class LoopCloser:
 
     def _thin(self) -> None:
         graph = self._backend.graph
-        past = graph.past(graph.window.keyframes['t_ns'][0])
+        past = graph.past(NEVER_NS)
         kept = thinning.needed(past)
         if (excess := kept.sum() - self._p.most_keyframes) > 0:
             dropped = min(excess + self._p.most_keyframes // 10, kept.sum() - thinning.RECENT)

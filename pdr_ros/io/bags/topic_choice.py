@@ -10,7 +10,7 @@ from pdr_ros.io.bags.map_messages import IN_MAP
 from pdr_ros.io.bags.sensor_messages import GYRO_FLAG, GYRO_TOPIC, SENSORS, TWIST_WITH_COVARIANCE
 
 VELOCITY_NAMES = ('vel', 'fix_velocity')  # nmea_navsat_driver's and ublox's, beside their `fix`
-OWN = ('pdr/imu', 'pdr/fix')
+OWN = ('pdr/imu', 'pdr/fix', 'pdr/mag')
 HINTS = {'mag': r'mag(netic.*|netometer)?', 'baro': r'baro.*|pressure', 'fixes': r'gps|gnss|fix'}
 
 
