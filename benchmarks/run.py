@@ -3,7 +3,11 @@
 Name any of the `GROUPS` to run only those. Leave the machine otherwise idle.
 """
 
+import os
 import sys
+
+# As in the nodes and in `pdr`: the matrices are small, so more threads would only burn CPU.
+os.environ.setdefault('OPENBLAS_NUM_THREADS', '1')
 
 import indoor
 import live_soak
