@@ -84,7 +84,7 @@ class Estimates:
             'gain': complex(state.gain_of(belief.mean)),
             'covariance': belief.position_covariance,
             'yaw_variance': min(belief.turn_variance, UNKNOWN_YAW_VARIANCE),
-            'lift_m': 0.0,
+            'lift_m': locator.told_lift_m * locator.by_gnss,
             'lift_variance': math.nan,
             'base_altitude': self._datum_m + lift_m if measured else math.nan,
             'origin': locator.map_origin or 0j,

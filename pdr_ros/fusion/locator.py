@@ -58,6 +58,7 @@ class Locator:
         self.origin: complex | None = None
         self.modes = Modes(self._p)
         self.by_gnss = False  # whether `map` is only where the first fixes were
+        self.told_lift_m = 0.0  # to `map`'s height then, as the graph's is above the sea
         self.moves = 0  # how often the estimate was set anew
         self._told = False  # whether it rests on a user's word
         self._agreeing, self._agreeing_ns = 0, NEVER_NS  # fixes, while the origin is open
@@ -164,8 +165,11 @@ class Locator:
         backend.anchor(
             source, source.row(pose.t_ns, position=self.origin + x + 1j * y, fresh_m=sigma_m)
         )
-        backend.forget(ANY_HEIGHT)
-        backend.anchor(heights, heights.row(pose.t_ns, lift_m=z - pose.height_m, fresh_m=PLACED_M))
+        self.told_lift_m = z - pose.height_m
+        if not self.by_gnss:
+            backend.forget(ANY_HEIGHT)
+            row = heights.row(pose.t_ns, lift_m=self.told_lift_m, fresh_m=PLACED_M)
+            backend.anchor(heights, row)
         self._yaws.start_again()
         variance = max(placement['yaw_variance'], 1e-4)
         self._yaws.take(self._motion, pose, placement['yaw'], pose.yaw, variance)
@@ -223,6 +227,7 @@ class Locator:
         if verdict == Verdict.REFUSED:
             self._name_contradiction(source, t_ns, jump_m)
             return f'jump: {jump_m:.0f} m from the estimate'
+        self._health.findings.pop(f'{source.name} off', None)
         if verdict == Verdict.MOVED:
             self._told, self._agreeing = False, CONFIRMING_FIXES
             self._moved(told=True)

@@ -192,7 +192,8 @@ class Motion:
         assert last is not None
         self.begin(pose)
         shift = pose.walked - last.walked
-        path = self._walked[self._row_at(last.t_ns) : self._row_at(pose.t_ns) + 1]
+        first = self._row_at(max(last.t_ns, pose.t_ns - HISTORY_NS))  # a long stop is not kept
+        path = np.r_[last.walked, self._walked[first + 1 : self._row_at(pose.t_ns) + 1]]
         if self._hindsight.memory_m and shift:  # the graph turns the way walked by itself
             note_correction(self._hindsight, self._corrections, False)
             x, y, _ = amend(self._hindsight, (shift.real, shift.imag, 0.0))

@@ -36,7 +36,7 @@ class PathMaker:
         whole = solved or locator.backend.graph.whole()
         keyframes, x = whole.keyframes, whole.x
         place = state.position_of(x) - (locator.map_origin or 0j)
-        z = keyframes['z'] + x[:, state.LIFT] * (not locator.by_gnss)
+        z = keyframes['z'] + (locator.told_lift_m if locator.by_gnss else x[:, state.LIFT])
         yaw = state.wrap_all(keyframes['yaw'] + x[:, state.TURNS].sum(axis=1))
         path = np.column_stack((place.real, place.imag, z, yaw))
         loops = whole.factors.get(LOOP, LOOP.row()[:0])

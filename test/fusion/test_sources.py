@@ -4,12 +4,14 @@ import dataclasses
 
 import numpy as np
 import pytest
-from helpers import assert_sound, seeds
+from helpers import assert_sound, preset, seeds
 from hypothesis import given
 from hypothesis import strategies as st
 from odometries import DATUM, compass, drive, fuse, gnss, nees, poses
 
-from pdr_ros.records import Placements, Positions
+from pdr_ros.fusion.graph.pose_graph import FOLDED, WINDOW
+from pdr_ros.fusion.motion import Motion
+from pdr_ros.records import Headings, Norths, Placements, Positions, Steps
 
 SECONDS = 120
 spans = st.tuples(st.integers(0, 70), st.integers(3, SECONDS), st.integers(0, 8))
@@ -127,6 +129,44 @@ def test_two_sources_that_contradict_each_other_are_not_averaged():
     assert np.abs(made.errors(track)[0])[100:].max() < 2.0
     (line,) = node.warnings
     assert 'positions good to about 1 m are 1' in line and 'left out' in line
+
+
+def test_a_source_that_comes_right_is_no_longer_named():
+    random = np.random.default_rng(0)
+    made = drive(random, 90)
+    mended = poses(random, made, np.arange(20.3, 89, 2.0), 1.0)
+    mended.position[mended.t_s < 60, 0] += 15
+    seen = Positions.join([poses(random, made, np.arange(0.5, 89)), mended])
+    assert not fuse(made, positions=seen[np.argsort(seen.t_ns)])[1].warnings
+
+
+def test_the_window_stays_small_when_every_event_solves_it():
+    random = np.random.default_rng(0)
+    made = drive(random, 240)
+    wrong = poses(random, made, np.arange(5.3, 239), 1.0)
+    wrong.position[:, 0] += 40
+    seen = Positions.join([poses(random, made, np.arange(0.5, 239)), wrong])
+    node = fuse(made, positions=seen[np.argsort(seen.t_ns)])[1]
+    assert len(node._stages['fusion']._locator.backend.graph.window) <= WINDOW + FOLDED
+
+
+def test_an_initialpose_leaves_the_altitude_of_fixes_alone():
+    random = np.random.default_rng(0)
+    made = drive(random, 60)
+    told = Placements(np.array([30 * 10**9]), np.array([[0.0, 0, 3]]), *np.c_[[0.0, 0.25, 0.01]])
+    track, _ = fuse(made, placements=told, **gnss(random, made, np.arange(0.5, 29)))
+    assert abs(track.geodetic[-1, 2] - 407) < 8 and abs(track.position[-1, 2] - 3) < 1
+
+
+def test_a_move_begins_at_its_keyframe_however_long_the_walker_stood():
+    odom, motion = drive(np.random.default_rng(0), 60, exact=True).odom, Motion(preset('handheld'))
+    odom.position[5:] = odom.position[5]
+    for rows in (odom[:300], odom[300:]):
+        walked, unseen, *_ = motion.follow(rows, Headings.zeros(), Steps.zeros(), Norths.zeros())
+        if rows.t_ns[0] == 0:
+            motion.begin(motion.pose(rows, 0, walked[0], unseen[0]))
+    move = motion.move_to(motion.pose(rows, 299, walked[-1], unseen[-1]))
+    assert abs(move.shift) > 0.5 and move.path[-1] - move.path[0] == pytest.approx(move.shift)
 
 
 @pytest.mark.parametrize('compass_is_right', [False, True])

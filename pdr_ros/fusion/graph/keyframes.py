@@ -51,15 +51,15 @@ def sigmas(x: Array, next_ones: Array) -> Array:
     return sigma
 
 
-def odometry_errors(keyframes: Array) -> tuple[Array, Array, Array]:
+def odometry_errors(keyframes: Array, *, has_loops: bool = True) -> tuple[Array, Array, Array]:
     """Return each later keyframe's state less its prediction, that one's Jacobian, and the σ.
 
-    The Jacobian includes the scale's effect on the σ. Without that, shrinking a walk would be a
-    way to lessen its errors.
+    With loops, the Jacobian includes the scale's effect on the σ, or shrinking the walk would be a
+    way to lessen its errors. Against positions alone, that term would only stretch it.
     """
     x, later = keyframes['x'][:-1], keyframes[1:]
     predicted, jacobian = predict(x, later)
     errors = later['x'] - predicted
     errors[:, YAW] = wrap_all(errors[:, YAW])
-    jacobian[:, POSITION, SCALE] += errors[:, POSITION]
+    jacobian[:, POSITION, SCALE] += has_loops * errors[:, POSITION]
     return errors, jacobian, sigmas(x, later)

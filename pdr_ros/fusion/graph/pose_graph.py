@@ -54,10 +54,11 @@ class PoseGraph:
 
     def extend(self, keyframe: Array) -> None:
         """Add a keyframe, by its odometry."""
-        if self._unsolved >= SOLVE_EVERY:
+        is_full = len(self.window) >= WINDOW + FOLDED
+        if self._unsolved >= SOLVE_EVERY or is_full:
             self.solve()
-            if len(self.window) >= WINDOW + FOLDED:
-                self._fold(len(self.window) - WINDOW)
+        if is_full:
+            self._fold(len(self.window) - WINDOW)
         keyframe['x'], (jacobian,) = predict(self.head.mean[None], keyframe)
         covariance = jacobian @ self.head.covariance @ jacobian.T
         covariance[DIAGONAL, DIAGONAL] += sigmas(self.head.mean[None], keyframe)[0] ** 2

@@ -79,7 +79,8 @@ class Problem:
         equations.own[0] += weighted @ jacobian
         equations.gradient[0] += weighted @ error
 
-        errors, jacobians, sigma = odometry_errors(self.keyframes)
+        has_loops = any(kind.is_binary for kind in self.factors)
+        errors, jacobians, sigma = odometry_errors(self.keyframes, has_loops=has_loops)
         information = sigma**-2
         weighted = jacobians.transpose(0, 2, 1) * information[:, None]
         equations.own[:-1] += weighted @ jacobians

@@ -11,6 +11,7 @@ from pdr_ros.numerics.table import Array
 CELL_M, STOREY_M = 3.0, 2.5
 IN_A_CELL = 12  # keyframes: three or four passes
 RECENT = 100  # keyframes that always stay
+OF_A_SOURCE = 8  # its newest measurements, which always stay: they may be all that places the walk
 
 
 def needed(problem: Problem) -> Array:
@@ -24,6 +25,11 @@ def needed(problem: Problem) -> Array:
     numbers, kept = np.arange(len(problem)), np.zeros(len(problem), bool)
     kept[order] = numbers - np.maximum.accumulate(first * numbers) < IN_A_CELL
     kept[-RECENT:] = True
+    for kind, rows in problem.factors.items():
+        if not kind.is_binary:
+            used = rows[rows['weight'] > 0]
+            for source in np.unique(used['source']):
+                kept[used['key'][used['source'] == source][-OF_A_SOURCE:]] = True
     for kind, rows in problem.factors.items():
         if kind.is_binary:  # the nearest loop on either side of what is kept
             ends = np.unique(rows['key'][(rows['weight'] > 0) & kept[rows['key'][:, 0]], 1])
@@ -55,7 +61,9 @@ def keep_only(problem: Problem, kept: Array) -> Problem:
 
     thinned, new_keys = Problem(keyframes, problem.prior), kept.cumsum() - 1
     if keys[0]:  # the start is gone, so the new first keyframe is held where it is
-        thinned.prior = state.Gaussian(problem.x[keys[0]].copy(), problem.prior.covariance)
+        unary = {kind: rows for kind, rows in problem.factors.items() if not kind.is_binary}
+        covariance = Problem(old, problem.prior, unary).split(keys[0])[1].prior.covariance
+        thinned.prior = state.Gaussian(problem.x[keys[0]].copy(), covariance)
     for kind, rows in problem.factors.items():
         rows = rows[kept[rows['key']].reshape(len(rows), -1).all(axis=1)]
         if len(rows):
