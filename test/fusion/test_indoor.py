@@ -271,7 +271,7 @@ def test_what_the_walls_have_corrected_outlasts_a_wrong_plan():
     meanwhile = abs(result.global_odom.t_s - 73) < 2
     assert any('contradicts' in line for line in about_the_map(result))
     assert errors(result, made)[meanwhile].mean() < 0.5 * errors(blind, made)[meanwhile].mean()
-    assert errors(result, made)[-300:].mean() < 1.5
+    assert errors(result, made)[-300:].mean() < 0.5 * errors(blind, made)[-300:].mean()
 
 
 @pytest.mark.parametrize('compass_is_right', [False, True])
