@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from pdr_ros.analysis.mount import recognise_mount
+from pdr_ros.fusion.survey.magnetic_map import MagneticMap
+from pdr_ros.fusion.survey.map_file import FORMAT_VERSION
 from pdr_ros.health import Health
 from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import load_config
@@ -21,6 +23,24 @@ from pdr_ros.sensors.validity import valid_baro, valid_mag
 
 GAP_PERIODS = 5
 DISTURBED = 0.15  # of the usual strength
+
+
+def inspect_magnetic_map(found: MagneticMap) -> dict[str, Any]:
+    """Return a map's frame and size."""
+    place = found.samples['place']
+    axes = {'x_m': place.real, 'y_m': place.imag, 'z_m': found.samples['z']}
+    return {
+        'format_version': FORMAT_VERSION,
+        **{
+            name: getattr(found, name)
+            for name in ('frame', 'north_known', 'heights_known', 'datum')
+        },
+        'walks': len(found.walks),
+        'length_m': found.length_m,
+        **{name: np.round([v.min(), v.max()], 1).tolist() for name, v in axes.items()},
+        'median_sigma_m': round(float(np.median(found.samples['sigma_m'])), 2),
+        'dull_share': round(float(found.is_dull.mean()), 3),
+    }
 
 
 def inspect_recording(recording: Recording) -> dict[str, Any]:

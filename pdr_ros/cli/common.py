@@ -89,7 +89,7 @@ def estimator_flags(command: Command) -> Command:
     @click.option('--set', 'pairs', multiple=True, metavar='KEY=VALUE', help='One parameter.')
     @functools.wraps(command)
     def with_settings(preset: str | None, files: tuple[Path, ...], pairs: Any, **rest: Any) -> None:
-        from pdr_ros.io import read_plan
+        from pdr_ros.io import read_magnetic_map, read_plan
         from pdr_ros.io.options import parse_pairs
         from pdr_ros.parameters import contradictions, load_config, preset_named_in
 
@@ -100,14 +100,17 @@ def estimator_flags(command: Command) -> Command:
         load_config(preset or 'foot', files)
         for warning in contradictions(preset, files):
             complain(warning, 'warning')
-        if (plan := rest.pop('plan', None)) is not None:
-            values['map.file'] = str(plan)
+        for flag, name in (('plan', 'map.file'), ('magnetic_map', 'slam.map_file')):
+            if (file := rest.pop(flag, None)) is not None:
+                values[name] = str(file)
         if rest.pop('slam', False):
             values['slam.enabled'] = 'true'
         settings = Settings(preset, files, values)
         config = settings.for_any_preset()
         if config.map.file:
             read_plan(config.map.file)  # a bad one is told once, and not for each recording
+        if config.slam.map_file:
+            read_magnetic_map(config.slam.map_file).fit(config)
         command(settings=settings, **rest)
 
     return with_settings

@@ -21,14 +21,18 @@ if TYPE_CHECKING:
 @click.option('--json', 'as_json', is_flag=True, help='Print one line of JSON per recording.')
 @reading_flags
 def inspect(recordings: tuple[Path, ...], as_json: bool, options: ReadOptions) -> None:
-    """Show a recording's sensors, what looks wrong, and the likely preset."""
-    from pdr_ros.analysis.inspection import inspect_recording
-    from pdr_ros.io import read_recording
+    """Show a recording's sensors, what looks wrong, and the likely preset; or a magnetic map."""
+    from pdr_ros.analysis.inspection import inspect_magnetic_map, inspect_recording
+    from pdr_ros.fusion.survey.map_file import is_magnetic_map
+    from pdr_ros.io import read_magnetic_map, read_recording
 
     failed = False
     for path in recordings:
         try:
-            found = inspect_recording(read_recording(path, options))
+            if path.suffix == '.npz' or is_magnetic_map(path):
+                found = {'magnetic_map': inspect_magnetic_map(read_magnetic_map(path))}
+            else:
+                found = inspect_recording(read_recording(path, options))
         except InputError as fault:
             complain(str(fault))
             failed = True
@@ -39,6 +43,9 @@ def inspect(recordings: tuple[Path, ...], as_json: bool, options: ReadOptions) -
 
 def _describe(path: Path, found: dict[str, Any]) -> str:
     lines = [str(path)]
+    if facts := found.get('magnetic_map'):
+        lines += ['  magnetic map', *(f'    {name:20}{value}' for name, value in facts.items())]
+        return '\n'.join(map(printable, lines))
     for sensor, facts in found['sensors'].items():
         lines += [f'  {sensor}', *(f'    {name:20}{value}' for name, value in facts.items())]
     for file in dict.fromkeys(column['file'] for column in found['columns']):

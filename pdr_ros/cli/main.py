@@ -14,6 +14,7 @@ from pdr_ros.cli.evaluate import evaluate
 from pdr_ros.cli.inspection import inspect
 from pdr_ros.cli.run import run
 from pdr_ros.cli.simulate import simulate
+from pdr_ros.cli.survey import survey
 from pdr_ros.cli.train import train
 from pdr_ros.errors import InputError
 
@@ -32,7 +33,7 @@ def pdr() -> None:
     """Pedestrian dead reckoning on recordings, with or without ROS."""
 
 
-for _command in (run, convert, inspect, evaluate, calibrate, train, simulate):
+for _command in (run, survey, convert, inspect, evaluate, calibrate, train, simulate):
     pdr.add_command(_command)
 
 

@@ -58,6 +58,12 @@ class Outcome:
     '--map', 'plan', type=PATH, metavar='FILE.yaml', help="A plan in map_server's format."
 )
 @click.option('--slam', is_flag=True, help='Close loops on the magnetic field.')
+@click.option(
+    '--magnetic-map',
+    type=PATH,
+    metavar='FILE.npz',
+    help='Find the walker on it; `pdr survey` makes one.',
+)
 @click.option('--smooth', is_flag=True, help='Use the whole recording for each row.')
 @click.option('--now', is_flag=True, help='Also write track_now.csv: the pose as known at once.')
 @click.option('--report', is_flag=True, help='Also write report.html.')

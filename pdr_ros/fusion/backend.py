@@ -43,6 +43,7 @@ class Backend:
         self.walked = pose.walked  # at the newest keyframe
         self.placed = self.has_height = False
         self.lost = True  # whether the next position must place the walker
+        self._is_tied = False  # whether a position holds the walk so far
         self._sources: dict[str, Source] = {}
         self._aligned_at = pose.walked
 
@@ -74,13 +75,23 @@ class Backend:
         """
         graph, is_height = self.graph, state.LIFT in sigmas
         change = 0.0 if turn is None else turn - self.head.mean[state.YAW]
-        if (self.has_height if is_height else self.placed) and graph.newest:
+        if (self.has_height if is_height else self._is_tied) and graph.newest:
             recovery.cut(graph.window, graph.newest, sigmas)
             graph.window.keyframes['turn'][-1] -= change
         else:
             graph.release(sigmas, change)
         self.has_height |= is_height
+        self._is_tied |= not is_height
         self.placed, self.lost = self.placed or not is_height, self.lost and is_height
+
+    def retract(self, *sources: Source) -> None:
+        """Take back all that these sources said, which alone had placed the walk."""
+        for source in sources:
+            self.graph.remove(source.number, NEVER_NS, everywhere=True)
+            source.used_ns, source.run = NEVER_NS, None
+        self.graph.release(ANY_POSE | (ANOTHER_HEIGHT if self.has_height else {}), 0.0)
+        self.graph.solve()
+        self.lost, self._is_tied, self.has_height = True, False, False
 
     def leave_frame(self) -> None:
         """Cut the walk at the newest keyframe, as what follows is measured in another frame."""
@@ -132,9 +143,9 @@ class Backend:
         source.used_ns, source.run = t_ns, None
         return Verdict.MOVED
 
-    def rival_of(self, source: Source, t_ns: int) -> Source | None:
+    def rival_of(self, source: Source, t_ns: int, within_s: float | None = None) -> Source | None:
         """Return another source of the same kind that has been in use lately."""
-        since_ns = t_ns - self._p.recovery_s * SECOND_NS
+        since_ns = t_ns - (self._p.recovery_s if within_s is None else within_s) * SECOND_NS
         others = (s for s in self._sources.values() if s.kind is source.kind and s is not source)
         return next((other for other in others if other.used_ns > since_ns), None)
 

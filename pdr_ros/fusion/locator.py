@@ -12,6 +12,8 @@ from pdr_ros.fusion.direction import FACING_VARIANCE, Compass, StatedYaws
 from pdr_ros.fusion.factors.height import HEIGHT
 from pdr_ros.fusion.factors.position import POSITION
 from pdr_ros.fusion.factors.velocity import VELOCITY
+from pdr_ros.fusion.factors.yaw import TURN
+from pdr_ros.fusion.gnss.geodesy import Plane
 from pdr_ros.fusion.gnss.receiver import Receiver
 from pdr_ros.fusion.gnss.screening import Modes
 from pdr_ros.fusion.graph import state
@@ -19,9 +21,12 @@ from pdr_ros.fusion.indoor.matcher import Matcher
 from pdr_ros.fusion.indoor.screening import Claims, error_shares, source_name
 from pdr_ros.fusion.magnetic.loops import LoopCloser
 from pdr_ros.fusion.magnetic.recognition import Match
+from pdr_ros.fusion.magnetic.signature import Signature
 from pdr_ros.fusion.motion import Motion, Pose
 from pdr_ros.fusion.published.six_state import SixStateFilter
 from pdr_ros.fusion.source import Source
+from pdr_ros.fusion.survey.finder import Finder, Sighting
+from pdr_ros.fusion.survey.magnetic_map import MagneticMap
 from pdr_ros.health import Health
 from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import Config
@@ -32,6 +37,7 @@ PARTING_M_S = 3.0  # how fast a walker and an estimate that heads the other way 
 MISLED_M = 50.0  # how far reflected signals can have led the estimate astray
 SLOWEST_M_S, FASTEST_M_S = 0.5, 20.0  # of a velocity that tells a course
 VELOCITY_NS = 2 * SECOND_NS  # over which the odometry's is taken, so that a foot's is steady
+MATCHED_HEIGHT_M = 1.0  # σ, of a match on a magnetic map
 PLACED_M = 0.1  # the least σ of an `initialpose`
 Row = dict[str, Any]
 
@@ -40,17 +46,23 @@ class Locator:
     """The graph works in the plane at the first fix; `origin` is where `map`'s lies in it."""
 
     def __init__(
-        self, config: Config, health: Health, parts: tuple[Motion, Receiver, Matcher], smooth: bool
+        self,
+        config: Config,
+        health: Health,
+        parts: tuple[Motion, Receiver, Matcher],
+        smooth: bool,
+        magnetic_map: MagneticMap | None,
     ) -> None:
         self._config, self._p, self._health = config, config.fusion, health
         self._motion, self._receiver, self._matcher = parts
         self.pose = self._motion.latest
-        self.backend = Backend(config, self.pose, keep=smooth or config.slam.enabled)
+        closes = config.slam.closes_loops
+        self.backend = backend = Backend(config, self.pose, keep=smooth or closes)
+        self.signature, self.north_known = Signature(), config.map.north_known
         self.loops = (
-            LoopCloser(config, self.backend, health, thin=not smooth)
-            if config.slam.enabled
-            else None
+            LoopCloser(config, backend, self.signature, health, thin=not smooth) if closes else None
         )
+        self._finder = Finder(config, magnetic_map, backend, health) if magnetic_map else None
         self.published = SixStateFilter(config) if self._p.method == 'six_state' else None
         self._compass = Compass(config, self.backend, health)
         self._yaws = StatedYaws(self.backend, health)
@@ -71,6 +83,11 @@ class Locator:
             return self.origin
         return self._start() if self.by_gnss and self.backend.placed else 0j
 
+    @property
+    def plane(self) -> Plane | None:
+        """Where on Earth the graph lies, if that is known."""
+        return self._receiver.plane
+
     def advance(self, pose: Pose, *, keyframe: bool) -> None:
         """Follow the odometry to an event."""
         self.pose = pose
@@ -82,6 +99,8 @@ class Locator:
             self._matcher.advance(move, self.backend, self._compass)
             if self.loops and (closed := self.loops.follow()):
                 self._show_loop(closed[-1])
+            if self._finder:
+                self._search(self._finder)
         if self._yaws.follow(self._motion, pose):
             self._moved(told=True, aim=True)
         self._follow_compass()
@@ -173,9 +192,7 @@ class Locator:
         self._yaws.start_again()
         variance = max(placement['yaw_variance'], 1e-4)
         self._yaws.take(self._motion, pose, placement['yaw'], pose.yaw, variance)
-        self._compass.renew()
-        self._follow_compass()
-        self._moved(told=True, aim=True)
+        self._placed_anew(aim=True)
 
     def leave_gnss(self) -> None:
         """A map of the user's own outranks the one that began at the first fixes."""
@@ -211,9 +228,7 @@ class Locator:
         if backend.lost:
             backend.forget(ANY_POSE)
             backend.anchor(source, row)
-            self._compass.renew()
-            self._follow_compass()
-            self._moved(told=True)
+            self._placed_anew()
             return ''
         jump_m = abs(row['position'][0] - state.carry(backend.head.mean[None], row['offset'])[0][0])
         unaided_ns = (source.run.first_ns if source.run else t_ns) - backend.used_ns(POSITION)
@@ -236,6 +251,33 @@ class Locator:
         else:
             self._matcher.observe(row, backend, self._compass)
         return ''
+
+    def _search(self, finder: Finder) -> None:
+        """Look for the walker on the magnetic map, and give the graph what is found."""
+        for seen in finder.follow(self.signature.samples, self._matcher.walls):
+            self._take_sighting(finder, seen)
+        if not self.loops:
+            self.signature.trim()
+        if self.backend.lost:  # a placement may just have been taken back
+            self._matcher.cloud = None
+
+    def _take_sighting(self, finder: Finder, seen: Sighting) -> None:
+        backend, t_ns = self.backend, self.pose.t_ns
+        self.origin, (place, turn) = 0j, finder.rows(seen, t_ns)
+        if seen.is_new:
+            backend.forget(ANY_POSE, seen.turn)
+            backend.graph.anchor(TURN, turn)
+            backend.anchor(finder.places, place)
+            self._placed_anew()
+        elif self._locate(finder.places, place, seen.fresh_m):
+            return
+        elif backend.measure(finder.turns, turn) == Verdict.MOVED:
+            self._moved(told=False)
+        if t_ns - self._fix_ns > self._p.timeout_s * SECOND_NS:
+            self.modes.use_fix(t_ns, math.inf)
+        if finder.map.heights_known:
+            height_m = seen.lift_m + self._motion.height_at(t_ns)
+            self._take_height(finder.heights, t_ns, height_m, MATCHED_HEIGHT_M, 0.0)
 
     def _show_loop(self, match: Match) -> None:
         """To the particles a loop is a position: where the graph has the first pass."""
@@ -306,6 +348,11 @@ class Locator:
         self._motion.by_compass = alone and self._matcher.cloud is not None
         if self.published and compass.turn is not None:
             self.published.follow_north(None if compass.overruled else compass.turn, compass.sigma)
+
+    def _placed_anew(self, *, aim: bool = False) -> None:
+        self._compass.renew()
+        self._follow_compass()
+        self._moved(told=True, aim=aim)
 
     def _moved(self, *, told: bool, aim: bool = False) -> None:
         """Start all that follows the graph from its new estimate."""

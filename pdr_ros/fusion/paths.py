@@ -21,7 +21,7 @@ class PathMaker:
     def __init__(self, config: Config, health: Health) -> None:
         self._most, self._health = config.output.path_length, health
         self._waited, self._newest = 0, EMPTY['global_paths']
-        if config.slam.enabled:
+        if config.slam.closes_loops:
             self._note(0)
 
     def follow(self, locator: Locator) -> None:

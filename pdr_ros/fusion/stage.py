@@ -18,6 +18,8 @@ from pdr_ros.fusion.locator import Locator
 from pdr_ros.fusion.magnetic.readings import Readings
 from pdr_ros.fusion.motion import HISTORY_NS, Motion, Pose
 from pdr_ros.fusion.paths import PathMaker
+from pdr_ros.fusion.survey.magnetic_map import MagneticMap
+from pdr_ros.fusion.survey.walk import SurveyWalk
 from pdr_ros.health import Health
 from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import Config
@@ -50,20 +52,27 @@ Row = dict[str, Any]
 class FusionStage:
     """Works at events: each second, each keyframe, and the first row not before a measurement.
 
-    The graph begins with the first measurement. With loops or `smooth` it begins at once, and with
-    `smooth` all rows are held back until `flush`.
+    The graph begins with the first measurement. With loops, a magnetic map or `smooth` it begins at
+    once, and with `smooth` all rows are held back until `flush`.
     """
 
     latency_s = 0.0
 
-    def __init__(self, config: Config, health: Health, smooth: bool = False) -> None:
+    def __init__(
+        self,
+        config: Config,
+        health: Health,
+        smooth: bool = False,
+        magnetic_map: MagneticMap | None = None,
+    ) -> None:
         self._config, self._health, self._smooth = config, health, smooth
+        self._magnetic_map = magnetic_map
         self._motion, self._thinner = Motion(config), Thinner()
         self._receiver, self._matcher = Receiver(config, health), Matcher(config, health)
         self._estimates = Estimates(config, health)
         self._locator: Locator | None = None
         self._waiting: dict[str, Any] = {name: EMPTY[name] for name in MEASURED}
-        self._readings = Readings(health) if config.slam.enabled else None
+        self._readings = Readings(config, health) if config.slam.reads_field else None
         self._paths = PathMaker(config, health)
         self._refusal = ''
         self._shown: list[Row] = []
@@ -114,10 +123,14 @@ class FusionStage:
         track = self._smoothed(odom, walked, flush) if self._smooth else self._hung(odom, walked)
         shown = Particles.from_rows(self._shown) if self._shown else EMPTY['particles']
         self._shown = []
-        if flush and self._locator and self._readings:
+        if flush and self._locator and self._locator.loops:
             self._paths.draw(self._locator, self._estimates.solved)
         rows = Statuses.from_rows(statuses) if statuses else EMPTY['statuses']
         return track, rows, shown, self._paths.take()
+
+    def survey_walk(self) -> SurveyWalk | None:
+        """Return the walk so far for a magnetic map, if loops close and there is a walk."""
+        return SurveyWalk.of(self._locator) if self._locator and self._locator.loops else None
 
     def _limit_waiting(self) -> None:
         """Plans are large, so forget those that were replaced before any row still to come."""
@@ -144,8 +157,8 @@ class FusionStage:
         if locator := self._locator:
             leaves = locator.by_gnss and bool(positions or (placements and matcher.has_plan))
             keyframe |= leaves or bool(placements) or self._motion.is_due(pose, measured=measured)
-            if self._readings and locator.loops:
-                self._readings.feed(locator.loops.signature, self._motion, pose)
+            if self._readings:
+                self._readings.feed(locator.signature, self._motion, pose)
             locator.advance(pose, keyframe=keyframe)
             if keyframe and locator.loops and not self._smooth:
                 self._paths.follow(locator)
@@ -160,7 +173,7 @@ class FusionStage:
             if locator:
                 locator.use_plan()
         for fix in taken.get('fixes', ()):
-            placed = bool(self._locator and self._locator.backend.placed)
+            placed = bool(self._magnetic_map or (self._locator and self._locator.backend.placed))
             refusal = self._receiver.why_refused(fix, placed=placed)
             self._refusal = refusal or self._start().take_fix(fix)
         for seen in taken.get('velocities', ()) if self._locator and not self._refusal else ():
@@ -169,14 +182,17 @@ class FusionStage:
             self._refusal = self._start().take_position(seen)
         for placement in placements:
             self._start().take_placement(placement)
-        matcher.check_start(t_ns, placed=bool(self._locator and self._locator.backend.placed))
+        placed = bool(self._locator and self._locator.backend.placed)
+        matcher.check_start(t_ns, placed=placed or bool(self._magnetic_map))
         if self._locator and (keyframe or measured or self._known_ns is None):
             self._conclude(self._locator, pose)
 
     def _start(self) -> Locator:
         if self._locator is None:
             parts = self._motion, self._receiver, self._matcher
-            self._locator = Locator(self._config, self._health, parts, self._smooth)
+            self._locator = Locator(
+                self._config, self._health, parts, self._smooth, self._magnetic_map
+            )
         return self._locator
 
     def _is_sound(self, placement: Row) -> bool:

@@ -1,5 +1,7 @@
 """Recordings and results on disk."""
 
+from pdr_ros.fusion.survey.map_file import read_magnetic_map
+from pdr_ros.io.magnetic_maps import write_magnetic_map
 from pdr_ros.io.maps import read_plan, write_plan
 from pdr_ros.io.options import ReadOptions
 from pdr_ros.io.recordings import read_recording, read_truth, write_recording
@@ -7,9 +9,11 @@ from pdr_ros.io.results import write_result
 
 __all__ = [
     'ReadOptions',
+    'read_magnetic_map',
     'read_plan',
     'read_recording',
     'read_truth',
+    'write_magnetic_map',
     'write_plan',
     'write_recording',
     'write_result',

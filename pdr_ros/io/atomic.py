@@ -36,10 +36,15 @@ def staged(folder: Path, stale: Iterable[str] = (), foreign: Iterable[str] = ())
 
 
 def write_text(path: Path, text: str) -> None:
-    """Write one text file. A link to it stays a link, and its permissions stay."""
+    """Write one text file, as `write_bytes` does."""
+    write_bytes(path, text.encode(errors='replace'))
+
+
+def write_bytes(path: Path, content: bytes) -> None:
+    """Write one file. A link to it stays a link, and its permissions stay."""
     path = Path(os.path.realpath(path)) if os.path.islink(path) else path
     with staged(path.parent) as scratch:
-        (scratch / path.name).write_text(text, encoding='utf-8')
+        (scratch / path.name).write_bytes(content)
         if path.is_file():
             shutil.copymode(path, scratch / path.name)
         elif path.exists():

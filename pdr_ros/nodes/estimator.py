@@ -20,6 +20,7 @@ from pdr_ros.nodes.indoors import load_plan
 from pdr_ros.nodes.inputs import Inputs
 from pdr_ros.nodes.last_pose import KEEPERS, Heir, Keeper
 from pdr_ros.nodes.lockstep import Follower, Leader
+from pdr_ros.nodes.map_saver import MapSaver
 from pdr_ros.nodes.mistakes import MapCheck, TopicCheck
 from pdr_ros.nodes.outbox import Outbox
 from pdr_ros.nodes.pacing import Heartbeat
@@ -56,7 +57,7 @@ class Estimator:
         if plans is not None:
             relay.push(told={'plans': plans})
         self._health = health = relay.settled.health
-        batched, unused = config.node.batch_messages, () if config.slam.enabled else ('fields',)
+        batched, unused = config.node.batch_messages, () if config.slam.reads_field else ('fields',)
         names = [name for name in relay.inputs if name in TOPICS and name not in unused]
         self._outbox = Outbox(node, config, relay.outputs, health)
         self._diagnostics = Diagnostics(node, health)
@@ -87,6 +88,8 @@ class Estimator:
         if 'gait' in stages:
             self._restarts = node.create_publisher(Header, RESTART_TOPIC, 10)
             node.create_service(Trigger, RESET_SERVICE, self._serve_reset)
+        if 'fusion' in stages:
+            MapSaver(node, relay.settled)
         self._restart_inbox = Inbox(node, Header, RESTART_TOPIC, raw=False, batched=batched)
         self._heartbeat = Heartbeat(node)
         node.get_logger().info(f'ready: {", ".join(stages)}')

@@ -12,6 +12,7 @@ from launch.logging import get_logger
 from launch_ros.actions import Node
 
 from launch import LaunchContext
+from pdr_ros.fusion.survey.map_file import read_magnetic_map
 from pdr_ros.io.bags.map_messages import IN_MAP
 from pdr_ros.io.bags.sensor_messages import GYRO_TOPIC, SENSORS
 from pdr_ros.io.maps import read_plan
@@ -45,6 +46,7 @@ def graph_arguments() -> list[DeclareLaunchArgument]:
         ('params_file', '', 'Parameter files to apply over the preset, separated by commas.'),
         ('map', '', "A floor plan in map_server's format: its YAML file."),
         ('slam', '', 'Close loops on the magnetic field; by default as the parameters say.'),
+        ('magnetic_map', '', 'A map from `pdr survey`, to find the walker on.'),
         ('namespace', '', "This walker's namespace."),
         ('composed', 'false', 'Run the whole graph in one node.'),
         ('publish_tf', '', 'Publish odom -> base_link; by default as the parameters say.'),
@@ -82,8 +84,9 @@ def read_config(context: LaunchContext) -> tuple[str, Config]:
     }
     if given['slam']:
         flags['slam.enabled'] = switch(context, 'slam')
-    if given['map']:
-        flags['map.file'] = str(Path(given['map']).expanduser().absolute())
+    for argument, name in (('map', 'map.file'), ('magnetic_map', 'slam.map_file')):
+        if given[argument]:
+            flags[name] = str(Path(given[argument]).expanduser().absolute())
     return preset, load_config(preset, files, flags)
 
 
@@ -98,6 +101,8 @@ def graph_nodes(
     config = config.updated(forced or {})
     if config.map.file:  # a bad plan stops the launch, rather than one node of it
         read_plan(Path(config.map.file).expanduser())
+    if config.slam.map_file:
+        read_magnetic_map(config.slam.map_file).fit(config)
     usual = load_config(preset).values()
     changed = {name: value for name, value in config.values().items() if value != usual[name]}
     parameters = {

@@ -91,7 +91,7 @@ class MapCheck:
         self._ours = (
             config.output.publish_map_tf and ('global_odom' if self._fused else 'odom') in outputs
         )
-        self._placed = False
+        self._placed, self._searches = False, bool(config.slam.map_file)
 
     def note(self, results: dict[str, Any]) -> None:
         """Take note of what was published."""
@@ -106,5 +106,6 @@ class MapCheck:
         if not self._ours or self._placed or (self._fused and flowing_s < PLACE_S):
             return {}
         cause = 'there is no position yet; it needs a GNSS fix, a position or an initialpose'
+        cause = 'the walker is not yet found on the magnetic map' if self._searches else cause
         cause = cause if self._fused else "fusion.method is 'none'"
         return {'map': f'publish_map_tf gives no transform: {cause}'}

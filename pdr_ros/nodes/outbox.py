@@ -57,13 +57,13 @@ class Outbox:
         self._frames = frames = frames_of(config, node.get_namespace())
         parents = {'global_odom': frames.map, 'statuses': frames.map, 'phases': frames.base_link}
         parents['global_odom_now'] = parents['particles'] = frames.map
-        unused = () if config.slam.enabled else ('fields',)
+        unused = () if config.slam.reads_field else ('fields',)
         self._channels = {
             name: _Channel(node, TOPICS[name], parents.get(name, frames.odom), frames.base_link)
             for name in sorted(TOPICS.keys() & streams, key=lambda name: 'now' not in name)
             if name not in unused
         }
-        closes_loops = config.slam.enabled and 'global_paths' in streams
+        closes_loops = config.slam.closes_loops and 'global_paths' in streams
         self._global_path = GlobalPathPublisher(node, frames.map) if closes_loops else None
         self._fix = self._path = None
         self._health = health

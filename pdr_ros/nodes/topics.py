@@ -17,7 +17,7 @@ from pdr_ros.nodes import messages as convert
 from pdr_ros.numerics.table import Table
 from pdr_ros.records import EMPTY
 
-RESET_SERVICE = 'pdr/reset'
+RESET_SERVICE, SAVE_SERVICE = 'pdr/reset', 'pdr/save_map'
 PLAN_TOPIC = 'pdr/map'  # the plan of `map.file`
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)  # as map_server's
 # Internal, and hidden from `ros2 bag record` by their underscore.

@@ -122,7 +122,7 @@ def load_config(
             config = config.updated({k: v for k, v in found.items() if is_ours(k)})
         except InputError as fault:
             raise InputError(f'{path}: {fault}') from None
-    return _check_fit(config.updated(values or {}))
+    return check_fit(config.updated(values or {}))
 
 
 def read_our_sections(path: Path) -> dict[str, Any]:
@@ -161,11 +161,12 @@ def _is_foreign(address: str, values: Mapping[str, Any]) -> bool:
     )
 
 
-def _check_fit(config: Config) -> Config:
+def check_fit(config: Config) -> Config:
     """Refuse parts that do not go together, such as a foot's and a detector of a body's steps."""
     values = config.values()
-    if config.slam.enabled and config.fusion.method in ('six_state', 'none'):
-        raise InputError(f"slam.enabled needs fusion.method 'graph', not '{config.fusion.method}'")
+    for name in ('slam.enabled', 'slam.map_file', 'slam.save_file'):
+        if values[name] and config.fusion.method in ('six_state', 'none'):
+            raise InputError(f"{name} needs fusion.method 'graph', not '{config.fusion.method}'")
     names = ['odometry.method'] if config.odometry.method == 'inertial' else NEED_A_FOOT
     for name in names:
         if values[name] in NEED_A_FOOT[name] and not config.gait.on_foot:

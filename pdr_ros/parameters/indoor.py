@@ -52,7 +52,7 @@ class MapParameters:
 
 @dataclass(frozen=True)
 class SlamParameters:
-    """Loops, closed on the magnetic field."""
+    """Loops closed on the magnetic field, and magnetic maps."""
 
     enabled: bool = parameter(False, 'Close loops; `--slam` and `slam:=true` set this.')
     evidence: float = parameter(
@@ -61,3 +61,22 @@ class SlamParameters:
     most_keyframes: int = parameter(
         50_000, 'One for each metre of new ground. Beyond it the oldest go.', (200, 1_000_000)
     )
+    map_file: str = parameter(
+        '', 'A magnetic map to find the walker on; `--magnetic-map` and `magnetic_map:=` set this.'
+    )
+    placing_odds: float = parameter(
+        5.0,
+        'The logarithm of the odds, against any other place or none, that place a walker.',
+        (1.0, 8.0),
+    )
+    save_file: str = parameter('', 'Where `pdr/save_map` writes. Setting it also closes loops.')
+
+    @property
+    def closes_loops(self) -> bool:
+        """Whether the whole graph is kept, and loops close in it."""
+        return self.enabled or bool(self.save_file)
+
+    @property
+    def reads_field(self) -> bool:
+        """Whether the fusion needs the magnetic field."""
+        return self.closes_loops or bool(self.map_file)

@@ -94,11 +94,11 @@ class Frames(NamedTuple):
 def frames_of(config: Config, namespace: str) -> Frames:
     """Put the namespace before each frame that keeps its default name, so walkers differ.
 
-    With a datum, `map` is the same place for all of them.
+    With a datum or a magnetic map, `map` is the same place for all of them.
     """
     output, prefix = config.output, namespace.strip('/')
     names = [output.map_frame, output.odom_frame, output.base_link_frame]
-    own = [not config.fusion.has_datum, True, True]
+    own = [not (config.fusion.has_datum or config.slam.map_file), True, True]
     for i, default in enumerate(Frames._fields):
         if prefix and output.prefix_frames and own[i] and names[i] == default:
             names[i] = f'{prefix}/{default}'

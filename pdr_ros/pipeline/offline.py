@@ -113,7 +113,7 @@ def run(
     }
     rows, placed, path = 0, 0, GlobalPaths.zeros()
     ends: dict[int, tuple[int, int]] = {}  # of each pass: stamps cannot tell which one a row is of
-    for number, results in _estimate(pipeline, recording, progress):
+    for number, results in estimate_blocks(pipeline, recording, progress):
         rows, placed = rows + len(results['odom']), placed + len(results.get('global_odom', ()))
         ends[number] = rows, placed
         path = (path + results.get('global_paths', path[:0]))[-1:]
@@ -138,7 +138,7 @@ def run(
     return Result(
         **joined,
         warnings=warnings,
-        config=config,
+        config=pipeline.config,
         smoothed=smooth,
         notes=notes,
         rewinds=rewinds,
@@ -146,9 +146,10 @@ def run(
     )
 
 
-def _estimate(
+def estimate_blocks(
     pipeline: Pipeline, recording: Recording, progress: Callable[[float], None] | None
 ) -> Iterator[tuple[int, Streams]]:
+    """Yield the results block by block, each with the number of its pass."""
     done = 0
     for number, part in enumerate(split_passes(recording)):
         if number:

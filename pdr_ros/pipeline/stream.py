@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from pkgutil import resolve_name
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
@@ -20,6 +20,9 @@ from pdr_ros.records import EMPTY, NEVER_NS, Headings, Track
 from pdr_ros.sensors.clock import REWIND_NS, Count
 from pdr_ros.sensors.intake import ImuIntake, clean_mag
 from pdr_ros.sensors.validity import valid_baro
+
+if TYPE_CHECKING:
+    from pdr_ros.fusion.survey.walk import SurveyWalk
 
 Streams = dict[str, Any]  # a table for each stream's name
 REWOUND = 'time went back {count} ×, and each time the estimate was reset'
@@ -55,8 +58,13 @@ class Pipeline:
     def __init__(
         self, config: Config, stages: tuple[str, ...] | None = None, *, smooth: bool = False
     ) -> None:
+        self.stages, self._magnetic_map = stages or with_now(stages_of(config)), None
+        if config.slam.map_file and 'fusion' in self.stages:
+            from pdr_ros.fusion.survey.map_file import read_magnetic_map
+
+            self._magnetic_map = read_magnetic_map(config.slam.map_file)
+            config = self._magnetic_map.fit(config)
         self.config, self._smooth = config, smooth
-        self.stages = stages or with_now(stages_of(config))
         self.inputs, self.outputs = inputs_of(self.stages), outputs_of(self.stages)
         self.health = Health()
         replaying = config.node.reliable_sensors and self.inputs[0] != 'imu'
@@ -117,6 +125,11 @@ class Pipeline:
             if isinstance(now := self._stages.get('now'), NowStage) and len(odom_now):
                 now.resume(odom_now)
 
+    def survey_walk(self) -> SurveyWalk | None:
+        """Return the walk so far for a magnetic map, if loops close and there is a walk."""
+        fusion: Any = self._stages['fusion']
+        return fusion.survey_walk()
+
     def _resumed(self, made: Streams) -> Streams:
         if self._resumption and len(made['odom']) and not self.has_track:
             unseen_s = self._resumption.unseen_s(int(made['odom'].t_ns[0]))
@@ -138,7 +151,9 @@ class Pipeline:
         make: Callable[..., Stage] = resolve_name(f'pdr_ros.{STAGES[name]}')
         if name in NOW.values():
             return make(self.config, self.health, delay_s(self.config))
-        options = {'smooth': True} if self._smooth and name in SMOOTHING else {}
+        options: dict[str, Any] = {'smooth': True} if self._smooth and name in SMOOTHING else {}
+        if name == 'fusion':
+            options['magnetic_map'] = self._magnetic_map
         return make(self.config, self.health, **options)
 
     def _clean(self, name: str, rows: Any) -> Table:

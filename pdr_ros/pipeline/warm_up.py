@@ -38,7 +38,7 @@ def warm_up(config: Config, stages: tuple[str, ...]) -> None:
     made_up['positions'].h_acc[:] = 3.0
     made_up['plans'] = records.Plans.of(records.FloorPlan(np.zeros((2, 2), np.int8), 1.0))
     del made_up['placements']
-    eager = config.updated({'hmm.learning_s': 6.0, 'imu.nominal_rate_hz': 0.0})
+    eager = config.updated({'hmm.learning_s': 6.0, 'imu.nominal_rate_hz': 0.0, 'slam.map_file': ''})
     Relay(eager, stages).push(flush=True, **made_up)
     if 'inertial' in stages:  # a building's grid takes a longer walk
         Belief.first(1.0).advanced(Span(), 1.0, False).on_grid(0.0, 0.0, 1.0).misfit(0.0, 0.0)

@@ -20,7 +20,7 @@ class LatestField:
     """The newest magnetometer sample at or before each stamp."""
 
     def __init__(self, config: Config) -> None:
-        self._for_north, self._for_loops = config.heading.use_magnetometer, config.slam.enabled
+        self._for_north, self._for_loops = config.heading.use_magnetometer, config.slam.reads_field
         self._mag = self._latest = Mag.zeros()
 
     def at(self, t_ns: Array, mag: Mag) -> Array:

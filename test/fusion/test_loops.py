@@ -264,8 +264,12 @@ def test_a_position_outlasts_the_keyframes_that_are_dropped(monkeypatch, limit):
     corners = (400, 400 + 400j) if limit else 16 * (20, 20 + 10j, 10j, 0j)
     made = tour(*corners, positions=PositionErrors(outliers=0))
     seen = made.recording.positions
-    recording = dataclasses.replace(made.recording, positions=seen[seen.t_s > 20 + 280 * (not limit)][:1])
-    result = estimate(recording, 'handheld', SLAM | TRUE_NORTH | {'slam.most_keyframes': 200 if limit else 1000})
+    recording = dataclasses.replace(
+        made.recording, positions=seen[seen.t_s > 20 + 280 * (not limit)][:1]
+    )
+    result = estimate(
+        recording, 'handheld', SLAM | TRUE_NORTH | {'slam.most_keyframes': 200 if limit else 1000}
+    )
     assert np.sqrt(result.global_odom.covariance[-1, 0, 0]) < (150 if limit else 10)
     assert 'direction' not in result.notes
 

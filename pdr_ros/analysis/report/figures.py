@@ -43,7 +43,7 @@ def track_figure(
     plan: FloorPlan | None = None,
 ) -> Figure:
     """Draw the track from above with its uncertainty. The rest must share its frame."""
-    figure, axes = _blank(6.0)
+    figure, axes = blank(6.0)
     if fixes is not None and len(fixes):
         axes.plot(*_thin(fixes).T, '.', color=ORANGE, markersize=3, label='GNSS')
     if positions is not None and len(positions):
@@ -66,7 +66,7 @@ def track_figure(
         axes.set_aspect('equal', adjustable='datalim')
     else:
         draw_plan(axes, plan, track.position[:, :2])
-    _legend(axes)
+    legend(axes)
     return figure
 
 
@@ -86,19 +86,19 @@ def loops_figure(odom: Track, believed: GlobalPaths) -> Figure:
         axes.set(xlabel='x (m)', ylabel='y (m)')
         axes.set_aspect('equal', adjustable='datalim')
         axes.grid(alpha=0.25)
-        _legend(axes)
+        legend(axes)
     return figure
 
 
 def height_figure(track: Track, truth: Truth | None) -> Figure:
     """Draw the height gained against time."""
-    figure, axes = _blank(2.4)
+    figure, axes = blank(2.4)
     start_s, z = track.t_s[0], track.position[:, 2] - track.position[0, 2]
     axes.plot(_thin(track.t_s - start_s), _thin(z), color=BLUE, linewidth=1, label='estimate')
     if truth is not None and len(truth):
         true_z = truth.position[:, 2] - truth.position[0, 2]
         axes.plot(_thin(truth.t_s - start_s), _thin(true_z), '--', color=GREY, label='truth')
-        _legend(axes)
+        legend(axes)
     low, high = axes.get_ylim()
     axes.set(xlabel='time (s)', ylabel='height (m)', ylim=(min(low, -0.5), max(high, 0.5)))
     return figure
@@ -106,7 +106,7 @@ def height_figure(track: Track, truth: Truth | None) -> Figure:
 
 def steps_figure(steps: Steps, start_ns: int) -> Figure:
     """Draw each step's length, coloured by its motion."""
-    figure, axes = _blank(2.6)
+    figure, axes = blank(2.6)
     for motion in Motion:
         if len(these := steps[steps.motion == motion]):
             label = f'{motion.name.lower().replace("_", " ")} ({len(these)})'
@@ -115,13 +115,13 @@ def steps_figure(steps: Steps, start_ns: int) -> Figure:
     top_m = 1.1 * steps.length_m.max(initial=0.1)
     axes.set(xlabel='time (s)', ylabel='length (m)', ylim=(0, top_m))
     if len(steps):
-        _legend(axes)
+        legend(axes)
     return figure
 
 
 def gait_figure(imu: Imu, phases: Phases, steps: Steps) -> Figure:
     """Draw a few seconds of the signal that the detector sees, over the phases that it found."""
-    figure, axes = _blank(2.8)
+    figure, axes = blank(2.8)
     start_ns = int(imu.t_ns[0])
     first_ns = int(steps.t_ns[len(steps) // 2]) - GAIT_WINDOW_NS // 2 if len(steps) else start_ns
     shown = imu[(imu.t_ns >= first_ns) & (imu.t_ns <= first_ns + GAIT_WINDOW_NS)]
@@ -138,7 +138,7 @@ def gait_figure(imu: Imu, phases: Phases, steps: Steps) -> Figure:
     axes.set(xlabel='time (s)', ylabel='angular rate (rad/s)' if on_foot else 'acceleration (m/s²)')
     axes.margins(x=0)
     names = {phase: phase.name.lower().replace('_', '-') for phase in Phase if phase in spans.phase}
-    _legend(axes, [Patch(color=PHASE_COLOURS[phase], label=name) for phase, name in names.items()])
+    legend(axes, [Patch(color=PHASE_COLOURS[phase], label=name) for phase, name in names.items()])
     return figure
 
 
@@ -150,14 +150,16 @@ def _draw_truth(axes: Axes, track: Track, truth: Truth) -> None:
     axes.plot(moved.real, moved.imag, '--', color=GREY, linewidth=1, label='truth (aligned)')
 
 
-def _blank(height: float) -> tuple[Figure, Axes]:
+def blank(height: float) -> tuple[Figure, Axes]:
+    """Return an empty figure, so many inches high."""
     figure = Figure(figsize=(8.5, height), constrained_layout=True)
     axes = figure.subplots()
     axes.grid(alpha=0.25)
     return figure, axes
 
 
-def _legend(axes: Axes, handles: list[Patch] | None = None) -> None:
+def legend(axes: Axes, handles: list[Patch] | None = None) -> None:
+    """Put the legend above the axes."""
     axes.legend(
         handles=handles,
         loc='lower left',

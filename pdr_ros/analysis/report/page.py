@@ -47,13 +47,24 @@ def render_report(
         sections.insert(
             1, ('Loops', caption, figures.loops_figure(result.odom, result.global_path))
         )
-    warnings = ''.join(f'<li>{escape(warning)}</li>' for warning in result.warnings)
-    facts = _facts(result, truth).items()
+    subtitle = f'Preset {preset}' + (', smoothed' if result.smoothed else '')
+    return fill_page(name, subtitle, _facts(result, truth), result.warnings, sections)
+
+
+def fill_page(
+    name: str,
+    subtitle: str,
+    facts: dict[str, str],
+    warnings: list[str],
+    sections: list[tuple[str, str, Figure]],
+) -> str:
+    """Return a page. Each section has a title, a caption and a figure."""
+    items = ''.join(f'<li>{escape(warning)}</li>' for warning in warnings)
     return Template(Path(__file__).with_suffix('.html').read_text(encoding='utf-8')).substitute(
         name=escape(name),
-        subtitle=escape(f'Preset {preset}' + (', smoothed' if result.smoothed else '')),
-        figures=''.join(f'<div><dt>{label}</dt><dd>{value}</dd></div>' for label, value in facts),
-        warnings=f'<ul>{warnings}</ul>' if warnings else '<p>None.</p>',
+        subtitle=escape(subtitle),
+        figures=''.join(f'<div><dt>{k}</dt><dd>{escape(v)}</dd></div>' for k, v in facts.items()),
+        warnings=f'<ul>{items}</ul>' if items else '<p>None.</p>',
         sections='\n'.join(_section(*section) for section in sections),
     )
 
@@ -64,7 +75,7 @@ def track_view(recording: Recording, result: Result, truth: Truth | None) -> tup
     if not len(track):
         return 'In odom, from where the walk began.', figures.track_figure(result.odom, truth)
     told = len(recording.positions) or not math.isnan(track.geodetic[-1, 0])
-    is_enu = result.config.map.north_known and (told or not result.config.slam.enabled)
+    is_enu = result.config.map.north_known and (told or not result.config.slam.closes_loops)
     caption = 'In map: x east, y north.' if is_enu else 'In map.'
     positions, plan = None, None
     # Without a datum, fixes put `map` at the walk's start, wherever the plan's origin is.
@@ -84,7 +95,9 @@ def _facts(result: Result, truth: Truth | None) -> dict[str, str]:
         'Duration': f'{result.duration_s:.0f} s',
         'Uncertainty at the end, 1 σ': f'{math.sqrt(np.trace(end)):.2f} m',
     }
-    if result.config.slam.enabled:
+    if 'magnetic map' in result.notes:
+        facts['Magnetic map'] = result.notes['magnetic map'].split(';')[0].split(', a')[0]
+    if result.config.slam.closes_loops:
         facts['Loop closures'] = str(result.loop_closures)
     if truth is not None and len(truth):
         with contextlib.suppress(InputError):

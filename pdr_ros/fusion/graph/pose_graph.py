@@ -108,14 +108,15 @@ class PoseGraph:
                 return rows, found
         return None
 
-    def remove(self, source: int, since_ns: int) -> bool:
+    def remove(self, source: int, since_ns: int, *, everywhere: bool = False) -> bool:
         """Take a source's rows from this stamp on out of the window. Tell if there were any."""
-        factors, found = self.window.factors, False
-        for kind, rows in list(factors.items()):
-            gone = (rows['source'] == source) & (rows['t_ns'] >= since_ns)
-            factors[kind], found = rows[~gone], found or bool(gone.any())
-            if gone.all():
-                del factors[kind]
+        found = False
+        for part in (self.window, *((self._folded or ()) if everywhere else ())):
+            for kind, rows in list(part.factors.items()):
+                gone = (rows['source'] == source) & (rows['t_ns'] >= since_ns)
+                part.factors[kind], found = rows[~gone], found or bool(gone.any())
+                if gone.all():
+                    del part.factors[kind]
         return found
 
     def solve(self) -> None:

@@ -65,6 +65,11 @@ class Matcher:
         """Whether one has come."""
         return self._walls is not None
 
+    @property
+    def walls(self) -> Walls | None:
+        """Those of the plan, unless it is contradicted."""
+        return self._walls if self._believed else None
+
     def take_plan(self, plan: FloorPlan, t_ns: int) -> None:
         """Replace the plan. The particles stay, as the walker has not moved.
 

@@ -41,10 +41,12 @@ FULL = (
 class LoopCloser:
     """A match that the graph already nearly fits is simply added. Any other must be verified."""
 
-    def __init__(self, config: Config, backend: Backend, health: Health, *, thin: bool) -> None:
+    def __init__(
+        self, config: Config, backend: Backend, signature: Signature, health: Health, *, thin: bool
+    ) -> None:
         self._p, self._backend, self._health, self._thins = config.slam, backend, health, thin
         self._source = backend.source('loops', LOOP)
-        self.signature, self.has_closed = Signature(), False
+        self.signature, self.has_closed = signature, False
         self._placed = self._searched = 0  # samples
         self._fitting: list[Match] = []  # which wait for the next solve
         self._run: list[Match] = []  # which ask for a correction

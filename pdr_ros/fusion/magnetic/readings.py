@@ -7,19 +7,20 @@ import numpy as np
 from pdr_ros.fusion.magnetic.signature import Signature
 from pdr_ros.fusion.motion import Motion, Pose
 from pdr_ros.health import Health
+from pdr_ros.parameters import Config
 from pdr_ros.records import NEVER_NS, SECOND_NS, Headings, Mag
 
 WAIT_NS = SECOND_NS // 2  # between nodes, readings and headings may come a little after the track
 UNREAD_M = 10.0
-NO_FIELD = (
-    'loops: none can close without a magnetometer, and there has been no reading for {:.0f} m'
-)
+NO_FIELD = '{} without a magnetometer, and there has been no reading for {:.0f} m'
 
 
 class Readings:
     """Readings carry the stamps of headings."""
 
-    def __init__(self, health: Health) -> None:
+    def __init__(self, config: Config, health: Health) -> None:
+        searches = bool(config.slam.map_file)
+        self._lacking = 'magnetic map: nobody is found' if searches else 'loops: none can close'
         self._health = health
         self._fields, self._headings = Mag.zeros(), Headings.zeros()
         self._until_ns = NEVER_NS
@@ -44,4 +45,5 @@ class Readings:
             signature.extend(t_ns, fields.field[read], orientation, *motion.along(t_ns))
         self._unread_m = 0.0 if len(t_ns) else self._unread_m + abs(pose.walked - self._walked)
         self._until_ns, self._walked = until_ns, pose.walked
-        self._health.report('no field', NO_FIELD.format(self._unread_m), self._unread_m > UNREAD_M)
+        text = NO_FIELD.format(self._lacking, self._unread_m)
+        self._health.report('no field', text, self._unread_m > UNREAD_M)

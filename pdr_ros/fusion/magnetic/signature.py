@@ -15,6 +15,7 @@ FASTEST_SAMPLES = 4  # between two readings; more is a jump
 OFFSET_MEMORY = 0.999  # per sample, since phones recalibrate by themselves
 OFFSET_RIDGE, USUAL_CHANGE_UT = 0.01, 10.0
 STALE_OFFSET_UT = 0.5
+RECENT = 100  # samples
 SAMPLE = np.dtype(
     [
         ('t_ns', np.int64),
@@ -89,6 +90,11 @@ class Signature:
         samples['before'] = np.minimum(samples['before'], new - starts)
         self._store[: len(samples)], self._count = samples, len(samples)
         self._before = min(self._before, int(samples['before'][-1]) + 1 if kept[-1] else 0)
+
+    def trim(self) -> None:
+        """Drop what a search on a map no longer needs."""
+        if self._count > 2 * RECENT:
+            self.keep_only(np.arange(self._count) >= self._count - RECENT)
 
     def _close(self, mean: Array) -> None:
         self._bins = [*self._bins[1 - SMOOTHED :], mean]

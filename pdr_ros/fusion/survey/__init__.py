@@ -1,0 +1,1 @@
+"""Magnetic maps: making one from survey walks, and finding a walker on it."""

@@ -1,0 +1,27 @@
+"""Writes a magnetic map whole or not at all, and over nothing but another."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+
+from pdr_ros.errors import InputError
+from pdr_ros.fusion.survey.magnetic_map import MagneticMap
+from pdr_ros.fusion.survey.map_file import encode, is_magnetic_map
+from pdr_ros.io.atomic import write_bytes
+
+
+def check_target(path: Path) -> None:
+    """Raise InputError if a map must not be written to this path."""
+    if os.path.exists(path) and not is_magnetic_map(path):
+        raise InputError(f'{path}: exists and is not a magnetic map; choose another name')
+
+
+def write_magnetic_map(magnetic_map: MagneticMap, path: str | Path) -> None:
+    """Write a map. Raise InputError if that fails."""
+    check_target(path := Path(path).expanduser())
+    try:
+        content = encode(magnetic_map)
+    except InputError as fault:
+        raise InputError(f'{path}: {fault}') from None
+    write_bytes(path, content)

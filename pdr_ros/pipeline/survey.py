@@ -1,0 +1,52 @@
+"""Makes a magnetic map from recordings."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+
+from pdr_ros.errors import InputError
+from pdr_ros.fusion.survey.joining import Joiner, Survey
+from pdr_ros.fusion.survey.walk import SurveyWalk
+from pdr_ros.parameters import Config, check_fit
+from pdr_ros.pipeline.graph import stages_of
+from pdr_ros.pipeline.offline import estimate_blocks
+from pdr_ros.pipeline.stream import Pipeline
+from pdr_ros.records import Recording
+
+
+def datum_of(recordings: Iterable[Recording]) -> tuple[float, float, float] | None:
+    """Return a place among the first fixes, unless positions give the walks a frame."""
+    datum = None
+    for recording in recordings:
+        if len(recording.positions):
+            return None
+        fixes = recording.fixes
+        fixes = fixes[(np.abs(fixes.lat) <= 90) & (np.abs(fixes.lon) <= 180) & (fixes.lat != 0)][:5]
+        if datum is None and len(fixes):  # the median, as a first fix may be stale
+            fix = fixes[np.argsort(fixes.lat)[len(fixes) // 2 :]]
+            datum = float(fix.lat[0]), float(fix.lon[0]), float(np.nan_to_num(fix.alt[0]))
+    return datum
+
+
+def survey_walk(name: str, recording: Recording, config: Config) -> tuple[SurveyWalk, list[str]]:
+    """Estimate one walk with its own loops, and return it with its warnings."""
+    config = check_fit(config.updated({'slam.enabled': True}))
+    pipeline = Pipeline(config, stages_of(config), smooth=True)
+    for _ in estimate_blocks(pipeline, recording, None):
+        pass
+    for finding in pipeline.health.findings.values():
+        if finding.fatal:
+            raise InputError(str(finding))
+    if (walk := pipeline.survey_walk()) is None:
+        raise InputError('there are no usable IMU samples')
+    walk.name = name
+    return walk, recording.warnings + pipeline.warnings
+
+
+def join(
+    walks: Sequence[SurveyWalk], config: Config, progress: Callable[[float], None] | None = None
+) -> Survey:
+    """Make one map of the walks. `progress` is called with the share done."""
+    return Joiner(config, walks).join(progress or (lambda share: None))
