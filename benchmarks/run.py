@@ -17,11 +17,13 @@ import nodes
 import offline
 import soak
 import start
+import survey
 
 GROUPS = {
     'offline': offline.measure,
     'indoor': indoor.measure,
     'loops': loops.measure,
+    'survey': survey.measure,
     'nodes': nodes.measure,
     'live_soak': live_soak.measure,
     'start': start.measure,

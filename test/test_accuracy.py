@@ -2,13 +2,15 @@
 
 import importlib
 import re
+import tempfile
 from functools import cache
 
 import numpy as np
 import pytest
 from helpers import RECORDINGS, ROOT, SHARED, estimate, metas, needs_shared, recording, slow
+from surveys import survey
 
-from pdr_ros.io.maps import read_plan
+from pdr_ros.io import read_plan, read_recording, write_magnetic_map
 from pdr_ros.records import Plans, Positions, Recording, to_ns
 
 # The suite behind each row of ours, in the page's order, and behind each figure of a published one.
@@ -25,6 +27,7 @@ OURS = {
     'GNSS': 'gnss_outage gnss_long_outage gnss_indoor gnss_coarse gnss_sigma',
     'Indoors': 'indoor_plan indoor_wifi indoor_both indoor_pose indoor_sigma',
     'Loops': 'slam_live slam_smooth slam_room slam_no_loop',
+    'Magnetic maps': 'survey_found survey_false',
 }
 PUBLISHED = {
     'foot_marking_time': 'foot_strides foot_distance foot_walk',
@@ -35,8 +38,9 @@ PUBLISHED = {
 }
 SLOW = (  # by preset or by suite
     'handheld_marg waist_gps phone_steps phone_attitude worn_direction worn_room head_walk '
-    'head_distance gnss_long_outage indoor_both slam_smooth slam_room'
+    'head_distance gnss_long_outage indoor_both slam_smooth slam_room survey_found survey_false'
 )
+MAPS = tempfile.TemporaryDirectory()
 VARIANTS = {'': {}, 'unlevelled': {'inertial.level_tolerance_m': 0.0}}
 
 
@@ -77,6 +81,8 @@ def tables(name, preset, variant, withheld, setup):
     if setup.plan and meta.get('turned'):
         values['map.north_known'] = False
     values['slam.enabled'] = '--slam' in setup.flags
+    if setup.survey:
+        values['slam.map_file'] = magnetic_map(meta['survey'], setup.survey)
     options = {'now': setup.now, 'smooth': '--smooth' in setup.flags}
     result = estimate(
         Recording(**streams), preset or meta['preset'], values | VARIANTS[variant], **options
@@ -84,6 +90,32 @@ def tables(name, preset, variant, withheld, setup):
     steps = np.rec.fromarrays([result.steps.t_s, result.steps.length_m], names='t,length_m')
     now = track_table(result.odom_now, np.zeros((len(result.odom_now), 2)))
     return track_table(result.track, result.geodetic), steps, now
+
+
+def magnetic_map(own, which):
+    """Return the file of a walk's own survey, or of the next one."""
+    names = sorted(path.name for path in (RECORDINGS / 'surveys').iterdir())
+    return surveyed(names[(names.index(own) + (which != 'own')) % len(names)])
+
+
+@cache
+def surveyed(name):
+    bench, walks = importlib.import_module('suites'), {}
+    for path in sorted((RECORDINGS / 'surveys' / name).iterdir()):
+        marks = bench.Recording(path).table('truth')
+        walks[path.name], rows = read_recording(path), Positions.zeros(len(marks))
+        place = marks['x'] + 1j * marks['y'] + bench.SURVEY_ORIGIN
+        rows.t_ns, rows.h_acc[:], rows.position[:, :2] = (
+            to_ns(marks['t']),
+            2.0,
+            np.c_[place.real, place.imag],
+        )
+        walks[path.name].positions = rows
+    write_magnetic_map(
+        survey(walks, {'map.north_known': name.startswith('mall')}).map,
+        file := f'{MAPS.name}/{name}.npz',
+    )
+    return file
 
 
 def positions(name, kind):

@@ -134,8 +134,10 @@ def test_a_wrong_bag_fails_the_launch(graph, tmp_path):
     assert "is for the preset 'foot_hmm'" in log
 
 
-def test_a_missing_plan_fails_the_launch(graph, tmp_path):
-    status, log = ended(graph, start_launch(graph, 'pdr.launch.py', map=tmp_path / 'typo.yaml'))
+@pytest.mark.parametrize('argument', ['map', 'magnetic_map'])
+def test_a_missing_map_fails_the_launch(graph, tmp_path, argument):
+    process = start_launch(graph, 'pdr.launch.py', **{argument: tmp_path / 'typo.yaml'})
+    status, log = ended(graph, process)
     assert status == 1 and 'typo.yaml' in log and 'process started' not in log, log
 
 

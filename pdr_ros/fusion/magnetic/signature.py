@@ -13,7 +13,8 @@ SMOOTHED = 3  # samples: about a stride, in which a limb's swing cancels
 LONGEST_PAUSE_NS = SECOND_NS  # in the readings
 FASTEST_SAMPLES = 4  # between two readings; more is a jump
 OFFSET_MEMORY = 0.999  # per sample, since phones recalibrate by themselves
-OFFSET_RIDGE, USUAL_CHANGE_UT = 0.01, 10.0
+# The offset's prior has heavy tails: a calibrated sensor has next to none, and another any at all.
+OFFSET_RIDGE, CALIBRATED_UT, USUAL_CHANGE_UT = 1.0, 10.0, 10.0
 STALE_OFFSET_UT = 0.5
 RECENT = 100  # samples
 SAMPLE = np.dtype(
@@ -45,7 +46,7 @@ class Signature:
         self._sum = np.zeros(17)  # of the open bin: 1, time, x, y, z, the reading, the rotation
         self._bins: list[Array] = []
         self._before = 0
-        self._normal, self._right = OFFSET_RIDGE * np.eye(3), np.zeros(3)
+        self._normal, self._right = np.zeros((3, 3)), np.zeros(3)
         self._offset = np.zeros(3)  # as applied to the samples
 
     def __len__(self) -> int:
@@ -119,10 +120,10 @@ class Signature:
             1 + 30 * np.abs(turn).max()
         )  # an unknown offset explains much
         weight = 1 / (1 + (unexplained / expected) ** 2)  # else it is a magnet
-        ridge = (1 - OFFSET_MEMORY) * OFFSET_RIDGE
-        self._normal = OFFSET_MEMORY * self._normal + weight * turn.T @ turn + ridge * np.eye(3)
-        self._right = OFFSET_MEMORY * self._right + weight * turn.T @ change + ridge * self._offset
-        offset = np.linalg.solve(self._normal, self._right)
+        self._normal = OFFSET_MEMORY * self._normal + weight * turn.T @ turn
+        self._right = OFFSET_MEMORY * self._right + weight * turn.T @ change
+        ridge = OFFSET_RIDGE / (1 + self._offset @ self._offset / CALIBRATED_UT**2)
+        offset = np.linalg.solve(self._normal + ridge * np.eye(3), self._right)
         if np.abs(offset - self._offset).max() > STALE_OFFSET_UT:
             self._offset = offset
             self._correct(self.samples[-round(2 / (1 - OFFSET_MEMORY)) :])

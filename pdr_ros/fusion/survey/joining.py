@@ -57,7 +57,7 @@ class Joiner:
     """Walks that positions or fixes place come first. The others are found on those, in turn."""
 
     def __init__(self, config: Config, walks: Sequence[SurveyWalk]) -> None:
-        self._odds, self._gate = config.slam.placing_odds, config.fusion.gate
+        self._gate = config.fusion.gate
         usable = [w for w in walks if w.samples['before'].max(initial=0) >= span(LENGTH) - 1]
         self._left_out = [(walk.name, TOO_SHORT) for walk in walks if walk not in usable]
         placed = [walk for walk in usable if walk.frame != 'first walk']
@@ -92,8 +92,9 @@ class Joiner:
             part['walk'] = number
         first, names = self._walks[0], tuple(walk.name for walk in self._walks)
         samples = np.concatenate(parts)
+        absolute = heights_known and any(walk.has_height for walk in self._walks)
         found = MagneticMap(
-            samples, first.frame, first.north_known, heights_known, first.datum, names
+            samples, first.frame, first.north_known, heights_known, first.datum, names, absolute
         )
         return found, np.concatenate(keys)
 
@@ -103,7 +104,7 @@ class Joiner:
         at_heights = np.array([other.has_height & walk.has_height for other in self._walks])[
             numbers
         ]
-        for match in links_of(walk, laid, allowed, at_heights, self._odds):
+        for match in links_of(walk, laid, allowed, at_heights):
             other, key = self._walks[numbers[match['sample']]], keys[match['sample']]
             x, own = other.problem.x[key], int(walk.problem.key_at(match['t_ns']))
             gain, walked = state.gain_of(x), walk.problem.keyframes['walked'][own]

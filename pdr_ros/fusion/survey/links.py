@@ -14,14 +14,14 @@ from pdr_ros.fusion.survey.matches import MATCH, SEARCH_EVERY, matches_on
 from pdr_ros.fusion.survey.walk import SurveyWalk
 from pdr_ros.numerics.table import Array
 
+# A wrong link spoils a map for good, so it takes higher odds than a placement does.
+ANCHORED_ODDS, FREE_ODDS = 5.0, 10.0
 LEAST_SCORE = 4.0  # of a match that ties two walks together
 MISPLACED = 1e-3  # the chance that a walk's own positions are wrong
 TURN_VARIANCE = 0.1**2
 
 
-def links_of(
-    walk: SurveyWalk, others: MagneticMap, allowed: Array, at_heights: Array, least_odds: float
-) -> Array:
+def links_of(walk: SurveyWalk, others: MagneticMap, allowed: Array, at_heights: Array) -> Array:
     """Return the matches of each hypothesis that clearly won at some time.
 
     `allowed` masks the map's samples, and `at_heights` those whose z is in the walk's own frame.
@@ -41,7 +41,7 @@ def links_of(
         rows = hypotheses.rows
         for number, row in rows[['number', 'match']][rows['match'] >= 0].tolist():
             taken[number].append(matches[row])
-        if hypotheses.lead() > least_odds:
+        if hypotheses.lead() > (ANCHORED_ODDS if walk.is_anchored else FREE_ODDS):
             winners.add(int(rows['number'][0]))
         taken = defaultdict(list, {n: taken[n] for n in winners.union(rows['number'].tolist())})
     links = np.array([match for number in sorted(winners) for match in taken[number]], MATCH)

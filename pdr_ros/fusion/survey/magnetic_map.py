@@ -44,7 +44,8 @@ class MagneticMap:
     """One sample each half metre of each walk. The walks are not averaged, which would blur them.
 
     `frame` is one of `FRAMES`: what gave the map its origin and its axes.
-    Without `heights_known`, each walk's z counts from its own start.
+    Without `heights_known`, each walk's z counts from its own start. With `heights_absolute`, z is
+    that of the frame, as positions or a building's floors gave it.
     """
 
     samples: Array
@@ -53,6 +54,7 @@ class MagneticMap:
     heights_known: bool
     datum: tuple[float, float, float] | None = None
     walks: tuple[str, ...] = ()
+    heights_absolute: bool = False
 
     @property
     def length_m(self) -> float:

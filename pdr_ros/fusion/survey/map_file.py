@@ -32,7 +32,7 @@ def encode(magnetic_map: MagneticMap) -> bytes:
     """Return the file's content. Raise InputError if the map is too large."""
     if len(magnetic_map.samples) > MOST_SAMPLES:
         raise InputError(TOO_LARGE)
-    names = ('frame', 'north_known', 'heights_known', 'datum', 'walks')
+    names = ('frame', 'north_known', 'heights_known', 'heights_absolute', 'datum', 'walks')
     header = {'format': FORMAT, 'format_version': FORMAT_VERSION}
     text = json.dumps(header | {name: getattr(magnetic_map, name) for name in names})
     file, samples = io.BytesIO(), magnetic_map.samples
@@ -53,6 +53,7 @@ def read_magnetic_map(path: str | Path) -> MagneticMap:
             header['heights_known'],
             None if datum is None else (float(datum[0]), float(datum[1]), float(datum[2])),
             tuple(map(str, header['walks'])),
+            header['heights_absolute'] is True,
         )
         if not _is_sound(found):
             raise ValueError('its values are out of range')

@@ -54,7 +54,7 @@ class SurveyWalk:
             lift_m,
             frame if backend.placed else 'first walk',
             anchored,
-            backend.has_height,
+            backend.has_height and not datum,  # GNSS is too vague for floors
             anchored and locator.north_known,
             datum,
             origin,
@@ -93,4 +93,6 @@ class SurveyWalk:
     def as_map(self) -> MagneticMap:
         """Return a map of this walk alone."""
         samples = self.laid_out()[0]
-        return MagneticMap(samples, self.frame, self.north_known, True, self.datum, (self.name,))
+        return MagneticMap(
+            samples, self.frame, self.north_known, True, self.datum, (self.name,), self.has_height
+        )
