@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any
 
 import numpy as np
 
+from pdr_ros.errors import InputError, suggestion
 from pdr_ros.numerics.table import Array, Table, column
 
 GRAVITY = 9.80665
@@ -147,14 +148,46 @@ class FloorPlan:
     origin: tuple[float, float, float] = (0.0, 0.0, 0.0)
 
 
+@dataclass(frozen=True)
+class Floor:
+    """One floor of a building. Its plan is read when it is needed."""
+
+    name: str
+    elevation_m: float
+    read_plan: Callable[[], FloorPlan]
+
+
+@dataclass(frozen=True)
+class Building:
+    """Floors from the lowest up, whose plans share one frame."""
+
+    floors: tuple[Floor, ...]
+
+    def number_of(self, name: str) -> int:
+        """Return a floor's place in the list. Raise InputError if there is none of that name."""
+        names = [floor.name for floor in self.floors]
+        if name not in names:
+            raise InputError(f"map.floor '{name}' is not listed; {suggestion(name, names)}")
+        return names.index(name)
+
+
+@dataclass(eq=False)
+class Floors(Table):
+    """The walker's floor from each stamp on, with its `FloorPlan` or None."""
+
+    name: Array = column(dtype=object)
+    elevation_m: Array = column()
+    plan: Array = column(dtype=object)
+
+
 @dataclass(eq=False)
 class Plans(Table):
-    """Each `FloorPlan` replaces the last, from its stamp on."""
+    """Each `FloorPlan` or `Building` replaces the last, from its stamp on."""
 
     plan: Array = column(dtype=object)
 
     @classmethod
-    def of(cls, plan: FloorPlan, t_ns: int = 0) -> Plans:
+    def of(cls, plan: FloorPlan | Building, t_ns: int = 0) -> Plans:
         """Return one row."""
         return cls.from_rows([{'t_ns': t_ns, 'plan': plan}])
 
@@ -326,6 +359,7 @@ EMPTY: dict[str, Any] = {  # each stream, by the name under which it is passed
     'placements': Placements.zeros(),
     'positions': Positions.zeros(),
     'plans': Plans.zeros(),
+    'floors': Floors.zeros(),
     'particles': Particles.zeros(),
     'global_paths': GlobalPaths.zeros(),
     'fields': Mag.zeros(),

@@ -10,7 +10,8 @@ import pytest
 from helpers import RECORDINGS, ROOT, SHARED, estimate, metas, needs_shared, recording, slow
 from surveys import survey
 
-from pdr_ros.io import read_plan, read_recording, write_magnetic_map
+from pdr_ros.io import read_recording, write_magnetic_map
+from pdr_ros.io.buildings import read_plan_or_building
 from pdr_ros.records import Plans, Positions, Recording, to_ns
 
 # The suite behind each row of ours, in the page's order, and behind each figure of a published one.
@@ -27,6 +28,7 @@ OURS = {
     'GNSS': 'gnss_outage gnss_long_outage gnss_indoor gnss_coarse gnss_sigma',
     'Indoors': 'indoor_plan indoor_wifi indoor_both indoor_pose indoor_sigma',
     'Loops': 'slam_live slam_smooth slam_room slam_no_loop',
+    'Floors': 'floors_track floors_plan',
     'Magnetic maps': 'survey_found survey_false',
 }
 PUBLISHED = {
@@ -76,7 +78,9 @@ def tables(name, preset, variant, withheld, setup):
     if setup.positions:
         streams['positions'] = positions(name, setup.positions)
     if setup.plan:
-        streams['plans'] = Plans.of(read_plan(SHARED / 'plans' / f'{meta["plan"]}.yaml'))
+        streams['plans'] = Plans.of(
+            read_plan_or_building(SHARED / 'plans' / f'{meta["plan"]}.yaml')
+        )
     values = {'user.height_m': meta['height_m']} if meta.get('height_m') else {}
     if setup.plan and meta.get('turned'):
         values['map.north_known'] = False

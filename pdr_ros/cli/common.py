@@ -36,14 +36,15 @@ class Settings:
         The plan that `map.file` names takes the place of the recording's own.
         """
         from pdr_ros.analysis.mount import recognise_mount
-        from pdr_ros.io import read_plan
+        from pdr_ros.io.buildings import read_plan_or_building
         from pdr_ros.parameters import load_config
         from pdr_ros.records import Plans
 
         preset = self.preset or recognise_mount(recording.imu)
         config = load_config(preset, self.files, self.values)
         if config.map.file:
-            recording.plans = Plans.of(read_plan(config.map.file), int(recording.imu.t_ns.min()))
+            plan = read_plan_or_building(config.map.file, config.map.floor)
+            recording.plans = Plans.of(plan, int(recording.imu.t_ns.min()))
         return preset, config
 
     def for_any_preset(self) -> Config:
@@ -89,7 +90,8 @@ def estimator_flags(command: Command) -> Command:
     @click.option('--set', 'pairs', multiple=True, metavar='KEY=VALUE', help='One parameter.')
     @functools.wraps(command)
     def with_settings(preset: str | None, files: tuple[Path, ...], pairs: Any, **rest: Any) -> None:
-        from pdr_ros.io import read_magnetic_map, read_plan
+        from pdr_ros.io import read_magnetic_map
+        from pdr_ros.io.buildings import read_plan_or_building
         from pdr_ros.io.options import parse_pairs
         from pdr_ros.parameters import contradictions, load_config, preset_named_in
 
@@ -107,8 +109,8 @@ def estimator_flags(command: Command) -> Command:
             values['slam.enabled'] = 'true'
         settings = Settings(preset, files, values)
         config = settings.for_any_preset()
-        if config.map.file:
-            read_plan(config.map.file)  # a bad one is told once, and not for each recording
+        if config.map.file:  # a bad one is told once, and not for each recording
+            read_plan_or_building(config.map.file, config.map.floor)
         if config.slam.map_file:
             read_magnetic_map(config.slam.map_file).fit(config)
         command(settings=settings, **rest)

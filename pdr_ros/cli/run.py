@@ -55,7 +55,11 @@ class Outcome:
 @click.argument('recordings', nargs=-1, required=True, type=PATH, metavar='RECORDING...')
 @click.option('--out', required=True, type=PATH, help='Results go to OUT/<name>/.')
 @click.option(
-    '--map', 'plan', type=PATH, metavar='FILE.yaml', help="A plan in map_server's format."
+    '--map',
+    'plan',
+    type=PATH,
+    metavar='FILE.yaml',
+    help="A plan in map_server's format, or a building.",
 )
 @click.option('--slam', is_flag=True, help='Close loops on the magnetic field.')
 @click.option(

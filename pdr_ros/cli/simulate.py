@@ -11,7 +11,18 @@ import click
 from pdr_ros.cli.common import PATH, printable, progress_bar
 
 MOUNTS = ('foot', 'handheld', 'head', 'pocket', 'swinging', 'waist')
-ROUTES = ('loop', 'line', 'circle', 'run', 'stairs', 'marking_time', 'town', 'building', 'laps')
+ROUTES = (
+    'loop',
+    'line',
+    'circle',
+    'run',
+    'stairs',
+    'marking_time',
+    'town',
+    'building',
+    'laps',
+    'floors',
+)
 METRES = click.FloatRange(0, 100)
 
 
@@ -85,8 +96,10 @@ def simulate(
             with_sensors=('mag', 'baro', 'gnss') if gnss or indoors else ('mag', 'baro'),
             indoors=indoors,
             positions=source if positions else None,
-            anomaly=field.steel() if route == 'laps' else None,
+            anomaly=field.steel() if route in ('laps', 'floors') else None,
         )
+        if route == 'floors':
+            made.recording.positions = building.start_pose() + made.recording.positions[1:]
         if floor and to == 'mcap':
             made.recording.plans = Plans.of(floor)
     unit = 'strides' if mount == 'foot' else 'steps'
@@ -101,6 +114,9 @@ def simulate(
         write_recording(made.recording, draft, to=to, truth=made.truth)
         if floor:
             write_plan(floor, draft / 'map.yaml')
+        if route == 'floors':
+            write_plan(building.floor_plan(), draft / 'offices.yaml')
+            write_text(draft / 'building.yaml', building.floors_text('offices.yaml'))
         write_text(draft / 'meta.json', json.dumps(meta, indent=1) + '\n')
         write_text(draft / 'labels.csv', format_labels(made.step_t_s, made.step_motion))
     print(printable(f'{out}: {truth[unit]} {unit}, {truth["distance_m"]:.1f} m'))

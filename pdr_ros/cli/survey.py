@@ -32,7 +32,11 @@ if TYPE_CHECKING:
 @click.argument('recordings', nargs=-1, required=True, type=PATH, metavar='RECORDING...')
 @click.option('--out', required=True, type=PATH, metavar='FILE.npz', help='The map to write.')
 @click.option(
-    '--map', 'plan', type=PATH, metavar='FILE.yaml', help="A plan in map_server's format."
+    '--map',
+    'plan',
+    type=PATH,
+    metavar='FILE.yaml',
+    help="A plan in map_server's format, or a building.",
 )
 @click.option('--report', is_flag=True, help='Also write FILE.html, which draws what is covered.')
 @estimator_flags
@@ -41,7 +45,7 @@ def survey(
     recordings: tuple[Path, ...], out: Path, report: bool, settings: Settings, options: ReadOptions
 ) -> None:
     """Make a magnetic map from walks through a building."""
-    from pdr_ros.io import read_plan
+    from pdr_ros.io.buildings import read_plan_or_building
     from pdr_ros.io.magnetic_maps import check_target, write_magnetic_map
     from pdr_ros.pipeline.graph import frames_of
     from pdr_ros.pipeline.survey import datum_of, join
@@ -66,7 +70,9 @@ def survey(
         raise InputError('no walk can be used for a map')
     write_magnetic_map(made.map, out)
     if page:
-        coverage.write_report(page, made, read_plan(config.map.file) if config.map.file else None)
+        coverage.write_report(
+            page, made, read_plan_or_building(config.map.file) if config.map.file else None
+        )
     walks_used = f'{len(made.map.walks)} of {len(paths)} walks, {made.map.length_m:.0f} m'
     joins = f'{made.links} matches join {made.linked_walks} of them'
     dull = f'{made.map.is_dull.mean():.0%} is too dull to be found on'

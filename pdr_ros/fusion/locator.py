@@ -17,6 +17,7 @@ from pdr_ros.fusion.gnss.geodesy import Plane
 from pdr_ros.fusion.gnss.receiver import Receiver
 from pdr_ros.fusion.gnss.screening import Modes
 from pdr_ros.fusion.graph import state
+from pdr_ros.fusion.indoor.floors import FloorFollower
 from pdr_ros.fusion.indoor.matcher import Matcher
 from pdr_ros.fusion.indoor.screening import Claims, error_shares, source_name
 from pdr_ros.fusion.magnetic.loops import LoopCloser
@@ -75,6 +76,7 @@ class Locator:
         self._told = False  # whether it rests on a user's word
         self._agreeing, self._agreeing_ns = 0, NEVER_NS  # fixes, while the origin is open
         self._fix_ns = NEVER_NS
+        self.floors: FloorFollower | None = None  # in a building
 
     @property
     def map_origin(self) -> complex | None:
@@ -97,6 +99,8 @@ class Locator:
             if self.published:
                 self.published.advance(move)
             self._matcher.advance(move, self.backend, self._compass)
+            if self.floors and not (self.backend.lost or self.by_gnss):
+                self.floors.try_walls(move, self.backend)
             if self.loops and (closed := self.loops.follow()):
                 self._show_loop(closed[-1])
             if self._finder:
@@ -127,7 +131,8 @@ class Locator:
             if self.published:
                 offset = self._motion.at(t_ns)[0] - self.backend.walked
                 self.published.update(place, offset, sigma_m**2, self.modes.mode)
-            self._take_altitude(fix, fix['v_acc'] if fix['v_acc'] > 0 else 2 * claimed_m)
+            if self.by_gnss or not (self.floors and self.floors.filter.on_floor):
+                self._take_altitude(fix, fix['v_acc'] if fix['v_acc'] > 0 else 2 * claimed_m)
         self._confirm()
         return ''
 
@@ -171,6 +176,8 @@ class Locator:
             self._take_yaw(seen['yaw'], then, variance)
         if 0 < seen['v_acc'] < 1e3 and abs(z) < 1e6:
             heights = self.backend.source('heights', HEIGHT)
+            if self.floors:
+                self.floors.filter.take_position('positions', z, seen['v_acc'])
             self._take_height(heights, t_ns, z, seen['v_acc'] * math.sqrt(heights.scale), 0.0)
         return ''
 
@@ -185,7 +192,10 @@ class Locator:
             source, source.row(pose.t_ns, position=self.origin + x + 1j * y, fresh_m=sigma_m)
         )
         self.told_lift_m = z - pose.height_m
-        if not self.by_gnss:
+        if self.floors:
+            if z:  # RViz gives 0 on every floor
+                self.floors.filter.take_position('initialpose', z, PLACED_M, trusted=True)
+        elif not self.by_gnss:
             backend.forget(ANY_HEIGHT)
             row = heights.row(pose.t_ns, lift_m=self.told_lift_m, fresh_m=PLACED_M)
             backend.anchor(heights, row)
@@ -202,10 +212,15 @@ class Locator:
         self._fix_ns = NEVER_NS
         self.backend.leave_frame()
 
-    def use_plan(self) -> None:
+    def use_plan(self, *, told: bool = True) -> None:
         """Start the particles, if a plan has come and the estimate is in its frame."""
         if self.backend.placed and self._matcher.cloud is None:
-            self._match(told=True)
+            self._match(told=told)
+
+    def needs_levelling(self, t_ns: int) -> bool:
+        """Tell whether the height should be set to the floor's."""
+        floors = None if self.by_gnss else self.floors
+        return bool(floors and floors.needs_levelling(self.backend, t_ns))
 
     def _position(
         self, source: Source, t_ns: int, place: complex, fresh_m: float, lasting_m: float
@@ -254,7 +269,8 @@ class Locator:
 
     def _search(self, finder: Finder) -> None:
         """Look for the walker on the magnetic map, and give the graph what is found."""
-        for seen in finder.follow(self.signature.samples, self._matcher.walls):
+        floors = self.floors.filter if self.floors else None
+        for seen in finder.follow(self.signature.samples, self._matcher.walls, floors):
             self._take_sighting(finder, seen)
         if not self.loops:
             self.signature.trim()
@@ -275,8 +291,11 @@ class Locator:
             self._moved(told=False)
         if t_ns - self._fix_ns > self._p.timeout_s * SECOND_NS:
             self.modes.use_fix(t_ns, math.inf)
-        if finder.map.heights_known:
-            height_m = seen.lift_m + self._motion.height_at(t_ns)
+        height_m = seen.lift_m + self._motion.height_at(t_ns)
+        if self.floors:
+            if finder.map.heights_absolute:
+                self.floors.filter.take_height('matches', height_m, PLACED_M, trusted=True)
+        elif finder.map.heights_known:
             self._take_height(finder.heights, t_ns, height_m, MATCHED_HEIGHT_M, 0.0)
 
     def _show_loop(self, match: Match) -> None:

@@ -11,7 +11,10 @@ from pdr_ros.heading.rows import UNKNOWN_YAW_VARIANCE
 from pdr_ros.numerics.compiled import Struct, compiled, struct
 from pdr_ros.numerics.rotations import compose, inverse, yaw_of
 from pdr_ros.numerics.table import Array
+from pdr_ros.odometry.climbs import RIDE_SIGMA_M_S
+from pdr_ros.odometry.drift import RIDE_MEMORY_S
 from pdr_ros.odometry.hindsight import amend, hindsight_state, note_correction
+from pdr_ros.odometry.track import walking_variance
 from pdr_ros.parameters import Config
 from pdr_ros.records import NEVER_NS, SECOND_NS, Headings, Norths, Reference, Steps, Track
 
@@ -69,6 +72,7 @@ class Motion:
             config.heading.method == 'decoupled' and not self._on_foot
         )  # others' corrections mend drift
         self._drift_rad_s = math.radians(config.drift.yaw_rate_deg_s)
+        self._scale_sigma = config.drift.scale
         self._hindsight = hindsight_state(config.odometry.hindsight_m)
         self._path = struct(
             last_ns=NEVER_NS,
@@ -105,8 +109,9 @@ class Motion:
         self._headings += headings
         self._steps += steps
         self._norths += norths
+        riding = odom.velocity_variance - walking_variance(odom.velocity, self._scale_sigma)
         walked, unseen, is_second, is_keyframe = _follow(
-            self._path, odom.t_ns, odom.position, odom.covariance
+            self._path, odom.t_ns, odom.position, odom.covariance, riding
         )
         stale = self._t_ns.searchsorted(odom.t_ns[0] - HISTORY_NS) if len(odom) else 0
         before_ns = self._t_ns[-1] if len(self._t_ns) else NEVER_NS
@@ -254,7 +259,7 @@ class Motion:
 
 @compiled
 def _follow(
-    s: Struct, t_ns: Array, position: Array, covariance: Array
+    s: Struct, t_ns: Array, position: Array, covariance: Array, riding: Array
 ) -> tuple[Array, Array, Array, Array]:
     walked, unseen = np.empty(len(t_ns), np.complex128), np.empty(len(t_ns))
     is_second, is_keyframe = np.zeros(len(t_ns), np.bool_), np.zeros(len(t_ns), np.bool_)
@@ -268,6 +273,8 @@ def _follow(
             s.unseen += dt**2
         else:
             s.walked += at - s.at
+            if riding[i] > RIDE_SIGMA_M_S**2 / 2:  # on an escalator
+                s.unseen += riding[i] * RIDE_MEMORY_S * min(dt, 1.0)
             s.unseen += (
                 max(variance - s.variance, 0.0) if abs(at - s.at) < 1e-4 or dt > 0.5 else 0.0
             )

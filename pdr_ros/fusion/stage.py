@@ -12,6 +12,7 @@ from pdr_ros.fusion.estimates import Estimates
 from pdr_ros.fusion.gnss.geodesy import Plane
 from pdr_ros.fusion.gnss.receiver import Receiver
 from pdr_ros.fusion.graph.state import KNOWN_YAW_VARIANCE
+from pdr_ros.fusion.indoor.floors import FloorFollower
 from pdr_ros.fusion.indoor.matcher import Matcher
 from pdr_ros.fusion.indoor.screening import Thinner
 from pdr_ros.fusion.locator import Locator
@@ -27,7 +28,10 @@ from pdr_ros.records import (
     EMPTY,
     NEVER_NS,
     SECOND_NS,
+    Building,
     Fixes,
+    FloorPlan,
+    Floors,
     GlobalPaths,
     GlobalTrack,
     Headings,
@@ -74,6 +78,8 @@ class FusionStage:
         self._waiting: dict[str, Any] = {name: EMPTY[name] for name in MEASURED}
         self._readings = Readings(config, health) if config.slam.reads_field else None
         self._paths = PathMaker(config, health)
+        self._floors: FloorFollower | None = None
+        self._new_floors: list[Row] = []
         self._refusal = ''
         self._shown: list[Row] = []
         self._show_ns = NEVER_NS
@@ -98,7 +104,7 @@ class FusionStage:
         fields: Mag,
         *,
         flush: bool = False,
-    ) -> tuple[GlobalTrack, Statuses, Particles, GlobalPaths]:
+    ) -> tuple[GlobalTrack, Statuses, Particles, GlobalPaths, Floors]:
         """Return a global row for each of the odometry's, once there is a global position."""
         positions = self._thinner.thinned(positions) if len(positions) else positions
         for name, rows in zip(MEASURED, (fixes, velocities, placements, positions, plans)):
@@ -126,7 +132,9 @@ class FusionStage:
         if flush and self._locator and self._locator.loops:
             self._paths.draw(self._locator, self._estimates.solved)
         rows = Statuses.from_rows(statuses) if statuses else EMPTY['statuses']
-        return track, rows, shown, self._paths.take()
+        floors = Floors.from_rows(self._new_floors) if self._new_floors else EMPTY['floors']
+        self._new_floors = []
+        return track, rows, shown, self._paths.take(), floors
 
     def survey_walk(self) -> SurveyWalk | None:
         """Return the walk so far for a magnetic map, if loops close and there is a walk."""
@@ -154,7 +162,10 @@ class FusionStage:
         taken = {name: self._take(name, t_ns) for name in MEASURED} if measured else {}
         placements = [row for row in taken.get('placements', ()) if self._is_sound(row)]
         positions = [row for row in taken.get('positions', ()) if self._is_finite(row)]
+        if self._floors:
+            self._floors.filter.follow(pose)
         if locator := self._locator:
+            keyframe |= locator.needs_levelling(t_ns)
             leaves = locator.by_gnss and bool(positions or (placements and matcher.has_plan))
             keyframe |= leaves or bool(placements) or self._motion.is_due(pose, measured=measured)
             if self._readings:
@@ -169,9 +180,7 @@ class FusionStage:
             if self._smooth or self._readings:
                 self._start()
         for new in taken.get('plans', [])[-1:]:
-            matcher.take_plan(new['plan'], t_ns)
-            if locator:
-                locator.use_plan()
+            self._take_plan(new['plan'], pose)
         for fix in taken.get('fixes', ()):
             placed = bool(self._magnetic_map or (self._locator and self._locator.backend.placed))
             refusal = self._receiver.why_refused(fix, placed=placed)
@@ -182,10 +191,35 @@ class FusionStage:
             self._refusal = self._start().take_position(seen)
         for placement in placements:
             self._start().take_placement(placement)
+        if self._floors:
+            self._change_floor(self._floors, pose, keyframe=keyframe)
         placed = bool(self._locator and self._locator.backend.placed)
         matcher.check_start(t_ns, placed=placed or bool(self._magnetic_map))
         if self._locator and (keyframe or measured or self._known_ns is None):
             self._conclude(self._locator, pose)
+
+    def _take_plan(self, plan: FloorPlan | Building, pose: Pose) -> None:
+        if isinstance(plan, Building):
+            self._floors = FloorFollower(self._config, self._health, plan, self._matcher, pose)
+        else:
+            text = 'floor: a plan on `map` has replaced the building, so floors are not followed'
+            self._health.report('building replaced', text, self._floors is not None)
+            self._health.notes.pop('floor', None)
+            self._floors = None
+            self._matcher.take_plan(plan, pose.t_ns)
+        if self._locator:
+            self._locator.floors = self._floors
+            self._locator.use_plan()
+
+    def _change_floor(self, floors: FloorFollower, pose: Pose, *, keyframe: bool) -> None:
+        locator = self._locator
+        row = floors.conclude(pose, locator.backend if locator else None)
+        self._new_floors += [row] if row else []
+        if locator:
+            locator.use_plan(told=not locator.backend.graph.newest)
+            floors.correct(locator.signature)
+            if (keyframe or not locator.backend.has_height) and locator.needs_levelling(pose.t_ns):
+                floors.level(locator.backend, pose.t_ns)
 
     def _start(self) -> Locator:
         if self._locator is None:
@@ -193,6 +227,7 @@ class FusionStage:
             self._locator = Locator(
                 self._config, self._health, parts, self._smooth, self._magnetic_map
             )
+            self._locator.floors = self._floors
         return self._locator
 
     def _is_sound(self, placement: Row) -> bool:

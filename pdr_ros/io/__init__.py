@@ -1,6 +1,7 @@
 """Recordings and results on disk."""
 
 from pdr_ros.fusion.survey.map_file import read_magnetic_map
+from pdr_ros.io.buildings import read_building
 from pdr_ros.io.magnetic_maps import write_magnetic_map
 from pdr_ros.io.maps import read_plan, write_plan
 from pdr_ros.io.options import ReadOptions
@@ -9,6 +10,7 @@ from pdr_ros.io.results import write_result
 
 __all__ = [
     'ReadOptions',
+    'read_building',
     'read_magnetic_map',
     'read_plan',
     'read_recording',

@@ -7,6 +7,7 @@ MAX_MEMBERS = 10_000
 MAX_RATIO = 200  # unpacked to packed size; sensor logs reach about 10
 RATIO_FREE_BYTES = 64 << 20  # below this size any ratio will do
 MAX_PLAN_CELLS = 8_192**2
+MAX_FLOORS = 200
 MAX_PLAN_YAML_BYTES = 1 << 16
 
 

@@ -56,19 +56,29 @@ class Legend:
 
 def read_plan(path: str | Path) -> FloorPlan:
     """Read a plan as map_server does. Raise InputError, naming file and cause, if it is bad."""
-    path = Path(path)
+    return _read(Path(path), load=True)
+
+
+def check_plan(path: Path) -> None:
+    """As `read_plan`, but read only the header of the image."""
+    _read(path, load=False)
+
+
+def _read(path: Path, *, load: bool) -> FloorPlan:
     try:
         path = path.expanduser()
-        keys = _read_yaml(path)
+        keys = read_keys(path)
+        if 'floors' in keys:
+            raise InputError('is a building, not the plan of one floor')
         name, origin = _given(keys, 'image'), _given(keys, 'origin')
         if not isinstance(name, str):
             raise InputError("'image' must be a file's name")
         if not isinstance(origin, list) or len(origin) != 3:
             raise InputError("'origin' must be [x, y, yaw]")
-        x, y, yaw = (_number('origin', value) for value in origin)
-        resolution_m = _number('resolution', _given(keys, 'resolution'))
+        x, y, yaw = (number_of('origin', value) for value in origin)
+        resolution_m = number_of('resolution', _given(keys, 'resolution'))
         check_geometry(resolution_m, (x, y, yaw))
-        cells = _read_image(path.parent / Path(name).expanduser(), _legend(keys))
+        cells = _read_image(path.parent / Path(name).expanduser(), _legend(keys), load)
     except (InputError, OSError, RuntimeError) as fault:  # the last: deep nesting, or a bad `~`
         raise InputError(f'{path}: ' + str(fault).removeprefix(f'{path}: ')) from None
     return FloorPlan(cells, resolution_m, (x, y, yaw))
@@ -115,7 +125,8 @@ def check_geometry(resolution_m: float, origin: tuple[float, float, float]) -> N
         raise InputError(f"'origin' is {list(origin)}; give x and y in metres, and yaw in radians")
 
 
-def _read_yaml(path: Path) -> dict[str, Any]:
+def read_keys(path: Path) -> dict[str, Any]:
+    """Return a YAML file's mapping, with every value as text."""
     if not path.is_file():
         raise InputError('is not a regular file' if path.exists() else 'there is no such file')
     if path.suffix.lower() in ('.png', '.pgm', '.bmp'):
@@ -139,7 +150,8 @@ def _given(keys: dict[str, Any], key: str) -> Any:
     return keys[key]
 
 
-def _number(key: str, text: Any) -> float:
+def number_of(key: str, text: Any) -> float:
+    """Return a value of that mapping as a finite number."""
     try:
         value = float(text)
     except (TypeError, ValueError):
@@ -151,7 +163,9 @@ def _number(key: str, text: Any) -> float:
 
 
 def _legend(keys: dict[str, Any]) -> Legend:
-    free, occupied = (_number(key, _given(keys, key)) for key in ('free_thresh', 'occupied_thresh'))
+    free, occupied = (
+        number_of(key, _given(keys, key)) for key in ('free_thresh', 'occupied_thresh')
+    )
     mode, negate = keys.get('mode', MODES[0]), _given(keys, 'negate')
     if not isinstance(mode, str) or not isinstance(negate, str):
         raise InputError("'mode' and 'negate' take one value each")
@@ -162,11 +176,13 @@ def _legend(keys: dict[str, Any]) -> Legend:
             f'its thresholds are {free:g} and {occupied:g}; '
             'they need 0 <= free_thresh <= occupied_thresh <= 1'
         )
-    negated = TRUTHS[negate.lower()] if negate.lower() in TRUTHS else _number('negate', negate) != 0
+    negated = (
+        TRUTHS[negate.lower()] if negate.lower() in TRUTHS else number_of('negate', negate) != 0
+    )
     return Legend(mode.lower(), negated, free, occupied)
 
 
-def _read_image(path: Path, legend: Legend) -> Array:
+def _read_image(path: Path, legend: Legend, load: bool) -> Array:
     from PIL import Image, UnidentifiedImageError
 
     try:
@@ -179,7 +195,7 @@ def _read_image(path: Path, legend: Legend) -> Array:
             check_size(*image.size)
             if image.format == 'PPM':
                 _check_white(path)
-            return np.ascontiguousarray(_cells(image, legend)[::-1])
+            return np.ascontiguousarray(_cells(image, legend)[::-1] if load else ())
     except InputError as fault:
         cause = str(fault)
     except Image.DecompressionBombError:

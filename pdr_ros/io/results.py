@@ -11,7 +11,7 @@ import numpy as np
 
 from pdr_ros.io.atomic import staged
 from pdr_ros.io.geographic import write_geojson, write_gpx
-from pdr_ros.io.tables.csv_writer import named, write_csv
+from pdr_ros.io.tables.csv_writer import TEXT, named, write_csv
 from pdr_ros.numerics.table import Array
 from pdr_ros.records import Motion, Steps, Track
 
@@ -41,7 +41,7 @@ def write_result(
         'parameters': result.config.values(),
     }
     with staged(Path(folder), OPTIONAL_FILES) as scratch:
-        _write_track(scratch / 'track.csv', track, geodetic)
+        _write_track(scratch / 'track.csv', track, geodetic, result.floors)
         pose = named('x y z', track.position, METRES) | named(
             'qx qy qz qw', track.orientation, QUATERNION
         )
@@ -58,7 +58,7 @@ def write_result(
             (scratch / name).write_text(text, encoding='utf-8', errors='replace')
 
 
-def _write_track(path: Path, track: Track, geodetic: Array) -> None:
+def _write_track(path: Path, track: Track, geodetic: Array, floors: Array | None = None) -> None:
     position = named('x y z', track.position, METRES)
     orientation = named('qx qy qz qw', track.orientation, QUATERNION)
     spread = track.covariance[:, (0, 0, 1, 2), (0, 1, 1, 2)]
@@ -69,7 +69,7 @@ def _write_track(path: Path, track: Track, geodetic: Array) -> None:
         **orientation,
         **named('lat lon', geodetic, DEGREES),
     }
-    write_csv(path, track.t_ns, columns)
+    write_csv(path, track.t_ns, columns if floors is None else columns | {'floor': (floors, TEXT)})
 
 
 def _write_steps(path: Path, steps: Steps) -> None:

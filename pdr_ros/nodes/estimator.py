@@ -16,7 +16,7 @@ from pdr_ros.io.bags.sensor_messages import set_stamp, stamp_ns
 from pdr_ros.nodes.configuration import configure
 from pdr_ros.nodes.diagnostics import Diagnostics, explain_silence
 from pdr_ros.nodes.inbox import Inbox
-from pdr_ros.nodes.indoors import load_plan
+from pdr_ros.nodes.indoors import MapFile
 from pdr_ros.nodes.inputs import Inputs
 from pdr_ros.nodes.last_pose import KEEPERS, Heir, Keeper
 from pdr_ros.nodes.lockstep import Follower, Leader
@@ -49,13 +49,13 @@ class Estimator:
         self._node = node
         frames = frames_of(config, node.get_namespace())
         has_file = config.map.file and 'fusion' in stages
-        plans = load_plan(node, config.map.file, frames.map) if has_file else None
+        self._map_file = MapFile(node, config, frames.map) if has_file else None
         self._compiler = Compiler(config, stages, node.get_logger().info)
         if has_file or config.node.reliable_sensors:
             self._compiler.load(wait=config.node.reliable_sensors)
         self._relay = relay = Relay(config, stages)
-        if plans is not None:
-            relay.push(told={'plans': plans})
+        if self._map_file:
+            relay.push(told={'plans': self._map_file.plans})
         self._health = health = relay.settled.health
         batched, unused = config.node.batch_messages, () if config.slam.reads_field else ('fields',)
         names = [name for name in relay.inputs if name in TOPICS and name not in unused]
@@ -188,6 +188,8 @@ class Estimator:
         if self._relay.settled.now_ns < before_ns:
             self._forget()
         self._outbox.send(results)
+        if self._map_file:
+            self._map_file.follow(results['floors'])
         self._placer.note(results)
         self._map_check.note(results)
 

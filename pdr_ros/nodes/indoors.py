@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from pathlib import Path
 from typing import Any
 
 from nav_msgs.msg import OccupancyGrid
 from rclpy.node import Node
+from std_msgs.msg import String
 
 from pdr_ros.errors import InputError
 from pdr_ros.health import Health
 from pdr_ros.io.bags.map_messages import fill_grid, is_in_frame, read_grid
-from pdr_ros.io.maps import read_plan
-from pdr_ros.nodes.topics import LATCHED, PLAN_TOPIC, to_table
+from pdr_ros.io.buildings import read_plan_or_building
+from pdr_ros.nodes.topics import FLOOR_TOPIC, LATCHED, PLAN_TOPIC, to_table
 from pdr_ros.numerics.table import Table
-from pdr_ros.records import Plans
+from pdr_ros.parameters import Config
+from pdr_ros.records import Building, FloorPlan, Floors, Plans
 
 
 class MapReader:
@@ -47,10 +48,38 @@ class MapReader:
         return False
 
 
-def load_plan(node: Node, file: str, frame: str) -> Plans:
-    """Read a plan, and latch it for RViz. Raise InputError if it is bad."""
-    plan, message = read_plan(Path(file).expanduser()), OccupancyGrid()
-    message.header.frame_id = frame
-    fill_grid(message, {'plan': plan})
-    node.create_publisher(OccupancyGrid, PLAN_TOPIC, LATCHED).publish(message)
-    return Plans.of(plan)
+class MapFile:
+    """Reads `map.file`, and latches the plan in force for RViz, and in a building its floor."""
+
+    def __init__(self, node: Node, config: Config, frame: str) -> None:
+        read = read_plan_or_building(config.map.file, config.map.floor)
+        self.plans, self._frame = Plans.of(read), frame
+        self._grids = node.create_publisher(OccupancyGrid, PLAN_TOPIC, LATCHED)
+        if not isinstance(read, Building):
+            self._show(read, 0.0)
+            return
+        self._names, self._name = (
+            node.create_publisher(String, FLOOR_TOPIC, LATCHED),
+            config.map.floor,
+        )
+        # Before any data comes, a user needs a plan to place the walker on.
+        nearest = min(read.floors, key=lambda floor: abs(floor.elevation_m))
+        floor = read.floors[read.number_of(self._name)] if self._name else nearest
+        self._show(floor.read_plan(), floor.elevation_m)
+        if self._name:
+            self._names.publish(String(data=self._name))
+
+    def follow(self, floors: Floors) -> None:
+        """Take changes of floor."""
+        for row in floors.rows():
+            if row['name'] != self._name:
+                self._name = row['name']
+                self._names.publish(String(data=self._name))
+                if row['plan']:
+                    self._show(row['plan'], row['elevation_m'])
+
+    def _show(self, plan: FloorPlan, elevation_m: float) -> None:
+        message = OccupancyGrid()
+        fill_grid(message, {'plan': plan})
+        message.header.frame_id, message.info.origin.position.z = self._frame, elevation_m
+        self._grids.publish(message)

@@ -15,7 +15,7 @@ from launch import LaunchContext
 from pdr_ros.fusion.survey.map_file import read_magnetic_map
 from pdr_ros.io.bags.map_messages import IN_MAP
 from pdr_ros.io.bags.sensor_messages import GYRO_TOPIC, SENSORS
-from pdr_ros.io.maps import read_plan
+from pdr_ros.io.buildings import read_plan_or_building
 from pdr_ros.nodes.respawning import ATTEMPTS, DELAY_S, Lives
 from pdr_ros.parameters import (
     Config,
@@ -44,7 +44,7 @@ def graph_arguments() -> list[DeclareLaunchArgument]:
     arguments = [
         ('preset', '', "The preset; by default the one named in params_file, or else 'foot'."),
         ('params_file', '', 'Parameter files to apply over the preset, separated by commas.'),
-        ('map', '', "A floor plan in map_server's format: its YAML file."),
+        ('map', '', "A floor plan in map_server's format, or a building: its YAML file."),
         ('slam', '', 'Close loops on the magnetic field; by default as the parameters say.'),
         ('magnetic_map', '', 'A map from `pdr survey`, to find the walker on.'),
         ('namespace', '', "This walker's namespace."),
@@ -100,7 +100,7 @@ def graph_nodes(
         get_logger('pdr_ros').warning(warning)
     config = config.updated(forced or {})
     if config.map.file:  # a bad plan stops the launch, rather than one node of it
-        read_plan(Path(config.map.file).expanduser())
+        read_plan_or_building(config.map.file, config.map.floor)
     if config.slam.map_file:
         read_magnetic_map(config.slam.map_file).fit(config)
     usual = load_config(preset).values()

@@ -19,6 +19,7 @@ from pdr_ros.records import EMPTY
 
 RESET_SERVICE, SAVE_SERVICE = 'pdr/reset', 'pdr/save_map'
 PLAN_TOPIC = 'pdr/map'  # the plan of `map.file`
+FLOOR_TOPIC = 'pdr/floor'
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)  # as map_server's
 # Internal, and hidden from `ros2 bag record` by their underscore.
 RESTART_TOPIC = 'pdr/_restart'  # tells the other nodes of a reset

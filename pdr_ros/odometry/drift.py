@@ -20,6 +20,7 @@ START_SIGMA_M = 0.01
 BLIND_SPEED_M_S = 1.0  # of a walker who cannot be followed, along each axis
 LONGEST_BLIND_S = 600.0
 GAP_S = 0.05
+RIDE_MEMORY_S = 6.0  # for which an error in a ride's velocity lasts
 SCALE, YAW, NORTH = 0, 1, 2
 
 
@@ -44,10 +45,19 @@ class Drift:
         absolute: Array,
         blind: Array,
         slip: Array,
+        ride_variance: Array,
     ) -> Array:
         """Return each row's covariance. `blind` marks rows at which the pose is only held."""
         return _follow(
-            self._state, self._tuning, t_ns, position, yaw_variance, absolute, blind, slip
+            self._state,
+            self._tuning,
+            t_ns,
+            position,
+            yaw_variance,
+            absolute,
+            blind,
+            slip,
+            ride_variance,
         )
 
 
@@ -61,6 +71,7 @@ def _follow(
     absolute: Array,
     blind: Array,
     slip: Array,
+    ride_variance: Array,
 ) -> Array:
     covariance = np.empty((len(t_ns), 3, 3))
     for i in range(len(t_ns)):
@@ -72,7 +83,8 @@ def _follow(
         _add_cause(s, SCALE, p.scale * dx, p.scale * dy, kept)
         _add_cause(s, YAW, -yaw * dy, yaw * dx, kept)
         _add_cause(s, NORTH, -north * dy, north * dx, 1.0)
-        unseen = _unseen(s, t_ns[i], blind[i])
+        ridden = ride_variance[i] * RIDE_MEMORY_S * min((t_ns[i] - s.last_ns) / SECOND_NS, GAP_S)
+        unseen = _unseen(s, t_ns[i], blind[i]) + ridden
         for axis in range(2):
             s.covariance[axis, axis] += p.position_m**2 * max(walked, climbed) + unseen + slip[i]
         s.covariance[2, 2] += (

@@ -17,6 +17,7 @@ from pdr_ros.inertial.footprints import FootprintFinder
 from pdr_ros.inertial.published.nine_state import NineStateFootFilter
 from pdr_ros.inertial.smoother import FootSmoother
 from pdr_ros.numerics.geometry import turn_all
+from pdr_ros.odometry.climbs import Climbs
 from pdr_ros.odometry.track import TrackMaker
 from pdr_ros.odometry.walker import Walker
 from pdr_ros.parameters import Config
@@ -49,7 +50,7 @@ class InertialStage:
         self._filter = FootSmoother(new_filter, config) if smooth else new_filter(config)
         self._phased = PhasedTicks(self._filter.margin)
         self._field = LatestField(config)
-        self._altimeter = Altimeter(config.baro)
+        self._altimeter, self._climbs = Altimeter(config.baro), Climbs(config)
         self._footprints = FootprintFinder()
         self._strides = Strides(config, health)
         self._walker = Walker(math.radians(config.drift.north_deg))
@@ -68,17 +69,19 @@ class InertialStage:
         path = self._filter.follow(*self._phased.take(ticks, phases, flush), flush)
         field = self._field.at(path.t_ns, mag)
         known_m = path.position[:, 2].copy()
-        path.position[:, 2] += self._altimeter.at(path.t_ns, baro, known_m, path.level)[0]
+        heights = self._altimeter.at(path.t_ns, baro, known_m, path.level)
+        path.position[:, 2] += heights.height_m
 
         doubts = self._doubts.follow(path)
         footprints, foot_yaw = self._footprints.find(path)
         if self._rehearsal:
-            self._rehearsal.take(path, footprints, foot_yaw, doubts, field)
+            self._rehearsal.take(path, footprints, foot_yaw, doubts, field, known_m)
             self._strides.straightening.foresee(self._rehearsal.straightening)
-        steps, changes = self._strides.take(path, footprints, foot_yaw, doubts, field)
+        steps, changes = self._strides.take(path, footprints, foot_yaw, doubts, field, known_m)
         bearings = changes[changes.t_ns.searchsorted(path.t_ns, 'right') - 1]
         sigma = np.minimum(doubts.sigma - bearings.relief, math.pi / 2)
         poses = self._walker.follow(path, foot_yaw, sigma, bearings)
+        self._climbs.amend(poses, heights, steps)
 
         of_walker = np.where(bearings.ahead_known, FOOT_YAW_VARIANCE, UNKNOWN_YAW_VARIANCE)
         headings, attitudes = self._headings.pick(

@@ -26,6 +26,7 @@ from pdr_ros.numerics.geometry import (
     wrap,
 )
 from pdr_ros.numerics.table import Array
+from pdr_ros.odometry.climbs import Climbs
 from pdr_ros.odometry.drift import GAP_S
 from pdr_ros.odometry.hindsight import amend, hindsight_state, note_correction
 from pdr_ros.odometry.losses import LEAD_NS, Losses
@@ -49,6 +50,7 @@ class OdometryStage:
     def __init__(self, config: Config, health: Health) -> None:
         self._headings, self._steps = Headings.zeros(), Steps.zeros()
         self._altimeter, self._track = Altimeter(config.baro), TrackMaker(config)
+        self._climbs = Climbs(config)
         self._hindsight = hindsight_state(config.odometry.hindsight_m)
         self._losses = Losses(config.gait.on_foot, health)
         self._state = struct(
@@ -75,15 +77,15 @@ class OdometryStage:
         rows, self._headings = held[:count], held[count:]
         paid = steps.count_until(rows.t_ns[-1] + LEAD_NS) if count else 0
         self._steps = steps[paid:] if paid else steps
-        baro_m, has_baro = self._altimeter.at(rows.t_ns, baro, np.zeros(count))
+        heights = self._altimeter.at(rows.t_ns, baro, np.zeros(count))
         absolute = rows.reference > 0
         position, yaw, velocity, yaw_rate, orientation, blind = _follow(
             self._state,
             self._hindsight,
             (rows.t_ns, rows.yaw, rows.correction, rows.orientation, rows.start_ns, absolute),
             (steps.t_ns, steps.duration_s, steps.length_m, steps.displacement, steps.is_stride),
-            baro_m,
-            has_baro,
+            heights.height_m,
+            heights.fresh,
             flush,
         )
         unheard, slip = self._losses.follow(rows.t_ns, phases, steps)
@@ -98,7 +100,9 @@ class OdometryStage:
             absolute,
             blind | unheard,
             slip,
+            np.zeros(count),
         )
+        self._climbs.amend(poses, heights, steps[:paid])
         return (self._track.make(poses),)
 
 

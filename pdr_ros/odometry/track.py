@@ -15,8 +15,17 @@ from pdr_ros.parameters import Config
 from pdr_ros.records import NEVER_NS, SECOND_NS, Track
 
 SPEED_SIGMA_M_S = 0.05
-YAW, QUATERNION, WIDTH = 12, 18, 22  # in a packed row
-COLUMNS = (slice(0, 3), slice(3, YAW), YAW, 13, 14, slice(15, QUATERNION), slice(QUATERNION, WIDTH))
+YAW, QUATERNION, WIDTH = 12, 19, 23  # in a packed row
+COLUMNS = (
+    slice(0, 3),
+    slice(3, YAW),
+    YAW,
+    13,
+    14,
+    15,
+    slice(16, QUATERNION),
+    slice(QUATERNION, WIDTH),
+)
 
 
 @dataclass(eq=False)
@@ -32,6 +41,12 @@ class Poses(Table):
     absolute: Array = column(dtype=bool)
     blind: Array = column(dtype=bool)
     slip: Array = column()  # variance that the position gains beyond the usual drift
+    ride_variance: Array = column()  # of the velocity, on an escalator
+
+
+def walking_variance(velocity: Array, scale_sigma: float) -> Array:
+    """Return the variance of a velocity that the walker's own steps give."""
+    return SPEED_SIGMA_M_S**2 + (scale_sigma * velocity[:, 0]) ** 2
 
 
 class TrackMaker:
@@ -54,20 +69,26 @@ class TrackMaker:
         `facing_variance` is doubt about the yaw that has no effect on the position.
         """
         covariance = self._drift.follow(
-            poses.t_ns, poses.position, poses.yaw_variance, poses.absolute, poses.blind, poses.slip
+            poses.t_ns,
+            poses.position,
+            poses.yaw_variance,
+            poses.absolute,
+            poses.blind,
+            poses.slip,
+            poses.ride_variance,
         )
         yaw_variance = poses.yaw_variance + facing_variance
-        scalars = poses.yaw[:, None], yaw_variance[:, None], poses.yaw_rate[:, None]
+        scalars = poses.yaw, yaw_variance, poses.yaw_rate, poses.ride_variance
         parts = (
             poses.position,
             covariance.reshape(-1, 9),
-            *scalars,
+            *(values[:, None] for values in scalars),
             poses.velocity,
             poses.orientation,
         )
         t_ns, rows = _resample(self._state, poses.t_ns, tuple(map(np.ascontiguousarray, parts)))
         # Copies free the packed rows, and give the next stage's loops one memory layout.
-        position, covariance, yaw, yaw_variance, yaw_rate, velocity, orientation = (
+        position, covariance, yaw, yaw_variance, yaw_rate, ride, velocity, orientation = (
             rows[:, columns].copy() for columns in COLUMNS
         )
         return Track(
@@ -77,7 +98,7 @@ class TrackMaker:
             yaw=yaw,
             yaw_variance=yaw_variance,
             velocity=velocity,
-            velocity_variance=SPEED_SIGMA_M_S**2 + (self._scale_sigma * velocity[:, 0]) ** 2,
+            velocity_variance=walking_variance(velocity, self._scale_sigma) + ride,
             yaw_rate=yaw_rate,
             orientation=orientation,
         )

@@ -83,6 +83,7 @@ class Walker:
             absolute,
             blind,
             slip,
+            np.zeros(len(slip)),
         )
 
 

@@ -26,7 +26,10 @@ class PositionParameters:
 class MapParameters:
     """The floor plan and its particle filter. A cost is the logarithm of a loss of weight."""
 
-    file: str = parameter('', "A plan in map_server's format; `--map` and `map:=` set this.")
+    file: str = parameter(
+        '', "A plan in map_server's format, or a building; `--map` and `map:=` set this."
+    )
+    floor: str = parameter('', "The name of a building's floor on which the walk starts.")
     north_known: bool = parameter(
         True, "The map's y axis points north. If false, its turn is found from the walk."
     )

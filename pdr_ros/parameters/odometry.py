@@ -21,6 +21,9 @@ class OdometryParameters:
         '`steps`: when the compass corrects the yaw, make up for about this much of the way.',
         (0.0, 1000.0),
     )
+    escalator_run: float = parameter(
+        1.73, 'Metres forward for each metre that an escalator climbs; 0 for none.', (0.0, 10.0)
+    )
 
 
 @dataclass(frozen=True)

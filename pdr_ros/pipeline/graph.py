@@ -36,7 +36,7 @@ WIRING = {
             'plans',
             'fields',
         ),
-        ('global_odom', 'statuses', 'particles', 'global_paths'),
+        ('global_odom', 'statuses', 'particles', 'global_paths', 'floors'),
     ),
     'now': Wiring(('imu', 'odom', 'steps', 'foot_states'), ('odom_now',)),
     'global_now': Wiring(('odom_now', 'global_odom'), ('global_odom_now',)),

@@ -57,6 +57,7 @@ class Result:
     notes: dict[str, str] = field(default_factory=dict)
     rewinds: list[tuple[int, int]] = field(default_factory=list)
     global_path: GlobalPaths = field(default_factory=GlobalPaths.zeros)  # the last, with loops
+    floor_changes: list[tuple[int, str]] = field(default_factory=list)  # a row of `odom`, a name
 
     @property
     def loop_closures(self) -> int:
@@ -72,6 +73,14 @@ class Result:
     def geodetic(self) -> Array:
         """Latitude, longitude and altitude for each row of `track`; NaN until known."""
         return self._merged('geodetic', np.full_like(self.odom.position, np.nan))
+
+    @property
+    def floors(self) -> Array | None:
+        """The floor's name for each row of `track`, if there was a building."""
+        if not self.floor_changes:
+            return None
+        rows, names = zip(*self.floor_changes)
+        return np.repeat(np.array(['', *names], object), np.diff([0, *rows, len(self.odom)]))
 
     @property
     def distance_m(self) -> float:
@@ -112,8 +121,11 @@ def run(
         name: TableCollector(type(EMPTY[name]), on_disk) for name in (WRITTEN if on_disk else KEPT)
     }
     rows, placed, path = 0, 0, GlobalPaths.zeros()
+    floors: list[tuple[int, str]] = []
     ends: dict[int, tuple[int, int]] = {}  # of each pass: stamps cannot tell which one a row is of
     for number, results in estimate_blocks(pipeline, recording, progress):
+        for change in results.get('floors', EMPTY['floors']).rows():
+            floors.append((rows + results['odom'].count_until(change['t_ns'] - 1), change['name']))
         rows, placed = rows + len(results['odom']), placed + len(results.get('global_odom', ()))
         ends[number] = rows, placed
         path = (path + results.get('global_paths', path[:0]))[-1:]
@@ -143,6 +155,7 @@ def run(
         notes=notes,
         rewinds=rewinds,
         global_path=path,
+        floor_changes=floors,
     )
 
 

@@ -7,6 +7,7 @@ put until the pressure departs quickly and far, then follows it until it has set
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,16 @@ MAX_CLIMB_M_S = 10.0  # the fastest lifts; a sample that asks for more is a spik
 HEADWAY_M = 0.25
 ONSET_S = 4.0  # about how long a climb takes to be noticed
 OVERRULING = 4.0  # times `climb_m`: more than a corridor's draughts, and less than a storey
+
+
+class Heights(NamedTuple):
+    """One value for each stamp. `headway_m` is the height without its swing back after a climb."""
+
+    height_m: Array
+    headway_m: Array
+    rate_m_s: Array
+    climbing: Array
+    fresh: Array  # whether there was a recent sample
 
 
 class Altimeter:
@@ -43,19 +54,22 @@ class Altimeter:
             mark=0.0,
             climbing_s=0.0,
             age_s=0.0,
+            direction=0.0,
+            furthest=0.0,
+            headway=0.0,
         )
 
-    def at(
-        self, t_ns: Array, baro: Baro, known_m: Array, level: Array | None = None
-    ) -> tuple[Array, Array]:
-        """Take new samples. Return the height at each stamp, and whether a sample was fresh.
+    def at(self, t_ns: Array, baro: Baro, known_m: Array, level: Array | None = None) -> Heights:
+        """Take new samples, and return the height at each stamp.
 
         Where the caller knows the floor to be `level`, only a large climb can begin.
         """
         level = np.zeros(len(t_ns), bool) if level is None else level
         held = self._baro + baro if self._tuning.enabled else self._baro
         self._baro = held.since(int(t_ns[-1])) if len(t_ns) else held
-        return _track(self._state, self._tuning, t_ns, known_m, level, held.t_ns, held.pressure_pa)
+        return Heights(
+            *_track(self._state, self._tuning, t_ns, known_m, level, held.t_ns, held.pressure_pa)
+        )
 
 
 @compiled
@@ -73,8 +87,9 @@ def _track(
     level: Array,
     sample_ns: Array,
     pressure_pa: Array,
-) -> tuple[Array, Array]:
-    height, fresh = np.empty(len(t_ns)), np.empty(len(t_ns), np.bool_)
+) -> tuple[Array, ...]:
+    height, headway, rate = np.empty(len(t_ns)), np.empty(len(t_ns)), np.empty(len(t_ns))
+    climbing, fresh = np.empty(len(t_ns), np.bool_), np.empty(len(t_ns), np.bool_)
     j = 0
     for i in range(len(t_ns)):
         while j < len(sample_ns) and sample_ns[j] <= t_ns[i]:
@@ -86,8 +101,21 @@ def _track(
         fresh[i] = t_ns[i] - s.sample_ns <= MAX_AGE_NS
         if fresh[i]:
             _advance(s, p, min((t_ns[i] - s.last_ns) / SECOND_NS, 0.1), level[i])
-        height[i], s.last_ns = s.height, t_ns[i]
-    return height, fresh
+        climbing[i] = fresh[i] and s.climbing_s > 0
+        _note_headway(s, p, climbing[i])
+        height[i], headway[i], rate[i], s.last_ns = s.height, s.headway, s.rate, t_ns[i]
+    return height, headway, rate, climbing, fresh
+
+
+@compiled
+def _note_headway(s: Struct, p: Struct, climbing: bool) -> None:
+    """The tracker overshoots at the top. Only a longer way back is a descent."""
+    change = s.height - s.furthest
+    if not climbing:
+        s.direction, s.furthest = 0.0, s.height
+    elif change * s.direction >= 0 or abs(change) > p.climb_m:
+        s.direction = math.copysign(1.0, change) if change else s.direction
+        s.furthest, s.headway = s.height, s.headway + change
 
 
 @compiled

@@ -1,4 +1,4 @@
-"""One floor of offices: a ring of corridors with rooms on both sides, and a tour of it."""
+"""A floor of offices: a ring of corridors with rooms on both sides, and a tour of it."""
 
 from __future__ import annotations
 
@@ -7,13 +7,14 @@ import math
 
 import numpy as np
 
-from pdr_ros.records import FloorPlan
+from pdr_ros.records import FloorPlan, Positions
 
 # Places are x + i y in metres, from the corner of the ring's middle line where the tour starts.
 LENGTH_M, WIDTH_M = 36.0, 16.0
 CORRIDOR_M, ROOM_M, DOOR_M, WALL_M, MARGIN_M = 2.4, 6.0, 1.4, 0.2, 1.0
 TOUR = (36 + 0j, 36 + 16j, 21 + 16j, 21 + 0j, 0j, 16j, 9 + 16j, 9 + 21j)
 RING = (36 + 0j, 36 + 16j, 16j, 0j)
+FLOORS = (('ground', 0.0), ('first', 4.08), ('second', 8.16))  # each with the same plan
 FREE, WALL, OUTSIDE = 0, 100, -1
 
 
@@ -59,3 +60,15 @@ def floor_plan(yaw_deg: float = 0.0, resolution_m: float = 0.05) -> FloorPlan:
     yaw = math.radians(yaw_deg)
     origin = corner * cmath.rect(1.0, yaw)
     return FloorPlan(cells, resolution_m, (origin.real, origin.imag, yaw))
+
+
+def floors_text(plan_file: str) -> str:
+    """Return the building file for the route `floors`."""
+    entries = (f'  - {{name: {name}, elevation_m: {z}, map: {plan_file}}}\n' for name, z in FLOORS)
+    return 'floors:\n' + ''.join(entries)
+
+
+def start_pose() -> Positions:
+    """Return where that route starts, with its height and yaw."""
+    accuracies = {'h_acc': 0.5, 'v_acc': 0.3, 'yaw_acc': 0.1}
+    return Positions.from_rows([{'t_ns': 0, 'position': (0, 0, 0), 'yaw': 0, **accuracies}])

@@ -74,6 +74,7 @@ def simulate(
 
     def pose(t: Array) -> tuple[Array, Array, Array]:
         position, orientation, yaw = limb.pose(t)
+        position = position + sum(ride.shift(t) for ride in plan.rides)
         for start_s, end_s, degrees in glances:
             aside = math.radians(degrees) * (ease((t - start_s) / 0.5) - ease((t - end_s) / 0.5))
             orientation = rotations.compose(rotations.from_angles(aside, 0.0, 0.0), orientation)

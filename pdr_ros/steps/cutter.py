@@ -30,6 +30,7 @@ class StepTicks(BodyTicks):
 
     phase: Array = column(dtype=np.uint8)
     height_m: Array = column()
+    headway_m: Array = column()
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,11 @@ class Cut:
         """The height that the barometer gained in it."""
         return float(self.ticks.height_m[-1] - self.ticks.height_m[0])
 
+    @property
+    def headway_m(self) -> float:
+        """The part of that which went the way of the whole climb."""
+        return float(self.ticks.headway_m[-1] - self.ticks.headway_m[0])
+
 
 class StepCutter:
     """A step ends where a landing begins; a foot's stride, where a stance does."""
@@ -76,9 +82,9 @@ class StepCutter:
         """Return the steps that have ended and whose heading has come."""
         held, ready, phase = self._phased.take(ticks, phases, flush)
         new = self._vertical.add_to(held[ready])
-        height_m, _ = self._altimeter.at(new.t_ns, baro, np.zeros(len(new)))
+        height_m, headway_m, *_ = self._altimeter.at(new.t_ns, baro, np.zeros(len(new)))
         first = len(self._ticks)
-        self.latest = StepTicks(*vars(new).values(), phase, height_m)  # type: ignore[call-arg]
+        self.latest = StepTicks(*vars(new).values(), phase, height_m, headway_m)  # type: ignore[call-arg]
         seen = self._ticks + self.latest
         for row, count, follows in _find_ends(self._state, new.t_ns, phase, self._on_foot).tolist():
             self._in_a_row = self._in_a_row + 1 if follows else 0

@@ -56,7 +56,7 @@ class Strides:
         self._frame = FootFrame(config, self._declination)
         self.straightening = Straightening(config, health, smooth)
         self._number, self._sums = 0, np.zeros(2)
-        self._footprint, self._foot_yaw = np.zeros(3), 0.0
+        self._footprint, self._foot_yaw, self._own_m = np.zeros(3), 0.0, 0.0
         self._ahead_sum = 0j
         self._shortfall, self._shortfall_variance = 0j, 0.0
         self._trimmed = 0.0  # by the compass, at the last stride
@@ -81,13 +81,18 @@ class Strides:
         foot_yaw: Array,
         doubts: YawDoubts,
         field: Array,
+        own_m: Array,
     ) -> tuple[Steps, Bearings]:
-        """Return the strides, and the bearings in force at the start of this path or later."""
+        """Return the strides, and the bearings in force at the start of this path or later.
+
+        `own_m` is the foot's height without the barometer's, which alone tells stairs.
+        """
         steps, changes = [], self._find_north(path, footprints, field)
         for row, duration_s in zip(footprints.row.tolist(), footprints.duration_s.tolist()):
             self._now['t_ns'] = int(path.t_ns[row])
             sigma = float(doubts.sigma[row])
-            step = self._stride(path.position[row], foot_yaw[row], sigma, duration_s)
+            climb_m, self._own_m = own_m[row] - self._own_m, own_m[row]
+            step = self._stride(path.position[row], climb_m, foot_yaw[row], sigma, duration_s)
             unturn = -self.straightening.turn
             (slip, bias_change), self._sums = (
                 (doubts.sums[row] - self._sums).tolist(),
@@ -116,7 +121,7 @@ class Strides:
         return [dict(self._now)]
 
     def _stride(
-        self, position: Array, foot_yaw: float, yaw_sigma: float, duration_s: float
+        self, position: Array, climb_m: float, foot_yaw: float, yaw_sigma: float, duration_s: float
     ) -> dict[str, Any]:
         now = self._now
         displacement = yaw_matrix(now['turn']) @ (position - self._footprint)
@@ -144,7 +149,7 @@ class Strides:
             'covariance': step_covariance(displacement, variance, self._config.drift),
             'yaw': math.remainder(yaw, math.tau),
             'is_stride': True,
-            'motion': stride_motion(length_m, displacement[2], duration_s, turned),
+            'motion': stride_motion(length_m, climb_m, duration_s, turned),
         }
 
     def _aid(self, yaw: float, orientation: Array, field: Array, yaw_sigma: float) -> None:

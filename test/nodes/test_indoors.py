@@ -11,6 +11,7 @@ from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped
 from graphs import LocalGraph
 from helpers import MOUNTS, SHARED, estimate, needs_shared, recording, slow, until, walk
 from nav_msgs.msg import OccupancyGrid, Odometry, Path
+from std_msgs.msg import String
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
@@ -141,6 +142,26 @@ def test_loops_close_live_as_they_do_offline_and_a_reset_clears_them(tmp_path, c
         graph.wait(lambda: not paths[-1].poses and not loops[-1].markers[0].points)
     np.testing.assert_array_equal(live.t_ns, offline.global_odom.t_ns[: len(live)])
     np.testing.assert_allclose(live.position, offline.global_odom.position[: len(live)], atol=1e-4)
+
+
+@needs_shared
+@pytest.mark.parametrize('composed', [False, slow(True)])
+def test_a_real_walk_publishes_its_floors_and_their_plans(tmp_path, composed):
+    walked = recording('hcu-floors')
+    values = {'map.file': str(SHARED / 'plans/hcu-building.yaml'), 'map.floor': 'ground'}
+    with LocalGraph() as graph:
+        names, late, shown = [], [], graphs.listen_to_plans(graph, 'pdr/map')
+        graph.node.create_subscription(String, 'pdr/floor', names.append, LATCHED)
+        graph.listen('pdr/odom', Odometry)
+        graphs.start(graph, 'handheld', values, composed=composed)
+        graph.wait(lambda: names and shown)
+        graphs.play(graph, tmp_path, walked)
+        graphs.hear_out(graph, walked)
+        graph.wait(lambda: len(shown) == 3)
+        graph.node.create_subscription(String, 'pdr/floor', late.append, LATCHED)
+        graph.wait(lambda: late)
+    assert [name.data for name in names + late] == ['ground', 'first', 'fourth', 'fourth']
+    assert [grid.info.origin.position.z for grid in shown] == [0.0, 6.3, 18.3]
 
 
 def test_a_plan_from_a_file_two_sources_and_a_change_of_floor(tmp_path):

@@ -16,7 +16,8 @@ from pdr_ros.fusion.graph.state import as_pairs
 from pdr_ros.fusion.survey.joining import Survey
 from pdr_ros.fusion.survey.magnetic_map import MagneticMap
 from pdr_ros.io.atomic import write_text
-from pdr_ros.records import FloorPlan
+from pdr_ros.numerics.table import Array
+from pdr_ros.records import Building, FloorPlan
 
 SUBTITLE = 'A magnetic map, made by pdr survey'
 COVERAGE = 'A walker is not found where the field is dull, but is carried across by the steps.'
@@ -36,7 +37,7 @@ def check_target(path: Path, map_path: Path) -> None:
                 )
 
 
-def write_report(path: Path, survey: Survey, plan: FloorPlan | None) -> None:
+def write_report(path: Path, survey: Survey, plan: FloorPlan | Building | None) -> None:
     """Write the page."""
     assert (made := survey.map) is not None
     facts = {
@@ -48,15 +49,31 @@ def write_report(path: Path, survey: Survey, plan: FloorPlan | None) -> None:
         'North': 'known' if made.north_known else 'unknown',
     }
     warnings = [f'{name}: left out: {reason}' for name, reason in survey.left_out]
-    sections = [('Coverage', COVERAGE, coverage_figure(made, plan))]
+    if isinstance(plan, Building):
+        apart_m = made.samples['z'][:, None] - [floor.elevation_m for floor in plan.floors]
+        nearest = np.abs(apart_m).argmin(axis=1)
+        sections = [
+            (
+                f'Coverage of floor {f.name}',
+                COVERAGE,
+                coverage_figure(made, f.read_plan(), nearest == n),
+            )
+            for n, f in enumerate(plan.floors)
+            if n in nearest
+        ]
+    else:
+        sections = [('Coverage', COVERAGE, coverage_figure(made, plan))]
     write_text(path, fill_page(path.stem, SUBTITLE, facts, warnings, sections))
 
 
-def coverage_figure(magnetic_map: MagneticMap, plan: FloorPlan | None) -> Figure:
-    """Draw the walks from above."""
+def coverage_figure(
+    magnetic_map: MagneticMap, plan: FloorPlan | None, here: Array | bool = True
+) -> Figure:
+    """Draw the walks from above, or those of their samples that are `here`."""
     figure, axes = figures.blank(6.5)
     samples = magnetic_map.samples
     points, starts = as_pairs(samples['place']), np.flatnonzero(samples['before'] == 0)
+    points = np.where(np.reshape(here, (-1, 1)), points, np.nan)
     dull = np.where(magnetic_map.is_dull[:, None], points, np.nan)
     for shown, colour, label in (
         (points, figures.BLUE, 'covered'),
@@ -69,6 +86,6 @@ def coverage_figure(magnetic_map: MagneticMap, plan: FloorPlan | None) -> Figure
     if plan is None:
         axes.set_aspect('equal', adjustable='datalim')
     else:
-        draw_plan(axes, plan, points)
+        draw_plan(axes, plan, points[~np.isnan(points[:, 0])])
     figures.legend(axes)
     return figure

@@ -28,6 +28,7 @@ from pdr_ros.records import (
 
 MOST_POINTS = 4000
 ELLIPSES = 14
+AWAY_S = 5.0  # a longer pause in the rows, as on another floor, breaks the line
 RADIUS_95 = math.sqrt(5.991)  # in two dimensions, in standard deviations
 GAIT_WINDOW_NS = 6 * SECOND_NS
 BLUE, ORANGE, GREY = '#0072b2', '#e69f00', '#555555'
@@ -50,7 +51,9 @@ def track_figure(
         axes.plot(*_thin(positions).T, '.', color=PALETTE[2], markersize=4, label='positions')
     if truth is not None and len(truth):
         _draw_truth(axes, track, truth)
-    axes.plot(*_thin(track.position[:, :2]).T, color=BLUE, linewidth=1.5, label='estimate')
+    away = np.flatnonzero(np.diff(_thin(track.t_s)) > AWAY_S + np.ptp(track.t_s) / MOST_POINTS) + 1
+    line = np.insert(_thin(track.position[:, :2]), away, np.nan, axis=0)
+    axes.plot(*line.T, color=BLUE, linewidth=1.5, label='estimate')
     for row in np.linspace(0, len(track) - 1, ELLIPSES + 1).astype(int)[1:]:
         variances, directions = np.linalg.eigh(track.covariance[row, :2, :2])
         width, height = 2 * RADIUS_95 * np.sqrt(variances)

@@ -19,7 +19,7 @@ from pdr_ros.errors import InputError
 from pdr_ros.fusion.gnss.geodesy import Plane
 from pdr_ros.numerics.table import Array
 from pdr_ros.pipeline import Result
-from pdr_ros.records import Recording, Track, Truth
+from pdr_ros.records import Building, Recording, Track, Truth
 
 FAR_M = 300.0  # a fix further from the track would shrink the picture to nothing
 
@@ -29,7 +29,7 @@ def render_report(
 ) -> str:
     """Return the page. Every text that comes from outside is escaped."""
     sections = [
-        ('Track', *track_view(recording, result, truth)),
+        *(_floor_views(recording, result) or [('Track', *track_view(recording, result, truth))]),
         ('Height', 'Gained since the start.', figures.height_figure(result.odom, truth)),
         (
             'Steps by motion',
@@ -82,9 +82,31 @@ def track_view(recording: Recording, result: Result, truth: Truth | None) -> tup
     if result.config.fusion.has_datum or math.isnan(track.geodetic[-1, 0]):
         positions = _near(track, recording.positions.t_ns, recording.positions.position[:, :2])
         plan = recording.plans.plan[-1] if len(recording.plans) else None
+        plan = None if isinstance(plan, Building) else plan
         if len(recording.plans) > 1:
             caption += f' The plan is the last of {len(recording.plans)}.'
     return caption, figures.track_figure(track, truth, _fixes(recording, result), positions, plan)
+
+
+def _floor_views(recording: Recording, result: Result) -> list[tuple[str, str, Figure]]:
+    """Return a section for each floor that was visited, if the track lies in a building's frame."""
+    track, floors = result.global_odom, result.floors
+    if floors is None or not len(track) or not isinstance(recording.plans.plan[-1], Building):
+        return []
+    if not (result.config.fusion.has_datum or math.isnan(track.geodetic[-1, 0])):
+        return []
+    building, names, sections = recording.plans.plan[-1], floors[-len(track) :], []
+    for name in filter(None, dict.fromkeys(names)):
+        floor, here = building.floors[building.number_of(name)], names == name
+        told = recording.positions
+        told = told[here[track.t_ns.searchsorted(told.t_ns).clip(max=len(track) - 1)]]
+        positions, plan = _near(track, told.t_ns, told.position[:, :2]), None
+        with contextlib.suppress(InputError):  # the warnings tell of it
+            plan = floor.read_plan()
+        figure = figures.track_figure(track[here], None, None, positions, plan)
+        caption = f'At {floor.elevation_m:g} m, with the way on to the next floor.'
+        sections.append((f'Track on floor {name}', caption, figure))
+    return sections
 
 
 def _facts(result: Result, truth: Truth | None) -> dict[str, str]:
@@ -127,4 +149,5 @@ def _section(title: str, caption: str, figure: Figure) -> str:
     picture = io.BytesIO()
     figure.savefig(picture, format='svg', metadata={'Date': None})
     source = 'data:image/svg+xml;base64,' + base64.b64encode(picture.getvalue()).decode()
+    title = escape(title)
     return f'<h2>{title}</h2><p>{caption}</p><img alt="{title}" src="{source}">'

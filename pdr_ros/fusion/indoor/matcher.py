@@ -17,7 +17,7 @@ from pdr_ros.fusion.factors.particles import PARTICLES, quotient
 from pdr_ros.fusion.graph.state import position_of
 from pdr_ros.fusion.indoor.particles import Cloud, kinds_at
 from pdr_ros.fusion.indoor.summary import Summary, moments, summarise
-from pdr_ros.fusion.indoor.walls import WALL, Walls, kind_at
+from pdr_ros.fusion.indoor.walls import NO_WALLS, WALL, Walls, kind_at
 from pdr_ros.fusion.motion import Move
 from pdr_ros.health import Health
 from pdr_ros.numerics.table import Array
@@ -55,7 +55,7 @@ class Matcher:
         self.summary: Summary | None = None
         self._walls: Walls | None = None
         self._credit, self._in_walls_m, self._lost = FIRST_CREDIT, 0.0, 0
-        self._believed = True
+        self._believed, self._has_plan = True, False
         self._recent_fit = self._unshared_m = 0.0
         self._shared_ns: deque[int] = deque(maxlen=RETRACTED)
         self._unused_since_ns: int | None = None  # of a plan that waits for a start
@@ -63,7 +63,7 @@ class Matcher:
     @property
     def has_plan(self) -> bool:
         """Whether one has come."""
-        return self._walls is not None
+        return self._has_plan
 
     @property
     def walls(self) -> Walls | None:
@@ -76,13 +76,28 @@ class Matcher:
         What was held against the old plan counts against one that is much the same, as from SLAM.
         """
         old, self._walls = self._walls, Walls.of(plan)
-        if old is None:
-            self._unused_since_ns = t_ns
-        elif self.cloud and _is_another_floor(
-            old, self._walls, self.cloud.place @ self.cloud.weight
+        self._expect_start(t_ns)
+        if (
+            old
+            and self.cloud
+            and _is_another_floor(old, self._walls, self.cloud.place @ self.cloud.weight)
         ):
             self._credit, self._recent_fit = FIRST_CREDIT, 0.0
             self._shared_ns.clear()
+
+    def change_floor(self, plan: FloorPlan | None, t_ns: int) -> None:
+        """Go on without walls between floors, or begin anew from the graph on another floor."""
+        self._walls = Walls.of(plan) if plan else NO_WALLS
+        self.cloud = None if plan else self.cloud
+        self._credit, self._recent_fit, self._believed = FIRST_CREDIT, 0.0, True
+        self._shared_ns.clear()
+        self._expect_start(t_ns)
+
+    def take_back(self, backend: Backend, since_ns: int) -> None:
+        """Remove what the walls have told the graph since a stamp."""
+        if backend.graph.remove(backend.source('walls', PARTICLES).number, since_ns):
+            backend.graph.solve()
+        self._shared_ns.clear()
 
     def check_start(self, t_ns: int, *, placed: bool) -> None:
         """Warn of a plan without a start: only once, if it merely came on a topic."""
@@ -118,7 +133,7 @@ class Matcher:
         self.cloud.fade(math.exp(-move.duration_s / self._config.positions.memory_s))
         walked_m = abs(move.shift)
         if walked_m > 1e-3 or move.unseen_variance > 1e-3:
-            shifts, fit = _steps_of(move.path), self._config.map.usual_cost * walked_m
+            shifts, fit = steps_of(move.path), self._config.map.usual_cost * walked_m
             for shift in shifts:
                 fit += self.cloud.move(self._walls, shift, move.unseen_variance / len(shifts))
             self._credit += fit
@@ -156,6 +171,10 @@ class Matcher:
         cloud, walls = self.cloud, self._walls
         self.summary = summarise(cloud, walls) if cloud and walls and self._believed else None
 
+    def _expect_start(self, t_ns: int) -> None:
+        if not self._has_plan:
+            self._has_plan, self._unused_since_ns = True, t_ns
+
     def _share(self, t_ns: int, backend: Backend) -> None:
         assert self.cloud
         (mean, covariance), self._unshared_m = moments(self.cloud), 0.0
@@ -170,9 +189,7 @@ class Matcher:
 
     def _give_up(self, backend: Backend, compass: Compass, since_ns: int) -> None:
         """Take back what this plan has lately told the graph, and start from that again."""
-        if backend.graph.remove(backend.source('walls', PARTICLES).number, since_ns):
-            backend.graph.solve()
-        self._shared_ns.clear()
+        self.take_back(backend, since_ns)
         self.start(backend, compass)
 
     def _judge(self, backend: Backend, compass: Compass) -> None:
@@ -195,7 +212,7 @@ def _is_another_floor(old: Walls, new: Walls, place: complex) -> bool:
     return bool((was ^ now).sum() > (was & now).sum())
 
 
-def _steps_of(path: Array) -> list[complex]:
+def steps_of(path: Array) -> list[complex]:
     """Cut a path into shifts of about a step, so that no corner is cut through a wall."""
     walked_m = np.concatenate(([0.0], np.abs(np.diff(path)).cumsum()))
     marks = np.linspace(0, walked_m[-1], min(math.ceil(walked_m[-1] / STEP_M), 50) + 1)

@@ -6,6 +6,8 @@ import cmath
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from pdr_ros.numerics.compiled import compiled
 from pdr_ros.numerics.table import Array
 from pdr_ros.records import FloorPlan
@@ -26,6 +28,9 @@ class Walls(NamedTuple):
         """Return a view of a plan, whatever its size at no cost."""
         x, y, yaw = plan.origin
         return cls(plan.cells, complex(x, y), cmath.rect(1 / plan.resolution_m, -yaw))
+
+
+NO_WALLS = Walls(np.zeros((1, 1), np.int8), 0j, 0j)  # every place is its one free cell
 
 
 @compiled

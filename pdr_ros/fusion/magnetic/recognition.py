@@ -78,7 +78,7 @@ def _candidates(samples: Array, length: int) -> Array:
         REACH_SHARE * SPACING_M * (len(samples) - ends),
     )
     near = np.abs(samples['place'][middles] - here['place']) < NEAR_M + reach_m
-    return ends[near & (np.abs(samples['z'][middles] - here['z']) < SAME_FLOOR_M)]
+    return ends[near & (np.abs(samples['floor_z'][middles] - here['floor_z']) < SAME_FLOOR_M)]
 
 
 def _clear_winner(found: Matches, ends: Array, least_evidence: float) -> int | None:

@@ -29,6 +29,7 @@ SAMPLE = np.dtype(
         ('up', float),  # and its z
         ('place', complex),  # in `map`, as last estimated
         ('sigma_m', float),
+        ('floor_z', float),  # z as the floors' elevations correct it
     ]
 )
 
@@ -48,6 +49,7 @@ class Signature:
         self._before = 0
         self._normal, self._right = np.zeros((3, 3)), np.zeros(3)
         self._offset = np.zeros(3)  # as applied to the samples
+        self.lift_m = 0.0  # for the `floor_z` of new samples
 
     def __len__(self) -> int:
         return self._count
@@ -105,7 +107,16 @@ class Signature:
             self._store = np.concatenate((self._store, np.zeros_like(self._store)))
         mean, (_, t_ns, *_) = np.mean(self._bins, axis=0), self._bins[SMOOTHED // 2]
         head = self._first_ns + int(t_ns), complex(*mean[2:4]), mean[4], self._before
-        self._store[self._count] = *head, mean[5:8], mean[8:].reshape(3, 3), 0, 0, 0, 0
+        self._store[self._count] = (
+            *head,
+            mean[5:8],
+            mean[8:].reshape(3, 3),
+            0,
+            0,
+            0,
+            0,
+            mean[4] + self.lift_m,
+        )
         self._count, self._before = self._count + 1, self._before + 1
         if self._before > SMOOTHED:
             self._learn_offset(

@@ -14,6 +14,7 @@ from pdr_ros.fusion.factors.height import HEIGHT
 from pdr_ros.fusion.factors.position import POSITION
 from pdr_ros.fusion.factors.yaw import TURN
 from pdr_ros.fusion.graph import state
+from pdr_ros.fusion.indoor.floor_filter import FloorFilter
 from pdr_ros.fusion.indoor.particles import kinds_at
 from pdr_ros.fusion.indoor.walls import WALL, Walls
 from pdr_ros.fusion.magnetic.matching import span
@@ -68,20 +69,26 @@ class Finder:
         self._confirmed = self._was_placed = False
         health.notes[NOTE] = SEARCHING
 
-    def follow(self, samples: Array, walls: Walls | None) -> Iterator[Sighting]:
+    def follow(
+        self, samples: Array, walls: Walls | None, floors: FloorFilter | None
+    ) -> Iterator[Sighting]:
         """Make the searches that are due, given the walk's signature. Return what they found."""
         first = int(samples['t_ns'].searchsorted(self._searched_ns, 'right')) + SEARCH_EVERY
         for end in range(max(first, span(LENGTH)), len(samples) + 1, SEARCH_EVERY):
             self._searched_ns = int(samples['t_ns'][end - 1])
-            if seen := self._search(samples[:end], walls):
+            if seen := self._search(samples[:end], walls, floors):
                 yield seen
 
-    def _search(self, samples: Array, walls: Walls | None) -> Sighting | None:
+    def _search(
+        self, samples: Array, walls: Walls | None, floors: FloorFilter | None
+    ) -> Sighting | None:
         hypotheses = self._hypotheses
         self._searched_m += SPACING_M * SEARCH_EVERY
         matches, belief = matches_on(self.map, samples), self._belief()
         walked = complex(samples['walked'][-LENGTH:].mean())
-        hypotheses.update(walked, matches, belief if self._peak is None else None)
+        z = self.map.samples['z'][matches['sample']]
+        floor_odds = floors.odds_at(z) if floors and self.map.heights_absolute else 0.0
+        hypotheses.update(walked, matches, belief if self._peak is None else None, floor_odds)
         if walls:
             hypotheses.weigh(-IN_WALL * (kinds_at(walls, hypotheses.rows['place'].copy()) == WALL))
         ours = hypotheses.best_near(belief) if belief else None

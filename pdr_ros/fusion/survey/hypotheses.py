@@ -65,11 +65,22 @@ class Hypotheses:
         self._anywhere = -math.log(max(len(magnetic_map.samples), SMALLEST_MAP))
         self.rows, self.walked, self._born = np.zeros(0, HYPOTHESIS), 0j, 0
 
-    def update(self, walked: complex, matches: Array, prior: Prior | None = None) -> None:
-        """Move on to where the odometry was in the middle of a stretch, and take its matches."""
+    def update(
+        self,
+        walked: complex,
+        matches: Array,
+        prior: Prior | None = None,
+        floor_odds: Array | float = 0.0,
+    ) -> None:
+        """Move on to where the odometry was in the middle of a stretch, and take its matches.
+
+        `floor_odds` are those of each match's floor.
+        """
         self._predict(walked)
         self._associate(matches)
-        self.rows = np.concatenate((self.rows, self._births(matches, prior)))
+        born = self._births(matches, prior)
+        born['odds'] += floor_odds
+        self.rows = np.concatenate((self.rows, born))
         # A cap lets one that was long right be overtaken, and keeps the order.
         self.weigh(MOST_ODDS - self.rows['odds'].max(initial=MOST_ODDS))
         self.rows = _distinct(self.rows)

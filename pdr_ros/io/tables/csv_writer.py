@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
+from functools import lru_cache
 from pathlib import Path
 
 from pdr_ros.numerics.table import Array
@@ -11,6 +12,8 @@ from pdr_ros.records import SECOND_NS
 
 CHUNK_ROWS = 5000
 EXACT = '%r'
+TEXT = '%-s'  # a user's own, which is quoted where it must be
+_GUARD = '\0'  # keeps such text from being taken for NaN
 _NAN = re.compile(r'(?<=,)nan')
 
 
@@ -29,9 +32,22 @@ def write_csv(
         file.write('' if tum else ','.join(['t', *columns]) + '\n')
         for start in range(0, len(t_ns), CHUNK_ROWS):
             part = slice(start, start + CHUNK_ROWS)
-            cells = [values[part].tolist() for values, _ in columns.values()]
+            cells = [
+                map(_quoted, values[part]) if form == TEXT else values[part].tolist()
+                for values, form in columns.values()
+            ]
             times = map(seconds_text, t_ns[part].tolist())
-            file.write(_NAN.sub('', ''.join([row % values for values in zip(times, *cells)])))
+            file.write(
+                _NAN.sub('', ''.join([row % values for values in zip(times, *cells)])).replace(
+                    _GUARD, ''
+                )
+            )
+
+
+@lru_cache(256)
+def _quoted(text: str) -> str:
+    text = text.replace('nan', f'{_GUARD}nan')
+    return '"' + text.replace('"', '""') + '"' if ',' in text or '"' in text else text
 
 
 def named(names: str, values: Array, form: str) -> dict[str, tuple[Array, str]]:

@@ -19,6 +19,6 @@ class MotionTable:
 
     def __call__(self, cut: Cut, step: Features) -> Motion:
         """Return the motion."""
-        if abs(cut.climb_m) > self._climb_m_s * cut.duration_s:
-            return Motion.STAIRS_UP if cut.climb_m > 0 else Motion.STAIRS_DOWN
+        if abs(cut.headway_m) > self._climb_m_s * cut.duration_s:
+            return Motion.STAIRS_UP if cut.headway_m > 0 else Motion.STAIRS_DOWN
         return Motion.TURN if step.turn_rad_s > self._turn_rad_s else Motion.WALK
