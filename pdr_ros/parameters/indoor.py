@@ -68,7 +68,7 @@ class SlamParameters:
         '', 'A magnetic map to find the walker on; `--magnetic-map` and `magnetic_map:=` set this.'
     )
     placing_odds: float = parameter(
-        4.0,
+        5.0,
         'The logarithm of the odds, against any other place or none, that place a walker.',
         (1.0, 8.0),
     )
