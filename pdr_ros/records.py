@@ -75,6 +75,13 @@ class Ticks(Imu):
 
 
 @dataclass(eq=False)
+class ClockSteps(Table):
+    """The clock was set forward by `skipped_ns`, after the sample with this stamp."""
+
+    skipped_ns: Array = column(dtype=np.int64)
+
+
+@dataclass(eq=False)
 class Mag(Table):
     """The magnetic field in the IMU's axes, in tesla."""
 
@@ -352,6 +359,7 @@ class Recording:
 
 EMPTY: dict[str, Any] = {  # each stream, by the name under which it is passed
     'imu': Imu.zeros(),
+    'clock_steps': ClockSteps.zeros(),
     'mag': Mag.zeros(),
     'baro': Baro.zeros(),
     'fixes': Fixes.zeros(),

@@ -180,3 +180,13 @@ def _set_quaternion(quaternion: Any, values: Any) -> None:
 
 def _yaw_of(q: Any) -> float:
     return yaw_of((q.x, q.y, q.z, q.w))
+
+
+def fill_clock_step(message: Any, row: Row) -> None:
+    """Fill a TimeReference: what the header's stamp is on the new clock."""
+    set_stamp(message.time_ref, row['t_ns'] + row['skipped_ns'])
+
+
+def read_clock_step(message: Any) -> Row:
+    """Read that."""
+    return {'skipped_ns': stamp_ns(message.time_ref) - stamp_ns(message.header.stamp)}

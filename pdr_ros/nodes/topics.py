@@ -9,7 +9,7 @@ from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped, QuaternionSt
 from nav_msgs.msg import OccupancyGrid, Odometry
 from pdr_ros.msg import FusionStatus, GaitPhase, Heading, StepEvent
 from rclpy.qos import DurabilityPolicy, QoSProfile
-from sensor_msgs.msg import FluidPressure, Imu, MagneticField, NavSatFix
+from sensor_msgs.msg import FluidPressure, Imu, MagneticField, NavSatFix, TimeReference
 
 from pdr_ros.io.bags.map_messages import IN_MAP
 from pdr_ros.io.bags.sensor_messages import SENSORS, Row, stamp_ns
@@ -56,6 +56,9 @@ TOPICS = {
         for name, s in (SENSORS | IN_MAP).items()
     },
     'placements': Topic('initialpose', PoseWithCovarianceStamped, convert.read_placement),
+    'clock_steps': Topic(
+        'pdr/_clock_steps', TimeReference, convert.read_clock_step, convert.fill_clock_step
+    ),
     'phases': Topic('pdr/gait_phase', GaitPhase, convert.read_phase, convert.fill_phase),
     'headings': Topic('pdr/heading', Heading, convert.read_heading, convert.fill_heading),
     'norths': Topic('pdr/north', QuaternionStamped, convert.read_north, convert.fill_north),

@@ -14,6 +14,7 @@ from pdr_ros.health import Health
 from pdr_ros.numerics.table import T, Table
 from pdr_ros.pipeline.graph import OPTIONAL
 from pdr_ros.records import NEVER_NS, SECOND_NS
+from pdr_ros.sensors.jumps import without_excursions
 
 MOST_HELD = 5000
 EARLY_NS = {'mag': 1.5e9, 'baro': 1.5e9, 'fixes': 2.5e9, 'velocities': 2.5e9, 'positions': 2.5e9}
@@ -62,8 +63,11 @@ class Gate:
         if self._name == 'fixes' and len(rows):
             self._check_lag(self._now_ns - int(rows.t_ns[-1]))
 
-    def release(self, first_ns: int, now_ns: int) -> Table:
-        """Return the rows up to the clock's time. Its newest rows run from `first_ns` to that."""
+    def release(self, first_ns: int, now_ns: int, *, jumping: bool = False) -> Table:
+        """Return the rows up to the clock's time. Its newest rows run from `first_ns` to that.
+
+        While the clock is `jumping`, rows far ahead of it may have jumped with it, and are kept.
+        """
         if now_ns <= self._now_ns:
             self._waiting = self._waiting[-MOST_HELD:] if len(self._waiting) else self._empty
         before_ns, self._now_ns = self._now_ns, now_ns
@@ -75,7 +79,7 @@ class Gate:
             self._check_silence()
             return self._empty
         rows = self._sorted()
-        if now_ns > before_ns:
+        if now_ns > before_ns and not jumping:
             rows = self._drop_off_clock(rows, before_ns, first_ns)
         count = rows.count_until(now_ns)
         self._waiting = rows[count:] if count < len(rows) else self._empty
@@ -96,7 +100,9 @@ class Gate:
             return self._waiting
         if self._slack_ns:
             return self._waiting[np.argsort(t_ns, kind='stable')]
-        return self._waiting[np.unique(t_ns, return_index=True)[1]]
+        t_ns = without_excursions(np.r_[self._released_ns, t_ns])[1:]
+        rows = dataclasses.replace(self._waiting, t_ns=t_ns)
+        return rows[np.unique(t_ns, return_index=True)[1]]
 
     def _drop_off_clock(self, rows: Table, before_ns: int, first_ns: int) -> Table:
         early_ns = self._now_ns + self._early_ns
@@ -154,7 +160,7 @@ class ToldGate:
             newest_first = (self._waiting + rows)[::-1]
             self._waiting = newest_first[np.unique(newest_first.t_ns, return_index=True)[1]]
 
-    def release(self, first_ns: int, now_ns: int) -> Table:
+    def release(self, first_ns: int, now_ns: int, *, jumping: bool = False) -> Table:
         """Return those that the clock has reached."""
         if not len(self._waiting) or not (count := self._waiting.count_until(now_ns)):
             return self._empty

@@ -53,6 +53,7 @@ OPTIONAL = (
     'positions',
     'plans',
     'fields',
+    'clock_steps',
 )
 
 
@@ -73,14 +74,21 @@ def node_names(config: Config, *, composed: bool = False) -> list[str]:
 
 
 def inputs_of(stages: tuple[str, ...]) -> tuple[str, ...]:
-    """Return the streams that these stages need from outside, their clock first."""
+    """Return the streams that these stages need from outside, their clock first.
+
+    Only the IMU's signal shows a step of the clock, so stages on another clock are told of it.
+    """
     made = outputs_of(stages)
-    return tuple(dict.fromkeys(s for name in stages for s in WIRING[name].inputs if s not in made))
+    needed = tuple(
+        dict.fromkeys(s for name in stages for s in WIRING[name].inputs if s not in made)
+    )
+    return needed if needed[0] == 'imu' else (*needed, 'clock_steps')
 
 
 def outputs_of(stages: tuple[str, ...]) -> tuple[str, ...]:
     """Return the streams that these stages give."""
-    return tuple(stream for name in stages for stream in WIRING[name].outputs)
+    made = tuple(stream for name in stages for stream in WIRING[name].outputs)
+    return (*made, 'clock_steps') if 'gait' in stages else made
 
 
 class Frames(NamedTuple):

@@ -58,6 +58,7 @@ class Result:
     rewinds: list[tuple[int, int]] = field(default_factory=list)
     global_path: GlobalPaths = field(default_factory=GlobalPaths.zeros)  # the last, with loops
     floor_changes: list[tuple[int, str]] = field(default_factory=list)  # a row of `odom`, a name
+    skipped_s: float = 0.0  # by steps of the clock
 
     @property
     def loop_closures(self) -> int:
@@ -90,7 +91,7 @@ class Result:
     @property
     def duration_s(self) -> float:
         """The time that the track covers."""
-        return float(np.diff(self.odom.t_ns).clip(0).sum() / SECOND_NS)
+        return float(np.diff(self.odom.t_ns).clip(0).sum() / SECOND_NS) - self.skipped_s
 
     def _merged(self, name: str, local: Array) -> Array:
         """Return a column with the global rows in their places: the end of each pass."""
@@ -120,7 +121,7 @@ def run(
     parts = {
         name: TableCollector(type(EMPTY[name]), on_disk) for name in (WRITTEN if on_disk else KEPT)
     }
-    rows, placed, path = 0, 0, GlobalPaths.zeros()
+    rows, placed, skipped_ns, path = 0, 0, 0, GlobalPaths.zeros()
     floors: list[tuple[int, str]] = []
     ends: dict[int, tuple[int, int]] = {}  # of each pass: stamps cannot tell which one a row is of
     for number, results in estimate_blocks(pipeline, recording, progress):
@@ -128,6 +129,7 @@ def run(
             floors.append((rows + results['odom'].count_until(change['t_ns'] - 1), change['name']))
         rows, placed = rows + len(results['odom']), placed + len(results.get('global_odom', ()))
         ends[number] = rows, placed
+        skipped_ns += int(results['clock_steps'].skipped_ns.sum())
         path = (path + results.get('global_paths', path[:0]))[-1:]
         for name in results.keys() & parts.keys():
             parts[name].add(results[name])
@@ -156,6 +158,7 @@ def run(
         rewinds=rewinds,
         global_path=path,
         floor_changes=floors,
+        skipped_s=skipped_ns / SECOND_NS,
     )
 
 

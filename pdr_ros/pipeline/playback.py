@@ -11,6 +11,7 @@ from pdr_ros.numerics.table import Array
 from pdr_ros.pipeline.spool import in_memory
 from pdr_ros.records import Recording
 from pdr_ros.sensors.clock import REWIND_NS, WITNESSES
+from pdr_ros.sensors.jumps import without_excursions
 
 Block = dict[str, Any]
 
@@ -43,12 +44,13 @@ def time_blocks(streams: Block, imu_samples: int) -> Iterator[Block]:
 
 def arrival_ns(t_ns: Array) -> Array:
     """Return times that never fall, and that a stray stamp far ahead does not drag along."""
+    t_ns = without_excursions(t_ns)
     soonest = np.concatenate((np.minimum(t_ns[:-1], t_ns[1:]), t_ns[-1:]))
     return np.maximum.accumulate(np.where(t_ns - soonest > REWIND_NS, soonest, t_ns))
 
 
 def _rewinds(t_ns: Array) -> list[int]:
-    starts = []
+    starts, t_ns = [], without_excursions(t_ns)
     for i in (np.flatnonzero(t_ns[1:] < t_ns[:-1] - REWIND_NS) + 1).tolist():
         before, after = t_ns[max(i - 2, 0)], t_ns[i + 1 : i + 1 + WITNESSES]
         if len(after) == WITNESSES and t_ns[i] < before - REWIND_NS and after.max() < before:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from itertools import zip_longest
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -16,9 +17,11 @@ from pdr_ros.parameters import Config
 from pdr_ros.pipeline.gate import TOLD, Gate, ToldGate
 from pdr_ros.pipeline.graph import NOW, WIRING, inputs_of, outputs_of, stages_of, with_now
 from pdr_ros.pipeline.latency import delay_s
-from pdr_ros.records import EMPTY, NEVER_NS, Headings, Track
+from pdr_ros.records import EMPTY, NEVER_NS, ClockSteps, Headings, Track
 from pdr_ros.sensors.clock import REWIND_NS, Count
 from pdr_ros.sensors.intake import ImuIntake, clean_mag
+from pdr_ros.sensors.spikes import SlowSpikes
+from pdr_ros.sensors.timeline import Timeline
 from pdr_ros.sensors.validity import valid_baro
 
 if TYPE_CHECKING:
@@ -73,7 +76,9 @@ class Pipeline:
             if name in TOLD
             else Gate(name, EMPTY[name], self.health, replaying=replaying)
             for name in self.inputs[1:]
+            if name != 'clock_steps'
         }
+        self._spikes = {name: SlowSpikes(name, self.health) for name in ('mag', 'baro')}
         self._arrived_ns, self.has_track = NEVER_NS, False
         self._resumption: Resumption | None = None
         self.reset()
@@ -110,11 +115,12 @@ class Pipeline:
             if name in streams:
                 gate.push(self._clean(name, streams[name]))
         first, *rewound = self._clock_passes(streams.get(self.inputs[0]), flush)
-        results = self._advance(first, flush and not rewound)
-        for rows in rewound:
+        steps: list[Any] = self._intake.steps or [streams.get('clock_steps', EMPTY['clock_steps'])]
+        results = self._advance(first, steps[0], flush and not rewound)
+        for rows, new in zip_longest(rewound, steps[1:], fillvalue=EMPTY['clock_steps']):
             self.health.report('rewind', REWOUND, not self._idle)
             self._start_pass(NEVER_NS)
-            more = self._advance(rows, flush)
+            more = self._advance(rows, new, flush)
             results = {name: results[name] + more[name] for name in results}
         return results
 
@@ -142,7 +148,7 @@ class Pipeline:
 
     def _start_pass(self, after_ns: int) -> None:
         self._stages = {name: self._build(name) for name in self.stages}
-        self.now_ns = after_ns
+        self.now_ns, self._timeline = after_ns, Timeline()
         self._resumption, self.has_track = None, False
         for gate in self._gates.values():
             gate.restart(after_ns)
@@ -158,8 +164,11 @@ class Pipeline:
 
     def _clean(self, name: str, rows: Any) -> Table:
         if name == 'mag':
-            return clean_mag(rows, self.config, self.health)
-        return valid_baro(rows, self.health) if name == 'baro' else rows
+            return clean_mag(rows, self.config, self.health, self._spikes[name])
+        if name == 'baro':
+            rows = valid_baro(rows, self.health)
+            return self._spikes[name].process(rows, rows.pressure_pa)
+        return rows
 
     def _clock_passes(self, rows: Any, flush: bool) -> list[Any]:
         """Return the clock stream's new rows in order, cut where time starts over."""
@@ -173,7 +182,8 @@ class Pipeline:
         self._arrived_ns = int(t_ns[-1])
         return [rows[start:end] for start, end in zip([0, *starts], [*starts, len(rows)])]
 
-    def _advance(self, clock: Table, flush: bool) -> Streams:
+    def _advance(self, clock: Table, steps: ClockSteps, flush: bool) -> Streams:
+        self._timeline.add(steps)
         if len(clock) and (self.inputs[0] != 'imu' or clock.t_ns[0] <= self.now_ns):
             clock = _rising(clock, self.now_ns)
         first_ns = self.now_ns
@@ -181,9 +191,11 @@ class Pipeline:
             first_ns, self.now_ns = int(clock.t_ns[0]), int(clock.t_ns[-1])
             self._idle = False
         streams: Streams = {
-            name: gate.release(first_ns, self.now_ns) for name, gate in self._gates.items()
+            name: gate.release(first_ns, self.now_ns, jumping=self._intake.is_waiting)
+            for name, gate in self._gates.items()
         }
         streams[self.inputs[0]] = clock
+        streams = {name: self._timeline.without_steps(rows) for name, rows in streams.items()}
         for name, stage in self._stages.items():
             inputs, outputs = WIRING[name]
             tables = [streams[stream] for stream in inputs]
@@ -192,7 +204,10 @@ class Pipeline:
                 streams.update(self._resumed(made) if 'odom' in made else made)
             else:
                 streams.update({stream: EMPTY[stream] for stream in outputs})
-        return {name: streams[name] for name in self.outputs}
+        return {
+            name: steps if name == 'clock_steps' else self._timeline.with_steps(streams[name])
+            for name in self.outputs
+        }
 
 
 def _rising(rows: Table, after_ns: int) -> Table:

@@ -28,7 +28,7 @@ def warm_up(config: Config, stages: tuple[str, ...]) -> None:
     made_up['headings'].orientation = made_up['odom'].orientation = upright
     made_up['odom_now'].orientation = upright
     made_up['odom'].position[:, 0] = tick / 100
-    del made_up['foot_states']
+    del made_up['foot_states'], made_up['clock_steps']
     fixes = made_up['fixes']
     fixes.lat[:], fixes.lon[:], fixes.h_acc[:], fixes.v_acc[:] = 45.0, 9.0, 3.0, 3.0
     for rows in made_up.values():

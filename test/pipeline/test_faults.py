@@ -104,14 +104,10 @@ def test_a_looped_file_gives_both_passes(name):
     assert np.isfinite(result.geodetic[:, 0]).sum() == len(result.global_odom)
 
 
-@given(names, st.floats(3, 18), st.sampled_from([0.5, 3.0, 1e8]), st.booleans())
-def test_nothing_is_integrated_across_a_gap(name, at_s, length_s, lost):
+@given(names, st.floats(3, 18), st.sampled_from([0.5, 3.0]), st.sampled_from([0, 10**13]))
+def test_nothing_is_integrated_across_a_gap(name, at_s, length_s, pause_ns):
     imu, at_ns, length_ns = clean(name).imu, round(at_s * SECOND_NS), round(length_s * SECOND_NS)
-    later = (
-        imu[imu.t_ns > at_ns + length_ns]
-        if lost and length_s < 10
-        else shifted(imu[imu.t_ns > at_ns], length_ns)
-    )
+    later = shifted(imu[imu.t_ns > at_ns + length_ns], pause_ns)
     result = estimate(Recording(imu[imu.t_ns <= at_ns] + later), name)
     odom = result.odom
     before = int(np.diff(odom.t_ns).argmax())
