@@ -88,6 +88,7 @@ class Resumption:
         turn_variance = 0.0 if self._same_axes else min(UNSEEN_TURN_RAD_S * self._unseen_s, 1) ** 2
         lost = (BLIND_SPEED_M_S * self._unseen_s) ** 2 + turn_variance * (way**2).sum(axis=1)
         odom.position, odom.yaw[held] = last.position + way, last.yaw[0]
+        odom.velocity[held], odom.yaw_rate[held] = 0.0, 0.0
         odom.covariance += last.covariance + lost[:, None, None] * np.diag([1.0, 1.0, 0.01])
         odom.yaw_variance = np.minimum(odom.yaw_variance + turn_variance, math.pi**2 / 3)
 

@@ -64,7 +64,6 @@ class OdometryStage:
             walked=False,
             baro_m=0.0,
             yaw=0.0,
-            yaw_rate=0.0,
             turn=0.0,
         )
 
@@ -79,14 +78,13 @@ class OdometryStage:
         self._steps = steps[paid:] if paid else steps
         heights = self._altimeter.at(rows.t_ns, baro, np.zeros(count))
         absolute = rows.reference > 0
-        position, yaw, velocity, yaw_rate, orientation, blind = _follow(
+        position, yaw, velocity, orientation, blind = _follow(
             self._state,
             self._hindsight,
             (rows.t_ns, rows.yaw, rows.correction, rows.orientation, rows.start_ns, absolute),
             (steps.t_ns, steps.duration_s, steps.length_m, steps.displacement, steps.is_stride),
             heights.height_m,
             heights.fresh,
-            flush,
         )
         unheard, slip = self._losses.follow(rows.t_ns, phases, steps)
         poses = Poses(
@@ -95,7 +93,6 @@ class OdometryStage:
             yaw,
             rows.variance,
             velocity,
-            yaw_rate,
             orientation,
             absolute,
             blind | unheard,
@@ -114,13 +111,12 @@ def _follow(
     steps: tuple,
     baro_m: Array,
     has_baro: Array,
-    flush: bool,
 ) -> tuple[Array, ...]:
     t_ns, heading, correction, sensor, start_ns, absolute = headings
     step_ns, duration_s, length_m, displacement, is_stride = steps
     n, k = len(t_ns), 0
     position, velocity, orientation = np.empty((n, 3)), np.zeros((n, 3)), np.empty((n, 4))
-    yaw, yaw_rate, blind = np.empty(n), np.empty(n), np.zeros(n, np.bool_)
+    yaw, blind = np.empty(n), np.zeros(n, np.bool_)
     for i in range(n):
         dt = min((t_ns[i] - s.last_ns) / SECOND_NS, GAP_S)
         note_correction(hindsight, correction[i], start_ns[i] != s.start_ns)
@@ -133,22 +129,22 @@ def _follow(
                 step = subtract(step, (own[0], own[1], 0.0))
             _owe(s, step, length_m[k], duration_s[k])
             k += 1
-        if flush:  # no row may follow, so clear the debt within those that remain
-            s.due_s = min(s.due_s, max((n - i) * dt, s.owed_length / 5.0))
         share = min(dt / max(s.due_s, 1e-9), 1.0)
         climb = baro_m[i] - s.baro_m if has_baro[i] else share * s.owed[2]
         way = add(s.owed, (math.cos(s.yaw), math.sin(s.yaw), 0.0), s.owed_ahead)
         store(s.position, add(s.position, (share * way[0], share * way[1], climb), 1.0))
-        velocity[i, 0], velocity[i, 2] = share * s.owed_length / dt, climb / dt
         blind[i] = s.owed_length > 0 and math.hypot(way[0], way[1]) == 0
+        # Steps without a direction do not move `odom`, but still have a speed.
+        own_way = (s.owed_length, 0.0, 0.0) if blind[i] else rotate(about_z(-s.yaw), way)
+        store(velocity[i], (share * own_way[0] / dt, share * own_way[1] / dt, climb / dt))
         store(s.owed, scale(s.owed, 1 - share))
         s.owed_length, s.due_s = (1 - share) * s.owed_length, max(s.due_s - dt, 0.0)
         s.owed_ahead *= 1 - share
         s.last_ns, s.baro_m = t_ns[i], baro_m[i]
         store(position[i], vector(s.position))
         store(orientation[i], multiply(about_z(s.turn), sensor[i]))
-        yaw[i], yaw_rate[i] = s.yaw, s.yaw_rate
-    return position, yaw, velocity, yaw_rate, orientation, blind
+        yaw[i] = s.yaw
+    return position, yaw, velocity, orientation, blind
 
 
 @compiled
@@ -166,7 +162,6 @@ def _steer(s: Struct, heading: float, start_ns: int, absolute: bool, dt: float) 
         s.turn = s.yaw - heading
     s.start_ns, s.turn = start_ns, 0.0 if absolute else s.turn
     change = wrap(heading + s.turn - s.yaw)
-    if s.walked or abs(change) < SLEW_RAD_S * dt:
+    if s.walked:
         change = min(max(change, -SLEW_RAD_S * dt), SLEW_RAD_S * dt)
-        s.yaw_rate += 0.3 * (change / dt - s.yaw_rate)
     s.yaw = wrap(s.yaw + change)

@@ -11,19 +11,19 @@ from pdr_ros.numerics.compiled import Struct, compiled, struct
 from pdr_ros.numerics.geometry import wrap
 from pdr_ros.numerics.table import Array, Table, column
 from pdr_ros.odometry.drift import GAP_S, Drift
+from pdr_ros.odometry.yaw_rate import YawRate
 from pdr_ros.parameters import Config
 from pdr_ros.records import NEVER_NS, SECOND_NS, Track
 
 SPEED_SIGMA_M_S = 0.05
-YAW, QUATERNION, WIDTH = 12, 19, 23  # in a packed row
+YAW, QUATERNION, WIDTH = 12, 18, 22  # in a packed row
 COLUMNS = (
     slice(0, 3),
     slice(3, YAW),
     YAW,
     13,
     14,
-    15,
-    slice(16, QUATERNION),
+    slice(15, QUATERNION),
     slice(QUATERNION, WIDTH),
 )
 
@@ -36,7 +36,6 @@ class Poses(Table):
     yaw: Array = column()
     yaw_variance: Array = column()
     velocity: Array = column(3)
-    yaw_rate: Array = column()
     orientation: Array = column(4)
     absolute: Array = column(dtype=bool)
     blind: Array = column(dtype=bool)
@@ -62,6 +61,7 @@ class TrackMaker:
             last_ns=NEVER_NS,
             last=np.zeros(WIDTH),
         )
+        self._yaw_rate = YawRate()
 
     def make(self, poses: Poses, facing_variance: Array | float = 0.0) -> Track:
         """Return the rows that these poses complete.
@@ -78,7 +78,7 @@ class TrackMaker:
             poses.ride_variance,
         )
         yaw_variance = poses.yaw_variance + facing_variance
-        scalars = poses.yaw, yaw_variance, poses.yaw_rate, poses.ride_variance
+        scalars = poses.yaw, yaw_variance, poses.ride_variance
         parts = (
             poses.position,
             covariance.reshape(-1, 9),
@@ -88,7 +88,7 @@ class TrackMaker:
         )
         t_ns, rows = _resample(self._state, poses.t_ns, tuple(map(np.ascontiguousarray, parts)))
         # Copies free the packed rows, and give the next stage's loops one memory layout.
-        position, covariance, yaw, yaw_variance, yaw_rate, ride, velocity, orientation = (
+        position, covariance, yaw, yaw_variance, ride, velocity, orientation = (
             rows[:, columns].copy() for columns in COLUMNS
         )
         return Track(
@@ -99,7 +99,7 @@ class TrackMaker:
             yaw_variance=yaw_variance,
             velocity=velocity,
             velocity_variance=walking_variance(velocity, self._scale_sigma) + ride,
-            yaw_rate=yaw_rate,
+            yaw_rate=self._yaw_rate.follow(t_ns, yaw),
             orientation=orientation,
         )
 

@@ -50,13 +50,12 @@ class Walker:
             count=0,
             yaw_sum=0.0,
             past_position=np.zeros((HISTORY, 3)),
-            past_yaw=np.zeros(HISTORY),
             past_yaw_sum=np.zeros(HISTORY),
         )
 
     def follow(self, path: FootPath, foot_yaw: Array, sigma: Array, bearings: Bearings) -> Poses:
         """Take the path with the bearings in force at each tick, and return the walker's poses."""
-        position, orientation, yaw, velocity, yaw_rate = _follow(
+        position, orientation, yaw, velocity = _follow(
             self._state,
             path.position,
             path.orientation,
@@ -78,7 +77,6 @@ class Walker:
             yaw,
             variance,
             velocity,
-            yaw_rate,
             orientation,
             absolute,
             blind,
@@ -101,7 +99,7 @@ def _follow(
 ) -> tuple[Array, ...]:
     n = len(contact)
     position, orientation, velocity = np.empty((n, 3)), np.empty((n, 4)), np.empty((n, 3))
-    yaw, yaw_rate = np.empty(n), np.empty(n)
+    yaw = np.empty(n)
     for i in range(n):
         to_odom = about_z(turn[i])
         added, s.shift = shift[i] - s.shift, shift[i]
@@ -116,15 +114,14 @@ def _follow(
         now, window = s.count % HISTORY, round(s.window)
         then = (s.count - window) % HISTORY
         store(s.past_position[now], vector(s.position))
-        s.past_yaw[now], s.past_yaw_sum[now] = foot_yaw[i], s.yaw_sum
+        s.past_yaw_sum[now] = s.yaw_sum
 
         yaw[i] = wrap((s.yaw_sum - s.past_yaw_sum[then]) / window + s.offset)
-        yaw_rate[i] = (foot_yaw[i] - s.past_yaw[then]) / (window * TICK_S)
         chord = subtract(s.position, s.past_position[then])
         store(velocity[i], rotate(about_z(-yaw[i]), scale(chord, 1 / (window * TICK_S))))
         store(position[i], vector(s.position))
         store(orientation[i], multiply(to_odom, foot_orientation[i]))
-    return position, orientation, yaw, velocity, yaw_rate
+    return position, orientation, yaw, velocity
 
 
 @compiled

@@ -28,6 +28,7 @@ from pdr_ros.numerics.geometry import (
 )
 from pdr_ros.odometry.now import body, foot, recent
 from pdr_ros.odometry.now.recent import KEPT
+from pdr_ros.odometry.yaw_rate import YawRate
 from pdr_ros.parameters import Config
 from pdr_ros.records import NEVER_NS, SECOND_NS, TICK_NS, TICK_S, FootStates, Steps, Ticks, Track
 
@@ -40,6 +41,7 @@ GLANCE_SHARE = 0.5  # of a head's turn, which may be a glance
 # Each is 1 σ of what one second of carrying forward adds.
 FOOT_M, STANDING_M, WALKED_SHARE, YAW_RAD, UNSEEN_M = 0.1, 0.08, 0.12, 0.1, 1.0
 SPEED_SIGMA_M_S = 0.1
+REPORT_S = 1.0  # over which a blended correction enters a body's velocity
 
 
 class NowStage:
@@ -63,13 +65,14 @@ class NowStage:
             offset=0.0,  # from the gyro's own yaw to the walker's
             position=np.zeros(3),
             yaw=0.0,
+            unreported_way=np.zeros(3),
             past=np.zeros((KEPT, 3)),
             started=0,  # the tick of the first row
             has_gyro=True,
             resumed=False,
         )
         parts = recent.recent_state(), grip_state(), body.body_state(), foot.foot_state()
-        self._states = state, *parts
+        self._states, self._yaw_rate = (state, *parts), YawRate()
         self._odom, self._steps, self._feet = Track.zeros(), Steps.zeros(), FootStates.zeros()
 
     def resume(self, last: Track) -> None:
@@ -96,7 +99,9 @@ class NowStage:
             used_ns = max(used_ns, int(odom.t_ns[-1]) - 30 * SECOND_NS)
         self._odom, self._steps = odom.since(used_ns), steps.since(used_ns)
         self._feet = feet.since(used_ns)
-        return (out[:count],)
+        out = out[:count]
+        out.yaw_rate = self._yaw_rate.follow(out.t_ns, out.yaw)
+        return (out,)
 
 
 @compiled
@@ -135,7 +140,7 @@ def _follow(states: tuple, ticks: tuple, odom: tuple, steps: tuple, feet: tuple,
                 out[POSITION][count],
                 add(s.position, velocity, (sample_ns[i] - t_ns[i]) / SECOND_NS),
             )
-            _fill(states, odom, row, out, count, missing, turn)
+            _fill(states, odom, row, out, count, missing, velocity)
             count += 1
     return count
 
@@ -196,6 +201,7 @@ def _blend(s: Struct, r: Struct, position: Vector, yaw: float, velocity: Vector)
     left = subtract(position, s.position)
     share = min(TICK_S / BLEND_S, BLEND_M_S * TICK_S / max(norm(left), 1e-9))
     store(s.position, add(s.position, left, share))
+    store(s.unreported_way, add(scale(s.unreported_way, 1 - TICK_S / REPORT_S), left, share))
     store(s.past[r.count % KEPT], s.position)
     most = SLEW_RAD_S * TICK_S
     s.yaw = wrap(s.yaw + min(max(wrap(yaw - s.yaw), -most), most))
@@ -204,25 +210,26 @@ def _blend(s: Struct, r: Struct, position: Vector, yaw: float, velocity: Vector)
 
 @compiled
 def _fill(
-    states: tuple, odom: tuple, row: int, out: tuple, n: int, left_m: float, turn: float
+    states: tuple, odom: tuple, row: int, out: tuple, n: int, left_m: float, carried: Vector
 ) -> None:
     """Write the rest of a row: the settled covariance with the guess added, and the twist."""
     s, r, _, b, f = states
-    _, _, covariance, yaw, yaw_variance, velocity, velocity_variance, yaw_rate, orientation = out
+    _, _, covariance, yaw, yaw_variance, velocity, velocity_variance, _, orientation = out
     lag_s, stride = min((out[STAMP][n] - s.used_ns) / SECOND_NS, 600.0), round(s.stride)
     if s.on_foot:  # the walker's, not the foot's
         chord = subtract(s.position, s.past[max(r.count - stride, s.started) % KEPT])
         store(velocity[n], rotate(about_z(-s.yaw), scale(chord, 1 / (stride * TICK_S))))
         guess = FOOT_M if f.followed else UNSEEN_M
     else:
-        store(velocity[n], (b.speed, 0.0, odom[VELOCITY][row, 2]))
+        own = rotate(about_z(-s.yaw), add(carried, s.unreported_way, 1 / REPORT_S))
+        store(velocity[n], own if s.has_gyro else (b.speed, 0.0, odom[VELOCITY][row, 2]))
         share = max(WALKED_SHARE, odom[YAW_VARIANCE][row] / math.pi)
         guess = STANDING_M + min(share, 1.0) * max(b.speed, odom[VELOCITY][row, 0])
     guess = UNSEEN_M if lag_s > (s.delay + 20) * TICK_S else guess
     for i in range(3):
         store(covariance[n, i], odom[COVARIANCE][row, i])
         covariance[n, i, i] += ((guess * lag_s) ** 2 + left_m**2) * (1.0 if i < 2 else 0.1)
-    yaw[n], yaw_rate[n] = s.yaw, s.turn_share * turn / (stride * TICK_S)
+    yaw[n] = s.yaw
     yaw_variance[n] = odom[YAW_VARIANCE][row] + min(YAW_RAD * lag_s, 1.0) ** 2
     velocity_variance[n] = odom[VELOCITY_VARIANCE][row] + SPEED_SIGMA_M_S**2
     store(orientation[n], recent.orientation_now(r))
