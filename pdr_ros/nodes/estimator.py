@@ -15,6 +15,7 @@ from pdr_ros.errors import InputError
 from pdr_ros.io.bags.sensor_messages import set_stamp, stamp_ns
 from pdr_ros.nodes.configuration import configure
 from pdr_ros.nodes.diagnostics import Diagnostics, explain_silence
+from pdr_ros.nodes.filter_reset import FilterReset
 from pdr_ros.nodes.inbox import Inbox
 from pdr_ros.nodes.indoors import MapFile
 from pdr_ros.nodes.inputs import Inputs
@@ -66,6 +67,9 @@ class Estimator:
         method, makes_odom = config.odometry.method, 'odom' in relay.outputs
         self._keeper = Keeper(node, method, batched) if stages == (KEEPERS[method],) else None
         self._heir = Heir(node, method, batched) if len(stages) == 1 and makes_odom else None
+        self._filters = (
+            FilterReset(node, frames.odom, config.output.rate_hz) if makes_odom else None
+        )
         replaying = config.node.reliable_sensors
         self._leader = Leader(node) if replaying and stages == ('step',) else None
         self._follower = Follower(node, batched) if replaying and stages == ('odometry',) else None
@@ -108,7 +112,7 @@ class Estimator:
             if now_s >= report_s:
                 report_s = now_s + 1.0
                 self._report(now_s)
-            if now_s >= service_s:
+            if now_s >= service_s or (self._filters and self._filters.waiting):
                 service_s = now_s + SERVICE_S
                 executor.spin_once(0.0)
             if self._keeper and now_s >= chores_s:
@@ -188,6 +192,8 @@ class Estimator:
         if self._relay.settled.now_ns < before_ns:
             self._forget()
         self._outbox.send(results)
+        if self._filters:
+            self._filters.follow(results['odom_now'], resumed='resumed' in self._health.findings)
         if self._map_file:
             self._map_file.follow(results['floors'])
         self._placer.note(results)
@@ -218,6 +224,8 @@ class Estimator:
     def _reset(self, after_ns: int) -> None:
         self._relay.reset(after_ns if after_ns > 0 else NEVER_NS)
         self._forget()
+        if self._filters:
+            self._filters.restart()
 
     def _forget(self) -> None:
         self._outbox.clear_path()
