@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -91,9 +91,13 @@ def read_config(context: LaunchContext) -> tuple[str, Config]:
 
 
 def graph_nodes(
-    context: LaunchContext, forced: dict[str, Any] | None = None, *, remap: bool = True
+    context: LaunchContext,
+    forced: dict[str, Any] | None = None,
+    *,
+    remap: bool = True,
+    services: Sequence[tuple[str, str]] = (),
 ) -> list[Node]:
-    """Return the nodes that the arguments call for."""
+    """Return the nodes that the arguments call for. `services` are further remappings."""
     given, files = context.launch_configurations, _files(context)
     preset, config = read_config(context)
     for warning in contradictions(preset, files):
@@ -120,7 +124,7 @@ def graph_nodes(
             executable=name,
             namespace=given['namespace'] or None,
             parameters=[parameters],
-            remappings=remappings,
+            remappings=[*remappings, *services],
             output='screen',
             on_exit=_respawner(name) if switch(context, 'respawn') else None,
         )
