@@ -4,10 +4,19 @@ export PDR_DISTRO := $(DISTRO)
 endif
 export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 
-.PHONY: demo test test-all pytest lint benchmark docs clean
+.PHONY: demo phone browser test test-all pytest lint benchmark docs clean
 
 demo:
-	@scripts/env python -m pdr_ros.nodes.demo out/demo
+	@scripts/env python -m pdr_ros.nodes.demo out/demo $(if $(filter true 1,$(view)),--view)
+
+# It takes arguments as phone.launch.py does: make phone preset:=carried record:=out/walk
+PHONE_ARGUMENTS := preset params_file map slam magnetic_map app url platform host record save_map
+phone:
+	@scripts/env python -m pdr_ros.nodes.phone_graph \
+	  $(foreach a,$(PHONE_ARGUMENTS),$(if $(filter command line,$(origin $a)),'$a:=$($a)'))
+
+browser:
+	@scripts/browser
 
 MARKS ?= not slow
 
@@ -17,7 +26,7 @@ test-all:
 test:
 	@$(MAKE) --no-print-directory -j 2 lint pytest
 
-pytest:
+pytest: browser
 	scripts/env pytest -n 3 --dist worksteal -m '$(MARKS)'
 
 lint:

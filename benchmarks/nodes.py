@@ -44,9 +44,9 @@ def _cpu(name: str, composed: bool, label: str) -> Figure:
         empty = [graph.run([sys.executable, str(Path(__file__).with_name('empty_subscriber.py'))])]
         ours = list(graph.start_preset(name, {}, composed=composed).values())
         stream = _Stream(graph, name, 400)
-        before = _cpu_s(ours), _cpu_s(empty)
+        before = cpu_s(ours), cpu_s(empty)
         stream.play()
-        ours_s, empty_s = _cpu_s(ours) - before[0], _cpu_s(empty) - before[1]
+        ours_s, empty_s = cpu_s(ours) - before[0], cpu_s(empty) - before[1]
     most = 0.7 if composed else MOST_APART[name]
     basis = f'{ours_s / SECONDS:.1%} and {empty_s / SECONDS:.1%} of a core'
     return Figure(f'{label}: CPU over an empty subscriber', ours_s / empty_s, most, basis)
@@ -109,7 +109,7 @@ class _Stream:
         return ages_s
 
 
-def _cpu_s(processes: list[subprocess.Popen]) -> float:
+def cpu_s(processes: list[subprocess.Popen]) -> float:
     """Add up the nodes' CPU time. Each is the child of the process that limits its time."""
     ticks = 0
     for process in processes:

@@ -15,6 +15,7 @@ import loops
 import memory
 import nodes
 import offline
+import phone
 import soak
 import start
 import survey
@@ -25,6 +26,7 @@ GROUPS = {
     'loops': loops.measure,
     'survey': survey.measure,
     'nodes': nodes.measure,
+    'phone': phone.measure,
     'live_soak': live_soak.measure,
     'start': start.measure,
     'memory': memory.measure,

@@ -4,7 +4,7 @@ from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch_ros.actions import Node
 
 from launch import LaunchContext, LaunchDescription
-from pdr_ros.nodes.launching import graph_arguments, graph_nodes, replay_node
+from pdr_ros.nodes.launching import graph_arguments, graph_nodes, replay_node, switch
 
 READING = {
     'speed': ('1.0', 'Times real time.'),
@@ -18,7 +18,7 @@ READING = {
 
 def _nodes(context: LaunchContext) -> list[Node]:
     graph = graph_nodes(context, {'node.reliable_sensors': True}, remap=False)
-    return [*graph, replay_node(context, listeners=len(graph))]
+    return [*graph, replay_node(context, listeners=len(graph) - switch(context, 'view'))]
 
 
 def generate_launch_description() -> LaunchDescription:

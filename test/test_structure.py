@@ -18,7 +18,12 @@ ORDER = re.findall(
     r'`(\w+)(?:/|\.py)`',
     ''.join(re.findall(r'(?m)^\| `.*? \|', (ROOT / 'docs/architecture.md').read_text('utf-8'))),
 )
-DISTRIBUTIONS = {'yaml': 'pyyaml', 'PIL': 'pillow', 'ruamel': 'ruamel.yaml'}
+DISTRIBUTIONS = {
+    'yaml': 'pyyaml',
+    'PIL': 'pillow',
+    'zxingcpp': 'zxing-cpp',
+    'ruamel': 'ruamel.yaml',
+}
 ROSDEP = {'ruamel': 'ruamel.yaml'}
 NOT_IN_ROSDEP = {'pygeomag', 'rosbags'}  # optional: each is imported only where it is needed
 

@@ -18,8 +18,8 @@ LOG_PERIOD_S = 30.0
 class Diagnostics:
     """One status per node: its level and message tell the present, its values the whole run."""
 
-    def __init__(self, node: Node, health: Health) -> None:
-        self._node, self._health = node, health
+    def __init__(self, node: Node, health: Health, role: str = 'estimator') -> None:
+        self._node, self._health, self._role = node, health, role
         self._publisher = node.create_publisher(DiagnosticArray, '/diagnostics', 10)
         self._counts: dict[str, int] = {}
         self._seen_s: dict[str, float] = {}
@@ -54,7 +54,7 @@ class Diagnostics:
         level = DiagnosticStatus.WARN if present else DiagnosticStatus.OK
         status = DiagnosticStatus(
             level=DiagnosticStatus.ERROR if fatal else level,
-            name=f'{self._node.get_fully_qualified_name().lstrip("/")}: estimator',
+            name=f'{self._node.get_fully_qualified_name().lstrip("/")}: {self._role}',
             hardware_id=self._node.get_namespace().strip('/') or 'walker',
             message='; '.join(present.values()) or 'OK',
             values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],

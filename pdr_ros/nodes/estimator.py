@@ -28,7 +28,7 @@ from pdr_ros.nodes.pacing import Heartbeat
 from pdr_ros.nodes.placing import Placer
 from pdr_ros.nodes.rhythm import rhythm_of
 from pdr_ros.nodes.rivals import Rivals
-from pdr_ros.nodes.topics import RESET_SERVICE, RESTART_TOPIC, TOPICS
+from pdr_ros.nodes.topics import BATCHED_TOPIC, RESET_SERVICE, RESTART_TOPIC, TOPICS
 from pdr_ros.parameters import Config
 from pdr_ros.pipeline.compiling import Compiler
 from pdr_ros.pipeline.gate import TOLD
@@ -40,6 +40,7 @@ CHORES_S = 0.1  # how often lesser inputs are taken while the main one is silent
 SERVICE_S = 0.25  # how often services are answered
 IDLE_S, IDLE_PER_STAGE_S = 1.0, 0.3  # silence after which each stage in turn gives what it holds
 ABANDON_S = 2.0  # silence of another node after which this one goes on without it
+BATCH_S = 5.0  # added to each of these for a phone, whose batch may wait for a lost one
 COMPLAIN_S = 4.5  # a little longer than replay_node lingers
 
 
@@ -87,7 +88,7 @@ class Estimator:
         self._rhythm = rhythm_of(config, stages)
         self._idle_s = IDLE_S + IDLE_PER_STAGE_S * stages_of(config).index(stages[0])
         self._heard_s = dict.fromkeys(names, time.monotonic())
-        self._ran_s = self._flowing_since_s = 0.0
+        self._ran_s = self._flowing_since_s = self._grace_s = 0.0
         self._flushed = True
         if 'gait' in stages:
             self._restarts = node.create_publisher(Header, RESTART_TOPIC, 10)
@@ -174,10 +175,11 @@ class Estimator:
         if self._flushed:
             return False
         heard_s = [self._heard_s[name] for name in self._steady]
-        if now_s - heard_s[0] > self._idle_s and now_s - max(heard_s) > IDLE_PER_STAGE_S / 2:
+        idle_s = self._idle_s + self._grace_s
+        if now_s - heard_s[0] > idle_s and now_s - max(heard_s) > IDLE_PER_STAGE_S / 2:
             self._flushed = True
             return True
-        return heard_s[0] - max(min(heard_s), self._flowing_since_s) > ABANDON_S
+        return heard_s[0] - max(min(heard_s), self._flowing_since_s) > ABANDON_S + self._grace_s
 
     def _estimate(self, streams: dict[str, Any], told: dict[str, Any], flush: bool) -> None:
         before_ns = self._relay.settled.now_ns
@@ -200,10 +202,11 @@ class Estimator:
         self._map_check.note(results)
 
     def _report(self, now_s: float) -> None:
+        self._grace_s = BATCH_S if self._node.count_publishers(BATCHED_TOPIC) else 0.0
         silent = {
             name: explain_silence(self._node, self._inputs.inboxes[name].subscription)
             for name in self._steady
-            if now_s - self._heard_s[name] > COMPLAIN_S
+            if now_s - self._heard_s[name] > COMPLAIN_S + self._grace_s
         }
         if self._clock in silent:  # the others follow from it
             silent = {self._clock: silent[self._clock]}

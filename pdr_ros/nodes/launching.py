@@ -10,20 +10,20 @@ from typing import Any
 from launch.actions import DeclareLaunchArgument, ExecuteProcess, Shutdown, TimerAction
 from launch.logging import get_logger
 from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
 
 from launch import LaunchContext
-from pdr_ros.fusion.survey.map_file import read_magnetic_map
 from pdr_ros.io.bags.map_messages import IN_MAP
 from pdr_ros.io.bags.sensor_messages import GYRO_TOPIC, SENSORS
-from pdr_ros.io.buildings import read_plan_or_building
-from pdr_ros.nodes.respawning import ATTEMPTS, DELAY_S, Lives
-from pdr_ros.parameters import (
-    Config,
-    contradictions,
-    load_config,
-    preset_named_in,
-    read_our_sections,
+from pdr_ros.nodes.launch_arguments import (
+    config_of,
+    estimator_parameters,
+    files_of,
+    is_on,
+    view_parameters,
 )
+from pdr_ros.nodes.respawning import ATTEMPTS, DELAY_S, Lives
+from pdr_ros.parameters import Config, contradictions
 from pdr_ros.pipeline.graph import node_names
 
 TOPIC_ARGUMENTS = {
@@ -39,20 +39,23 @@ TOPIC_ARGUMENTS = {
 REPLACED_PLAN_TOPIC = 'pdr/_recorded_map'  # where no node listens
 
 
-def graph_arguments() -> list[DeclareLaunchArgument]:
+def graph_arguments(
+    preset: str = 'foot', *, composed: bool = False, view: bool = True
+) -> list[DeclareLaunchArgument]:
     """Return the arguments that choose and configure the graph."""
     arguments = [
-        ('preset', '', "The preset; by default the one named in params_file, or else 'foot'."),
+        ('preset', '', f"The preset; by default the one named in params_file, or else '{preset}'."),
         ('params_file', '', 'Parameter files to apply over the preset, separated by commas.'),
         ('map', '', "A floor plan in map_server's format, or a building: its YAML file."),
         ('slam', '', 'Close loops on the magnetic field; by default as the parameters say.'),
         ('magnetic_map', '', 'A map from `pdr survey`, to find the walker on.'),
         ('namespace', '', "This walker's namespace."),
-        ('composed', 'false', 'Run the whole graph in one node.'),
+        ('composed', str(composed).lower(), 'Run the whole graph in one node.'),
         ('publish_tf', '', 'Publish odom -> base_link; by default as the parameters say.'),
         ('publish_map_tf', '', 'Publish map -> odom; by default as the parameters say.'),
         ('respawn', 'false', 'Start a node again when it dies.'),
         ('use_sim_time', 'false', 'Follow /clock. Results depend on header stamps alone.'),
+        *([('view', 'false', 'Serve the live page, to this machine alone.')] if view else []),
     ]
     return [DeclareLaunchArgument(n, default_value=v, description=text) for n, v, text in arguments]
 
@@ -69,25 +72,12 @@ def topic_arguments() -> list[DeclareLaunchArgument]:
 
 def switch(context: LaunchContext, name: str) -> bool:
     """Return an argument that is true or false."""
-    value = context.launch_configurations[name].lower()
-    if value not in ('true', 'false', '1', '0'):
-        raise ValueError(f"{name}: '{value}' is not true or false")
-    return value in ('true', '1')
+    return is_on(context.launch_configurations, name)
 
 
 def read_config(context: LaunchContext) -> tuple[str, Config]:
     """Return the preset and the configuration. A bad parameter stops the launch here."""
-    given, files = context.launch_configurations, _files(context)
-    preset = given['preset'] or preset_named_in(files) or 'foot'
-    flags: dict[str, Any] = {
-        f'output.{n}': switch(context, n) for n in ('publish_tf', 'publish_map_tf') if given[n]
-    }
-    if given['slam']:
-        flags['slam.enabled'] = switch(context, 'slam')
-    for argument, name in (('map', 'map.file'), ('magnetic_map', 'slam.map_file')):
-        if given[argument]:
-            flags[name] = str(Path(given[argument]).expanduser().absolute())
-    return preset, load_config(preset, files, flags)
+    return config_of(context.launch_configurations)
 
 
 def graph_nodes(
@@ -98,27 +88,17 @@ def graph_nodes(
     services: Sequence[tuple[str, str]] = (),
 ) -> list[Node]:
     """Return the nodes that the arguments call for. `services` are further remappings."""
-    given, files = context.launch_configurations, _files(context)
+    given = context.launch_configurations
     preset, config = read_config(context)
-    for warning in contradictions(preset, files):
+    for warning in contradictions(preset, files_of(given)):
         get_logger('pdr_ros').warning(warning)
     config = config.updated(forced or {})
-    if config.map.file:  # a bad plan stops the launch, rather than one node of it
-        read_plan_or_building(config.map.file, config.map.floor)
-    if config.slam.map_file:
-        read_magnetic_map(config.slam.map_file).fit(config)
-    usual = load_config(preset).values()
-    changed = {name: value for name, value in config.values().items() if value != usual[name]}
-    parameters = {
-        'preset': preset,
-        'use_sim_time': switch(context, 'use_sim_time'),
-        **{name: list(v) if isinstance(v, tuple) else v for name, v in changed.items()},
-        **{k: v for f in files for k, v in read_our_sections(f).items() if k.startswith('qos_')},
-    }
+    parameters = estimator_parameters(given, preset, config)
+    parameters['use_sim_time'] = switch(context, 'use_sim_time')
     remappings = [
         (topic, given[name]) for name, topic in TOPIC_ARGUMENTS.items() if remap and given.get(name)
     ]
-    return [
+    nodes = [
         Node(
             package='pdr_ros',
             executable=name,
@@ -130,6 +110,30 @@ def graph_nodes(
         )
         for name in node_names(config, composed=switch(context, 'composed'))
     ]
+    if switch(context, 'view'):
+        nodes.append(server_node(context, 'view_node', view_parameters(given), remappings))
+    return nodes
+
+
+def server_node(
+    context: LaunchContext,
+    name: str,
+    parameters: dict[str, Any],
+    remappings: Sequence[tuple[str, str]] = (),
+) -> Node:
+    """Return `phone_node` or `view_node`."""
+    typed = {
+        key: ParameterValue(value, value_type=type(value)) for key, value in parameters.items()
+    }
+    return Node(
+        package='pdr_ros',
+        executable=name,
+        namespace=context.launch_configurations['namespace'] or None,
+        parameters=[typed] if typed else [],
+        remappings=remappings,
+        output='screen',
+        on_exit=_respawner(name) if switch(context, 'respawn') else None,
+    )
 
 
 def replay_node(context: LaunchContext, listeners: int) -> Node:
@@ -185,8 +189,3 @@ def _respawner(name: str) -> Callable[[Any, LaunchContext], list[TimerAction]]:
         return [TimerAction(period=DELAY_S, actions=[again])]
 
     return on_exit
-
-
-def _files(context: LaunchContext) -> list[Path]:
-    names = context.launch_configurations['params_file'].split(',')
-    return [Path(name).expanduser() for name in names if name]

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import json
 import os
+import re
 import signal
 import socket
 import subprocess
@@ -29,14 +30,15 @@ from pdr_ros.parameters import load_config
 from pdr_ros.pipeline.graph import node_names
 
 LOOPBACK = {'ROS_AUTOMATIC_DISCOVERY_RANGE': 'LOCALHOST', 'ROS_STATIC_PEERS': ''}
+URL = r': (http://\S+)\n'
 DOMAINS = range(20, 100)
 
 
 class LocalGraph:
     """A ROS domain of its own. Use it in `with`: every node ends with it, or at its time limit."""
 
-    def __init__(self, time_limit_s: float = 300.0) -> None:
-        self._time_limit_s = time_limit_s
+    def __init__(self, time_limit_s: float = 300.0, *, echo: bool = False) -> None:
+        self._time_limit_s, self._echo = time_limit_s, echo
         self._deadline_s = time.monotonic() + time_limit_s
         self._claim, domain = _claim_domain()
         humble = {'ROS_LOCALHOST_ONLY': '1'} if os.environ.get('ROS_DISTRO') == 'humble' else {}
@@ -77,8 +79,9 @@ class LocalGraph:
         """Start any command in this domain, under the time limit."""
         log = tempfile.TemporaryFile()  # noqa: SIM115
         limit = ['timeout', '--preserve-status', '--kill-after=10', str(self._time_limit_s)]
+        out = None if self._echo else log
         process = subprocess.Popen(
-            limit + command, env=self.environment, stdout=log, stderr=log, start_new_session=True
+            limit + command, env=self.environment, stdout=out, stderr=out, start_new_session=True
         )
         self._logs[process] = log
         return process
@@ -146,6 +149,13 @@ class LocalGraph:
         """Listen for a while."""
         end_s = time.monotonic() + seconds
         self.wait(lambda: time.monotonic() > end_s)
+
+    def url_of(self, server: subprocess.Popen) -> str:
+        """Wait for `phone_node` or `view_node` to print its address, and return that."""
+        self.wait(lambda: re.search(URL, self.log(server)) or server.poll() is not None)
+        if not (found := re.search(URL, self.log(server))):
+            raise RuntimeError(f'it has ended: {self.log(server)}')
+        return found[1]
 
     def log(self, process: subprocess.Popen) -> str:
         """Return what a process has printed so far."""

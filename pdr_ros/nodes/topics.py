@@ -25,6 +25,7 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)  # as
 RESTART_TOPIC = 'pdr/_restart'  # tells the other nodes of a reset
 HEARTBEAT_TOPIC = 'pdr/_heartbeat'  # advertised once a node is ready
 PROGRESS_TOPIC = 'pdr/_progress'  # in a replay, the stamp up to which the steps are out
+BATCHED_TOPIC = 'pdr/_batched'  # advertised by a source whose samples come in batches of seconds
 LAST_TOPICS = {  # for a restarted node
     'odom': 'pdr/_last_odom',
     'odom_now': 'pdr/_last_odom_now',

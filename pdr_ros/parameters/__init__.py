@@ -31,6 +31,7 @@ NEED_A_FOOT = {
     'step.motion': ('network',),
 }
 NODES = ('pdr', 'gait', 'heading', 'step', 'odometry', 'inertial', 'fusion')
+SERVERS = ('phone.', 'view.')
 ROS_OWN = ('use_sim_time', 'qos_overrides.', 'start_type_description_service')
 
 
@@ -146,8 +147,8 @@ def contradictions(preset: str, files: Iterable[Path]) -> list[str]:
 
 
 def is_ours(name: str) -> bool:
-    """Tell an estimator's parameter from `preset` and from those that every ROS node has."""
-    return name != 'preset' and not name.startswith(ROS_OWN)
+    """Tell an estimator's parameter from `preset`, the servers' and those of every ROS node."""
+    return name != 'preset' and not name.startswith(ROS_OWN + SERVERS)
 
 
 def _is_foreign(address: str, values: Mapping[str, Any]) -> bool:

@@ -10,6 +10,7 @@ from typing import Any
 from pdr_ros.parameters import Config, definitions, load_config, presets
 from pdr_ros.parameters.definition import Definition
 from pdr_ros.parameters.replay import REPLAY
+from pdr_ros.parameters.servers import PHONE, VIEW
 
 INTRODUCTION = """# Parameters
 
@@ -59,7 +60,8 @@ def reference() -> str:
             if name.startswith(section.name + '.'):
                 lines.append(_row(name, definition, {p: v[name] for p, v in by_preset.items()}))
         lines.append('')
-    lines += ['## replay_node', '', *HEADER, *(_row(name, d, {}) for name, d in REPLAY.items()), '']
+    for node, own in (('replay', REPLAY), ('phone', PHONE), ('view', VIEW)):
+        lines += [f'## {node}_node', '', *HEADER, *(_row(n, d, {}) for n, d in own.items()), '']
     return '\n'.join(lines)
 
 

@@ -1,7 +1,9 @@
 """The launch files, run by the real launch. Where it is not installed, these tests are skipped."""
 
+import json
 import os
 import re
+import shutil
 import signal
 import sys
 import time
@@ -12,6 +14,7 @@ import pytest
 from ament_index_python import get_packages_with_prefixes
 from graphs import LocalGraph
 from helpers import CORNER, MOUNTS, ROOT, estimate, walk
+from phones import pushes, request
 
 from pdr_ros.io import write_recording
 from pdr_ros.io.maps import write_plan
@@ -180,3 +183,21 @@ def test_a_node_with_bad_input_is_not_restarted_for_ever(graph, tmp_path):
     arguments = {'params_file': tmp_path / 'me.yaml', 'composed': True}
     _, log = ended(graph, start_launch(graph, 'pdr.launch.py', respawn=True, **arguments))
     assert log.count('process started') == 3 and 'stays down' in log, log
+
+
+def test_the_phone_s_launch_file_and_the_page_beside_another(graph, tmp_path):
+    (tmp_path / 'p.yaml').write_text("{phone.port: 0, view.port: 0, view.token: '123'}")
+    if not shutil.which('ros2'):
+        pytest.skip('the ros2 command is not installed')
+    ros2 = ['ros2', 'launch', 'pdr_ros']
+    shared = [f'params_file:={tmp_path}/p.yaml']
+    phone = graph.run([*ros2, 'phone.launch.py', 'host:=127.0.0.1', 'namespace:=anna', *shared])
+    plain = graph.run([*ros2, 'pdr.launch.py', 'view:=true', 'composed:=true', *shared])
+    graph.wait(lambda: all(s in graph.log(phone) for s in ('push URL', 'live page', 'ready')))
+    graph.pause(3.5)
+    push, page = (graph.log(phone).split(s)[1].split()[0] for s in ('push URL: ', 'live page: '))
+    for message in pushes(corner('handheld')):
+        request(push, message)
+    graph.wait(lambda: json.loads(request(f'{page}scene')[1])['steps'] > 20)
+    other = graph.url_of(plain)
+    assert other.endswith('/123/') and json.loads(request(f'{other}scene')[1])['steps'] == 0

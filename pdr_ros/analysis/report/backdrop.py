@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.transforms import Affine2D
 
-from pdr_ros.fusion.indoor.walls import FREE, OCCUPIED, UNKNOWN, WALL, Walls
+from pdr_ros.fusion.indoor.walls import FREE, UNKNOWN, WALL, Walls, coarse_kinds
 from pdr_ros.numerics.table import Array
 from pdr_ros.records import FloorPlan
 
@@ -35,7 +35,7 @@ def draw_plan(axes: Axes, plan: FloorPlan, points: Array) -> None:
     if row < end_row and column < end_column:
         cells = plan.cells[row:end_row, column:end_column]
         block = min(math.ceil((right - left) / plan.resolution_m / MOST_CELLS), max(cells.shape))
-        kinds = _kinds(cells, block)
+        kinds = coarse_kinds(cells, block)
         x, y, yaw = plan.origin
         axes.imshow(
             kinds,
@@ -51,10 +51,3 @@ def draw_plan(axes: Axes, plan: FloorPlan, points: Array) -> None:
     axes.grid(False)
     axes.set(xlim=(left, right), ylim=(low, high), facecolor=COLOURS[UNKNOWN])
     axes.set_aspect('equal', adjustable='box')
-
-
-def _kinds(cells: Array, block: int) -> Array:
-    """Merge squares of cells, each into its most occupied, so that thin walls stay."""
-    for axis in (1, 0):
-        cells = np.maximum.reduceat(cells, np.arange(0, cells.shape[axis], block), axis)
-    return np.where(cells < 0, UNKNOWN, np.where(cells >= OCCUPIED, WALL, FREE))

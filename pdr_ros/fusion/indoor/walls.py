@@ -66,3 +66,10 @@ def meets_wall(walls: Walls, start: complex, end: complex) -> bool:
         if 0 <= x < columns and 0 <= y < rows and walls.cells[y, x] >= OCCUPIED:
             return True
     return False
+
+
+def coarse_kinds(cells: Array, block: int) -> Array:
+    """Merge squares of cells, each into its most occupied, so that thin walls stay."""
+    for axis in (1, 0):
+        cells = np.maximum.reduceat(cells, np.arange(0, cells.shape[axis], block), axis)
+    return np.where(cells < 0, UNKNOWN, np.where(cells >= OCCUPIED, WALL, FREE))

@@ -24,12 +24,17 @@ def seconds_text(t_ns: int) -> str:
 
 
 def write_csv(
-    path: Path, t_ns: Array, columns: Mapping[str, tuple[Array, str]], *, tum: bool = False
+    path: Path,
+    t_ns: Array,
+    columns: Mapping[str, tuple[Array, str]],
+    *,
+    tum: bool = False,
+    append: bool = False,
 ) -> None:
     """Write `t`, then each column with its % format. A TUM file has spaces and no header."""
     row = (' ' if tum else ',').join(['%s', *(form for _, form in columns.values())]) + '\n'
-    with path.open('w', encoding='utf-8', newline='') as file:
-        file.write('' if tum else ','.join(['t', *columns]) + '\n')
+    with path.open('a' if append else 'w', encoding='utf-8', newline='') as file:
+        file.write('' if tum or file.tell() else ','.join(['t', *columns]) + '\n')
         for start in range(0, len(t_ns), CHUNK_ROWS):
             part = slice(start, start + CHUNK_ROWS)
             cells = [

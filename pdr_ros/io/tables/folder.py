@@ -73,7 +73,7 @@ def read_tables(path: Path, options: ReadOptions) -> Recording:
         if baro.path.name.lower().startswith('watch') and (baro.values < 2e4).all():
             recording.baro.pressure_pa *= 10  # Sensor Logger's kPa, unless it standardises
     if gnss := series.get('gnss'):
-        recording.fixes, recording.velocities = _split_gnss(gnss)
+        recording.fixes, recording.velocities = split_gnss(gnss)
     if position := series.get('position'):
         recording.positions = _positions(position, warnings)
     return recording
@@ -198,7 +198,8 @@ def _positions(series: Series, warnings: list[str]) -> Positions:
     return Positions(series.t_ns, values[:, :3], h_acc, v_acc, yaw, yaw_acc)[known]
 
 
-def _split_gnss(gnss: Series) -> tuple[Fixes, Velocities]:
+def split_gnss(gnss: Series) -> tuple[Fixes, Velocities]:
+    """Return the fixes, and the velocities of those that have a speed and a course."""
     lat, lon, alt, h_acc, v_acc, speed, course = np.where(
         np.isinf(gnss.values), np.nan, gnss.values
     ).T.copy()

@@ -24,7 +24,7 @@ def restore_gravity(linear: Series, gravity: Series, options: ReadOptions) -> Se
     """Return the specific force, from its two parts as phones give them."""
     needs_sign = linear.format.accel_lacks_gravity and 'accel' not in options.units
     sign = sensor_logger_sign(linear.path.parent) if needs_sign else 1.0
-    down, linear_scale = _interpolate(gravity, linear.t_ns), 1.0
+    down, linear_scale = interpolate(gravity, linear.t_ns), 1.0
     if needs_sign and linear.path == gravity.path and len(down):  # a watch's or a headphone's
         in_g = np.nanmedian(np.linalg.norm(gravity.values, axis=1)) < GRAVITY / 2
         down = down * (GRAVITY if in_g else 1.0)
@@ -48,7 +48,7 @@ def join_imu(accel: Series, gyro: Series | None, warnings: list[str]) -> Imu:
         t_ns = np.union1d(gyro.t_ns, accel.t_ns[alone]) if alone.any() else gyro.t_ns
     else:
         t_ns = accel.t_ns
-    imu = Imu(t_ns, _interpolate(accel, t_ns), _interpolate(gyro, t_ns))
+    imu = Imu(t_ns, interpolate(accel, t_ns), interpolate(gyro, t_ns))
     whole = ~np.isnan(imu.accel + imu.gyro).all(axis=1)
     if not whole.any():
         raise InputError(f"{gyro.path}: its times do not overlap the accelerometer's")
@@ -70,7 +70,7 @@ def _long_without(t_ns: Array, other_ns: Array) -> Array:
     return lengths_ns[stretch] > BRIEF_NS
 
 
-def _interpolate(series: Series, t_ns: Array) -> Array:
+def interpolate(series: Series, t_ns: Array) -> Array:
     """Return the series at these stamps; NaN outside it and inside its gaps."""
     if series.t_ns is t_ns:
         return series.values

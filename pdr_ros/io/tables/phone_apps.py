@@ -13,6 +13,7 @@ from pdr_ros.numerics.table import Array
 from pdr_ros.pipeline.spool import blockwise
 from pdr_ros.records import to_ns
 
+SENSOR_LOGGER_SIGNS = {'android': 1.0, 'ios': -1.0}  # of acceleration; standardised is Android's
 WEARABLES = {'watch': 'watch', 'wrist': 'watch', 'headphone': 'headphone'}  # by a file name's start
 
 
@@ -56,7 +57,7 @@ def sensor_logger_sign(folder: Path) -> float:
         )
     text = ''.join(lines(path)).lower()
     cells = set(text.translate(str.maketrans(',;\t"\n', '     ')).split())
-    return -1.0 if 'ios' in cells and 'true' not in cells else 1.0
+    return SENSOR_LOGGER_SIGNS['ios' if 'ios' in cells and 'true' not in cells else 'android']
 
 
 def _find(folder: Path, name: str) -> Path:

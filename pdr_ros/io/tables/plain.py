@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,30 +15,38 @@ FILES = ('imu.csv', 'mag.csv', 'baro.csv', 'gnss.csv', 'position.csv')
 SAME_EPOCH_NS = 100_000_000
 
 
-def write_plain(recording: Recording, folder: Path) -> None:
-    """Write each sensor that has samples, exactly enough to read back the same numbers."""
+def write_plain(recording: Recording, folder: Path, *, append: bool = False) -> None:
+    """Write each sensor that has samples, exactly enough to read back the same numbers.
+
+    To `append`, every column is written, as later rows may need it.
+    """
+    write = partial(write_csv, append=append)
     imu, mag, baro, fixes = recording.imu, recording.mag, recording.baro, recording.fixes
     columns = named('ax ay az', imu.accel, EXACT)
-    if not np.isnan(imu.gyro).all():
+    if append or not np.isnan(imu.gyro).all():
         columns |= named('gx gy gz', imu.gyro, EXACT)
-    write_csv(folder / 'imu.csv', imu.t_ns, columns)
+    write(folder / 'imu.csv', imu.t_ns, columns)
     if len(mag):
-        write_csv(folder / 'mag.csv', mag.t_ns, named('mx my mz', mag.field, EXACT))
+        write(folder / 'mag.csv', mag.t_ns, named('mx my mz', mag.field, EXACT))
     if len(baro):
-        write_csv(folder / 'baro.csv', baro.t_ns, {'pressure_pa': (baro.pressure_pa, EXACT)})
+        write(folder / 'baro.csv', baro.t_ns, {'pressure_pa': (baro.pressure_pa, EXACT)})
     if len(fixes):
         rows = np.column_stack((fixes.lat, fixes.lon, fixes.alt, fixes.h_acc, fixes.v_acc))
         rows[fixes.status_unknown, :2] = np.nan  # or they would be read back as good fixes
         columns = named('lat lon alt h_acc v_acc', rows, EXACT)
         columns |= named('speed course', _speed_and_course(fixes, recording.velocities), '%.10g')
-        write_csv(folder / 'gnss.csv', fixes.t_ns, columns)
+        write(folder / 'gnss.csv', fixes.t_ns, columns)
     if len(positions := recording.positions):
         x, y, z = positions.position.T
         optional = {'z': z} | {n: getattr(positions, n) for n in ('v_acc', 'yaw', 'yaw_acc')}
         cells = {'x': x, 'y': y, 'h_acc': positions.h_acc}
-        cells |= {name: values for name, values in optional.items() if not np.isnan(values).all()}
+        cells |= {
+            name: values
+            for name, values in optional.items()
+            if append or not np.isnan(values).all()
+        }
         columns = {name: (values, EXACT) for name, values in cells.items()}
-        write_csv(folder / 'position.csv', positions.t_ns, columns)
+        write(folder / 'position.csv', positions.t_ns, columns)
 
 
 def _speed_and_course(fixes: Fixes, velocities: Velocities) -> Array:

@@ -1,0 +1,1 @@
+"""What the two servers share: the token, the limits, and their addresses."""
