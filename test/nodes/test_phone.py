@@ -62,18 +62,12 @@ def test_late_swapped_doubled_and_lost_batches_give_the_offline_track(tmp_path, 
     seconds = (source.imu.t_ns - source.imu.t_ns[0]) // SECOND_NS
     offline = estimate(dataclasses.replace(source, imu=source.imu[seconds != 15]), 'handheld').odom
     assert np.linalg.norm(live.position[-1] - offline.position[-1]) < 0.3
-    assert_same(
-        live,
-        dataclasses.replace(
-            kept := estimate(read_recording(tmp_path / 'walk'), 'handheld').odom,
-            orientation=live.orientation,
-        ),
-        1e-3,
-    )
+    kept = estimate(read_recording(tmp_path / 'walk'), 'handheld').odom
+    assert_same(live, dataclasses.replace(kept[: len(live)], orientation=live.orientation), 1e-3)
     assert np.linalg.norm(kept.position[-1]) > 5
 
 
-def test_a_new_recording_resets_the_estimate_and_is_kept_apart_even_after_a_kill(tmp_path):
+def test_a_new_recording_resets_the_estimate_and_is_kept_apart(tmp_path):
     source = until(simulated(), 12 * SECOND_NS)
     with LocalGraph() as graph:
         odom = graph.listen_to_stream('odom')

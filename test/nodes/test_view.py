@@ -103,7 +103,8 @@ def test_a_walk_on_a_plan_is_placed_marked_saved_and_reset_from_the_page(open_pa
 
         small.tap('#mark')
         small.touchscreen.tap(*pixel_of(small, *truth[-1]))
-        graph.wait(lambda: marks and (tmp_path / 'walk' / 'position.csv').exists())
+        file = tmp_path / 'walk' / 'position.csv'
+        graph.wait(lambda: marks and file.exists() and file.stat().st_size)
         end_ns = EPOCH_NS + source.imu.t_ns[-1] - source.imu.t_ns[0]
         assert -0.1 < (stamp_ns(marks[0].header.stamp) - end_ns) / SECOND_NS <= 1.5
         kept = read_recording(tmp_path / 'walk').positions
