@@ -5,6 +5,8 @@ from __future__ import annotations
 import difflib
 from collections.abc import Iterable
 
+TOO_DEEP = 'its nesting is too deep'  # for what a parser meets with a RecursionError
+
 
 class InputError(Exception):
     """A file, parameter or recording that cannot be used. The message is one line."""

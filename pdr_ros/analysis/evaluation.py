@@ -16,44 +16,75 @@ from pdr_ros.records import SECOND_NS, Recording, Track, Truth
 WARM_UP_S = 30.0
 OUTAGE_PASSES = 3  # each withholds every third window, so the fusion recovers in between
 REFERENCE_ACCURACY_M = 15.0
+HOLE_S, HOLE_SPANS = 5.0, 5.0  # a longer wait for the truth, and so many of its usual ones
 PATH_STEP_NS = SECOND_NS // 2  # truth is thinned to this, or its noise would count as distance
 
 
 def align(track: Track, truth: Truth) -> tuple[Array, Array]:
-    """Return the estimate at the truth's stamps, and the truth, as complex numbers.
-
-    The truth is turned and shifted to fit best, but never scaled.
-    """
-    truth = truth.between(
-        int(track.t_ns[0]) - SECOND_NS // 10, int(track.t_ns[-1]) + SECOND_NS // 10
-    )
-    if len(truth) < 2:
-        raise InputError("the truth's times do not overlap the recording's")
-    estimate = np.interp(truth.t_s, track.t_s, _plane(track.position))
-    true = _plane(truth.position)
+    """As `in_place`, with the truth turned and shifted to fit best, but never scaled."""
+    estimate, true = in_place(track, truth)
     a, b = estimate - estimate.mean(), true - true.mean()
     return estimate, b * np.exp(1j * np.angle(np.vdot(b, a))) + estimate.mean()
 
 
+def in_place(track: Track, truth: Truth) -> tuple[Array, Array]:
+    """Return the estimate at the truth's stamps, and the truth, as complex numbers."""
+    truth = _beside(track, truth)
+    if len(truth) < 2:
+        raise InputError("the truth's times do not overlap the recording's")
+    return np.interp(truth.t_s, track.t_s, _plane(track.position)), _plane(truth.position)
+
+
 def errors(
-    result: Result, truth: Truth, distance_m: float | None, steps: float | None
+    result: Result,
+    truth: Truth,
+    distance_m: float | None,
+    steps: float | None,
+    *,
+    anchored: bool = False,
 ) -> dict[str, float]:
-    """Return each figure for which there is truth. Without any, a loop's closure remains."""
+    """Return each figure for which there is truth. Without any, a loop's closure remains.
+
+    `anchored` is what `is_anchored` says.
+    """
     figures = {'steps': len(result.steps), 'distance_m': result.distance_m}
-    reach = float(abs(np.diff(_plane(result.odom.position[[0, -1]]))[0]))
+    walked_m = result.distance_m
     if len(truth):
-        estimate, true = align(_in_one_frame(result, truth), truth)
-        figures['ate_m'] = math.sqrt(float(np.mean(np.abs(estimate - true) ** 2)))
+        track = _in_one_frame(result, truth)
+        estimate, true = align(track, truth)
+        figures['ate_m'] = _rms(estimate - true)
+        if anchored and track is result.global_odom:
+            figures['error_in_place_m'] = _rms(np.subtract(*in_place(track, truth)))
         figures['closure_m'] = abs((estimate[-1] - estimate[0]) - (true[-1] - true[0]))
-        thinned = truth[np.unique(truth.t_ns // PATH_STEP_NS, return_index=True)[1]]
-        distance_m = distance_m or float(np.abs(np.diff(_plane(thinned.position))).sum())
+        if not distance_m:
+            walked_m, distance_m = _where_both_are_known(result, _beside(result.odom, truth))
     else:
-        figures['closure_m'] = reach
+        figures['closure_m'] = _start_to_end_m(result)
     if distance_m:
-        figures['distance_error_percent'] = 100 * (result.distance_m / distance_m - 1)
+        figures['distance_error_percent'] = 100 * (walked_m / distance_m - 1)
     if steps:
         figures['step_error_percent'] = 100 * (len(result.steps) / steps - 1)
     return figures
+
+
+def is_anchored(recording: Recording, result: Result) -> bool:
+    """Tell whether `map` is a frame that the user gave, which a truth can share."""
+    given = (
+        len(recording.positions) or result.config.slam.map_file or result.config.fusion.has_datum
+    )
+    return bool(given and len(result.global_odom))
+
+
+def scaled_distance_m(result: Result) -> float:
+    """Return the sum of the steps, each as long as it is on the track in `map`."""
+    placed, steps = result.global_odom, result.steps
+    if not len(placed) or result.rewinds:
+        return result.distance_m
+    there, own = (abs(_plane(t.velocity)) for t in (placed, result.odom[-len(placed) :]))
+    if not (moving := own > 0.1).any():
+        return result.distance_m
+    scale = np.interp(steps.t_s, placed.t_s[moving], there[moving] / own[moving], left=1.0)
+    return float(steps.length_m @ scale)
 
 
 def outage_errors(
@@ -88,6 +119,36 @@ def outage_errors(
             'beside positions or a plan, set fusion.datum'
         )
     return found
+
+
+def _beside(track: Track, truth: Truth) -> Truth:
+    return truth.between(
+        int(track.t_ns[0]) - SECOND_NS // 10, int(track.t_ns[-1]) + SECOND_NS // 10
+    )
+
+
+def _rms(errors_m: Array) -> float:
+    return math.sqrt(float(np.mean(np.abs(errors_m) ** 2)))
+
+
+def _where_both_are_known(result: Result, truth: Truth) -> tuple[float, float]:
+    """Return the estimated and the true distance, leaving out where the truth has a hole."""
+    rows = np.unique(truth.t_ns // PATH_STEP_NS, return_index=True)[1]
+    truth, steps = truth[np.union1d(rows, [len(truth) - 1])], result.steps
+    spans_s = np.diff(truth.t_s)
+    known = spans_s <= max(HOLE_S, HOLE_SPANS * float(np.median(spans_s)))
+    ends_s = np.r_[steps.t_s[:1] - steps.duration_s[:1], steps.t_s] if len(steps) else [0.0]
+    walked_m = np.diff(np.interp(truth.t_s, ends_s, np.r_[0.0, steps.length_m.cumsum()]))
+    return float(walked_m[known].sum()), float(np.abs(np.diff(_plane(truth.position)))[known].sum())
+
+
+def _start_to_end_m(result: Result) -> float:
+    """In `map` if the track gets there: its first row there tells where the walk began."""
+    start, end = _plane(result.odom.position[[0, -1]])
+    if len(placed := result.global_odom):
+        start = _plane(placed.odom_origin)[0] + np.exp(1j * placed.odom_yaw[0]) * start
+        end = _plane(placed.position)[-1]
+    return float(abs(end - start))
 
 
 def _in_one_frame(result: Result, truth: Truth) -> Track:

@@ -18,6 +18,7 @@ MOST_SAMPLES = 200_000
 ACTIVE_M_S2 = 0.5
 FOOT_CONTRAST = 5.5  # a walking foot gives 7 to 60, a body 2 to 4
 FOOT_RAD_S = 0.5  # any swing is faster
+SWING_RAD_S = 2.5  # below this, the contrast may be a hand's that starts or turns, and counts less
 SPRINT_RAD_S, SPRINT_M_S2 = 7.0, 8.5
 LIMB_RAD_S = 1.9  # more than a hand held in front moves
 
@@ -45,9 +46,12 @@ def recognise_mount(imu: Imu) -> str:
     motion = measure_motion(ticks.accel, gyro, 3, 0.24).reshape(count, WINDOW)
     low, high = np.percentile(motion[active], [10, 90], axis=1)
     sprinting = np.median(high) > SPRINT_RAD_S and np.median(shake[active]) > SPRINT_M_S2
-    if sprinting or (turns and np.median(high / np.maximum(low, 1e-3)) > FOOT_CONTRAST):
+    rates = np.linalg.norm(gyro, axis=1).reshape(count, WINDOW)[active]
+    swing = min(np.median(np.percentile(rates, 90, axis=1)) / SWING_RAD_S, 1.0)
+    if sprinting or (turns and swing * np.median(high / np.maximum(low, 1e-3)) > FOOT_CONTRAST):
         return 'foot'
     up = accel[active].mean(axis=1)
     up /= np.linalg.norm(up, axis=1, keepdims=True).clip(1e-3)
     reading = np.mean([is_reading_grip(row) for row in up]) > 0.5
-    return 'handheld' if reading and not np.median(high) > LIMB_RAD_S else 'carried'
+    limb_rad_s = LIMB_RAD_S * (1 + 1 / len(high))  # of few windows, a start or a turn may be most
+    return 'handheld' if reading and not np.median(high) > limb_rad_s else 'carried'

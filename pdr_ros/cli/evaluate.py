@@ -64,7 +64,10 @@ def evaluate(
     with about(recording), progress_bar('Estimating') as progress:
         preset, config = settings.resolve(found)
         result = pipeline.run(found, config, smooth=smooth, progress=progress)
-        figures = evaluation.errors(result, true, distance or meta.distance_m, steps or meta.steps)
+        known = distance or meta.distance_m, steps or meta.steps
+        figures = evaluation.errors(
+            result, true, *known, anchored=evaluation.is_anchored(found, result)
+        )
         if outage:
             ends = evaluation.outage_errors(found, config, outage, smooth)
             figures['outages'] = len(ends)

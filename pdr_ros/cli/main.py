@@ -18,6 +18,8 @@ from pdr_ros.cli.survey import survey
 from pdr_ros.cli.train import train
 from pdr_ros.errors import InputError
 
+VERSION = '1.1.0'  # as in package.xml, which is not at hand in every kind of installation
+
 
 class _Commands(click.Group):
     def invoke(self, context: click.Context) -> Any:
@@ -29,6 +31,7 @@ class _Commands(click.Group):
 
 
 @click.group(cls=_Commands, context_settings={'help_option_names': ['-h', '--help']})
+@click.version_option(VERSION, prog_name='pdr', message='%(prog)s %(version)s')
 def pdr() -> None:
     """Pedestrian dead reckoning on recordings, with or without ROS."""
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
@@ -25,6 +26,7 @@ from pdr_ros.errors import InputError
 
 if TYPE_CHECKING:
     from pdr_ros.io import ReadOptions
+    from pdr_ros.records import Imu
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class Job:
     smooth: bool
     now: bool
     report: bool
+    force: bool
 
 
 @dataclass(frozen=True)
@@ -71,6 +74,7 @@ class Outcome:
 @click.option('--smooth', is_flag=True, help='Use the whole recording for each row.')
 @click.option('--now', is_flag=True, help='Also write track_now.csv: the pose as known at once.')
 @click.option('--report', is_flag=True, help='Also write report.html.')
+@click.option('--force', is_flag=True, help='Replace files that this command did not write.')
 @click.option('--jobs', '-j', default=1, type=click.IntRange(0), help='Processes; 0 for all cores.')
 @estimator_flags
 @reading_flags
@@ -80,6 +84,7 @@ def run(
     smooth: bool,
     now: bool,
     report: bool,
+    force: bool,
     jobs: int,
     settings: Settings,
     options: ReadOptions,
@@ -96,7 +101,7 @@ def run(
         clash = first_of.get(name)
         first_of.setdefault(name, path)
         work.append(
-            Job(path, out / name, recordings, clash, settings, options, smooth, now, report)
+            Job(path, out / name, recordings, clash, settings, options, smooth, now, report, force)
         )
     failed = False
     with progress_bar('Estimating') as progress:
@@ -146,6 +151,8 @@ def _say_compiling() -> None:
 def _estimate(job: Job, progress: Callable[[float], None] | None) -> Outcome:
     from pdr_ros import io, pipeline
     from pdr_ros.io.atomic import refuse_overwrite
+    from pdr_ros.io.ownership import receipt_of, replacing
+    from pdr_ros.io.results import is_of_another_walk
 
     if job.clash:
         raise InputError(f'{job.path}: its results would overwrite those of {job.clash}')
@@ -163,10 +170,23 @@ def _estimate(job: Job, progress: Callable[[float], None] | None) -> Outcome:
 
         truth = io.read_truth(job.path) if job.path.is_dir() else None
         extra['report.html'] = render_report(job.folder.name, preset, recording, result, truth)
-    io.write_result(result, job.folder, preset=preset, extra=extra)
+    source, earlier = _fingerprint(recording.imu), receipt_of(job.folder).get('source')
+    is_other = earlier != source if earlier else is_of_another_walk(job.folder, result)
+    with replacing(job.folder, 'run', job.force, source) as draft:
+        io.write_result(result, draft, preset=preset, extra=extra)
+    if is_other:
+        result.warnings.append(f'replaced the results of another recording in {job.folder}')
     chosen = '' if job.settings.preset else f"recognised the mount and chose preset '{preset}'; "
     unit = 'strides' if result.steps.is_stride.any() else 'steps'
     figures = f'{len(result.steps)} {unit}, {result.distance_m:.1f} m in {result.duration_s:.0f} s'
     warnings = tuple(f'{job.path}: {warning}' for warning in result.warnings)
     notes = ''.join(f'; {kind}: {note}' for kind, note in result.notes.items())
     return Outcome(f'{job.path}: {chosen}{figures}{notes} -> {job.folder}', warnings)
+
+
+def _fingerprint(imu: Imu) -> str:
+    """Return what tells a recording from another, wherever it lies and whatever its units."""
+    import numpy as np
+
+    signs = np.diff(np.asarray(imu.accel[:2000]), axis=0) > 0
+    return f'{len(imu)}-{zlib.crc32(signs.tobytes()):08x}'

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -29,6 +30,7 @@ KINDS = ('cadence', 'weinberg_network', 'foot_lengths', 'marking_time', 'hmm')
 @click.option('--out', required=True, type=PATH, help='The model file; for `shipped`, a folder.')
 @click.option('--simulated', default=0, type=click.IntRange(0), help='Add simulated walkers.')
 @click.option('--seed', default=0, type=click.IntRange(0), show_default=True)
+@click.option('--force', is_flag=True, help='Replace a file that is not such a model.')
 @estimator_flags
 @reading_flags
 def train(
@@ -37,6 +39,7 @@ def train(
     out: Path,
     simulated: int,
     seed: int,
+    force: bool,
     settings: Settings,
     options: ReadOptions,
 ) -> None:
@@ -46,17 +49,25 @@ def train(
     which their files list.
     """
     from pdr_ros.io.atomic import refuse_overwrite, write_text
+    from pdr_ros.io.ownership import check_file
+    from pdr_ros.models import holds_model
     from pdr_ros.parameters import load_config
     from pdr_ros.training import recipes
     from pdr_ros.training.examples import load_example
 
     refuse_overwrite(out, recordings)
+    kinds = (
+        {out / f'{k}.json': k for k in recipes.shipped_kinds()}
+        if model == 'shipped'
+        else {out: model}
+    )
+    for path, kind in () if force else kinds.items():
+        check_file(path, f"a '{kind}' model", partial(holds_model, kind=kind))
     with progress_bar('Training'):
         if model == 'shipped':
             if len(recordings) != 1:
                 raise click.UsageError('`shipped` takes one folder of recordings')
-            kinds = recipes.shipped_kinds()
-            made = {out / f'{k}.json': recipes.retrain_shipped(k, recordings[0]) for k in kinds}
+            made = {path: recipes.retrain_shipped(k, recordings[0]) for path, k in kinds.items()}
         else:
             preset = settings.preset or recipes.RECIPES[model].preset
             config = load_config(preset, settings.files, settings.values)

@@ -11,6 +11,8 @@ from pathlib import Path
 
 from pdr_ros.errors import InputError
 
+RECEIPT = '.pdr-written.json'  # the command, and a digest of each file that it wrote
+
 
 @contextmanager
 def staged(folder: Path, stale: Iterable[str] = (), foreign: Iterable[str] = ()) -> Iterator[Path]:

@@ -3,6 +3,7 @@
 MAX_LINE_CHARS = 100_000
 MAX_COLUMNS = 1_000
 MAX_UNPACKED_BYTES = 4 << 30
+MAX_CHUNK_BYTES = 1 << 30  # of a bag, unpacked; recorders write about 1 MB
 MAX_MEMBERS = 10_000
 MAX_RATIO = 200  # unpacked to packed size; sensor logs reach about 10
 RATIO_FREE_BYTES = 64 << 20  # below this size any ratio will do

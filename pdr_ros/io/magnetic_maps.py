@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-import os
 from pathlib import Path
 
 from pdr_ros.errors import InputError
 from pdr_ros.fusion.survey.magnetic_map import MagneticMap
 from pdr_ros.fusion.survey.map_file import encode, is_magnetic_map
 from pdr_ros.io.atomic import write_bytes
+from pdr_ros.io.ownership import check_file
 
 
 def check_target(path: Path) -> None:
     """Raise InputError if a map must not be written to this path."""
-    if os.path.exists(path) and not is_magnetic_map(path):
-        raise InputError(f'{path}: exists and is not a magnetic map; choose another name')
+    check_file(path, 'a magnetic map', is_magnetic_map, 'choose another name')
 
 
 def write_magnetic_map(magnetic_map: MagneticMap, path: str | Path) -> None:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import yaml
 
-from pdr_ros.errors import InputError, suggestion
+from pdr_ros.errors import TOO_DEEP, InputError, suggestion
 from pdr_ros.io.atomic import staged
 from pdr_ros.io.limits import MAX_PLAN_CELLS, MAX_PLAN_YAML_BYTES
 from pdr_ros.numerics.table import Array
@@ -79,7 +79,7 @@ def _read(path: Path, *, load: bool) -> FloorPlan:
         resolution_m = number_of('resolution', _given(keys, 'resolution'))
         check_geometry(resolution_m, (x, y, yaw))
         cells = _read_image(path.parent / Path(name).expanduser(), _legend(keys), load)
-    except (InputError, OSError, RuntimeError) as fault:  # the last: deep nesting, or a bad `~`
+    except (InputError, OSError, RuntimeError) as fault:  # the last: a bad `~`
         raise InputError(f'{path}: ' + str(fault).removeprefix(f'{path}: ')) from None
     return FloorPlan(cells, resolution_m, (x, y, yaw))
 
@@ -134,6 +134,8 @@ def read_keys(path: Path) -> dict[str, Any]:
     text = read_text(path, MAX_PLAN_YAML_BYTES)
     try:
         keys = yaml.load(text, yaml.BaseLoader)  # all as text: YAML 1.1 has no `5e-2`
+    except RecursionError:
+        raise InputError(TOO_DEEP) from None
     except yaml.YAMLError as fault:
         mark = getattr(fault, 'problem_mark', None)
         where = f' at line {mark.line + 1}' if mark else ''

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +26,7 @@ from pdr_ros.io.tables.folder import read_tables
 from pdr_ros.io.tables.gnss_logs import add_gnss_logs
 from pdr_ros.io.tables.left_out import unread_files
 from pdr_ros.io.tables.matlab import tables_of_mat
+from pdr_ros.io.tables.sensor_logger_json import is_json, tables_of_json
 from pdr_ros.io.tables.spreadsheets import sheets_of_xls, sheets_of_xlsx
 from pdr_ros.pipeline.gate import LATE_NS
 from pdr_ros.pipeline.playback import split_passes
@@ -124,12 +126,15 @@ def _read(path: Path, options: ReadOptions) -> Recording:
         with path.open('rb') as file:
             magic = file.read(4)
         tables = sheets_of_xlsx if magic == ZIP_MAGIC and is_workbook(path) else None
+        tables = tables_of_json if is_json(path) else tables
         if tables := tables or BINARY_TABLES.get(magic):
             with as_text(path, tables) as copy:
                 return read_tables(copy, options)
         if magic == ZIP_MAGIC:
             with unpacked(path) as folder:
                 return _read(folder, options)
+    elif (only := _only_file(path)) and is_json(only):
+        return _read(only, options)
     if bag := find_bag(path):
         recording = read_bag(bag, options)
         if path.is_dir():
@@ -141,6 +146,11 @@ def _read(path: Path, options: ReadOptions) -> Recording:
         add_gnss_logs(recording, path)
         recording.plans = read_plans(path, int(recording.imu.t_ns.min()), recording.warnings)
     return recording
+
+
+def _only_file(folder: Path) -> Path | None:
+    first, *others = [*islice(folder.iterdir(), 2)] or [folder]
+    return first if first.is_file() and not others else None
 
 
 def _order_positions(recording: Recording) -> None:

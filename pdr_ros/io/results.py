@@ -3,30 +3,49 @@
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pdr_ros.io.atomic import staged
+from pdr_ros.errors import InputError
+from pdr_ros.io.atomic import RECEIPT, staged
 from pdr_ros.io.geographic import write_geojson, write_gpx
 from pdr_ros.io.tables.csv_writer import TEXT, named, write_csv
 from pdr_ros.numerics.table import Array
 from pdr_ros.records import Motion, Steps, Track
+from pdr_ros.text import read_text
 
 if TYPE_CHECKING:
     from pdr_ros.pipeline import Result
 
 FORMAT_VERSION = 1
-OPTIONAL_FILES = ('track_now.csv', 'track.gpx', 'track.geojson', 'report.html')
+SAME_WALK_S = 0.25
+TRACK = rb't,x,y,z,yaw,var_x,cov_xy,var_y,var_z,qx,qy,qz,qw,lat,lon(,floor)?\r?\n'
+BEGINNINGS = {  # of each file, in every release
+    'summary.json': rb'\{\s+"format_version"',
+    'track.csv': TRACK,
+    'track_now.csv': TRACK,
+    'steps.csv': rb't,length_m,dx,dy,dz,yaw,motion\r?\n',
+    'track.tum': rb'\S+( -?\d+\.\d{5}){3}( -?\d\.\d{7}){4}\r?\n',
+    'track.gpx': rb'.*\s+<gpx version="1.1" creator="pdr_ros"',
+    'track.geojson': rb'\{"type": "FeatureCollection", "features": \[\{"type": "Feature", '
+    rb'"geometry": \{"type": "LineString", "coordinates": [^}]*(\Z|\}, "properties": \{"t": )',
+    'report.html': rb'(?s)<!DOCTYPE html>.* pdr_ros</title>',
+}
 METRES, RADIANS, VARIANCE, DEGREES, QUATERNION = '%.5f', '%.6f', '%.8g', '%.8f', '%.7f'
 
 
 def write_result(
     result: Result, folder: str | Path, *, preset: str = '', extra: Mapping[str, str] | None = None
 ) -> None:
-    """Write the track, the steps and a summary. `extra` maps more file names to their text."""
+    """Write the track, the steps and a summary. `extra` maps more file names to their text.
+
+    Files of these names are replaced. Of the others, only those of an earlier result are removed.
+    """
     track, geodetic = result.track, result.geodetic
     summary = {
         'format_version': FORMAT_VERSION,
@@ -40,7 +59,7 @@ def write_result(
         'smoothed': result.smoothed,
         'parameters': result.config.values(),
     }
-    with staged(Path(folder), OPTIONAL_FILES) as scratch:
+    with staged(Path(folder), [RECEIPT, *result_files(Path(folder))]) as scratch:
         _write_track(scratch / 'track.csv', track, geodetic, result.floors)
         pose = named('x y z', track.position, METRES) | named(
             'qx qy qz qw', track.orientation, QUATERNION
@@ -56,6 +75,35 @@ def write_result(
         texts = {'summary.json': json.dumps(summary, indent=2) + '\n', **(extra or {})}
         for name, text in texts.items():
             (scratch / name).write_text(text, encoding='utf-8', errors='replace')
+
+
+def result_files(folder: Path) -> list[str]:
+    """Return the files in a folder that are a result of any release, going by their content."""
+    found = []
+    for name, beginning in BEGINNINGS.items():
+        if (folder / name).is_file():
+            with suppress(OSError), (folder / name).open('rb') as file:
+                found += [name] if re.match(beginning, file.read(1 << 20)) else []
+    return found if 'duration_s' in read_summary(folder) else []
+
+
+def read_summary(folder: Path) -> dict:
+    """Return a result's `summary.json`, or nothing if there is none of ours."""
+    with suppress(InputError, OSError, ValueError, TypeError, RecursionError):
+        summary = dict(json.loads(read_text(folder / 'summary.json', 1 << 20)))
+        return summary if {'format_version', 'parameters'} <= summary.keys() else {}
+    return {}
+
+
+def is_of_another_walk(folder: Path, result: Result) -> bool:
+    """Tell whether a folder holds a result of ours that begins or ends at another time."""
+    with suppress(OSError, ValueError, TypeError, IndexError):
+        if 'track.csv' in result_files(folder):
+            with (folder / 'track.csv').open(encoding='utf-8') as file:
+                start_s = float(file.read(1000).splitlines()[1].split(',')[0])
+            longer_s = float(read_summary(folder)['duration_s']) - result.duration_s
+            return abs(start_s - result.odom.t_ns[0] / 1e9) + abs(longer_s) > SAME_WALK_S
+    return False
 
 
 def _write_track(path: Path, track: Track, geodetic: Array, floors: Array | None = None) -> None:

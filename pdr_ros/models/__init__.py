@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pdr_ros.errors import InputError
+from pdr_ros.errors import TOO_DEEP, InputError
 from pdr_ros.numerics.table import Array
 from pdr_ros.text import read_text
 
@@ -61,6 +61,14 @@ def load_model(kind: str, shapes: Mapping[str, tuple[int, ...]], file: str = '')
     return model
 
 
+def holds_model(path: Path, kind: str) -> bool:
+    """Tell whether a file is a model of this kind."""
+    try:
+        return _read(path).kind == kind
+    except InputError:
+        return False
+
+
 def _read(path: Path) -> Model:
     try:
         tree = json.loads(read_text(path, MAX_BYTES))
@@ -73,7 +81,9 @@ def _read(path: Path) -> Model:
             k: tree[k] for k in ('recordings', 'simulated_walkers', 'seed', 'credits') if k in tree
         }
         return Model(tree['kind'], arrays, **origin)
-    except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
+    except RecursionError:
+        raise InputError(f'{path}: {TOO_DEEP}') from None
+    except (ValueError, TypeError, KeyError, AttributeError):
         raise InputError(f'{path}: is not a model file from `pdr train`') from None
 
 

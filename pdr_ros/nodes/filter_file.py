@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import yaml
 
-from pdr_ros.errors import InputError
+from pdr_ros.errors import TOO_DEEP, InputError
 from pdr_ros.parameters.files import MAX_BYTES, MAX_DEPTH, ROOT_KEY
 from pdr_ros.pipeline.graph import Frames
 from pdr_ros.text import read_text
@@ -34,7 +34,9 @@ def read_node_values(path: Path, namespace: str, name: str) -> dict[str, Any]:
     """Return the values that a file gives to one node. Raise InputError if it gives none."""
     try:
         tree = yaml.safe_load(read_text(path, MAX_BYTES))
-    except (yaml.YAMLError, ValueError, RecursionError) as fault:
+    except RecursionError:
+        raise InputError(f'{path}: {TOO_DEEP}') from None
+    except (yaml.YAMLError, ValueError) as fault:
         raise InputError(f'{path}: not valid YAML ({" ".join(str(fault).split())})') from None
     node = '/'.join(['', *filter(None, namespace.split('/')), name])
     values: dict[str, Any] = {}

@@ -9,7 +9,7 @@ from typing import Any
 
 import yaml
 
-from pdr_ros.errors import InputError, suggestion
+from pdr_ros.errors import TOO_DEEP, InputError, suggestion
 from pdr_ros.text import read_text
 
 MAX_BYTES = 1 << 20
@@ -46,7 +46,9 @@ def read_parameter_file(
     """
     try:
         tree = yaml.safe_load(without_tabs(read_text(path, MAX_BYTES)))
-    except (yaml.YAMLError, ValueError, RecursionError) as fault:
+    except RecursionError:
+        raise InputError(f'{path}: {TOO_DEEP}') from None
+    except (yaml.YAMLError, ValueError) as fault:
         mark = getattr(fault, 'problem_mark', None)
         place = f'line {mark.line + 1}: ' if mark else ''
         cause = getattr(fault, 'problem', None) or 'unreadable'

@@ -20,6 +20,7 @@ from pdr_ros.pipeline.latency import delay_s
 from pdr_ros.records import EMPTY, NEVER_NS, ClockSteps, Headings, Track
 from pdr_ros.sensors.clock import REWIND_NS, Count
 from pdr_ros.sensors.intake import ImuIntake, clean_mag
+from pdr_ros.sensors.mag_axes import MagAxesCheck
 from pdr_ros.sensors.spikes import SlowSpikes
 from pdr_ros.sensors.timeline import Timeline
 from pdr_ros.sensors.validity import valid_baro
@@ -150,6 +151,7 @@ class Pipeline:
         self._stages = {name: self._build(name) for name in self.stages}
         self.now_ns, self._timeline = after_ns, Timeline()
         self._resumption, self.has_track = None, False
+        self._mag_axes = MagAxesCheck(self.config.calibration.mag_matrix, self.health)
         for gate in self._gates.values():
             gate.restart(after_ns)
 
@@ -196,6 +198,8 @@ class Pipeline:
         }
         streams[self.inputs[0]] = clock
         streams = {name: self._timeline.without_steps(rows) for name, rows in streams.items()}
+        if {'imu', 'mag'} <= streams.keys() and self.config.heading.use_magnetometer:
+            self._mag_axes.watch(streams['imu'], streams['mag'])
         for name, stage in self._stages.items():
             inputs, outputs = WIRING[name]
             tables = [streams[stream] for stream in inputs]

@@ -1,9 +1,13 @@
 """No command loses what a user wrote."""
 
+import gzip
+import re
+
 import pytest
 import yaml
-from helpers import pdr
+from helpers import ROOT, estimate, pdr, pdr_command
 
+from pdr_ros.io import read_recording, write_result
 from pdr_ros.io.ownership import RECEIPT
 from pdr_ros.parameters import load_config
 from pdr_ros.parameters.editing import edited
@@ -73,3 +77,63 @@ def test_a_bare_file_gains_small_numbers_as_numbers(tmp_path):
     assert '# mine' in text and '# barefoot' in text
     values = {'user.height_m': 1.6, 'mag.offset': [1e-5, 0.0, 2.0]}
     assert yaml.safe_load(text) == {'/**': {'ros__parameters': values}}
+
+
+WRITERS = {  # what each command writes into a folder or to a file; every command must be here
+    'run': (('IN', '--report', '--now', '--out', 'OUT'), 'in/steps.csv'),
+    'convert': (('IN', '--out', 'OUT'), 'imu.csv'),
+    'simulate': ((*LINE[1:], '--out', 'OUT'), 'meta.json'),
+    'train': (('cadence', 'IN', '--out', 'OUT/m.json'), 'm.json'),
+    'survey': (('IN', '--report', '--out', 'OUT/m.npz'), 'm.npz'),
+    'calibrate': (('steps', 'IN', '--distance', 45, '--out', 'OUT/me.yaml'), 'me.yaml'),
+}
+
+
+def test_every_command_that_writes_is_listed():
+    commands = pdr_command.commands.items()
+    assert {n for n, c in commands if any(p.name == 'out' for p in c.params)} == WRITERS.keys()
+
+
+@pytest.mark.parametrize('command', WRITERS)
+def test_a_command_replaces_its_own_files_and_no_others(tmp_path, command):
+    pdr(*LINE, '--out', tmp_path / 'in')
+    arguments, name = WRITERS[command]
+    place = {'IN': str(tmp_path / 'in'), 'OUT': str(tmp_path / 'out')}
+    call = [command, *(re.sub('^(IN|OUT)', lambda m: place[m[0]], str(a)) for a in arguments)]
+    (mine := tmp_path / 'out' / name).parent.mkdir(parents=True)
+    mine.write_text('my own notes')
+    assert pdr(*call).exit_code == 1
+    assert contents(mine.parent) == {mine.name: b'my own notes'}
+    if any(option.name == 'force' for option in pdr_command.commands[command].params):
+        call_once = [*call, '--force']
+    else:
+        call_once, _ = call, mine.unlink()
+    assert pdr(*call_once).exit_code == 0
+    again = pdr(*call)
+    assert again.exit_code == 0 and 'another' not in again.stderr
+
+
+@pytest.mark.parametrize('release', ['1_0', '1_1', ''])
+def test_results_are_run_into_again_and_a_user_s_files_beside_them_stay(tmp_path, release):
+    folder = tmp_path / 'out' / 'in'
+    if release:
+        folder.mkdir(parents=True)
+        for path in (ROOT / 'test' / f'release_{release}' / 'stored' / 'result').iterdir():
+            content = (
+                gzip.decompress(path.read_bytes()) if path.suffix == '.gz' else path.read_bytes()
+            )
+            (folder / path.name.removesuffix('.gz')).write_bytes(content)
+    else:
+        pdr(*LINE, '--gnss', '--seed', 1, '--out', tmp_path / 'in')
+        pdr('run', tmp_path / 'in', '--now', '--out', tmp_path / 'out')
+    mine = dict.fromkeys(['report.html', 'track.geojson'], b'{"mine": 1}')
+    for name, content in mine.items():
+        (folder / name).write_bytes(content)
+    pdr(*LINE, '--force', '--out', tmp_path / 'in')
+    done = pdr('run', tmp_path / 'in', '--out', tmp_path / 'out')
+    assert done.exit_code == 0 and 'results of another recording' in done.stderr
+    assert mine.items() <= contents(folder).items()
+    assert not {'track.gpx', 'track_now.csv'} & contents(folder).keys()
+    write_result(estimate(read_recording(tmp_path / 'in'), 'carried'), folder)
+    assert mine.items() <= contents(folder).items()
+    assert pdr('run', tmp_path / 'in', '--out', tmp_path / 'out').stderr == ''

@@ -223,6 +223,7 @@ def test_sensor_logger(tmp_path, app):
 )
 def test_an_incomplete_sensor_logger_export_is_refused(tmp_path, missing, cause):
     files = {name: text for name, text in sensor_logger('ios', False).items() if name != missing}
+    del files['AccelerometerUncalibrated.csv']  # which would stand in
     with pytest.raises(InputError, match=cause):
         read_recording(folder(tmp_path, files))
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from helpers import SHARED, estimate, needs_shared, recording
 
+from pdr_ros.analysis.mount import recognise_mount
 from pdr_ros.errors import InputError
 from pdr_ros.io import ReadOptions, read_recording
 from pdr_ros.sensors.monitor import sample_rate_hz
@@ -14,6 +15,15 @@ pytestmark = needs_shared
 UNITS = ReadOptions(units={'accel': 'm/s^2', 'gyro': 'rad/s', 'pressure': 'hPa'})
 READS = {
     'euroc': (200, ''),
+    'gnsslogger-uncal-mag/gnss_log.txt': (50, 'mag'),
+    'mars-nanosec': (50, ''),
+    'mcap-cut-definition': (50, ''),
+    'mcap-foreign-schema/jsonschema.mcap': (50, ''),
+    'mcap-foreign-schema/unknown.mcap': (50, ''),
+    'ronin-headerless-folder': (50, ''),
+    'sensorlogger-other-exports/ios-uncalibrated': (50, ''),
+    'sensorlogger-other-exports/walk.json': (50, ''),
+    'xsens-mt-no-preamble': (100, 'mag'),
     'phyphox-android': (50, 'mag baro fixes'),
     'phyphox-android-semicolon': (406, 'mag'),
     'phyphox-custom-headers': (5, 'baro', UNITS),
@@ -63,4 +73,16 @@ def test_the_vendors_file_gives_the_track_of_its_plain_copy():
     raw = estimate(read_recording(SHARED / 'files/xio-gait-tracking'), 'foot').odom
     np.testing.assert_allclose(
         raw.position, estimate(recording('xio-short-walk'), 'foot').odom.position, atol=0.01
+    )
+
+
+@pytest.mark.parametrize('name', ['openlog-mag-axes', 'gnsslogger-uncal-mag'])
+def test_a_vendor_s_field_is_that_of_the_walk_it_holds(name):
+    found, plain = read_recording(SHARED / 'files' / name), recording('ilc-site1-B1-5dda257f')
+    np.testing.assert_allclose(found.mag.field[:50], plain.mag.field[:50], atol=1e-6)
+
+
+def test_a_few_seconds_in_the_hand_are_no_foot():
+    assert (
+        recognise_mount(read_recording(SHARED / 'files/short-handheld-as-foot').imu) == 'handheld'
     )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import os
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +16,7 @@ from pdr_ros.fusion.graph.state import as_pairs
 from pdr_ros.fusion.survey.joining import Survey
 from pdr_ros.fusion.survey.magnetic_map import MagneticMap
 from pdr_ros.io.atomic import write_text
+from pdr_ros.io.ownership import check_file
 from pdr_ros.numerics.table import Array
 from pdr_ros.records import Building, FloorPlan
 
@@ -27,14 +28,13 @@ def check_target(path: Path, map_path: Path) -> None:
     """Raise InputError if the report would replace anything but an earlier one."""
     if path == map_path:
         raise InputError(f'{path}: the report would replace the map; end --out in .npz')
-    if os.path.exists(path):
-        with open(
-            path if path.is_file() and os.access(path, os.R_OK) else os.devnull, 'rb'
-        ) as file:
-            if SUBTITLE.encode() not in file.read(8192):
-                raise InputError(
-                    f"{path}: exists and is not a survey's report; choose another --out"
-                )
+    check_file(path, "a survey's report", _is_report, 'choose another --out')
+
+
+def _is_report(path: Path) -> bool:
+    with suppress(OSError), path.open('rb') as file:
+        return SUBTITLE.encode() in file.read(8192)
+    return False
 
 
 def write_report(path: Path, survey: Survey, plan: FloorPlan | Building | None) -> None:

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Ellipse, Patch
 
-from pdr_ros.analysis.evaluation import align
+from pdr_ros.analysis.evaluation import align, in_place
 from pdr_ros.analysis.report.backdrop import draw_plan
 from pdr_ros.errors import InputError
 from pdr_ros.numerics.table import Array
@@ -42,6 +42,8 @@ def track_figure(
     fixes: Array | None = None,
     positions: Array | None = None,
     plan: FloorPlan | None = None,
+    *,
+    move_truth: bool = True,
 ) -> Figure:
     """Draw the track from above with its uncertainty. The rest must share its frame."""
     figure, axes = blank(6.0)
@@ -50,7 +52,7 @@ def track_figure(
     if positions is not None and len(positions):
         axes.plot(*_thin(positions).T, '.', color=PALETTE[2], markersize=4, label='positions')
     if truth is not None and len(truth):
-        _draw_truth(axes, track, truth)
+        _draw_truth(axes, track, truth, move_truth)
     away = np.flatnonzero(np.diff(_thin(track.t_s)) > AWAY_S + np.ptp(track.t_s) / MOST_POINTS) + 1
     line = np.insert(_thin(track.position[:, :2]), away, np.nan, axis=0)
     axes.plot(*line.T, color=BLUE, linewidth=1.5, label='estimate')
@@ -145,12 +147,13 @@ def gait_figure(imu: Imu, phases: Phases, steps: Steps) -> Figure:
     return figure
 
 
-def _draw_truth(axes: Axes, track: Track, truth: Truth) -> None:
+def _draw_truth(axes: Axes, track: Track, truth: Truth, move: bool) -> None:
     try:
-        moved = _thin(align(track, truth)[1])
+        true = _thin((align if move else in_place)(track, truth)[1])
     except InputError:
         return
-    axes.plot(moved.real, moved.imag, '--', color=GREY, linewidth=1, label='truth (aligned)')
+    label = 'truth (aligned)' if move else 'truth'
+    axes.plot(true.real, true.imag, '--', color=GREY, linewidth=1, label=label)
 
 
 def blank(height: float) -> tuple[Figure, Axes]:

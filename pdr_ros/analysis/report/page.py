@@ -21,6 +21,7 @@ from pdr_ros.numerics.table import Array
 from pdr_ros.pipeline import Result
 from pdr_ros.records import Building, Recording, Track, Truth
 
+OTHER_FRAME_M = 30.0
 FAR_M = 300.0  # a fix further from the track would shrink the picture to nothing
 
 
@@ -28,9 +29,18 @@ def render_report(
     name: str, preset: str, recording: Recording, result: Result, truth: Truth | None
 ) -> str:
     """Return the page. Every text that comes from outside is escaped."""
+    has_height = (
+        result.config.odometry.method == 'inertial'
+        or len(recording.baro)
+        or result.odom.position[:, 2].any()
+    )
     sections = [
         *(_floor_views(recording, result) or [('Track', *track_view(recording, result, truth))]),
-        ('Height', 'Gained since the start.', figures.height_figure(result.odom, truth)),
+        *(
+            [('Height', 'Gained since the start.', figures.height_figure(result.odom, truth))]
+            if has_height
+            else []
+        ),
         (
             'Steps by motion',
             'One dot per step, or per stride of a foot.',
@@ -43,12 +53,12 @@ def render_report(
         ),
     ]
     if len(result.global_path):
-        caption = 'The odometry alone, and the whole walk as believed at its end.'
+        caption = 'Dead reckoning alone, and the whole walk as believed at its end.'
         sections.insert(
             1, ('Loops', caption, figures.loops_figure(result.odom, result.global_path))
         )
     subtitle = f'Preset {preset}' + (', smoothed' if result.smoothed else '')
-    return fill_page(name, subtitle, _facts(result, truth), result.warnings, sections)
+    return fill_page(name, subtitle, _facts(recording, result, truth), result.warnings, sections)
 
 
 def fill_page(
@@ -73,10 +83,12 @@ def track_view(recording: Recording, result: Result, truth: Truth | None) -> tup
     """Return a caption, and the track with all that is known to share its frame."""
     track = result.global_odom
     if not len(track):
-        return 'In odom, from where the walk began.', figures.track_figure(result.odom, truth)
+        return 'Seen from above, from where the walk began.', figures.track_figure(
+            result.odom, truth
+        )
     told = len(recording.positions) or not math.isnan(track.geodetic[-1, 0])
     is_enu = result.config.map.north_known and (told or not result.config.slam.closes_loops)
-    caption = 'In map: x east, y north.' if is_enu else 'In map.'
+    caption = 'On the map: x east, y north.' if is_enu else 'On the map.'
     positions, plan = None, None
     # Without a datum, fixes put `map` at the walk's start, wherever the plan's origin is.
     if result.config.fusion.has_datum or math.isnan(track.geodetic[-1, 0]):
@@ -85,7 +97,11 @@ def track_view(recording: Recording, result: Result, truth: Truth | None) -> tup
         plan = None if isinstance(plan, Building) else plan
         if len(recording.plans) > 1:
             caption += f' The plan is the last of {len(recording.plans)}.'
-    return caption, figures.track_figure(track, truth, _fixes(recording, result), positions, plan)
+    fixes, move = (
+        _fixes(recording, result),
+        'error_in_place_m' not in _errors(recording, result, truth),
+    )
+    return caption, figures.track_figure(track, truth, fixes, positions, plan, move_truth=move)
 
 
 def _floor_views(recording: Recording, result: Result) -> list[tuple[str, str, Figure]]:
@@ -109,11 +125,24 @@ def _floor_views(recording: Recording, result: Result) -> list[tuple[str, str, F
     return sections
 
 
-def _facts(result: Result, truth: Truth | None) -> dict[str, str]:
+def _errors(recording: Recording, result: Result, truth: Truth | None) -> dict[str, float]:
+    """A truth that lies far from the track must have a frame of its own."""
+    found = {}
+    if truth is not None and len(truth):
+        with contextlib.suppress(InputError):
+            found = evaluation.errors(
+                result, truth, None, None, anchored=evaluation.is_anchored(recording, result)
+            )
+    if found.get('error_in_place_m', 0.0) > OTHER_FRAME_M + 3 * found.get('ate_m', 0.0):
+        del found['error_in_place_m']
+    return found
+
+
+def _facts(recording: Recording, result: Result, truth: Truth | None) -> dict[str, str]:
     end = (result.global_odom if len(result.global_odom) else result.odom).covariance[-1, :2, :2]
     facts = {
         'Strides' if result.steps.is_stride.any() else 'Steps': str(len(result.steps)),
-        'Distance': f'{result.distance_m:.1f} m',
+        'Distance': f'{evaluation.scaled_distance_m(result):.1f} m',
         'Duration': f'{result.duration_s:.0f} s',
         'Uncertainty at the end, 1 σ': f'{math.sqrt(np.trace(end)):.2f} m',
     }
@@ -121,11 +150,13 @@ def _facts(result: Result, truth: Truth | None) -> dict[str, str]:
         facts['Magnetic map'] = result.notes['magnetic map'].split(';')[0].split(', a')[0]
     if result.config.slam.closes_loops:
         facts['Loop closures'] = str(result.loop_closures)
-    if truth is not None and len(truth):
-        with contextlib.suppress(InputError):
-            facts['Error against truth, RMS'] = (
-                f'{evaluation.errors(result, truth, None, None)["ate_m"]:.2f} m'
-            )
+    errors = _errors(recording, result, truth)
+    for name, label in (
+        ('ate_m', 'Error against truth, RMS, aligned'),
+        ('error_in_place_m', 'Error in place, RMS'),
+    ):
+        if name in errors:
+            facts[label] = f'{errors[name]:.2f} m'
     return facts
 
 

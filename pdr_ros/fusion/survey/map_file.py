@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from pdr_ros.errors import InputError
+from pdr_ros.errors import TOO_DEEP, InputError
 from pdr_ros.fusion.magnetic.signature import SPACING_M
 from pdr_ros.fusion.survey.magnetic_map import FRAMES, MAP_SAMPLE, MagneticMap
 from pdr_ros.numerics.table import Array
@@ -91,6 +91,8 @@ def _opened(path: Path) -> Iterator[tuple[zipfile.ZipFile, dict[str, Any]]]:
         raise InputError(f'{path}: {fault}') from None
     except OSError as fault:
         raise InputError(f'{path}: cannot be read ({fault.strerror or fault})') from None
+    except RecursionError:
+        raise InputError(f'{path}: is a damaged magnetic map ({TOO_DEEP})') from None
     except (*FAULTS, IndexError, OverflowError) as fault:
         raise InputError(f'{path}: is a damaged magnetic map ({fault!s:.80})') from None
 

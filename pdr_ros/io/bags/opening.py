@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import shutil
+import sqlite3
 import tempfile
+from contextlib import closing, suppress
 from pathlib import Path
 
 import numpy as np
 
-from pdr_ros.errors import InputError
+from pdr_ros.errors import TOO_DEEP, InputError
+from pdr_ros.io.bags.chunks import check_chunks
 from pdr_ros.io.bags.mending import mend
 from pdr_ros.io.bags.topics import read_topics
 from pdr_ros.io.bags.unpacking import ZSTD_MAGIC, Unpacker, unpack_folder
@@ -16,6 +19,7 @@ from pdr_ros.io.options import ReadOptions
 from pdr_ros.records import Recording
 
 MAGIC = {b'#ROSBAG V2.0': '.bag', b'\x89MCAP': '.mcap', b'SQLite format 3': '.db3'}
+NO_BAG = 'is an SQLite database, but no bag; from Sensor Logger, export zipped CSV or JSON'
 SUFFIXES = (*MAGIC.values(), '.zstd', '.zst', '.active')
 
 
@@ -40,21 +44,24 @@ def read_bag(path: Path, options: ReadOptions) -> Recording:
                 link, unpacker = unpack_folder(path, Path(scratch, 'unpacked'))
             else:
                 link = _by_suffix(path, Path(scratch))
+            for part in filter(Path.is_file, link.iterdir() if link.is_dir() else [link]):
+                check_chunks(part)
             try:
                 return read_topics(link, options, unpacker)
             except InputError:
                 raise
             except Exception:
-                if recording := _read_mended(link, Path(scratch, 'mended'), options, unpacker):
-                    span_s = np.ptp(recording.imu.t_ns) / 1e9
-                    recording.warnings.append(
-                        f'{path.name}: is cut short or damaged; read the {len(recording.imu)} IMU '
-                        f'samples ({span_s:.1f} s) that are whole, and left out the rest'
-                    )
+                if _is_other_database(link):
+                    raise InputError(NO_BAG) from None
+                if recording := _read_mended(
+                    link, Path(scratch, 'mended'), options, unpacker, path.name
+                ):
                     return recording
                 raise
         except InputError as fault:
             raise InputError(f'{path}: {fault}') from None
+        except RecursionError:
+            raise InputError(f'{path}: {TOO_DEEP}') from None
         except Exception as fault:  # a damaged bag fails in many ways, deep in three libraries
             cause = ' '.join(str(fault).replace(str(link), path.name).split())[:200]
             raise InputError(f'{path}: not a readable bag ({cause or repr(fault)})') from None
@@ -83,19 +90,35 @@ def _by_suffix(path: Path, scratch: Path) -> Path:
     return link
 
 
+def _is_other_database(path: Path) -> bool:
+    if path.suffix != '.db3':
+        return False
+    uri = f'{path.resolve().as_uri()}?immutable=1'
+    with suppress(sqlite3.Error), closing(sqlite3.connect(uri, uri=True)) as database:
+        return ('topics',) not in database.execute('SELECT name FROM sqlite_master').fetchall()
+    return False
+
+
 def _read_mended(
-    path: Path, scratch: Path, options: ReadOptions, unpacker: Unpacker | None
+    path: Path, scratch: Path, options: ReadOptions, unpacker: Unpacker | None, name: str
 ) -> Recording | None:
     """Read what is whole of a bag that the library refuses, if anything is."""
     try:
         scratch.mkdir()
-        if not path.is_dir():
-            mend(path, scratch / path.name)
-            return read_topics(scratch / path.name, options)
-        shutil.copyfile(path / 'metadata.yaml', scratch / 'metadata.yaml')
-        for part in path.iterdir():
-            if part.suffix in MAGIC.values():
-                mend(part, scratch / part.name)
-        return read_topics(scratch, options, unpacker)
+        if path.is_dir():
+            shutil.copyfile(path / 'metadata.yaml', scratch / 'metadata.yaml')
+        parts = (
+            [p for p in path.iterdir() if p.suffix in MAGIC.values()] if path.is_dir() else [path]
+        )
+        whole = [mend(part, scratch / part.name) for part in parts]
+        recording = read_topics(
+            scratch if path.is_dir() else scratch / path.name, options, unpacker
+        )
     except Exception:  # the first fault says more
         return None
+    if not all(whole):
+        recording.warnings.append(
+            f'{name}: is cut short or damaged; read the {len(recording.imu)} IMU samples '
+            f'({np.ptp(recording.imu.t_ns) / 1e9:.1f} s) that are whole, and left out the rest'
+        )
+    return recording

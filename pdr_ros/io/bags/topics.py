@@ -9,6 +9,7 @@ import numpy as np
 
 from pdr_ros.errors import InputError
 from pdr_ros.health import Health
+from pdr_ros.io.bags.definitions import deserializer
 from pdr_ros.io.bags.map_messages import IN_MAP, is_in_frame
 from pdr_ros.io.bags.rosbag import CHUNK_ROWS, STREAMS, require_rosbags
 from pdr_ros.io.bags.sensor_messages import GYRO_FLAG, NAN3, Row, stamp_ns
@@ -27,10 +28,10 @@ CLOCK_TOLERANCE_S = 1.5
 def read_topics(path: Path, options: ReadOptions, unpacker: Unpacker | None = None) -> Recording:
     """Read a bag that the library can open as it is. Any `unpacker` is for each message."""
     require_rosbags()
-    from rosbags.highlevel import AnyReader
-    from rosbags.typesys import Stores, get_typestore
+    from rosbags import rosbag1, rosbag2
 
-    with AnyReader([path], default_typestore=get_typestore(Stores.ROS2_HUMBLE)) as reader:
+    is_ros1 = path.suffix == '.bag' and not path.is_dir()
+    with rosbag1.Reader(path) if is_ros1 else rosbag2.Reader(path) as reader:
         types = {c.topic: c.msgtype for c in reader.connections if c.msgcount}
         topics = choose_topics(types, options.topics)
         split = GYRO_FLAG in topics.values()
@@ -42,12 +43,13 @@ def read_topics(path: Path, options: ReadOptions, unpacker: Unpacker | None = No
         leads_s: dict[str, list[float]] = {name: [] for name in STREAMS}
         left_out: dict[str, str] = {}
         wanted = [c for c in reader.connections if c.topic in topics]
+        deserialize = deserializer(wanted, is_ros1)
         for connection, logged_ns, data in reader.messages(wanted):
             data = unpacker.whole(data, 'zstd').read() if unpacker else data
-            name, message = topics[connection.topic], reader.deserialize(data, connection.msgtype)
-            t_ns = stamp_ns(message.header.stamp)  # type: ignore[attr-defined]
+            name, message = topics[connection.topic], deserialize(data, connection.msgtype)
+            t_ns = stamp_ns(message.header.stamp)
             if name in IN_MAP and not is_in_frame(message, options.map_frame):
-                frame = message.header.frame_id  # type: ignore[attr-defined]
+                frame = message.header.frame_id
                 cause = f"messages in frame {frame[:80]!r}, not '{options.map_frame}'"
                 left_out.setdefault(connection.topic, cause)
                 continue

@@ -33,12 +33,11 @@ class Unpacker:
 
     def pieces(self, packed: BinaryIO, codec: str) -> Iterator[bytes]:
         """Yield what the data unpack to, as far as they go."""
-        with _codec(codec).open(packed, 'rb') as file, suppress(EOFError):
-            while piece := file.read1(1 << 16):
-                self._left -= len(piece)
-                if self._left < 0:
-                    raise InputError(f'unpacks to more than the limit of {self._limit >> 20} MB')
-                yield piece
+        for piece in unpack(packed, codec):
+            self._left -= len(piece)
+            if self._left < 0:
+                raise InputError(f'unpacks to more than the limit of {self._limit >> 20} MB')
+            yield piece
 
     def whole(self, packed: bytes, codec: str) -> BinaryIO:
         """Return one chunk's content."""
@@ -50,13 +49,25 @@ class Unpacker:
             file.writelines(self.pieces(packed, 'zstd'))
 
 
+def unpack(packed: BinaryIO, codec: str) -> Iterator[bytes]:
+    """Yield what the data unpack to, in small pieces, without a limit."""
+    with _codec(codec).open(packed, 'rb') as file, suppress(EOFError):
+        while piece := file.read1(1 << 16):
+            yield piece
+
+
 def unpack_folder(folder: Path, copy: Path) -> tuple[Path, Unpacker | None]:
     """Return a bag folder that states no compression, and an unpacker if each message needs one."""
     metadata = yaml.safe_load(read_text(folder / 'metadata.yaml', MAX_METADATA_BYTES))
     about = metadata['rosbag2_bagfile_information']
     mode = str(about.get('compression_mode')).lower()
-    if mode not in ('file', 'message') or about.get('compression_format') != 'zstd':
+    packed = mode in ('file', 'message') and about.get('compression_format') == 'zstd'
+    topics = [entry['topic_metadata'] for entry in about.get('topics_with_message_count') or ()]
+    if not packed and all(topic['serialization_format'] == 'cdr' for topic in topics):
         return folder, None
+    for topic in topics:  # the library would refuse the bag for one that we never read
+        topic['serialization_format'] = 'cdr'
+    mode = mode if packed else ''
     parts = sorted({folder / Path(name).name for name in about['relative_file_paths']})
     unpacker = Unpacker(*parts)
     copy.mkdir()

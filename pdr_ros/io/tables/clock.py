@@ -89,8 +89,9 @@ class Clock:
             if not unit:
                 raise InputError(
                     f"{self._sheet.path}: column '{self._roles.column('t').name}' states no unit; "
-                    f'give --unit time=… ({units.USUAL["time"]}, or a tick such as s/32768), '
-                    'or --rate HZ if it counts samples'
+                    f'give --unit time=… ({units.USUAL["time"]}, or a tick such as s/32768)'
+                    + ', or --rate HZ if it counts samples'
+                    * is_imu
                 )
             if not certain:
                 warnings.append(f'{name}: took the times to be in {unit}, going by their spacing')

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from pdr_ros.io.tables.delimited import Sheet
@@ -25,12 +26,13 @@ _GROUPS = (('lat', 'lon'), *([letter + axis for axis in 'xyz'] for letter in VEC
 
 _SENSOR_WORDS = {
     'gravity': r'grav(ity)?',
-    'accel': r'a|acc|accl|accel|accele\w+|totalacceleration',
+    'accel': r'a|acc|acce|accl|accel|accele\w+|totalacceleration',
     'gyro': r'g|w|gyr|gyro|gyros\w+|omega|angular|angvel|rotationrate',
     'mag': r'm|b|mag|magn|magfield|magnet\w*|compass',
 }
 _WITHOUT_GRAVITY = re.compile(r'linear|lin|free|user|linacc\w*|freeacc\w*')
 _NOT_A_READING = re.compile(r'uncal\w*|bias|drift|offset|cov\w*|std\w*|var\w*|earth|inc|abs\w*')
+_GAP = re.compile(r'[ _.:/-]+')
 _INTERVAL = r'\b(dt|d time|delta\w*|diff\w*|interval|period|time ?step|since (last|prev\w*))\b'
 _SCALARS = {
     'lat': r'lat(itude)?( deg)?',
@@ -77,14 +79,36 @@ class Column:
     role: str
     unit: str
     is_rare: bool = False  # in its name
+    by_habit: bool = False  # the unit is only the format's
 
 
 def recognise(sheet: Sheet) -> list[Column]:
-    """Return the columns whose names, or else the file's name, say what they hold."""
+    """Return the columns whose names, or else the file's name, say what they hold.
+
+    A prefix that the sensors' names share, such as a device's, is left out where that helps.
+    """
+    found = _recognise(sheet, sheet)
+    for names in _without_prefixes(sheet.names):
+        bare = _recognise(sheet, replace(sheet, names=names))
+        if len({c.role for c in bare}) > len({c.role for c in found}):
+            found = [replace(column, name=sheet.names[column.index]) for column in bare]
+    return found
+
+
+def _without_prefixes(names: list[str]) -> Iterator[list[str]]:
+    """Yield the names less each prefix that most of them have."""
+    starts = Counter(name[: gap.end()] for name in names for gap in _GAP.finditer(name[:80]))
+    for prefix, count in starts.items():
+        if count >= max(3, len(names) / 2):
+            yield [name.removeprefix(prefix) for name in names]
+
+
+def _recognise(original: Sheet, sheet: Sheet) -> list[Column]:
     context = words(sheet.path.name.split('.')[0])
     if not _sensor([word for word in context if len(word) > 1]):  # a date may hold the first dot
         context = context + [word for word in words(sheet.path.stem) if _sensor([word])]
-    names = format_of(sheet).names
+    context = context if sheet.headed else []  # else the names are ours, and say all
+    names = format_of(original).names
     found = [describe(sheet, index, context, names) for index in range(len(sheet.names))]
     usual = {column.role for column in found if not column.is_rare}
     found = [c for c in found if c.role and not (c.is_rare and c.role in usual)]

@@ -1,4 +1,4 @@
-"""Puts the tables of a binary file into a temporary folder as text, within the size limits."""
+"""Puts the tables of a binary or JSON file into a temporary folder as CSV, within the limits."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from pdr_ros.errors import InputError
+from pdr_ros.errors import TOO_DEEP, InputError
 from pdr_ros.io.limits import MAX_COLUMNS, MAX_MEMBERS, unpacked_limit
 
 Copy = tuple[str, Iterable[Sequence[Any]]]  # a table's name, and its rows
@@ -28,6 +28,8 @@ def as_text(path: Path, tables: Callable[[Path], Iterator[Copy]]) -> Iterator[Pa
                 written = _write(tables(path), folder, path)
         except InputError:
             raise
+        except RecursionError:
+            raise InputError(f'{path}: {TOO_DEEP}') from None
         except Exception as fault:  # the libraries meet damage with errors of every type
             raise InputError(f'{path}: cannot be read ({fault or type(fault).__name__})') from None
         place = written[0] if len(written) == 1 else folder

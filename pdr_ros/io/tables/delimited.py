@@ -6,6 +6,7 @@ import csv
 import gzip
 import io
 import itertools
+import re
 import statistics
 import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -184,9 +185,18 @@ def _layout(path: Path, head: list[tuple[int, str]], delimiter: str) -> Sheet | 
     names[0] = names[0].lstrip('#/% ')
     if delimiter == ' ' and not names[0]:
         del names[0]
+    if delimiter == ' ' and len(names) > len(first_row) > 0:
+        names = _joined_names(head[at][1].lstrip('#/% '), len(first_row)) or names
     preamble = ''.join(line for _, line in head[:at])
     data_line = head[start][0] if first_row else head[-1][0] + 1
     return Sheet(path, delimiter, preamble, names, units, first_row, data_line)
+
+
+def _joined_names(line: str, count: int) -> list[str]:
+    """Cut a header whose names hold blanks: at wide gaps, or after each axis and unit."""
+    narrow = r'\s+(?!\s|[xyzXYZ]\b|[(\[])'
+    ways = (re.split(gap, line.strip()) for gap in (r'\s{2,}|\t', narrow, r'(?<=[)\]])\s+'))
+    return next((names for names in ways if len(names) == count), [])
 
 
 def _first_data_row(rows: list[list[str]]) -> int:

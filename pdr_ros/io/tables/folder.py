@@ -10,6 +10,7 @@ import numpy as np
 from pdr_ros.errors import InputError
 from pdr_ros.io.options import ReadOptions
 from pdr_ros.io.tables.cells import is_value
+from pdr_ros.io.tables.columns import VECTORS, sensor_named_by
 from pdr_ros.io.tables.delimited import Sheet
 from pdr_ros.io.tables.formats import PHYPHOX
 from pdr_ros.io.tables.gnss_logs import is_gnss_log
@@ -17,7 +18,12 @@ from pdr_ros.io.tables.imu_join import join_imu, restore_gravity
 from pdr_ros.io.tables.inference import settle_units
 from pdr_ros.io.tables.layouts import NoHeader, open_sheets
 from pdr_ros.io.tables.left_out import listed, unread_columns, unread_files, with_data
-from pdr_ros.io.tables.phone_apps import reopen_pauses, sensor_logger_device
+from pdr_ros.io.tables.phone_apps import (
+    UNCALIBRATED,
+    reopen_pauses,
+    sensor_logger_device,
+    uncalibrated_sheet,
+)
 from pdr_ros.io.tables.sensor_table import SensorTable, Series
 from pdr_ros.records import (
     Baro,
@@ -30,6 +36,7 @@ from pdr_ros.records import (
 
 SUFFIXES = ('.csv', '.tsv', '.txt', '.dat')
 PLAIN_SENSORS = ('imu', 'mag', 'baro', 'gnss')
+NAME_AXES = 'name its columns with --column ax=NAME --column ay=NAME --column az=NAME'
 NOT_SENSORS = ('truth', 'track', 'steps', 'labels', 'attitude')
 
 
@@ -42,6 +49,7 @@ def read_tables(path: Path, options: ReadOptions) -> Recording:
         else [SensorTable(sheet, options) for sheet in open_sheets(path, options, warnings)]
     )
     if path.is_dir():
+        tables = _with_uncalibrated(tables, options, warnings)
         warnings += unread_files(path, [t.sheet.path for t in tables if t.sensors], warnings)
         tables = _of_one_device(path, tables, options.picked_device, warnings)
     for role, name in options.columns.items():
@@ -76,6 +84,8 @@ def read_tables(path: Path, options: ReadOptions) -> Recording:
         recording.fixes, recording.velocities = split_gnss(gnss)
     if position := series.get('position'):
         recording.positions = _positions(position, warnings)
+        if not len(recording.positions):
+            warnings.append(f'{position.path.name}: holds no positions')
     return recording
 
 
@@ -100,11 +110,13 @@ def _open_folder(folder: Path, options: ReadOptions, warnings: list[str]) -> lis
                 or stem == 'imu'
             ):
                 raise
+            if stem == 'position':
+                warnings.append(f'{path.name}: holds no positions')
             unnamed += [fault] if isinstance(fault, NoHeader) else []
             continue
         if stem not in PLAIN_SENSORS and name.endswith('.txt') and _is_prose(sheets[0]):
             continue
-        tables += [SensorTable(sheet, options) for sheet in sheets]
+        tables += [SensorTable(sheet, _for_its_sensor(sheet, options)) for sheet in sheets]
         if stem == 'position' and not tables[-1].sensors:
             warnings.append(f'{path.name}: was left out, as it lacks the columns t,x,y,h_acc')
         if stem in PLAIN_SENSORS and not tables[-1].sensors:
@@ -112,6 +124,31 @@ def _open_folder(folder: Path, options: ReadOptions, warnings: list[str]) -> lis
     if unnamed and not any(table.sensors for table in tables):
         raise unnamed[0]
     warnings += [f'{fault.path.name}: was left out, as it has no header' for fault in unnamed]
+    return tables
+
+
+def _for_its_sensor(sheet: Sheet, options: ReadOptions) -> ReadOptions:
+    """With a file for each sensor, numbered axes are those of the sensor that the file names."""
+    sensor = '' if sheet.headed else sensor_named_by(sheet.path.name.split('.')[0])
+    axes = {role: name for role, name in options.columns.items() if role[1:] in ('x', 'y', 'z')}
+    if not sensor or len(set(axes.values())) != 3:
+        return options
+    others = {role: name for role, name in options.columns.items() if role not in axes}
+    own = {VECTORS[sensor] + role[1]: name for role, name in axes.items()}
+    return dataclasses.replace(options, columns=others | own)
+
+
+def _with_uncalibrated(
+    tables: list[SensorTable], options: ReadOptions, warnings: list[str]
+) -> list[SensorTable]:
+    """Let Sensor Logger's uncalibrated tables stand in for sensors that are missing."""
+    found = {sensor for table in tables for sensor in table.sensors}
+    found |= {'accel'} if {'linear', 'gravity'} <= found else set()
+    for sensor in filter(lambda sensor: sensor not in found, UNCALIBRATED):
+        for at, table in enumerate(tables):
+            if sheet := uncalibrated_sheet(table.sheet, sensor, 'accel' in options.units):
+                tables[at] = SensorTable(sheet, options)
+                warnings.append(f'{sheet.path.name}: was read, for want of a calibrated {sensor}')
     return tables
 
 
@@ -146,7 +183,8 @@ def _of_one_device(
 def _no_columns(table: SensorTable) -> str:
     names = ', '.join(table.sheet.names[:12])[:200]
     return (
-        f'{table.sheet.path}: no sensor recognised in {names}; name columns with --column ax=NAME'
+        f'{table.sheet.path}: no sensor recognised in {names}; '
+        f'{NAME_AXES}, and likewise gx, gy, gz and t'
     )
 
 
@@ -176,10 +214,14 @@ def _why_no_accel(path: Path, tables: list[SensorTable], sensors: list[str]) -> 
         logger = any(table.format.accel_lacks_gravity for table in tables)
         cure = ', and Gravity.csv is missing' if logger else '; log the raw acceleration instead'
         no_gyro = '' if 'gyro' in sensors else 'there is no gyro, and '
+        cure += '' if logger else f', or if it does hold gravity, {NAME_AXES}'
         return f'{path}: {no_gyro}gravity was removed from the acceleration{cure}'
     if sensors:
         found = ' and '.join(sensors).replace('mag', 'a magnetometer')
-        return f'{path}: holds only {found}; an accelerometer (IMU) is needed'
+        return (
+            f'{path}: holds only {found}; an accelerometer (IMU) is needed. '
+            f'If there is one, {NAME_AXES}'
+        )
     if len(tables) == 1 and tables[0].sheet.first_row:
         return _no_columns(tables[0])
     others = listed(with_data(path, [t.sheet.path for t in tables])) if path.is_dir() else ''

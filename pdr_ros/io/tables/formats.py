@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 import re
+import statistics
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 
-from pdr_ros.io.tables.delimited import Sheet
+from pdr_ros.io.tables.delimited import Sheet, first_lines, split
+from pdr_ros.io.tables.stamps import IMU_RATES_HZ
+from pdr_ros.io.tables.units import FACTORS
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,11 @@ class Format:
     g_points_down: bool = False  # acceleration in g has Apple's sign, the opposite of ours
     names: Mapping[str, str] = field(default_factory=dict)  # a name's words, and what they mean
     file: str = ''  # a pattern for the file's name, in lower case
+    mag_signs: tuple[int, int, int] = (1, 1, 1)  # that turn the field into the accelerometer's axes
+    mag_bias: str = (
+        ''  # the name of the column to subtract from an uncalibrated field, for each axis
+    )
+    ticks: str = ''  # a column whose steps must bear the time's unit out, as others share the mark
 
 
 SI = {'accel': 'm/s^2', 'gyro': 'rad/s'}
@@ -49,22 +58,25 @@ SENSOR_LOGGER = Format(
     accel_lacks_gravity=True,
 )
 PLAIN = Format('plain', r'(^|,)(ax|gx|mx|pressure_pa|lat)(,|$)', {**SI, 'mag': 'T'}, prefer='t')
+XSENS_MT = Format(
+    'Xsens MT Manager',
+    r'//[\s\S]*(packetcounter|sampletimefine)',
+    {**SI, 'mag': 'a.u.', 'time': '0.1ms', 'pressure': 'Pa'},
+    prefer=r'(acc|gyr)_[xyz]',
+    counter='packetcounter',
+    time_wraps=True,
+)
 FORMATS = (
     SENSOR_LOGGER,
-    Format(
-        'Xsens MT Manager',
-        r'//[\s\S]*(packetcounter|sampletimefine)',
-        {**SI, 'mag': 'a.u.', 'time': '0.1ms', 'pressure': 'Pa'},
-        prefer=r'(acc|gyr)_[xyz]',
-        counter='packetcounter',
-        time_wraps=True,
-    ),
+    XSENS_MT,
+    replace(XSENS_MT, mark='sampletimefine', ticks='sampletimefine'),
     Format(
         'Xsens DOT',
         r'sampletimefine',
         {'accel': 'm/s^2', 'gyro': 'deg/s', 'mag': 'a.u.', 'time': 'us'},
         counter='packetcounter',
         time_wraps=True,
+        ticks='sampletimefine',
     ),
     Format('Shimmer', r'(timestamp|accel)[\w ]*[_ ]cal', prefer=r'.*[_ ](wr...|unix.)cal'),
     Format('EuRoC', r'a_rs_s_x'),
@@ -120,6 +132,7 @@ FORMATS = (
         },
         prefer='rtctime',
         names={'rtctime': 'time', 'altitude( m)?': ''},
+        mag_signs=(1, -1, -1),
     ),
     Format(
         'GnssLogger',
@@ -129,6 +142,7 @@ FORMATS = (
             r'(?:uncal )?(accel|gyro|mag) ([xyz])(?:mps2|rad per sec|micro t)': r'\1 \2',
             r'(\w+|vertical accuracy) (?:degrees|meters|mps)': r'\1',
         },
+        mag_bias='Bias{}MicroT',
     ),
     PLAIN,
     PHYPHOX,
@@ -140,7 +154,23 @@ def format_of(sheet: Sheet) -> Format:
     """Return the first format whose mark the sheet bears."""
     text = (sheet.preamble + ','.join(sheet.names)).lower()
     named = (f for f in FORMATS if re.match(f.file, sheet.path.name.lower()))
-    return next((f for f in named if re.search(f.mark, text, re.MULTILINE)), GENERIC)
+    marked = (f for f in named if re.search(f.mark, text, re.MULTILINE))
+    return next((f for f in marked if not f.ticks or _has_its_rate(sheet, f)), GENERIC)
+
+
+def _has_its_rate(sheet: Sheet, form: Format) -> bool:
+    """Tell whether the first rows, on that format's clock, come at a rate that an IMU may have."""
+    with suppress(ValueError, IndexError):  # with no times, nothing speaks against it
+        at = [name.lower() for name in sheet.names].index(form.ticks)
+        rows = (line for number, line in first_lines(sheet.path) if number >= sheet.data_line)
+        ticks = [
+            float(split(row, sheet.delimiter)[at].replace(',', '.')) for row in list(rows)[:20]
+        ]
+        step = statistics.median(b - a for a, b in zip(ticks, ticks[1:]) if b > a)
+        return (
+            IMU_RATES_HZ[0] <= 1 / (step * FACTORS['time'][form.units['time']]) <= IMU_RATES_HZ[1]
+        )
+    return form.name != XSENS_MT.name
 
 
 def stated_rate_hz(sheet: Sheet) -> float | None:

@@ -7,8 +7,13 @@ from pathlib import Path
 
 from pdr_ros.io.tables.delimited import Sheet, first_lines, lines, split
 
-# How each sensor's rows begin, the best kind first. An uncalibrated magnetometer is of no use.
-KINDS = (('Accel', 'UncalAccel'), ('Gyro', 'UncalGyro'), ('Mag',), ('Fix,GPS', 'Fix,FLP'))
+# How each sensor's rows begin, the best kind first.
+KINDS = (
+    ('Accel', 'UncalAccel'),
+    ('Gyro', 'UncalGyro'),
+    ('Mag', 'UncalMag'),
+    ('Fix,GPS', 'Fix,FLP'),
+)
 MOST_KINDS = 20
 
 

@@ -53,15 +53,16 @@ def settle_units(
         if sensor not in series or not len(series[sensor].t_ns):
             continue
         found, quantity = series[sensor], 'accel' if sensor in FORCES else sensor
-        if found.unit and (quantity in options.units or not _is_si_by_habit(found)):
+        if found.unit and (quantity in options.units or not _is_by_habit(sensor, found)):
             continue
-        unit, evidence = _infer(sensor, quantity, series)
+        unit, evidence = _infer(sensor, quantity, series | {sensor: _as_written(found, quantity)})
         factor = units.factor(quantity, unit)
-        if found.unit and factor in (None, 1):  # the values do not rule out SI
+        if found.unit and factor in (None, units.factor(quantity, found.unit)):  # not ruled out
             continue
         if factor:
             warnings.append(f'{found.path.name}: took {sensor} to be in {unit}, as {evidence}')
-            series[sensor] = _scaled(found, factor, unit)
+            taken = units.factor(quantity, found.unit) if found.unit else 1.0
+            series[sensor] = _scaled(found, factor / (taken or 1.0), unit)
         elif quantity in ('accel', 'gyro'):
             unknown.append(quantity)
         else:
@@ -87,11 +88,21 @@ def _reverse_apples_sign(series: dict[str, Series], warnings: list[str]) -> None
             )
 
 
-def _is_si_by_habit(series: Series) -> bool:
-    """Bare names such as `ax` mean SI for certain only in the files of a plain recording."""
-    bare = all(len(column.name) == 2 for column in series.columns if column.role != 't')
+def _is_by_habit(sensor: str, series: Series) -> bool:
+    """A format may be mistaken, so the values must bear its units out.
+
+    Only in the files of a plain recording are bare names such as `ax` SI for certain.
+    """
+    axes = [column for column in series.columns if column.role != 't']
+    if series.format is not PLAIN:
+        return sensor in ('accel', 'gyro') and all(column.by_habit for column in axes)
     ours = series.path.name.lower().removesuffix('.gz') in FILES
-    return series.format is PLAIN and bare and not ours
+    return all(len(column.name) == 2 for column in axes) and not ours
+
+
+def _as_written(series: Series, quantity: str) -> Series:
+    factor = (series.unit and units.factor(quantity, series.unit)) or 1.0
+    return series if factor == 1 else dataclasses.replace(series, values=series.values / factor)
 
 
 def _flag(quantity: str) -> str:

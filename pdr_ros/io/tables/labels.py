@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from pdr_ros.errors import InputError, suggestion
+from pdr_ros.errors import TOO_DEEP, InputError, suggestion
 from pdr_ros.io.tables.cells import BadCell, NumberParser
 from pdr_ros.io.tables.delimited import lines, split
 from pdr_ros.numerics.table import Array
@@ -55,7 +55,9 @@ def read_meta(folder: Path) -> Meta:
             closed_loop=bool(truth.get('closed_loop')),
             may_train=tree.get('train') is not False,
         )
-    except (ValueError, TypeError, AttributeError, RecursionError) as fault:
+    except RecursionError:
+        raise InputError(f'{path}: {TOO_DEEP}') from None
+    except (ValueError, TypeError, AttributeError) as fault:
         raise InputError(f'{path}: cannot be read ({fault})') from None
 
 

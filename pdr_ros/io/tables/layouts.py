@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import dataclasses
 import re
+from contextlib import suppress
 from pathlib import Path
 
 from pdr_ros.errors import InputError
 from pdr_ros.io.options import ReadOptions
 from pdr_ros.io.tables.cells import is_value
-from pdr_ros.io.tables.columns import recognise
-from pdr_ros.io.tables.delimited import Sheet, open_sheet, open_unheaded
+from pdr_ros.io.tables.columns import recognise, sensor_named_by
+from pdr_ros.io.tables.delimited import Sheet, first_lines, open_sheet, open_unheaded, split
 from pdr_ros.io.tables.gnss_logger import split_gnss_logger
 from pdr_ros.io.tables.row_kinds import split_kinds
 
@@ -40,6 +41,8 @@ class NoHeader(InputError):
         super().__init__(
             f'{sheet.path}: has {len(sheet.names)} columns and no header; name them by number, '
             'from 1, as in --column t=1 --column ax=2 --column ay=3 --column az=4'
+            + ' --column gx=5 --column gy=6 --column gz=7'
+            * (len(sheet.names) >= 7)
         )
         self.path = sheet.path
 
@@ -65,11 +68,32 @@ def open_sheets(path: Path, options: ReadOptions, warnings: list[str]) -> list[S
             return [echoed if not numbered else bare]
         if numbered:
             return [bare]
+        if named := _named_by_file(bare):
+            return [named]
         if not table or not table.first_row or not recognise(table):
             raise NoHeader(bare)
     if table is None:
         raise refusal or InputError(f'{path}: is not a table')
     return [table]
+
+
+def _named_by_file(sheet: Sheet) -> Sheet | None:
+    """Take four columns for a time and three axes, if the file's name tells the sensor."""
+    times = [
+        split(line, sheet.delimiter)[:1]
+        for n, line in first_lines(sheet.path)
+        if n >= sheet.data_line
+    ]
+    if len(sheet.names) != 4 or not (sensor := sensor_named_by(sheet.path.name.split('.')[0])):
+        return None
+    with suppress(ValueError, IndexError):  # else the first column is no clock
+        values = [float(row[0].replace(',', '.')) for row in times]
+        if len(values) > 2 and values == sorted(values) and values[0] < values[-1]:
+            return dataclasses.replace(
+                sheet,
+                names=['time', *(f'{sensor.replace("linear", "lin acc")} {a}' for a in 'xyz')],
+            )
+    return None
 
 
 def _ros2_echo(sheet: Sheet) -> Sheet | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,11 @@ from pdr_ros.pipeline.spool import blockwise
 from pdr_ros.records import to_ns
 
 SENSOR_LOGGER_SIGNS = {'android': 1.0, 'ios': -1.0}  # of acceleration; standardised is Android's
+UNCALIBRATED = {
+    'accel': 'accelerometeruncalibrated',
+    'gyro': 'gyroscopeuncalibrated',
+    'mag': 'magnetometeruncalibrated',
+}
 WEARABLES = {'watch': 'watch', 'wrist': 'watch', 'headphone': 'headphone'}  # by a file name's start
 
 
@@ -58,6 +64,20 @@ def sensor_logger_sign(folder: Path) -> float:
     text = ''.join(lines(path)).lower()
     cells = set(text.translate(str.maketrans(',;\t"\n', '     ')).split())
     return SENSOR_LOGGER_SIGNS['ios' if 'ios' in cells and 'true' not in cells else 'android']
+
+
+def uncalibrated_sheet(sheet: Sheet, sensor: str, has_unit: bool) -> Sheet | None:
+    """Return Sensor Logger's uncalibrated table of a sensor, named so that it is taken for it."""
+    if (
+        format_of(sheet) is not SENSOR_LOGGER
+        or sheet.path.name.lower().split('.')[0] != UNCALIBRATED[sensor]
+    ):
+        return None
+    is_ios = sensor == 'accel' and not has_unit and sensor_logger_sign(sheet.path.parent) < 0
+    names = [
+        f'total {sensor} {n}' + ' (-g)' * is_ios if n in ('x', 'y', 'z') else n for n in sheet.names
+    ]
+    return dataclasses.replace(sheet, names=names, headed=False)
 
 
 def _find(folder: Path, name: str) -> Path:

@@ -84,7 +84,8 @@ class Roles:
 
     def as_taken(self, role: str) -> Column:
         """Return a role's column with the unit that it is taken in."""
-        return replace(self.column(role), role=role, unit=self.unit(role))
+        column = self.column(role)
+        return replace(column, role=role, unit=self.unit(role), by_habit=not column.unit)
 
     def unit(self, role: str) -> str:
         """Return a role's unit, or nothing if the values have to tell."""
@@ -113,10 +114,11 @@ class Roles:
         if role == 'mx' and units.spelling(unit) in units.ARBITRARY:
             warnings.append(f'{self.sheet.path.name}: took 1 {unit} of magnetic field as 50 µT')
         if (factor := units.factor(quantity, unit)) is None:
-            usual = units.USUAL.get(quantity, units.USUAL['accel'])
+            flag = quantity if quantity in units.USUAL else 'accel'
+            usual = units.USUAL[flag]
             raise InputError(
                 f"{self.sheet.path}: '{unit}' in column '{self.column(role).name}' is not a known "
-                f'unit; give --unit {quantity}=… ({usual})'
+                f'unit; give --unit {flag}=… ({usual})'
             )
         return factor
 

@@ -55,10 +55,17 @@ class SensorTable:
         parsers: dict[int, Parser] = {**dict.fromkeys(columns.values(), numbers), **clock.parsers}
         fixes = FixColumns(roles, numbers, parsers.keys()) if 'gnss' in sensors else None
         parsers |= fixes.parsers if fixes else {}
+        biases = self._bias_columns() if 'mag' in sensors else {}
+        parsers |= dict.fromkeys(biases.values(), numbers)
         measured = [SENSOR_ROLES[sensor] for sensor in sensors if sensor not in PLACES]
         axes = [columns[role] for role in measured[0]] if measured else []
         cells = self._cells(parsers, axes, clock, is_imu, warnings)
         known, t_ns = clock.stamps(cells, is_imu, warnings)
+        for role, sign in zip(SENSOR_ROLES['mag'], self.format.mag_signs):
+            if role in biases:
+                cells[columns[role]] = cells[columns[role]] - np.nan_to_num(cells[biases[role]])
+            if sign < 0 and role in columns:
+                cells[columns[role]] = -cells[columns[role]]
         count, found = len(next(iter(cells.values()))), {}
         for sensor in sensors:
             values = np.column_stack(
@@ -83,6 +90,11 @@ class SensorTable:
                 if is_imu:
                     new = _not_held(np.flatnonzero(filled), values[:, :2])
                     stamps, values = stamps[new], values[new]
+            if sensor == 'mag':
+                used += [
+                    Column(i, self.sheet.names[i], f'{r} bias', used[0].unit)
+                    for r, i in biases.items()
+                ]
             used += clock.columns
             found[sensor] = Series(self.sheet.path, self.format, stamps, values, tuple(used))
         return found
@@ -95,6 +107,12 @@ class SensorTable:
             ColumnUse(self.sheet.path.name, name, *taken.get(index, ('', '')))
             for index, name in enumerate(self.sheet.names)
         ]
+
+    def _bias_columns(self) -> dict[str, int]:
+        names = {role: self.format.mag_bias.format(role[1].upper()) for role in SENSOR_ROLES['mag']}
+        return {
+            r: self.sheet.names.index(n) for r, n in names.items() if n and n in self.sheet.names
+        }
 
     def _cells(
         self,

@@ -26,9 +26,9 @@ _ACCEL = {
 FACTORS: dict[str, dict[str, float]] = {
     'time': {
         **dict.fromkeys(('s', 'sec', 'secs', 'seconds'), 1.0),
-        **dict.fromkeys(('ms', 'millis', 'msec', 'milliseconds'), 1e-3),
-        **dict.fromkeys(('us', 'micros', 'usec', 'microseconds'), 1e-6),
-        **dict.fromkeys(('ns', 'nanos', 'nsec', 'nanoseconds'), 1e-9),
+        **dict.fromkeys(('ms', 'millis', 'msec', 'millisec', 'milliseconds'), 1e-3),
+        **dict.fromkeys(('us', 'micros', 'usec', 'microsec', 'microseconds'), 1e-6),
+        **dict.fromkeys(('ns', 'nanos', 'nsec', 'nanosec', 'nanoseconds'), 1e-9),
         '0.1ms': 1e-4,
     },
     'accel': _ACCEL,
