@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import SupportsInt
 
@@ -34,3 +35,19 @@ class Health:
     def warnings(self) -> list[str]:
         """Return one line for each kind found so far."""
         return [str(finding) for finding in self.findings.values()]
+
+
+class FadingCount:
+    """Counts cases that are worth a warning only when frequent. Time is in any unit."""
+
+    def __init__(self, memory: float, frequent: float) -> None:
+        self._memory, self._frequent = memory, frequent
+        self._then, self._recent, self._unreported = -math.inf, 0.0, 0
+
+    def add(self, now: float) -> int:
+        """Take a case, and return how many to report: none, or all since the last report."""
+        self._recent = self._recent * math.exp((self._then - now) / self._memory) + 1
+        self._then, self._unreported = now, self._unreported + 1
+        due = self._unreported if self._recent > self._frequent else 0
+        self._unreported -= due
+        return due

@@ -34,14 +34,11 @@ def share_the_compiling(tmp_path_factory):
     """Parallel workers compile the foot's presets and the body's side by side, and each once."""
     if 'PYTEST_XDIST_WORKER' not in os.environ:
         return
-    from helpers import MOUNTS, preset  # loads NumPy, which must see the variable above
+    from pdr_ros.cli import compile_loops  # NumPy must first see the variable above
 
-    from pdr_ros.pipeline.graph import stages_of
-    from pdr_ros.pipeline.warm_up import warm_up
-
-    odd = int(os.environ['PYTEST_XDIST_WORKER'].removeprefix('gw')) % 2 == 1
-    for on_foot in (odd, not odd):
-        with (tmp_path_factory.getbasetemp().parent / f'compiling-{on_foot}').open('a') as turn:
+    jobs = [compile_loops.compile_for_a_foot, compile_loops.compile_for_the_body]
+    worker = int(os.environ.get('PYTEST_XDIST_WORKER', 'gw0').removeprefix('gw'))
+    for job in jobs[:: -1 if worker % 2 else 1]:
+        with (tmp_path_factory.getbasetemp().parent / job.__name__).open('a') as turn:
             fcntl.flock(turn, fcntl.LOCK_EX)
-            for name in (name for name, mount in MOUNTS.items() if (mount == 'foot') == on_foot):
-                warm_up(preset(name), stages_of(preset(name)))
+            job()

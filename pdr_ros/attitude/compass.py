@@ -93,10 +93,8 @@ def drift(s: Struct, p: Struct) -> float:
 
 
 @compiled
-def revise_drift(s: Struct, removed: float, sigma: float) -> None:
-    """Allow for a drift just taken out of the gyro, and for a larger one than was expected."""
-    if removed * s.x[DRIFT] > 0:
-        s.x[DRIFT] -= math.copysign(min(abs(removed), abs(s.x[DRIFT])), removed)
+def revise_drift(s: Struct, sigma: float) -> None:
+    """Allow for a larger drift than was expected."""
     if s.started and sigma > s.extra_drift:
         s.covariance[DRIFT, DRIFT] += sigma**2 - s.extra_drift**2
         s.extra_drift = sigma

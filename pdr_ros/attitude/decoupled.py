@@ -18,7 +18,6 @@ from pdr_ros.numerics.compiled import Struct, compiled, struct, tuning
 from pdr_ros.numerics.filters import biquad, butterworth, settle
 from pdr_ros.numerics.geometry import (
     IDENTITY,
-    ZERO,
     Quaternion,
     Vector,
     about_z,
@@ -41,7 +40,7 @@ ANY_NORTH = 10.0  # rad^2: even one reading of a calibrated sensor beats none
 
 
 class DecoupledFilter:
-    """For the body. Ticks whose gyro is NaN are a gap, in which it only levels."""
+    """For the body. Ticks without a gyro are a gap, in which it only levels."""
 
     def __init__(self, config: Config) -> None:
         self._tuning, self._compass_tuning = tuning(config.decoupled), tuning(config.compass)
@@ -66,12 +65,12 @@ class DecoupledFilter:
             north_variance=math.radians(config.drift.north_deg) ** 2,
         )
 
-    def update(self, ticks: Ticks, phase: Array, field: Array) -> Attitude:
+    def update(self, ticks: Ticks, phase: Array, field: Array, has_gyro: Array) -> Attitude:
         """Return the attitude at each tick."""
         out = Attitude.empty(len(ticks))
         states = self._state, self._bias, self._compass, self._steering, self._missed
         tunings = self._tuning, self._compass_tuning
-        _update(*states, *tunings, ticks.t_ns, ticks.accel, ticks.gyro, phase, field, out)
+        _update(*states, *tunings, ticks.t_ns, ticks.accel, ticks.gyro, phase, field, has_gyro, out)
         return out
 
 
@@ -89,22 +88,23 @@ def _update(
     gyro: Array,
     phase: Array,
     field: Array,
+    with_gyro: Array,
     out: Attitude,
 ) -> None:
     for i in range(len(t_ns)):
-        has_gyro, walking, change = not math.isnan(gyro[i, 0]), phase[i] > STANCE, ZERO
+        has_gyro, walking = with_gyro[i], phase[i] > STANCE
         if has_gyro and s.last_ns != NEVER_NS and t_ns[i] - s.last_ns > TICK_NS:
             _bridge_gap(s, c, g, m, (t_ns[i] - s.last_ns) / TICK_NS * TICK_S)
         s.age_s += TICK_S
         if has_gyro:
             s.last_ns = t_ns[i]
-            change = gyro_bias.learn_standing(b, accel[i], gyro[i], walking, s.age_s)
+            gyro_bias.learn_standing(b, accel[i], gyro[i], walking, s.age_s)
             turn = rotation(scale(subtract(gyro[i], b.bias), TICK_S))
             store(s.strapdown, multiply(s.strapdown, turn))
         levelled = _level(s, b, p, accel[i], has_gyro)
-        removed, unseen = rotate(levelled, change)[2], gyro_bias.unseen_sigma(b)
-        compass.revise_drift(c, removed, unseen)
-        steering.revise_rate(g, removed, unseen)
+        unseen = gyro_bias.unseen_sigma(b)
+        compass.revise_drift(c, unseen)
+        steering.revise_rate(g, unseen)
         s.walked_s += walking * TICK_S
         if not gyro_bias.is_resting(b):
             s.yaw_sigma += math.hypot(s.drift, unseen) * TICK_S

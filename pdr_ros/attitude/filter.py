@@ -31,5 +31,8 @@ class Attitude(NamedTuple):
 class AttitudeFilter(Protocol):
     """Follows the sensor's orientation."""
 
-    def update(self, ticks: Ticks, phase: Array, field: Array) -> Attitude:
-        """Take ticks with their gait phase and magnetic field, which is NaN where unknown."""
+    def update(self, ticks: Ticks, phase: Array, field: Array, has_gyro: Array) -> Attitude:
+        """Take ticks with their gait phase and magnetic field, which is NaN where unknown.
+
+        Where there is no gyro, the rate is zero.
+        """

@@ -74,10 +74,8 @@ def miss_turn(s: Struct, variance: float) -> None:
 
 
 @compiled
-def revise_rate(s: Struct, removed: float, sigma: float) -> None:
-    """Allow for a drift just taken out of the gyro, and for a larger one than was expected."""
-    if removed * s.x[RATE] < 0:
-        s.x[RATE] += math.copysign(min(abs(removed), abs(s.x[RATE])), removed)
+def revise_rate(s: Struct, sigma: float) -> None:
+    """Allow for a larger drift than was expected."""
     if sigma > s.extra_rate:
         s.covariance[RATE, RATE] += sigma**2 - s.extra_rate**2
         s.extra_rate = sigma

@@ -5,21 +5,18 @@ from __future__ import annotations
 import numpy as np
 
 from pdr_ros.errors import InputError
-from pdr_ros.health import Health
 from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import Config
-from pdr_ros.records import SECOND_NS, Imu, Ticks
-from pdr_ros.sensors.intake import ImuIntake
+from pdr_ros.records import SECOND_NS, TICK_NS, Phases
 
 MOST_LOST = 0.02  # about what a step length can be calibrated to
 WALKING_NS = 2 * SECOND_NS  # a gap with no step so near is a pause, and steps further apart too
 
 
-def gaps_of(imu: Imu, config: Config) -> Array:
-    """Return the stamps before and after each gap, as the stages see them."""
-    t_ns = Ticks.join(ImuIntake(config, Health()).process(imu, flush=True)).t_ns
-    before = np.flatnonzero(np.diff(t_ns) > config.imu.max_gap_s * SECOND_NS)
-    return np.column_stack((t_ns[before], t_ns[before + 1]))
+def gaps_of(phases: Phases, config: Config) -> Array:
+    """Return the stamps before and after each gap, which no gait phase spans."""
+    edges_ns = np.column_stack((phases.t_ns[:-1], phases.start_ns[1:] + TICK_NS))
+    return edges_ns[np.diff(edges_ns)[:, 0] > config.imu.max_gap_s * SECOND_NS]
 
 
 def lost_share(gaps_ns: Array, steps_ns: Array) -> float:

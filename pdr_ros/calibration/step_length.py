@@ -24,7 +24,7 @@ def calibrate_steps(recording: Recording, config: Config, distance_m: float | No
     if config.odometry.method == 'inertial':
         raise InputError('this preset measures each stride, so it has no step length to calibrate')
     result = run(recording, config.updated({'user.step_scale': 1.0, 'fusion.method': 'none'}))
-    steps, gaps_ns = result.steps, gaps_of(recording.imu, config)
+    steps, gaps_ns = result.steps, gaps_of(result.phases, config)
     if len(steps) < LEAST_STEPS:
         raise InputError(f'only {len(steps)} steps were found; walk at least {LEAST_STEPS}')
     if distance_m:

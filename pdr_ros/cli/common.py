@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from pdr_ros.records import Recording
 
 PATH = click.Path(path_type=Path, readable=False)
+COMPILING = 'compiling, once, for a minute or so; `pdr compile` does all of that beforehand'
 Command = Callable[..., None]
 
 
@@ -149,6 +150,21 @@ def progress_bar(description: str) -> Iterator[Callable[[float], None]]:
     with Progress(console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task(description, total=None)
         yield lambda share: bar.update(task, total=1.0, completed=share)
+
+
+@contextmanager
+def explaining_waits() -> Iterator[None]:
+    """Say so, once, if the compiler has to run."""
+    from pdr_ros.numerics.compiled import before_compiling
+
+    with before_compiling(lambda: note_once(COMPILING)):
+        yield
+
+
+@functools.cache
+def note_once(text: str) -> None:
+    """Write a note to standard error, unless this process has already."""
+    complain(text, 'note')
 
 
 def complain(text: str, kind: str = 'error') -> None:

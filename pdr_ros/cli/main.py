@@ -8,7 +8,8 @@ from typing import Any
 import click
 
 from pdr_ros.cli.calibrate import calibrate
-from pdr_ros.cli.common import complain
+from pdr_ros.cli.common import complain, explaining_waits
+from pdr_ros.cli.compile_loops import compile_loops
 from pdr_ros.cli.convert import convert
 from pdr_ros.cli.evaluate import evaluate
 from pdr_ros.cli.inspection import inspect
@@ -24,7 +25,8 @@ VERSION = '1.1.0'  # as in package.xml, which is not at hand in every kind of in
 class _Commands(click.Group):
     def invoke(self, context: click.Context) -> Any:
         try:
-            return super().invoke(context)
+            with explaining_waits():
+                return super().invoke(context)
         except InputError as fault:
             complain(str(fault))
             context.exit(1)
@@ -36,7 +38,17 @@ def pdr() -> None:
     """Pedestrian dead reckoning on recordings, with or without ROS."""
 
 
-for _command in (run, survey, convert, inspect, evaluate, calibrate, train, simulate):
+for _command in (
+    run,
+    survey,
+    convert,
+    inspect,
+    evaluate,
+    calibrate,
+    train,
+    simulate,
+    compile_loops,
+):
     pdr.add_command(_command)
 
 

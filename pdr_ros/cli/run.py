@@ -6,7 +6,7 @@ import sys
 import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -18,6 +18,8 @@ from pdr_ros.cli.common import (
     about,
     complain,
     estimator_flags,
+    explaining_waits,
+    note_once,
     printable,
     progress_bar,
     reading_flags,
@@ -26,7 +28,10 @@ from pdr_ros.errors import InputError
 
 if TYPE_CHECKING:
     from pdr_ros.io import ReadOptions
-    from pdr_ros.records import Imu
+    from pdr_ros.pipeline import Result
+    from pdr_ros.records import Imu, Recording
+
+PLAIN_SAMPLES, PLAIN_S = 100_000, 300.0  # up to which plain Python is done before the compiler is
 
 
 @dataclass(frozen=True)
@@ -132,38 +137,28 @@ def _outcomes(work: list[Job], jobs: int, progress: Callable[[float], None]) -> 
 
 
 def _attempt(job: Job, progress: Callable[[float], None] | None = None) -> Outcome:
-    from pdr_ros.numerics.compiled import before_compiling
-
     try:
-        with before_compiling(_say_compiling):
+        with explaining_waits():
             return _estimate(job, progress)
     except InputError as fault:
         return Outcome(str(fault), failed=True)
 
 
-@cache
-def _say_compiling() -> None:
-    """Explain the wait, once, to whoever sits at a terminal."""
-    if sys.stderr.isatty():
-        complain('compiling; this happens once, and takes up to a minute', 'note')
-
-
 def _estimate(job: Job, progress: Callable[[float], None] | None) -> Outcome:
-    from pdr_ros import io, pipeline
+    from pdr_ros import io
     from pdr_ros.io.atomic import refuse_overwrite
     from pdr_ros.io.ownership import receipt_of, replacing
     from pdr_ros.io.results import is_of_another_walk
+    from pdr_ros.pipeline.compiling import without_waiting
 
     if job.clash:
         raise InputError(f'{job.path}: its results would overwrite those of {job.clash}')
     refuse_overwrite(job.folder, job.inputs)
-    on_disk = not job.report
-    recording = io.read_recording(job.path, replace(job.options, on_disk=on_disk))
-    with about(job.path):
-        preset, config = job.settings.resolve(recording)
-        result = pipeline.run(
-            recording, config, smooth=job.smooth, now=job.now, progress=progress, on_disk=on_disk
-        )
+    recording = _read(job)
+    work = partial(_run, job, recording, progress)
+    span_s = (int(recording.imu.t_ns[-1]) - int(recording.imu.t_ns[0])) / 1e9
+    is_short = len(job.inputs) * max(len(recording.imu) / PLAIN_SAMPLES, span_s / PLAIN_S) <= 1
+    preset, result = without_waiting(work, partial(_run, job), note_once) if is_short else work()
     extra = {}
     if job.report:
         from pdr_ros.analysis.report.page import render_report
@@ -182,6 +177,23 @@ def _estimate(job: Job, progress: Callable[[float], None] | None) -> Outcome:
     warnings = tuple(f'{job.path}: {warning}' for warning in result.warnings)
     notes = ''.join(f'; {kind}: {note}' for kind, note in result.notes.items())
     return Outcome(f'{job.path}: {chosen}{figures}{notes} -> {job.folder}', warnings)
+
+
+def _read(job: Job) -> Recording:
+    from pdr_ros.io import read_recording
+
+    return read_recording(job.path, replace(job.options, on_disk=not job.report))
+
+
+def _run(
+    job: Job, recording: Recording | None = None, progress: Callable[[float], None] | None = None
+) -> tuple[str, Result]:
+    from pdr_ros.pipeline import run
+
+    recording, options = recording or _read(job), {'smooth': job.smooth, 'now': job.now}
+    with about(job.path):
+        preset, config = job.settings.resolve(recording)
+        return preset, run(recording, config, progress=progress, on_disk=not job.report, **options)
 
 
 def _fingerprint(imu: Imu) -> str:

@@ -14,6 +14,6 @@ class Direction(Protocol):
     margin: int
 
     def follow(
-        self, ticks: Ticks, ready: slice, phase: Array, orientation: Array
+        self, ticks: Ticks, ready: slice, phase: Array, orientation: Array, has_gyro: Array
     ) -> tuple[Array, Array]:
         """Return the yaw at each ready tick, and the variance that it adds to the sensor's."""

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdr_ros.numerics.compiled import compiled
+from pdr_ros.numerics.kalman import observe
 from pdr_ros.numerics.table import Array
 
 # What to add to the yaw, its rate, the grid's direction, and what to add to the position.
@@ -25,7 +26,6 @@ class Span:
     duration_s: float = 0.0
     way: complex = 0j
     yaw_variance: float = 0.0  # gained other than by a steady drift
-    bias_change: float = 0.0
     rate_variance: float = 0.0  # gained as the gyro turned out poorer than it seemed
 
 
@@ -55,8 +55,7 @@ class Belief(NamedTuple):
         """Return the belief after these strides."""
         dt = span.duration_s
         noise = span.yaw_variance, rate_sigma**2 * dt / RATE_MEMORY_S + span.rate_variance
-        how = dt, span.way, span.bias_change, noise
-        x, transition, covariance = _advance(self.x, self.covariance, *how)
+        x, transition, covariance = _advance(self.x, self.covariance, dt, span.way, noise)
         link = Link(self, transition, x, covariance) if keep_link else None
         return Belief(x, covariance, self.walked_s + dt, link)
 
@@ -95,11 +94,9 @@ class Belief(NamedTuple):
 
 @compiled
 def _advance(
-    before: Array, spread: Array, dt: float, way: complex, bias_change: float, noise: tuple
+    before: Array, spread: Array, dt: float, way: complex, noise: tuple
 ) -> tuple[Array, Array, Array]:
     x, covariance, transition = before.copy(), spread.copy(), np.zeros((STATES, STATES))
-    if bias_change * x[RATE] < 0:  # a rest has found what was known here already
-        x[RATE] -= math.copysign(min(abs(bias_change), abs(x[RATE])), x[RATE])
     turned = way * cmath.exp(1j * (x[YAW] + x[RATE] * dt / 2))
     x[YAW] += x[RATE] * dt
     x[X] += (turned - way).real
@@ -144,10 +141,7 @@ def _on_grid(
 ) -> tuple[Array, Array]:
     offset, spread, _ = _misfit(before, prior, yaw, ago_s)
     swerve = max((4 + offset**2 / (spread + variance)) / 5, 1.0)
-    x, covariance = before.copy(), prior.copy()
-    for i in range(STATES):
-        gain = _from_grid(prior[i], ago_s) / (spread + swerve * variance)
-        x[i] -= gain * offset
-        for j in range(STATES):
-            covariance[i, j] -= gain * _from_grid(prior[j], ago_s)
+    x, covariance, row = before.copy(), prior.copy(), np.zeros(STATES)
+    row[YAW], row[RATE], row[GRID] = 1.0, -ago_s, -1.0
+    observe(x, covariance, row, _from_grid(x, ago_s) - offset, swerve * variance)
     return x, covariance

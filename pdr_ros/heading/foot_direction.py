@@ -29,7 +29,7 @@ class FootDirection:
         self._state = struct(velocity=0j, shift=0j, flight=0, votes=0j, voters=0, left_at=0.0)
 
     def follow(
-        self, ticks: Ticks, ready: slice, phase: Array, orientation: Array
+        self, ticks: Ticks, ready: slice, phase: Array, orientation: Array, has_gyro: Array
     ) -> tuple[Array, Array]:
         """Return the yaw at each ready tick, and the variance that it adds to the sensor's."""
         contact = np.where(phase == STANCE, np.uint8(PLANTED), np.uint8(MOVING))

@@ -14,7 +14,7 @@ from pdr_ros.heading import offset_filter, sway, twist
 from pdr_ros.heading.grip import follow_grip, grip_state, is_reading_grip
 from pdr_ros.heading.rows import READ_SIGMA, UNKNOWN_YAW_VARIANCE
 from pdr_ros.numerics.compiled import Struct, compiled, struct, tuning
-from pdr_ros.numerics.geometry import norm, rotate, unit, wrap
+from pdr_ros.numerics.geometry import rotate, unit, wrap
 from pdr_ros.numerics.table import Array
 from pdr_ros.parameters.heading import DirectionParameters
 from pdr_ros.records import TICK_NS, TICK_S, Ticks
@@ -54,16 +54,24 @@ class LearnedDirection:
         self._states = state, *parts, offset_filter.offset_state(), twist.twist_state()
 
     def follow(
-        self, ticks: Ticks, ready: slice, phase: Array, orientation: Array
+        self, ticks: Ticks, ready: slice, phase: Array, orientation: Array, has_gyro: Array
     ) -> tuple[Array, Array]:
         """Return the yaw at each ready tick, and the variance that it adds to the sensor's."""
         columns = ticks.t_ns, ticks.accel, ticks.gyro
-        return _follow(self._states, self._tuning, columns, ready.start, phase, orientation)
+        return _follow(
+            self._states, self._tuning, columns, ready.start, phase, orientation, has_gyro
+        )
 
 
 @compiled
 def _follow(
-    states: tuple, p: Struct, ticks: tuple, start: int, phase: Array, orientation: Array
+    states: tuple,
+    p: Struct,
+    ticks: tuple,
+    start: int,
+    phase: Array,
+    orientation: Array,
+    has_gyro: Array,
 ) -> tuple[Array, Array]:
     s, f, grip, body, clock, _, _ = states
     t_ns, accel, gyro = ticks
@@ -78,7 +86,7 @@ def _follow(
             axes = follow_grip(grip, f.newest)
             ahead.add_axes(f, axes[0], axes[1])
             sway.measure_sway(body, force, rotate(f.newest, gyro[j]))
-        no_gyro = phase[n] > STANCE and norm(gyro[i]) == 0
+        no_gyro = phase[n] > STANCE and not has_gyro[n]
         gap = no_gyro or (s.count > 0 and t_ns[i] - s.last_ns > TICK_NS)
         s.last_ns, s.unsettled = t_ns[i], UNSETTLED if gap else max(s.unsettled - 1, 0)
         advance(clock, phase[n] == LANDING and s.phase != LANDING)

@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from pdr_ros.numerics.compiled import Struct, compiled, struct
-from pdr_ros.numerics.table import Array
+from pdr_ros.numerics.kalman import observe
 
 # Errors of the integrated velocity and of its level; two biases, in the grip's axes; the lasting
 # offset, a passing one, and the sway's error. An offset's size is that of the speed over its guess.
@@ -31,7 +31,6 @@ def offset_state() -> Struct:
         x=np.zeros(STATES, complex),
         covariance=np.diag(np.square(FIRST)).astype(complex),
         row=np.zeros(STATES, complex),
-        shared=np.zeros(STATES, complex),
     )
 
 
@@ -54,14 +53,16 @@ def predict(k: Struct, p: Struct, grip: complex, levelled: complex, turned: floa
 def observe_velocity(k: Struct, p: Struct, velocity: complex, expected: complex) -> None:
     """Take the integrated velocity, and the walker's if the offset were 1."""
     _set_row(k, 1.0, expected, expected, 0.0)
-    _observe(k, velocity, p.velocity_m_s**2)
+    observe(k.x, k.covariance, k.row, velocity, p.velocity_m_s**2)
 
 
 @compiled
 def observe_sway(k: Struct, p: Struct, offset: float, clarity: float) -> None:
     """Take the offset that the sway shows."""
     _set_row(k, 0.0, 1 + 0j, 1 + 0j, 1.0)
-    _observe(k, cmath.exp(1j * offset), (p.sway_noise / max(clarity, 0.05)) ** 2)
+    observe(
+        k.x, k.covariance, k.row, cmath.exp(1j * offset), (p.sway_noise / max(clarity, 0.05)) ** 2
+    )
 
 
 @compiled
@@ -104,26 +105,6 @@ def offset_of(k: Struct, glance: float) -> tuple[complex, float]:
 @compiled
 def _set_row(k: Struct, speed: float, offset: complex, glance: complex, sway: float) -> None:
     k.row[SPEED], k.row[OFFSET], k.row[GLANCE], k.row[SWAY] = speed, offset, glance, sway
-
-
-@compiled
-def _observe(k: Struct, value: complex, variance: float) -> None:
-    x, covariance, row, shared = k.x, k.covariance, k.row, k.shared
-    for i in range(STATES):
-        shared[i] = _times(covariance[i], row)
-        value, variance = value - row[i] * x[i], variance + (row[i] * shared[i]).real
-    for i in range(STATES):
-        x[i] += shared[i] * value / variance
-        for j in range(STATES):
-            covariance[i, j] -= shared[i] * shared[j].conjugate() / variance
-
-
-@compiled
-def _times(a: Array, b: Array) -> complex:
-    total = 0j
-    for i in range(STATES):
-        total += a[i] * b[i].conjugate()
-    return total
 
 
 @compiled

@@ -80,16 +80,15 @@ class HeadingStage:
         field = self._field.at(ticks.t_ns, mag)
         if absent.any():
             field = np.where(absent[:, None], np.nan, field)
-        is_ours = isinstance(self._filter, DecoupledFilter)  # the others need a gyro at each tick
-        found = self._filter.update(measured if is_ours else ticks, phase, field)
+        found = self._filter.update(ticks, phase, field, ~absent)
         if found.absolute[-1:].any():
             self._health.notes.pop('north', None)
-        elif is_ours and not np.isnan(field).all():
+        elif not np.isnan(field).all():
             self._health.notes['north'] = 'not found at the start, so the yaw is relative'
         orientation, variance = found.orientation, found.yaw_variance
         if not self._last_north:
             variance = variance + np.minimum(np.abs(found.north), math.pi / 2) ** 2
-        yaw, of_direction = self._direction.follow(held, ready, phase, orientation)
+        yaw, of_direction = self._direction.follow(held, ready, phase, orientation, ~absent)
         if self._missed_turns or absent.any():
             had_gyro = self._had_gyro | np.logical_or.accumulate(~absent)
             missed = self._missed_turns | np.logical_or.accumulate(absent & had_gyro)

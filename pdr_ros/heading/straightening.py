@@ -9,12 +9,12 @@ import numpy as np
 from pdr_ros.heading.building import Building
 from pdr_ros.heading.drift_belief import Span
 from pdr_ros.health import Health
+from pdr_ros.numerics.blending import STEP_SHARE, blend_share
 from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import Config
 
 TRUSTED = 0.8  # the rest of the gyro's own σ stays, since the grid may be a mistake
 SHIFT_ERROR = 0.3  # 1 σ: it takes the drift before the corridors to have been the same
-MOST_ADDED = 0.3  # as a share of a stride's length
 
 
 class Straightening:
@@ -55,5 +55,5 @@ class Straightening:
             self.turn = float(np.interp(self._walked_s + stride.duration_s / 2, *self._foreseen))
             return
         owed = missed - self.shift
-        self.shift += owed * min(MOST_ADDED * abs(stride.way) / max(abs(owed), 1e-9), 1.0)
+        self.shift += owed * blend_share(abs(owed), STEP_SHARE * abs(stride.way), 1.0)
         self.turn = self._live_turn

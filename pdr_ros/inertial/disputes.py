@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import math
-
-from pdr_ros.health import Health
+from pdr_ros.health import FadingCount, Health
 from pdr_ros.inertial.foot_path import FORCED, REFUSED, RESTARTED, FootPath
-from pdr_ros.records import NEVER_NS, SECOND_NS
+from pdr_ros.records import SECOND_NS
 
 MEMORY_S = 30.0
 FREQUENT = {REFUSED: 5.0, RESTARTED: 2.5, FORCED: 5.0}  # within about that time
@@ -31,18 +29,11 @@ class Disputes:
 
     def __init__(self, health: Health) -> None:
         self._health = health
-        self._recent = dict.fromkeys(FREQUENT, (NEVER_NS, 0.0, 0))  # when, count, count untold
+        self._counts = {kind: FadingCount(MEMORY_S, most) for kind, most in FREQUENT.items()}
 
     def follow(self, path: FootPath) -> None:
         """Report what has become too frequent."""
         for row in path.dispute.nonzero()[0].tolist():
-            self._count(int(path.dispute[row]), int(path.t_ns[row]))
-
-    def _count(self, dispute: int, t_ns: int) -> None:
-        then_ns, recent, untold = self._recent[dispute]
-        recent, untold = recent * math.exp((then_ns - t_ns) / SECOND_NS / MEMORY_S) + 1, untold + 1
-        self._health.report('restarts', RESTARTS, dispute == RESTARTED)
-        if recent > FREQUENT[dispute]:
-            self._health.report(*TOO_MANY[dispute], untold)
-            untold = 0
-        self._recent[dispute] = t_ns, recent, untold
+            dispute, t_s = int(path.dispute[row]), int(path.t_ns[row]) / SECOND_NS
+            self._health.report('restarts', RESTARTS, dispute == RESTARTED)
+            self._health.report(*TOO_MANY[dispute], self._counts[dispute].add(t_s))

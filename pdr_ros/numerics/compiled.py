@@ -6,13 +6,14 @@ Numba is imported by the first loop that needs it, because it weighs as much as 
 from __future__ import annotations
 
 import dataclasses
-import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from functools import cache, cached_property, update_wrapper
 from importlib.util import find_spec
 from operator import itemgetter
+from types import FunctionType, SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -26,20 +27,31 @@ HAS_NUMBA = find_spec('numba') is not None
 FOLDER = cache_folder(__name__) if HAS_NUMBA else None  # named before any source can change
 OPTIONS = {'error_model': 'numpy', 'no_cfunc_wrapper': True}
 plain_threads: set[int] = set()  # those that run the loops as plain Python for the present
+_only_plain = ContextVar('only_plain', default=False)
 _watchers: list[Callable[[], None]] = []
 
 
 class _Loop:
     """A function, and on demand its machine code."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], plain: Callable[..., Any]) -> None:
         update_wrapper(self, function)
-        self.function = function
+        self.function, self._plain = function, plain
 
     def __call__(self, *arguments: Any, **named: Any) -> Any:
         if plain_threads and threading.get_ident() in plain_threads:
-            return self.function(*arguments, **named)
+            return self.plain_code(*arguments, **named)
         return self.machine_code(*arguments, **named)
+
+    @cached_property
+    def plain_code(self) -> Callable[..., Any]:
+        """The plain function, which calls other loops directly, and so is a quarter faster."""
+        plain = self._plain
+        names = dict(plain.__globals__)
+        for name in plain.__code__.co_names:
+            if isinstance(names.get(name), _Loop):
+                names[name] = names[name].plain_code
+        return FunctionType(plain.__code__, names, None, plain.__defaults__, plain.__closure__)
 
     @cached_property
     def machine_code(self) -> Any:
@@ -50,7 +62,7 @@ class _Loop:
             usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
             try:
                 with suppress(RuntimeError):  # nowhere to write
-                    return _load_lightly(numba.njit(cache=True, **OPTIONS)(self.function))
+                    return numba.njit(cache=True, **OPTIONS)(self.function)
             finally:
                 numba.config.CACHE_DIR = usual
         return numba.njit(**OPTIONS)(self.function)
@@ -67,7 +79,12 @@ class _Loop:
 
 def compiled(function: Function) -> Function:
     """Compile `function` on first use and keep the machine code in the user's cache."""
-    return cast(Function, _Loop(function)) if HAS_NUMBA else function
+    return compiled_or(function)(function)
+
+
+def compiled_or(plain: Callable[..., Any]) -> Callable[[Function], Function]:
+    """Like `compiled`, for a loop whose plain form is too slow: `plain` does the same by NumPy."""
+    return lambda function: cast(Function, _Loop(function, plain) if HAS_NUMBA else plain)
 
 
 @contextmanager
@@ -80,18 +97,29 @@ def before_compiling(watcher: Callable[[], None]) -> Iterator[None]:
         _watchers.remove(watcher)
 
 
+@contextmanager
+def plain_python() -> Iterator[None]:
+    """Run this thread's loops without machine code. What is built in here can never use it."""
+    plain_threads.add(threading.get_ident())
+    token = _only_plain.set(True)
+    try:
+        yield
+    finally:
+        _only_plain.reset(token)
+        plain_threads.discard(threading.get_ident())
+
+
 @cache
 def _numba() -> Any:
     try:
-        with _hidden('coverage'):
-            import numba
+        import numba
         from numba.core import event
     except ImportError:  # as when it does not fit this NumPy
         return None
 
     class Listener(event.Listener):
         def on_start(self, event: Any) -> None:
-            for watcher in _watchers:
+            for watcher in reversed(_watchers):  # the innermost may stop it first
                 watcher()
 
         def on_end(self, event: Any) -> None:
@@ -99,39 +127,6 @@ def _numba() -> Any:
 
     event.register('numba:compile', Listener())
     return numba
-
-
-def _load_lightly(dispatcher: Any) -> Any:
-    """Spare cached code the import of all Numba's implementations, which only compiling needs.
-
-    This is not public API, so any Numba but the one that it was tried with goes the usual way.
-    """
-    if _numba().version_info.short != (0, 68) or not hasattr(dispatcher, '_cache'):
-        return dispatcher
-    from numba.core.runtime import rtsys
-
-    store = dispatcher._cache
-
-    def load(signature: Any, context: Any) -> Any:
-        rtsys.initialize(context)
-        with _hidden('scipy.linalg.cython_blas'), store._guard_against_spurious_io_errors():
-            return store._load_overload(signature, context)
-
-    store.load_overload = load
-    return dispatcher
-
-
-@contextmanager
-def _hidden(module: str) -> Iterator[None]:
-    """Keep Numba from importing a heavy module merely to see whether it is there."""
-    if module in sys.modules:
-        yield
-        return
-    sys.modules[module] = None  # type: ignore[assignment]
-    try:
-        yield
-    finally:
-        del sys.modules[module]
 
 
 class _Record(np.record):  # type: ignore[misc]
@@ -150,6 +145,8 @@ def struct(**fields: Any) -> Struct:
     """Return a record with these fields, typed and shaped like their initial values."""
     assert not any(hasattr(np.record, name) for name in fields), 'a field hides behind a method'
     values = {name: np.asarray(value) for name, value in fields.items()}
+    if _only_plain.get():  # ordinary attributes are fifteen times faster than a record's
+        return SimpleNamespace(**{k: v.copy() if v.ndim else v.item() for k, v in values.items()})
     layout = np.dtype([(name, v.dtype, v.shape) for name, v in values.items()], align=True)
     record = np.zeros(1, np.dtype((_Record, layout)))[0]
     for name, value in values.items():

@@ -1,10 +1,12 @@
-"""Kalman updates, one scalar at a time, so that no matrix needs inverting."""
+"""Kalman updates: one scalar at a time in compiled loops, or a vector at once with NumPy."""
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
-from pdr_ros.numerics.compiled import compiled
+from pdr_ros.numerics.compiled import compiled, compiled_or
 from pdr_ros.numerics.table import Array
 
 
@@ -20,28 +22,49 @@ def observe_state(
     _correct(error, covariance, shared, value - error[index], shared[index] + variance, free)
 
 
-@compiled
-def observe(error: Array, covariance: Array, row: Array, value: float, variance: float) -> None:
-    """Update `error` and `covariance` with a measurement of `row @ error`."""
-    shared, innovation, total = np.zeros(len(row)), value, variance
+def _observe(error: Array, covariance: Array, row: Array, value: Any, variance: float) -> None:
+    shared = covariance @ row.conj()
+    total = variance + (row @ shared).real
+    _correct(error, covariance, shared, value - row @ error, total, np.ones(len(row)))
+
+
+@compiled_or(_observe)
+def observe(error: Array, covariance: Array, row: Array, value: Any, variance: float) -> None:
+    """Update `error` and `covariance` with a measurement of `row @ error`, real or complex."""
+    shared, innovation, total = np.zeros(len(row), row.dtype), value, variance
     for i in range(len(row)):
         for j in range(len(row)):
-            shared[i] += covariance[i, j] * row[j]
+            shared[i] += covariance[i, j] * row[j].conjugate()
         innovation -= row[i] * error[i]
-        total += row[i] * shared[i]
+        total += (row[i] * shared[i]).real
     _correct(error, covariance, shared, innovation, total, np.ones(len(row)))
 
 
-@compiled
+def _correct_at_once(
+    error: Array, covariance: Array, shared: Array, innovation: Any, total: float, free: Array
+) -> None:
+    error += free * shared * (innovation / total)
+    covariance -= np.outer(shared / total, shared.conj()) * np.where(free[:, None] > 0, 1.0, free)
+
+
+@compiled_or(_correct_at_once)
 def _correct(
-    error: Array, covariance: Array, shared: Array, innovation: float, total: float, free: Array
+    error: Array, covariance: Array, shared: Array, innovation: Any, total: float, free: Array
 ) -> None:
     weight = 1 / total
     for i in range(len(error)):
         own, is_free, row = shared[i], free[i] > 0, covariance[i]
         error[i] += free[i] * own * weight * innovation
         for j in range(len(error)):
-            row[j] -= own * shared[j] * (weight if is_free else weight * free[j])
+            row[j] -= own * shared[j].conjugate() * (weight if is_free else weight * free[j])
+
+
+def update(covariance: Array, rows: Array, innovation: Array, noise: Array) -> tuple[Array, Array]:
+    """Return the state's correction and the new covariance, for a measurement of `rows @ state`."""
+    shared = covariance @ rows.T
+    gain = np.linalg.solve(rows @ shared + noise, shared.T).T
+    covariance = covariance - gain @ shared.T
+    return gain @ innovation, (covariance + covariance.T) / 2
 
 
 @compiled
@@ -52,7 +75,14 @@ def reset_state(covariance: Array, index: int, variance: float) -> None:
     covariance[index, index] = variance
 
 
-@compiled
+def _couple(covariance: Array, target: int, source: int, block: tuple) -> None:
+    matrix, rows, read = np.array(block), slice(target, target + 3), slice(source, source + 3)
+    covariance[rows] += matrix @ covariance[read]
+    covariance[rows, rows] += covariance[rows, read] @ matrix.T
+    covariance[:, rows] = covariance[rows].T
+
+
+@compiled_or(_couple)
 def couple(covariance: Array, target: int, source: int, block: tuple) -> None:
     """Propagate `x[target : target + 3] += block @ x[source : source + 3]`.
 

@@ -11,6 +11,7 @@ import cmath
 
 import numpy as np
 
+from pdr_ros.numerics.blending import blend_share
 from pdr_ros.numerics.compiled import Struct, compiled, struct
 from pdr_ros.numerics.table import Array
 from pdr_ros.odometry.drift import GAP_S
@@ -109,7 +110,7 @@ def _follow(s: Struct, rows: tuple, steps: tuple) -> tuple[Array, Array, Array]:
             s.start_m = height_m[i]
         s.climbing = climbing[i]
         if s.owed != 0:
-            paid = s.owed * min(dt / CATCH_UP_S, CATCH_UP_M_S * dt / abs(s.owed))
+            paid = s.owed * blend_share(abs(s.owed), CATCH_UP_M_S * dt, dt / CATCH_UP_S)
             paid = paid if abs(s.owed) > 1e-3 else s.owed
             s.owed, s.offset = s.owed - paid, s.offset + paid
             velocity[i] = paid / dt * cmath.rect(1.0, -yaw[i])

@@ -8,10 +8,9 @@ from __future__ import annotations
 
 import math
 
+from pdr_ros.numerics.blending import STEP_SHARE, blend_share
 from pdr_ros.numerics.compiled import Struct, compiled, struct
 from pdr_ros.numerics.geometry import Vector, wrap
-
-MOST_ADDED = 0.3  # as a share of a step's length
 
 
 def hindsight_state(memory_m: float) -> Struct:
@@ -32,7 +31,7 @@ def note_correction(s: Struct, correction: float, restarted: bool) -> None:
 def amend(s: Struct, step: Vector) -> Vector:
     """Return a step's displacement with its part of the shift."""
     length_m = math.hypot(step[0], step[1])
-    added = s.shift * min(MOST_ADDED * length_m / max(abs(s.shift), 1e-9), 1.0)
+    added = s.shift * blend_share(abs(s.shift), STEP_SHARE * length_m)
     moved = complex(step[0], step[1]) + added
     s.shift -= added
     s.recent = (s.recent + moved) * math.exp(-length_m / s.memory_m) if s.memory_m else 0j

@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from pdr_ros.inertial.foot_path import LOST, MOVING, FootPath
+from pdr_ros.numerics.blending import blend_share
 from pdr_ros.numerics.compiled import Struct, compiled, struct
 from pdr_ros.numerics.geometry import (
     about_z,
@@ -130,6 +131,6 @@ def _move(s: Struct, change: tuple[float, float, float], in_flight: bool) -> Non
         store(s.position, add(s.position, change, 1.0))
     else:
         store(s.owed, add(s.owed, change, 1.0))
-    share = min(CATCH_UP_M_S * TICK_S / max(norm(s.owed), 1e-12), 1.0)
+    share = blend_share(norm(s.owed), CATCH_UP_M_S * TICK_S)
     store(s.position, add(s.position, s.owed, share))
     store(s.owed, scale(s.owed, 1 - share))

@@ -4,15 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from itertools import zip_longest
-from pkgutil import resolve_name
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
+from pdr_ros.fusion.now import GlobalNowStage
+from pdr_ros.fusion.stage import FusionStage
+from pdr_ros.fusion.survey.map_file import read_magnetic_map
+from pdr_ros.fusion.survey.walk import SurveyWalk
+from pdr_ros.gait.stage import GaitStage
+from pdr_ros.heading.stage import HeadingStage
 from pdr_ros.health import Health
 from pdr_ros.numerics.table import Table
+from pdr_ros.odometry.inertial_stage import InertialStage
 from pdr_ros.odometry.now.stage import NowStage
 from pdr_ros.odometry.resumption import RESUMED, Resumption
+from pdr_ros.odometry.step_stage import OdometryStage
 from pdr_ros.parameters import Config
 from pdr_ros.pipeline.gate import TOLD, Gate, ToldGate
 from pdr_ros.pipeline.graph import NOW, WIRING, inputs_of, outputs_of, stages_of, with_now
@@ -24,9 +31,7 @@ from pdr_ros.sensors.mag_axes import MagAxesCheck
 from pdr_ros.sensors.spikes import SlowSpikes
 from pdr_ros.sensors.timeline import Timeline
 from pdr_ros.sensors.validity import valid_baro
-
-if TYPE_CHECKING:
-    from pdr_ros.fusion.survey.walk import SurveyWalk
+from pdr_ros.steps.stage import StepStage
 
 Streams = dict[str, Any]  # a table for each stream's name
 REWOUND = 'time went back {count} ×, and each time the estimate was reset'
@@ -42,16 +47,15 @@ class Stage(Protocol):
         """Return what has become final; with `flush`, hold nothing back."""
 
 
-# By name, so that a node does not import the stages of the others.
-STAGES = {
-    'gait': 'gait.stage:GaitStage',
-    'inertial': 'odometry.inertial_stage:InertialStage',
-    'heading': 'heading.stage:HeadingStage',
-    'step': 'steps.stage:StepStage',
-    'odometry': 'odometry.step_stage:OdometryStage',
-    'fusion': 'fusion.stage:FusionStage',
-    'now': 'odometry.now.stage:NowStage',
-    'global_now': 'fusion.now:GlobalNowStage',
+STAGES: dict[str, Callable[..., Stage]] = {
+    'gait': GaitStage,
+    'inertial': InertialStage,
+    'heading': HeadingStage,
+    'step': StepStage,
+    'odometry': OdometryStage,
+    'fusion': FusionStage,
+    'now': NowStage,
+    'global_now': GlobalNowStage,
 }
 SMOOTHING = ('inertial', 'heading', 'fusion')
 
@@ -64,8 +68,6 @@ class Pipeline:
     ) -> None:
         self.stages, self._magnetic_map = stages or with_now(stages_of(config)), None
         if config.slam.map_file and 'fusion' in self.stages:
-            from pdr_ros.fusion.survey.map_file import read_magnetic_map
-
             self._magnetic_map = read_magnetic_map(config.slam.map_file)
             config = self._magnetic_map.fit(config)
         self.config, self._smooth = config, smooth
@@ -156,7 +158,7 @@ class Pipeline:
             gate.restart(after_ns)
 
     def _build(self, name: str) -> Stage:
-        make: Callable[..., Stage] = resolve_name(f'pdr_ros.{STAGES[name]}')
+        make = STAGES[name]
         if name in NOW.values():
             return make(self.config, self.health, delay_s(self.config))
         options: dict[str, Any] = {'smooth': True} if self._smooth and name in SMOOTHING else {}

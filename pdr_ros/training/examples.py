@@ -16,7 +16,7 @@ from pdr_ros.io.tables.labels import read_labels, read_meta
 from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import Config
 from pdr_ros.pipeline import Pipeline
-from pdr_ros.records import Recording, Ticks, Truth
+from pdr_ros.records import Phases, Recording, Ticks, Truth
 from pdr_ros.sensors.intake import ImuIntake
 from pdr_ros.steps.cutter import Cut, StepCutter
 from pdr_ros.steps.features import FeatureMaker, Features
@@ -51,6 +51,9 @@ class Example:
 
     def steps(self, config: Config) -> list[tuple[Cut, Features]]:
         """Return each step that this configuration detects."""
+        return self._steps_and_phases(config)[0]
+
+    def _steps_and_phases(self, config: Config) -> tuple[list[tuple[Cut, Features]], Phases]:
         recording = self.recording
         found = Pipeline(config, ('gait', 'heading')).push(
             imu=recording.imu, mag=recording.mag, flush=True
@@ -59,11 +62,12 @@ class Example:
             self.ticks(config), found['phases'], found['headings'], recording.baro, True
         )
         maker = FeatureMaker(self.height_m or config.user.height_m)
-        return [(cut, maker.describe(cut)) for cut in cuts]
+        return [(cut, maker.describe(cut)) for cut in cuts], found['phases']
 
     def stretches(self, config: Config) -> list[tuple[list[tuple[Cut, Features]], float]]:
         """Return runs of steps with the distance that each run truly covers."""
-        steps, gaps_ns = self.steps(config), gaps_of(self.recording.imu, config)
+        steps, phases = self._steps_and_phases(config)
+        gaps_ns = gaps_of(phases, config)
         ends_ns = np.array([cut.ticks.t_ns[len(cut.ticks) // 2] for cut, _ in steps])
         if len(self.truth) < 2:
             if not self.distance_m:

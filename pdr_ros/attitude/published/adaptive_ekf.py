@@ -29,7 +29,7 @@ class AdaptiveEkf:
         self._accel = struct(norms=np.zeros(window), count=0, total=0.0, squares=0.0)
         self._field = struct(norms=np.zeros(window), count=0, total=0.0, squares=0.0)
 
-    def update(self, ticks: Ticks, phase: Array, field: Array) -> Attitude:
+    def update(self, ticks: Ticks, phase: Array, field: Array, has_gyro: Array) -> Attitude:
         """Return the attitude at each tick."""
         out = Attitude.empty(len(ticks))
         states = self._filter, self._alignment, self._accel, self._field

@@ -34,7 +34,7 @@ class GradientDescentFilter:
         self._alignment = alignment_state(config.drift)
         self._state = struct(orientation=IDENTITY, gain=config.gradient_descent.gain_rad_s)
 
-    def update(self, ticks: Ticks, phase: Array, field: Array) -> Attitude:
+    def update(self, ticks: Ticks, phase: Array, field: Array, has_gyro: Array) -> Attitude:
         """Return the attitude at each tick."""
         out = Attitude.empty(len(ticks))
         _update(self._state, self._alignment, ticks.accel, ticks.gyro, field, out)

@@ -58,7 +58,7 @@ class NineStateFilter:
             still=0,
         )
 
-    def update(self, ticks: Ticks, phase: Array, field: Array) -> Attitude:
+    def update(self, ticks: Ticks, phase: Array, field: Array, has_gyro: Array) -> Attitude:
         """Return the attitude at each tick."""
         out = Attitude.empty(len(ticks))
         _update(

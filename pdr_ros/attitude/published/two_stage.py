@@ -52,7 +52,7 @@ class TwoStageFilter:
         self._stood: Array | None = None
         self._yaw = 0.0
 
-    def update(self, ticks: Ticks, phase: Array, field: Array) -> Attitude:
+    def update(self, ticks: Ticks, phase: Array, field: Array, has_gyro: Array) -> Attitude:
         """Return the attitude at each tick."""
         out, row = Attitude.empty(len(ticks)), 0
         states = self._filter, self._alignment, self._swing, self._tuning

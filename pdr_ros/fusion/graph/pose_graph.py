@@ -18,6 +18,7 @@ from pdr_ros.fusion.graph.keyframes import DIAGONAL, predict, sigmas
 from pdr_ros.fusion.graph.problem import Problem
 from pdr_ros.fusion.graph.solver import Factorization
 from pdr_ros.fusion.graph.state import COURSE, POSITION, YAW, Gaussian, gain_of, position_of
+from pdr_ros.numerics import kalman
 from pdr_ros.numerics.table import Array
 
 WINDOW, FOLDED = 60, 30  # keyframes that can always be revised, and that are folded at a time
@@ -80,13 +81,11 @@ class PoseGraph:
         row['key'], row['weight'] = self.newest, weight
         self.window.add(kind, row)
         if weight:
-            shared = covariance @ jacobian.T
-            gain = np.linalg.solve(jacobian @ shared + noise / weight, shared.T).T
-            step, covariance = -gain @ residual, covariance - gain @ shared.T
+            step, covariance = kalman.update(covariance, jacobian, -residual, noise / weight)
             if abs(step[YAW]) + abs(step[COURSE]) > LINEAR_RAD:
                 self.solve()
             else:
-                self.head = Gaussian(mean + step, (covariance + covariance.T) / 2)
+                self.head = Gaussian(mean + step, covariance)
                 self.window.x[-1] = self.head.mean
         return Innovation(residual, distance)
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from pdr_ros.fusion.graph.state import POSITION, Gaussian, gain_of
 from pdr_ros.fusion.motion import Move
+from pdr_ros.numerics import kalman
 from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import Config
 from pdr_ros.records import Mode
@@ -140,11 +141,8 @@ class SixStateFilter:
         self.x, self.covariance = x, transition @ self.covariance @ transition.T + noise
 
     def _observe(self, innovation: Array, rows: Array, noise: Array) -> None:
-        shared = self.covariance @ rows.T
-        gain = np.linalg.solve(rows @ shared + noise, shared.T).T
-        kept = I6 - gain @ rows
-        self.x = self.x + gain @ innovation
-        self.covariance = kept @ self.covariance @ kept.T + gain @ noise @ gain.T
+        step, self.covariance = kalman.update(self.covariance, rows, innovation, noise)
+        self.x = self.x + step
 
 
 def _on_position(variance: float) -> Array:

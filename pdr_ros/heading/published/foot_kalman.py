@@ -32,7 +32,7 @@ class FootKalmanFilter:
         self._past = Ticks.zeros()
         self._moving = 0
 
-    def update(self, ticks: Ticks, phase: Array, field: Array) -> Attitude:
+    def update(self, ticks: Ticks, phase: Array, field: Array, has_gyro: Array) -> Attitude:
         """Return the attitude at each tick."""
         seen = self._past + ticks
         path = self._filter.follow(seen, slice(len(self._past), len(seen)), phase, False)

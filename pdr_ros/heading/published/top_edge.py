@@ -32,7 +32,7 @@ class TopEdgeDirection:
         )
 
     def follow(
-        self, ticks: Ticks, ready: slice, phase: Array, orientation: Array
+        self, ticks: Ticks, ready: slice, phase: Array, orientation: Array, has_gyro: Array
     ) -> tuple[Array, Array]:
         """Return the yaw at each ready tick, and the variance that it adds to the sensor's."""
         return _follow(self._state, orientation), np.full(len(phase), READ_SIGMA**2)

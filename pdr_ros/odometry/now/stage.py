@@ -13,6 +13,7 @@ import numpy as np
 
 from pdr_ros.heading.grip import grip_state
 from pdr_ros.health import Health
+from pdr_ros.numerics.blending import blend_share
 from pdr_ros.numerics.compiled import Struct, compiled, struct
 from pdr_ros.numerics.geometry import (
     ZERO,
@@ -199,7 +200,7 @@ def _blend(s: Struct, r: Struct, position: Vector, yaw: float, velocity: Vector)
             s.yaw = yaw
     store(s.position, add(s.position, velocity, TICK_S))
     left = subtract(position, s.position)
-    share = min(TICK_S / BLEND_S, BLEND_M_S * TICK_S / max(norm(left), 1e-9))
+    share = blend_share(norm(left), BLEND_M_S * TICK_S, TICK_S / BLEND_S)
     store(s.position, add(s.position, left, share))
     store(s.unreported_way, add(scale(s.unreported_way, 1 - TICK_S / REPORT_S), left, share))
     store(s.past[r.count % KEPT], s.position)

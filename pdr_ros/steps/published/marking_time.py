@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pdr_ros.gait.swing import STANCE
-from pdr_ros.health import Health
+from pdr_ros.health import FadingCount, Health
 from pdr_ros.models import load_model
 from pdr_ros.models.perceptron import activations, layer_shapes
 from pdr_ros.numerics.table import Array
@@ -20,7 +20,7 @@ LAYERS = (2 * SAMPLES, 50, 10, 2)
 UNITS = (20.0, 4.0)  # m/s^2 and rad/s: inputs of about one keep the sigmoids out of saturation
 TARGETS = {Motion.WALK: (0.9, 0.1), Motion.MARKING_TIME: (0.1, 0.9)}
 MOVED_M, CLIMBED_M = 0.2, 0.2  # in a swing, and in a stride
-MEMORY, FREQUENT = 0.95, 4.0  # per stride, and how many of the strides so remembered
+MEMORY, FREQUENT = 19.5, 4.0  # strides, and how many of those so remembered
 LIMITS = {
     'not marking time': 'steps: {count} strides moved the foot but were taken for marking time, '
     'so the distance is too short; use the preset `foot`',
@@ -57,7 +57,7 @@ class MarkingTimeLimits:
     def __init__(self, config: Config, health: Health) -> None:
         self._health, self._integral = health, DoubleIntegralLength(config)
         self._fitted = config.step.length in TERMS
-        self._recent, self._untold = dict.fromkeys(LIMITS, 0.0), dict.fromkeys(LIMITS, 0)
+        self._counts, self._strides = {kind: FadingCount(MEMORY, FREQUENT) for kind in LIMITS}, 0
 
     def check(self, cut: Cut, step: Features, motion: Motion) -> None:
         """Take a stride with the motion that the network gave it."""
@@ -65,9 +65,6 @@ class MarkingTimeLimits:
             kind, found = 'not marking time', self._integral(cut, step) > MOVED_M
         else:
             kind, found = 'stairs', self._fitted and abs(cut.climb_m) > CLIMBED_M
-        self._recent = {name: MEMORY * count for name, count in self._recent.items()}
-        self._recent[kind] += found
-        self._untold[kind] += found
-        if self._recent[kind] > FREQUENT:
-            self._health.report(kind, LIMITS[kind], self._untold[kind])
-            self._untold[kind] = 0
+        self._strides += 1
+        if found:
+            self._health.report(kind, LIMITS[kind], self._counts[kind].add(self._strides))

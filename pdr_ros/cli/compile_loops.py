@@ -1,0 +1,68 @@
+"""`pdr compile`."""
+
+from __future__ import annotations
+
+import click
+
+from pdr_ros.cli.common import progress_bar
+
+
+@click.command('compile')
+def compile_loops() -> None:
+    """Compile all loops now, so that no later run or node has to. It takes a few minutes, once."""
+    from pdr_ros.numerics.compiled import FOLDER
+
+    if FOLDER is None:
+        print('Numba is not installed, so there is nothing to compile')
+        return
+    with progress_bar('Compiling'):
+        compile_for_a_foot()
+        compile_for_the_body()
+    print(f'compiled into {FOLDER}')
+
+
+def compile_for_a_foot() -> None:
+    """Compile what the foot's presets need, live and offline."""
+    _compile_presets(on_foot=True)
+
+
+def compile_for_the_body() -> None:
+    """Compile what the other presets need, and loops, surveys and magnetic maps."""
+    from tempfile import TemporaryDirectory
+
+    from pdr_ros.io import write_magnetic_map
+    from pdr_ros.parameters import load_config
+    from pdr_ros.pipeline import run
+    from pdr_ros.pipeline.survey import join, survey_walk
+    from pdr_ros.simulation.field import steel
+    from pdr_ros.simulation.walk import simulate
+
+    _compile_presets(on_foot=False)
+    laps = simulate(
+        'laps', 'handheld', rate_hz=50, with_sensors=('mag',), anomaly=steel()
+    ).recording
+    config = load_config('handheld')
+    made = join([survey_walk(name, laps, config)[0] for name in 'ab'], config, lambda share: None)
+    assert made.map is not None
+    with TemporaryDirectory() as folder:
+        write_magnetic_map(made.map, f'{folder}/map.npz')
+        run(laps, config.updated({'slam.map_file': f'{folder}/map.npz', 'slam.enabled': True}))
+
+
+def _compile_presets(on_foot: bool) -> None:
+    from pdr_ros.analysis.mount import recognise_mount
+    from pdr_ros.parameters import load_config, presets
+    from pdr_ros.pipeline import run
+    from pdr_ros.pipeline.graph import stages_of
+    from pdr_ros.pipeline.warm_up import warm_up
+    from pdr_ros.simulation.walk import simulate
+
+    mount, sensors = 'foot' if on_foot else 'handheld', ('mag', 'baro', 'gnss')
+    recording = simulate('loop', mount, rate_hz=100, with_sensors=sensors).recording
+    recognise_mount(recording.imu)
+    for config in map(load_config, presets()):
+        if config.gait.on_foot == on_foot:
+            stages = stages_of(config)
+            for part in (stages, *((stage,) for stage in stages)):
+                warm_up(config, part)
+            run(recording, config, smooth=True, now=True)
