@@ -20,7 +20,7 @@ class ReadOptions:
     topics: Mapping[str, str] = field(default_factory=dict)
     map_frame: str = 'map'  # a bag's positions and plans must be in it
     device: str = ''  # which to read, of several in one table
-    on_disk: bool = False  # long columns come as read-only `Spool`s, to save memory
+    on_disk: bool = False  # long columns come as read-only mapped files, to save memory
 
     @property
     def picked_device(self) -> str:

@@ -30,7 +30,8 @@ from pdr_ros.io.tables.sensor_logger_json import is_json, tables_of_json
 from pdr_ros.io.tables.spreadsheets import sheets_of_xls, sheets_of_xlsx
 from pdr_ros.pipeline.gate import LATE_NS
 from pdr_ros.pipeline.playback import split_passes
-from pdr_ros.records import Positions, Recording, Truth, to_ns
+from pdr_ros.pipeline.spool import blockwise, extent, select, total
+from pdr_ros.records import Mag, Positions, Recording, Truth, to_ns
 
 ZIP_MAGIC = b'PK\x03\x04'
 BINARY_TABLES = {b'\xd0\xcf\x11\xe0': sheets_of_xls, b'MATL': tables_of_mat}  # by first bytes
@@ -45,12 +46,10 @@ def read_recording(path: str | Path, options: ReadOptions | None = None) -> Reco
         recording = _read(Path(path), options)
     except OSError as fault:
         raise InputError(f'{fault.filename or path}: {fault.strerror}') from None
-    known = np.isfinite(recording.mag.field).all(axis=1)
-    if not known.all():
-        recording.warnings.append(
-            f'mag: dropped {(~known).sum()} samples that were NaN or infinite'
-        )
-        recording.mag = recording.mag[known]
+    known = blockwise(lambda field: np.isfinite(field).all(axis=1), recording.mag.field)
+    if count := total(np.logical_not, known):
+        recording.warnings.append(f'mag: dropped {count} samples that were NaN or infinite')
+        recording.mag = Mag(*select(known, *vars(recording.mag).values()))
     _order_positions(recording)
     _check_overlap(recording)
     return recording
@@ -144,7 +143,8 @@ def _read(path: Path, options: ReadOptions) -> Recording:
     recording = read_tables(path, options)
     if path.is_dir():
         add_gnss_logs(recording, path)
-        recording.plans = read_plans(path, int(recording.imu.t_ns.min()), recording.warnings)
+        start_ns, _ = extent(recording.imu.t_ns)
+        recording.plans = read_plans(path, int(start_ns), recording.warnings)
     return recording
 
 
@@ -163,12 +163,13 @@ def _order_positions(recording: Recording) -> None:
 
 
 def _check_overlap(recording: Recording) -> None:
-    first_ns, last_ns = recording.imu.t_ns.min(), recording.imu.t_ns.max()
+    first_ns, last_ns = extent(recording.imu.t_ns)
     for name, rows in recording.streams().items():
         start_ns = rows.t_ns[-1] if name == 'positions' and len(rows) else None
         if start_ns is not None and (start_ns == 0 or 0 < first_ns - start_ns < LATE_NS[name]):
             continue  # a start point
-        if len(rows) and (rows.t_ns.min() > last_ns or rows.t_ns.max() < first_ns):
+        least_ns, greatest_ns = extent(rows.t_ns) if len(rows) else (first_ns, last_ns)
+        if least_ns > last_ns or greatest_ns < first_ns:
             offset_s = (int(rows.t_ns[0]) - int(first_ns)) / 1e9
             recording.warnings.append(
                 f"{name}: its stamps start {offset_s:+.1f} s from the IMU's and never overlap "

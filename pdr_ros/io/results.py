@@ -16,6 +16,7 @@ from pdr_ros.io.atomic import RECEIPT, staged
 from pdr_ros.io.geographic import write_geojson, write_gpx
 from pdr_ros.io.tables.csv_writer import TEXT, named, write_csv
 from pdr_ros.numerics.table import Array
+from pdr_ros.pipeline.spool import blockwise, select
 from pdr_ros.records import Motion, Steps, Track
 from pdr_ros.text import read_text
 
@@ -66,10 +67,10 @@ def write_result(
         )
         write_csv(scratch / 'track.tum', track.t_ns, pose, tum=True)
         if len(now := result.odom_now):
-            _write_track(scratch / 'track_now.csv', now, np.full_like(now.position, np.nan))
+            _write_track(scratch / 'track_now.csv', now, np.broadcast_to(np.nan, (len(now), 3)))
         _write_steps(scratch / 'steps.csv', result.steps)
-        if (placed := np.isfinite(geodetic[:, 0])).any():
-            t_ns, geodetic = track.t_ns[placed], geodetic[placed]
+        t_ns, geodetic = select(blockwise(np.isfinite, geodetic[:, 0]), track.t_ns, geodetic)
+        if len(t_ns):
             write_gpx(scratch / 'track.gpx', t_ns, geodetic)
             write_geojson(scratch / 'track.geojson', t_ns, geodetic)
         texts = {'summary.json': json.dumps(summary, indent=2) + '\n', **(extra or {})}
@@ -109,7 +110,7 @@ def is_of_another_walk(folder: Path, result: Result) -> bool:
 def _write_track(path: Path, track: Track, geodetic: Array, floors: Array | None = None) -> None:
     position = named('x y z', track.position, METRES)
     orientation = named('qx qy qz qw', track.orientation, QUATERNION)
-    spread = track.covariance[:, (0, 0, 1, 2), (0, 1, 1, 2)]
+    spread = blockwise(lambda part: part[:, (0, 0, 1, 2), (0, 1, 1, 2)], track.covariance)
     columns = {
         **position,
         'yaw': (track.yaw, RADIANS),

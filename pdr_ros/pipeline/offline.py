@@ -13,7 +13,7 @@ from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import Config
 from pdr_ros.pipeline.graph import stages_of
 from pdr_ros.pipeline.playback import split_passes, time_blocks
-from pdr_ros.pipeline.spool import TableCollector
+from pdr_ros.pipeline.spool import TableCollector, blockwise, concatenate, total
 from pdr_ros.pipeline.stream import REWOUND, Pipeline, Streams
 from pdr_ros.records import (
     EMPTY,
@@ -73,7 +73,8 @@ class Result:
     @property
     def geodetic(self) -> Array:
         """Latitude, longitude and altitude for each row of `track`; NaN until known."""
-        return self._merged('geodetic', np.full_like(self.odom.position, np.nan))
+        unknown = blockwise(lambda part: np.full_like(part, np.nan), self.odom.position)
+        return self._merged('geodetic', unknown)
 
     @property
     def floors(self) -> Array | None:
@@ -91,7 +92,9 @@ class Result:
     @property
     def duration_s(self) -> float:
         """The time that the track covers."""
-        return float(np.diff(self.odom.t_ns).clip(0).sum() / SECOND_NS) - self.skipped_s
+        t_ns = self.odom.t_ns
+        covered_ns = total(lambda own, later: (later - own).clip(0), t_ns[:-1], t_ns[1:])
+        return float(covered_ns) / SECOND_NS - self.skipped_s
 
     def _merged(self, name: str, local: Array) -> Array:
         """Return a column with the global rows in their places: the end of each pass."""
@@ -99,7 +102,7 @@ class Result:
         parts, edges = [], [(0, 0), *self.rewinds, (len(local), len(placed))]
         for (start, first), (end, last) in pairwise(edges):
             parts += [local[start : end - (last - first)], placed[first:last]]
-        return np.concatenate(parts)
+        return concatenate(parts)
 
 
 def run(
@@ -114,7 +117,7 @@ def run(
     """Estimate a walk. `progress` is called with the share done. Raise InputError if unusable.
 
     With `now`, `odom_now` holds what a live node would have said at each stamp. With `on_disk`, the
-    result holds only what `write_result` needs, and its long columns are `Spool`s.
+    result holds only what `write_result` needs, and its long columns are read-only mapped files.
     """
     stages = stages_of(config) + (('now',) if now and not smooth else ())
     pipeline = Pipeline(config, stages, smooth=smooth)
@@ -186,4 +189,4 @@ def _hold_until(track: Track, end_ns: int, config: Config) -> Track:
         return track
     last = track[-1:]
     last.t_ns = np.array([end_ns])
-    return track + last
+    return type(track)(*map(concatenate, zip(vars(track).values(), vars(last).values())))

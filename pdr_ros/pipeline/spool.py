@@ -1,53 +1,32 @@
-"""Long columns in temporary files, which the code for arrays works through a block at a time."""
+"""Long columns as memory-mapped temporary files, and functions that take them block by block.
+
+Such a column is an ordinary read-only array, but each page of it that is touched stays resident.
+The functions here release the pages that they read. They take arrays in memory too.
+"""
 
 from __future__ import annotations
 
-import bisect
-import functools
-import math
+import mmap
 import tempfile
 import weakref
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any, Generic
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import IO, Any, Generic
 
 import numpy as np
-from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from pdr_ros.errors import InputError
 from pdr_ros.numerics.table import Array, T
 
-BLOCK_ROWS = 1 << 15  # no more rows than this are a plain array
-
-
-class _File:
-    """Rows of one type in a nameless file, which goes with the last column that uses it."""
-
-    def __init__(self, like: Array) -> None:
-        self.dtype, self.row_shape = like.dtype, like.shape[1:]
-        self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
-        weakref.finalize(self, self._file.close)
-
-    def write(self, rows: Array) -> None:
-        left = np.ascontiguousarray(rows, self.dtype).reshape(-1).view(np.uint8).data
-        while left:
-            left = left[self._file.write(left) :]
-
-    def read(self, start: int, count: int) -> Array:
-        rows = np.empty((count, *self.row_shape), self.dtype)
-        self._file.seek(start * self.dtype.itemsize * math.prod(self.row_shape))
-        left = rows.reshape(-1).view(np.uint8).data
-        while left and (size := self._file.readinto(left)):
-            left = left[size:]
-        return rows
+BLOCK_ROWS = 1 << 15  # a column of no more rows than this stays in memory
 
 
 class Collector:
-    """Puts arrays end to end. With `on_disk`, they make a `Spool` once they are long."""
+    """Puts arrays end to end. With `on_disk`, they go to a temporary file once they are long."""
 
     def __init__(self, on_disk: bool = True) -> None:
         self._on_disk, self._count = on_disk, 0
         self._parts: list[Array] = []
-        self._file: _File | None = None
+        self._file: IO[bytes] | None = None
 
     def add(self, rows: Array) -> None:
         """Append rows, of the same type as those before."""
@@ -55,20 +34,32 @@ class Collector:
         self._count += len(rows)
         if self._on_disk and self._count > BLOCK_ROWS and not rows.dtype.hasobject:
             try:
-                self._file = self._file or _File(rows)
-                for part in self._parts:
-                    self._file.write(part)
+                self._write()
             except OSError as fault:
                 raise InputError(
                     f'cannot keep a long recording in temporary files ({fault.strerror}); '
                     'set TMPDIR to a folder with more room'
                 ) from None
-            self._parts = []
 
-    def whole(self) -> Any:
+    def whole(self) -> Array:
         """Hand over all rows."""
         parts, self._parts = self._parts, []
-        return Spool(self._file, 0, self._count) if self._file else np.concatenate(parts)
+        if self._file is None:
+            return np.concatenate(parts)
+        with self._file:  # the mapping outlives it
+            shape = (self._count, *self._row_shape)
+            return np.asarray(np.memmap(self._file, self._dtype, 'r', shape=shape))
+
+    def _write(self) -> None:
+        if self._file is None:
+            self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
+            weakref.finalize(self, self._file.close)
+            self._dtype, self._row_shape = self._parts[-1].dtype, self._parts[-1].shape[1:]
+        for part in self._parts:
+            left = np.ascontiguousarray(part, self._dtype).reshape(-1).view(np.uint8).data
+            while left:
+                left = left[self._file.write(left) :]
+        self._parts = []
 
 
 class TableCollector(Generic[T]):
@@ -94,210 +85,128 @@ class TableCollector(Generic[T]):
         return self._kind(*[column.whole() for column in self._columns])
 
 
-class Spool(NDArrayOperatorsMixin):
-    """A read-only array on disk.
-
-    Arithmetic, slices, masks, the methods here and `_FUNCTIONS` take a block at a time. Anything
-    else loads the whole array, so it costs memory but gives the same result.
-    """
-
-    def __init__(self, file: _File, start: int, count: int) -> None:
-        self._file, self._start = file, start
-        self.dtype, self.shape = file.dtype, (count, *file.row_shape)
-        self.ndim = len(self.shape)
-
-    def __len__(self) -> int:
-        return self.shape[0]
-
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
-        return np.asarray(self._file.read(self._start, len(self)), dtype)
-
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith('_'):
-            raise AttributeError(name)
-        return getattr(np.asarray(self), name)
-
-    def __getitem__(self, key: Any) -> Any:
-        if isinstance(key, (int, np.integer)):
-            return self._file.read(self._start + range(len(self))[key], 1)[0]
-        if isinstance(key, slice) and (rows := range(len(self))[key]).step > 0:
-            if rows.step > 1:
-                span = self[rows.start : rows.stop]
-                return _collect(part[-at % rows.step :: rows.step] for at, part in _placed(span))
-            view = Spool(self._file, self._start + rows.start, len(rows))
-            return view if len(rows) > BLOCK_ROWS else np.asarray(view)
-        if isinstance(key, list):
-            return np.array([self[row] for row in key], self.dtype).reshape(-1, *self.shape[1:])
-        if isinstance(key, tuple) and isinstance(key[0], slice) and key[0] == slice(None):
-            return blockwise(lambda part: part[key], self)
-        if isinstance(key, (Spool, np.ndarray)) and key.dtype == bool and len(key) == len(self):
-            return blockwise(lambda part, mask: part[mask], self, key)
-        return np.asarray(self)[key]
-
-    def __array_ufunc__(self, ufunc: Any, method: str, *args: Any, **options: Any) -> Any:
-        if isinstance(options.get('out', [None])[0], Spool):
-            del options['out']  # `a *= b` gives the name a new column
-        if method == '__call__' and not options and not ufunc.signature:
-            return _elementwise(ufunc, *args)
-        if method == 'accumulate' and not options:
-            return _accumulate(ufunc, self)
-        return getattr(ufunc, method)(*_loaded(args), **options)
-
-    def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
-        if function in _FUNCTIONS:
-            try:
-                return _FUNCTIONS[function](*args, **options)
-            except _Unsupported:
-                pass
-        return function(*_loaded(args), **{key: _loaded(value) for key, value in options.items()})
-
-    def _reduce(self, name: str, axis: int | None = None) -> Any:
-        if axis:
-            return blockwise(lambda part: getattr(part, name)(axis), self)
-        return getattr(np.array([getattr(part, name)(axis) for part in blocks(self)]), name)(0)
-
-    all = functools.partialmethod(_reduce, 'all')
-    any = functools.partialmethod(_reduce, 'any')
-    max = functools.partialmethod(_reduce, 'max')
-    min = functools.partialmethod(_reduce, 'min')
-    sum = functools.partialmethod(_reduce, 'sum')
-
-    def astype(self, dtype: Any) -> Any:
-        """As for an array."""
-        return blockwise(lambda part: part.astype(dtype), self)
-
-    def clip(self, *bounds: Any) -> Any:
-        """As for an array."""
-        return _elementwise(lambda part, *limits: part.clip(*limits), self, *bounds)
-
-    def copy(self) -> Spool:
-        """Return the same, as it cannot change."""
-        return self
-
-    def searchsorted(self, value: Any, side: Any = 'left') -> Any:
-        """As for an array."""
-        if np.ndim(value):
-            return np.asarray(self).searchsorted(np.asarray(value), side)
-        return (bisect.bisect_left if side == 'left' else bisect.bisect_right)(self, value)
+def is_on_disk(column: Array) -> bool:
+    """Tell whether a column is a mapped file, or a view of one."""
+    return _mapping(column) is not None
 
 
-def blocks(values: Any) -> Iterator[Any]:
-    """Yield a column or a table a block at a time, in memory."""
-    return (part for _, part in _placed(values))
+def release(column: Array) -> None:
+    """Drop a mapped column's resident pages. They are read again if they are needed."""
+    if (mapping := _mapping(column)) is not None and hasattr(mmap, 'MADV_DONTNEED'):
+        mapping.madvise(mmap.MADV_DONTNEED)
 
 
-def blockwise(function: Callable[..., Array], *columns: Any) -> Any:
-    """Apply a function that takes each row by itself, to columns of one length."""
-    if not any(isinstance(column, Spool) for column in columns):
-        return function(*columns)
-    return _collect(function(*parts) for parts in zip(*map(blocks, columns), strict=True))
+def load(column: Array) -> Array:
+    """Return a column, or a slice of one, in memory."""
+    if not is_on_disk(column):
+        return column
+    rows = column.copy()
+    release(column)
+    return rows
 
 
 def in_memory(rows: T) -> T:
-    """Return a table whose columns are plain arrays."""
-    return type(rows)(*map(np.asarray, vars(rows).values()))
+    """Return a table with every column in memory."""
+    return type(rows)(*map(load, vars(rows).values()))
 
 
-class _Unsupported(Exception):
-    """These arguments need the whole array."""
+def blocks(*columns: Array) -> Iterator[list[Array]]:
+    """Yield columns of one length a block at a time, in memory."""
+    for start in range(0, len(columns[0]), BLOCK_ROWS):
+        yield [load(column[start : start + BLOCK_ROWS]) for column in columns]
 
 
-def _placed(values: Any) -> Iterator[tuple[int, Any]]:
-    return ((at, values[at : at + BLOCK_ROWS]) for at in range(0, len(values), BLOCK_ROWS))
+def blockwise(function: Callable[..., Array], *columns: Array) -> Array:
+    """Apply a function that takes each row by itself, to columns of one length."""
+    if len(columns[0]) <= BLOCK_ROWS or not any(map(is_on_disk, columns)):
+        return function(*map(load, columns))
+    return _collect(function(*parts) for parts in blocks(*columns))
 
 
-def _collect(parts: Iterable[Array]) -> Any:
-    collector = Collector()
-    for part in parts:
-        collector.add(part)
-    return collector.whole()
+def total(function: Callable[..., Array], *columns: Array) -> int:
+    """Return the sum of a function's integers, or the count of its true values."""
+    return sum(int(function(*parts).sum()) for parts in blocks(*columns))
 
 
-def _loaded(value: Any) -> Any:
-    if isinstance(value, (list, tuple)):
-        return type(value)(map(_loaded, value))
-    return np.asarray(value) if isinstance(value, Spool) else value
+def select(mask: Array, *columns: Array) -> list[Array]:
+    """Return the rows where the mask is true; if it always is, the columns themselves."""
+    if not total(np.logical_not, mask):
+        return list(columns)
+    return [blockwise(lambda part, kept: part[kept], column, mask) for column in columns]
 
 
-def _elementwise(function: Callable[..., Array], *args: Any) -> Any:
-    shapes = [arg.shape if isinstance(arg, Spool) else np.shape(arg) for arg in args]
-    shape = np.broadcast_shapes(*shapes)
-    by_row = [len(own) == len(shape) and own[0] == shape[0] for own in shapes]
-    return _collect(
-        function(*[a[at : at + BLOCK_ROWS] if cut else _loaded(a) for a, cut in zip(args, by_row)])
-        for at in range(0, shape[0], BLOCK_ROWS)
-    )
+def concatenate(columns: Sequence[Array]) -> Array:
+    """Put columns of one type end to end."""
+    if not any(map(is_on_disk, columns)) or not any(map(len, columns)):
+        return np.concatenate(columns)
+    return _collect(part for column in columns for (part,) in blocks(column))
 
 
-def _accumulate(ufunc: Any, values: Any) -> Any:
-    collector, last = Collector(), values[:0]
-    for part in blocks(values):
+def differences(column: Array) -> Array:
+    """Return each row less the one before it."""
+    return blockwise(np.subtract, column[1:], column[:-1])
+
+
+def accumulate(ufunc: np.ufunc, column: Array) -> Array:
+    """Return a running sum, maximum or the like."""
+    if not is_on_disk(column) or not len(column):
+        return ufunc.accumulate(column)
+    collector, last = Collector(), column[:0]
+    for (part,) in blocks(column):
         running = ufunc.accumulate(np.concatenate((last, part)))[len(last) :]
         collector.add(running)
         last = running[-1:]
     return collector.whole()
 
 
-def _concatenate(columns: Any) -> Any:
-    columns = [c if isinstance(c, Spool) else np.asarray(c) for c in columns]
-    dtype = np.result_type(*[column.dtype for column in columns])
-    return _collect(np.asarray(part, dtype) for column in columns for part in blocks(column))
+def extent(column: Array) -> tuple[Any, Any]:
+    """Return the least and the greatest value."""
+    ends = np.array([(part.min(), part.max()) for (part,) in blocks(column)])
+    return ends.min(), ends.max()
 
 
-def _ranked(values: Any, rank: int) -> Any:
+def median(column: Array) -> Any:
+    """Return the exact median of a column that has no NaN."""
+    if not is_on_disk(column):
+        return np.median(column)
+    ranks = {(len(column) - 1) // 2, len(column) // 2}
+    return np.mean([_quickselect(column, rank) for rank in ranks])
+
+
+def sample(column: Array, stride: int) -> Array:
+    """Return `column[::stride]` in memory."""
+    span = stride * (BLOCK_ROWS // stride + 1)
+    starts = range(0, len(column) + 1, span)
+    return np.concatenate([load(column[start : start + span : stride]) for start in starts])
+
+
+def _quickselect(column: Array, rank: int) -> Any:
     """Return the value that sorting would put at this place."""
-    while isinstance(values, Spool):
-        sample = np.sort(values[list(range(0, len(values), len(values) // 64 + 1))])
-        pivot = sample[len(sample) // 2]
-        below = blockwise(lambda part, pivot=pivot: part[part < pivot], values)
+    while is_on_disk(column):
+        some = np.sort(sample(column, len(column) // 64 + 1))
+        pivot = some[len(some) // 2]
+        below = blockwise(lambda part, pivot=pivot: part[part < pivot], column)
         if rank < len(below):
-            values = below
+            column = below
             continue
-        above = blockwise(lambda part, pivot=pivot: part[part > pivot], values)
-        if rank < len(values) - len(above):
+        above = blockwise(lambda part, pivot=pivot: part[part > pivot], column)
+        if rank < len(column) - len(above):
             return pivot
-        values, rank = above, rank - (len(values) - len(above))
-    return np.partition(values, rank)[rank]
+        column, rank = above, rank - (len(column) - len(above))
+    return np.partition(column, rank)[rank]
 
 
-def _median(values: Any) -> Any:
-    if np.isnan(values).any():
-        return np.nan
-    return np.mean([_ranked(values, rank) for rank in {(len(values) - 1) // 2, len(values) // 2}])
+def _collect(parts: Iterable[Array]) -> Array:
+    collector = Collector()
+    for part in parts:
+        collector.add(part)
+    return collector.whole()
 
 
-def _of_a_vector(function: Callable[[Any], Any]) -> Callable[..., Any]:
-    def checked(values: Any, *args: Any, **options: Any) -> Any:
-        if args or options or values.ndim != 1:
-            raise _Unsupported
-        return function(values)
-
-    return checked
-
-
-def _where(*args: Any) -> Any:
-    if len(args) != 3:
-        raise _Unsupported
-    return _elementwise(np.where, *args)
-
-
-def _array_equal(one: Any, other: Any) -> bool:
-    return one.shape == other.shape and all(map(np.array_equal, blocks(one), blocks(other)))
-
-
-_FUNCTIONS: dict[Any, Callable[..., Any]] = {
-    np.array_equal: _array_equal,
-    np.column_stack: lambda columns: blockwise(lambda *parts: np.column_stack(parts), *columns),
-    np.concatenate: _concatenate,
-    np.cumsum: _of_a_vector(lambda values: _accumulate(np.add, values)),
-    np.diff: _of_a_vector(lambda values: np.subtract(values[1:], values[:-1])),
-    np.flatnonzero: _of_a_vector(
-        lambda mask: np.concatenate([at + np.flatnonzero(part) for at, part in _placed(mask)])
-    ),
-    np.full_like: lambda values, *args: blockwise(lambda part: np.full_like(part, *args), values),
-    np.isin: lambda values, among: blockwise(lambda part: np.isin(part, _loaded(among)), values),
-    np.mean: _of_a_vector(lambda values: values.sum() / len(values)),
-    np.median: _of_a_vector(_median),
-    np.ptp: _of_a_vector(lambda values: values.max() - values.min()),
-    np.where: _where,
-}
+def _mapping(column: Any) -> mmap.mmap | None:
+    """Only read-only ones count: a caller's copy-on-write mapping would lose its changes."""
+    while isinstance(column, np.ndarray):
+        if isinstance(column, np.memmap) and column.mode != 'r':
+            return None
+        column = column.base
+    return column if isinstance(column, mmap.mmap) else None

@@ -16,9 +16,10 @@ from pdr_ros.io.bags.sensor_messages import GYRO_FLAG, NAN3, Row, stamp_ns
 from pdr_ros.io.bags.topic_choice import choose_topics, passed_over
 from pdr_ros.io.bags.unpacking import Unpacker
 from pdr_ros.io.options import ReadOptions
+from pdr_ros.numerics.table import Array
 from pdr_ros.parameters.sensors import ImuParameters
 from pdr_ros.pipeline.gate import LAGGING
-from pdr_ros.pipeline.spool import TableCollector, blocks
+from pdr_ros.pipeline.spool import TableCollector, blocks, extent, total
 from pdr_ros.records import FloorPlan, Imu, Recording, to_ns
 from pdr_ros.sensors.pairing import Pairing
 
@@ -78,7 +79,7 @@ def read_topics(path: Path, options: ReadOptions, unpacker: Unpacker | None = No
     recording.warnings += passed_over(types, topics, options.topics)
     _pair_halves(recording, options.on_disk)
     if len(plans := recording.plans):  # a latched plan's own stamp may be of any age
-        start_ns = recording.imu.t_ns.min()
+        start_ns, _ = extent(recording.imu.t_ns)
         plans.t_ns = (plans.t_ns + to_ns(np.median(leads_s['imu']))).clip(start_ns)
         plans.t_ns[0] = start_ns
     _drop_other_clocks(recording, leads_s)
@@ -96,15 +97,19 @@ def _add_plan(rows: list[Row], plan: FloorPlan, logged_ns: int) -> None:
 def _pair_halves(recording: Recording, on_disk: bool) -> None:
     """Give whole samples to all that read a recording, and not only to the estimator."""
     imu, health = recording.imu, Health()
-    if (np.isnan(imu.accel).all(axis=1) & ~np.isnan(imu.gyro).all(axis=1)).any():
+    if total(_is_gyro_alone, imu.accel, imu.gyro):
         pairing, paired = Pairing(ImuParameters().max_gap_s, health), TableCollector(Imu, on_disk)
-        for block in blocks(imu):
-            paired.add(pairing.process(block, flush=False))
+        for block in blocks(imu.t_ns, imu.accel, imu.gyro):
+            paired.add(pairing.process(Imu(*block), flush=False))
         paired.add(pairing.process(Imu.zeros(), flush=True))
         recording.imu = paired.whole()
         recording.warnings += health.warnings()
-        if not np.isfinite(recording.imu.accel).any():
+        if not total(np.isfinite, recording.imu.accel):
             raise InputError("it has no acceleration at the times of the gyro's samples")
+
+
+def _is_gyro_alone(accel: Array, gyro: Array) -> Array:
+    return np.isnan(accel).all(axis=1) & ~np.isnan(gyro).all(axis=1)
 
 
 def _drop_other_clocks(recording: Recording, leads_s: dict[str, list[float]]) -> None:

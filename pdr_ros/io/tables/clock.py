@@ -22,6 +22,7 @@ from pdr_ros.io.tables.stamps import (
     wrap_period,
 )
 from pdr_ros.numerics.table import Array
+from pdr_ros.pipeline.spool import accumulate, blockwise, select, total
 
 FEWEST_FALLS = 10  # fewer are stray stamps, or restarts
 
@@ -50,28 +51,28 @@ class Clock:
         if self._times.reconsider():
             cells |= self._sheet.read({self.index: self._times}, [], self._roles.options.on_disk)
         if self._fraction:
-            cells[self.index] = cells[self.index] + cells[self._fraction] / 1e9
+            cells[self.index] = blockwise(
+                lambda whole, ns: whole + ns / 1e9, cells[self.index], cells[self._fraction]
+            )
         if doubt := self._times.doubt():
             warnings.append(f'{self._sheet.path.name}: {doubt}')
 
     def stamps(
         self, cells: dict[int, Array], is_imu: bool, warnings: list[str]
-    ) -> tuple[Array | slice, Array]:
+    ) -> tuple[Array, Array]:
         """Return which rows have a time, and their stamps."""
         if self.index is not None and not (is_imu and self._roles.options.rate_hz):
             times = cells[self.index]
-            if not len(times) or np.isfinite(times).any():
+            if not len(times) or total(np.isfinite, times):
                 return self._from_times(times, is_imu, warnings)
-        return slice(None), self._count_out(cells)
+        t_ns = self._count_out(cells)
+        return np.broadcast_to(True, len(t_ns)), t_ns
 
-    def _from_times(
-        self, values: Array, is_imu: bool, warnings: list[str]
-    ) -> tuple[Array | slice, Array]:
-        times, name, known = self._times, self._sheet.path.name, np.isfinite(values)
-        if not known.all():
-            warnings.append(f'{name}: left out {(~known).sum()} rows without a time')
-        rows = slice(None) if known.all() else known
-        values = self._summed_if_intervals(values[rows], is_imu, warnings)
+    def _from_times(self, values: Array, is_imu: bool, warnings: list[str]) -> tuple[Array, Array]:
+        times, name, known = self._times, self._sheet.path.name, blockwise(np.isfinite, values)
+        if count := total(np.logical_not, known):
+            warnings.append(f'{name}: left out {count} rows without a time')
+        values = self._summed_if_intervals(select(known, values)[0], is_imu, warnings)
         if times.is_time_of_day or self._roles.format.time_wraps:
             values = unwrap(values, DAY_S if times.is_time_of_day else 2.0**32)
         elif not times.has_dates and (period := wrap_period(values)):
@@ -102,16 +103,16 @@ class Clock:
         if fraction := self._fraction:
             self.columns.append(Column(fraction, self._sheet.names[fraction], 't', 'ns'))
         try:
-            return rows, to_stamps(values, factor)
+            return known, to_stamps(values, factor)
         except InputError as fault:
             raise InputError(f'{self._sheet.path}: {fault}') from None
 
     def _summed_if_intervals(self, values: Array, is_imu: bool, warnings: list[str]) -> Array:
         """The values decide, since a "delta time" may as well count from the start."""
         path, name = self._sheet.path, self._roles.column('t').name
-        if names_an_interval(name) and stay_level(values, 0) and values.any():
+        if names_an_interval(name) and stay_level(values, 0) and total(lambda v: v != 0, values):
             warnings.append(f"{path.name}: summed '{name}', as the time since the row before")
-            return np.cumsum(values)
+            return accumulate(np.add, values)
         if is_imu and stay_level(values, FEWEST_FALLS):  # of use with `imu.nominal_rate_hz`
             warnings.append(
                 f"{path.name}: column '{name}' does not advance as a clock does; give the sample "
@@ -126,10 +127,11 @@ class Clock:
                 f'{self._sheet.path}: has no time column; give the sample rate with --rate HZ, or '
                 'name the column with --column t=NAME'
             )
-        numbers = np.cumsum(np.full_like(next(iter(cells.values())), 1.0)) - 1
+        numbers, first = accumulate(np.add, blockwise(np.ones_like, next(iter(cells.values())))), 1
         if self._counter is not None:
             counter = cells[self._counter]
             self.columns = [Column(self._counter, self._sheet.names[self._counter], 't', 'samples')]
-            if len(counter) and (np.abs(counter) < 2**32).all():
-                numbers = unwrap(counter, 2.0**16) - counter[0]
-        return np.rint(numbers * (1e9 / rate_hz)).astype(np.int64)
+            if 0 < total(lambda part: np.abs(part) < 2**32, counter) == len(counter):
+                numbers, first = unwrap(counter, 2.0**16), counter[0]
+        period_ns = 1e9 / rate_hz
+        return blockwise(lambda n: np.rint((n - first) * period_ns).astype(np.int64), numbers)

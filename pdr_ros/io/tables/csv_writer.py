@@ -8,6 +8,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from pdr_ros.numerics.table import Array
+from pdr_ros.pipeline.spool import load
 from pdr_ros.records import SECOND_NS
 
 CHUNK_ROWS = 5000
@@ -38,10 +39,10 @@ def write_csv(
         for start in range(0, len(t_ns), CHUNK_ROWS):
             part = slice(start, start + CHUNK_ROWS)
             cells = [
-                map(_quoted, values[part]) if form == TEXT else values[part].tolist()
+                map(_quoted, values[part]) if form == TEXT else load(values[part]).tolist()
                 for values, form in columns.values()
             ]
-            times = map(seconds_text, t_ns[part].tolist())
+            times = map(seconds_text, load(t_ns[part]).tolist())
             file.write(
                 _NAN.sub('', ''.join([row % values for values in zip(times, *cells)])).replace(
                     _GUARD, ''

@@ -14,6 +14,7 @@ from pdr_ros.io.tables.cells import is_value
 from pdr_ros.io.tables.columns import words
 from pdr_ros.io.tables.delimited import Sheet
 from pdr_ros.numerics.table import Array
+from pdr_ros.pipeline.spool import blockwise, differences, load, select
 
 MOST_DEVICES = 64
 # How many times rougher the readings are in rows of several devices than in those of each.
@@ -65,7 +66,7 @@ class DeviceColumn:
         changes = np.diff(codes) != 0
         # A flag or a short counter takes turns too, so that alone is no evidence.
         in_turns = len(found) <= 8 and changes.mean() > 0.2
-        steps = np.ones(1) if times is None else np.diff(times)[changes]
+        steps = np.ones(1) if times is None else load(select(changes, differences(times))[0])
         go_back, repeat = (steps < 0).mean() > REAL_SHARE, (steps == 0).mean() > REAL_SHARE
         if _is_named(self.name, f'{_PERHAPS_DEVICE}|{_PERHAPS_COUNTER}'):
             several = (
@@ -127,20 +128,21 @@ def keep_one_device(
             continue
         asked = bool(wanted) and _is_named(column.name, _DEVICE)
         if axes:
-            filled = ~np.isnan(cells[axes[0]])
-            times = None if clock is None else cells[clock][filled]
-            found = column.devices(cells[index][filled], (cells[i][filled] for i in axes), times)
+            filled = blockwise(lambda part: ~np.isnan(part), cells[axes[0]])
+            codes, *readings = select(filled, *[cells[i] for i in (index, *axes)])
+            times = None if clock is None else select(filled, cells[clock])[0]
+            found = column.devices(load(codes), map(load, readings), times)
             must_pick = len(found) > 1 or (asked and bool(found))
         else:
-            found = column.names(cells[index])
+            found = column.names(load(cells[index]))
             must_pick = asked and len(_matches(list(found), wanted)) == 1
         if must_pick:
             hint = f", or give --device {ALL_DEVICES} if column '{column.name}' names no device"
             name = pick(path, list(found), wanted, hint)
             if others := ', '.join(other for other in found if other != name):
                 warnings.append(f'{path.name}: read the device {name}, and left out {others}')
-            rows = cells[index] == found[name]
-            return {i: values[rows] for i, values in cells.items()}
+            rows = load(cells[index]) == found[name]
+            return dict(zip(cells, select(rows, *cells.values()), strict=True))
     return cells
 
 
@@ -150,9 +152,9 @@ def _matches(names: Sequence[str], wanted: str) -> list[str]:
 
 def _lie_apart(axes: Iterable[Array], codes: Array, factor: float) -> bool:
     """Tell whether the readings run so much more smoothly once they are sorted by their codes."""
-    order, mixed, parted = np.argsort(np.asarray(codes), kind='stable'), 0.0, 0.0
+    order, mixed, parted = np.argsort(codes, kind='stable'), 0.0, 0.0
     for axis in axes:
-        readings = np.asarray(axis).clip(-1e12, 1e12)
+        readings = axis.clip(-1e12, 1e12)
         mixed += np.nansum(np.abs(np.diff(readings)))
         parted += np.nansum(np.abs(np.diff(readings[order])))
     return bool(mixed > factor * parted)

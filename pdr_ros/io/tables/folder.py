@@ -25,6 +25,7 @@ from pdr_ros.io.tables.phone_apps import (
     uncalibrated_sheet,
 )
 from pdr_ros.io.tables.sensor_table import SensorTable, Series
+from pdr_ros.pipeline.spool import blockwise, extent
 from pdr_ros.records import (
     Baro,
     Fixes,
@@ -77,9 +78,11 @@ def read_tables(path: Path, options: ReadOptions) -> Recording:
     if mag := series.get('mag'):
         recording.mag = Mag(mag.t_ns, mag.values)
     if baro := series.get('pressure'):
-        recording.baro = Baro(baro.t_ns, baro.values[:, 0].copy())
-        if baro.path.name.lower().startswith('watch') and (baro.values < 2e4).all():
-            recording.baro.pressure_pa *= 10  # Sensor Logger's kPa, unless it standardises
+        pressure = baro.values[:, 0]
+        is_watch = baro.path.name.lower().startswith('watch') and len(pressure) > 0
+        # Sensor Logger writes kPa, unless it standardises.
+        factor = 10 if is_watch and extent(baro.values)[1] < 2e4 else 1
+        recording.baro = Baro(baro.t_ns, blockwise(lambda part: part * factor, pressure))
     if gnss := series.get('gnss'):
         recording.fixes, recording.velocities = split_gnss(gnss)
     if position := series.get('position'):

@@ -18,6 +18,7 @@ from pdr_ros.io.limits import unpacked_limit
 from pdr_ros.io.tables.delimited import lines, open_text
 from pdr_ros.io.tables.phone_apps import phyphox_start_s
 from pdr_ros.numerics.table import Array
+from pdr_ros.pipeline.spool import extent
 from pdr_ros.records import Fixes, Recording, Velocities, to_ns
 from pdr_ros.text import SNIFF_BYTES
 
@@ -57,8 +58,7 @@ def add_gnss_logs(recording: Recording, folder: Path) -> None:
 
 
 def _add(recording: Recording, path: Path) -> None:
-    t_ns = recording.imu.t_ns
-    first_s, last_s = t_ns.min() / 1e9, t_ns.max() / 1e9
+    first_s, last_s = np.divide(extent(recording.imu.t_ns), 1e9)
     zero_s = phyphox_start_s(path.parent) if first_s < DAY_S else 0.0
     is_gpx = path.name.lower().endswith(('.gpx', '.gpx.gz'))
     points, damaged = _read_gpx(path) if is_gpx else _read_nmea(path, zero_s + first_s)

@@ -9,7 +9,16 @@ from pdr_ros.io.options import ReadOptions
 from pdr_ros.io.tables.phone_apps import sensor_logger_sign
 from pdr_ros.io.tables.sensor_table import Series
 from pdr_ros.numerics.table import Array
-from pdr_ros.pipeline.spool import blockwise
+from pdr_ros.pipeline.spool import (
+    blockwise,
+    concatenate,
+    differences,
+    extent,
+    load,
+    median,
+    select,
+    total,
+)
 from pdr_ros.records import (
     GRAVITY,
     SECOND_NS,
@@ -24,50 +33,54 @@ def restore_gravity(linear: Series, gravity: Series, options: ReadOptions) -> Se
     """Return the specific force, from its two parts as phones give them."""
     needs_sign = linear.format.accel_lacks_gravity and 'accel' not in options.units
     sign = sensor_logger_sign(linear.path.parent) if needs_sign else 1.0
-    down, linear_scale = interpolate(gravity, linear.t_ns), 1.0
+    down, down_scale, linear_scale = interpolate(gravity, linear.t_ns), 1.0, 1.0
     if needs_sign and linear.path == gravity.path and len(down):  # a watch's or a headphone's
-        in_g = np.nanmedian(np.linalg.norm(gravity.values, axis=1)) < GRAVITY / 2
-        down = down * (GRAVITY if in_g else 1.0)
+        strength = blockwise(lambda part: np.linalg.norm(part, axis=1), gravity.values)
+        in_g = np.nanmedian(strength) < GRAVITY / 2
+        down_scale = GRAVITY if in_g else 1.0
         worn = linear.path.name.lower().startswith('headphone')  # its gravity is never in g
         linear_scale = GRAVITY if in_g or (worn and sign < 0) else 1.0
-    total = sign * (linear_scale * linear.values + down)
-    known = ~np.isnan(total).any(axis=1)
-    return Series(linear.path, linear.format, linear.t_ns[known], total[known])
+    force = blockwise(lambda a, g: sign * (linear_scale * a + down_scale * g), linear.values, down)
+    known = blockwise(lambda part: ~np.isnan(part).any(axis=1), force)
+    t_ns, force = select(known, linear.t_ns, force)
+    return Series(linear.path, linear.format, t_ns, force)
 
 
 def join_imu(accel: Series, gyro: Series | None, warnings: list[str]) -> Imu:
     """Return both sensors at the stamps of the faster one."""
     if gyro is None or not len(gyro.t_ns):
-        return Imu(accel.t_ns, accel.values, np.full_like(accel.values, np.nan))
-    if np.array_equal(accel.t_ns, gyro.t_ns):
+        unknown = blockwise(lambda part: np.full_like(part, np.nan), accel.values)
+        return Imu(accel.t_ns, accel.values, unknown)
+    if len(accel.t_ns) == len(gyro.t_ns) and not total(np.not_equal, accel.t_ns, gyro.t_ns):
         return Imu(accel.t_ns, accel.values, gyro.values)
-    alone = _long_without(accel.t_ns, gyro.t_ns)
+    alone_ns = _long_without(accel.t_ns, gyro.t_ns)
     if accel.path == gyro.path and len(np.intersect1d(accel.t_ns, gyro.t_ns)) > len(accel.t_ns) / 2:
         t_ns = accel.t_ns  # one table with a few empty cells
-    elif len(gyro.t_ns) > 1.2 * (~alone).sum():
-        t_ns = np.union1d(gyro.t_ns, accel.t_ns[alone]) if alone.any() else gyro.t_ns
+    elif len(gyro.t_ns) > 1.2 * (len(accel.t_ns) - len(alone_ns)):
+        t_ns = np.union1d(gyro.t_ns, alone_ns) if len(alone_ns) else gyro.t_ns
     else:
         t_ns = accel.t_ns
     imu = Imu(t_ns, interpolate(accel, t_ns), interpolate(gyro, t_ns))
-    whole = ~np.isnan(imu.accel + imu.gyro).all(axis=1)
-    if not whole.any():
+    whole = blockwise(lambda a, g: ~np.isnan(a + g).all(axis=1), imu.accel, imu.gyro)
+    if total(np.logical_not, whole) == len(imu):
         raise InputError(f"{gyro.path}: its times do not overlap the accelerometer's")
-    if count := _long_without(gyro.t_ns, accel.t_ns).sum():
+    if count := len(_long_without(gyro.t_ns, accel.t_ns)):
         warnings.append(f'{gyro.path.name}: left out {count} gyro samples with no acceleration')
-    return imu[whole | np.isin(t_ns, accel.t_ns[alone])]
+    kept = blockwise(lambda has_both, t: has_both | np.isin(t, alone_ns), whole, t_ns)
+    return Imu(*select(kept, imu.t_ns, imu.accel, imu.gyro))
 
 
 def _long_without(t_ns: Array, other_ns: Array) -> Array:
-    """Tell which samples lie in a long stretch in which the other sensor has none."""
+    """Return the stamps that lie in a long stretch in which the other sensor has none."""
     if len(t_ns) and len(other_ns) and _rises(t_ns) and _rises(other_ns):
-        edges_ns = np.concatenate((t_ns[:1], other_ns, t_ns[-1:]))
-        if np.diff(edges_ns).max() <= BRIEF_NS:  # as is usual; this needs no column whole
-            return np.full_like(t_ns, False, bool)
+        edges_ns = concatenate((t_ns[:1], other_ns, t_ns[-1:]))
+        if extent(differences(edges_ns))[1] <= BRIEF_NS:  # as is usual; this needs no column whole
+            return t_ns[:0]
     stretch = np.searchsorted(np.sort(other_ns), t_ns)
     spans_ns = np.diff(t_ns)
     within = (np.diff(stretch) == 0) & (spans_ns > 0) & (spans_ns <= LONGEST_BRIDGE_NS)
     lengths_ns = np.bincount(stretch[1:][within], spans_ns[within], len(other_ns) + 1)
-    return lengths_ns[stretch] > BRIEF_NS
+    return t_ns[lengths_ns[stretch] > BRIEF_NS]
 
 
 def interpolate(series: Series, t_ns: Array) -> Array:
@@ -80,13 +93,13 @@ def interpolate(series: Series, t_ns: Array) -> Array:
         values = values[first]
     if not len(known_ns) or not len(t_ns):
         return np.full((len(t_ns), 3), np.nan)
-    usual_ns = np.median(np.diff(known_ns)) if len(known_ns) > 1 else 0
+    usual_ns = median(differences(known_ns)) if len(known_ns) > 1 else 0
 
     def at(part_ns: Array) -> Array:
         first, last = known_ns.searchsorted(part_ns.min()), known_ns.searchsorted(part_ns.max())
         near = slice(max(first - 1, 0), last + 1)
         longest_ns = max(LONGEST_BRIDGE_NS, 2 * usual_ns)
-        return _between(np.asarray(known_ns[near]), np.asarray(values[near]), part_ns, longest_ns)
+        return _between(load(known_ns[near]), load(values[near]), part_ns, longest_ns)
 
     return blockwise(at, t_ns)
 
@@ -103,4 +116,4 @@ def _between(known_ns: Array, values: Array, t_ns: Array, longest_ns: float) -> 
 
 
 def _rises(t_ns: Array) -> bool:
-    return bool((t_ns[1:] > t_ns[:-1]).all())
+    return not total(np.less_equal, t_ns[1:], t_ns[:-1])

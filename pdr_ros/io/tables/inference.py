@@ -15,6 +15,7 @@ from pdr_ros.io.tables.plain import FILES
 from pdr_ros.io.tables.sensor_table import Series
 from pdr_ros.numerics.filters import norms
 from pdr_ros.numerics.table import Array
+from pdr_ros.pipeline.spool import blockwise, sample, total
 
 FORCES = ('accel', 'gravity', 'linear')
 JUDGED_SAMPLES = 20_000
@@ -67,7 +68,7 @@ def settle_units(
             unknown.append(quantity)
         else:
             cause = f'neither its header nor its values tell the unit; give {_flag(sensor)}'
-            cause = cause if found.values.any() else 'it is zero throughout'
+            cause = cause if total(lambda v: v != 0, found.values) else 'it is zero throughout'
             warnings.append(f'{found.path.name}: left out {sensor}, as {cause}')
             del series[sensor]
     if unknown:
@@ -102,7 +103,9 @@ def _is_by_habit(sensor: str, series: Series) -> bool:
 
 def _as_written(series: Series, quantity: str) -> Series:
     factor = (series.unit and units.factor(quantity, series.unit)) or 1.0
-    return series if factor == 1 else dataclasses.replace(series, values=series.values / factor)
+    if factor == 1:
+        return series
+    return dataclasses.replace(series, values=blockwise(lambda v: v / factor, series.values))
 
 
 def _flag(quantity: str) -> str:
@@ -113,11 +116,12 @@ def _scaled(series: Series, factor: float, unit: str) -> Series:
     columns = tuple(
         c if c.role == 't' else dataclasses.replace(c, unit=unit) for c in series.columns
     )
-    return dataclasses.replace(series, values=series.values * factor, columns=columns)
+    values = blockwise(lambda part: part * factor, series.values)
+    return dataclasses.replace(series, values=values, columns=columns)
 
 
 def _sample(series: Series) -> Array:
-    values = np.asarray(series.values[:: len(series.values) // JUDGED_SAMPLES + 1])
+    values = sample(series.values, len(series.values) // JUDGED_SAMPLES + 1)
     return values[(np.abs(values) < 1e12).all(axis=1) & values.any(axis=1)]
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,7 @@ from pdr_ros.io.tables.fix_columns import FixColumns
 from pdr_ros.io.tables.formats import Format
 from pdr_ros.io.tables.roles import PLACES, SENSOR_ROLES, Roles
 from pdr_ros.numerics.table import Array
+from pdr_ros.pipeline.spool import blockwise, load, select
 from pdr_ros.records import ColumnUse
 
 SPEED = SENSOR_ROLES['gnss'].index('speed')
@@ -63,29 +65,26 @@ class SensorTable:
         known, t_ns = clock.stamps(cells, is_imu, warnings)
         for role, sign in zip(SENSOR_ROLES['mag'], self.format.mag_signs):
             if role in biases:
-                cells[columns[role]] = cells[columns[role]] - np.nan_to_num(cells[biases[role]])
+                cells[columns[role]] = blockwise(
+                    lambda raw, bias: raw - np.nan_to_num(bias),
+                    cells[columns[role]],
+                    cells[biases[role]],
+                )
             if sign < 0 and role in columns:
-                cells[columns[role]] = -cells[columns[role]]
-        count, found = len(next(iter(cells.values()))), {}
+                cells[columns[role]] = blockwise(np.negative, cells[columns[role]])
+        cells, found = dict(zip(cells, select(known, *cells.values()), strict=True)), {}
         for sensor in sensors:
-            values = np.column_stack(
-                [
-                    cells[columns[role]] * roles.factor(role, warnings)
-                    if role in columns
-                    else np.broadcast_to(np.nan, count)
-                    for role in SENSOR_ROLES[sensor]
-                ]
-            ).astype(float)[known]
-            filled = ~np.isnan(values).all(axis=1)
-            if is_imu and sensor == 'gnss':  # an altitude alone is a barometer's
-                filled = filled & ~(np.isnan(values[:, 0]) & np.isnan(values[:, SPEED]))
-            rows = slice(None) if filled.all() else filled  # a slice copies nothing
-            stamps, values = t_ns[rows], values[rows]
+            factors = {r: roles.factor(r, warnings) for r in SENSOR_ROLES[sensor] if r in columns}
+            values = blockwise(
+                partial(_stacked, sensor, factors), *[cells[columns[role]] for role in factors]
+            )
+            filled = blockwise(partial(_is_sample, is_imu and sensor == 'gnss'), values)
+            stamps, values = select(filled, t_ns, values)
             if sensor in PLACES:  # few, and worked on in place
-                stamps, values = np.asarray(stamps), np.asarray(values)
+                stamps, values = load(stamps), load(values)
             used = [roles.as_taken(role) for role in SENSOR_ROLES[sensor] if role in columns]
             if fixes and sensor == 'gnss':
-                beside = {i: np.asarray(cells[i][known][rows]) for i in fixes.beside}
+                beside = {i: load(select(filled, cells[i])[0]) for i in fixes.beside}
                 used = fixes.settle(values, beside, used, warnings)
                 if is_imu:
                     new = _not_held(np.flatnonzero(filled), values[:, :2])
@@ -133,9 +132,22 @@ class SensorTable:
         )
 
 
+def _stacked(sensor: str, factors: dict[str, float], *cells: Array) -> Array:
+    """Return a column for each of a sensor's roles: its cells times its factor, or else NaN."""
+    values = np.full((len(cells[0]), len(SENSOR_ROLES[sensor])), np.nan)
+    for (role, factor), column in zip(factors.items(), cells, strict=True):
+        values[:, SENSOR_ROLES[sensor].index(role)] = column * factor
+    return values
+
+
+def _is_sample(is_fix_beside_imu: bool, values: Array) -> Array:
+    """Tell which rows are not empty. Beside an IMU, an altitude alone is a barometer's."""
+    return ~np.isnan(values[:, [0, SPEED]] if is_fix_beside_imu else values).all(axis=1)
+
+
 def _not_held(rows: Array, places: Array) -> Array:
     """Tell which rows hold a new fix, as apps write the last one again beside each IMU sample."""
     new = np.ones(len(places), bool)
     new[1:] = np.diff(np.nan_to_num(places, nan=0, posinf=0, neginf=0), axis=0).any(axis=1)
-    new[1:] |= np.diff(np.asarray(rows)) > 1
+    new[1:] |= np.diff(rows) > 1
     return new
