@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import os
+import resource
 import subprocess
 import sys
 import tempfile
@@ -40,6 +41,7 @@ def measure() -> Iterator[Figure]:
         yield _against_gaitmap(Path(scratch))
         for name in ('foot', 'handheld'):
             yield from _growth(name, Path(scratch))
+        yield _whole_over_estimator(Path(scratch))
         yield _without_numba(Path(scratch))
 
 
@@ -56,9 +58,9 @@ def _walk(name: str, seconds: float, sensors: tuple[str, ...] = ()) -> Recording
     return Recording(**streams)
 
 
-def _cpu_s(recording: Recording, name: str) -> float:
+def _cpu_s(recording: Recording, name: str, repeats: int = 4) -> float:
     config, times = load_config(name), []
-    for _ in range(4):
+    for _ in range(repeats):
         start = time.process_time()
         run(recording, config)
         times.append(time.process_time() - start)
@@ -106,6 +108,27 @@ def _growth(name: str, scratch: Path) -> Iterator[Figure]:
         int(subprocess.check_output(command)) / 1024,
         500,
     )
+
+
+def _whole_over_estimator(scratch: Path) -> Figure:
+    """Time the whole process, with imports, reading and writing, on the IMU alone."""
+    hour = _walk('foot', 3600)
+    write_recording(hour, scratch / 'hour')
+    command = ['pdr', 'run', scratch / 'hour', '--out', scratch / 'out']
+    estimator_s = whole_s = math.inf
+    for _ in range(4):  # in turns, so that both meet the same load
+        estimator_s = min(estimator_s, _cpu_s(hour, 'foot', repeats=1))
+        start = _children_cpu_s()
+        subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+        whole_s = min(whole_s, _children_cpu_s() - start)
+    basis = f'{whole_s:.2f} s over {estimator_s:.2f} s'
+    name = "foot: CPU time of `pdr run` on an hour, over the estimator's"
+    return Figure(name, whole_s / estimator_s, 4.5, basis)
+
+
+def _children_cpu_s() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
 
 
 def _without_numba(scratch: Path) -> Figure:

@@ -49,12 +49,13 @@ def time_blocks(streams: Block, imu_samples: int) -> Iterator[Block]:
 def arrival_ns(t_ns: Array) -> Array:
     """Return times that never fall, and that a stray stamp far ahead does not drag along."""
     t_ns = _mended(t_ns)
-    held_ns = spool.blockwise(
-        lambda own, later: np.where(own - np.minimum(own, later) > REWIND_NS, later, own),
-        t_ns[:-1],
-        t_ns[1:],
-    )
+    held_ns = spool.blockwise(_held_back, t_ns[:-1], t_ns[1:])
     return spool.accumulate(np.maximum, spool.concatenate((held_ns, t_ns[-1:])))
+
+
+def _held_back(own_ns: Array, next_ns: Array) -> Array:
+    """Give a stamp that lies far ahead of the next one that one's time."""
+    return np.where(own_ns - np.minimum(own_ns, next_ns) > REWIND_NS, next_ns, own_ns)
 
 
 def _rewinds(t_ns: Array) -> list[int]:

@@ -53,6 +53,11 @@ class NumberParser:
         self._comma = False
         self._point: str | None = None
 
+    @property
+    def has_decimal_point(self) -> bool:
+        """Whether the file's numbers are known to have points. Plain ones then tell it no more."""
+        return self._point is not None and not self._comma
+
     def __call__(self, cells: Sequence[str], dtype: type = float) -> Array:
         """Return the cells' numbers; an empty cell is NaN."""
         text = '\n'.join(cells)

@@ -2,26 +2,24 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 from functools import lru_cache
 from pathlib import Path
 
+import numpy as np
+
+from pdr_ros.io.tables.formatting import number_cells, stamp_cells, text_cells
 from pdr_ros.numerics.table import Array
 from pdr_ros.pipeline.spool import load
-from pdr_ros.records import SECOND_NS
 
 CHUNK_ROWS = 5000
 EXACT = '%r'
 TEXT = '%-s'  # a user's own, which is quoted where it must be
-_GUARD = '\0'  # keeps such text from being taken for NaN
-_NAN = re.compile(r'(?<=,)nan')
 
 
 def seconds_text(t_ns: int) -> str:
     """Write a stamp in seconds, without rounding."""
-    whole, fraction = divmod(abs(t_ns), SECOND_NS)
-    return f'{"-" * (t_ns < 0)}{whole}.' + (f'{fraction:09d}'.rstrip('0') or '0')
+    return _joined([stamp_cells(np.array([t_ns], np.int64))]).decode()
 
 
 def write_csv(
@@ -33,27 +31,33 @@ def write_csv(
     append: bool = False,
 ) -> None:
     """Write `t`, then each column with its % format. A TUM file has spaces and no header."""
-    row = (' ' if tum else ',').join(['%s', *(form for _, form in columns.values())]) + '\n'
-    with path.open('a' if append else 'w', encoding='utf-8', newline='') as file:
-        file.write('' if tum or file.tell() else ','.join(['t', *columns]) + '\n')
+    with path.open('ab' if append else 'wb') as file:
+        file.write(b'' if tum or file.tell() else (','.join(['t', *columns]) + '\n').encode())
         for start in range(0, len(t_ns), CHUNK_ROWS):
             part = slice(start, start + CHUNK_ROWS)
-            cells = [
-                map(_quoted, values[part]) if form == TEXT else load(values[part]).tolist()
-                for values, form in columns.values()
-            ]
-            times = map(seconds_text, load(t_ns[part]).tolist())
-            file.write(
-                _NAN.sub('', ''.join([row % values for values in zip(times, *cells)])).replace(
-                    _GUARD, ''
-                )
-            )
+            pieces = [stamp_cells(load(t_ns[part]))]
+            gap = np.full((len(pieces[0]), 1), ord(' ' if tum else ','), np.uint8)
+            for values, form in columns.values():
+                pieces += [gap, _cells(load(values[part]), form, keep_nan=tum)]
+            file.write(_joined([*pieces, np.full_like(gap, ord('\n'))]))
+
+
+def _cells(values: Array, form: str, *, keep_nan: bool) -> Array:
+    if form == TEXT:
+        return text_cells([*map(_quoted, values)])
+    cells = number_cells(values, form)
+    if values.dtype.kind == 'f' and not keep_nan:
+        cells[np.isnan(values)] = 0
+    return cells
+
+
+def _joined(pieces: list[Array]) -> bytes:
+    return np.hstack(pieces).tobytes().translate(None, b'\0')
 
 
 @lru_cache(256)
-def _quoted(text: str) -> str:
-    text = text.replace('nan', f'{_GUARD}nan')
-    return '"' + text.replace('"', '""') + '"' if ',' in text or '"' in text else text
+def _quoted(text: str) -> bytes:
+    return ('"' + text.replace('"', '""') + '"' if ',' in text or '"' in text else text).encode()
 
 
 def named(names: str, values: Array, form: str) -> dict[str, tuple[Array, str]]:

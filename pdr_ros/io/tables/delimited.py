@@ -11,13 +11,17 @@ import statistics
 import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import TextIO
+
+import numpy as np
 
 from pdr_ros.errors import InputError
 from pdr_ros.io.limits import MAX_COLUMNS, MAX_LINE_CHARS, unpacked_limit
 from pdr_ros.io.tables.cells import BadCell, NumberParser, is_error, is_value
+from pdr_ros.io.tables.clean_lines import are_whole_rows, load_columns
 from pdr_ros.numerics.table import Array
 from pdr_ros.pipeline.spool import Collector
 from pdr_ros.text import SNIFF_BYTES, detect_encoding
@@ -28,6 +32,15 @@ CHUNK_ROWS = 5000
 DAMAGED_SHARE = 0.05  # of the lines; more, and it is the header that does not fit
 
 Parser = Callable[[Sequence[str]], Array]
+
+
+@dataclass
+class _Chunk:
+    """Lines that are rows of a table, their numbers, and the cells of those already split."""
+
+    numbers: list[int] = field(default_factory=list)
+    lines: list[str] = field(default_factory=list)
+    rows: dict[int, list[str]] = field(default_factory=dict)  # by line number
 
 
 @dataclass(frozen=True)
@@ -54,13 +67,14 @@ class Sheet:
     ) -> dict[int, Array]:
         """Return these columns, each through its parser."""
         parts = {index: Collector(on_disk) for index in parsers}
-        for numbers, rows, is_last in self._chunks(warnings):
+        for chunk, is_last in self._chunks(warnings):
             try:
-                parsed = self._parse(parsers, numbers, rows)
+                parsed = self._parse(parsers, chunk)
             except InputError:
-                if not is_last or len(rows) < 2 or _ends_in_newline(self.path):
+                if not is_last or len(chunk.lines) < 2 or _ends_in_newline(self.path):
                     raise
-                parsed = self._parse(parsers, numbers[:-1], rows[:-1])
+                del chunk.numbers[-1], chunk.lines[-1]
+                parsed = self._parse(parsers, chunk)
                 warnings.append(f'{self.path.name}: left out the last line, which is cut short')
             for index, values in parsed.items():
                 parts[index].add(values)
@@ -75,40 +89,61 @@ class Sheet:
         found = self.read({lower.index(name): parser for name in names}, [])
         return [found[lower.index(name)] for name in names]
 
-    def _parse(
-        self, parsers: Mapping[int, Parser], numbers: list[int], rows: list[list[str]]
-    ) -> dict[int, Array]:
+    def _parse(self, parsers: Mapping[int, Parser], chunk: _Chunk) -> dict[int, Array]:
+        """NumPy reads the plain numbers of a clean chunk; all other cells go to their parsers."""
+        numeric = [
+            i for i, p in parsers.items() if isinstance(p, NumberParser) and p.has_decimal_point
+        ]
+        loaded = load_columns(chunk.lines, self.delimiter, list(parsers), numeric)
+        rows = [
+            chunk.rows.get(number) or split(line, self.delimiter)
+            for number, line in zip(chunk.numbers, () if loaded else chunk.lines)
+        ]
         parsed = {}
         for index, parser in parsers.items():
             try:
-                parsed[index] = parser([row[index] for row in rows])
+                if not loaded:
+                    parsed[index] = parser([row[index] for row in rows])
+                elif index in numeric:
+                    parsed[index] = loaded[index]
+                else:
+                    parsed[index] = parser(loaded[index].tolist())
             except BadCell as bad:
-                place = f"line {numbers[bad.row]}, column '{self.names[index]}'"
+                place = f"line {chunk.numbers[bad.row]}, column '{self.names[index]}'"
                 raise InputError(f'{self.path}: {place}: {bad}') from None
         return parsed
 
-    def _chunks(self, warnings: list[str]) -> Iterator[tuple[list[int], list[list[str]], bool]]:
-        numbers: list[int] = []
-        rows: list[list[str]] = []
-        cause, damaged, whole, ends_whole = '', 0, 0, True
-        width = len(self.names)
-        for number, line, row in self._rows():
-            if not row or not row[0] or row[0][0] in '#/ ' or len(row) != width:
-                if not ''.join(row).strip() or _is_comment(line, row):
-                    continue
-                if len(row) < width or ''.join(row[width:]).strip():
-                    model = 'the header has' if self.headed else 'the others have'
-                    cause = cause or f'line {number} has {len(row)} cells, but {model} {width}'
-                    damaged, ends_whole = damaged + 1, False
-                    continue
-            if row[0] == self.names[0] and row[:width] == self.names:
-                continue  # the header again, where logs were joined
-            if len(rows) == CHUNK_ROWS:
-                yield numbers, rows, False
-                numbers, rows = [], []
-            numbers.append(number)
-            rows.append(row)
-            whole, ends_whole = whole + 1, True
+    def _chunks(self, warnings: list[str]) -> Iterator[tuple[_Chunk, bool]]:
+        chunk, cause, damaged, whole, ends_whole = _Chunk(), '', 0, 0, True
+        width, end = len(self.names), self.data_line + 1
+        source = itertools.islice(lines(self.path), self.data_line, None)
+        # A full chunk waits for one more row, which shows that it is not the last.
+        while batch := list(itertools.islice(source, max(CHUNK_ROWS - len(chunk.lines), 1))):
+            start, end = end, end + len(batch)
+            may_take_all = len(chunk.lines) < CHUNK_ROWS and not (self.kind or self.prefix)
+            if may_take_all and are_whole_rows(batch, self.delimiter, self.names):
+                chunk.numbers += range(start, end)
+                chunk.lines += batch
+                whole, ends_whole = whole + len(batch), True
+                continue
+            for number, line, row in self._rows(batch, start):
+                if not row or not row[0] or row[0][0] in '#/ ' or len(row) != width:
+                    if not ''.join(row).strip() or _is_comment(line, row):
+                        continue
+                    if len(row) < width or ''.join(row[width:]).strip():
+                        model = 'the header has' if self.headed else 'the others have'
+                        cause = cause or f'line {number} has {len(row)} cells, but {model} {width}'
+                        damaged, ends_whole = damaged + 1, False
+                        continue
+                if row[0] == self.names[0] and row[:width] == self.names:
+                    continue  # the header again, where logs were joined
+                if len(chunk.lines) == CHUNK_ROWS:
+                    yield chunk, False
+                    chunk = _Chunk()
+                chunk.numbers.append(number)
+                chunk.lines.append(line)
+                chunk.rows[number] = row
+                whole, ends_whole = whole + 1, True
         if damaged > max(min(2, whole), DAMAGED_SHARE * whole):
             raise InputError(f'{self.path}: {cause}')
         if damaged == 1 and not ends_whole:
@@ -116,11 +151,11 @@ class Sheet:
         elif damaged:
             count = f'{damaged} damaged line' + 's' * (damaged > 1)
             warnings.append(f'{self.path.name}: left out {count}; {cause}')
-        yield numbers, rows, ends_whole
+        yield chunk, ends_whole
 
-    def _rows(self) -> Iterator[tuple[int, str, list[str]]]:
+    def _rows(self, batch: list[str], start: int) -> Iterator[tuple[int, str, list[str]]]:
         at, kind = self.kind or (0, '')
-        for number, line in itertools.islice(enumerate(lines(self.path), 1), self.data_line, None):
+        for number, line in enumerate(batch, start):
             if kind in line and line.startswith(self.prefix):
                 row = split(line, self.delimiter)
                 if not kind or (at < len(row) and row[at].strip() == kind):
@@ -236,14 +271,17 @@ def lines(path: Path) -> Iterator[str]:
     """Yield a file's lines, unpacked and decoded."""
     with open_text(path) as text:
         budget = unpacked_limit(path.stat().st_size)
-        while line := text.readline(MAX_LINE_CHARS + 1):
-            if len(line) > MAX_LINE_CHARS:
+        source = iter(partial(text.readline, MAX_LINE_CHARS + 1), '')
+        while batch := list(itertools.islice(source, HEAD_LINES)):
+            sizes = np.fromiter(map(len, batch), int, len(batch))
+            if sizes.max() > MAX_LINE_CHARS:
                 raise InputError(f'{path}: a line is over the limit of {MAX_LINE_CHARS} characters')
-            budget -= len(line) + 50 * (len(line) < 4)  # so that blank lines run out soon too
+            budget -= int(sizes.sum() + 50 * (sizes < 4).sum())  # so blank lines run out soon too
             if budget < 0:
                 limit_mb = unpacked_limit(path.stat().st_size) >> 20
                 raise InputError(f'{path}: holds more than the limit of {limit_mb} MB of text')
-            yield line if line[-1] == '\n' else line.rstrip('\x1a\0')
+            batch[-1] = batch[-1].rstrip('\x1a\0')  # only a file's last line can end in these
+            yield from batch
 
 
 @contextmanager
