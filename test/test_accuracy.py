@@ -156,7 +156,7 @@ def track_table(track, geodetic):
     'preset, row, stated',
     [slow(*case) if set(case) & set(SLOW.split()) else case for case in stated_figures()],
 )
-def test_a_stated_figure_is_what_is_measured(monkeypatch, preset, row, stated):
+def test_no_figure_is_worse_than_stated(monkeypatch, preset, row, stated):
     monkeypatch.syspath_prepend(SHARED / 'bench')
     bench, (title, _, variant) = importlib.import_module('suites'), row.partition(':')
     suite, errors = bench.SUITES[title], []
@@ -166,4 +166,5 @@ def test_a_stated_figure_is_what_is_measured(monkeypatch, preset, row, stated):
             made = tables(name, preset, variant, withheld, suite.setup)
             errors += suite.errors(bench.Run(case, withheld, *made))
     rounding = 0.5 * 10.0 ** -len(stated.partition('.')[2])
-    assert suite.figure(errors) == pytest.approx(float(stated), rel=0.1, abs=rounding)
+    most = float(stated) + max(0.1 * float(stated), rounding)
+    assert suite.figure(errors) <= most

@@ -11,6 +11,7 @@ import math
 
 import numpy as np
 
+from pdr_ros.attitude.gyro_bias import remaining_drift
 from pdr_ros.numerics.compiled import Struct, compiled, struct
 from pdr_ros.numerics.geometry import (
     Quaternion,
@@ -24,7 +25,7 @@ from pdr_ros.numerics.geometry import (
     store,
     subtract,
 )
-from pdr_ros.numerics.kalman import observe, reset_state
+from pdr_ros.numerics.kalman import couple_state, observe, reset_state
 from pdr_ros.sensors.field import EARTH_FIELD_T
 
 FIELD, OFFSET, DRIFT, STATES = 0, 3, 6, 7  # in microtesla, and rad/s
@@ -77,11 +78,7 @@ def drift(s: Struct, p: Struct) -> float:
     s.x[FIELD], s.x[FIELD + 1] = x - angle * y, y + angle * x
     sideways, c = (-y, x), s.covariance
     for i in range(2):
-        for k in range(STATES):
-            c[i, k] += PERIOD_S * sideways[i] * c[DRIFT, k]
-    for i in range(2):
-        for k in range(STATES):
-            c[k, i] += PERIOD_S * sideways[i] * c[k, DRIFT]
+        couple_state(c, FIELD + i, DRIFT, PERIOD_S * sideways[i])
     for i in range(2):
         for j in range(2):
             c[i, j] += math.radians(p.yaw_walk_deg) ** 2 * PERIOD_S * sideways[i] * sideways[j]
@@ -93,8 +90,9 @@ def drift(s: Struct, p: Struct) -> float:
 
 
 @compiled
-def revise_drift(s: Struct, sigma: float) -> None:
-    """Allow for a larger drift than was expected."""
+def revise_drift(s: Struct, removed: float, sigma: float) -> None:
+    """Allow for a drift just taken out of the gyro, and for a larger one than was expected."""
+    s.x[DRIFT] = remaining_drift(s.x[DRIFT], removed)
     if s.started and sigma > s.extra_drift:
         s.covariance[DRIFT, DRIFT] += sigma**2 - s.extra_drift**2
         s.extra_drift = sigma

@@ -18,6 +18,7 @@ from pdr_ros.numerics.compiled import Struct, compiled, struct, tuning
 from pdr_ros.numerics.filters import biquad, butterworth, settle
 from pdr_ros.numerics.geometry import (
     IDENTITY,
+    ZERO,
     Quaternion,
     Vector,
     about_z,
@@ -92,19 +93,19 @@ def _update(
     out: Attitude,
 ) -> None:
     for i in range(len(t_ns)):
-        has_gyro, walking = with_gyro[i], phase[i] > STANCE
+        has_gyro, walking, change = with_gyro[i], phase[i] > STANCE, ZERO
         if has_gyro and s.last_ns != NEVER_NS and t_ns[i] - s.last_ns > TICK_NS:
             _bridge_gap(s, c, g, m, (t_ns[i] - s.last_ns) / TICK_NS * TICK_S)
         s.age_s += TICK_S
         if has_gyro:
             s.last_ns = t_ns[i]
-            gyro_bias.learn_standing(b, accel[i], gyro[i], walking, s.age_s)
+            change = gyro_bias.learn_standing(b, accel[i], gyro[i], walking, s.age_s)
             turn = rotation(scale(subtract(gyro[i], b.bias), TICK_S))
             store(s.strapdown, multiply(s.strapdown, turn))
         levelled = _level(s, b, p, accel[i], has_gyro)
-        unseen = gyro_bias.unseen_sigma(b)
-        compass.revise_drift(c, unseen)
-        steering.revise_rate(g, unseen)
+        removed, unseen = rotate(levelled, change)[2], gyro_bias.unseen_sigma(b)
+        compass.revise_drift(c, removed, unseen)
+        steering.revise_rate(g, removed, unseen)
         s.walked_s += walking * TICK_S
         if not gyro_bias.is_resting(b):
             s.yaw_sigma += math.hypot(s.drift, unseen) * TICK_S
@@ -162,7 +163,7 @@ def _level(s: Struct, b: Struct, p: Struct, accel: Vector, has_gyro: bool) -> Qu
     levelled = multiply(s.tilt, s.strapdown)
     if has_gyro and s.age_s > 2 * p.gravity_s:
         turn = scale(rotate(inverse(levelled), correction), 2.0)
-        gyro_bias.learn_from_tilt(b, turn, p.bias_s, s.age_s)
+        gyro_bias.learn_from_tilt(b, turn, p.bias_s)
     return levelled
 
 

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from pdr_ros.numerics.compiled import Struct, compiled, struct
-from pdr_ros.numerics.geometry import ZERO, Vector, add, blend, norm, scale, store, subtract
+from pdr_ros.numerics.geometry import ZERO, Vector, add, blend, norm, scale, store, subtract, vector
 from pdr_ros.records import TICK_S
 
 REST_S, REST_RAD_S, REST_M_S2, MAX_BIAS = 1.0, 0.025, 0.4, 0.07
@@ -35,20 +35,26 @@ def bias_state() -> Struct:
 
 
 @compiled
-def learn_standing(s: Struct, accel: Vector, gyro: Vector, walking: bool, age_s: float) -> None:
-    """Take a tick, and learn from it if the sensor lies or is held still."""
-    share = TICK_S / min(age_s, 0.5)
+def learn_standing(s: Struct, accel: Vector, gyro: Vector, walking: bool, age_s: float) -> Vector:
+    """Take a tick, and return by how much it has changed the bias."""
+    before, share = vector(s.bias), TICK_S / min(age_s, 0.5)
     store(s.mean_gyro, blend(s.mean_gyro, gyro, share))
     store(s.mean_accel, blend(s.mean_accel, accel, share))
     _learn_in_hand(s, gyro, walking)
     _learn_at_rest(s, accel, gyro)
+    return subtract(s.bias, before)
 
 
 @compiled
-def learn_from_tilt(s: Struct, correction: Vector, memory_s: float, age_s: float) -> None:
+def remaining_drift(drift: float, removed: float) -> float:
+    """Return a filter's drift state after a new bias has removed some, so none counts twice."""
+    return drift - math.copysign(min(abs(removed), abs(drift)), drift) * (drift * removed > 0)
+
+
+@compiled
+def learn_from_tilt(s: Struct, correction: Vector, memory_s: float) -> None:
     """Take a tick's correction of the tilt, as a turn in the sensor's axes."""
-    hurried_s = 0.6 * age_s if norm(s.bias) > CALIBRATED else memory_s
-    store(s.bias, add(s.bias, correction, -1 / min(memory_s, hurried_s)))
+    store(s.bias, add(s.bias, correction, -1 / memory_s))
 
 
 @compiled

@@ -13,9 +13,10 @@ import math
 import numpy as np
 
 from pdr_ros.attitude.compass import PERIOD_S
+from pdr_ros.attitude.gyro_bias import remaining_drift
 from pdr_ros.numerics.compiled import Struct, compiled, struct
 from pdr_ros.numerics.geometry import wrap
-from pdr_ros.numerics.kalman import observe
+from pdr_ros.numerics.kalman import couple_state, observe
 
 BEARING, TURN, RATE, STATES = 0, 1, 2, 3  # of the field, the drift so far, and that in rad/s
 GOOD_GYRO = math.radians(0.02)  # rad/s, 1 σ
@@ -56,11 +57,7 @@ def advance(s: Struct) -> None:
     c = s.covariance
     for i in (BEARING, TURN):
         s.x[i] += s.x[RATE] * PERIOD_S
-        for k in range(STATES):
-            c[i, k] += PERIOD_S * c[RATE, k]
-    for i in (BEARING, TURN):
-        for k in range(STATES):
-            c[k, i] += PERIOD_S * c[k, RATE]
+        couple_state(c, i, RATE, PERIOD_S)
     miss_turn(s, TURN_WALK**2 * PERIOD_S)
     c[RATE, RATE] += RATE_WALK**2 * PERIOD_S
 
@@ -74,8 +71,9 @@ def miss_turn(s: Struct, variance: float) -> None:
 
 
 @compiled
-def revise_rate(s: Struct, sigma: float) -> None:
-    """Allow for a larger drift than was expected."""
+def revise_rate(s: Struct, removed: float, sigma: float) -> None:
+    """Allow for a drift just taken out of the gyro, and for a larger one than was expected."""
+    s.x[RATE] = remaining_drift(s.x[RATE], -removed)
     if sigma > s.extra_rate:
         s.covariance[RATE, RATE] += sigma**2 - s.extra_rate**2
         s.extra_rate = sigma

@@ -1,4 +1,4 @@
-"""The odometry's noise model in the graph: what each state keeps over a move, and gains."""
+"""The odometry's noise model for the pose graph and the particle filter."""
 
 from __future__ import annotations
 
@@ -12,12 +12,26 @@ from pdr_ros.fusion.graph.state import STATES, Gaussian
 from pdr_ros.fusion.motion import Move, Pose
 from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import Config
+from pdr_ros.parameters.odometry import DriftParameters
 
 LEAST_SCALE = 0.04  # of the scale's σ, so that a foot too can learn
 STEADY_SHARE = 0.35  # of the odometry's drift rates, for what changes slowly enough to learn
 SWAY_M = 0.03  # after one second, even on the spot
 HILLS_M = 0.1  # after one metre outdoors: a slope that the odometry does not see
 LEAST_SIGMAS = np.array([3e-3, 3e-3, 1e-4, 1e-4, 1e-3, 1e-7, 3e-3, *[1e-2] * 5])
+
+
+def random_walk(
+    drift: DriftParameters, wander: float, yaw_walk: float, least_m: float = 0, least_deg: float = 0
+) -> tuple[float, float]:
+    """Return the variances that a metre adds to each axis of the position, and to the yaw.
+
+    They are multiples of the odometry's own rates. Particles need a floor, to stay apart.
+    """
+    return (
+        math.hypot(wander * drift.position_m, least_m) ** 2,
+        math.radians(yaw_walk * drift.yaw_rate_deg_s + least_deg) ** 2,
+    )
 
 
 class NoiseModel:
@@ -29,6 +43,9 @@ class NoiseModel:
         self._usual = np.ones(STATES)  # the σ of each Gauss-Markov state
         self._usual[state.SCALE] = max(config.drift.scale, LEAST_SCALE)
         self._usual[state.DRIFT] = math.radians(STEADY_SHARE * config.drift.yaw_rate_deg_s)
+        self._position_walk, self._yaw_walk = random_walk(
+            config.drift, config.learning.wander, config.learning.yaw_walk
+        )
         self.outdoors = False
 
     def first(self, pose: Pose) -> tuple[Array, Gaussian]:
@@ -54,7 +71,7 @@ class NoiseModel:
         variance = self._usual**2 * (1 - kept**2)
         kept[state.COURSE], variance[state.COURSE] = move.course_kept, move.course_variance
         variance[state.POSITION] = self.wander(walked_m) + move.unseen_variance + SWAY_M**2 * dt
-        variance[state.YAW] = math.radians(p.yaw_walk * drift.yaw_rate_deg_s) ** 2 * walked_m
+        variance[state.YAW] = self._yaw_walk * walked_m
         variance[state.LIFT] = move.height_variance + self.outdoors * HILLS_M**2 * walked_m
         sigma = np.sqrt(variance + LEAST_SIGMAS**2)
         row = (
@@ -73,4 +90,4 @@ class NoiseModel:
 
     def wander(self, walked_m: float) -> float:
         """Return the variance that a way adds to each axis of the position."""
-        return (self._p.wander * self._drift.position_m) ** 2 * walked_m
+        return self._position_walk * walked_m

@@ -68,6 +68,7 @@ class Building:
         span.duration_s += stride.duration_s
         span.way += stride.way
         span.yaw_variance += stride.yaw_variance
+        span.bias_change += stride.bias_change
         self._curve.loosen(stride.yaw_variance)
         self._count += 1
         piece = self._straight_piece(stride)

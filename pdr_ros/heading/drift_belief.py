@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pdr_ros.attitude.gyro_bias import remaining_drift
 from pdr_ros.numerics.compiled import compiled
-from pdr_ros.numerics.kalman import observe
+from pdr_ros.numerics.kalman import couple_state, observe
 from pdr_ros.numerics.table import Array
 
 # What to add to the yaw, its rate, the grid's direction, and what to add to the position.
@@ -26,6 +27,7 @@ class Span:
     duration_s: float = 0.0
     way: complex = 0j
     yaw_variance: float = 0.0  # gained other than by a steady drift
+    bias_change: float = 0.0
     rate_variance: float = 0.0  # gained as the gyro turned out poorer than it seemed
 
 
@@ -55,7 +57,8 @@ class Belief(NamedTuple):
         """Return the belief after these strides."""
         dt = span.duration_s
         noise = span.yaw_variance, rate_sigma**2 * dt / RATE_MEMORY_S + span.rate_variance
-        x, transition, covariance = _advance(self.x, self.covariance, dt, span.way, noise)
+        how = dt, span.way, span.bias_change, noise
+        x, transition, covariance = _advance(self.x, self.covariance, *how)
         link = Link(self, transition, x, covariance) if keep_link else None
         return Belief(x, covariance, self.walked_s + dt, link)
 
@@ -94,9 +97,10 @@ class Belief(NamedTuple):
 
 @compiled
 def _advance(
-    before: Array, spread: Array, dt: float, way: complex, noise: tuple
+    before: Array, spread: Array, dt: float, way: complex, bias_change: float, noise: tuple
 ) -> tuple[Array, Array, Array]:
     x, covariance, transition = before.copy(), spread.copy(), np.zeros((STATES, STATES))
+    x[RATE] = remaining_drift(x[RATE], -bias_change)
     turned = way * cmath.exp(1j * (x[YAW] + x[RATE] * dt / 2))
     x[YAW] += x[RATE] * dt
     x[X] += (turned - way).real
@@ -111,10 +115,7 @@ def _advance(
         (YAW, RATE, dt),
     ):
         transition[target, source] = factor
-        for k in range(STATES):
-            covariance[target, k] += factor * covariance[source, k]
-        for k in range(STATES):
-            covariance[k, target] += factor * covariance[k, source]
+        couple_state(covariance, target, source, factor)
     covariance[YAW, YAW] += noise[0]
     covariance[RATE, RATE] += noise[1]
     return x, transition, covariance

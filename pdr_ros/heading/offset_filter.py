@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from pdr_ros.numerics.compiled import Struct, compiled, struct
-from pdr_ros.numerics.kalman import observe
+from pdr_ros.numerics.kalman import couple_state, observe
 
 # Errors of the integrated velocity and of its level; two biases, in the grip's axes; the lasting
 # offset, a passing one, and the sway's error. An offset's size is that of the speed over its guess.
@@ -111,7 +111,4 @@ def _set_row(k: Struct, speed: float, offset: complex, glance: complex, sway: fl
 def _couple(k: Struct, target: int, source: int, factor: complex) -> None:
     """Propagate `x[target] += factor * x[source]`."""
     k.x[target] += factor * k.x[source]
-    for j in range(STATES):
-        k.covariance[target, j] += factor * k.covariance[source, j]
-    for j in range(STATES):
-        k.covariance[j, target] += factor.conjugate() * k.covariance[j, source]
+    couple_state(k.covariance, target, source, factor)

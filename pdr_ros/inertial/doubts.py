@@ -20,10 +20,10 @@ MOST_SLIP = math.radians(1.0)
 
 
 class YawDoubts(NamedTuple):
-    """For each tick: the yaw's σ, and the variance that slips have added so far."""
+    """For each tick: the yaw's σ, and the sums so far of its slips and of the bias's changes."""
 
     sigma: Array
-    slip: Array
+    sums: Array
 
 
 class Doubts:
@@ -32,21 +32,24 @@ class Doubts:
     def __init__(self, parameters: DriftParameters, health: Health) -> None:
         self._disputes = Disputes(health)
         least_drift = math.radians(parameters.yaw_rate_deg_s)
-        self._state = struct(least_drift=least_drift, drift=0.0, slip=0.0)
+        self._state = struct(least_drift=least_drift, drift=0.0, slip=0.0, bias=0.0)
 
     def follow(self, path: FootPath) -> YawDoubts:
         """Return the doubts about the yaw."""
         self._disputes.follow(path)
         yaw_slip = path.yaw_slip + np.minimum(SLIP_RAD_M**2 * path.slip, MOST_SLIP**2)
-        return YawDoubts(*_add_up(self._state, path.contact, path.yaw_drift, yaw_slip))
+        columns = path.contact, path.yaw_drift, yaw_slip, path.bias_change
+        return YawDoubts(*_add_up(self._state, *columns))
 
 
 @compiled
-def _add_up(s: Struct, contact: Array, yaw_drift: Array, yaw_slip: Array) -> tuple[Array, Array]:
-    sigma, slip = np.empty(len(contact)), np.empty(len(contact))
+def _add_up(
+    s: Struct, contact: Array, yaw_drift: Array, yaw_slip: Array, bias_change: Array
+) -> tuple[Array, Array]:
+    sigma, sums = np.empty(len(contact)), np.empty((len(contact), 2))
     for i in range(len(contact)):
         if contact[i] != PLANTED:  # a standing foot's bias is being measured
             s.drift += math.hypot(yaw_drift[i], s.least_drift) * TICK_S
-        s.slip += yaw_slip[i]
-        sigma[i], slip[i] = math.sqrt(s.drift**2 + s.slip), s.slip
-    return sigma, slip
+        s.slip, s.bias = s.slip + yaw_slip[i], s.bias + bias_change[i]
+        sigma[i], sums[i, 0], sums[i, 1] = math.sqrt(s.drift**2 + s.slip), s.slip, s.bias
+    return sigma, sums

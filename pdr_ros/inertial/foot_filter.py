@@ -61,6 +61,7 @@ class FootFilter:
             look_ahead=look_ahead,
             yaw_slip=0.0,  # this and the rest: this tick's row of the path
             slip=0.0,
+            bias_change=0.0,
             dispute=0,
         )
         ranges = range_state('accel'), range_state('gyro')
@@ -72,7 +73,7 @@ class FootFilter:
         columns = ticks.t_ns, ticks.accel, ticks.gyro, ticks.interval_s
         path = FootPath.over(ticks[ready])
         out = path.position, path.orientation, path.contact, path.level, path.dispute
-        doubts = path.yaw_drift, path.yaw_slip, path.slip
+        doubts = path.yaw_drift, path.yaw_slip, path.slip, path.bias_change
         states = self._state, self._foot, self._memories
         _follow(
             *states,
@@ -98,12 +99,12 @@ def _follow(
 ) -> None:
     strides, past, b, accel_range, gyro_range = memories
     t_ns, accel, gyro, interval_s = ticks
-    position, orientation, contact, level, dispute, yaw_drift, yaw_slip, slip = out[:8]
-    velocity, gyro_bias = out[8:]
+    position, orientation, contact, level, dispute, yaw_drift, yaw_slip, slip, bias_change = out[:9]
+    velocity, gyro_bias = out[9:]
     for n in range(len(phase)):
         i = start + n
         seen = len(gyro) if foot.look_ahead else i + 1
-        foot.yaw_slip, foot.slip, foot.dispute = 0.0, 0.0, 0
+        foot.yaw_slip, foot.slip, foot.bias_change, foot.dispute = 0.0, 0.0, 0.0, 0
         if foot.last_ns == NEVER_NS:
             ins.align(s, accel[i], 0.0, 0.0)
         elif t_ns[i] - foot.last_ns > TICK_NS:
@@ -136,6 +137,7 @@ def _follow(
         contact[n], level[n] = foot.contact, recovery.is_walking_level(strides, t_ns[i])
         yaw_drift[n] = BIAS_DRIFT * ins.gyro_bias_sigma(s) + CLIPPED_DRIFT_S * norm(lost_rate) ** 2
         dispute[n], yaw_slip[n], slip[n] = foot.dispute, foot.yaw_slip, foot.slip
+        bias_change[n] = foot.bias_change
 
 
 @compiled
@@ -209,6 +211,7 @@ def _stand(s: Struct, foot: Struct, b: Struct, p: Struct, gyro: Array, i: int) -
     ins.update_zero_velocity(s, _stance_sigma(p, gyro[i]))
     bias.note_tick(s, b)
     bias.learn_at_rest(s, b, gyro, i, p.rest_rate_rad_s)
+    foot.bias_change = rotate(s.orientation, s.error[ins.GYRO_BIAS :])[2]
     ins.apply_error(s)
     x, y, climb = subtract(s.position, foot.footprint)
     if abs(climb) < p.level_tolerance_m * (3.0 if math.hypot(x, y) > LEAP_M else 1.0):

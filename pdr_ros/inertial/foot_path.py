@@ -27,6 +27,7 @@ class FootPath(Imu):
     yaw_drift: Array = column()  # rad/s, 1 σ
     yaw_slip: Array = column()  # variance that this tick adds besides
     slip: Array = column()  # the same for the position, on each axis
+    bias_change: Array = column()  # what a rest adds to the bias about the vertical
     dispute: Array = column(dtype=np.uint8)
     level: Array = column(dtype=bool)  # whether the strides show a level floor
 

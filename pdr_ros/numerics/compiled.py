@@ -84,7 +84,11 @@ def compiled(function: Function) -> Function:
 
 def compiled_or(plain: Callable[..., Any]) -> Callable[[Function], Function]:
     """Like `compiled`, for a loop whose plain form is too slow: `plain` does the same by NumPy."""
-    return lambda function: cast(Function, _Loop(function, plain) if HAS_NUMBA else plain)
+
+    def decorate(function: Function) -> Function:
+        return cast(Function, _Loop(function, plain) if HAS_NUMBA else plain)
+
+    return decorate
 
 
 @contextmanager

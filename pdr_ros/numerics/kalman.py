@@ -99,3 +99,17 @@ def couple(covariance: Array, target: int, source: int, block: tuple) -> None:
     for i in range(target, target + 3):  # the rest of the columns mirrors the rows
         for k in range(len(covariance)):
             covariance[k, i] = covariance[i, k]
+
+
+def _couple_state(covariance: Array, target: int, source: int, factor: Any) -> None:
+    covariance[target] += factor * covariance[source]
+    covariance[:, target] += factor.conjugate() * covariance[:, source]
+
+
+@compiled_or(_couple_state)
+def couple_state(covariance: Array, target: int, source: int, factor: Any) -> None:
+    """Propagate `x[target] += factor * x[source]`, real or complex."""
+    for k in range(len(covariance)):
+        covariance[target, k] += factor * covariance[source, k]
+    for k in range(len(covariance)):
+        covariance[k, target] += factor.conjugate() * covariance[k, source]

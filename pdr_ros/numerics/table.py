@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Iterator, Sequence
+from functools import reduce
 from typing import Any, TypeVar
 
 import numpy as np
@@ -77,6 +78,11 @@ class Table:
         """Return the last row stamped `t_ns` or earlier, and all after it."""
         stale = self.count_until(t_ns) - 1
         return self[stale:] if stale > 0 else self
+
+
+def is_absent(rows: Array) -> Array:
+    """Return for each row whether all of its values are NaN."""
+    return reduce(np.logical_and, np.isnan(rows).T)  # many times faster than `all` on a short axis
 
 
 _LAYOUTS: dict[type, dict[str, tuple[tuple[int, ...], type]]] = {}

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdr_ros.health import Health
-from pdr_ros.numerics.table import Array
+from pdr_ros.numerics.table import Array, is_absent
 from pdr_ros.records import NEVER_NS, SECOND_NS, Imu
 from pdr_ros.sensors.clock import REWIND_NS
 
@@ -45,7 +45,7 @@ class Pairing:
 
     def process(self, imu: Imu, flush: bool) -> Imu:
         """Take samples as they arrived, and return those that are complete."""
-        no_accel, no_gyro = _is_absent(imu.accel), _is_absent(imu.gyro)
+        no_accel, no_gyro = is_absent(imu.accel), is_absent(imu.gyro)
         halves = np.flatnonzero(no_accel != no_gyro)
         taken, last_half = 0, halves[-1] if len(halves) else -1
         with_gyro = np.flatnonzero(~no_gyro)
@@ -152,8 +152,3 @@ class Pairing:
         self._done += self._gyros
         self._accels.clear()
         self._gyros.clear()
-
-
-def _is_absent(vectors: Array) -> Array:
-    x, y, z = np.isnan(vectors).T  # many times faster than `all` along so short an axis
-    return x & y & z

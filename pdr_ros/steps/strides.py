@@ -55,7 +55,7 @@ class Strides:
         self._compass = FootCompass()
         self._frame = FootFrame(config, self._declination)
         self.straightening = Straightening(config, health, smooth)
-        self._number, self._slip = 0, 0.0
+        self._number, self._sums = 0, np.zeros(2)
         self._footprint, self._foot_yaw, self._own_m = np.zeros(3), 0.0, 0.0
         self._ahead_sum = 0j
         self._shortfall, self._shortfall_variance = 0j, 0.0
@@ -94,14 +94,17 @@ class Strides:
             climb_m, self._own_m = own_m[row] - self._own_m, own_m[row]
             step = self._stride(path.position[row], climb_m, foot_yaw[row], sigma, duration_s)
             unturn = -self.straightening.turn
-            slip, self._slip = float(doubts.slip[row]) - self._slip, float(doubts.slip[row])
+            (slip, bias_change), self._sums = (
+                (doubts.sums[row] - self._sums).tolist(),
+                doubts.sums[row],
+            )
             self._compass.note_slip(slip)
             if abs(self._trimmed) > SLIP:  # to the building, a mended turn is one more jump
                 slip, self._trimmed = slip + self._trimmed**2, 0.0
             if step['length_m'] > REAL_STRIDE_M:
                 self._aid(step['yaw'] + unturn, path.orientation[row], field[row], sigma)
             way = complex(*step['displacement'][:2]) * cmath.exp(1j * unturn)
-            self._straighten(Span(duration_s, way, slip), path.yaw_drift[row], sigma)
+            self._straighten(Span(duration_s, way, slip, bias_change), path.yaw_drift[row], sigma)
             steps.append(step)
             changes.append(dict(self._now))
         bearings = self._in_force + Bearings.from_rows(changes) if changes else self._in_force
@@ -170,7 +173,7 @@ class Strides:
         relief = aid.relief
         if mended := self._compass.mended:
             relief = max(relief, yaw_sigma - math.sqrt(max(yaw_sigma**2 - mended, 0.0)))
-        slip = min(self._slip, (yaw_sigma - relief) ** 2)
+        slip = min(float(self._sums[0]), (yaw_sigma - relief) ** 2)
         self._shortfall += min(SHORTFALL * slip, 1.0) * stride.way
         self._shortfall_variance = max(self._shortfall_variance, abs(self._shortfall) ** 2)
         doubt = aid.doubt + self._shortfall_variance

@@ -91,3 +91,12 @@ def test_an_uncalibrated_gyro_is_found_out_while_walking():
     made = walk((Leg(stand_s=0.1), Leg(60), turn, Leg(40), turn, Leg(60)), 'handheld', rate_hz=50)
     biased = with_imu(made.recording, gyro=made.recording.imu.gyro + np.radians([2, -1.5, 2]))
     assert yaw_errors(estimate(biased, 'handheld', TRUE_NORTH), made)[-60:].max() < 8
+
+
+def test_a_drift_that_the_building_showed_is_not_taken_off_again_after_a_rest():
+    block = (Leg(60), Leg(4, turn_deg=90), Leg(40), Leg(4, turn_deg=90)) * 2
+    legs = Leg(stand_s=0.1), *block[:-1], Leg(stand_s=8), block[-1], *block[:5]
+    made = walk(legs, 'foot', rate_hz=100, with_sensors=())
+    biased = with_imu(made.recording, gyro=made.recording.imu.gyro + np.radians([0.3, 0.3, 0.6]))
+    thirds = np.array_split(yaw_errors(estimate(biased, 'foot'), made), 3)
+    assert np.percentile(thirds[2], 85) < np.median(thirds[1]) + 3  # counted twice, it is 20 more

@@ -108,7 +108,8 @@ with before_compiling(refuse):
     for config in map(load_config, presets()):
         mount = 'foot' if config.gait.on_foot else 'handheld'
         for route in ('floors', 'laps'):
-            made = simulate(route, mount, with_sensors=('mag', 'baro'), anomaly=steel(), rate_hz=100)
+            sensors = 'mag', 'baro'
+            made = simulate(route, mount, with_sensors=sensors, anomaly=steel(), rate_hz=100)
             run(made.recording, config.updated({'slam.enabled': True}), on_disk=route == 'laps')
 """
     done = subprocess.run([*PDR[:2], script], capture_output=True, text=True, timeout=900)

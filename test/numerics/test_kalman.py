@@ -53,3 +53,13 @@ def test_coupling_is_a_sparse_transition():
     expected = transition @ covariance @ transition.T
     kalman.couple(covariance, 3, 6, tuple(map(tuple, block)))
     np.testing.assert_allclose(covariance, expected)
+
+
+@pytest.mark.parametrize(('source', 'imaginary'), [(3, 0), (3, 1j), (1, 1j)])
+def test_coupling_two_states_is_a_transition(source, imaginary):
+    covariance, factor = prior(5, imaginary)[1], 0.4 - 2 * imaginary
+    transition = np.eye(5, dtype=covariance.dtype)
+    transition[1, source] += factor
+    expected = transition @ covariance @ transition.conj().T
+    kalman.couple_state(covariance, 1, source, factor)
+    np.testing.assert_allclose(covariance, expected)

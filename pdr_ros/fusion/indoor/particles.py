@@ -13,6 +13,7 @@ import numpy as np
 from pdr_ros.fusion.graph import state
 from pdr_ros.fusion.graph.state import Gaussian
 from pdr_ros.fusion.indoor.walls import FREE, UNKNOWN, WALL, Walls, kind_at, meets_wall
+from pdr_ros.fusion.noise import random_walk
 from pdr_ros.numerics.compiled import Struct, compiled, tuning
 from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import Config
@@ -30,7 +31,11 @@ class Cloud:
 
     def __init__(self, config: Config) -> None:
         self._p, self._drift = config.map, config.drift
-        self._tuning = tuning(config.map)
+        self._tuning, p = tuning(config.map), config.map
+        walks = random_walk(
+            self._drift, p.wander, p.yaw_walk, p.least_wander_m, p.least_yaw_walk_deg
+        )
+        self._noise = *walks, (p.scale_walk * self._drift.scale) ** 2  # for each metre
         self._random = np.random.default_rng(SEED)
         count = config.map.particles
         self.place, self.gain, self._error = np.zeros((3, count), complex)
@@ -65,15 +70,6 @@ class Cloud:
         self.weight /= self.weight.sum()
         return 1 - float(inside.mean())
 
-    def noise(self, walked_m: float) -> tuple[float, float, float]:
-        """Return the variances that a way adds to a place's axes, the yaw and the scale."""
-        p, drift = self._p, self._drift
-        return (
-            math.hypot(p.wander * drift.position_m, p.least_wander_m) ** 2 * walked_m,
-            math.radians(p.yaw_walk * drift.yaw_rate_deg_s + p.least_yaw_walk_deg) ** 2 * walked_m,
-            (p.scale_walk * drift.scale) ** 2 * walked_m,
-        )
-
     def turn(self, frame_turn: float, course_kept: float, course_variance: float) -> None:
         """Undo a turn of `odom` itself, and follow its heading error, as the graph does."""
         course = course_kept * self._course
@@ -86,7 +82,7 @@ class Cloud:
     def move(self, walls: Walls, shift: complex, unseen: float) -> float:
         """Take a step of the odometry. Return the logarithm of how well the walls allow it."""
         self._resample()
-        place, yaw, scale = self.noise(abs(shift))
+        place, yaw, scale = (variance * abs(shift) for variance in self._noise)
         sigmas = math.sqrt(place + unseen), math.sqrt(yaw), math.sqrt(scale)
         noise = self._random.standard_normal((len(self.place), 4))
         particles = self.place, self.gain, self.weight

@@ -16,7 +16,7 @@ from pdr_ros.io.bags.sensor_messages import GYRO_FLAG, NAN3, Row, stamp_ns
 from pdr_ros.io.bags.topic_choice import choose_topics, passed_over
 from pdr_ros.io.bags.unpacking import Unpacker
 from pdr_ros.io.options import ReadOptions
-from pdr_ros.numerics.table import Array
+from pdr_ros.numerics.table import Array, is_absent
 from pdr_ros.parameters.sensors import ImuParameters
 from pdr_ros.pipeline.gate import LAGGING
 from pdr_ros.pipeline.spool import TableCollector, blocks, extent, total
@@ -109,7 +109,7 @@ def _pair_halves(recording: Recording, on_disk: bool) -> None:
 
 
 def _is_gyro_alone(accel: Array, gyro: Array) -> Array:
-    return np.isnan(accel).all(axis=1) & ~np.isnan(gyro).all(axis=1)
+    return is_absent(accel) & ~is_absent(gyro)
 
 
 def _drop_other_clocks(recording: Recording, leads_s: dict[str, list[float]]) -> None:

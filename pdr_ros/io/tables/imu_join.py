@@ -8,7 +8,7 @@ from pdr_ros.errors import InputError
 from pdr_ros.io.options import ReadOptions
 from pdr_ros.io.tables.phone_apps import sensor_logger_sign
 from pdr_ros.io.tables.sensor_table import Series
-from pdr_ros.numerics.table import Array
+from pdr_ros.numerics.table import Array, is_absent
 from pdr_ros.pipeline.spool import (
     blockwise,
     concatenate,
@@ -61,7 +61,7 @@ def join_imu(accel: Series, gyro: Series | None, warnings: list[str]) -> Imu:
     else:
         t_ns = accel.t_ns
     imu = Imu(t_ns, interpolate(accel, t_ns), interpolate(gyro, t_ns))
-    whole = blockwise(lambda a, g: ~np.isnan(a + g).all(axis=1), imu.accel, imu.gyro)
+    whole = blockwise(lambda a, g: ~is_absent(a + g), imu.accel, imu.gyro)
     if total(np.logical_not, whole) == len(imu):
         raise InputError(f"{gyro.path}: its times do not overlap the accelerometer's")
     if count := len(_long_without(gyro.t_ns, accel.t_ns)):

@@ -17,7 +17,7 @@ from pdr_ros.io.tables.devices import device_columns, keep_one_device
 from pdr_ros.io.tables.fix_columns import FixColumns
 from pdr_ros.io.tables.formats import Format
 from pdr_ros.io.tables.roles import PLACES, SENSOR_ROLES, Roles
-from pdr_ros.numerics.table import Array
+from pdr_ros.numerics.table import Array, is_absent
 from pdr_ros.pipeline.spool import blockwise, load, select
 from pdr_ros.records import ColumnUse
 
@@ -142,7 +142,7 @@ def _stacked(sensor: str, factors: dict[str, float], *cells: Array) -> Array:
 
 def _is_sample(is_fix_beside_imu: bool, values: Array) -> Array:
     """Tell which rows are not empty. Beside an IMU, an altitude alone is a barometer's."""
-    return ~np.isnan(values[:, [0, SPEED]] if is_fix_beside_imu else values).all(axis=1)
+    return ~is_absent(values[:, [0, SPEED]] if is_fix_beside_imu else values)
 
 
 def _not_held(rows: Array, places: Array) -> Array:
