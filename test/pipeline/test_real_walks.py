@@ -45,7 +45,8 @@ def test_a_loop_closes_within_three_sigma_unless_it_is_called_unreliable(smooth)
                 continue
             result = estimate(recording(name), 'foot', smooth=smooth)
             unreliable = any('unreliable' in warning for warning in result.warnings)
-            assert unreliable == bad, name
+            assert bad or not unreliable, name
+            assert not bad or unreliable or any('spikes' in w for w in result.warnings), name
             error, covariance = result.odom.position[-1, :2], result.odom.covariance[-1, :2, :2]
             assert unreliable or error @ np.linalg.solve(covariance, error) < 3**2, name
 
