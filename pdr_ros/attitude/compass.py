@@ -1,4 +1,4 @@
-"""Finds north, and the magnetometer's own offset, from a field that cannot simply be believed.
+"""Estimates north and the hard-iron offset in a disturbed magnetic field.
 
 A Kalman filter holds the Earth's field as it appears in the gyro's slowly drifting frame, the rate
 of that drift, and the hard-iron offset: reading = field, turned into the sensor, + offset. Turning
@@ -35,7 +35,7 @@ UNKNOWN_OFFSET = 300.0
 FIRST_READING = 25.0  # 1 σ; trusting it more would make the next ones look disturbed
 FROZEN_UPDATES = 20
 RECENT_S, OUTLASTED_S = 2.0, 5.0
-EVEN = 0.06  # a field that varies by less than this share of its misfit is no passing disturbance
+EVEN = 0.06  # a field that varies by less than this share of its residual is no passing disturbance
 
 
 def compass_state() -> Struct:
@@ -46,7 +46,7 @@ def compass_state() -> Struct:
         started=False,
         calibrated=False,
         extra_drift=0.0,
-        misfit=0.0,
+        residual_power=0.0,
         astray_s=0.0,
         recent=np.zeros(3),  # the field of the last seconds
         lead_s=0.0,  # by which walking in the believed field outlasts that in another, even one
@@ -124,14 +124,20 @@ def read(s: Struct, p: Struct, orientation: Quaternion, field: Vector, walking: 
         _start(s, p, orientation, field)
         return
     expected = add(rotate(inverse(orientation), s.x), s.x[OFFSET:], 1.0)
-    misfit = norm(subtract(field, expected)) ** 2 / 3
-    s.misfit += (0.5 if misfit > s.misfit else 0.05) * (misfit - s.misfit)
-    s.disturbed = s.misfit > p.disturbed_ut**2
-    s.astray_s = s.astray_s + PERIOD_S if misfit > p.astray_ut**2 else max(s.astray_s - PERIOD_S, 0)
+    residual_power = norm(subtract(field, expected)) ** 2 / 3
+    s.residual_power += (0.5 if residual_power > s.residual_power else 0.05) * (
+        residual_power - s.residual_power
+    )
+    s.disturbed = s.residual_power > p.disturbed_ut**2
+    s.astray_s = (
+        s.astray_s + PERIOD_S if residual_power > p.astray_ut**2 else max(s.astray_s - PERIOD_S, 0)
+    )
     if s.astray_s > p.astray_s:
         _reopen_offset(s)
     # A disturbance lasts for metres, so readings are far from independent; least so on the spot.
-    variance = (p.noise_ut**2 + s.misfit * (0.5 + s.misfit / 100)) * (p.memory_s / PERIOD_S)
+    variance = (p.noise_ut**2 + s.residual_power * (0.5 + s.residual_power / 100)) * (
+        p.memory_s / PERIOD_S
+    )
     _observe_field(s, orientation, field, variance * (1.0 if walking else 3.0))
 
 
@@ -150,7 +156,7 @@ def replace_field(s: Struct, orientation: Quaternion, field: Vector) -> bool:
     if s.lead_s > -OUTLASTED_S:
         return False
     for axis in range(3):
-        s.covariance[FIELD + axis, FIELD + axis] += s.misfit
+        s.covariance[FIELD + axis, FIELD + axis] += s.residual_power
         s.x[FIELD + axis] = s.recent[axis]
     s.lead_s = 0.0
     return True
@@ -165,8 +171,8 @@ def bearing(s: Struct, orientation: Quaternion, field: Vector) -> float:
 
 @compiled
 def disturbance(s: Struct) -> float:
-    """Return the angle by which the recent misfit could turn a bearing."""
-    return math.sqrt(s.misfit) / max(math.hypot(s.x[FIELD], s.x[FIELD + 1]), 1.0)
+    """Return the angle by which the recent residual could turn a bearing."""
+    return math.sqrt(s.residual_power) / max(math.hypot(s.x[FIELD], s.x[FIELD + 1]), 1.0)
 
 
 @compiled
@@ -194,7 +200,7 @@ def _observe_field(s: Struct, orientation: Quaternion, field: Vector, variance: 
 
 @compiled
 def _reopen_offset(s: Struct) -> None:
-    """Blame a lasting misfit on the offset, which shifts at a magnet or a recalibration."""
-    s.astray_s, s.misfit, s.calibrated = 0.0, 0.0, False
+    """Blame a lasting residual on the offset, which shifts at a magnet or a recalibration."""
+    s.astray_s, s.residual_power, s.calibrated = 0.0, 0.0, False
     for axis in range(OFFSET, OFFSET + 3):
         reset_state(s.covariance, axis, UNKNOWN_OFFSET**2)

@@ -2,7 +2,7 @@
 
 The gyro alone gives an almost inertial frame. In it a walker's acceleration averages to nothing,
 so the low-passed force points up (the idea of VQF; Laidig and Seel 2023). `compass.py` finds north,
-and `steering.py` decides how far that may turn the yaw.
+and `yaw_correction.py` decides how far that may turn the yaw.
 """
 
 from __future__ import annotations
@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from pdr_ros.attitude import compass, gyro_bias, missed_turn, steering
+from pdr_ros.attitude import compass, gyro_bias, missed_turn, yaw_correction
 from pdr_ros.attitude.filter import Attitude
 from pdr_ros.gait.swing import STANCE
 from pdr_ros.numerics.compiled import Struct, compiled, struct, tuning
@@ -41,12 +41,15 @@ ANY_NORTH = 10.0  # rad^2: even one reading of a calibrated sensor beats none
 
 
 class DecoupledFilter:
-    """For the body. Ticks without a gyro are a gap, in which it only levels."""
+    """Attitude filter for a sensor on the body. Without a gyro, it only levels."""
 
     def __init__(self, config: Config) -> None:
         self._tuning, self._compass_tuning = tuning(config.decoupled), tuning(config.compass)
         self._bias, self._compass = gyro_bias.bias_state(), compass.compass_state()
-        self._steering, self._missed = steering.steering_state(), missed_turn.missed_turn_state()
+        self._yaw_correction, self._missed = (
+            yaw_correction.yaw_correction_state(),
+            missed_turn.missed_turn_state(),
+        )
         cutoff_hz = math.sqrt(2) / (2 * math.pi * config.decoupled.gravity_s)
         self._state = struct(
             last_ns=NEVER_NS,
@@ -69,7 +72,7 @@ class DecoupledFilter:
     def update(self, ticks: Ticks, phase: Array, field: Array, has_gyro: Array) -> Attitude:
         """Return the attitude at each tick."""
         out = Attitude.empty(len(ticks))
-        states = self._state, self._bias, self._compass, self._steering, self._missed
+        states = self._state, self._bias, self._compass, self._yaw_correction, self._missed
         tunings = self._tuning, self._compass_tuning
         _update(*states, *tunings, ticks.t_ns, ticks.accel, ticks.gyro, phase, field, has_gyro, out)
         return out
@@ -105,7 +108,7 @@ def _update(
         levelled = _level(s, b, p, accel[i], has_gyro)
         removed, unseen = rotate(levelled, change)[2], gyro_bias.unseen_sigma(b)
         compass.revise_drift(c, removed, unseen)
-        steering.revise_rate(g, removed, unseen)
+        yaw_correction.revise_rate(g, removed, unseen)
         s.walked_s += walking * TICK_S
         if not gyro_bias.is_resting(b):
             s.yaw_sigma += math.hypot(s.drift, unseen) * TICK_S
@@ -142,7 +145,7 @@ def _make_up_turn(s: Struct, c: Struct, g: Struct, m: Struct) -> None:
     turn, variance = missed_turn.resolve(m, c, s.tilt, s.age_s)
     store(s.tilt, multiply(about_z(turn), s.tilt))
     compass.miss_turn(c, variance)
-    steering.miss_turn(g, variance)
+    yaw_correction.miss_turn(g, variance)
     if s.absolute:
         s.yaw_sigma = math.sqrt(min(compass.azimuth_variance(c), KNOWN_NORTH))
 
@@ -183,23 +186,23 @@ def _find_north(
     if usable:
         compass.read(c, p, levelled, reading, walking)
         if walking and compass.replace_field(c, levelled, reading) and g.started:
-            steering.start(g, compass.azimuth(c))
+            yaw_correction.start(g, compass.azimuth(c))
     variance = compass.azimuth_variance(c)
     known = usable and variance <= (ANY_NORTH if c.calibrated else KNOWN_NORTH)
     if known and not g.started:  # turning the frame once the walk is under way would kink it
-        steering.start(g, compass.azimuth(c))
+        yaw_correction.start(g, compass.azimuth(c))
         s.absolute = s.walked_s <= p.north_within_s
         s.yaw = compass.azimuth(c) * s.absolute
     if not g.started:
         return
-    before = g.x[steering.TURN]
-    steering.advance(g)
+    before = g.x[yaw_correction.TURN]
+    yaw_correction.advance(g)
     disturbance = compass.disturbance(c)
     if known:
-        steering.read(g, compass.bearing(c, levelled, reading), disturbance)
-        steering.follow(g, p, compass.azimuth(c), disturbance)
-    s.yaw += g.x[steering.TURN] - before
+        yaw_correction.read(g, compass.bearing(c, levelled, reading), disturbance)
+        yaw_correction.follow(g, p, compass.azimuth(c), disturbance)
+    s.yaw += g.x[yaw_correction.TURN] - before
     if known and s.absolute:
-        taken = steering.revise_north(g, p, s.yaw, s.walked_s, disturbance)
+        taken = yaw_correction.revise_north(g, p, s.yaw, s.walked_s, disturbance)
         s.yaw, s.correction = s.yaw + taken, s.correction + taken
         s.yaw_sigma = math.sqrt(min(variance, KNOWN_NORTH))

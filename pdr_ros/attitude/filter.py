@@ -11,7 +11,7 @@ from pdr_ros.records import Ticks
 
 
 class Attitude(NamedTuple):
-    """For each tick. Where `absolute`, the world's y is magnetic north."""
+    """The attitude at each tick. Where `absolute`, the world's y is magnetic north."""
 
     orientation: Array
     yaw_variance: Array  # once `north` is added to the yaw

@@ -26,20 +26,20 @@ AFTER_SLIP = 3  # footprints that must show the clean field again
 
 
 class FootCompass:
-    """Judges the field at each footprint, in axes whose y is taken to be magnetic north."""
+    """A foot's compass: it reads the field at each footprint, in axes whose y is north."""
 
     def __init__(self) -> None:
         self.disturbed = False
         self._recent: deque[Array] = deque(maxlen=FOOTPRINTS)
-        self._anchor: Array | None = None
-        self._doubt = 0.0
+        self._reference: Array | None = None
+        self._denied = 0.0
         self.mended = 0.0  # of the yaw's variance
         self._slip, self._since_slip = 0.0, 0
 
     @property
     def refuted(self) -> bool:
         """Whether most recent footprints deny that y is north."""
-        return self._doubt > 0.5
+        return self._denied > 0.5
 
     def note_slip(self, variance: float) -> None:
         """Take what the yaw's variance has gained in a stride, other than by drift."""
@@ -56,15 +56,15 @@ class FootCompass:
         self._recent.append(field)
         self._since_slip += 1
         astray = abs(math.remainder(math.atan2(field[0], field[1]) - later_turn, math.tau)) > ASTRAY
-        self._doubt += 0.05 * (astray - self._doubt)
+        self._denied += 0.05 * (astray - self._denied)
         if self._slip and self._since_slip >= AFTER_SLIP and (turn := self._mend(yaw_sigma)):
             return turn
         mean = _clean_mean(np.array(self._recent))
         self.disturbed = mean is None
         if mean is None or len(self._recent) < FOOTPRINTS:
             return 0.0
-        if self._anchor is None:
-            self._anchor, self._slip = mean, 0.0  # what slipped before is part of it
+        if self._reference is None:
+            self._reference, self._slip = mean, 0.0  # what slipped before is part of it
         error = self._yaw_error(mean, yaw_sigma) or 0.0
         return GAIN * math.copysign(max(abs(error) - DEAD_BAND, 0.0), error)
 
@@ -82,10 +82,12 @@ class FootCompass:
 
     def _yaw_error(self, mean: Array, yaw_sigma: float) -> float | None:
         """Return the turn from the first clean field, unless this one is another."""
-        if (anchor := self._anchor) is None:
+        if (reference := self._reference) is None:
             return None
-        change = math.hypot(math.hypot(*mean[:2]) - math.hypot(*anchor[:2]), mean[2] - anchor[2])
-        error = math.remainder(math.atan2(*mean[:2]) - math.atan2(*anchor[:2]), math.tau)
+        change = math.hypot(
+            math.hypot(*mean[:2]) - math.hypot(*reference[:2]), mean[2] - reference[2]
+        )
+        error = math.remainder(math.atan2(*mean[:2]) - math.atan2(*reference[:2]), math.tau)
         alike = change <= UNIFORM / 2 * math.hypot(*mean)
         return error if alike and abs(error) <= DEAD_BAND + 4 * yaw_sigma else None
 

@@ -90,5 +90,5 @@ def _learn_in_hand(s: Struct, gyro: Vector, walking: bool) -> None:
     store(s.held_angle, add(s.held_angle, gyro, TICK_S))
     mean, bound = scale(s.held_angle, 1 / s.held_s), HELD_WANDER / s.held_s
     if s.held_s > HELD_S and norm(mean) < MAX_BIAS and not s.rested_s:
-        misfit, s.bound = subtract(mean, s.bias), min(s.bound, bound)
-        store(s.bias, add(s.bias, misfit, max(1 - bound / max(norm(misfit), 1e-9), 0.0)))
+        innovation, s.bound = subtract(mean, s.bias), min(s.bound, bound)
+        store(s.bias, add(s.bias, innovation, max(1 - bound / max(norm(innovation), 1e-9), 0.0)))

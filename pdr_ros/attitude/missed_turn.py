@@ -1,4 +1,4 @@
-"""Lets the field stand in for the gyro across a gap.
+"""Recovers the turn during a gap in the gyro from the magnetic field.
 
 Left to the compass, a turn that nobody saw would pass for a disturbance, an offset or a new north.
 So the compass rests until the tilt is known again, and the gyro's frame is then turned to where the

@@ -70,12 +70,12 @@ def _fit_accelerometer(forces: Array) -> tuple[dict[str, Array], list[str]]:
     if len(forces) < 6 or 1 / np.linalg.cond(terms) < LEAST_CONDITION:
         return {}, ['the accelerometer is left as it is: it needs a rest on each of its six sides']
 
-    def misfits(x: Array) -> Array:
+    def residuals(x: Array) -> Array:
         return np.linalg.norm((forces - x[:3]) * x[3:], axis=1) - GRAVITY
 
     start = np.array([0.0, 0.0, 0.0, 1.0, 1.0, 1.0])
-    x = least_squares(misfits, start).x
-    before, after = (np.sqrt(np.mean(misfits(values) ** 2)) for values in (start, x))
+    x = least_squares(residuals, start).x
+    before, after = (np.sqrt(np.mean(residuals(values) ** 2)) for values in (start, x))
     note = (
         f'gravity is off by {before:.3f} m/s² before and {after:.3f} after, in {len(forces)} rests'
     )
@@ -88,11 +88,11 @@ def _fit_gyro_scale(ticks: Ticks, rests: list[slice], up: Array, bias: Array) ->
     turns = [slice(a.stop - 1, b.start + 1) for a, b in zip(rests, rests[1:])]
     whole = [n for n, turn in enumerate(turns) if np.diff(ticks.t_ns[turn]).max() == TICK_NS]
 
-    def misfits(factors: Array) -> Array:
+    def residuals(factors: Array) -> Array:
         ends = [_carry(up[n], (ticks.gyro[turns[n]] - bias) * factors) - up[n + 1] for n in whole]
         return np.concatenate([*ends, 0.05 * (factors - 1)])
 
-    return least_squares(misfits, np.ones(3), loss='soft_l1', f_scale=0.02).x
+    return least_squares(residuals, np.ones(3), loss='soft_l1', f_scale=0.02).x
 
 
 def _carry(up: Array, gyro: Array) -> Array:

@@ -34,14 +34,14 @@ def calibrate_magnetometer(mag: Mag) -> Calibration:
     centre, radius = _fit_sphere(field)
     _check_coverage(field - centre)
 
-    def misfits(x: Array) -> Array:
+    def residuals(x: Array) -> Array:
         return np.linalg.norm((field - x[:3]) @ _soft_iron(x[4:]), axis=1) / x[3] - 1
 
     x = least_squares(
-        misfits, [*centre, radius, 0, 0, 0, 0, 0], loss='soft_l1', f_scale=0.03, x_scale='jac'
+        residuals, [*centre, radius, 0, 0, 0, 0, 0], loss='soft_l1', f_scale=0.03, x_scale='jac'
     ).x
     centre, radius, matrix = x[:3], x[3], _soft_iron(x[4:])
-    coverage, spread = _check_coverage((field - centre) @ matrix), float(misfits(x).std())
+    coverage, spread = _check_coverage((field - centre) @ matrix), float(residuals(x).std())
     if spread > MOST_SPREAD or np.linalg.cond(matrix) > 2:
         raise InputError(
             f'the strength still varies by {spread:.0%} after the fit, so the field itself changed '

@@ -1,1 +1,1 @@
-"""Ties the odometry to the globe with GNSS, or to a map with a user's word."""
+"""Fuses the odometry with GNSS, positions, floor plans and loop closures, in one pose graph."""

@@ -21,9 +21,11 @@ from pdr_ros.records import NEVER_NS, SECOND_NS
 PATIENCE = 4  # times the wait, after which even outliers that disagree with the steps win
 ANYWHERE = {state.X: UNKNOWN_M, state.Y: UNKNOWN_M}
 ANY_POSE = ANYWHERE | {state.YAW: UNKNOWN_RAD}
-ANY_HEIGHT = {state.LIFT: UNKNOWN_M}
-ANOTHER_HEIGHT = {state.LIFT: 1e3}  # which may never be measured, so it cannot be left quite free
-CARRIED = ANYWHERE | {state.YAW: 0.5}  # across a jump, north is doubted but not forgotten
+ANY_HEIGHT = {state.Z_OFFSET: UNKNOWN_M}
+ANOTHER_HEIGHT = {
+    state.Z_OFFSET: 1e3
+}  # which may never be measured, so it cannot be left quite free
+CARRIED = ANYWHERE | {state.YAW: 0.5}  # across a jump, north is less sure but not forgotten
 
 
 class Verdict(Enum):
@@ -35,17 +37,20 @@ class Verdict(Enum):
 
 
 class Backend:
-    """Until something places the walker, the graph's frame is `odom`."""
+    """The back end: it adds measurements to the pose graph, and gates their outliers.
+
+    Until something places the walker, the graph's frame is `odom`.
+    """
 
     def __init__(self, config: Config, pose: Pose, *, keep: bool) -> None:
         self._p, self.noise = config.fusion, NoiseModel(config)
         self.graph = PoseGraph(*self.noise.first(pose), keep=keep)
-        self.walked = pose.walked  # at the newest keyframe
+        self.odom_xy = pose.odom_xy  # at the newest keyframe
         self.placed = self.has_height = False
         self.lost = True  # whether the next position must place the walker
         self._is_tied = False  # whether a position holds the walk so far
         self._sources: dict[str, Source] = {}
-        self._aligned_at = pose.walked
+        self._aligned_at = pose.odom_xy
 
     @property
     def head(self) -> Gaussian:
@@ -66,14 +71,14 @@ class Backend:
     def advance(self, move: Move) -> None:
         """Add a keyframe."""
         self.graph.extend(self.noise.keyframe(move))
-        self.walked = move.walked
+        self.odom_xy = move.odom_xy
 
     def forget(self, sigmas: dict[int, float], turn: float | None = None) -> None:
         """Let the next measurement alone say these states; until then the turn is as given.
 
         The first time, that moves the whole walk. Later it cuts the walk at the newest keyframe.
         """
-        graph, is_height = self.graph, state.LIFT in sigmas
+        graph, is_height = self.graph, state.Z_OFFSET in sigmas
         change = 0.0 if turn is None else turn - self.head.mean[state.YAW]
         if (self.has_height if is_height else self._is_tied) and graph.newest:
             recovery.cut(graph.window, graph.newest, sigmas)
@@ -121,8 +126,8 @@ class Backend:
         t_ns, is_first = int(row['t_ns'][0]), source.used_ns == NEVER_NS and not source.run
         innovation = self.graph.add(source.kind, row)
         source.note(t_ns, innovation)
-        doubted = is_first and may_outnumber and innovation.distance > source.gate / 2
-        if doubted and recovery.overrule(self.graph, source, t_ns):  # it may be the better source
+        is_outlier = is_first and may_outnumber and innovation.distance > source.gate / 2
+        if is_outlier and recovery.overrule(self.graph, source, t_ns):  # it may be the better one
             source.used_ns, source.run = t_ns, None
             return Verdict.MOVED
         if not (run := source.run):
@@ -136,14 +141,16 @@ class Backend:
         if not won and waits >= 1 and run.count > 2 and t_ns - run.tried_ns >= SECOND_NS:
             tired = t_ns - run.first_ns >= PATIENCE * self._p.recovery_s * SECOND_NS
             since_ns = min(max(run.first_ns, t_ns - int(1.5e9 * wait_s)), run.stamps[0])
-            force, run.tried_ns = tired and not self.rival_of(source, t_ns), t_ns
+            force, run.tried_ns = tired and not self.other_source(source, t_ns), t_ns
             won = recovery.jump(self.graph, source, since_ns, across, force=force)
         if not won:
             return Verdict.REFUSED
         source.used_ns, source.run = t_ns, None
         return Verdict.MOVED
 
-    def rival_of(self, source: Source, t_ns: int, within_s: float | None = None) -> Source | None:
+    def other_source(
+        self, source: Source, t_ns: int, within_s: float | None = None
+    ) -> Source | None:
         """Return another source of the same kind that has been in use lately."""
         since_ns = t_ns - (self._p.recovery_s if within_s is None else within_s) * SECOND_NS
         others = (s for s in self._sources.values() if s.kind is source.kind and s is not source)
@@ -155,8 +162,8 @@ class Backend:
 
     def _seek_direction(self) -> None:
         """No linearization holds for an unknown direction, so start from the best rigid fit."""
-        if self.walked != self._aligned_at:
-            rows, self._aligned_at = self.graph.window.factors[POSITION], self.walked
+        if self.odom_xy != self._aligned_at:
+            rows, self._aligned_at = self.graph.window.factors[POSITION], self.odom_xy
             if (used := rows['weight'] > 0).any():
                 recovery.align(self.graph.window, rows[used])
                 self.graph.solve()

@@ -1,4 +1,4 @@
-"""The turn from `odom` to `map` as the compass and poses tell it, and who contradicts whom."""
+"""Yaw factors from the compass and from poses, and warnings where they contradict each other."""
 
 from __future__ import annotations
 
@@ -8,9 +8,9 @@ import numpy as np
 
 from pdr_ros.fusion import recovery
 from pdr_ros.fusion.backend import Backend, Verdict
-from pdr_ros.fusion.facing import Facing
 from pdr_ros.fusion.factors.yaw import TURN
 from pdr_ros.fusion.graph import state
+from pdr_ros.fusion.initial_yaw import InitialYaw
 from pdr_ros.fusion.motion import Motion, Pose
 from pdr_ros.fusion.source import Source
 from pdr_ros.health import Health
@@ -30,8 +30,9 @@ START_OFF = "north: the start's yaw is {:.0f}° from what the other sources show
 
 
 class Compass:
-    """The compass gives a running estimate, so one factor is revised rather than many added.
+    """The compass as a yaw factor of the graph.
 
+    The compass gives a running estimate, so one factor is revised rather than many added.
     Its error is Gauss-Markov, so a new and independent one begins after twice its memory.
     """
 
@@ -39,7 +40,7 @@ class Compass:
         self._memory_m = 2 * config.learning.compass_memory_m or math.inf
         self._backend, self._health = backend, health
         self._source = backend.source('north', TURN, NORTH_GATE)
-        self._walked_m, self._walked = math.inf, backend.walked  # since the newest factor
+        self._walked_m, self._odom_xy = math.inf, backend.odom_xy  # since the newest factor
         self._turned = self._solved = 0.0  # `odom`'s own turn then, and the north last solved for
         self.turn: float | None = None  # from `odom` to `map`, now
         self.sigma = MOST_NORTH
@@ -53,7 +54,7 @@ class Compass:
         return self._overruled
 
     @property
-    def rival(self) -> float | None:
+    def alternative(self) -> float | None:
         """The compass's turn, if the graph has overruled it."""
         return self.turn if self.overruled else None
 
@@ -68,8 +69,8 @@ class Compass:
         backend = self._backend
         self.turn = motion.withheld - declination * (motion.reference == Reference.MAGNETIC)
         self.sigma = min(max(math.sqrt(motion.yaw_variance), LEAST_NORTH), MOST_NORTH)
-        self._walked_m += abs(backend.walked - self._walked)
-        self._walked = backend.walked
+        self._walked_m += abs(backend.odom_xy - self._odom_xy)
+        self._odom_xy = backend.odom_xy
         if self._walked_m >= self._memory_m:
             return self._add(pose, self.turn)
         if found := backend.graph.rows_of(self._source.number):
@@ -102,15 +103,15 @@ class StatedYaws:
     def __init__(self, backend: Backend, health: Health) -> None:
         self._backend, self._health = backend, health
         self._start, self._later = (backend.source(name, TURN) for name in ('start yaw', 'yaws'))
-        self._waiting: tuple[Facing, Pose, float, float] | None = None
+        self._waiting: tuple[InitialYaw, Pose, float, float] | None = None
         self.has_start = self._watching = False
 
     def take(self, motion: Motion, pose: Pose, yaw: float, then: float, variance: float) -> Verdict:
         """Take a yaw in `map`, at which that in `odom` was `then`."""
-        if motion.unfaced:  # that yaw in `odom` is known only after some steps
+        if motion.yaw_unknown:  # that yaw in `odom` is known only after some steps
             if not self._waiting and len(motion.heading):
                 self._waiting = (
-                    Facing(motion.heading.orientation[0], pose.walked),
+                    InitialYaw(motion.heading.orientation[0], pose.odom_xy),
                     pose,
                     yaw,
                     variance,
@@ -133,7 +134,7 @@ class StatedYaws:
         if not self._waiting:
             return False
         facing, then, yaw, variance = self._waiting
-        if (odom_yaw := facing.follow(pose.walked, motion.headings)) is None:
+        if (odom_yaw := facing.follow(pose.odom_xy, motion.headings)) is None:
             return False
         self._waiting, self.has_start, self._watching = None, True, True
         graph, sigma = self._backend.graph, math.sqrt(variance + FACING_VARIANCE)

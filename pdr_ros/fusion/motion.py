@@ -13,7 +13,7 @@ from pdr_ros.numerics.rotations import compose, inverse, yaw_of
 from pdr_ros.numerics.table import Array
 from pdr_ros.odometry.climbs import RIDE_SIGMA_M_S
 from pdr_ros.odometry.drift import RIDE_MEMORY_S
-from pdr_ros.odometry.hindsight import amend, hindsight_state, note_correction
+from pdr_ros.odometry.retroactive import amend, note_correction, retroactive_state
 from pdr_ros.odometry.track import walking_variance
 from pdr_ros.parameters import Config
 from pdr_ros.records import NEVER_NS, SECOND_NS, Headings, Norths, Reference, Steps, Track
@@ -27,10 +27,13 @@ NOTABLE = 0.03  # m or rad of new error or turn, which calls for a keyframe even
 
 @dataclass(frozen=True)
 class Move:
-    """Vectors are x + i y in `odom`. Variances are those gained in this time."""
+    """The odometry between two keyframes.
+
+    Vectors are x + i y in `odom`. Variances are those gained in this time.
+    """
 
     t_ns: int
-    walked: complex  # where it ends
+    odom_xy: complex  # where it ends
     yaw: float
     duration_s: float
     shift: complex
@@ -46,10 +49,10 @@ class Move:
 
 @dataclass(frozen=True)
 class Pose:
-    """The odometry at one row, with running sums. `walked` leaves out a restarted node's jump."""
+    """The odometry at one row, with running sums. `odom_xy` leaves out a restarted node's jump."""
 
     t_ns: int
-    walked: complex
+    odom_xy: complex
     yaw: float
     height_m: float
     height_variance: float
@@ -68,22 +71,21 @@ class Motion:
 
     def __init__(self, config: Config) -> None:
         self._on_foot = config.odometry.method == 'inertial'
-        self._settles = (
-            config.heading.method == 'decoupled' and not self._on_foot
-        )  # others' corrections mend drift
+        # The corrections of other filters only remove drift.
+        self._settles = config.heading.method == 'decoupled' and not self._on_foot
         self._drift_rad_s = math.radians(config.drift.yaw_rate_deg_s)
         self._scale_sigma = config.drift.scale
-        self._hindsight = hindsight_state(config.odometry.hindsight_m)
+        self._retroactive = retroactive_state(config.odometry.hindsight_m)
         self._path = struct(
             last_ns=NEVER_NS,
             due_ns=NEVER_NS,
             at=0j,
-            walked=0j,
+            odom_xy=0j,
             marked=0j,
             variance=0.0,
             unseen=0.0,
         )
-        self._t_ns, self._walked = np.zeros(0, np.int64), np.zeros(0, complex)
+        self._t_ns, self._odom_xy = np.zeros(0, np.int64), np.zeros(0, complex)
         self._yaws, self._yaw_variances, self._heights = np.zeros((3, 0))
         self._headings, self._steps, self._norths = Headings.zeros(), Steps.zeros(), Norths.zeros()
         self._last_heading = Headings.zeros()
@@ -100,23 +102,23 @@ class Motion:
         self.is_placed = False  # else `map` is `odom`, and turns with it
         self.withheld = 0.0  # the turn from `odom`'s north to the compass's best
         self.yaw_variance = 0.0  # the odometry's, but for that turn
-        self.unfaced = False  # whether the steps have yet to show how the sensor is worn
+        self.yaw_unknown = False  # whether the steps have yet to show how the sensor is worn
 
     def follow(
         self, odom: Track, headings: Headings, steps: Steps, norths: Norths
     ) -> tuple[Array, Array, Array, Array]:
-        """Take new rows. Return `walked`, `unseen_variance`, a mark a second, and keyframes."""
+        """Take new rows. Return `odom_xy`, `unseen_variance`, a mark a second, and keyframes."""
         self._headings += headings
         self._steps += steps
         self._norths += norths
         riding = odom.velocity_variance - walking_variance(odom.velocity, self._scale_sigma)
-        walked, unseen, is_second, is_keyframe = _follow(
+        odom_xy, unseen, is_second, is_keyframe = _follow(
             self._path, odom.t_ns, odom.position, odom.covariance, riding
         )
         stale = self._t_ns.searchsorted(odom.t_ns[0] - HISTORY_NS) if len(odom) else 0
         before_ns = self._t_ns[-1] if len(self._t_ns) else NEVER_NS
         self._t_ns = np.concatenate((self._t_ns[stale:], odom.t_ns))
-        self._walked = np.concatenate((self._walked[stale:], walked))
+        self._odom_xy = np.concatenate((self._odom_xy[stale:], odom_xy))
         self._yaws = np.concatenate((self._yaws[stale:], odom.yaw))
         self._yaw_variances = np.concatenate((self._yaw_variances[stale:], odom.yaw_variance))
         self._heights = np.concatenate((self._heights[stale:], odom.position[:, 2]))
@@ -124,24 +126,24 @@ class Motion:
             self._find_north(headings)
         if len(odom) and before_ns < (self._north_ns or NEVER_NS) <= odom.t_ns[-1]:
             is_keyframe[odom.t_ns.searchsorted(self._north_ns or 0)] = True
-        return walked, unseen, is_second, is_keyframe
+        return odom_xy, unseen, is_second, is_keyframe
 
     def at(self, t_ns: int) -> tuple[complex, float]:
         """Return where the odometry was at a recent stamp, and its yaw."""
         row = self._row_at(t_ns)
-        return complex(self._walked[row]), float(self._yaws[row])
+        return complex(self._odom_xy[row]), float(self._yaws[row])
 
     def along(self, t_ns: Array) -> tuple[Array, Array]:
         """Return where the odometry was at recent stamps, and how high."""
         rows = slice(self._row_at(t_ns[0]), self._row_at(t_ns[-1]) + 2)
         at, known = t_ns - t_ns[0], self._t_ns[rows] - t_ns[0]
-        return np.interp(at, known, self._walked[rows]), np.interp(at, known, self._heights[rows])
+        return np.interp(at, known, self._odom_xy[rows]), np.interp(at, known, self._heights[rows])
 
     def height_at(self, t_ns: int) -> float:
         """Return the odometry's height at a recent stamp."""
         return float(self._heights[self._row_at(t_ns)])
 
-    def pose(self, odom: Track, row: int, walked: complex, unseen: float) -> Pose:
+    def pose(self, odom: Track, row: int, odom_xy: complex, unseen: float) -> Pose:
         """Go on to an event."""
         t_ns, had_north = int(odom.t_ns[row]), self._has_north(self._reported)
         count = self._headings.count_until(t_ns)
@@ -155,9 +157,10 @@ class Motion:
                 self.withheld = float(self._norths.turn[0])
             if self.withheld and t_ns - self._norths.t_ns[0] < 2 * SECOND_NS:
                 dated_ns = int(self._norths.t_ns[0])  # the variance holds the turn of its own time
-        self.unfaced = bool(odom.yaw_variance[row] >= UNKNOWN_YAW_VARIANCE)
+        self.yaw_unknown = bool(odom.yaw_variance[row] >= UNKNOWN_YAW_VARIANCE)
         variance = float(self._yaw_variances[self._row_at(dated_ns)])
-        variance -= UNKNOWN_YAW_VARIANCE * (self._on_foot and self.unfaced)  # no matter to its way
+        # A foot's position does not depend on which way its walker faces.
+        variance -= UNKNOWN_YAW_VARIANCE * (self._on_foot and self.yaw_unknown)
         self.yaw_variance = max(variance - min(abs(self.withheld), math.pi / 2) ** 2, 0.0)
         has_north = self._has_north((t_ns, 0.0))
         if has_north != had_north and self.is_placed:
@@ -165,7 +168,7 @@ class Motion:
         self._follow_course(t_ns, by_north=has_north != had_north)
         self.latest = Pose(
             t_ns,
-            complex(walked),
+            complex(odom_xy),
             float(odom.yaw[row]),
             float(odom.position[row, 2]),
             float(odom.covariance[row, 2, 2]),
@@ -196,18 +199,18 @@ class Motion:
         last, steps = self._keyframe, self._steps[: self._steps.count_until(pose.t_ns)]
         assert last is not None
         self.begin(pose)
-        shift = pose.walked - last.walked
+        shift = pose.odom_xy - last.odom_xy
         first = self._row_at(max(last.t_ns, pose.t_ns - HISTORY_NS))  # a long stop is not kept
-        path = np.r_[last.walked, self._walked[first + 1 : self._row_at(pose.t_ns) + 1]]
-        if self._hindsight.memory_m and shift:  # the graph turns the way walked by itself
-            note_correction(self._hindsight, self._corrections, False)
-            x, y, _ = amend(self._hindsight, (shift.real, shift.imag, 0.0))
+        path = np.r_[last.odom_xy, self._odom_xy[first + 1 : self._row_at(pose.t_ns) + 1]]
+        if self._retroactive.memory_m and shift:  # the graph turns the way walked by itself
+            note_correction(self._retroactive, self._corrections, False)
+            x, y, _ = amend(self._retroactive, (shift.real, shift.imag, 0.0))
             own = 2 * shift - complex(x, y)
             shift, path = own, path + np.linspace(0.0, 1.0, len(path)) * (own - shift)
         kept = min(pose.course_variance / last.course_variance, 1.0) if last.course_variance else 0
         return Move(
             t_ns=pose.t_ns,
-            walked=pose.walked,
+            odom_xy=pose.odom_xy,
             yaw=pose.yaw,
             duration_s=min((pose.t_ns - last.t_ns) / SECOND_NS, 3600.0),
             shift=shift,
@@ -261,7 +264,7 @@ class Motion:
 def _follow(
     s: Struct, t_ns: Array, position: Array, covariance: Array, riding: Array
 ) -> tuple[Array, Array, Array, Array]:
-    walked, unseen = np.empty(len(t_ns), np.complex128), np.empty(len(t_ns))
+    odom_xy, unseen = np.empty(len(t_ns), np.complex128), np.empty(len(t_ns))
     is_second, is_keyframe = np.zeros(len(t_ns), np.bool_), np.zeros(len(t_ns), np.bool_)
     for i in range(len(t_ns)):
         at, variance = complex(position[i, 0], position[i, 1]), covariance[i, 0, 0]
@@ -272,7 +275,7 @@ def _follow(
         if restarted:
             s.unseen += dt**2
         else:
-            s.walked += at - s.at
+            s.odom_xy += at - s.at
             if riding[i] > RIDE_SIGMA_M_S**2 / 2:  # on an escalator
                 s.unseen += riding[i] * RIDE_MEMORY_S * min(dt, 1.0)
             s.unseen += (
@@ -280,8 +283,8 @@ def _follow(
             )
         if t_ns[i] >= s.due_ns:
             is_second[i], s.due_ns = True, t_ns[i] + SECOND_NS
-        if abs(s.walked - s.marked) >= KEYFRAME_M:
-            is_keyframe[i], s.marked = True, s.walked
+        if abs(s.odom_xy - s.marked) >= KEYFRAME_M:
+            is_keyframe[i], s.marked = True, s.odom_xy
         s.last_ns, s.at, s.variance = t_ns[i], at, variance
-        walked[i], unseen[i] = s.walked, s.unseen
-    return walked, unseen, is_second, is_keyframe
+        odom_xy[i], unseen[i] = s.odom_xy, s.unseen
+    return odom_xy, unseen, is_second, is_keyframe

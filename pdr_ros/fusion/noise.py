@@ -35,7 +35,10 @@ def random_walk(
 
 
 class NoiseModel:
-    """Scale, drift and the lasting errors are Gauss-Markov; position, yaw and height wander."""
+    """The process noise of the graph's states.
+
+    Scale, drift and the lasting errors are Gauss-Markov; position, yaw and height wander.
+    """
 
     def __init__(self, config: Config) -> None:
         self._p, self._drift = config.learning, config.drift
@@ -51,10 +54,10 @@ class NoiseModel:
     def first(self, pose: Pose) -> tuple[Array, Gaussian]:
         """Return a first keyframe, with the prior that `map` is `odom` there."""
         keyframe, mean, sigma = np.zeros(1, KEYFRAME), np.zeros(STATES), self._usual.copy()
-        keyframe['t_ns'], keyframe['walked'], keyframe['sigma'] = pose.t_ns, pose.walked, 1.0
+        keyframe['t_ns'], keyframe['odom_xy'], keyframe['sigma'] = pose.t_ns, pose.odom_xy, 1.0
         keyframe['z'], keyframe['yaw'] = pose.height_m, pose.yaw
-        mean[state.POSITION] = pose.walked.real, pose.walked.imag
-        sigma[[state.X, state.Y, state.YAW, state.LIFT]] = 0.0
+        mean[state.POSITION] = pose.odom_xy.real, pose.odom_xy.imag
+        sigma[[state.X, state.Y, state.YAW, state.Z_OFFSET]] = 0.0
         sigma[state.COURSE] = math.sqrt(pose.course_variance)
         return keyframe, Gaussian(mean, np.diag(sigma**2 + LEAST_SIGMAS**2))
 
@@ -72,11 +75,11 @@ class NoiseModel:
         kept[state.COURSE], variance[state.COURSE] = move.course_kept, move.course_variance
         variance[state.POSITION] = self.wander(walked_m) + move.unseen_variance + SWAY_M**2 * dt
         variance[state.YAW] = self._yaw_walk * walked_m
-        variance[state.LIFT] = move.height_variance + self.outdoors * HILLS_M**2 * walked_m
+        variance[state.Z_OFFSET] = move.height_variance + self.outdoors * HILLS_M**2 * walked_m
         sigma = np.sqrt(variance + LEAST_SIGMAS**2)
         row = (
             move.t_ns,
-            move.walked,
+            move.odom_xy,
             move.height_m,
             move.yaw,
             0.0,

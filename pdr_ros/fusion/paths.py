@@ -7,7 +7,7 @@ import numpy as np
 from pdr_ros.fusion.factors.loop import LOOP
 from pdr_ros.fusion.graph import state
 from pdr_ros.fusion.graph.problem import Problem
-from pdr_ros.fusion.locator import Locator
+from pdr_ros.fusion.localizer import Localizer
 from pdr_ros.health import Health
 from pdr_ros.parameters import Config
 from pdr_ros.records import EMPTY, GlobalPaths
@@ -16,7 +16,10 @@ LEAST_WAIT, KEYFRAMES_PER_WAIT = 3, 50  # drawing costs by the graph's size
 
 
 class PathMaker:
-    """Each path replaces the last, so only the newest is given out."""
+    """Makes the graph's path, for display.
+
+    Each path replaces the last, so only the newest is given out.
+    """
 
     def __init__(self, config: Config, health: Health) -> None:
         self._most, self._health = config.output.path_length, health
@@ -24,19 +27,21 @@ class PathMaker:
         if config.slam.closes_loops:
             self._note(0)
 
-    def follow(self, locator: Locator) -> None:
+    def follow(self, localizer: Localizer) -> None:
         """Take a keyframe, and draw the path if it is time to."""
         self._waited += 1
-        if self._waited >= max(LEAST_WAIT, locator.backend.graph.size / KEYFRAMES_PER_WAIT):
+        if self._waited >= max(LEAST_WAIT, localizer.backend.graph.size / KEYFRAMES_PER_WAIT):
             self._waited = 0
-            self.draw(locator)
+            self.draw(localizer)
 
-    def draw(self, locator: Locator, solved: Problem | None = None) -> None:
+    def draw(self, localizer: Localizer, solved: Problem | None = None) -> None:
         """Draw the graph as it stands, or as it was solved whole."""
-        whole = solved or locator.backend.graph.whole()
+        whole = solved or localizer.backend.graph.whole()
         keyframes, x = whole.keyframes, whole.x
-        place = state.position_of(x) - (locator.map_origin or 0j)
-        z = keyframes['z'] + (locator.told_lift_m if locator.by_gnss else x[:, state.LIFT])
+        place = state.position_of(x) - (localizer.map_origin or 0j)
+        z = keyframes['z'] + (
+            localizer.stated_z_offset_m if localizer.by_gnss else x[:, state.Z_OFFSET]
+        )
         yaw = state.wrap_all(keyframes['yaw'] + x[:, state.TURNS].sum(axis=1))
         path = np.column_stack((place.real, place.imag, z, yaw))
         loops = whole.factors.get(LOOP, LOOP.row()[:0])
@@ -44,7 +49,7 @@ class PathMaker:
         self._note(len(ends))
         shown = np.linspace(0, len(path) - 1, min(len(path), self._most)).round().astype(int)
         self._newest = GlobalPaths.of(
-            locator.pose.t_ns, stamps=keyframes['t_ns'][shown], path=path[shown], loops=ends
+            localizer.pose.t_ns, stamps=keyframes['t_ns'][shown], path=path[shown], loops=ends
         )
 
     def take(self) -> GlobalPaths:

@@ -1,4 +1,4 @@
-"""Outliers are not refused for good: they are tried as a rival solution of the window.
+"""Recovery from a wrong estimate: a run of outliers is tried as an alternative solution.
 
 Least squares find only the nearest optimum. So the window is solved again from the assumption that
 a run of outliers is right and all else wrong, and the solution with the lower cost stays.
@@ -18,15 +18,15 @@ from pdr_ros.fusion.graph.problem import Problem
 from pdr_ros.fusion.source import Source
 from pdr_ros.numerics.table import Array
 
-DOUBTED = 1e-4  # the first weight of all else
+DOWNWEIGHTED = 1e-4  # the first weight of all else
 MARGIN = 1.0  # of cost, so that a tie changes nothing
 
 
 def overrule(graph: PoseGraph, source: Source, since_ns: int) -> bool:
     """Believe a source's rows from this stamp on, if the window then fits better. Tell if so."""
-    rival = graph.window.copy()
-    _assume(rival, source, since_ns, first=0)
-    return _take_better(graph, rival, MARGIN)
+    alternative = graph.window.copy()
+    _assume(alternative, source, since_ns, first=0)
+    return _take_better(graph, alternative, MARGIN)
 
 
 def jump(
@@ -36,13 +36,15 @@ def jump(
 
     Across the cut, the states in `sigmas` change by that much.
     """
-    rival = graph.window.copy()
-    rows = rival.factors[source.kind]
+    alternative = graph.window.copy()
+    rows = alternative.factors[source.kind]
     recent = _rows_since(rows, source, since_ns)
     first = min(max(rows['key'][recent].min(), 1), graph.newest)
-    cut(rival, first, sigmas)
-    _assume(rival, source, int(rows['t_ns'][recent].max()) if force else since_ns, first)
-    return _take_better(graph, rival, -math.inf if force else recent.sum() * source.gate**2 / 4)
+    cut(alternative, first, sigmas)
+    _assume(alternative, source, int(rows['t_ns'][recent].max()) if force else since_ns, first)
+    return _take_better(
+        graph, alternative, -math.inf if force else recent.sum() * source.gate**2 / 4
+    )
 
 
 def cut(problem: Problem, key: int, sigmas: dict[int, float]) -> None:
@@ -63,10 +65,10 @@ def align(problem: Problem, rows: Array, first: int = 0) -> None:
     x[:, state.YAW] += turn
 
 
-def _take_better(graph: PoseGraph, rival: Problem, margin: float) -> bool:
+def _take_better(graph: PoseGraph, alternative: Problem, margin: float) -> bool:
     graph.solve()
-    if is_better := rival.cost() < graph.window.cost() - margin:
-        graph.window = rival
+    if is_better := alternative.cost() < graph.window.cost() - margin:
+        graph.window = alternative
         graph.solve()
     return is_better
 
@@ -77,7 +79,7 @@ def _rows_since(rows: Array, source: Source, since_ns: int) -> Array:
 
 def _assume(problem: Problem, source: Source, since_ns: int, first: int) -> None:
     for rows in problem.factors.values():
-        rows['weight'][rows['key'] >= first] *= DOUBTED
+        rows['weight'][rows['key'] >= first] *= DOWNWEIGHTED
     rows = problem.factors[source.kind]
     assumed = _rows_since(rows, source, since_ns)
     rows['weight'][assumed] = 1.0

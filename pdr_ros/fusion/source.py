@@ -1,4 +1,4 @@
-"""A source of measurements: its learned noise scale, and its run of outliers."""
+"""A source of measurements: its adaptive noise scale, learned from the NIS, and its outliers."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ MOST_SCALE = 1e5
 
 
 @dataclass
-class Run:
+class OutlierRun:
     """Outliers in a row."""
 
     first_ns: int
@@ -31,7 +31,10 @@ class Run:
 
 @dataclass(eq=False)
 class Source:
-    """`scale` is its real variance over the stated one. `number` marks its rows in the graph."""
+    """A source of measurements, with adaptive measurement noise.
+
+    `scale` is its real variance over the stated one. `number` marks its rows in the graph.
+    """
 
     name: str
     number: int
@@ -40,7 +43,7 @@ class Source:
     least_scale: float = 1.0
     scale: float = 1.0
     used_ns: int = NEVER_NS
-    run: Run | None = None
+    run: OutlierRun | None = None
     _residual: Array = field(default_factory=lambda: np.zeros(0))
 
     def row(self, t_ns: int, **values: object) -> Array:
@@ -57,7 +60,7 @@ class Source:
             change = residual - self._residual
             nis *= min(change @ change / (2 * residual @ residual), 1.0)
         else:
-            self.run = Run(t_ns)
+            self.run = OutlierRun(t_ns)
         if self.run:
             self.run.count += 1
             self.run.stamps.append(t_ns)

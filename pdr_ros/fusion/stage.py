@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from pdr_ros.fusion.anchors import Anchors, between_anchors, hang
 from pdr_ros.fusion.estimates import Estimates
 from pdr_ros.fusion.gnss.geodesy import Plane
 from pdr_ros.fusion.gnss.receiver import Receiver
 from pdr_ros.fusion.graph.state import KNOWN_YAW_VARIANCE
 from pdr_ros.fusion.indoor.floors import FloorFollower
-from pdr_ros.fusion.indoor.matcher import Matcher
+from pdr_ros.fusion.indoor.map_matcher import MapMatcher
 from pdr_ros.fusion.indoor.screening import Thinner
-from pdr_ros.fusion.locator import Locator
+from pdr_ros.fusion.localizer import Localizer
 from pdr_ros.fusion.magnetic.readings import Readings
+from pdr_ros.fusion.map_transforms import MapTransforms, interpolate, to_map
 from pdr_ros.fusion.motion import HISTORY_NS, Motion, Pose
 from pdr_ros.fusion.paths import PathMaker
 from pdr_ros.fusion.survey.magnetic_map import MagneticMap
@@ -54,8 +54,9 @@ Row = dict[str, Any]
 
 
 class FusionStage:
-    """Works at events: each second, each keyframe, and the first row not before a measurement.
+    """The fusion stage, which turns `odom` and measurements into a track in `map`.
 
+    Works at events: each second, each keyframe, and the first row not before a measurement.
     The graph begins with the first measurement. With loops, a magnetic map or `smooth` it begins at
     once, and with `smooth` all rows are held back until `flush`.
     """
@@ -72,9 +73,9 @@ class FusionStage:
         self._config, self._health, self._smooth = config, health, smooth
         self._magnetic_map = magnetic_map
         self._motion, self._thinner = Motion(config), Thinner()
-        self._receiver, self._matcher = Receiver(config, health), Matcher(config, health)
+        self._receiver, self._matcher = Receiver(config, health), MapMatcher(config, health)
         self._estimates = Estimates(config, health)
-        self._locator: Locator | None = None
+        self._localizer: Localizer | None = None
         self._waiting: dict[str, Any] = {name: EMPTY[name] for name in MEASURED}
         self._readings = Readings(config, health) if config.slam.reads_field else None
         self._paths = PathMaker(config, health)
@@ -83,12 +84,12 @@ class FusionStage:
         self._refusal = ''
         self._shown: list[Row] = []
         self._show_ns = NEVER_NS
-        self._anchors: list[Row] = []
-        self._latest: Row | None = None  # the newest anchor
+        self._transforms: list[Row] = []
+        self._latest: Row | None = None  # the newest transform
         self._known_ns: int | None = None
         self._plane: Plane | None = None  # kept for the rows before GNSS was left
         self._held: list[tuple[Track, Array]] = []
-        self._left: Anchors = Anchors.zeros()  # those, smoothed
+        self._left: MapTransforms = MapTransforms.zeros()  # those, smoothed
 
     def process(
         self,
@@ -111,7 +112,7 @@ class FusionStage:
             if len(rows):  # several sources of positions are late by different times
                 held = self._waiting[name] + rows
                 self._waiting[name] = held[np.argsort(held.t_ns, kind='stable')]
-        walked, unseen, is_second, is_keyframe = self._motion.follow(odom, headings, steps, norths)
+        odom_xy, unseen, is_second, is_keyframe = self._motion.follow(odom, headings, steps, norths)
         if self._readings:
             self._readings.push(fields, headings)
         is_measured, statuses = np.zeros(len(odom), bool), []
@@ -120,17 +121,19 @@ class FusionStage:
                 due = odom.t_ns.searchsorted(rows.t_ns)
                 is_measured[due[due < len(odom)]] = True
         for row in (is_second | is_keyframe | is_measured).nonzero()[0].tolist():
-            pose = self._motion.pose(odom, row, walked[row], unseen[row])
+            pose = self._motion.pose(odom, row, odom_xy[row], unseen[row])
             self._event(pose, keyframe=bool(is_keyframe[row]), measured=bool(is_measured[row]))
             if is_second[row] or is_measured[row]:
                 statuses.append(self._status(pose.t_ns))
         if not self._smooth:  # else the odometry itself may be held back to the end
             self._limit_waiting()
-        track = self._smoothed(odom, walked, flush) if self._smooth else self._hung(odom, walked)
+        track = (
+            self._smoothed(odom, odom_xy, flush) if self._smooth else self._in_map(odom, odom_xy)
+        )
         shown = Particles.from_rows(self._shown) if self._shown else EMPTY['particles']
         self._shown = []
-        if flush and self._locator and self._locator.loops:
-            self._paths.draw(self._locator, self._estimates.solved)
+        if flush and self._localizer and self._localizer.loops:
+            self._paths.draw(self._localizer, self._estimates.solved)
         rows = Statuses.from_rows(statuses) if statuses else EMPTY['statuses']
         floors = Floors.from_rows(self._new_floors) if self._new_floors else EMPTY['floors']
         self._new_floors = []
@@ -138,7 +141,7 @@ class FusionStage:
 
     def survey_walk(self) -> SurveyWalk | None:
         """Return the walk so far for a magnetic map, if loops close and there is a walk."""
-        return SurveyWalk.of(self._locator) if self._locator and self._locator.loops else None
+        return SurveyWalk.of(self._localizer) if self._localizer and self._localizer.loops else None
 
     def _limit_waiting(self) -> None:
         """Plans are large, so forget those that were replaced before any row still to come."""
@@ -164,17 +167,17 @@ class FusionStage:
         positions = [row for row in taken.get('positions', ()) if self._is_finite(row)]
         if self._floors:
             self._floors.filter.follow(pose)
-        if locator := self._locator:
-            keyframe |= locator.needs_levelling(t_ns)
-            leaves = locator.by_gnss and bool(positions or (placements and matcher.has_plan))
+        if localizer := self._localizer:
+            keyframe |= localizer.needs_levelling(t_ns)
+            leaves = localizer.by_gnss and bool(positions or (placements and matcher.has_plan))
             keyframe |= leaves or bool(placements) or self._motion.is_due(pose, measured=measured)
             if self._readings:
-                self._readings.feed(locator.signature, self._motion, pose)
-            locator.advance(pose, keyframe=keyframe)
-            if keyframe and locator.loops and not self._smooth:
-                self._paths.follow(locator)
+                self._readings.feed(localizer.signature, self._motion, pose)
+            localizer.advance(pose, keyframe=keyframe)
+            if keyframe and localizer.loops and not self._smooth:
+                self._paths.follow(localizer)
             if leaves:
-                self._leave_gnss(locator)
+                self._leave_gnss(localizer)
         else:
             self._motion.begin(pose)
             if self._smooth or self._readings:
@@ -182,10 +185,12 @@ class FusionStage:
         for new in taken.get('plans', [])[-1:]:
             self._take_plan(new['plan'], pose)
         for fix in taken.get('fixes', ()):
-            placed = bool(self._magnetic_map or (self._locator and self._locator.backend.placed))
+            placed = bool(
+                self._magnetic_map or (self._localizer and self._localizer.backend.placed)
+            )
             refusal = self._receiver.why_refused(fix, placed=placed)
             self._refusal = refusal or self._start().take_fix(fix)
-        for seen in taken.get('velocities', ()) if self._locator and not self._refusal else ():
+        for seen in taken.get('velocities', ()) if self._localizer and not self._refusal else ():
             self._start().take_velocity(seen['t_ns'], complex(*seen['velocity']))
         for seen in positions:
             self._refusal = self._start().take_position(seen)
@@ -193,10 +198,10 @@ class FusionStage:
             self._start().take_placement(placement)
         if self._floors:
             self._change_floor(self._floors, pose, keyframe=keyframe)
-        placed = bool(self._locator and self._locator.backend.placed)
+        placed = bool(self._localizer and self._localizer.backend.placed)
         matcher.check_start(t_ns, placed=placed or bool(self._magnetic_map))
-        if self._locator and (keyframe or measured or self._known_ns is None):
-            self._conclude(self._locator, pose)
+        if self._localizer and (keyframe or measured or self._known_ns is None):
+            self._conclude(self._localizer, pose)
 
     def _take_plan(self, plan: FloorPlan | Building, pose: Pose) -> None:
         if isinstance(plan, Building):
@@ -207,28 +212,30 @@ class FusionStage:
             self._health.notes.pop('floor', None)
             self._floors = None
             self._matcher.take_plan(plan, pose.t_ns)
-        if self._locator:
-            self._locator.floors = self._floors
-            self._locator.use_plan()
+        if self._localizer:
+            self._localizer.floors = self._floors
+            self._localizer.use_plan()
 
     def _change_floor(self, floors: FloorFollower, pose: Pose, *, keyframe: bool) -> None:
-        locator = self._locator
-        row = floors.conclude(pose, locator.backend if locator else None)
+        localizer = self._localizer
+        row = floors.conclude(pose, localizer.backend if localizer else None)
         self._new_floors += [row] if row else []
-        if locator:
-            locator.use_plan(told=not locator.backend.graph.newest)
-            floors.correct(locator.signature)
-            if (keyframe or not locator.backend.has_height) and locator.needs_levelling(pose.t_ns):
-                floors.level(locator.backend, pose.t_ns)
+        if localizer:
+            localizer.use_plan(told=not localizer.backend.graph.newest)
+            floors.correct(localizer.signature)
+            if (keyframe or not localizer.backend.has_height) and localizer.needs_levelling(
+                pose.t_ns
+            ):
+                floors.level(localizer.backend, pose.t_ns)
 
-    def _start(self) -> Locator:
-        if self._locator is None:
+    def _start(self) -> Localizer:
+        if self._localizer is None:
             parts = self._motion, self._receiver, self._matcher
-            self._locator = Locator(
+            self._localizer = Localizer(
                 self._config, self._health, parts, self._smooth, self._magnetic_map
             )
-            self._locator.floors = self._floors
-        return self._locator
+            self._localizer.floors = self._floors
+        return self._localizer
 
     def _is_sound(self, placement: Row) -> bool:
         numbers = [placement[k] for k in ('yaw', 'position_variance', 'yaw_variance')]
@@ -244,59 +251,64 @@ class FusionStage:
         )
         return bool(finite)
 
-    def _leave_gnss(self, locator: Locator) -> None:
+    def _leave_gnss(self, localizer: Localizer) -> None:
         if self._smooth:
-            self._left = self._estimates.smoothed(locator, on_earth=True)[:-1]
-        locator.leave_gnss()
+            self._left = self._estimates.smoothed(localizer, on_earth=True)[:-1]
+        localizer.leave_gnss()
 
-    def _conclude(self, locator: Locator, pose: Pose) -> None:
-        if not (locator.backend.placed or locator.loops):
+    def _conclude(self, localizer: Localizer, pose: Pose) -> None:
+        if not (localizer.backend.placed or localizer.loops):
             return
         self._matcher.conclude()
         if self._matcher.summary and pose.t_ns >= self._show_ns:
             self._show_ns = pose.t_ns + SECOND_NS // 2
             self._shown.append({'t_ns': pose.t_ns, 'poses': self._matcher.shown(pose.yaw)})
         self._plane = self._receiver.plane or self._plane
-        on_earth = self._is_on_earth(locator)
-        self._latest = self._estimates.live(locator, self._matcher.summary, on_earth=on_earth)
-        if locator.map_origin is not None:
+        on_earth = self._is_on_earth(localizer)
+        self._latest = self._estimates.live(localizer, self._matcher.summary, on_earth=on_earth)
+        if localizer.map_origin is not None:
             self._known_ns = pose.t_ns if self._known_ns is None else self._known_ns
             if not self._smooth:
-                self._anchors.append(self._latest)
+                self._transforms.append(self._latest)
 
-    def _is_on_earth(self, locator: Locator) -> bool:
-        return self._receiver.plane is not None and locator.backend.placed
+    def _is_on_earth(self, localizer: Localizer) -> bool:
+        return self._receiver.plane is not None and localizer.backend.placed
 
     def _status(self, t_ns: int) -> Row:
-        modes = self._locator.modes if self._locator else None
-        gain = self._latest['gain'] if self._latest else 1.0
+        modes = self._localizer.modes if self._localizer else None
+        scale_rotation = self._latest['scale_rotation'] if self._latest else 1.0
         aimed = not self._latest or self._latest['yaw_variance'] < KNOWN_YAW_VARIANCE
         return {
             't_ns': t_ns,
             'fix_age_s': modes.age_s(t_ns) if modes else -1.0,
             'mode': modes.mode if modes else Mode.INERTIAL,
             'refusal': self._refusal,
-            'step_scale': abs(gain) if aimed else 1.0,
-            'yaw_offset': cmath.phase(gain),
+            'step_scale': abs(scale_rotation) if aimed else 1.0,
+            'yaw_offset': cmath.phase(scale_rotation),
         }
 
-    def _hung(self, odom: Track, walked: Array) -> GlobalTrack:
+    def _in_map(self, odom: Track, odom_xy: Array) -> GlobalTrack:
         if self._known_ns is None or not len(odom):
             return EMPTY['global_odom']
-        anchors, self._anchors = Anchors.from_rows(self._anchors), self._anchors[-1:]
+        transforms, self._transforms = (
+            MapTransforms.from_rows(self._transforms),
+            self._transforms[-1:],
+        )
         if first := odom.count_until(self._known_ns - 1):
-            odom, walked = odom[first:], walked[first:]
-        own = anchors[anchors.t_ns.searchsorted(odom.t_ns, 'right') - 1]
-        return hang(odom, walked, own, self._plane)
+            odom, odom_xy = odom[first:], odom_xy[first:]
+        own = transforms[transforms.t_ns.searchsorted(odom.t_ns, 'right') - 1]
+        return to_map(odom, odom_xy, own, self._plane)
 
-    def _smoothed(self, odom: Track, walked: Array, flush: bool) -> GlobalTrack:
-        self._held.append((odom, walked))
-        if not flush or self._known_ns is None or self._locator is None:
+    def _smoothed(self, odom: Track, odom_xy: Array, flush: bool) -> GlobalTrack:
+        self._held.append((odom, odom_xy))
+        if not flush or self._known_ns is None or self._localizer is None:
             return EMPTY['global_odom']
         odom = Track.join([track for track, _ in self._held])
-        walked, self._held = np.concatenate([path for _, path in self._held]), []
-        anchors = self._estimates.smoothed(self._locator, on_earth=self._is_on_earth(self._locator))
-        anchors = self._left + anchors[len(self._left) :]
+        odom_xy, self._held = np.concatenate([path for _, path in self._held]), []
+        transforms = self._estimates.smoothed(
+            self._localizer, on_earth=self._is_on_earth(self._localizer)
+        )
+        transforms = self._left + transforms[len(self._left) :]
         if not self._config.fusion.has_datum:  # fixes then put `map` where the walk starts
-            anchors.origin[anchors.on_earth] = anchors.position[0]
-        return hang(odom, walked, between_anchors(anchors, odom.t_ns), self._plane)
+            transforms.origin[transforms.on_earth] = transforms.position[0]
+        return to_map(odom, odom_xy, interpolate(transforms, odom.t_ns), self._plane)

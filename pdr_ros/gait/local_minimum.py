@@ -23,7 +23,7 @@ SURE_MOTION = 1.0  # rad/s: near a gap or an end, a livelier dip may be a swing'
 
 
 class LocalMinimumDetector:
-    """Our detector for the foot."""
+    """Our stance detector for the foot, which decides when a ZUPT is applied."""
 
     def __init__(self, parameters: LocalMinimumParameters) -> None:
         self._tuning = tuning(parameters)

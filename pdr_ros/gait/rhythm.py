@@ -31,7 +31,7 @@ BEND = 12  # ticks to either side over which the signal's curvature is taken
 
 
 class RhythmDetector:
-    """For a phone or a waist sensor, in any orientation, with or without a gyro."""
+    """Step detector for a phone or a waist sensor, in any orientation, with or without a gyro."""
 
     delay = AHEAD
 

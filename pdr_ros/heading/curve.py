@@ -1,10 +1,10 @@
-"""How likely a walk's directions are with no building at all: as stretches that curve steadily."""
+"""The null hypothesis to dominant directions: the walk is made of steady curves."""
 
 from __future__ import annotations
 
 import math
 
-from pdr_ros.heading.drift_belief import QUARTER
+from pdr_ros.heading.drift_filter import QUARTER
 
 SAME_STRETCH = math.radians(20.0)  # from piece to piece
 CURVE_RAD_S, WINDING_RAD = math.radians(0.7), math.radians(0.1)  # 1 σ; the latter after a second
@@ -30,14 +30,14 @@ class Curve:
         """Take a piece. Tell if it continues the stretch, and the log density of its yaw."""
         dt, (yy, yr, rr) = at_s - self._at_s, self._covariance
         yy, yr = yy + dt * (2 * yr + dt * rr + WINDING_RAD**2), yr + dt * rr
-        misfit = math.remainder(yaw - self._yaw - self._rate * dt, math.tau)
+        innovation = math.remainder(yaw - self._yaw - self._rate * dt, math.tau)
         total = yy + self._variance
         same = abs(math.remainder(yaw - self._yaw, math.tau)) < SAME_STRETCH
-        if not same or (fit := log_density(misfit, total)) < ANY_DIRECTION:
+        if not same or (fit := log_density(innovation, total)) < ANY_DIRECTION:
             self._begin(yaw, at_s)
             return same, ANY_DIRECTION
-        self._yaw += self._rate * dt + yy / total * misfit
-        self._rate, self._at_s = self._rate + yr / total * misfit, at_s
+        self._yaw += self._rate * dt + yy / total * innovation
+        self._rate, self._at_s = self._rate + yr / total * innovation, at_s
         self._covariance = yy - yy * yy / total, yr - yy * yr / total, rr - yr * yr / total
         return True, fit
 

@@ -20,7 +20,10 @@ LEARNING_STRIDES = 10  # then the offset is kept, so that a drift aid's straight
 
 
 class FootDirection:
-    """The papers assume that the sensor points ahead; this lets it sit any way round."""
+    """The walking direction of a foot-mounted sensor.
+
+    The papers assume that the sensor points ahead; this lets it sit any way round.
+    """
 
     margin = 0
 

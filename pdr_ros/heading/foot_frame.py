@@ -16,7 +16,10 @@ AT_START_M = 0.1
 
 
 class FootFrame:
-    """Where `has_north`, `turn` makes y point to magnetic north, less the declination."""
+    """The rotation from a foot filter's frame to `odom`.
+
+    Where `has_north`, `turn` makes y point to magnetic north, less the declination.
+    """
 
     def __init__(self, config: Config, declination: float = 0.0) -> None:
         self.turn, self.has_north = 0.0, False

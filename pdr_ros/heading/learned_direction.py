@@ -9,8 +9,8 @@ import numpy as np
 
 from pdr_ros.gait.cycle import advance, step_clock
 from pdr_ros.gait.swing import LANDING, STANCE
-from pdr_ros.heading import foresight as ahead
-from pdr_ros.heading import offset_filter, sway, twist
+from pdr_ros.heading import look_ahead as ahead
+from pdr_ros.heading import offset_filter, regrip, sway
 from pdr_ros.heading.grip import follow_grip, grip_state, is_reading_grip
 from pdr_ros.heading.rows import READ_SIGMA, UNKNOWN_YAW_VARIANCE
 from pdr_ros.numerics.compiled import Struct, compiled, struct, tuning
@@ -24,13 +24,16 @@ CALM_M_S2, BOUNCE_M_S2 = 0.25, 1.2  # RMS: of a body that stands, and its rise u
 OVERRULED, RESTORED = math.radians(35.0), math.radians(20.0)  # between top edge and offset
 RUNNING = 1.3  # m/s, by that guess: a runner's sway says little
 SWAY_SHARE = 0.05  # for each period
-REGRIP_DOUBT = 0.01  # in each period
+REGRIP_NOISE = 0.01  # in each period
 LATE = 5  # periods by which a regrip is noticed late, in spite of the lead
 UNSETTLED = 400  # ticks after a gap, until the tilt is good again and the means have cleared
 
 
 class LearnedDirection:
-    """Holds the direction while the grip changes, and then lets the evidence correct it."""
+    """The walking direction of a sensor on the body, with its misalignment learned.
+
+    Holds the direction while the grip changes, and then lets the evidence correct it.
+    """
 
     margin = ahead.AHEAD
 
@@ -50,8 +53,8 @@ class LearnedDirection:
             offset=0.0,
             variance=UNKNOWN_YAW_VARIANCE,
         )
-        parts = ahead.foresight_state(), grip_state(), sway.sway_state(), step_clock()
-        self._states = state, *parts, offset_filter.offset_state(), twist.twist_state()
+        parts = ahead.look_ahead_state(), grip_state(), sway.sway_state(), step_clock()
+        self._states = state, *parts, offset_filter.offset_state(), regrip.regrip_state()
 
     def follow(
         self, ticks: Ticks, ready: slice, phase: Array, orientation: Array, has_gyro: Array
@@ -120,7 +123,7 @@ def _learn(states: tuple, p: Struct, reading: bool) -> None:
     velocity = ahead.mean(f, ahead.VELOCITY, stride)
     if regripping:
         since = turned if s.holding else wrap(grip_yaw - s.past[LATE - 1])
-        offset_filter.change_grip(k, 0.0 if s.unsettled else since, REGRIP_DOUBT)
+        offset_filter.change_grip(k, 0.0 if s.unsettled else since, REGRIP_NOISE)
     s.levelled, s.holding = ahead.levelled(f), regripping
     for n in range(LATE - 1, -1, -1):
         s.past[n] = s.past[n - 1] if n and s.count else grip_yaw
@@ -138,7 +141,7 @@ def _learn(states: tuple, p: Struct, reading: bool) -> None:
             k, p, way - grip_yaw, clarity / max(speed, RUNNING) ** 2 * RUNNING**2
         )
     s.sway += SWAY_SHARE * (cmath.rect(clarity * walking, way - grip_yaw) - s.sway)
-    kept = twist.way_kept(past, grip_yaw, grip_yaw + s.offset, way, clarity * walking)
+    kept = regrip.heading_before(past, grip_yaw, grip_yaw + s.offset, way, clarity * walking)
     if not (math.isnan(kept) or p.glances):
         offset_filter.restart(k, kept - grip_yaw)
 

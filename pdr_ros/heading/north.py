@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from pdr_ros.attitude.steering import below
+from pdr_ros.attitude.yaw_correction import below
 from pdr_ros.numerics.geometry import wrap, yaw_all
 from pdr_ros.numerics.table import Array
 from pdr_ros.records import NEVER_NS, SECOND_NS, Attitudes, Headings, Norths, Reference

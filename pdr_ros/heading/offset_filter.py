@@ -1,4 +1,4 @@
-"""Finds the turn from a sensor's yaw to the walking direction: a Kalman filter on x + i y.
+"""The misalignment between sensor yaw and walking direction: a Kalman filter on x + i y.
 
 The integrated acceleration drifts within seconds, but it does show each start, stop and turn, and
 those change the velocity in the way that the walker really goes, however the sensor is carried.
@@ -66,13 +66,13 @@ def observe_sway(k: Struct, p: Struct, offset: float, clarity: float) -> None:
 
 
 @compiled
-def change_grip(k: Struct, turned: float, doubt: float) -> None:
+def change_grip(k: Struct, turned: float, noise: float) -> None:
     """Take a turn of the grip for none of the walker's, and trust what was learned of it less."""
     for state in (GYRO_BIAS, ACCEL_BIAS, OFFSET):
         _couple(k, state, state, cmath.exp(-1j * turned) - 1)
-        k.covariance[state, state] += doubt * FIRST[state] ** 2
-    _couple(k, SWAY, SWAY, complex(-min(4 * doubt, 1.0)))
-    k.covariance[SWAY, SWAY] += (1 - (1 - min(4 * doubt, 1.0)) ** 2) * FIRST[SWAY] ** 2
+        k.covariance[state, state] += noise * FIRST[state] ** 2
+    _couple(k, SWAY, SWAY, complex(-min(4 * noise, 1.0)))
+    k.covariance[SWAY, SWAY] += (1 - (1 - min(4 * noise, 1.0)) ** 2) * FIRST[SWAY] ** 2
 
 
 @compiled

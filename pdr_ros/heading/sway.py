@@ -19,7 +19,7 @@ from pdr_ros.numerics.table import Array
 from pdr_ros.records import GRAVITY, TICK_HZ, TICK_S
 
 SURGE, LEVEL_POWER, RISE_POWER, AXIS, SPIN_POWER, RISE_AHEAD, TICKS, TERMS = range(8)
-MEMORY_S = 0.6  # its lag is then about the lead of `foresight.py`
+MEMORY_S = 0.6  # its lag is then about the lead of `look_ahead.py`
 SWINGING_RAD2_S2 = 0.3
 CLEAR_SURGE = 0.42  # a correlation
 

@@ -1,6 +1,6 @@
 """Learns a foot's gyro bias: from every rest, and while walking from the tilt that it causes.
 
-Tilt shows nothing of the bias about the vertical. For that there is `heading/building.py`.
+Tilt shows nothing of the bias about the vertical. For that, see `heading/dominant_directions.py`.
 """
 
 from __future__ import annotations
@@ -68,7 +68,7 @@ def learn_at_rest(s: Struct, b: Struct, gyro: Array, i: int, calm_rad_s: float) 
     excess = blend(b.excess[0], b.excess[1], 0.5)
     steady = norm(subtract(b.excess[0], b.excess[1])) < 0.25 * norm(excess)  # a fidget is not
     if b.rested % (2 * HALF_REST) == 0 and steady and norm(excess) > 0.4 * b.rest_sigma:
-        ins.doubt_gyro_bias(s, norm(excess))  # it has changed, as it does with warmth
+        ins.inflate_gyro_bias(s, norm(excess))  # it has changed, as it does with warmth
         ins.update_zero_rate(s, add(b.before_rest, excess, 1.0), 0.1 * b.rest_sigma)
     else:
         ins.update_zero_rate(s, gyro[i], sigma)
@@ -95,7 +95,7 @@ def learn_from_tilt(s: Struct, b: Struct, clipped: bool) -> None:
     store(s.gyro_bias, add(s.gyro_bias, change, 1.0))
     store(b.tilt_rate, subtract(b.tilt_rate, change))
     if norm(change) and ins.gyro_bias_sigma(s) > LEARNED_BIAS:
-        ins.doubt_gyro_bias(s, norm(s.gyro_bias))  # the unseen part may be as large
+        ins.inflate_gyro_bias(s, norm(s.gyro_bias))  # the unseen part may be as large
     b.ticks = 0
     store(b.tilted, ZERO)
     store(b.mean_up, ZERO)

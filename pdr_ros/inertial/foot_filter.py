@@ -1,4 +1,4 @@
-"""Our foot filter: when each update of `strapdown.py` applies, and how far it is trusted."""
+"""Our ZUPT-aided foot filter: when each update of `strapdown.py` applies, and with what noise."""
 
 from __future__ import annotations
 
@@ -7,9 +7,9 @@ import math
 import numpy as np
 
 from pdr_ros.gait.swing import SHORTEST_FLIGHT, STANCE, UNKNOWN
-from pdr_ros.inertial import bias, echo, recovery
+from pdr_ros.inertial import bias, gap_bridging, recovery
 from pdr_ros.inertial import strapdown as ins
-from pdr_ros.inertial.foot_path import CARRIED, LOST, MOVING, PLANTED, REFUSED, RESTARTED, FootPath
+from pdr_ros.inertial.foot_path import CARRIED, LOST, MOVING, PLANTED, REJECTED, RESTARTED, FootPath
 from pdr_ros.numerics.compiled import Struct, compiled, struct, tuning
 from pdr_ros.numerics.geometry import (
     UP,
@@ -33,7 +33,7 @@ LEAP_M = 1.8  # a longer stride is not on stairs, and its height is less sure
 CLIPPED_RAD = 0.02  # restored within a stride, beyond which its tilt needs help
 BIAS_DRIFT = 0.5  # the share of the bias's σ that is real: rests are trusted less than they deserve
 CLIPPED_DRIFT_S = 0.02  # yaw drift, 1 σ, over the square of the restored rate
-LONGEST_DOUBT = 150  # ticks without a stance, after which a refused one shows the filter lost
+LONGEST_REJECTION = 150  # ticks without a stance, after which a rejected one shows the filter lost
 
 # Each is 1 σ.
 GAP_RAD = 0.8  # of the turn that a gap of one second hides
@@ -43,9 +43,9 @@ CARRIED_ERROR, STAIR_ERROR = 0.2, 0.15  # as shares of the way, and of a stride'
 
 
 class FootFilter:
-    """Follows the foot tick by tick."""
+    """A ZUPT-aided error-state Kalman filter for the foot."""
 
-    margin = max(REACH, bias.REST_TICKS, echo.AFTER)
+    margin = max(REACH, bias.REST_TICKS, gap_bridging.AFTER)
 
     def __init__(self, parameters: InertialParameters, *, look_ahead: bool = True) -> None:
         self._tuning = tuning(parameters)
@@ -57,23 +57,28 @@ class FootFilter:
             footprint=np.zeros(3),
             sole=np.zeros(3),  # up in the sensor's axes, as the foot has stood of late
             restored=0.0,  # the angle, since the last footprint
-            refusing=False,
+            rejecting=False,
             look_ahead=look_ahead,
             yaw_slip=0.0,  # this and the rest: this tick's row of the path
             slip=0.0,
             bias_change=0.0,
-            dispute=0,
+            zupt_fault=0,
         )
         ranges = range_state('accel'), range_state('gyro')
-        self._memories = recovery.stride_memory(), echo.echo_state(), bias.bias_state(), *ranges
+        self._memories = (
+            recovery.stride_memory(),
+            gap_bridging.stride_history(),
+            bias.bias_state(),
+            *ranges,
+        )
         self.biases = (self._state.accel_bias, self._state.gyro_bias)
 
     def follow(self, ticks: Ticks, ready: slice, phase: Array, flush: bool) -> FootPath:
         """Return where the foot was at each ready tick."""
         columns = ticks.t_ns, ticks.accel, ticks.gyro, ticks.interval_s
         path = FootPath.over(ticks[ready])
-        out = path.position, path.orientation, path.contact, path.level, path.dispute
-        doubts = path.yaw_drift, path.yaw_slip, path.slip, path.bias_change
+        out = path.position, path.orientation, path.contact, path.level, path.zupt_fault
+        errors = path.yaw_drift, path.yaw_slip, path.slip, path.bias_change
         states = self._state, self._foot, self._memories
         _follow(
             *states,
@@ -81,7 +86,7 @@ class FootFilter:
             columns,
             ready.start,
             phase,
-            out + doubts + (path.velocity, path.gyro_bias),
+            out + errors + (path.velocity, path.gyro_bias),
         )
         return path
 
@@ -99,12 +104,14 @@ def _follow(
 ) -> None:
     strides, past, b, accel_range, gyro_range = memories
     t_ns, accel, gyro, interval_s = ticks
-    position, orientation, contact, level, dispute, yaw_drift, yaw_slip, slip, bias_change = out[:9]
+    position, orientation, contact, level, zupt_fault, yaw_drift, yaw_slip, slip, bias_change = out[
+        :9
+    ]
     velocity, gyro_bias = out[9:]
     for n in range(len(phase)):
         i = start + n
         seen = len(gyro) if foot.look_ahead else i + 1
-        foot.yaw_slip, foot.slip, foot.bias_change, foot.dispute = 0.0, 0.0, 0.0, 0
+        foot.yaw_slip, foot.slip, foot.bias_change, foot.zupt_fault = 0.0, 0.0, 0.0, 0
         if foot.last_ns == NEVER_NS:
             ins.align(s, accel[i], 0.0, 0.0)
         elif t_ns[i] - foot.last_ns > TICK_NS:
@@ -117,7 +124,7 @@ def _follow(
             ins.propagate(s, add(accel[i], lost_force, 1.0), rate)
             shock = norm(subtract(accel[i], accel[max(i - 1, 0)]))
             _add_noise(s, p, shock, norm(rate), interval_s[i])
-            _doubt_restored(s, foot, p, lost_force, lost_rate)
+            _add_clipping_noise(s, foot, p, lost_force, lost_rate)
             if _is_stance(s, foot, p, gyro[i], phase[n]):
                 _stand(s, foot, b, p, gyro[:seen], i)
             else:
@@ -129,20 +136,20 @@ def _follow(
             _await_stance(s, foot, strides, accel[i], gyro[i], phase[n])
         if foot.contact == PLANTED:
             recovery.note_stance(strides, t_ns[i], s.position, s.orientation)
-        echo.remember(past, gyro[i], s.orientation)
+        gap_bridging.remember(past, gyro[i], s.orientation)
         store(position[n], s.position)
         store(velocity[n], s.velocity)
         store(gyro_bias[n], s.gyro_bias)
         store(orientation[n], s.orientation)
         contact[n], level[n] = foot.contact, recovery.is_walking_level(strides, t_ns[i])
         yaw_drift[n] = BIAS_DRIFT * ins.gyro_bias_sigma(s) + CLIPPED_DRIFT_S * norm(lost_rate) ** 2
-        dispute[n], yaw_slip[n], slip[n] = foot.dispute, foot.yaw_slip, foot.slip
+        zupt_fault[n], yaw_slip[n], slip[n] = foot.zupt_fault, foot.yaw_slip, foot.slip
         bias_change[n] = foot.bias_change
 
 
 @compiled
 def _cross_gap(s: Struct, foot: Struct, past: Struct, missing: int, gyro_after: Array) -> None:
-    straight = echo.cross_gap(past, s.orientation, missing, gyro_after)
+    straight = gap_bridging.cross_gap(past, s.orientation, missing, gyro_after)
     turn = GAP_RAD * math.sqrt(missing * TICK_S)
     if straight:
         turn = min(turn, CORNER_RAD_S * missing * TICK_S)
@@ -177,7 +184,7 @@ def _add_noise(s: Struct, p: Struct, shock: float, rate: float, interval_s: floa
 
 
 @compiled
-def _doubt_restored(s: Struct, foot: Struct, p: Struct, force: Vector, rate: Vector) -> None:
+def _add_clipping_noise(s: Struct, foot: Struct, p: Struct, force: Vector, rate: Vector) -> None:
     """What clipping took is unknown in size but not in direction, so a stance can find it."""
     share = p.clipping_noise * TICK_S
     ins.add_noise_along(s, ins.VELOCITY, rotate(s.orientation, scale(force, share)))
@@ -187,14 +194,14 @@ def _doubt_restored(s: Struct, foot: Struct, p: Struct, force: Vector, rate: Vec
 
 @compiled
 def _is_stance(s: Struct, foot: Struct, p: Struct, gyro: Vector, phase: int) -> bool:
-    """Believe the detector, unless the velocity shows that its calm moment is a smooth swing."""
-    refused = (
+    """Gate the ZUPT by its Mahalanobis distance, since a smooth swing can look like stance."""
+    rejected = (
         phase == STANCE
         and norm(s.velocity) > GLIDING_SPEED
-        and ins.surprise_at_rest(s, _stance_sigma(p, gyro)) > p.stance_gate**2
+        and ins.zupt_nis(s, _stance_sigma(p, gyro)) > p.stance_gate**2
     )
-    foot.dispute, foot.refusing = REFUSED if refused and not foot.refusing else 0, refused
-    return phase == STANCE and not refused
+    foot.zupt_fault, foot.rejecting = REJECTED if rejected and not foot.rejecting else 0, rejected
+    return phase == STANCE and not rejected
 
 
 @compiled
@@ -232,7 +239,7 @@ def _fly(s: Struct, foot: Struct, b: Struct, strides: Struct) -> None:
         foot.restored = 0.0
     bias.note_tick(s, b)
     foot.contact, foot.flight = MOVING, foot.flight + 1
-    overdue = foot.flight > (LONGEST_DOUBT if foot.refusing else recovery.LONGEST_FLIGHT)
+    overdue = foot.flight > (LONGEST_REJECTION if foot.rejecting else recovery.LONGEST_FLIGHT)
     if overdue or recovery.is_beyond_reach(strides, s.position, s.velocity):
-        foot.contact, foot.dispute, foot.yaw_slip = LOST, RESTARTED, RESTART_RAD**2
+        foot.contact, foot.zupt_fault, foot.yaw_slip = LOST, RESTARTED, RESTART_RAD**2
         store(s.position, strides.footprint)

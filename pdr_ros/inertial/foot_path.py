@@ -11,7 +11,7 @@ from pdr_ros.numerics.table import Array, column
 from pdr_ros.records import Imu, Ticks
 
 LOST, MOVING, PLANTED, CARRIED = range(4)  # a lost foot is held; a carried one goes on as before
-REFUSED, RESTARTED = 1, 2  # a stance that the filter did not believe, or that it began anew from
+REJECTED, RESTARTED = 1, 2  # a ZUPT that failed the gate, or a stance at which the filter restarted
 FORCED = 3  # one that it took, though the foot seemed to move far too fast
 
 
@@ -28,7 +28,7 @@ class FootPath(Imu):
     yaw_slip: Array = column()  # variance that this tick adds besides
     slip: Array = column()  # the same for the position, on each axis
     bias_change: Array = column()  # what a rest adds to the bias about the vertical
-    dispute: Array = column(dtype=np.uint8)
+    zupt_fault: Array = column(dtype=np.uint8)
     level: Array = column(dtype=bool)  # whether the strides show a level floor
 
     @classmethod

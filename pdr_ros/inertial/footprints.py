@@ -27,7 +27,7 @@ class Footprints(Table):
 
 
 class FootprintFinder:
-    """Follows a path, block by block."""
+    """Finds the end of each stride in a foot's path."""
 
     def __init__(self) -> None:
         self._stride = struct(

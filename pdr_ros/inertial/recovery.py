@@ -1,4 +1,4 @@
-"""Carries a walk on while the foot cannot be followed, and says when it cannot.
+"""Dead reckoning by whole strides while the foot filter has diverged, and tests for that.
 
 Strides repeat. So a foot that was lost is taken to have landed a whole number of strides on.
 """

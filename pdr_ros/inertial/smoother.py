@@ -23,7 +23,7 @@ BETTER = 2.0  # times as well must the gyro bias be known later than at the firs
 
 
 class FootSmoother:
-    """Holds everything back until `flush`."""
+    """The offline smoother for a foot. It holds everything back until `flush`."""
 
     margin = 0
 

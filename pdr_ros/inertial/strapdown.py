@@ -1,4 +1,4 @@
-"""Strapdown integration with a 15-state error filter, and the updates that a foot allows.
+"""Strapdown integration with a 15-state error-state Kalman filter, and its ZUPT and ZARU.
 
 The error state is what must be added to the estimate; attitude error is in the world's axes.
 Position and yaw errors count from the last footprint: `drift.py` accounts for the whole walk.
@@ -80,9 +80,9 @@ def propagate(s: Struct, accel: Vector, gyro: Vector) -> Vector:
     half_turn = rotation(scale(subtract(gyro, s.gyro_bias), TICK_S / 2))
     midway = multiply(s.orientation, half_turn)
     force_world = rotate(midway, subtract(accel, s.accel_bias))
-    gain = scale(add(force_world, UP, -GRAVITY), TICK_S)
-    store(s.position, add(s.position, add(s.velocity, gain, 0.5), TICK_S))
-    store(s.velocity, add(s.velocity, gain, 1.0))
+    delta_v = scale(add(force_world, UP, -GRAVITY), TICK_S)
+    store(s.position, add(s.position, add(s.velocity, delta_v, 0.5), TICK_S))
+    store(s.velocity, add(s.velocity, delta_v, 1.0))
     store(s.orientation, multiply(midway, half_turn))
 
     from_bias = matrix_rows(midway, -TICK_S)
@@ -109,8 +109,8 @@ def add_noise_along(s: Struct, block: int, sigma: Vector) -> None:
 
 
 @compiled
-def surprise_at_rest(s: Struct, sigma: float) -> float:
-    """Return how many standard deviations the velocity is from zero, squared."""
+def zupt_nis(s: Struct, sigma: float) -> float:
+    """Return a ZUPT's squared Mahalanobis distance, with the covariance taken as round."""
     spread = sigma**2
     for axis in range(VELOCITY, VELOCITY + 3):
         spread += s.covariance[axis, axis] / 3
@@ -127,7 +127,7 @@ def gyro_bias_sigma(s: Struct) -> float:
 
 
 @compiled
-def doubt_gyro_bias(s: Struct, sigma: float) -> None:
+def inflate_gyro_bias(s: Struct, sigma: float) -> None:
     """Make the gyro bias at least this uncertain."""
     for axis in range(GYRO_BIAS, GYRO_BIAS + 3):
         s.covariance[axis, axis] = max(s.covariance[axis, axis], sigma**2)
@@ -135,7 +135,7 @@ def doubt_gyro_bias(s: Struct, sigma: float) -> None:
 
 @compiled
 def update_zero_velocity(s: Struct, sigma: float) -> None:
-    """Observe that the foot stands still."""
+    """Zero-velocity update (ZUPT): observe that the foot stands still."""
     for axis in range(3):
         speed = s.velocity[axis]
         observe_state(s.error, s.covariance, VELOCITY + axis, -speed, sigma**2, BY_FOOTPRINT)
@@ -152,7 +152,7 @@ def update_tilt(s: Struct, up_body: Vector, sigma: float) -> None:
 
 @compiled
 def update_zero_rate(s: Struct, gyro: Vector, sigma: float) -> None:
-    """Observe that the gyro reads its bias."""
+    """Zero angular rate update (ZARU): observe that the gyro reads its bias."""
     for axis in range(3):
         excess = gyro[axis] - s.gyro_bias[axis]
         observe_state(s.error, s.covariance, GYRO_BIAS + axis, excess, sigma**2, BY_RATE)

@@ -19,15 +19,15 @@ from pdr_ros.nodes.filter_reset import FilterReset
 from pdr_ros.nodes.inbox import Inbox
 from pdr_ros.nodes.indoors import MapFile
 from pdr_ros.nodes.inputs import Inputs
-from pdr_ros.nodes.last_pose import KEEPERS, Heir, Keeper
+from pdr_ros.nodes.last_pose import CACHING_STAGES, PoseCache, PoseRestorer
 from pdr_ros.nodes.lockstep import Follower, Leader
 from pdr_ros.nodes.map_saver import MapSaver
-from pdr_ros.nodes.mistakes import MapCheck, TopicCheck
+from pdr_ros.nodes.other_publishers import OtherPublishers
 from pdr_ros.nodes.outbox import Outbox
 from pdr_ros.nodes.pacing import Heartbeat
 from pdr_ros.nodes.placing import Placer
-from pdr_ros.nodes.rhythm import rhythm_of
-from pdr_ros.nodes.rivals import Rivals
+from pdr_ros.nodes.rates import rhythm_of
+from pdr_ros.nodes.setup_checks import MapCheck, TopicCheck
 from pdr_ros.nodes.topics import BATCHED_TOPIC, RESET_SERVICE, RESTART_TOPIC, TOPICS
 from pdr_ros.parameters import Config
 from pdr_ros.pipeline.compiling import Compiler
@@ -63,11 +63,15 @@ class Estimator:
         names = [name for name in relay.inputs if name in TOPICS and name not in unused]
         self._outbox = Outbox(node, config, relay.outputs, health)
         self._diagnostics = Diagnostics(node, health)
-        self._rivals = Rivals(node, self._outbox.topics, health, batched)
+        self._other_publishers = OtherPublishers(node, self._outbox.topics, health, batched)
         self._placer = Placer(frames, health)
         method, makes_odom = config.odometry.method, 'odom' in relay.outputs
-        self._keeper = Keeper(node, method, batched) if stages == (KEEPERS[method],) else None
-        self._heir = Heir(node, method, batched) if len(stages) == 1 and makes_odom else None
+        self._pose_cache = (
+            PoseCache(node, method, batched) if stages == (CACHING_STAGES[method],) else None
+        )
+        self._pose_restorer = (
+            PoseRestorer(node, method, batched) if len(stages) == 1 and makes_odom else None
+        )
         self._filters = (
             FilterReset(node, frames.odom, config.output.rate_hz) if makes_odom else None
         )
@@ -116,9 +120,9 @@ class Estimator:
             if now_s >= service_s or (self._filters and self._filters.waiting):
                 service_s = now_s + SERVICE_S
                 executor.spin_once(0.0)
-            if self._keeper and now_s >= chores_s:
+            if self._pose_cache and now_s >= chores_s:
                 chores_s = now_s + CHORES_S
-                self._keeper.keep()
+                self._pose_cache.keep()
             caught_up = self._rest(executor, now_s + period_s)
 
     def _rest(self, executor: SingleThreadedExecutor, until_s: float) -> bool:
@@ -183,8 +187,8 @@ class Estimator:
 
     def _estimate(self, streams: dict[str, Any], told: dict[str, Any], flush: bool) -> None:
         before_ns = self._relay.settled.now_ns
-        if self._heir:
-            self._heir.hand_over(self._relay)
+        if self._pose_restorer:
+            self._pose_restorer.hand_over(self._relay)
         try:
             results = self._relay.push(flush=flush, told=told, **streams)
         except Exception as fault:  # a fault of ours must not end a walk in the field
@@ -210,7 +214,7 @@ class Estimator:
         }
         if self._clock in silent:  # the others follow from it
             silent = {self._clock: silent[self._clock]}
-        self._rivals.check()
+        self._other_publishers.check()
         mistakes = self._map_check.find(0.0 if self._flushed else now_s - self._flowing_since_s)
         if now_s - self._ready_s > COMPLAIN_S:
             mistakes |= self._topic_check.find()

@@ -17,7 +17,10 @@ RED = {'r': 0.84, 'g': 0.37, 'b': 0.0, 'a': 1.0}
 
 
 class GlobalPathPublisher:
-    """Each is sent when it has changed or has a new listener, and never to nobody."""
+    """Publishes the path and its loops.
+
+    Each is sent when it has changed or has a new listener, and never to nobody.
+    """
 
     def __init__(self, node: Node, frame: str) -> None:
         self._header = Header(frame_id=frame)

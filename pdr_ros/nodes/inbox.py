@@ -23,8 +23,9 @@ class _Switchable(ReentrantCallbackGroup):
 
 
 class Inbox:
-    """The only place that uses `take_message`, which is not public API.
+    """A subscription that is read in batches.
 
+    The only place that uses `take_message`, which is not public API.
     Where that call is missing or has changed, ordinary callbacks fill the inbox instead.
     """
 

@@ -1,6 +1,6 @@
 """Keeps the last pose outside the node that makes it, so that it outlives that node.
 
-The keeper is the node that feeds it: by the time a restarted node has input, it has found that one.
+The node that feeds it holds the cache: a restarted node that has input has found that one.
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ from pdr_ros.nodes.topics import LAST_TOPICS, TOPICS, to_table
 from pdr_ros.pipeline.relay import Relay
 from pdr_ros.records import EMPTY
 
-KEEPERS = {'inertial': 'gait', 'steps': 'heading'}  # by `odometry.method`
+CACHING_STAGES = {'inertial': 'gait', 'steps': 'heading'}  # by `odometry.method`
 KEPT = {  # a foot's own heading tells whether its `odom` had north
     'inertial': ('odom', 'odom_now', 'headings'),
     'steps': ('odom', 'odom_now'),
@@ -22,8 +22,8 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
-class Keeper:
-    """Passes the newest message on, unread, to a latched topic."""
+class PoseCache:
+    """The last-pose cache: it passes the newest message on, unread, to a latched topic."""
 
     def __init__(self, node: Node, method: str, batched: bool) -> None:
         topics = {LAST_TOPICS[name]: TOPICS[name] for name in KEPT[method]}
@@ -42,8 +42,8 @@ class Keeper:
                 publisher.publish(messages[-1])
 
 
-class Heir:
-    """Hands what was kept to a pipeline that has no track yet."""
+class PoseRestorer:
+    """Restores the cached pose in a pipeline that has no track yet."""
 
     def __init__(self, node: Node, method: str, batched: bool) -> None:
         self._node = node

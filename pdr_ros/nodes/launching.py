@@ -22,7 +22,7 @@ from pdr_ros.nodes.launch_arguments import (
     is_on,
     view_parameters,
 )
-from pdr_ros.nodes.respawning import ATTEMPTS, DELAY_S, Lives
+from pdr_ros.nodes.respawning import ATTEMPTS, DELAY_S, RespawnPolicy
 from pdr_ros.parameters import Config, contradictions
 from pdr_ros.pipeline.graph import node_names
 
@@ -175,7 +175,7 @@ def _end_with_the_player(event: Any, context: LaunchContext) -> list[Shutdown]:
 
 def _respawner(name: str) -> Callable[[Any, LaunchContext], list[TimerAction]]:
     """Return a handler of a node's end. Launch's own `respawn` cannot tell why it ended."""
-    lives = Lives(time.monotonic())
+    lives = RespawnPolicy(time.monotonic())
 
     def on_exit(event: Any, context: LaunchContext) -> list[TimerAction]:
         if context.is_shutdown:

@@ -1,7 +1,7 @@
 """Keeps `odometry_node` from outrunning `step_node` in a replay.
 
 Its rows wait a fifth of a second of the walk for their steps, which a fast replay makes a few
-milliseconds. A step that is paid late bends the track a little, and a particle filter magnifies it.
+milliseconds. A late step bends the track a little, and a particle filter magnifies it.
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ PATIENCE_S = 1.0  # without word from `step_node`, after which headings no longe
 
 
 class Leader:
-    """The side of `step_node`."""
+    """`step_node`'s half of the lockstep."""
 
     def __init__(self, node: Node) -> None:
         self._publisher = node.create_publisher(Header, PROGRESS_TOPIC, 1)
@@ -37,7 +37,7 @@ class Leader:
 
 
 class Follower:
-    """The side of `odometry_node`."""
+    """`odometry_node`'s half of the lockstep."""
 
     def __init__(self, node: Node, batched: bool) -> None:
         self._inbox = Inbox(node, Header, PROGRESS_TOPIC, raw=False, batched=batched)

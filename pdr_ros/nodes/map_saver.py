@@ -15,7 +15,10 @@ from pdr_ros.pipeline import Pipeline
 
 
 class MapSaver:
-    """It answers whatever the parameters are, so that a refusal can say what is missing."""
+    """The service `pdr/save_map`.
+
+    It answers whatever the parameters are, so that a refusal can say what is missing.
+    """
 
     def __init__(self, node: Node, pipeline: Pipeline) -> None:
         self._pipeline = pipeline

@@ -39,7 +39,7 @@ class Heartbeat:
 
 
 class Pacer:
-    """The player's side."""
+    """Flow control for a replay: the player waits for the nodes' heartbeats."""
 
     def __init__(self, node: Node, speed: float) -> None:
         self._inbox = Inbox(node, Header, HEARTBEAT_TOPIC, raw=False, reliable=False, batched=True)

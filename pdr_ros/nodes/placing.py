@@ -13,7 +13,10 @@ from pdr_ros.records import EMPTY, Placements
 
 
 class Placer:
-    """Until there is a global position, `odom` is where `map` is."""
+    """Transforms an `initialpose` into `map`.
+
+    Until there is a global position, `odom` is where `map` is.
+    """
 
     def __init__(self, frames: Frames, health: Health) -> None:
         self._frames, self._health = frames, health

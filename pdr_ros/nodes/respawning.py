@@ -10,7 +10,7 @@ SOUND_S = 120.0  # a node that lived this long got past its input, and past comp
 ENDED_FROM_OUTSIDE = (0, -signal.SIGINT, -signal.SIGTERM, -signal.SIGKILL)
 
 
-class Lives:
+class RespawnPolicy:
     """One node's failures."""
 
     def __init__(self, now_s: float) -> None:

@@ -17,7 +17,7 @@ from std_srvs.srv import Trigger
 from pdr_ros.io.bags.rosbag import fill_sensor
 from pdr_ros.nodes.configuration import configure_server
 from pdr_ros.nodes.lifetime import run_node
-from pdr_ros.nodes.scenery import Scenery
+from pdr_ros.nodes.scene_updater import SceneUpdater
 from pdr_ros.nodes.topics import RESET_SERVICE, SAVE_SERVICE, TOPICS
 from pdr_ros.parameters.servers import VIEW
 from pdr_ros.view.routes import ANSWER_S, Command, routes
@@ -33,8 +33,8 @@ AIM_RAD = math.radians(15.0)  # 1 σ of a drag, as of RViz's
 class Commands:
     """Carries out the page's commands, and answers each."""
 
-    def __init__(self, node: Node, scene: Scene, scenery: Scenery, accuracy_m: float) -> None:
-        self._scene, self._scenery, self._accuracy_m = scene, scenery, accuracy_m
+    def __init__(self, node: Node, scene: Scene, updater: SceneUpdater, accuracy_m: float) -> None:
+        self._scene, self._updater, self._accuracy_m = scene, updater, accuracy_m
         self._publishers = {
             name: node.create_publisher(PoseWithCovarianceStamped, TOPICS[stream].name, 10)
             for name, stream in (('pose', 'placements'), ('mark', 'positions'))
@@ -65,12 +65,12 @@ class Commands:
                 self.calls.remove(entry)
 
     def _publish(self, name: str, x: float, y: float, yaw: float = math.nan) -> tuple[bool, str]:
-        t_ns, publisher = self._scenery.sensor_now_ns(), self._publishers[name]
+        t_ns, publisher = self._updater.sensor_now_ns(), self._publishers[name]
         if name == 'mark' and t_ns is None:
             return False, 'A mark needs a walk that has begun.'
         if not publisher.get_subscription_count():
             return False, 'No node takes positions at present.'
-        row = {'t_ns': t_ns or 0, 'position': (x, y, self._scenery.height_m), 'v_acc': math.nan}
+        row = {'t_ns': t_ns or 0, 'position': (x, y, self._updater.height_m), 'v_acc': math.nan}
         row |= {'h_acc': self._accuracy_m, 'yaw': yaw, 'yaw_acc': AIM_RAD}
         fill_sensor(message := PoseWithCovarianceStamped(), 'positions', row)
         publisher.publish(message)
@@ -82,8 +82,8 @@ class Commands:
 
 def _work(node: Node) -> None:
     values, scene = configure_server(node, VIEW), Scene()
-    scenery = Scenery(node, scene)
-    commands = Commands(node, scene, scenery, values['view.mark_accuracy_m'])
+    updater = SceneUpdater(node, scene)
+    commands = Commands(node, scene, updater, values['view.mark_accuracy_m'])
     waiting: queue.Queue[Command] = queue.Queue(MOST_COMMANDS)
     executor, service_s = SingleThreadedExecutor(), 0.0
     executor.add_node(node)
@@ -92,7 +92,7 @@ def _work(node: Node) -> None:
         print(announcement('The live page', server, '/'), flush=True)
         while rclpy.ok():
             time.sleep(POLL_S)
-            scenery.update()
+            updater.update()
             while not waiting.empty():
                 commands.carry_out(waiting.get())
             if commands.calls or time.monotonic() > service_s:

@@ -33,7 +33,10 @@ KEPT = 32  # steps
 
 
 class Climbs:
-    """On a foot whose strides are measured, `Heights` hold only what those leave unexplained."""
+    """Corrects the distance walked on stairs and escalators.
+
+    On a foot whose strides are measured, `Heights` hold only what those leave unexplained.
+    """
 
     def __init__(self, config: Config) -> None:
         self._steps, follows = Steps.zeros(), bool(config.baro.climb_m)
@@ -61,7 +64,7 @@ class Climbs:
             on_escalator=False,
             run_m=0.0,
             ride=0j,
-            owed=0j,
+            pending=0j,
             offset=0j,
         )
 
@@ -109,11 +112,11 @@ def _follow(s: Struct, rows: tuple, steps: tuple) -> tuple[Array, Array, Array]:
                 _end(s)
             s.start_m = height_m[i]
         s.climbing = climbing[i]
-        if s.owed != 0:
-            paid = s.owed * blend_share(abs(s.owed), CATCH_UP_M_S * dt, dt / CATCH_UP_S)
-            paid = paid if abs(s.owed) > 1e-3 else s.owed
-            s.owed, s.offset = s.owed - paid, s.offset + paid
-            velocity[i] = paid / dt * cmath.rect(1.0, -yaw[i])
+        if s.pending != 0:
+            applied = s.pending * blend_share(abs(s.pending), CATCH_UP_M_S * dt, dt / CATCH_UP_S)
+            applied = applied if abs(s.pending) > 1e-3 else s.pending
+            s.pending, s.offset = s.pending - applied, s.offset + applied
+            velocity[i] = applied / dt * cmath.rect(1.0, -yaw[i])
         offset[i] = s.offset
     return offset, velocity, riding
 
@@ -146,16 +149,16 @@ def _climb(s: Struct, rise_m: float, rate_m_s: float, standing: bool) -> None:
         s.moving_ns = s.last_ns
     s.in_lift = s.in_lift or rate_m_s > (LIFT_M_S if standing else LIFT_WITH_STEPS_M_S)
     if rise_m > s.least_m and s.on_stairs[s.count % KEPT] and not (standing or s.in_lift):
-        s.owed, s.excess = s.owed - s.excess, 0j
+        s.pending, s.excess = s.pending - s.excess, 0j
     carried_m, age_s = rise_m - s.stepped_m, (s.last_ns - s.start_ns) / SECOND_NS
     if age_s > TELLING_S and carried_m > max(LEAST_RIDE_M, SLOWEST_M_S * age_s):
         s.on_escalator = True
     run_m = LANDINGS_M + s.run_ratio * carried_m
     if s.in_lift or not s.run_ratio:
-        s.owed, s.ride, s.on_escalator = s.owed - s.ride, 0j, False
+        s.pending, s.ride, s.on_escalator = s.pending - s.ride, 0j, False
     elif s.on_escalator and run_m > s.run_m:
         further = cmath.rect(run_m - s.run_m, s.yaw)
-        s.owed, s.ride, s.run_m = s.owed + further, s.ride + further, run_m
+        s.pending, s.ride, s.run_m = s.pending + further, s.ride + further, run_m
 
 
 @compiled
@@ -163,4 +166,4 @@ def _end(s: Struct) -> None:
     for k in range(KEPT):
         after = s.on_stairs[k] and s.step_ns[k] > s.moving_ns - TAIL_NS
         if after and s.tread_m and s.step[k] != 0:
-            s.owed += s.step[k] * max(s.level_step_m / abs(s.step[k]) - 1, 0.0)
+            s.pending += s.step[k] * max(s.level_step_m / abs(s.step[k]) - 1, 0.0)

@@ -10,12 +10,12 @@ import numpy as np
 from pdr_ros.gait.spans import PhasedTicks
 from pdr_ros.heading.rows import FOOT_YAW_VARIANCE, UNKNOWN_YAW_VARIANCE, HeadingRows
 from pdr_ros.health import Health
-from pdr_ros.inertial.doubts import Doubts
 from pdr_ros.inertial.foot_filter import FootFilter
 from pdr_ros.inertial.foot_path import CARRIED, LOST, InertialFilter
 from pdr_ros.inertial.footprints import FootprintFinder
 from pdr_ros.inertial.published.nine_state import NineStateFootFilter
 from pdr_ros.inertial.smoother import FootSmoother
+from pdr_ros.inertial.yaw_uncertainty import YawUncertainty
 from pdr_ros.numerics.geometry import turn_all
 from pdr_ros.odometry.climbs import Climbs
 from pdr_ros.odometry.track import TrackMaker
@@ -56,8 +56,8 @@ class InertialStage:
         self._walker = Walker(math.radians(config.drift.north_deg))
         self._headings = HeadingRows()
         self._track = TrackMaker(config)
-        self._doubts = Doubts(config.drift, health)
-        self._rehearsal = Strides(config, Health(), smooth=True) if smooth else None
+        self._yaw_uncertainty = YawUncertainty(config.drift, health)
+        self._first_pass = Strides(config, Health(), smooth=True) if smooth else None
         self.latency_s = 0.0  # the filter looks ahead while it waits for the gait phase anyway
 
     def process(
@@ -72,27 +72,27 @@ class InertialStage:
         heights = self._altimeter.at(path.t_ns, baro, known_m, path.level)
         path.position[:, 2] += heights.height_m
 
-        doubts = self._doubts.follow(path)
+        yaw_errors = self._yaw_uncertainty.follow(path)
         footprints, foot_yaw = self._footprints.find(path)
-        if self._rehearsal:
-            self._rehearsal.take(path, footprints, foot_yaw, doubts, field, known_m)
-            self._strides.straightening.foresee(self._rehearsal.straightening)
-        steps, changes = self._strides.take(path, footprints, foot_yaw, doubts, field, known_m)
-        bearings = changes[changes.t_ns.searchsorted(path.t_ns, 'right') - 1]
-        sigma = np.minimum(doubts.sigma - bearings.relief, math.pi / 2)
-        poses = self._walker.follow(path, foot_yaw, sigma, bearings)
+        if self._first_pass:
+            self._first_pass.take(path, footprints, foot_yaw, yaw_errors, field, known_m)
+            self._strides.building_aid.use_smoothed(self._first_pass.building_aid)
+        steps, changes = self._strides.take(path, footprints, foot_yaw, yaw_errors, field, known_m)
+        corrections = changes[changes.t_ns.searchsorted(path.t_ns, 'right') - 1]
+        sigma = np.minimum(yaw_errors.sigma - corrections.sigma_reduction, math.pi / 2)
+        poses = self._walker.follow(path, foot_yaw, sigma, corrections)
         self._climbs.amend(poses, heights, steps)
 
-        of_walker = np.where(bearings.ahead_known, FOOT_YAW_VARIANCE, UNKNOWN_YAW_VARIANCE)
+        of_walker = np.where(corrections.ahead_known, FOOT_YAW_VARIANCE, UNKNOWN_YAW_VARIANCE)
         headings, attitudes = self._headings.pick(
             Attitudes(path.t_ns, path.accel, path.gyro, poses.orientation, poses.yaw_variance),
             poses.yaw,
             poses.yaw_variance + of_walker,
-            bearings.reference,
-            bearings.disturbed,
-            bearings.turn,
+            corrections.reference,
+            corrections.disturbed,
+            corrections.turn,
         )
-        velocity = turn_all(path.velocity, bearings.turn)
+        velocity = turn_all(path.velocity, corrections.turn)
         velocity[(path.contact == LOST) | (path.contact == CARRIED)] = np.nan
         states = FootStates(path.t_ns, velocity, poses.orientation, path.gyro_bias)
         track, fields = self._track.make(poses, of_walker), self._field.for_loops(headings.t_ns)

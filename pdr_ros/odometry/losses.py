@@ -12,7 +12,7 @@ from pdr_ros.numerics.table import Array
 from pdr_ros.records import NEVER_NS, Phases, Steps
 
 STEP_M = 0.75
-LEAD_NS = 120_000_000  # a step is paid from this long before its end
+LEAD_NS = 120_000_000  # a step is applied from this long before its end
 UNHEARD_ROWS = 5  # the newest span may not have ended yet
 MOST_SPANS = 1000  # held while no row comes, as when the heading is being smoothed
 LOST_STEPS = 'odometry: {count} steps never arrived, so the track is short; the covariance is wider'
@@ -22,7 +22,7 @@ NO_PHASES = (
 
 
 class Losses:
-    """Holds the landings of the gait against the steps, and the steps against their numbers."""
+    """Detects lost steps, by the gait's landings and by the steps' numbers."""
 
     def __init__(self, on_foot: bool, health: Health) -> None:
         self._health, self._phases = health, Phases.zeros()

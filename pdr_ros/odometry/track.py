@@ -49,7 +49,10 @@ def walking_variance(velocity: Array, scale_sigma: float) -> Array:
 
 
 class TrackMaker:
-    """Rows start at the first pose, and again after each gap."""
+    """Resamples poses to the output rate, and adds their covariance.
+
+    Rows start at the first pose, and again after each gap.
+    """
 
     def __init__(self, config: Config) -> None:
         self._drift = Drift(config.drift)
@@ -66,7 +69,7 @@ class TrackMaker:
     def make(self, poses: Poses, facing_variance: Array | float = 0.0) -> Track:
         """Return the rows that these poses complete.
 
-        `facing_variance` is doubt about the yaw that has no effect on the position.
+        `facing_variance` is an error of the yaw that has no effect on the position.
         """
         covariance = self._drift.follow(
             poses.t_ns,

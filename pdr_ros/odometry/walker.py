@@ -28,7 +28,7 @@ from pdr_ros.numerics.geometry import (
 from pdr_ros.numerics.table import Array
 from pdr_ros.odometry.track import Poses
 from pdr_ros.records import TICK_S, Reference
-from pdr_ros.steps.strides import Bearings
+from pdr_ros.steps.strides import FrameCorrections
 
 HISTORY = 200  # ticks: the longest stride
 CATCH_UP_M_S = 2.0  # the filter's corrections are worked in at this speed, so nothing jumps
@@ -36,16 +36,16 @@ SLEW_RAD_S = 3.0
 
 
 class Walker:
-    """Follows a foot's path, block by block."""
+    """Derives the walker's pose and twist from a foot's path."""
 
     def __init__(self, north_sigma: float) -> None:
-        self._doubt = np.zeros(1)
+        self._added_variance = np.zeros(1)
         self._state = struct(
             north_variance=north_sigma**2,
             foot=np.zeros(3),
             position=np.zeros(3),
             shift=0j,
-            owed=np.zeros(3),
+            pending=np.zeros(3),
             offset=0.0,
             window=100.0,
             count=0,
@@ -54,7 +54,9 @@ class Walker:
             past_yaw_sum=np.zeros(HISTORY),
         )
 
-    def follow(self, path: FootPath, foot_yaw: Array, sigma: Array, bearings: Bearings) -> Poses:
+    def follow(
+        self, path: FootPath, foot_yaw: Array, sigma: Array, corrections: FrameCorrections
+    ) -> Poses:
         """Take the path with the bearings in force at each tick, and return the walker's poses."""
         position, orientation, yaw, velocity = _follow(
             self._state,
@@ -62,16 +64,16 @@ class Walker:
             path.orientation,
             path.contact,
             foot_yaw,
-            bearings.turn,
-            bearings.shift,
-            bearings.ahead,
-            bearings.period_s,
+            corrections.turn,
+            corrections.shift,
+            corrections.ahead,
+            corrections.period_s,
         )
-        absolute = bearings.reference != Reference.RELATIVE.value
+        absolute = corrections.reference != Reference.RELATIVE.value
         variance = sigma**2 + absolute * self._state.north_variance
         blind = path.contact == LOST
-        doubts = np.concatenate((self._doubt, bearings.doubt))
-        self._doubt, slip = doubts[-1:], path.slip + np.diff(doubts)
+        added_variances = np.concatenate((self._added_variance, corrections.added_variance))
+        self._added_variance, slip = added_variances[-1:], path.slip + np.diff(added_variances)
         return Poses(
             path.t_ns,
             position,
@@ -104,7 +106,7 @@ def _follow(
     for i in range(n):
         to_odom = about_z(turn[i])
         added, s.shift = shift[i] - s.shift, shift[i]
-        store(s.owed, add(s.owed, (added.real, added.imag, 0.0), 1.0))
+        store(s.pending, add(s.pending, (added.real, added.imag, 0.0), 1.0))
         _move(s, rotate(to_odom, subtract(foot[i], s.foot)), contact[i] == MOVING)
         store(s.foot, vector(foot[i]))
         slew = math.pi if s.count == 0 else SLEW_RAD_S * TICK_S
@@ -130,7 +132,7 @@ def _move(s: Struct, change: tuple[float, float, float], in_flight: bool) -> Non
     if in_flight:
         store(s.position, add(s.position, change, 1.0))
     else:
-        store(s.owed, add(s.owed, change, 1.0))
-    share = blend_share(norm(s.owed), CATCH_UP_M_S * TICK_S)
-    store(s.position, add(s.position, s.owed, share))
-    store(s.owed, scale(s.owed, 1 - share))
+        store(s.pending, add(s.pending, change, 1.0))
+    share = blend_share(norm(s.pending), CATCH_UP_M_S * TICK_S)
+    store(s.position, add(s.position, s.pending, share))
+    store(s.pending, scale(s.pending, 1 - share))

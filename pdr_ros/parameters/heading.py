@@ -81,7 +81,9 @@ class CompassParameters:
 
     noise_ut: float = parameter(2.0, 'Disturbance that is always there, 1 σ.', (0.01, 100.0))
     memory_s: float = parameter(1.0, 'How long a disturbance lasts, walking.', (0.1, 100.0))
-    disturbed_ut: float = parameter(4.0, 'A larger misfit is reported as disturbed.', (0.0, 1000.0))
+    disturbed_ut: float = parameter(
+        4.0, 'A larger residual is reported as disturbed.', (0.0, 1000.0)
+    )
     astray_ut: float = parameter(25.0, 'A larger one may be a shift of the offset.', (0.0, 1000.0))
     astray_s: float = parameter(8.0, 'It is taken for one after this long.', (0.1, 1e6))
     offset_ut: float = parameter(4.0, 'Offset of a sensor that seems calibrated.', (0.0, 1000.0))

@@ -12,7 +12,10 @@ SETTLING_NS = 2 * SECOND_NS  # of a recording, in which each sensor that is on h
 
 
 class Advice:
-    """Watches one recording. `names` are the app's words for the sensors."""
+    """Tells the user what to change in the app, during one recording.
+
+    Watches one recording. `names` are the app's words for the sensors.
+    """
 
     def __init__(self, names: dict[str, str]) -> None:
         self._names = names

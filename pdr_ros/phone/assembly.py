@@ -21,7 +21,10 @@ MOTION = ('accel', 'linear', 'gravity', 'gyro')
 
 
 class Assembly:
-    """For one recording. A sample of the IMU waits until each motion sensor has passed it."""
+    """Joins a phone's separate sensors into IMU samples.
+
+    For one recording. A sample of the IMU waits until each motion sensor has passed it.
+    """
 
     def __init__(self) -> None:
         self._held: dict[str, Series] = {}

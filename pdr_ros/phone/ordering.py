@@ -12,7 +12,10 @@ LOST = 'phone: {count} batches never came in time, and leave gaps; check the Wi-
 
 
 class Ordering(Generic[Message]):
-    """For one recording, whose numbers begin at 0. It may be joined later on."""
+    """Puts the numbered batches of one recording in order.
+
+    For one recording, whose numbers begin at 0. It may be joined later on.
+    """
 
     def __init__(self, health: Health) -> None:
         self._health, self._next = health, 0

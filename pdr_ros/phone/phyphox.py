@@ -39,7 +39,10 @@ UNREACHABLE = (OSError, HTTPClientError, HTTPInputError)
 
 
 class Phyphox:
-    """Asks for what is later than it has, so a failed poll loses nothing."""
+    """A client of phyphox's remote interface.
+
+    Asks for what is later than it has, so a failed poll loses nothing.
+    """
 
     def __init__(self, url: str, backlog: Backlog) -> None:
         self._url = _checked(url)

@@ -14,7 +14,10 @@ OVERRULE = 'set phone.platform to android (also for standardised iOS) or ios'
 
 
 class Platform(NamedTuple):
-    """`ios` is iOS without "Standardise Units & Frames"; with that, it reads as Android does."""
+    """Decides the phone's platform, which sets the accelerometer's sign.
+
+    `ios` is iOS without "Standardise Units & Frames"; with that, it reads as Android does.
+    """
 
     name: str
     reason: str

@@ -13,7 +13,10 @@ from pdr_ros.records import Imu, Recording
 
 
 class Recorder:
-    """Writes to the folder given, or if that holds anything, to the first free NAME-2, NAME-3…"""
+    """Writes a live walk as a plain recording.
+
+    Writes to the folder given, or if that holds anything, to the first free NAME-2, NAME-3…
+    """
 
     def __init__(self, folder: Path) -> None:
         self._first = Path(os.path.abspath(folder.expanduser()))

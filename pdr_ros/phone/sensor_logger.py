@@ -43,7 +43,10 @@ Readings = dict[str, tuple[Array, Array]]  # stamps and values, by the app's nam
 
 
 class SensorLogger:
-    """Serves one phone. `push` and `poll` may be called from different threads."""
+    """The receiver of Sensor Logger's HTTP push.
+
+    Serves one phone. `push` and `poll` may be called from different threads.
+    """
 
     def __init__(self, platform: str, backlog: Backlog) -> None:
         self.health, self.lock = Health(), threading.Lock()

@@ -145,8 +145,9 @@ class Gate:
 
 
 class ToldGate:
-    """For what a user tells, which counts however old its stamp, and replaces what was told before.
+    """A gate for a user's inputs, such as a plan or a start.
 
+    For what a user tells, which counts however old its stamp, and replaces what was told before.
     With `lasting`, as for a plan, the last row holds through every restart.
     """
 

@@ -11,7 +11,10 @@ from pdr_ros.records import EMPTY, NEVER_NS, Headings, Track
 
 
 class Relay:
-    """A pipeline has one clock. So where `settled` runs on a late stream, another runs ahead."""
+    """The one or two pipelines that a node runs.
+
+    A pipeline has one clock. So where `settled` runs on a late stream, another runs ahead.
+    """
 
     def __init__(self, config: Config, stages: tuple[str, ...]) -> None:
         every = with_now(stages)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pdr_ros import records
-from pdr_ros.heading.drift_belief import Belief, Span
+from pdr_ros.heading.drift_filter import DriftEstimate, Span
 from pdr_ros.parameters import Config
 from pdr_ros.pipeline.relay import Relay
 from pdr_ros.records import GRAVITY, TICK_NS
@@ -41,7 +41,9 @@ def warm_up(config: Config, stages: tuple[str, ...]) -> None:
     eager = config.updated({'hmm.learning_s': 6.0, 'imu.nominal_rate_hz': 0.0, 'slam.map_file': ''})
     Relay(eager, stages).push(flush=True, **made_up)
     if 'inertial' in stages:  # a building's grid takes a longer walk
-        Belief.first(1.0).advanced(Span(), 1.0, False).on_grid(0.0, 0.0, 1.0).misfit(0.0, 0.0)
+        DriftEstimate.first(1.0).advanced(Span(), 1.0, False).on_grid(0.0, 0.0, 1.0).innovation(
+            0.0, 0.0
+        )
     if 'step' in stages and 'gait' in stages:  # which may not take these strides for a body's steps
         warm_up(config, ('step',))
     if 'fusion' in stages and len(stages) > 1:  # nor then move

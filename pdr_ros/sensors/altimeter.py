@@ -136,9 +136,9 @@ def _advance(s: Struct, p: Struct, dt: float, level: bool) -> None:
         s.zero = s.smooth - s.height
         return
     # A critically damped tracker, which follows a steady climb without lag.
-    misfit = s.reading - s.smooth
-    s.smooth += (s.rate + 2 * misfit / p.smoothing_s) * dt
-    s.rate += misfit / p.smoothing_s**2 * dt
+    innovation = s.reading - s.smooth
+    s.smooth += (s.rate + 2 * innovation / p.smoothing_s) * dt
+    s.rate += innovation / p.smoothing_s**2 * dt
     departure = s.smooth + s.rate * s.interval_s / 2 - s.zero - s.height
     if level and p.climb_m and s.climbing_s <= 0:
         departure = _deny(s, p, departure)

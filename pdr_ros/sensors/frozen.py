@@ -23,7 +23,10 @@ FROZEN = 'imu: frozen, as the driver repeated its last reading; {count} samples 
 
 
 class FrozenSamples:
-    """A quiet sensor with coarse steps repeats too, but comes to rest first, an axis at a time."""
+    """Detects a frozen driver.
+
+    A quiet sensor with coarse steps repeats too, but comes to rest first, an axis at a time.
+    """
 
     def __init__(self, health: Health) -> None:
         self._health = health

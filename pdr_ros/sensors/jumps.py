@@ -44,7 +44,10 @@ def without_excursions(t_ns: Array, shortest: int = 1) -> Array:
 
 
 class Excursions:
-    """After a jump across which the signal is smooth, samples wait for the stamps to come back."""
+    """Repairs stamps that jump and return.
+
+    After a jump across which the signal is smooth, samples wait for the stamps to come back.
+    """
 
     def __init__(self, health: Health) -> None:
         self._health = health
@@ -123,5 +126,5 @@ def _is_unique(before: Imu, after: Imu) -> bool:
     earlier = before.t_ns[1:] < before.t_ns[-1] - SECOND_NS // 4
     bends = np.concatenate((past[:-1] - 2 * past[1:] + first, past[1:] - 2 * first + second), 2)
     noise = np.abs(np.diff(past, 2, axis=0)).mean(axis=(0, 2)) + 1e-9
-    misfit = np.linalg.norm(bends / noise[:, None], axis=(1, 2))
-    return bool(earlier.sum() > NEAR and UNIQUE * misfit[-1] < misfit[earlier].min())
+    residual = np.linalg.norm(bends / noise[:, None], axis=(1, 2))
+    return bool(earlier.sum() > NEAR and UNIQUE * residual[-1] < residual[earlier].min())

@@ -18,10 +18,8 @@ from pdr_ros.numerics.table import Array
 from pdr_ros.records import NEVER_NS, SECOND_NS, TICK_NS, TICK_S, Mag, Ticks
 
 SPAN_NS, PAIRS = 3 * SECOND_NS // 10, 32  # between a pair's readings, and between two verdicts
-RATIO, LEAST_UT = (
-    2.0,
-    0.5,
-)  # by which another matrix must fit better; on sound walks none reached 1.2
+# By which another matrix must fit better; on sound walks none reached 1.2.
+RATIO, LEAST_UT = (2.0, 0.5)
 KIND = 'mag axes'
 DISAGREES = (
     "mag: its axes disagree with the gyro's turns, which spoils the heading; "
@@ -38,7 +36,10 @@ ROTATIONS = np.array(  # the identity first; the gyro cannot tell a matrix from 
 
 
 class MagAxesCheck:
-    """Warns, with the matrix that fits. `matrix` is the one that the readings have been through."""
+    """Detects a magnetometer whose axes disagree with the gyro's.
+
+    Warns, with the matrix that fits. `matrix` is the one that the readings have been through.
+    """
 
     def __init__(self, matrix: tuple[float, ...], health: Health) -> None:
         self._matrix, self._health = np.reshape(matrix, (3, 3)), health

@@ -79,9 +79,9 @@ class ImuMonitor:
     def _check_values(self, imu: Imu) -> None:
         sample = imu[np.arange(0, len(imu), len(imu) // JUDGED_SAMPLES + 1)]
         sample = sample[norms(sample.accel) < 1e6]
-        for name, judge in (('accel', _accel_doubt), ('gyro', _gyro_doubt)):
-            if len(sample) and (doubt := judge(sample)):
-                self._health.report(f'{name} unit', f'imu: {doubt}')
+        for name, judge in (('accel', _accel_unit_warning), ('gyro', _gyro_unit_warning)):
+            if len(sample) and (warning := judge(sample)):
+                self._health.report(f'{name} unit', f'imu: {warning}')
         span_ns = int(np.ptp(imu.t_ns))
         for name, values, unit in (('accel', imu.accel, 'm/s²'), ('gyro', imu.gyro, 'rad/s')):
             count, size = 0, max(len(imu) * WINDOW_NS // max(span_ns, WINDOW_NS), 100)
@@ -110,7 +110,7 @@ def turns_too_little(accel: Array, gyro: Array) -> bool:
     return bool(np.percentile(norms(gyro), 90) < LEAST_SWAY * np.percentile(shake, 75))
 
 
-def _accel_doubt(imu: Imu) -> str:
+def _accel_unit_warning(imu: Imu) -> str:
     strength = norms(imu.accel)
     usual, steady = float(np.median(strength)), float(np.linalg.norm(imu.accel.mean(axis=0)))
     if 0.8 < usual < 2.5 and steady > 0.55 * usual:
@@ -122,7 +122,7 @@ def _accel_doubt(imu: Imu) -> str:
     return ''
 
 
-def _gyro_doubt(imu: Imu) -> str:
+def _gyro_unit_warning(imu: Imu) -> str:
     rates = np.abs(imu.gyro).max(axis=1)
     rates = rates[rates < 1e5]
     if len(rates) and not rates.any() and norms(imu.accel).std() > 0.5:

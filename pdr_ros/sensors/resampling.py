@@ -16,7 +16,10 @@ from pdr_ros.records import NEVER_NS, SECOND_NS, TICK_NS, TICK_S, Imu, Ticks
 
 
 class Resampler:
-    """Ticks start at the first sample, and again after each gap; none spans a gap."""
+    """Resamples the IMU to ticks.
+
+    Ticks start at the first sample, and again after each gap; none spans a gap.
+    """
 
     def __init__(self, max_gap_s: float) -> None:
         self._state = struct(

@@ -20,7 +20,10 @@ BRIDGED = '{}: bridged {{count}} lone spikes'
 
 
 class ImuSpikes:
-    """Only a sample that has leapt waits for the two after it."""
+    """Removes lone spikes from the IMU.
+
+    Only a sample that has leapt waits for the two after it.
+    """
 
     def __init__(self, health: Health) -> None:
         self._health = health
@@ -68,8 +71,9 @@ def _returns(values: Array, i: int, amounts: tuple[float, float]) -> bool:
 
 
 class SlowSpikes:
-    """For a magnetometer or a barometer, whose last value holds, so that nothing need wait.
+    """Removes lone spikes from a slow sensor.
 
+    For a magnetometer or a barometer, whose last value holds, so that nothing need wait.
     The first sample of a leap is left out. It was a spike if the next one comes back.
     """
 

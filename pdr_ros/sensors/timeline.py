@@ -14,7 +14,7 @@ STAMPS = ('t_ns', 'start_ns', 'sample_ns')
 
 
 class Timeline:
-    """The steps of one pass."""
+    """The clock's steps during one pass."""
 
     def __init__(self) -> None:
         self._steps = ClockSteps.zeros()

@@ -22,8 +22,9 @@ class BodyTicks(Ticks):
 
 
 class Vertical:
-    """Projects on the mean force, which the gyro keeps pointing up as the sensor swings.
+    """Estimates the vertical acceleration.
 
+    Projects on the mean force, which the gyro keeps pointing up as the sensor swings.
     In a swinging hand the force's size is mostly centripetal, and hides the steps. With no
     gyro, though, its size is the best there is.
     """

@@ -24,7 +24,10 @@ REACH = 0.2  # rad: a limb swings further to the front than to the back
 
 
 class Body:
-    """Vaults over each leg: lowest, and fastest, in the middle of each step of the plan."""
+    """A simulated walker's trunk.
+
+    Vaults over each leg: lowest, and fastest, in the middle of each step of the plan.
+    """
 
     def __init__(self, plan: Plan, person: Person, mount: str) -> None:
         self._plan, self._limb = plan, LIMBS[mount]

@@ -24,7 +24,10 @@ SHOCK_M, SHOCK_HZ = 0.0015, 14.0
 
 
 class Foot:
-    """Lands on every second knot of the plan, and rests between strides."""
+    """A simulated foot.
+
+    Lands on every second knot of the plan, and rests between strides.
+    """
 
     def __init__(self, plan: Plan, person: Person, random: np.random.Generator) -> None:
         counts = np.cumsum(plan.motion != STAND)

@@ -21,7 +21,7 @@ MOST_WINDING_RAD_S = 1.0  # so that one about-turn does not make a tight room
 
 @dataclass(frozen=True)
 class Features:
-    """Of the upward acceleration, unless the name says otherwise."""
+    """A step's features: of the upward acceleration, unless the name says otherwise."""
 
     count: int  # 2 where a swinging arm hid a step
     duration_s: float

@@ -10,7 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from pdr_ros.health import Health
-from pdr_ros.inertial.disputes import Disputes
+from pdr_ros.inertial.zupt_faults import ZuptFaults
 from pdr_ros.parameters import Config
 from pdr_ros.records import Baro, Headings, Motion, Phases, Steps, Ticks
 from pdr_ros.steps import body_lengths
@@ -68,7 +68,7 @@ class StepStage:
         self._cutter, self._features = StepCutter(config), FeatureMaker(config.user.height_m)
         self._length = LENGTHS[config.step.length](config)
         self._classify = CLASSIFIERS[config.step.motion](config)
-        self._disputes = Disputes(health)
+        self._zupt_faults = ZuptFaults(health)
         self._limits = (
             MarkingTimeLimits(config, health) if config.step.motion == 'network' else None
         )
@@ -83,7 +83,7 @@ class StepStage:
         kept_ns = self._cutter.oldest_ns
         cuts = self._cutter.cut(ticks, phases, headings, baro, flush)
         if isinstance(self._length, CorrectedIntegralLength):
-            self._disputes.follow(self._length.follow(self._cutter.latest, kept_ns))
+            self._zupt_faults.follow(self._length.follow(self._cutter.latest, kept_ns))
         return (Steps.from_rows([self._step(cut) for cut in cuts]),)
 
     def _step(self, cut: Cut) -> dict[str, Any]:

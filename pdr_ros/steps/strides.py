@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from pdr_ros.attitude.foot_compass import SLIP, FootCompass
-from pdr_ros.heading.drift_belief import Span
+from pdr_ros.heading.building_aid import BuildingAid
+from pdr_ros.heading.drift_filter import Span
 from pdr_ros.heading.foot_frame import FootFrame
-from pdr_ros.heading.straightening import Straightening
 from pdr_ros.health import Health
-from pdr_ros.inertial.doubts import YawDoubts
 from pdr_ros.inertial.foot_path import FootPath
 from pdr_ros.inertial.footprints import Footprints
+from pdr_ros.inertial.yaw_uncertainty import YawErrors
 from pdr_ros.numerics.geometry import rotate
 from pdr_ros.numerics.rotations import yaw_matrix
 from pdr_ros.numerics.table import Array, Table, column
@@ -31,7 +31,7 @@ SHORTFALL = 1.5  # a missed turn of 3 σ also shortens the way ahead, by three t
 
 
 @dataclass(eq=False)
-class Bearings(Table):
+class FrameCorrections(Table):
     """What holds from a stamp on. `turn` takes the filter's frame to `odom`; `ahead` takes the
     foot's yaw to the walking direction; `period_s` is the time of a stride."""
 
@@ -42,8 +42,8 @@ class Bearings(Table):
     reference: Array = column(dtype=np.uint8)
     disturbed: Array = column(dtype=bool)
     shift: Array = column(dtype=complex)  # to add to the position, x + i y
-    doubt: Array = column()  # the variance that this and missed turns have added
-    relief: Array = column()  # to take off the yaw's σ
+    added_variance: Array = column()  # the variance that this and missed turns have added
+    sigma_reduction: Array = column()  # to take off the yaw's σ
 
 
 class Strides:
@@ -54,7 +54,7 @@ class Strides:
         self._declination = math.radians(config.heading.declination_deg)
         self._compass = FootCompass()
         self._frame = FootFrame(config, self._declination)
-        self.straightening = Straightening(config, health, smooth)
+        self.building_aid = BuildingAid(config, health, smooth)
         self._number, self._sums = 0, np.zeros(2)
         self._footprint, self._foot_yaw, self._own_m = np.zeros(3), 0.0, 0.0
         self._ahead_sum = 0j
@@ -69,20 +69,20 @@ class Strides:
             'reference': Reference.RELATIVE,
             'disturbed': False,
             'shift': 0j,
-            'doubt': 0.0,
-            'relief': 0.0,
+            'added_variance': 0.0,
+            'sigma_reduction': 0.0,
         }
-        self._in_force = Bearings.from_rows([self._now])
+        self._in_force = FrameCorrections.from_rows([self._now])
 
     def take(
         self,
         path: FootPath,
         footprints: Footprints,
         foot_yaw: Array,
-        doubts: YawDoubts,
+        yaw_errors: YawErrors,
         field: Array,
         own_m: Array,
-    ) -> tuple[Steps, Bearings]:
+    ) -> tuple[Steps, FrameCorrections]:
         """Return the strides, and the bearings in force at the start of this path or later.
 
         `own_m` is the foot's height without the barometer's, which alone tells stairs.
@@ -90,13 +90,13 @@ class Strides:
         steps, changes = [], self._find_north(path, footprints, field)
         for row, duration_s in zip(footprints.row.tolist(), footprints.duration_s.tolist()):
             self._now['t_ns'] = int(path.t_ns[row])
-            sigma = float(doubts.sigma[row])
+            sigma = float(yaw_errors.sigma[row])
             climb_m, self._own_m = own_m[row] - self._own_m, own_m[row]
             step = self._stride(path.position[row], climb_m, foot_yaw[row], sigma, duration_s)
-            unturn = -self.straightening.turn
+            unturn = -self.building_aid.turn
             (slip, bias_change), self._sums = (
-                (doubts.sums[row] - self._sums).tolist(),
-                doubts.sums[row],
+                (yaw_errors.sums[row] - self._sums).tolist(),
+                yaw_errors.sums[row],
             )
             self._compass.note_slip(slip)
             if abs(self._trimmed) > SLIP:  # to the building, a mended turn is one more jump
@@ -107,9 +107,11 @@ class Strides:
             self._straighten(Span(duration_s, way, slip, bias_change), path.yaw_drift[row], sigma)
             steps.append(step)
             changes.append(dict(self._now))
-        bearings = self._in_force + Bearings.from_rows(changes) if changes else self._in_force
-        self._in_force = bearings[-1:] if changes else bearings
-        return Steps.from_rows(steps), bearings
+        corrections = (
+            self._in_force + FrameCorrections.from_rows(changes) if changes else self._in_force
+        )
+        self._in_force = corrections[-1:] if changes else corrections
+        return Steps.from_rows(steps), corrections
 
     def _find_north(
         self, path: FootPath, footprints: Footprints, field: Array
@@ -139,7 +141,7 @@ class Strides:
         now['period_s'] = duration_s
         absolute = now['reference'] != Reference.RELATIVE
         north_sigma = absolute * math.radians(self._config.drift.north_deg)
-        variance = (yaw_sigma - now['relief']) ** 2 + north_sigma**2
+        variance = (yaw_sigma - now['sigma_reduction']) ** 2 + north_sigma**2
         return {
             't_ns': now['t_ns'],
             'number': self._number,
@@ -157,9 +159,7 @@ class Strides:
         if not math.isnan(field[0]):
             to_magnetic = yaw_matrix(frame.turn + self._declination)
             field_world = to_magnetic @ rotate(orientation, field)
-            self._trimmed = self._compass.correction(
-                field_world, yaw_sigma, self.straightening.turn
-            )
+            self._trimmed = self._compass.correction(field_world, yaw_sigma, self.building_aid.turn)
             frame.turn += self._trimmed
             now['disturbed'] = self._compass.disturbed
             if self._compass.refuted:
@@ -167,14 +167,20 @@ class Strides:
         frame.aid(yaw)
 
     def _straighten(self, stride: Span, rate_sigma: float, yaw_sigma: float) -> None:
-        aid = self.straightening
+        aid = self.building_aid
         aid.take(stride, rate_sigma, yaw_sigma)
         self._now['turn'] = self._frame.turn + aid.turn
-        relief = aid.relief
+        sigma_reduction = aid.sigma_reduction
         if mended := self._compass.mended:
-            relief = max(relief, yaw_sigma - math.sqrt(max(yaw_sigma**2 - mended, 0.0)))
-        slip = min(float(self._sums[0]), (yaw_sigma - relief) ** 2)
+            sigma_reduction = max(
+                sigma_reduction, yaw_sigma - math.sqrt(max(yaw_sigma**2 - mended, 0.0))
+            )
+        slip = min(float(self._sums[0]), (yaw_sigma - sigma_reduction) ** 2)
         self._shortfall += min(SHORTFALL * slip, 1.0) * stride.way
         self._shortfall_variance = max(self._shortfall_variance, abs(self._shortfall) ** 2)
-        doubt = aid.doubt + self._shortfall_variance
-        self._now |= {'shift': aid.shift, 'doubt': doubt, 'relief': relief}
+        added_variance = aid.added_variance + self._shortfall_variance
+        self._now |= {
+            'shift': aid.shift,
+            'added_variance': added_variance,
+            'sigma_reduction': sigma_reduction,
+        }

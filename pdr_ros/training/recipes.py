@@ -16,7 +16,10 @@ from pdr_ros.training.examples import Example, load_example
 
 
 class Recipe(NamedTuple):
-    """`preset` detects the steps; `simulate` makes one labelled walker, where that is of use."""
+    """How to train one kind of model.
+
+    `preset` detects the steps; `simulate` makes one labelled walker, where that is of use.
+    """
 
     preset: str
     fit: Callable[[Sequence[Example], Config, int], dict[str, Array]]

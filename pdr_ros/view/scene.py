@@ -21,7 +21,10 @@ GREYS = {FREE: 255, UNKNOWN: 236, WALL: 68}
 
 
 class Scene:
-    """The node writes and the server reads, each under `lock`."""
+    """What the live page shows.
+
+    The node writes and the server reads, each under `lock`.
+    """
 
     def __init__(self) -> None:
         self.lock = threading.Lock()

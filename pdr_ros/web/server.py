@@ -28,7 +28,10 @@ HEADERS = {
 
 
 class Server:
-    """`routes` are Tornado's, for what follows `/<token>` in the path."""
+    """An HTTP server that asks for a token.
+
+    `routes` are Tornado's, for what follows `/<token>` in the path.
+    """
 
     def __init__(self, host: str, port: int, token: str, routes: list[tuple]) -> None:
         if not re.fullmatch(r'[\w-]{0,128}', token, re.ASCII):

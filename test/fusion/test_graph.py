@@ -21,7 +21,7 @@ ROWS = {
     'position': (POSITION, {'position': 3 + 1j, 'offset': 1 - 2j, 'error': state.FIX_ERROR}),
     'turn': (TURN, {'turn': 0.3, 'of_walker': True}),
     'velocity': (VELOCITY, {'velocity': 1 + 1j, 'in_odom': 1.2 + 0.3j}),
-    'height': (HEIGHT, {'lift_m': 2.0}),
+    'height': (HEIGHT, {'z_offset_m': 2.0}),
     'particles': (PARTICLES, {'root': np.arange(16).reshape(4, 4) / 9, 'beyond': 0.2}),
 }
 
@@ -39,7 +39,7 @@ def keyframe(random):
     return row
 
 
-def walked(random, count, keep=True):
+def odom_xy(random, count, keep=True):
     """Return a graph with a position at every third keyframe."""
     graph, place = PoseGraph(keyframe(random), belief(random), keep=keep), 0j
     for k in range(count):
@@ -88,7 +88,7 @@ def test_a_loop_has_the_jacobian_of_its_residual(random):
 @pytest.mark.parametrize('keys', [[], [(0, 6), (2, 7), (0, 5)]])
 def test_the_solver_gives_what_dense_algebra_gives(keys):
     random = np.random.default_rng(0)
-    problem, dense = walked(random, 7).window, np.zeros((8, STATES, 8, STATES))
+    problem, dense = odom_xy(random, 7).window, np.zeros((8, STATES, 8, STATES))
     for row in loops(random, keys)[:, None] if keys else ():
         problem.add(LOOP, row)
         spread = np.zeros((3, 8, STATES))
@@ -109,7 +109,7 @@ def test_the_solver_gives_what_dense_algebra_gives(keys):
 
 @given(seeds)
 def test_filter_and_folded_prior_agree_with_the_whole_graph(random):
-    graph = walked(random, 3 * WINDOW + 7)
+    graph = odom_xy(random, 3 * WINDOW + 7)
     whole, beliefs = graph.smoothed()
     assert len(whole) == 3 * WINDOW + 8 and len(graph.window) < WINDOW + 2 * FOLDED
     sigma = np.sqrt(np.diag(beliefs[-1].covariance))
@@ -118,7 +118,7 @@ def test_filter_and_folded_prior_agree_with_the_whole_graph(random):
 
 
 def test_joining_undoes_splitting():
-    whole = walked(np.random.default_rng(0), 20).window
+    whole = odom_xy(np.random.default_rng(0), 20).window
     assert Problem.join(whole.split(9)).cost() == pytest.approx(whole.cost())
 
 
@@ -140,7 +140,7 @@ def test_the_weight_is_that_of_the_loss():
 
 
 def test_a_cloud_is_counted_once():
-    graph = walked(np.random.default_rng(0), 5)
+    graph = odom_xy(np.random.default_rng(0), 5)
     covariance = 0.4 * SEEN @ graph.head.covariance @ SEEN.T
     mean = SEEN @ graph.head.mean + [0.1, -0.1, 0.01, 0.0]
     graph.add(PARTICLES, PARTICLES.row(gate=50, **quotient(graph.head, mean, covariance)))

@@ -63,7 +63,7 @@ def positions(t_s, places, h_acc):
     return rows
 
 
-def sightings(made, noise_m=0.3, outliers=0.1, every_s=1.0, seed=0):
+def measured_positions(made, noise_m=0.3, outliers=0.1, every_s=1.0, seed=0):
     random, t_s = np.random.default_rng(seed), np.arange(0.5, made.truth.t_s[-1], every_s)
     errors = noise_m * random.standard_normal((len(t_s), 2)) @ [1, 1j]
     errors += 6 * (random.random(len(t_s)) < outliers) * np.exp(7j * random.random(len(t_s)))
@@ -92,7 +92,7 @@ def about_the_map(result):
 @pytest.mark.parametrize('name', ['handheld', 'foot'])
 def test_good_positions_with_outliers_keep_the_error_small(name, seed):
     made = office(name)
-    result = located(made, sightings(made, seed=seed), name=name)
+    result = located(made, measured_positions(made, seed=seed), name=name)
     assert errors(result, made).mean() < 0.6
     assert_sound(result.global_odom)
 
@@ -100,14 +100,14 @@ def test_good_positions_with_outliers_keep_the_error_small(name, seed):
 @pytest.mark.parametrize('h_acc', [0.02, np.nan])
 def test_a_wrong_or_missing_accuracy_is_learned(h_acc):
     made = office()
-    seen = sightings(made, outliers=0)
+    seen = measured_positions(made, outliers=0)
     seen.h_acc[:] = h_acc
     assert errors(located(made, seen), made)[-2000:].mean() < 0.6
 
 
 def test_positions_teach_scale_and_yaw_and_leave_odom_alone():
     made = office(sensors=())
-    seen, plain = sightings(made), estimate(made.recording, 'handheld', ASKEW)
+    seen, plain = measured_positions(made), estimate(made.recording, 'handheld', ASKEW)
     result = located(made, seen)
     assert_same(result.odom, plain.odom)
     assert np.degrees(result.statuses.yaw_offset[-1]) == pytest.approx(-90, abs=4)
@@ -117,7 +117,10 @@ def test_positions_teach_scale_and_yaw_and_leave_odom_alone():
 
 def test_two_sources_of_which_one_is_nine_seconds_late():
     made = office()
-    late, prompt = sightings(made, outliers=0), sightings(made, 5.0, 0, every_s=2.0, seed=1)
+    late, prompt = (
+        measured_positions(made, outliers=0),
+        measured_positions(made, 5.0, 0, every_s=2.0, seed=1),
+    )
     prompt.t_ns += 1
     pipeline, tracks = Pipeline(preset('handheld').updated(ASKEW)), []
     for second in range(int(made.truth.t_s[-1])):
@@ -133,7 +136,7 @@ def test_two_sources_of_which_one_is_nine_seconds_late():
 
 def test_an_error_that_lasts_is_not_averaged_away():
     made = office()
-    seen = sightings(made, 1.0, 0, every_s=0.25)
+    seen = measured_positions(made, 1.0, 0, every_s=0.25)
     seen.position[:, 0] += 5.0
     seen.h_acc[:] = 7.0
     track = located(made, seen).global_odom
@@ -142,7 +145,7 @@ def test_an_error_that_lasts_is_not_averaged_away():
 
 def test_positions_carry_on_where_gnss_ends():
     made = walk(ROUTE, 'handheld', rate_hz=100, with_sensors=ALL_SENSORS, indoors=((35.0, 200.0),))
-    seen, here = sightings(made), Place()
+    seen, here = measured_positions(made), Place()
     values = {'fusion.datum': (here.lat, here.lon, here.alt)}
     result = located(made, seen[seen.t_s > 45], values=values)
     assert result.global_odom.t_s[0] < 10 and errors(result, made)[-1200:].mean() < 0.6
@@ -166,7 +169,7 @@ def test_smoothing_uses_the_whole_walk():
 @pytest.mark.parametrize('has_plan', [False, True])
 def test_smoothing_forgets_a_first_position_that_was_an_outlier(has_plan):
     made = office()
-    seen = sightings(made, outliers=0)[5:]
+    seen = measured_positions(made, outliers=0)[5:]
     seen.position[0, 0] += 6
     result = located(made, seen, plan=corridors() if has_plan else None, smooth=True)
     assert errors_m(result.global_odom, made.truth)[result.global_odom.t_s < 10].max() < 1.5
@@ -220,7 +223,7 @@ def test_a_start_inside_a_wall_gets_one_line():
 
 def test_a_row_uses_nothing_later_than_itself():
     made = office()
-    both = {'positions': sightings(made, 3.0), 'plans': Plans.of(corridors())}
+    both = {'positions': measured_positions(made, 3.0), 'plans': Plans.of(corridors())}
     recording = dataclasses.replace(made.recording, **both)
     whole = estimate(recording, 'handheld').global_odom
     next_ns = int(recording.positions.t_ns[40])
@@ -234,7 +237,11 @@ def test_a_row_uses_nothing_later_than_itself():
 
 def test_the_result_does_not_depend_on_the_blocks():
     made, config = office(), preset('handheld').updated(TRUE_NORTH)
-    streams = {'imu': made.recording.imu, 'mag': made.recording.mag, 'positions': sightings(made)}
+    streams = {
+        'imu': made.recording.imu,
+        'mag': made.recording.mag,
+        'positions': measured_positions(made),
+    }
     whole = Pipeline(config).push(**streams, plans=Plans.of(corridors()))['global_odom']
     pipeline = Pipeline(config)
     blocks = [pipeline.push(plans=Plans.of(corridors()))['global_odom']]

@@ -147,7 +147,7 @@ def test_the_window_stays_small_when_every_event_solves_it():
     wrong.position[:, 0] += 40
     seen = Positions.join([poses(random, made, np.arange(0.5, 239)), wrong])
     node = fuse(made, positions=seen[np.argsort(seen.t_ns)])[1]
-    assert len(node._stages['fusion']._locator.backend.graph.window) <= WINDOW + FOLDED
+    assert len(node._stages['fusion']._localizer.backend.graph.window) <= WINDOW + FOLDED
 
 
 def test_an_initialpose_leaves_the_altitude_of_fixes_alone():
@@ -162,10 +162,10 @@ def test_a_move_begins_at_its_keyframe_however_long_the_walker_stood():
     odom, motion = drive(np.random.default_rng(0), 60, exact=True).odom, Motion(preset('handheld'))
     odom.position[5:] = odom.position[5]
     for rows in (odom[:300], odom[300:]):
-        walked, unseen, *_ = motion.follow(rows, Headings.zeros(), Steps.zeros(), Norths.zeros())
+        odom_xy, unseen, *_ = motion.follow(rows, Headings.zeros(), Steps.zeros(), Norths.zeros())
         if rows.t_ns[0] == 0:
-            motion.begin(motion.pose(rows, 0, walked[0], unseen[0]))
-    move = motion.move_to(motion.pose(rows, 299, walked[-1], unseen[-1]))
+            motion.begin(motion.pose(rows, 0, odom_xy[0], unseen[0]))
+    move = motion.move_to(motion.pose(rows, 299, odom_xy[-1], unseen[-1]))
     assert abs(move.shift) > 0.5 and move.path[-1] - move.path[0] == pytest.approx(move.shift)
 
 

@@ -172,15 +172,15 @@ def test_the_published_aids_straighten_a_lone_corridor(aid):
 
 
 def test_the_covariance_covers_the_error():
-    surprises = []
+    nees = []
     for seed in range(12):
         made = simulate('line', seed=seed, rate_hz=100, with_sensors=())
         odom = estimate(made.recording, 'foot').odom
         first = plane(odom)[odom.count_until(5 * 10**9)]
         error = plane(odom)[-1] - plane(made.truth)[-1] * first / abs(first)
         vector = np.array([error.real, error.imag])
-        surprises.append(vector @ np.linalg.solve(odom.covariance[-1, :2, :2], vector))
-    assert 0.05 < np.median(surprises) < 4
+        nees.append(vector @ np.linalg.solve(odom.covariance[-1, :2, :2], vector))
+    assert 0.05 < np.median(nees) < 4
 
 
 def test_smoothing_learns_the_bias_from_a_late_rest():

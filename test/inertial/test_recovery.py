@@ -26,7 +26,7 @@ def without(source, start_s, end_s):
     return Recording(source.imu[(source.imu.t_s < start_s) | (source.imu.t_s > end_s)])
 
 
-def surprise(odom, error):
+def mahalanobis(odom, error):
     vector = np.array([error.real, error.imag])
     return np.sqrt(vector @ np.linalg.solve(odom.covariance[-1, :2, :2], vector))
 
@@ -46,7 +46,7 @@ def test_a_gap_at_any_phase_of_a_stride(motion, length_s):
         odom = estimate(without(source, start_s, start_s + length_s), 'foot').odom
         error = plane(odom)[-1] - plane(whole)[-1]
         assert_humanly_possible(odom)
-        assert surprise(odom, error) < 3
+        assert mahalanobis(odom, error) < 3
         assert length_s > 2.5 or abs(error) < 0.06 * abs(plane(whole)[-1])
 
 
@@ -74,7 +74,7 @@ def test_a_gap_that_hides_a_corner(sensors):
     cut = dataclasses.replace(source, imu=without(source, 36.5, 37.0).imu)
     whole, odom = estimate(source, 'foot').odom, estimate(cut, 'foot').odom
     error, sigma = abs(odom.yaw[-1] - whole.yaw[-1]), np.sqrt(odom.yaw_variance[-1])
-    assert error < 3 * sigma and surprise(odom, plane(odom)[-1] - plane(whole)[-1]) < 3
+    assert error < 3 * sigma and mahalanobis(odom, plane(odom)[-1] - plane(whole)[-1]) < 3
     assert not sensors or (np.degrees(error) < 3 and np.degrees(sigma) < 15)
 
 
@@ -87,7 +87,7 @@ def test_a_false_turn_of_the_gyro_is_found_out_and_taken_back():
         'inertial: lost the foot 1 ×, and started again from the next stance'
     ]
     assert abs(result.odom.position[-1, 2]) < 0.1
-    assert surprise(result.odom, plane(result.odom)[-1] - plane(whole)[-1]) < 3
+    assert mahalanobis(result.odom, plane(result.odom)[-1] - plane(whole)[-1]) < 3
     assert abs(plane(result.odom)[-1]) == pytest.approx(abs(plane(whole)[-1]), rel=0.04)
 
 

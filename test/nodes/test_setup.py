@@ -11,8 +11,8 @@ from helpers import MOUNTS, walk
 from sensor_msgs.msg import Temperature
 
 from pdr_ros.nodes.arguments import mended
-from pdr_ros.nodes.mistakes import MapCheck
-from pdr_ros.nodes.respawning import SOUND_S, Lives
+from pdr_ros.nodes.respawning import SOUND_S, RespawnPolicy
+from pdr_ros.nodes.setup_checks import MapCheck
 from pdr_ros.parameters import load_config
 from pdr_ros.records import Recording
 from pdr_ros.simulation.plan import Leg
@@ -87,7 +87,7 @@ def test_a_file_is_mended_in_a_copy(tmp_path):
 
 
 def test_only_a_node_that_keeps_failing_stays_down():
-    failing, killed, seldom = Lives(0.0), Lives(0.0), Lives(0.0)
+    failing, killed, seldom = RespawnPolicy(0.0), RespawnPolicy(0.0), RespawnPolicy(0.0)
     assert [failing.has_another(1, t) for t in (2.0, 4.0, 6.0)] == [True, True, False]
     assert all(killed.has_another(-signal.SIGKILL, t) for t in range(10))
     assert all(seldom.has_another(1, n * SOUND_S) for n in range(10))

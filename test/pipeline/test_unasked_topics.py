@@ -8,7 +8,7 @@ from geometry_msgs.msg import PointStamped
 from helpers import ROOT
 
 from pdr_ros.health import Health
-from pdr_ros.nodes.mistakes import TopicCheck
+from pdr_ros.nodes.setup_checks import TopicCheck
 
 
 def test_another_type_on_a_common_name_is_only_noted():

@@ -64,16 +64,16 @@ def _update(
     for i in range(len(accel)):
         store(s.q, align(a, s.q, accel[i], field[i]))
         ekf.predict(s, gyro[i], p.gyro_noise)
-        doubt = adaptive_variance(
+        noise = adaptive_variance(
             accels, norm(accel[i]), GRAVITY, p.accel_deviation, p.accel_spread
         )
-        ekf.observe_direction(s, UP, unit(accel[i]), doubt)
+        ekf.observe_direction(s, UP, unit(accel[i]), noise)
         if not math.isnan(field[i, 0]):
             size = norm(field[i])
-            doubt = adaptive_variance(
+            noise = adaptive_variance(
                 fields, size, norm(a.field), p.field_deviation, p.field_spread
             )
-            ekf.observe_direction(s, unit(a.field), unit(field[i]), doubt)
+            ekf.observe_direction(s, unit(a.field), unit(field[i]), noise)
             out.disturbed[i] = abs(size - norm(a.field)) > 0.15 * norm(a.field)
             # The paper takes the reference field as known; here it is the mean of those seen.
             x, y, z = rotate(s.q, field[i])

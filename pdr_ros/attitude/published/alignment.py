@@ -1,4 +1,4 @@
-"""What the published attitude filters share: their start, and a plain account of yaw error."""
+"""What the published attitude filters share: their start, and a plain model of yaw error."""
 
 from __future__ import annotations
 

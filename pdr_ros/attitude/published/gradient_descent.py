@@ -43,7 +43,7 @@ class GradientDescentFilter:
 
 @compiled
 def downhill(q: Quaternion, accel: Vector, field: Vector) -> Vector:
-    """Return minus the gradient of half the squared misfit, as a turn in the sensor's axes.
+    """Return minus the gradient of half the squared residual, as a turn in the sensor's axes.
 
     This is the paper's gradient without its part along the quaternion, which normalising removes.
     """

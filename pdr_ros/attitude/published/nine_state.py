@@ -131,10 +131,10 @@ def _align_statically(s: Struct, accel: Vector) -> None:
 
 @compiled
 def _observe_gravity(s: Struct, p: Struct, accel: Vector) -> None:
-    misfit = add(subtract(accel, s.accel_bias), rotate(inverse(s.q), UP), -GRAVITY)
+    innovation = add(subtract(accel, s.accel_bias), rotate(inverse(s.q), UP), -GRAVITY)
     jacobian = gravity_jacobian(s.q)
     for axis in range(3):
-        observe(s.error, s.covariance, jacobian[axis], misfit[axis], p.motion_m_s2**2)
+        observe(s.error, s.covariance, jacobian[axis], innovation[axis], p.motion_m_s2**2)
 
 
 @compiled

@@ -103,13 +103,13 @@ def _until_landing(
         ekf.observe_direction(s, UP, unit(accel[i]), noise / GRAVITY**2)
         ekf.apply_error(s)
         if swing.count % COMPASS_TICKS == 0 and not math.isnan(field[i, 0]):
-            doubt = p.stance_compass if standing else p.swing_compass
+            noise = p.stance_compass if standing else p.swing_compass
             observe(
                 s.error,
                 s.covariance,
                 ekf.yaw_jacobian(s.q),
                 north_error(rotate(s.q, field[i])),
-                doubt,
+                noise,
             )
             ekf.apply_error(s)
         swing.count, swing.flight = swing.count + 1, 0 if standing else swing.flight + 1

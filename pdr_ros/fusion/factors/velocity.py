@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from pdr_ros.fusion.graph.factor import Factor
-from pdr_ros.fusion.graph.state import COURSE, SCALE, STATES, YAW, gain_of
+from pdr_ros.fusion.graph.state import COURSE, SCALE, STATES, YAW, scale_rotation_of
 from pdr_ros.numerics.table import Array
 
 
 def linearize(x: Array, rows: Array) -> tuple[Array, Array]:
     """Speed and course are compared apart, so that a wrong direction never shortens the steps."""
-    predicted, measured = gain_of(x) * rows['in_odom'], rows['velocity']
+    predicted, measured = scale_rotation_of(x) * rows['in_odom'], rows['velocity']
     speed = np.abs(rows['in_odom']) / rows['sigma']
     residual, jacobian = np.empty((len(x), 2)), np.zeros((len(x), 2, STATES))
     residual[:, 0] = (np.abs(predicted) - np.abs(measured)) / rows['sigma']

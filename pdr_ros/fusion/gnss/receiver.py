@@ -17,7 +17,10 @@ NO_MODEL = 'fusion: declination is unknown without pygeomag, and is learned inst
 
 
 class Receiver:
-    """`plane` touches the Earth at the datum, or else at the first fix."""
+    """A GNSS receiver's fixes, projected into `map`.
+
+    `plane` touches the Earth at the datum, or else at the first fix.
+    """
 
     def __init__(self, config: Config, health: Health) -> None:
         self._p, self._north_known, self._health = config.fusion, config.map.north_known, health

@@ -31,21 +31,21 @@ class StuckDetector:
         self._new_at = 0j
         self.repeated = False  # whether the last fix was the one before it over again
 
-    def why_stuck(self, t_ns: int, fix: complex, walked: complex) -> str:
+    def why_stuck(self, t_ns: int, fix: complex, odom_xy: complex) -> str:
         """Take a fix and the odometry's position at its time; return the reason, if it is stuck."""
         recent = self._recent
         self.repeated = repeated = bool(recent) and abs(fix - recent[-1][1]) < 1e-4
-        self._new_at = self._new_at if repeated else walked
-        recent.append((t_ns, fix, walked))
+        self._new_at = self._new_at if repeated else odom_xy
+        recent.append((t_ns, fix, odom_xy))
         while recent[0][0] < t_ns - WATCHED_NS:
             recent.popleft()
-        walked_m = abs(walked - recent[0][2])
+        walked_m = abs(odom_xy - recent[0][2])
         if walked_m > STUCK_WALK_M:
             moved_m = max(abs(fix - earlier) for _, earlier, _ in recent)
             self._stuck_at = fix if moved_m < STUCK_SHARE * walked_m else None
         if self._stuck_at is not None and abs(fix - self._stuck_at) > UNSTUCK_M:
             self._stuck_at = None
-        if repeated and abs(walked - self._new_at) > STILL_M:
+        if repeated and abs(odom_xy - self._new_at) > STILL_M:
             return 'repeated: the same position, though the walker has moved'
         return '' if self._stuck_at is None else 'stuck: the fixes do not move with the walker'
 

@@ -19,7 +19,7 @@ from pdr_ros.numerics.table import Array
 KEYFRAME = np.dtype(
     [
         ('t_ns', np.int64),
-        ('walked', complex),  # where the odometry was
+        ('odom_xy', complex),  # where the odometry was
         ('z', float),
         ('yaw', float),
         ('x', float, STATES),

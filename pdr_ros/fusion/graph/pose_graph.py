@@ -17,7 +17,14 @@ from pdr_ros.fusion.graph.factor import Factor, joined
 from pdr_ros.fusion.graph.keyframes import DIAGONAL, predict, sigmas
 from pdr_ros.fusion.graph.problem import Problem
 from pdr_ros.fusion.graph.solver import Factorization
-from pdr_ros.fusion.graph.state import COURSE, POSITION, YAW, Gaussian, gain_of, position_of
+from pdr_ros.fusion.graph.state import (
+    COURSE,
+    POSITION,
+    YAW,
+    Gaussian,
+    position_of,
+    scale_rotation_of,
+)
 from pdr_ros.numerics import kalman
 from pdr_ros.numerics.table import Array
 
@@ -35,7 +42,10 @@ class Innovation(NamedTuple):
 
 
 class PoseGraph:
-    """`head` is the belief about the newest keyframe. With `keep`, folded ones are kept too."""
+    """A fixed-lag smoother over keyframes.
+
+    `head` is the belief about the newest keyframe. With `keep`, folded ones are kept too.
+    """
 
     def __init__(self, first: Array, prior: Gaussian, *, keep: bool) -> None:
         first['x'] = prior.mean
@@ -153,15 +163,15 @@ class PoseGraph:
         """Take another past, which ends as the old one did."""
         self._folded = [past]
 
-    def locate(self, t_ns: Array, walked: Array) -> Array:
+    def locate(self, t_ns: Array, odom_xy: Array) -> Array:
         """Return where in `map` the odometry's places at these stamps lie, as last solved."""
         parts = [*(self._folded or ()), self.window]
         places = np.zeros(len(t_ns), complex)
         for part in parts:
             if (later := (t_ns >= part.keyframes['t_ns'][0]) | (part is parts[0])).any():
                 keys = part.key_at(t_ns[later])
-                x, offsets = part.x[keys], walked[later] - part.keyframes['walked'][keys]
-                places[later] = position_of(x) + gain_of(x) * offsets
+                x, offsets = part.x[keys], odom_xy[later] - part.keyframes['odom_xy'][keys]
+                places[later] = position_of(x) + scale_rotation_of(x) * offsets
         return places
 
     def _fold(self, key: int) -> None:

@@ -22,7 +22,10 @@ SETTLED_WEIGHT = 0.2
 
 @dataclass
 class Problem:
-    """`prior` is on the first keyframe. A factor's `key` counts from that one."""
+    """A nonlinear least-squares problem over keyframes.
+
+    `prior` is on the first keyframe. A factor's `key` counts from that one.
+    """
 
     keyframes: Array
     prior: Gaussian

@@ -14,7 +14,10 @@ MOST_NUMBERS = 2e7  # for the loops' part in the covariances
 
 
 class NormalEquations:
-    """H step = −gradient. H's blocks are `own`, and `onward` from each keyframe to the next."""
+    """The normal equations of a Gauss-Newton step.
+
+    H step = −gradient. H's blocks are `own`, and `onward` from each keyframe to the next.
+    """
 
     def __init__(self, count: int) -> None:
         self._blocks = np.zeros((count, STATES, 3 * STATES))

@@ -14,7 +14,7 @@ YAW = 2  # the turn from `odom` to `map`
 SCALE = 3  # the logarithm of the step scale
 COURSE = 4  # a further turn, for a heading error that the odometry reports and may yet correct
 DRIFT = 5  # of the yaw, in rad/s
-LIFT = 6  # from `odom`'s height to `map`'s
+Z_OFFSET = 6  # from `odom`'s height to `map`'s
 ALTITUDE_ERROR, FIX_ERROR, POSITION_ERROR = 7, 8, 10  # lasting errors, in σ; the last two are pairs
 STATES = 12
 POSITION = slice(X, Y + 1)
@@ -29,7 +29,7 @@ def position_of(x: Array) -> Array:
     return x[..., X] + 1j * x[..., Y]
 
 
-def gain_of(x: Array) -> Array:
+def scale_rotation_of(x: Array) -> Array:
     """Return the scale and rotation that take a shift in `odom` to one in `map`."""
     return np.exp(x[..., SCALE] + 1j * (x[..., YAW] + x[..., COURSE]))
 
@@ -41,7 +41,7 @@ def wrap_all(angles: Array) -> Array:
 
 def carry(x: Array, shift: Array) -> tuple[Array, Array]:
     """Return where a shift in `odom` leads from each state, and the Jacobian of its x and y."""
-    way = gain_of(x) * shift
+    way = scale_rotation_of(x) * shift
     jacobian = np.zeros((len(x), 2, STATES))
     jacobian[:, 0, X] = jacobian[:, 1, Y] = 1.0
     jacobian[:, 0, YAW] = jacobian[:, 0, COURSE] = -way.imag

@@ -48,7 +48,7 @@ def keep_only(problem: Problem, kept: Array) -> Problem:
         return np.add.reduceat(values, starts)
 
     joined, gaps = keyframes[1:], np.diff(keys) > 1
-    shift = summed(state.gain_of(x) * moves['shift']) / state.gain_of(x[starts])
+    shift = summed(state.scale_rotation_of(x) * moves['shift']) / state.scale_rotation_of(x[starts])
     variance, lasting = summed(moves['sigma'] ** 2), np.multiply.reduceat(moves['kept'], starts)
     drifted = summed(x[:, state.DRIFT] * moves['drifting_s'])
     variance[:, state.YAW] += drifted**2

@@ -63,7 +63,7 @@ class FloorFilter:
     def follow(self, pose: Pose) -> None:
         """Take the odometry at an event."""
         last, self._last = self._last, pose
-        walked_m = abs(pose.walked - last.walked)
+        walked_m = abs(pose.odom_xy - last.odom_xy)
         self._steady_walk_m += walked_m
         if abs(pose.height_m - self._steady.height_m) > STEADY_M:
             self._steady, self._steady_walk_m, self.unlisted = pose, 0.0, False
@@ -111,15 +111,15 @@ class FloorFilter:
 
     def _arrive(self, pose: Pose) -> None:
         elevations_m, rise_m = self._elevations_m, pose.height_m - self._base_m
-        misfit_m = elevations_m - elevations_m[:, None] - rise_m  # from each floor to each
+        residual_m = elevations_m - elevations_m[:, None] - rise_m  # from each floor to each
         sigma_m = math.hypot(CLIMB_SIGMA_M, CLIMB_SHARE * rise_m)
-        joint = self._base[:, None] - (misfit_m / sigma_m) ** 2 / 2
+        joint = self._base[:, None] - (residual_m / sigma_m) ** 2 / 2
         start, end = np.unravel_index(joint.argmax(), joint.shape)
         storey_m = np.abs(np.delete(elevations_m, end) - elevations_m[end]).min(initial=math.inf)
         walks_on = self._steady_walk_m > LANDING_M
         if joint.max() < UNLISTED:
             self.unlisted = walks_on
-        elif walks_on or abs(misfit_m[start, end]) < NEAR_SHARE * storey_m:
+        elif walks_on or abs(residual_m[start, end]) < NEAR_SHARE * storey_m:
             self._prior, self._evidence = logsumexp(joint, axis=0), {}
             self._prior = self.odds
             self.on_floor, self.unlisted, self.level_m = True, False, pose.height_m

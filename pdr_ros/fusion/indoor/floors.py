@@ -10,9 +10,9 @@ import numpy as np
 from pdr_ros.errors import InputError
 from pdr_ros.fusion.backend import ANY_HEIGHT, Backend
 from pdr_ros.fusion.factors.height import HEIGHT
-from pdr_ros.fusion.graph.state import LIFT
+from pdr_ros.fusion.graph.state import Z_OFFSET
 from pdr_ros.fusion.indoor.floor_filter import FloorFilter
-from pdr_ros.fusion.indoor.matcher import START_NS, Matcher, steps_of
+from pdr_ros.fusion.indoor.map_matcher import START_NS, MapMatcher, steps_of
 from pdr_ros.fusion.indoor.particles import Cloud
 from pdr_ros.fusion.indoor.walls import Walls
 from pdr_ros.fusion.magnetic.signature import Signature
@@ -21,8 +21,8 @@ from pdr_ros.health import Health
 from pdr_ros.parameters import Config
 from pdr_ros.records import Building, FloorPlan
 
-SURE, RIVAL = 0.9, 0.01  # the chance of a floor that needs no warning, and of one worth trying
-MOST_TRIED, TRIAL_PARTICLES, TRIAL_CREDIT = 3, 500, 4.0
+SURE, PLAUSIBLE = 0.9, 0.01  # the chance of a floor that needs no warning, and of one worth trying
+MOST_TRIED, TRIAL_PARTICLES, TRIAL_LOG_ODDS = 3, 500, 4.0
 ELEVATION_M, ASTRAY_M = 0.1, 0.3  # σ of a floor's height, and how far the graph's may be from it
 NOTE = 'floor'
 NO_START = "floor: the start's floor is not given, so it is taken to be '{}'; set map.floor"
@@ -33,10 +33,13 @@ UNLISTED = (
 
 
 class FloorFollower:
-    """While the floor is in doubt, the walk is tried against the walls of each likely one."""
+    """Tracks the walker's floor in a building, and switches the floor plan.
+
+    While the floor is in doubt, the walk is tried against the walls of each likely one.
+    """
 
     def __init__(
-        self, config: Config, health: Health, building: Building, matcher: Matcher, pose: Pose
+        self, config: Config, health: Health, building: Building, matcher: MapMatcher, pose: Pose
     ) -> None:
         self._health, self._floors, self._matcher = health, building.floors, matcher
         self._config = config.updated({'map.particles': TRIAL_PARTICLES})
@@ -46,12 +49,12 @@ class FloorFollower:
         self._start_ns = self._corrected_ns = pose.t_ns
         self._plans: dict[int, FloorPlan | None] = {}  # those in use
         self._trials: dict[int, Cloud] = {}
-        self._credit = np.full(len(self._floors), TRIAL_CREDIT)
+        self._log_odds = np.full(len(self._floors), TRIAL_LOG_ODDS)
         self._in_force: int | None = None  # the floor whose walls apply
         self._told: int | None = None
 
     @property
-    def lift_m(self) -> float:
+    def z_offset_m(self) -> float:
         """From the odometry's height to the sensor's on this floor."""
         return (
             float(self._elevations_m[self.filter.floor])
@@ -62,7 +65,7 @@ class FloorFollower:
     def try_walls(self, move: Move, backend: Backend) -> None:
         """Take a move of a placed walker. Only what walls cost beyond the usual counts."""
         chances, walked_m = self.filter.chances, abs(move.shift)
-        likely = [n for n in np.argsort(-chances)[:MOST_TRIED].tolist() if chances[n] > RIVAL]
+        likely = [n for n in np.argsort(-chances)[:MOST_TRIED].tolist() if chances[n] > PLAUSIBLE]
         likely = likely if len(likely) > 1 and self.filter.on_floor else []
         self._trials = {n: cloud for n, cloud in self._trials.items() if n in likely}
         for number in likely:
@@ -76,8 +79,8 @@ class FloorFollower:
             for shift in shifts if walked_m > 1e-3 else ():
                 fit += cloud.move(Walls.of(plan), shift, move.unseen_variance / len(shifts))
             cloud.turn(move.turn, move.course_kept, move.course_variance)
-            self._credit[number] = min(self._credit[number] + fit, TRIAL_CREDIT)
-            self.filter.weigh('walls', np.minimum(self._credit, 0.0))
+            self._log_odds[number] = min(self._log_odds[number] + fit, TRIAL_LOG_ODDS)
+            self.filter.weigh('walls', np.minimum(self._log_odds, 0.0))
 
     def conclude(self, pose: Pose, backend: Backend | None) -> dict[str, Any] | None:
         """End an event: switch the walls, and warn. Return a row of `Floors` for a new floor."""
@@ -89,7 +92,7 @@ class FloorFollower:
             if mistaken and backend:
                 self._matcher.take_back(backend, self.filter.arrival_ns)
             if in_force is None:
-                self._credit[:], self._trials = TRIAL_CREDIT, {}
+                self._log_odds[:], self._trials = TRIAL_LOG_ODDS, {}
             self._in_force = in_force
         self._plans = {n: p for n, p in self._plans.items() if n in (in_force, *self._trials)}
         self._report(pose)
@@ -108,13 +111,17 @@ class FloorFollower:
         """Keep a signature's heights those of the floors, so that loops close on one floor only."""
         if not self.filter.on_floor:
             return
-        if self._corrected_ns == self.filter.arrival_ns and abs(self.lift_m - signature.lift_m) > 1:
-            signature.samples['floor_z'] += self.lift_m - signature.lift_m  # it was another floor
-        signature.lift_m, self._corrected_ns = self.lift_m, self.filter.arrival_ns
+        if (
+            self._corrected_ns == self.filter.arrival_ns
+            and abs(self.z_offset_m - signature.z_offset_m) > 1
+        ):
+            # It was another floor.
+            signature.samples['floor_z'] += self.z_offset_m - signature.z_offset_m
+        signature.z_offset_m, self._corrected_ns = self.z_offset_m, self.filter.arrival_ns
 
     def needs_levelling(self, backend: Backend, t_ns: int) -> bool:
         """Tell if the graph's height or its σ is not the floor's, and nothing else gives it."""
-        if not self.filter.on_floor or backend.rival_of(backend.source('floors', HEIGHT), t_ns):
+        if not self.filter.on_floor or backend.other_source(backend.source('floors', HEIGHT), t_ns):
             return False
         off_m, has_m, wants_m = self._against(backend)
         unlike = max(has_m, wants_m) > 2 * min(has_m, wants_m) + ASTRAY_M
@@ -125,15 +132,19 @@ class FloorFollower:
         source, (off_m, has_m, wants_m) = backend.source('floors', HEIGHT), self._against(backend)
         if not backend.has_height or off_m > 3 * has_m or wants_m > has_m:
             backend.forget(ANY_HEIGHT)
-        backend.anchor(source, source.row(t_ns, lift_m=self.lift_m, fresh_m=wants_m))
+        backend.anchor(source, source.row(t_ns, z_offset_m=self.z_offset_m, fresh_m=wants_m))
 
     def _against(self, backend: Backend) -> tuple[float, float, float]:
         """Return how far the graph's height is from the floor's, its σ, and the floor's."""
         mean, covariance = backend.head
         apart_m = self._elevations_m - self._elevations_m[self.filter.floor]
-        chances = np.where((chances := self.filter.chances) > RIVAL / 10, chances, 0.0)
+        chances = np.where((chances := self.filter.chances) > PLAUSIBLE / 10, chances, 0.0)
         sigma_m = math.sqrt(ELEVATION_M**2 + chances @ apart_m**2)
-        return abs(mean[LIFT] - self.lift_m), math.sqrt(covariance[LIFT, LIFT]), sigma_m
+        return (
+            abs(mean[Z_OFFSET] - self.z_offset_m),
+            math.sqrt(covariance[Z_OFFSET, Z_OFFSET]),
+            sigma_m,
+        )
 
     def _plan(self, number: int) -> FloorPlan | None:
         if number not in self._plans:
@@ -150,17 +161,17 @@ class FloorFollower:
             self.filter.chances,
             self._floors[self.filter.floor].name,
         )
-        doubted, rise_m = chances.max() < SURE, pose.height_m - self.filter.level_m
+        is_unsure, rise_m = chances.max() < SURE, pose.height_m - self.filter.level_m
         if not self.filter.on_floor:
             health.notes[NOTE] = f'between floors, from {name}'
             health.report('unlisted floor', UNLISTED.format(rise_m, name), self.filter.unlisted)
             return
-        health.notes[NOTE] = f'{name}, in doubt' if doubted else name
-        if not doubted or pose.t_ns - self._start_ns < START_NS:  # a position may yet tell it
+        health.notes[NOTE] = f'{name}, in doubt' if is_unsure else name
+        if not is_unsure or pose.t_ns - self._start_ns < START_NS:  # a position may yet tell it
             return
         if not self._config.map.floor and self.filter.arrival_ns == self._start_ns:
             health.report('start floor', NO_START.format(name))
         else:
-            likely = (n for n in np.argsort(-chances)[:MOST_TRIED] if chances[n] > RIVAL)
+            likely = (n for n in np.argsort(-chances)[:MOST_TRIED] if chances[n] > PLAUSIBLE)
             names = (f"'{self._floors[n].name}' ({chances[n]:.0%})" for n in likely)
             health.report('floor in doubt', IN_DOUBT.format(' and '.join(names) or 'all floors'))

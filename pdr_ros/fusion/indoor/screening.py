@@ -28,8 +28,11 @@ def error_shares(accuracy_m: float, p: PositionParameters) -> tuple[float, float
     return math.sqrt(1 + coarse * (p.fresh_error**2 - 1)), math.sqrt(coarse) * p.lasting_error
 
 
-class Claims:
-    """How a coarse source's claim changes says little of its error, so its usual one is taken."""
+class StatedAccuracy:
+    """Smooths the accuracy that a source of positions states.
+
+    How a coarse source's claim changes says little of its error, so its usual one is taken.
+    """
 
     def __init__(self, parameters: PositionParameters) -> None:
         self._least_m = 2 * parameters.lasting_from_m

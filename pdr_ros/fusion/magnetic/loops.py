@@ -13,7 +13,7 @@ from pdr_ros.fusion.graph import state, thinning
 from pdr_ros.fusion.graph.problem import Problem
 from pdr_ros.fusion.magnetic.recognition import Match, recognise
 from pdr_ros.fusion.magnetic.signature import SPACING_M, Signature
-from pdr_ros.fusion.magnetic.verification import most_strain, rows_of, verify
+from pdr_ros.fusion.magnetic.verification import most_cost_rise, rows_of, verify
 from pdr_ros.health import Health
 from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import Config
@@ -25,13 +25,11 @@ URGENCY = 8  # how much sooner a correction is tried
 STALE = 15  # keyframes, or that share of a large graph, after which the past is solved anyway
 THIN_FROM, THIN_GROWTH = 600, 1.2
 EVEN_M = 60.0
-RUN_NS, RUN_M = (
-    20 * SECOND_NS,
-    4.0,
-)  # within which two matches that ask for a like correction are one run
+# Within which two matches that ask for a like correction are one run.
+RUN_NS, RUN_M = (20 * SECOND_NS, 4.0)
 ALIKE_MATCHES, ALIKE_NS = 4, 8 * SECOND_NS
 UNDRIFTED_NS = 45 * SECOND_NS  # over a longer way, a refusal may be the odometry's fault
-EVEN = 'loops: the field was too even to recognise places by, as it is outdoors'
+EVEN = 'loops: the field was too even to recognise places by; outdoors, it usually is'
 FULL = (
     'loops: the graph has reached slam.most_keyframes, so the oldest {count} were dropped; no '
     'loops close on that ground'
@@ -39,7 +37,10 @@ FULL = (
 
 
 class LoopCloser:
-    """A match that the graph already nearly fits is simply added. Any other must be verified."""
+    """Loop closure on the magnetic field.
+
+    A match that the graph already nearly fits is simply added. Any other must be verified.
+    """
 
     def __init__(
         self, config: Config, backend: Backend, signature: Signature, health: Health, *, thin: bool
@@ -88,13 +89,13 @@ class LoopCloser:
 
     def _place_new_samples(self) -> None:
         new, head = self.signature.samples[self._placed :], self._backend.head
-        offsets = new['walked'] - self._backend.walked
-        new['place'] = state.position_of(head.mean) + state.gain_of(head.mean) * offsets
+        offsets = new['odom_xy'] - self._backend.odom_xy
+        new['place'] = state.position_of(head.mean) + state.scale_rotation_of(head.mean) * offsets
         new['sigma_m'] = math.sqrt(np.trace(head.position_covariance) / 2)
         self._placed = len(self.signature)
 
     def _place(self, samples: Array) -> None:
-        samples['place'] = self._backend.graph.locate(samples['t_ns'], samples['walked'])
+        samples['place'] = self._backend.graph.locate(samples['t_ns'], samples['odom_xy'])
 
     def _search(self) -> None:
         walked_m = SPACING_M * (len(self.signature) - self._searched)
@@ -104,7 +105,7 @@ class LoopCloser:
         self._health.report('even field', EVEN, self._even_m > EVEN_M)
         if match is None:
             return
-        first, second = self._backend.graph.locate(np.array(match.t_ns), np.array(match.walked))
+        first, second = self._backend.graph.locate(np.array(match.t_ns), np.array(match.odom_xy))
         if abs(first - second) < self._source.gate / 2 * match.sigma_m:
             self._fitting.append(match)
             return
@@ -145,7 +146,7 @@ class LoopCloser:
                 past,
                 rows_of(run, past, self._source),
                 self._verified_ns,
-                most_strain(run, self._p.evidence),
+                most_cost_rise(run, self._p.evidence),
             )
         ):
             (past, factor), closed = verified, closed + run

@@ -65,7 +65,7 @@ def query_of(samples: Array, length: int) -> Query:
     numbers = np.arange(len(samples))
     at = numbers[-1] - np.outer(STRETCHES, np.arange(length)[::-1])
     at = np.concatenate((at, at[:, ::-1]))
-    path, level, up = (np.interp(at, numbers, samples[name]) for name in ('walked', 'level', 'up'))
+    path, level, up = (np.interp(at, numbers, samples[name]) for name in ('odom_xy', 'level', 'up'))
     means = [values.mean(axis=1) for values in (path, level, up)]
     return Query(
         (path - means[0][:, None]) / np.tile(STRETCHES, 2)[:, None],

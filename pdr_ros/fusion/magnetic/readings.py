@@ -16,7 +16,7 @@ NO_FIELD = '{} without a magnetometer, and there has been no reading for {:.0f} 
 
 
 class Readings:
-    """Readings carry the stamps of headings."""
+    """Buffers the field's readings, which carry the stamps of headings."""
 
     def __init__(self, config: Config, health: Health) -> None:
         searches = bool(config.slam.map_file)
@@ -24,7 +24,7 @@ class Readings:
         self._health = health
         self._fields, self._headings = Mag.zeros(), Headings.zeros()
         self._until_ns = NEVER_NS
-        self._unread_m, self._walked = 0.0, 0j
+        self._unread_m, self._odom_xy = 0.0, 0j
 
     def push(self, fields: Mag, headings: Headings) -> None:
         """Take new rows."""
@@ -43,7 +43,7 @@ class Readings:
         if len(t_ns):
             orientation = headings.orientation[headed]
             signature.extend(t_ns, fields.field[read], orientation, *motion.along(t_ns))
-        self._unread_m = 0.0 if len(t_ns) else self._unread_m + abs(pose.walked - self._walked)
-        self._until_ns, self._walked = until_ns, pose.walked
+        self._unread_m = 0.0 if len(t_ns) else self._unread_m + abs(pose.odom_xy - self._odom_xy)
+        self._until_ns, self._odom_xy = until_ns, pose.odom_xy
         text = NO_FIELD.format(self._lacking, self._unread_m)
         self._health.report('no field', text, self._unread_m > UNREAD_M)

@@ -16,17 +16,17 @@ LENGTHS = (24, 48, 96)  # samples; a longer stretch is tried where a shorter one
 SAME_FLOOR_M = 1.5
 SAME_FIELD_UT = 12.0  # between the means, with room for an error in the walking direction
 NEAR_M, REACH_SIGMAS, REACH_SHARE = 5.0, 3.0, 0.5  # where to look; the last is of the way since
-RIVAL_SHARE = 0.7  # of the best evidence, at another place, which makes a match ambiguous
+ALTERNATIVE_SHARE = 0.7  # of the best evidence, at another place, which makes a match ambiguous
 ANOTHER_PLACE_M, ANOTHER_PLACE_SHARE = 3.0, 0.25
 STRAIGHT = 0.93  # of a straight line's extent
 MATCH_M, MATCH_RAD = 0.5, math.radians(2.0)  # the least error of a match
 
 
 class Match(NamedTuple):
-    """The walker was at one place at two stamps, the earlier first."""
+    """A place match: the walker was at one place at two stamps, the earlier first."""
 
     t_ns: tuple[int, int]
-    walked: tuple[complex, complex]
+    odom_xy: tuple[complex, complex]
     turn: float  # from the later `odom` to the earlier
     sigma_m: float
     sigma_rad: float
@@ -47,7 +47,7 @@ def recognise(samples: Array, least_evidence: float) -> tuple[Match | None, bool
         if not len(ends):
             continue
         stretches = ends[:, None] - np.arange(length)[::-1]
-        found = compare(query, *(samples[name][stretches] for name in ('walked', 'level', 'up')))
+        found = compare(query, *(samples[name][stretches] for name in ('odom_xy', 'level', 'up')))
         found.evidence[np.hypot(found.level_ut, found.up_ut) > SAME_FIELD_UT] = 0.0
         if (best := _clear_winner(found, ends, least_evidence)) is not None:
             return match_of(query, found, best, samples['t_ns'][ends[best] - length // 2]), False
@@ -86,14 +86,14 @@ def _clear_winner(found: Matches, ends: Array, least_evidence: float) -> int | N
     evidence, best = found.evidence, int(found.evidence.argmax())
     if evidence[best] < least_evidence:
         return None
-    rivals = evidence > RIVAL_SHARE * evidence[best]
+    alternatives = evidence > ALTERNATIVE_SHARE * evidence[best]
     between_m = SPACING_M * np.abs(ends - ends[best])
     elsewhere = np.abs(found.centre - found.centre[best]) > (
         ANOTHER_PLACE_M + ANOTHER_PLACE_SHARE * between_m
     )
-    if (rivals & elsewhere).any():
+    if (alternatives & elsewhere).any():
         return None
-    first = np.flatnonzero(evidence >= max(least_evidence, RIVAL_SHARE * evidence[best]))[0]
+    first = np.flatnonzero(evidence >= max(least_evidence, ALTERNATIVE_SHARE * evidence[best]))[0]
     return int(
         np.where(np.abs(ends - ends[first]) <= ANOTHER_PLACE_M / SPACING_M, evidence, 0).argmax()
     )

@@ -20,7 +20,7 @@ RECENT = 100  # samples
 SAMPLE = np.dtype(
     [
         ('t_ns', np.int64),
-        ('walked', complex),
+        ('odom_xy', complex),
         ('z', float),
         ('before', np.int64),  # how many samples lead up to it without a break
         ('reading', float, 3),  # in µT, turned into `odom`
@@ -35,21 +35,22 @@ SAMPLE = np.dtype(
 
 
 class Signature:
-    """One sample each half metre. The hard-iron offset is what changes only as the sensor turns.
+    """The magnetic field along the walk, one sample each half metre.
 
+    The hard-iron offset is what changes only as the sensor turns.
     It is fitted to differences over a stride, across which the building's field changes little.
     """
 
     def __init__(self) -> None:
         self._store, self._count = np.zeros(256, SAMPLE), 0
-        self._last_ns, self._last_walked, self._walked_m = NEVER_NS, 0j, 0.0
+        self._last_ns, self._last_odom_xy, self._walked_m = NEVER_NS, 0j, 0.0
         self._first_ns = self._bin = 0
         self._sum = np.zeros(17)  # of the open bin: 1, time, x, y, z, the reading, the rotation
         self._bins: list[Array] = []
         self._before = 0
         self._normal, self._right = np.zeros((3, 3)), np.zeros(3)
         self._offset = np.zeros(3)  # as applied to the samples
-        self.lift_m = 0.0  # for the `floor_z` of new samples
+        self.z_offset_m = 0.0  # for the `floor_z` of new samples
 
     def __len__(self) -> int:
         return self._count
@@ -60,19 +61,19 @@ class Signature:
         return self._store[: self._count]
 
     def extend(
-        self, t_ns: Array, field: Array, orientation: Array, walked: Array, z: Array
+        self, t_ns: Array, field: Array, orientation: Array, odom_xy: Array, z: Array
     ) -> None:
         """Take readings in tesla and the sensor's axes, with the odometry at each."""
         self._first_ns = self._first_ns if self._last_ns != NEVER_NS else int(t_ns[0])
         rotation = matrices_of(orientation)
         reading = 1e6 * (rotation @ field[..., None])[..., 0]
-        steps_m = np.abs(np.diff(walked, prepend=self._last_walked))
+        steps_m = np.abs(np.diff(odom_xy, prepend=self._last_odom_xy))
         broken = np.diff(t_ns, prepend=self._last_ns) > LONGEST_PAUSE_NS
         broken &= steps_m > SPACING_M  # a pause on the spot loses nothing
         broken |= steps_m > FASTEST_SAMPLES * SPACING_M
         walked_m = self._walked_m + steps_m.cumsum()
         bins = (walked_m / SPACING_M).astype(int)
-        scalars = np.ones(len(z)), t_ns - self._first_ns, walked.real, walked.imag, z
+        scalars = np.ones(len(z)), t_ns - self._first_ns, odom_xy.real, odom_xy.imag, z
         values = np.column_stack((*scalars, reading, rotation.reshape(-1, 9)))
         starts = np.flatnonzero(np.diff(bins, prepend=bins[0] - 1))
         for first, total in zip(starts.tolist(), np.add.reduceat(values, starts)):
@@ -83,7 +84,7 @@ class Signature:
                     self._close(self._sum / self._sum[0])
                 self._sum = 0 * self._sum
             self._bin, self._sum = bins[first], self._sum + total
-        self._last_ns, self._last_walked, self._walked_m = int(t_ns[-1]), walked[-1], walked_m[-1]
+        self._last_ns, self._last_odom_xy, self._walked_m = int(t_ns[-1]), odom_xy[-1], walked_m[-1]
 
     def keep_only(self, kept: Array) -> None:
         """Drop the other samples."""
@@ -115,7 +116,7 @@ class Signature:
             0,
             0,
             0,
-            mean[4] + self.lift_m,
+            mean[4] + self.z_offset_m,
         )
         self._count, self._before = self._count + 1, self._before + 1
         if self._before > SMOOTHED:
@@ -127,9 +128,8 @@ class Signature:
     def _learn_offset(self, sample: np.void, earlier: np.void) -> None:
         turn, change = (sample[name] - earlier[name] for name in ('rotation', 'reading'))
         unexplained = np.linalg.norm(change - turn @ self._offset)
-        expected = USUAL_CHANGE_UT * (
-            1 + 30 * np.abs(turn).max()
-        )  # an unknown offset explains much
+        # An unknown offset explains much.
+        expected = USUAL_CHANGE_UT * (1 + 30 * np.abs(turn).max())
         weight = 1 / (1 + (unexplained / expected) ** 2)  # else it is a magnet
         self._normal = OFFSET_MEMORY * self._normal + weight * turn.T @ turn
         self._right = OFFSET_MEMORY * self._right + weight * turn.T @ change

@@ -10,25 +10,25 @@ from pdr_ros.fusion.factors.loop import LOOP
 from pdr_ros.fusion.graph.problem import Problem
 from pdr_ros.fusion.graph.solver import Factorization
 from pdr_ros.fusion.magnetic.recognition import Match
-from pdr_ros.fusion.recovery import DOUBTED
+from pdr_ros.fusion.recovery import DOWNWEIGHTED
 from pdr_ros.fusion.source import Source
 from pdr_ros.numerics.table import Array
 
-LEAST_STRAIN, BENDS_OF_A_CORNER = 1.0, 4
-MOST_STRAIN = 11.3  # χ² of three degrees of freedom, which one true loop in a hundred exceeds
+LEAST_COST_RISE, BENDS_OF_A_CORNER = 1.0, 4
+MOST_COST_RISE = 11.3  # χ² of three degrees of freedom, which one true loop in a hundred exceeds
 
 
 def rows_of(matches: Sequence[Match], problem: Problem, source: Source) -> Array:
     """Return a loop factor for each match, between the keyframes at its stamps."""
-    t_ns, walked, turn, sigma_m, sigma_rad, *_ = map(np.array, zip(*matches))
+    t_ns, odom_xy, turn, sigma_m, sigma_rad, *_ = map(np.array, zip(*matches))
     rows, keys = source.row(0, weight=1.0).repeat(len(matches)), problem.key_at(t_ns)
-    rows['key'], rows['offset'] = keys, walked - problem.keyframes['walked'][keys]
+    rows['key'], rows['offset'] = keys, odom_xy - problem.keyframes['odom_xy'][keys]
     rows['t_ns'], rows['turn'] = t_ns[:, 1], turn
     rows['sigma_m'], rows['sigma_rad'] = sigma_m, sigma_rad
     return rows
 
 
-def most_strain(run: Sequence[Match], least_evidence: float) -> float:
+def most_cost_rise(run: Sequence[Match], least_evidence: float) -> float:
     """Return by how much a run may raise the cost of the odometry and the other measurements.
 
     Weak matches may raise it little. Straight ones, however many, may raise it no more than one:
@@ -36,29 +36,29 @@ def most_strain(run: Sequence[Match], least_evidence: float) -> float:
     """
     spare = max(match.evidence for match in run) - least_evidence
     bends = sum(not match.is_straight for match in run)
-    return min(LEAST_STRAIN + spare, MOST_STRAIN) * max(bends / BENDS_OF_A_CORNER, 1.0)
+    return min(LEAST_COST_RISE + spare, MOST_COST_RISE) * max(bends / BENDS_OF_A_CORNER, 1.0)
 
 
 def verify(
-    solved: Problem, run: Array, doubted_ns: int, strain: float
+    solved: Problem, run: Array, suspect_ns: int, cost_rise: float
 ) -> tuple[Problem, Factorization] | None:
     """Return the graph with a run of loops, if it can bear them.
 
-    The loops from `doubted_ns` on may be the false ones, and then lose their weight. The cost of
-    all else may rise by `strain`.
+    The loops from `suspect_ns` on may be the false ones, and then lose their weight. The cost of
+    all else may rise by `cost_rise`.
     """
-    rivals = [solved.copy()]
+    alternatives = [solved.copy()]
     if LOOP in solved.factors:
-        rivals.append(solved.copy())
-        earlier = rivals[1].factors[LOOP]
-        earlier['weight'][earlier['t_ns'] >= doubted_ns] *= DOUBTED
+        alternatives.append(solved.copy())
+        earlier = alternatives[1].factors[LOOP]
+        earlier['weight'][earlier['t_ns'] >= suspect_ns] *= DOWNWEIGHTED
     outvoting = (len(run) - 1) * float(run['gate'][0]) ** 2 / 2
-    least, most = solved.cost() + strain + outvoting, solved.cost(without=LOOP) + strain
+    least, most = solved.cost() + cost_rise + outvoting, solved.cost(without=LOOP) + cost_rise
     best = None
-    for rival in rivals:
-        rival.add(LOOP, run.copy())
-        factorization = rival.solve()
-        held = (rival.factors[LOOP]['weight'][-len(run) :] > 0).mean() > 0.5
-        if held and (cost := rival.cost()) < least and rival.cost(without=LOOP) < most:
-            least, best = cost, (rival, factorization)
+    for alternative in alternatives:
+        alternative.add(LOOP, run.copy())
+        factorization = alternative.solve()
+        held = (alternative.factors[LOOP]['weight'][-len(run) :] > 0).mean() > 0.5
+        if held and (cost := alternative.cost()) < least and alternative.cost(without=LOOP) < most:
+            least, best = cost, (alternative, factorization)
     return best

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pdr_ros.fusion.graph.state import POSITION, Gaussian, gain_of
+from pdr_ros.fusion.graph.state import POSITION, Gaussian, scale_rotation_of
 from pdr_ros.fusion.motion import Move
 from pdr_ros.numerics import kalman
 from pdr_ros.numerics.table import Array
@@ -35,8 +35,9 @@ def take_step(x: Array) -> tuple[Array, Array]:
 
 
 class SixStateFilter:
-    """Takes the steps' yaw and length as they are: unlike ours, it learns nothing for an outage.
+    """The six-state Kalman filter of `waist_gps`.
 
+    Takes the steps' yaw and length as they are: unlike ours, it learns nothing for an outage.
     It runs beside the graph, which judges the fixes for it.
     """
 
@@ -47,7 +48,7 @@ class SixStateFilter:
         self.turn_variance = math.pi**2 / 3
         self._given = self._from_compass = False  # else the turn is from the GNSS course
         self._baseline: tuple[complex, complex] | None = None
-        self._walked = 0j
+        self._odom_xy = 0j
         self._speed_m_s = self._course_turn = self._fresh_s = 0.0  # of the last GNSS velocity
 
     @property
@@ -60,7 +61,10 @@ class SixStateFilter:
         self._place(belief.mean[POSITION], belief.position_covariance)
         self._baseline = None
         if aim:
-            self.turn, self.turn_variance = cmath.phase(gain_of(belief.mean)), belief.turn_variance
+            self.turn, self.turn_variance = (
+                cmath.phase(scale_rotation_of(belief.mean)),
+                belief.turn_variance,
+            )
             self._given, self._from_compass = True, False
 
     def follow_north(self, turn: float | None, sigma: float) -> None:
@@ -78,7 +82,7 @@ class SixStateFilter:
 
     def advance(self, move: Move) -> None:
         """Observe each step's speed, altitude, yaw and length, and then take it."""
-        self._walked = move.walked
+        self._odom_xy = move.odom_xy
         if self.turn is not None:
             self.turn -= move.turn
             for step in move.steps.rows():
@@ -97,7 +101,7 @@ class SixStateFilter:
         elif mode == Mode.FUSED:
             self._observe(measured - self.x[POSITION], I6[POSITION], variance * np.eye(2))
         if not (self._given or self._from_compass):
-            self._follow_course(fix, self._walked + offset, variance)
+            self._follow_course(fix, self._odom_xy + offset, variance)
 
     def update_velocity(self, measured: complex, in_odom: complex) -> None:
         """Keep the speed and the course for the next steps. A first course gives north."""
@@ -109,11 +113,11 @@ class SixStateFilter:
     def _take(self, step: dict[str, Any], height_m: float) -> None:
         length_m = math.hypot(*step['displacement'][:2])
         seen = [length_m / step['duration_s'], height_m, step['yaw'] + self.turn, length_m]
-        misfit = seen - self.x[SPEED:]
-        misfit[YAW - SPEED] = math.remainder(misfit[YAW - SPEED], math.tau)
+        innovation = seen - self.x[SPEED:]
+        innovation[YAW - SPEED] = math.remainder(innovation[YAW - SPEED], math.tau)
         self._predict(self.x, I6, STEP_NOISE)
         first = int(self._fresh_s > 0)  # the GNSS speed takes the place of the steps' (eq. 4.17)
-        self._observe(misfit[first:], I6[SPEED + first :], INERTIAL_NOISE[first:, first:])
+        self._observe(innovation[first:], I6[SPEED + first :], INERTIAL_NOISE[first:, first:])
         if first:
             self._observe_velocity(step)
         self._predict(*take_step(self.x), _on_position(self._step_sigma**2 * length_m))
@@ -122,15 +126,15 @@ class SixStateFilter:
         """Eq. 4.15 ties the speed to no other state, so the step's length is tied to it here."""
         pace = I6[LENGTH] - step['duration_s'] * I6[SPEED]
         aside = math.remainder(step['yaw'] + self._course_turn - self.x[YAW], math.tau)
-        misfit = np.array([self._speed_m_s - self.x[SPEED], aside, -pace @ self.x])
+        innovation = np.array([self._speed_m_s - self.x[SPEED], aside, -pace @ self.x])
         noise = np.diag([VELOCITY_M_S, VELOCITY_M_S / self._speed_m_s, PACE_M]) ** 2
-        self._observe(misfit, np.array([I6[SPEED], I6[YAW], pace]), noise)
+        self._observe(innovation, np.array([I6[SPEED], I6[YAW], pace]), noise)
 
-    def _follow_course(self, fix: complex, walked: complex, variance: float) -> None:
-        first_fix, first_walked = self._baseline = self._baseline or (fix, walked)
-        if (baseline_m := abs(walked - first_walked)) > max(BASELINE_M, 5 * variance**0.5):
-            self.turn = cmath.phase((fix - first_fix) / (walked - first_walked))
-            self.turn_variance, self._baseline = variance / baseline_m**2, (fix, walked)
+    def _follow_course(self, fix: complex, odom_xy: complex, variance: float) -> None:
+        first_fix, first_walked = self._baseline = self._baseline or (fix, odom_xy)
+        if (baseline_m := abs(odom_xy - first_walked)) > max(BASELINE_M, 5 * variance**0.5):
+            self.turn = cmath.phase((fix - first_fix) / (odom_xy - first_walked))
+            self.turn_variance, self._baseline = variance / baseline_m**2, (fix, odom_xy)
 
     def _place(self, position: Array, covariance: Array) -> None:
         self.x[POSITION] = position

@@ -22,23 +22,23 @@ ASSOCIATION, MISS = -1.5, -0.5
 FRESH = SEARCH_EVERY / LENGTH  # the share of a stretch that the one before did not hold
 MOST_ODDS, LEAST_ODDS = 20.0, -15.0
 SAME_PLACE_M, ELSEWHERE_M, SAME_TURN, SAME_FLOOR_M = 1.5, 6.0, 0.5, 2.0
-SAME_BIAS_UT, FOLLOWING = 1.5, 0.3  # the latter is the gain of the bias and of the lift
+SAME_BIAS_UT, FOLLOWING = 1.5, 0.3  # the latter is the gain of the bias and of the z offset
 MATCH_M, MOST_MAP_M = 1.0, 2.5  # a map that is less sure than this is wrong as a whole
 TURN_VARIANCE = 0.15**2
-WANDER, GAIN_WANDER = 0.2**2, 0.015**2  # for each metre
+WANDER, SCALE_ROTATION_WANDER = 0.2**2, 0.015**2  # for each metre
 SMALLEST_MAP = 1000  # samples; a smaller one does not make a walker likelier to be on it
 HYPOTHESIS = np.dtype(
     [
         ('number', np.int64),
         ('odds', float),  # their logarithm, against a walker who is not on the map
         ('place', complex),
-        ('gain', complex),  # the scale and rotation from `odom` to the map
-        ('lift_m', float),
+        ('scale_rotation', complex),  # the scale and rotation from `odom` to the map
+        ('z_offset_m', float),
         ('bias_ut', float),
         ('sigma_m', float),  # the map's, at its last match
         ('place_variance', float),
-        ('gain_variance', float),
-        ('shared', complex),  # the covariance of place and gain
+        ('scale_rotation_variance', float),
+        ('shared', complex),  # the covariance of `place` and `scale_rotation`
         ('match', np.int64),  # the row of the newest matches that it took, or -1
     ]
 )
@@ -47,27 +47,28 @@ HYPOTHESIS = np.dtype(
 class Prior(NamedTuple):
     """Where the graph has the walker. `elsewhere` is the chance that this is wrong."""
 
-    walked: complex
+    odom_xy: complex
     place: complex
-    gain: complex
+    scale_rotation: complex
     variance: float
     turn_variance: float
     elsewhere: float
 
 
 class Hypotheses:
-    """Each is a Kalman filter of place and gain, in which complex numbers make the motion linear.
+    """Multi-hypothesis tracking on a magnetic map.
 
-    `rows` are in the order of their odds, and hold for the odometry's place `walked`.
+    Each is a Kalman filter of place, scale and rotation; complex numbers make it linear.
+    `rows` are in the order of their odds, and hold for the odometry's place `odom_xy`.
     """
 
     def __init__(self, magnetic_map: MagneticMap) -> None:
         self._anywhere = -math.log(max(len(magnetic_map.samples), SMALLEST_MAP))
-        self.rows, self.walked, self._born = np.zeros(0, HYPOTHESIS), 0j, 0
+        self.rows, self.odom_xy, self._born = np.zeros(0, HYPOTHESIS), 0j, 0
 
     def update(
         self,
-        walked: complex,
+        odom_xy: complex,
         matches: Array,
         prior: Prior | None = None,
         floor_odds: Array | float = 0.0,
@@ -76,7 +77,7 @@ class Hypotheses:
 
         `floor_odds` are those of each match's floor.
         """
-        self._predict(walked)
+        self._predict(odom_xy)
         self._associate(matches)
         born = self._births(matches, prior)
         born['odds'] += floor_odds
@@ -95,9 +96,9 @@ class Hypotheses:
         """Return the odds of the best over the best that lies elsewhere, or over none at all."""
         if not len(rows := self.rows):
             return -math.inf
-        place, gain = rows['place'][0], rows['gain'][0]
-        near = self._near(Prior(self.walked, place, gain, 0.0, 0.0, 0.0))
-        near &= np.abs(rows['lift_m'] - rows['lift_m'][0]) < SAME_FLOOR_M
+        place, scale_rotation = rows['place'][0], rows['scale_rotation'][0]
+        near = self._near(Prior(self.odom_xy, place, scale_rotation, 0.0, 0.0, 0.0))
+        near &= np.abs(rows['z_offset_m'] - rows['z_offset_m'][0]) < SAME_FLOOR_M
         return float(rows['odds'][0] - rows['odds'][~near].max(initial=0.0))
 
     def best_near(self, prior: Prior) -> int | None:
@@ -110,19 +111,21 @@ class Hypotheses:
         return (error < reach_m) & (np.abs(turn) < 2 * (SAME_TURN + math.sqrt(prior.turn_variance)))
 
     def _apart(self, rows: Array, prior: Prior) -> tuple[Array, Array]:
-        place = prior.place + prior.gain * (self.walked - prior.walked)
-        return np.abs(rows['place'] - place), np.angle(rows['gain'] * np.conj(prior.gain))
+        place = prior.place + prior.scale_rotation * (self.odom_xy - prior.odom_xy)
+        return np.abs(rows['place'] - place), np.angle(
+            rows['scale_rotation'] * np.conj(prior.scale_rotation)
+        )
 
-    def _predict(self, walked: complex) -> None:
-        rows, shift, self.walked = self.rows, walked - self.walked, walked
-        rows['place'] += rows['gain'] * shift
+    def _predict(self, odom_xy: complex) -> None:
+        rows, shift, self.odom_xy = self.rows, odom_xy - self.odom_xy, odom_xy
+        rows['place'] += rows['scale_rotation'] * shift
         rows['place_variance'] += (
             2 * (rows['shared'] * np.conj(shift)).real
-            + rows['gain_variance'] * abs(shift) ** 2
+            + rows['scale_rotation_variance'] * abs(shift) ** 2
             + WANDER * abs(shift)
         )
-        rows['shared'] += rows['gain_variance'] * shift
-        rows['gain_variance'] += GAIN_WANDER * abs(shift)
+        rows['shared'] += rows['scale_rotation_variance'] * shift
+        rows['scale_rotation_variance'] += SCALE_ROTATION_WANDER * abs(shift)
 
     def _associate(self, matches: Array) -> None:
         """Each takes its likeliest match, if that is likelier than none."""
@@ -132,34 +135,36 @@ class Hypotheses:
             rows['odds'] += FRESH * MISS
             return
         column, noise = rows[:, None], _noise(matches)
-        offset = matches['walked'] - self.walked
-        error = matches['place'] - column['place'] - column['gain'] * offset
-        turn = np.angle(np.exp(1j * matches['turn']) * column['gain'].conj())
+        offset = matches['odom_xy'] - self.odom_xy
+        error = matches['place'] - column['place'] - column['scale_rotation'] * offset
+        turn = np.angle(np.exp(1j * matches['turn']) * column['scale_rotation'].conj())
         fit = _chance(
-            np.abs(error), column['place_variance'] + noise, turn, column['gain_variance']
+            np.abs(error), column['place_variance'] + noise, turn, column['scale_rotation_variance']
         )
         fit += matches['score'] + agreement(matches['bias_ut'] - column['bias_ut'], SAME_BIAS_UT)
-        fit[np.abs(matches['lift_m'] - column['lift_m']) > SAME_FLOOR_M] = -math.inf
+        fit[np.abs(matches['z_offset_m'] - column['z_offset_m']) > SAME_FLOOR_M] = -math.inf
         best = fit.argmax(axis=1)
         fit, error, turn = (values[each, best] for values in (fit, error, turn))
         rows['odds'] += FRESH * np.logaddexp(fit, MISS)
         taken = fit > MISS
         rows['match'][taken] = best[taken]
-        for name in ('lift_m', 'bias_ut', 'sigma_m'):
+        for name in ('z_offset_m', 'bias_ut', 'sigma_m'):
             rows[name] += taken * FOLLOWING * (matches[name][best] - rows[name])
         weight = taken / (rows['place_variance'] + noise[best] / (2 * FRESH))
         _update(rows, rows['place_variance'].copy(), rows['shared'].copy(), weight, error)
-        weight = taken / (rows['gain_variance'] + TURN_VARIANCE / (2 * FRESH))
-        error = rows['gain'] * (np.exp(1j * turn) - 1)
-        _update(rows, rows['shared'].conj(), rows['gain_variance'].copy(), weight, error)
+        weight = taken / (rows['scale_rotation_variance'] + TURN_VARIANCE / (2 * FRESH))
+        error = rows['scale_rotation'] * (np.exp(1j * turn) - 1)
+        _update(rows, rows['shared'].conj(), rows['scale_rotation_variance'].copy(), weight, error)
 
     def _births(self, matches: Array, prior: Prior | None) -> Array:
         rows, chance = np.zeros(len(matches), HYPOTHESIS), np.full(len(matches), self._anywhere)
-        rows['match'], rows['gain'] = np.arange(len(rows)), np.exp(1j * matches['turn'])
+        rows['match'], rows['scale_rotation'] = np.arange(len(rows)), np.exp(1j * matches['turn'])
         rows['number'], self._born = self._born + rows['match'], self._born + len(rows)
-        rows['place'] = matches['place'] + rows['gain'] * (self.walked - matches['walked'])
-        rows['place_variance'], rows['gain_variance'] = _noise(matches), TURN_VARIANCE
-        for name in ('lift_m', 'bias_ut', 'sigma_m'):
+        rows['place'] = matches['place'] + rows['scale_rotation'] * (
+            self.odom_xy - matches['odom_xy']
+        )
+        rows['place_variance'], rows['scale_rotation_variance'] = _noise(matches), TURN_VARIANCE
+        for name in ('z_offset_m', 'bias_ut', 'sigma_m'):
             rows[name] = matches[name]
         if prior:
             error, turn = self._apart(rows, prior)
@@ -177,23 +182,25 @@ def _noise(matches: Array) -> Array:
 
 def _chance(error_m: Array, variance: Array, turn: Array, turn_variance: Array | float) -> Array:
     """Return the logarithm of the chance that a walker is on a stretch so far from a belief."""
-    surprise = error_m**2 / variance + turn**2 / (turn_variance + TURN_VARIANCE)
-    return ASSOCIATION - surprise / 2 - np.log(variance / (2 * MATCH_M) ** 2).clip(0)
+    nis = error_m**2 / variance + turn**2 / (turn_variance + TURN_VARIANCE)
+    return ASSOCIATION - nis / 2 - np.log(variance / (2 * MATCH_M) ** 2).clip(0)
 
 
-def _update(rows: Array, with_place: Array, with_gain: Array, weight: Array, error: Array) -> None:
-    """A Kalman update, given the measurement's covariance with the place and with the gain."""
+def _update(
+    rows: Array, with_place: Array, with_scale_rotation: Array, weight: Array, error: Array
+) -> None:
+    """A Kalman update, given the measurement's covariance with each of the two states."""
     rows['place'] += with_place.conj() * weight * error
-    rows['gain'] += with_gain.conj() * weight * error
+    rows['scale_rotation'] += with_scale_rotation.conj() * weight * error
     rows['place_variance'] -= np.abs(with_place) ** 2 * weight
-    rows['gain_variance'] -= np.abs(with_gain) ** 2 * weight
-    rows['shared'] -= with_place.conj() * with_gain * weight
+    rows['scale_rotation_variance'] -= np.abs(with_scale_rotation) ** 2 * weight
+    rows['shared'] -= with_place.conj() * with_scale_rotation * weight
 
 
 def _distinct(rows: Array) -> Array:
     """Drop each one that a better one repeats."""
     column = rows[:, None]
     same = np.abs(rows['place'] - column['place']) < SAME_PLACE_M
-    same &= np.abs(rows['gain'] - column['gain']) < SAME_TURN
-    same &= np.abs(rows['lift_m'] - column['lift_m']) < SAME_FLOOR_M
+    same &= np.abs(rows['scale_rotation'] - column['scale_rotation']) < SAME_TURN
+    same &= np.abs(rows['z_offset_m'] - column['z_offset_m']) < SAME_FLOOR_M
     return rows[~np.tril(same, -1).any(axis=1)][:MOST_HYPOTHESES]

@@ -54,7 +54,10 @@ class Link:
 
 
 class Joiner:
-    """Walks that positions or fixes place come first. The others are found on those, in turn."""
+    """Merges the walks of a survey into one map.
+
+    Walks that positions or fixes place come first. The others are found on those, in turn.
+    """
 
     def __init__(self, config: Config, walks: Sequence[SurveyWalk]) -> None:
         self._gate = config.fusion.gate
@@ -107,11 +110,17 @@ class Joiner:
         for match in links_of(walk, laid, allowed, at_heights):
             other, key = self._walks[numbers[match['sample']]], keys[match['sample']]
             x, own = other.problem.x[key], int(walk.problem.key_at(match['t_ns']))
-            gain, walked = state.gain_of(x), walk.problem.keyframes['walked'][own]
+            scale_rotation, odom_xy = (
+                state.scale_rotation_of(x),
+                walk.problem.keyframes['odom_xy'][own],
+            )
             row = LOOP.row(
                 key=(key, own),
-                offset=((match['place'] - state.position_of(x)) / gain, match['walked'] - walked),
-                turn=match['turn'] - np.angle(gain),
+                offset=(
+                    (match['place'] - state.position_of(x)) / scale_rotation,
+                    match['odom_xy'] - odom_xy,
+                ),
+                turn=match['turn'] - np.angle(scale_rotation),
                 sigma_m=match['match_m'],
                 sigma_rad=match['sigma_rad'],
                 gate=self._gate,
@@ -135,8 +144,8 @@ class Joiner:
             suspects = {walk: link for link in wrong for walk in (link.walk, link.other)}
             worst = min(suspects, key=lambda walk: (credit[walk], -self._walks.index(walk)))
             link = suspects[worst]
-            rival = link.other if link.walk is worst else link.walk
-            self._drop(worst, CONTRADICTS.format(rival.name, _contradiction_m(link)))
+            alternative = link.other if link.walk is worst else link.walk
+            self._drop(worst, CONTRADICTS.format(alternative.name, _contradiction_m(link)))
 
     def _add_waiting(self, progress: Callable[[], None]) -> None:
         count = 0
@@ -182,10 +191,10 @@ class Joiner:
         while edge := [link for link in links if (link.walk in known) != (link.other in known)]:
             ends = zip((edge[0].other, edge[0].walk), edge[0].row['key'][0].tolist())
             z: dict[SurveyWalk, float] = {
-                walk: walk.problem.keyframes['z'][key] + walk.lift_m[key] for walk, key in ends
+                walk: walk.problem.keyframes['z'][key] + walk.z_offset_m[key] for walk, key in ends
             }
             new, old = sorted(z, key=known.__contains__)
-            new.lift_m += z[old] - z[new]
+            new.z_offset_m += z[old] - z[new]
             known.add(new)
         return known >= set(self._walks)
 

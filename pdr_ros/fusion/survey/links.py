@@ -32,12 +32,12 @@ def links_of(walk: SurveyWalk, others: MagneticMap, allowed: Array, at_heights: 
     for end in range(span(LENGTH), len(samples) + 1, SEARCH_EVERY):
         stretch = samples[end - LENGTH : end]
         key = int(problem.key_at(stretch['t_ns'][LENGTH // 2]))
-        apart_m = np.abs(others.samples['z'] - stretch['z'].mean() - walk.lift_m[key])
+        apart_m = np.abs(others.samples['z'] - stretch['z'].mean() - walk.z_offset_m[key])
         matches = matches_on(
             others, samples[:end], allowed & ~(at_heights & (apart_m > SAME_FLOOR_M))
         )
         prior = _prior(walk, key) if walk.is_anchored else None
-        hypotheses.update(complex(stretch['walked'].mean()), matches, prior)
+        hypotheses.update(complex(stretch['odom_xy'].mean()), matches, prior)
         rows = hypotheses.rows
         for number, row in rows[['number', 'match']][rows['match'] >= 0].tolist():
             taken[number].append(matches[row])
@@ -50,6 +50,8 @@ def links_of(walk: SurveyWalk, others: MagneticMap, allowed: Array, at_heights: 
 
 
 def _prior(walk: SurveyWalk, key: int) -> Prior:
-    x, walked = walk.problem.x[key], complex(walk.problem.keyframes['walked'][key])
-    place, gain = complex(state.position_of(x)), complex(state.gain_of(x))
-    return Prior(walked, place, gain, float(walk.sigma_m[key]) ** 2, TURN_VARIANCE, MISPLACED)
+    x, odom_xy = walk.problem.x[key], complex(walk.problem.keyframes['odom_xy'][key])
+    place, scale_rotation = complex(state.position_of(x)), complex(state.scale_rotation_of(x))
+    return Prior(
+        odom_xy, place, scale_rotation, float(walk.sigma_m[key]) ** 2, TURN_VARIANCE, MISPLACED
+    )

@@ -41,8 +41,9 @@ class Stretches(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class MagneticMap:
-    """One sample each half metre of each walk. The walks are not averaged, which would blur them.
+    """A magnetic map, with one sample each half metre of each walk.
 
+    The walks are not averaged, which would blur them.
     `frame` is one of `FRAMES`: what gave the map its origin and its axes.
     Without `heights_known`, each walk's z counts from its own start. With `heights_absolute`, z is
     that of the frame, as positions or a building's floors gave it.

@@ -19,10 +19,10 @@ MATCH = np.dtype(
     [
         ('sample', np.int64),  # the map's, at the middle of the stretch
         ('t_ns', np.int64),  # the walker's then,
-        ('walked', complex),  # and its place in `odom`
+        ('odom_xy', complex),  # and its place in `odom`
         ('place', complex),
         ('turn', float),  # from `odom` to the map
-        ('lift_m', float),  # from `odom`'s height to the map's
+        ('z_offset_m', float),  # from `odom`'s height to the map's
         ('bias_ut', float),  # from the walker's vertical field to the map's
         ('sigma_m', float),  # the map's
         ('match_m', float),
@@ -53,9 +53,11 @@ def matches_on(magnetic_map: MagneticMap, samples: Array, allowed: Array | None 
     theirs = magnetic_map.samples[middle[rows, None] + LENGTH // 2 - np.arange(LENGTH)]
     ours, shape_m = samples[-LENGTH:], found.shape_m[rows]
     matches['sample'], matches['score'] = middle[rows], score[rows]
-    matches['t_ns'], matches['walked'] = query.t_ns[variants], query.centre[variants]
+    matches['t_ns'], matches['odom_xy'] = query.t_ns[variants], query.centre[variants]
     matches['place'], matches['turn'] = found.centre[rows], np.angle(found.rotation[rows])
-    matches['lift_m'] = magnetic_map.heights_known * (theirs['z'].mean(axis=1) - ours['z'].mean())
+    matches['z_offset_m'] = magnetic_map.heights_known * (
+        theirs['z'].mean(axis=1) - ours['z'].mean()
+    )
     matches['bias_ut'] = theirs['raw_up'].mean(axis=1) - ours['reading'][:, 2].mean()
     matches['sigma_m'], matches['match_m'] = (
         theirs['sigma_m'].mean(axis=1),

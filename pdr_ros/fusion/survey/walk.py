@@ -9,7 +9,7 @@ import numpy as np
 
 from pdr_ros.fusion.graph import state
 from pdr_ros.fusion.graph.problem import Problem
-from pdr_ros.fusion.locator import Locator
+from pdr_ros.fusion.localizer import Localizer
 from pdr_ros.fusion.magnetic.signature import SPACING_M
 from pdr_ros.fusion.survey.magnetic_map import MAP_SAMPLE, MagneticMap
 from pdr_ros.numerics.table import Array
@@ -19,12 +19,15 @@ OWN_FRAME_M = 1.0  # the most σ of a walk that is itself the frame, and so cann
 
 @dataclass(eq=False)
 class SurveyWalk:
-    """`sigma_m` and `lift_m` are for each keyframe. `frame` is as for a `MagneticMap`."""
+    """One walk of a survey.
+
+    `sigma_m` and `z_offset_m` are for each keyframe. `frame` is as for a `MagneticMap`.
+    """
 
     problem: Problem
     samples: Array
     sigma_m: Array
-    lift_m: Array
+    z_offset_m: Array
     frame: str
     is_anchored: bool  # whether its place and direction in that frame are known
     has_height: bool
@@ -34,28 +37,32 @@ class SurveyWalk:
     name: str = 'live'
 
     @classmethod
-    def of(cls, locator: Locator) -> SurveyWalk:
+    def of(cls, localizer: Localizer) -> SurveyWalk:
         """Return the walk so far, solved whole."""
-        backend, plane = locator.backend, locator.plane
+        backend, plane = localizer.backend, localizer.plane
         problem, beliefs = backend.graph.smoothed()
         sigma_m = np.sqrt([np.trace(belief.position_covariance) / 2 for belief in beliefs])
-        lift_m, origin = problem.x[:, state.LIFT].copy(), locator.map_origin or 0j
+        z_offset_m, origin = problem.x[:, state.Z_OFFSET].copy(), localizer.map_origin or 0j
         datum = plane.origin if plane and backend.placed else None
-        if plane and locator.by_gnss:  # `map` begins at the walk's start, not at the first fix
+        if plane and localizer.by_gnss:  # `map` begins at the walk's start, not at the first fix
             lat, lon = plane.locate(np.array([origin]))
-            datum = float(lat[0]), float(lon[0]), float(lift_m[-1]) - locator.told_lift_m
-            lift_m[:] = locator.told_lift_m
+            datum = (
+                float(lat[0]),
+                float(lon[0]),
+                float(z_offset_m[-1]) - localizer.stated_z_offset_m,
+            )
+            z_offset_m[:] = localizer.stated_z_offset_m
         known = min(belief.turn_variance for belief in beliefs) < state.KNOWN_YAW_VARIANCE
         anchored, frame = backend.placed and known, 'gnss' if datum else 'positions'
         return cls(
             problem,
-            locator.signature.samples.copy(),
+            localizer.signature.samples.copy(),
             sigma_m if anchored else np.minimum(sigma_m, OWN_FRAME_M),
-            lift_m,
+            z_offset_m,
             frame if backend.placed else 'first walk',
             anchored,
             backend.has_height and not datum,  # GNSS is too vague for floors
-            anchored and locator.north_known,
+            anchored and localizer.north_known,
             datum,
             origin,
         )
@@ -65,14 +72,14 @@ class SurveyWalk:
         samples, keys = self.samples, self.problem.key_at(self.samples['t_ns'])
         x, offsets = (
             self.problem.x[keys],
-            samples['walked'] - self.problem.keyframes['walked'][keys],
+            samples['odom_xy'] - self.problem.keyframes['odom_xy'][keys],
         )
-        gain = state.gain_of(x)
+        scale_rotation = state.scale_rotation_of(x)
         columns = {
-            'place': state.position_of(x) + gain * offsets - self.origin,
-            'z': samples['z'] + self.lift_m[keys],
+            'place': state.position_of(x) + scale_rotation * offsets - self.origin,
+            'z': samples['z'] + self.z_offset_m[keys],
             'sigma_m': self.sigma_m[keys],
-            'level': samples['level'] * gain / np.abs(gain),
+            'level': samples['level'] * scale_rotation / np.abs(scale_rotation),
             'up': samples['up'],
             'raw_up': samples['reading'][:, 2],
         }
@@ -80,7 +87,7 @@ class SurveyWalk:
         starts = np.flatnonzero((samples['before'] == 0) | jumps)
         positions, before = [np.zeros(0)], [np.zeros(0, int)]
         for run in np.split(np.arange(len(samples)), starts)[1:]:
-            along = np.abs(gain[run]).cumsum()
+            along = np.abs(scale_rotation[run]).cumsum()
             positions.append(np.interp(np.arange(along[0], along[-1]), along, run))
             before.append(np.arange(len(positions[-1])))
         at = np.concatenate(positions)

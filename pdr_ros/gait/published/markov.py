@@ -16,7 +16,10 @@ SHAPES = {'leave': (STATES,), 'means': (STATES, 3), 'covariances': (STATES, 3, 3
 
 
 class Markov(NamedTuple):
-    """State k stays, or with probability `leave[k]` goes on to k + 1, and the last to the first."""
+    """A cyclic left-to-right hidden Markov model.
+
+    State k stays, or with probability `leave[k]` goes on to k + 1, and the last to the first.
+    """
 
     leave: Array
     means: Array

@@ -73,6 +73,6 @@ def glrt(accel: Array, gyro: Array, window: int, accel_sigma: float, gyro_sigma:
             total = add(total, accel[k], 1.0)
         for k in range(i, last):
             rest = add(accel[k], unit(total), -GRAVITY)
-            misfit = dot(rest, rest) / accel_sigma**2 + dot(gyro[k], gyro[k]) / gyro_sigma**2
-            statistic[i] += misfit / (last - i)
+            residual = dot(rest, rest) / accel_sigma**2 + dot(gyro[k], gyro[k]) / gyro_sigma**2
+            statistic[i] += residual / (last - i)
     return statistic

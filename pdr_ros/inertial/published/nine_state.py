@@ -78,7 +78,14 @@ class NineStateFootFilter:
             self._state,
             self._tuning,
             (path.t_ns, path.accel, path.gyro - path.gyro_bias, phase),
-            (path.position, path.velocity, path.orientation, path.contact, path.dispute, path.slip),
+            (
+                path.position,
+                path.velocity,
+                path.orientation,
+                path.contact,
+                path.zupt_fault,
+                path.slip,
+            ),
         )
         return path
 
@@ -103,9 +110,9 @@ def _bias_at_rest(r: Struct, gyro: Array, phase: Array) -> tuple[Array, Array]:
 def propagate(s: Struct, p: Struct, accel: Vector, gyro: Vector) -> None:
     """Advance state and covariance by one tick (eq. 4 and 5). `q` is already at its end."""
     midway = multiply(s.q, rotation(scale(gyro, -TICK_S / 2)))
-    gain = scale(add(rotate(midway, add(accel, s.accel_error, 1.0)), UP, -GRAVITY), TICK_S)
-    store(s.position, add(s.position, add(s.velocity, gain, 0.5), TICK_S))
-    store(s.velocity, add(s.velocity, gain, 1.0))
+    delta_v = scale(add(rotate(midway, add(accel, s.accel_error, 1.0)), UP, -GRAVITY), TICK_S)
+    store(s.position, add(s.position, add(s.velocity, delta_v, 0.5), TICK_S))
+    store(s.velocity, add(s.velocity, delta_v, 1.0))
     couple(s.covariance, POSITION, VELOCITY, diagonal_rows(TICK_S))
     couple(s.covariance, VELOCITY, ACCEL, matrix_rows(midway, TICK_S))
     for axis in range(3):
@@ -116,7 +123,7 @@ def propagate(s: Struct, p: Struct, accel: Vector, gyro: Vector) -> None:
 @compiled
 def _follow(s: Struct, p: Struct, ticks: tuple, out: tuple) -> None:
     t_ns, accel, gyro, phase = ticks
-    position, velocity, orientation, contact, dispute, slip = out
+    position, velocity, orientation, contact, zupt_fault, slip = out
     for i in range(len(phase)):
         standing = phase[i] == STANCE
         if t_ns[i] - s.last_ns > TICK_NS or phase[i] < STANCE or s.flight > LONGEST_FLIGHT:
@@ -125,14 +132,18 @@ def _follow(s: Struct, p: Struct, ticks: tuple, out: tuple) -> None:
         store(
             s.q,
             descend(
-                s.q, accel[i], gyro[i], NO_FIELD, p.gain_rad_s if standing else p.swing_gain_rad_s
+                s.q,
+                accel[i],
+                gyro[i],
+                NO_FIELD,
+                p.gain_rad_s if standing else p.swing_gain_rad_s,
             ),
         )
         if s.contact != LOST:
             propagate(s, p, accel[i], gyro[i])
             speed = norm(s.velocity)
             if standing and s.contact == MOVING:
-                dispute[i] = FORCED if speed > max(ABSURD_M_S, ABSURD_SHARE * s.fastest) else 0
+                zupt_fault[i] = FORCED if speed > max(ABSURD_M_S, ABSURD_SHARE * s.fastest) else 0
                 slip[i] = landing_variance(speed)
             s.fastest = 0.0 if standing else max(s.fastest, speed)
             s.contact = PLANTED if standing else MOVING

@@ -110,7 +110,7 @@ class TimeParser:
             _midnight(date, False) not in (None, _midnight(date, True)) for date in self._dates
         )
 
-    def doubt(self) -> str:
+    def ambiguity(self) -> str:
         """Say how the dates were read, if they could as well be read the other way."""
         date = next(iter(self._dates), '')
         if not date or _midnight(date, True) == _midnight(date, False):

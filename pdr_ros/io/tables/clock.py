@@ -54,8 +54,8 @@ class Clock:
             cells[self.index] = blockwise(
                 lambda whole, ns: whole + ns / 1e9, cells[self.index], cells[self._fraction]
             )
-        if doubt := self._times.doubt():
-            warnings.append(f'{self._sheet.path.name}: {doubt}')
+        if ambiguity := self._times.ambiguity():
+            warnings.append(f'{self._sheet.path.name}: {ambiguity}')
 
     def stamps(
         self, cells: dict[int, Array], is_imu: bool, warnings: list[str]

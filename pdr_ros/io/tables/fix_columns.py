@@ -26,7 +26,10 @@ NAVSAT_FIELDS = {
 
 
 class FixColumns:
-    """`parsers` says how to read the coordinates, and the columns `beside` that bear on them."""
+    """The GNSS columns of a table.
+
+    `parsers` says how to read the coordinates, and the columns `beside` that bear on them.
+    """
 
     def __init__(self, roles: Roles, numbers: Parser, taken: Collection[int]) -> None:
         self._sheet = sheet = roles.sheet

@@ -15,7 +15,10 @@ from pdr_ros.io.tables.units import FACTORS
 
 @dataclass(frozen=True)
 class Format:
-    """`mark` is a pattern for the preamble and header, in lower case with commas between names."""
+    """A known file format.
+
+    `mark` is a pattern for the preamble and header, in lower case with commas between names.
+    """
 
     name: str
     mark: str

@@ -27,7 +27,7 @@ MOTIONS = {motion.name.lower(): motion for motion in Motion}
 
 @dataclass(frozen=True)
 class Meta:
-    """Each field is empty or None unless `meta.json` gives it."""
+    """What `meta.json` says of a recording. A field that it lacks is empty or None."""
 
     subject: str = ''
     credit: str = ''

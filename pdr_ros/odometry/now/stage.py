@@ -46,7 +46,10 @@ REPORT_S = 1.0  # over which a blended correction enters a body's velocity
 
 
 class NowStage:
-    """Rows begin with the first settled one, and carry the stamp of the newest sample in them."""
+    """Predicts the present pose from the settled one.
+
+    Rows begin with the first settled one, and carry the stamp of the newest sample in them.
+    """
 
     latency_s = 0.0
 
@@ -181,8 +184,9 @@ def _carry(states: tuple, odom: tuple, row: int) -> tuple[Vector, Vector]:
         return subtract(s.position, odom[POSITION][row]) if s.started else ZERO, ZERO
     if not s.has_gyro:  # steps with no direction do not move `odom`
         return ZERO, ZERO
-    doubt = min(odom[YAW_VARIANCE][row], math.pi)  # before the first steps, the way is unknown
-    turn, now = cmath.rect(1 - (doubt / math.pi) ** 2, s.offset), b.path[r.count % KEPT]
+    # Before the first steps, the direction is unknown.
+    yaw_variance = min(odom[YAW_VARIANCE][row], math.pi)
+    turn, now = cmath.rect(1 - (yaw_variance / math.pi) ** 2, s.offset), b.path[r.count % KEPT]
     way = (now - b.path[s.tick % KEPT]) * turn
     velocity = (now - b.path[(r.count - 1) % KEPT]) * turn / TICK_S
     climb_m_s = odom[VELOCITY][row, 2]

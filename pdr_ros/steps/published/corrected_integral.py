@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from pdr_ros.inertial.foot_filter import FootFilter
-from pdr_ros.inertial.foot_path import REFUSED, FootPath
+from pdr_ros.inertial.foot_path import REJECTED, FootPath
 from pdr_ros.numerics.geometry import turn_about_z
 from pdr_ros.parameters import Config
 from pdr_ros.steps.cutter import Cut, StepTicks
@@ -36,7 +36,9 @@ class CorrectedIntegralLength:
         ticks = ticks[~np.isnan(ticks.gyro[:, 0])]
         seen = self._past + ticks
         path = self._filter.follow(seen, slice(len(self._past), len(seen)), ticks.phase, False)
-        path.dispute[path.dispute == REFUSED] = 0  # the events call a slow swing flat, at no cost
+        path.zupt_fault[path.zupt_fault == REJECTED] = (
+            0  # the events call a slow swing flat, at no cost
+        )
         self._past = seen[-2 * self._filter.margin :]
         self._path = self._path.since(kept_ns) + path
         return path

@@ -11,8 +11,11 @@ from pdr_ros.nodes.pacing import IDENTITY
 from pdr_ros.nodes.topics import HEARTBEAT_TOPIC
 
 
-class Rivals:
-    """DDS lists a killed node for a while yet. So a namesake counts only if its heart beats."""
+class OtherPublishers:
+    """Warns of another publisher on a node's own topics.
+
+    DDS lists a killed node for a while yet. So a namesake counts only if its heart beats.
+    """
 
     def __init__(self, node: Node, topics: list[str], health: Health, batched: bool) -> None:
         self._node, self._topics, self._health, self._batched = node, topics, health, batched

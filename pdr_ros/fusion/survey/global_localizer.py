@@ -40,21 +40,27 @@ NOT_FOUND = 'magnetic map: the walker was not found on it in {:.0f} m; is it of 
 TAKEN_BACK = 'magnetic map: took back {count} placements that later matches did not bear out'
 
 
-class Sighting(NamedTuple):
-    """The odometry's place `walked` is `place` on the map. `is_new` if it replaces the estimate."""
+class MapMeasurement(NamedTuple):
+    """A measurement of position and yaw, from a match on a magnetic map.
 
-    walked: complex
+    The odometry's place `odom_xy` is `place` on the map. `is_new` if it replaces the estimate.
+    """
+
+    odom_xy: complex
     place: complex
     turn: float
-    lift_m: float
+    z_offset_m: float
     fresh_m: float
     lasting_m: float  # the map's own error
     sigma_rad: float
     is_new: bool
 
 
-class Finder:
-    """The search never stops, so a rival can always overtake the hypothesis in force."""
+class GlobalLocalizer:
+    """Global localization on a magnetic map.
+
+    The search never stops, so another can always overtake the hypothesis in force.
+    """
 
     def __init__(
         self, config: Config, magnetic_map: MagneticMap, backend: Backend, health: Health
@@ -71,7 +77,7 @@ class Finder:
 
     def follow(
         self, samples: Array, walls: Walls | None, floors: FloorFilter | None
-    ) -> Iterator[Sighting]:
+    ) -> Iterator[MapMeasurement]:
         """Make the searches that are due, given the walk's signature. Return what they found."""
         first = int(samples['t_ns'].searchsorted(self._searched_ns, 'right')) + SEARCH_EVERY
         for end in range(max(first, span(LENGTH)), len(samples) + 1, SEARCH_EVERY):
@@ -81,14 +87,14 @@ class Finder:
 
     def _search(
         self, samples: Array, walls: Walls | None, floors: FloorFilter | None
-    ) -> Sighting | None:
+    ) -> MapMeasurement | None:
         hypotheses = self._hypotheses
         self._searched_m += SPACING_M * SEARCH_EVERY
         matches, belief = matches_on(self.map, samples), self._belief()
-        walked = complex(samples['walked'][-LENGTH:].mean())
+        odom_xy = complex(samples['odom_xy'][-LENGTH:].mean())
         z = self.map.samples['z'][matches['sample']]
         floor_odds = floors.odds_at(z) if floors and self.map.heights_absolute else 0.0
-        hypotheses.update(walked, matches, belief if self._peak is None else None, floor_odds)
+        hypotheses.update(odom_xy, matches, belief if self._peak is None else None, floor_odds)
         if walls:
             hypotheses.weigh(-IN_WALL * (kinds_at(walls, hypotheses.rows['place'].copy()) == WALL))
         ours = hypotheses.best_near(belief) if belief else None
@@ -106,9 +112,9 @@ class Finder:
             return None
         return _of_match(matches, hypotheses.rows[ours])
 
-    def rows(self, seen: Sighting, t_ns: int) -> tuple[Array, Array]:
+    def rows(self, seen: MapMeasurement, t_ns: int) -> tuple[Array, Array]:
         """Return the factors of its position and of its turn, on the newest keyframe."""
-        offset = seen.walked - self._backend.walked
+        offset = seen.odom_xy - self._backend.odom_xy
         fresh_m = math.sqrt(
             seen.fresh_m**2 * self.places.scale + self._backend.noise.wander(abs(offset))
         )
@@ -120,18 +126,23 @@ class Finder:
     @property
     def _alone(self) -> bool:
         """Whether nothing else has placed the walker."""
-        return self._backend.rival_of(self.places, NEVER_NS, 0.0) is None
+        return self._backend.other_source(self.places, NEVER_NS, 0.0) is None
 
     def _belief(self) -> Prior | None:
         backend, head = self._backend, self._backend.head
         if backend.lost:
             return None
-        place, gain = complex(state.position_of(head.mean)), complex(state.gain_of(head.mean))
+        place, scale_rotation = (
+            complex(state.position_of(head.mean)),
+            complex(state.scale_rotation_of(head.mean)),
+        )
         variance = float(np.trace(head.position_covariance) / 2)
         elsewhere = 1.0 if self._alone else TOLD_WRONG
-        return Prior(backend.walked, place, gain, variance, head.turn_variance, elsewhere)
+        return Prior(
+            backend.odom_xy, place, scale_rotation, variance, head.turn_variance, elsewhere
+        )
 
-    def _place(self, matches: Array, *, agrees: bool) -> Sighting | None:
+    def _place(self, matches: Array, *, agrees: bool) -> MapMeasurement | None:
         best = self._hypotheses.rows[0]
         if not (agrees or self._alone):  # the graph weighs it against the other sources
             return _of_match(matches, best)
@@ -144,14 +155,18 @@ class Finder:
         self._confirmed = self._confirmed and agrees
         if agrees:
             return _of_match(matches, best)
-        spread_m, sigma_rad = np.sqrt([best['place_variance'], best['gain_variance']]).tolist()
-        walked, lasting_m = self._hypotheses.walked, float(best['sigma_m'])
-        place, turn, lift_m = (
+        spread_m, sigma_rad = np.sqrt(
+            [best['place_variance'], best['scale_rotation_variance']]
+        ).tolist()
+        odom_xy, lasting_m = self._hypotheses.odom_xy, float(best['sigma_m'])
+        place, turn, z_offset_m = (
             complex(best['place']),
-            cmath.phase(best['gain']),
-            float(best['lift_m']),
+            cmath.phase(best['scale_rotation']),
+            float(best['z_offset_m']),
         )
-        return Sighting(walked, place, turn, lift_m, spread_m, lasting_m, sigma_rad, True)
+        return MapMeasurement(
+            odom_xy, place, turn, z_offset_m, spread_m, lasting_m, sigma_rad, True
+        )
 
     def _lose(self, odds: float) -> None:
         """One who was surely on the map has more likely left it than been misplaced."""
@@ -166,12 +181,14 @@ class Finder:
         self._health.report('taken back', TAKEN_BACK)
 
 
-def _of_match(matches: Array, hypothesis: np.void) -> Sighting | None:
+def _of_match(matches: Array, hypothesis: np.void) -> MapMeasurement | None:
     if hypothesis['match'] < 0:
         return None
     match = matches[hypothesis['match']]
-    columns = (match[name].item() for name in ('walked', 'place', 'turn', 'lift_m'))
-    walked, place, turn, lift_m = columns
+    columns = (match[name].item() for name in ('odom_xy', 'place', 'turn', 'z_offset_m'))
+    odom_xy, place, turn, z_offset_m = columns
     # Stretches overlap, so one match is a fraction of a measurement.
     fresh_m, sigma_rad = (2 * float(match[name]) for name in ('match_m', 'sigma_rad'))
-    return Sighting(walked, place, turn, lift_m, fresh_m, float(match['sigma_m']), sigma_rad, False)
+    return MapMeasurement(
+        odom_xy, place, turn, z_offset_m, fresh_m, float(match['sigma_m']), sigma_rad, False
+    )

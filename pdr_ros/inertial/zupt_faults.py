@@ -1,13 +1,13 @@
-"""Counts the stances at which a foot's filter and its samples disagree, and warns of many."""
+"""Warns of rejected ZUPTs, and of other disagreements between a foot's filter and its samples."""
 
 from __future__ import annotations
 
 from pdr_ros.health import FadingCount, Health
-from pdr_ros.inertial.foot_path import FORCED, REFUSED, RESTARTED, FootPath
+from pdr_ros.inertial.foot_path import FORCED, REJECTED, RESTARTED, FootPath
 from pdr_ros.records import SECOND_NS
 
 MEMORY_S = 30.0
-FREQUENT = {REFUSED: 5.0, RESTARTED: 2.5, FORCED: 5.0}  # within about that time
+FREQUENT = {REJECTED: 5.0, RESTARTED: 2.5, FORCED: 5.0}  # within about that time
 RESTARTS = 'inertial: lost the foot {count} ×, and started again from the next stance'
 UNRELIABLE = (
     'unreliable',
@@ -15,7 +15,7 @@ UNRELIABLE = (
     'filtered or corrupt data, or a loose sensor',
 )
 TOO_MANY = {
-    REFUSED: (
+    REJECTED: (
         'refused stances',
         'inertial: refused {count} stances in which the foot still moved; the track may be wrong',
     ),
@@ -24,8 +24,8 @@ TOO_MANY = {
 }
 
 
-class Disputes:
-    """Follows a path, block by block."""
+class ZuptFaults:
+    """Counts rejected ZUPTs, forced ones and restarts, and warns when they are frequent."""
 
     def __init__(self, health: Health) -> None:
         self._health = health
@@ -33,7 +33,7 @@ class Disputes:
 
     def follow(self, path: FootPath) -> None:
         """Report what has become too frequent."""
-        for row in path.dispute.nonzero()[0].tolist():
-            dispute, t_s = int(path.dispute[row]), int(path.t_ns[row]) / SECOND_NS
-            self._health.report('restarts', RESTARTS, dispute == RESTARTED)
-            self._health.report(*TOO_MANY[dispute], self._counts[dispute].add(t_s))
+        for row in path.zupt_fault.nonzero()[0].tolist():
+            zupt_fault, t_s = int(path.zupt_fault[row]), int(path.t_ns[row]) / SECOND_NS
+            self._health.report('restarts', RESTARTS, zupt_fault == RESTARTED)
+            self._health.report(*TOO_MANY[zupt_fault], self._counts[zupt_fault].add(t_s))

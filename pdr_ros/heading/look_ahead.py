@@ -1,4 +1,4 @@
-"""Looks past a tick, with the samples that have come while its gait phase was awaited.
+"""Look-ahead: uses the samples after a tick, which came while its gait phase was awaited.
 
 A mean over a stride can so be centred on its stamp. The work is done in a frame of the gyro's own,
 which is levelled as the attitude is, but does not follow its corrections of the yaw.
@@ -28,7 +28,7 @@ AHEAD, KEPT = 65, 256  # ticks
 VELOCITY, LEVELLED, BOUNCE, GRIP, TOP, SUMS = range(6)
 
 
-def foresight_state() -> Struct:
+def look_ahead_state() -> Struct:
     """Return the state before any tick. Level vectors are x + i y."""
     return struct(
         count=0,  # of the ticks taken

@@ -1,4 +1,4 @@
-"""Tells how a foot turned during a gap, from the same part of the stride before.
+"""Bridges a gap in a foot's attitude with the same part of the stride before.
 
 A foot's yaw swings by tens of degrees within each stride, so it cannot simply be held.
 """
@@ -25,12 +25,12 @@ from pdr_ros.numerics.table import Array
 KEPT = 320  # ticks
 PERIODS = (50, 220)
 BEFORE, AFTER = 50, 20  # ticks that are compared on either side of the gap
-UNLIKE = 0.5  # a misfit above this share of the signal's power is no repetition
+UNLIKE = 0.5  # a residual above this share of the signal's power is no repetition
 STRAIGHT = math.radians(15.0)  # a stride that turned more was a corner, and will not repeat
 MOST_REPEATS = 3  # of the last stride's turn
 
 
-def echo_state() -> Struct:
+def stride_history() -> Struct:
     """Return a memory in which nothing is known."""
     return struct(gyro=np.full((KEPT, 3), np.nan), orientation=np.zeros((KEPT, 4)), now=0)
 
@@ -72,13 +72,16 @@ def _best_match(e: Struct, rates: Array, first: int, last: int) -> int:
     """Return the tick from which the memory is most like these rates, or 0 if it never is."""
     best, least = 0, UNLIKE
     for tick in range(max(first, 2), last + 1):
-        misfit, power, count = 0.0, 1e-9, 0
+        residual, power, count = 0.0, 1e-9, 0
         for k in range(len(rates)):
             apart = subtract(rates[k], e.gyro[(tick + k) % KEPT])
             if not math.isnan(apart[0]):
-                misfit, power = misfit + dot(apart, apart), power + dot(rates[k], rates[k]) + 1.0
+                residual, power = (
+                    residual + dot(apart, apart),
+                    power + dot(rates[k], rates[k]) + 1.0,
+                )
                 count += 1
         known = not math.isnan(e.gyro[(tick - 1) % KEPT, 0])
-        if known and 2 * count > len(rates) and misfit < least * power:
-            best, least = tick, misfit / power
+        if known and 2 * count > len(rates) and residual < least * power:
+            best, least = tick, residual / power
     return best

@@ -1,4 +1,4 @@
-"""A Kalman filter on how a walk has drifted, for which a building's grid is the measure."""
+"""A Kalman filter on the heading drift, measured against a building's dominant directions."""
 
 from __future__ import annotations
 
@@ -34,14 +34,14 @@ class Span:
 class Link(NamedTuple):
     """One prediction, for the smoother."""
 
-    earlier: Belief
+    earlier: DriftEstimate
     transition: Array
     x: Array
     covariance: Array
 
 
-class Belief(NamedTuple):
-    """Never changed, so that rival accounts of a walk can share their past."""
+class DriftEstimate(NamedTuple):
+    """The filter's state and covariance. It is immutable, so hypotheses can share their past."""
 
     x: Array
     covariance: Array
@@ -49,20 +49,20 @@ class Belief(NamedTuple):
     link: Link | None = None
 
     @classmethod
-    def first(cls, rate_sigma: float) -> Belief:
+    def first(cls, rate_sigma: float) -> DriftEstimate:
         """Return the belief before the first stride."""
         return cls(np.zeros(STATES), np.diag([0.0, rate_sigma**2, 0.0, 0.0, 0.0]))
 
-    def advanced(self, span: Span, rate_sigma: float, keep_link: bool) -> Belief:
+    def advanced(self, span: Span, rate_sigma: float, keep_link: bool) -> DriftEstimate:
         """Return the belief after these strides."""
         dt = span.duration_s
         noise = span.yaw_variance, rate_sigma**2 * dt / RATE_MEMORY_S + span.rate_variance
         how = dt, span.way, span.bias_change, noise
         x, transition, covariance = _advance(self.x, self.covariance, *how)
         link = Link(self, transition, x, covariance) if keep_link else None
-        return Belief(x, covariance, self.walked_s + dt, link)
+        return DriftEstimate(x, covariance, self.walked_s + dt, link)
 
-    def with_grid(self, yaw: float) -> Belief:
+    def with_grid(self, yaw: float) -> DriftEstimate:
         """Return the belief with the grid forgotten, and about this measured yaw in its place."""
         x, covariance, link = self.x.copy(), self.covariance.copy(), self.link
         x[GRID] = yaw + x[YAW]
@@ -71,16 +71,16 @@ class Belief(NamedTuple):
         if link:
             carried = link.transition * (np.arange(STATES) != GRID)[:, None]
             link = Link(link.earlier, carried, x, covariance)
-        return Belief(x, covariance, self.walked_s, link)
+        return DriftEstimate(x, covariance, self.walked_s, link)
 
-    def misfit(self, yaw: float, ago_s: float) -> tuple[float, float, int]:
+    def innovation(self, yaw: float, ago_s: float) -> tuple[float, float, int]:
         """Return a measured yaw's offset from the grid, that offset's variance, and the quarter."""
-        return _misfit(self.x, self.covariance, yaw, ago_s)
+        return _innovation(self.x, self.covariance, yaw, ago_s)
 
-    def on_grid(self, yaw: float, ago_s: float, variance: float) -> Belief:
+    def on_grid(self, yaw: float, ago_s: float, variance: float) -> DriftEstimate:
         """Return the belief, given that the walker followed the grid with this measured yaw."""
         x, covariance = _on_grid(self.x, self.covariance, yaw, ago_s, variance)
-        return Belief(x, covariance, self.walked_s, self.link)
+        return DriftEstimate(x, covariance, self.walked_s, self.link)
 
     def smoothed_yaws(self) -> tuple[Array, Array]:
         """Return times walked, and what to add to the yaw at each, by the whole walk (RTS)."""
@@ -128,7 +128,7 @@ def _from_grid(x: Array, ago_s: float) -> float:
 
 
 @compiled
-def _misfit(x: Array, covariance: Array, yaw: float, ago_s: float) -> tuple[float, float, int]:
+def _innovation(x: Array, covariance: Array, yaw: float, ago_s: float) -> tuple[float, float, int]:
     angle = yaw + _from_grid(x, ago_s)
     quarter = round(angle / QUARTER)
     spread = _from_grid(covariance[YAW], ago_s) - _from_grid(covariance[GRID], ago_s)
@@ -140,7 +140,7 @@ def _misfit(x: Array, covariance: Array, yaw: float, ago_s: float) -> tuple[floa
 def _on_grid(
     before: Array, prior: Array, yaw: float, ago_s: float, variance: float
 ) -> tuple[Array, Array]:
-    offset, spread, _ = _misfit(before, prior, yaw, ago_s)
+    offset, spread, _ = _innovation(before, prior, yaw, ago_s)
     swerve = max((4 + offset**2 / (spread + variance)) / 5, 1.0)
     x, covariance, row = before.copy(), prior.copy(), np.zeros(STATES)
     row[YAW], row[RATE], row[GRID] = 1.0, -ago_s, -1.0

@@ -1,4 +1,4 @@
-"""Makes up for the way that was walked before the compass corrected the yaw.
+"""Retroactive correction of the recent path, after the compass has corrected the yaw.
 
 A yaw that is found wrong now was wrong before, so the recent path should turn with it. `odom` may
 not jump, so the shift that this calls for is added to the next steps, a little to each.
@@ -13,7 +13,7 @@ from pdr_ros.numerics.compiled import Struct, compiled, struct
 from pdr_ros.numerics.geometry import Vector, wrap
 
 
-def hindsight_state(memory_m: float) -> Struct:
+def retroactive_state(memory_m: float) -> Struct:
     """Return the state of a walk that has not begun. Vectors in it are x + i y."""
     return struct(memory_m=memory_m, correction=0.0, recent=0j, shift=0j)
 

@@ -1,4 +1,4 @@
-"""Adds up what a foot's filter knows of its errors, and says when it is not to be trusted."""
+"""The yaw uncertainty of a foot's filter."""
 
 from __future__ import annotations
 
@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pdr_ros.health import Health
-from pdr_ros.inertial.disputes import Disputes
 from pdr_ros.inertial.foot_path import PLANTED, FootPath
+from pdr_ros.inertial.zupt_faults import ZuptFaults
 from pdr_ros.numerics.compiled import Struct, compiled, struct
 from pdr_ros.numerics.table import Array
 from pdr_ros.parameters.odometry import DriftParameters
@@ -19,27 +19,27 @@ SLIP_RAD_M = 0.1  # a stride that misses its place has missed some of its turn t
 MOST_SLIP = math.radians(1.0)
 
 
-class YawDoubts(NamedTuple):
+class YawErrors(NamedTuple):
     """For each tick: the yaw's σ, and the sums so far of its slips and of the bias's changes."""
 
     sigma: Array
     sums: Array
 
 
-class Doubts:
-    """Follows a path, block by block."""
+class YawUncertainty:
+    """Accumulates the σ of a foot's yaw."""
 
     def __init__(self, parameters: DriftParameters, health: Health) -> None:
-        self._disputes = Disputes(health)
+        self._zupt_faults = ZuptFaults(health)
         least_drift = math.radians(parameters.yaw_rate_deg_s)
         self._state = struct(least_drift=least_drift, drift=0.0, slip=0.0, bias=0.0)
 
-    def follow(self, path: FootPath) -> YawDoubts:
-        """Return the doubts about the yaw."""
-        self._disputes.follow(path)
+    def follow(self, path: FootPath) -> YawErrors:
+        """Return the yaw's errors at each tick."""
+        self._zupt_faults.follow(path)
         yaw_slip = path.yaw_slip + np.minimum(SLIP_RAD_M**2 * path.slip, MOST_SLIP**2)
         columns = path.contact, path.yaw_drift, yaw_slip, path.bias_change
-        return YawDoubts(*_add_up(self._state, *columns))
+        return YawErrors(*_add_up(self._state, *columns))
 
 
 @compiled

@@ -30,7 +30,7 @@ MOST_AHEAD_S = 1.5  # that a phone's clock may be of its newest sample here
 MOST_STATUSES, MOST_LETTERS = 20, 600
 
 
-class Scenery:
+class SceneUpdater:
     """Listens to one walker's topics."""
 
     def __init__(self, node: Node, scene: Scene) -> None:

@@ -13,20 +13,20 @@ POLL_S = 0.005  # how often a node looks for the output of the one before it, on
 BRISK_S, FOOT_S, STEPS_S = 0.02, 0.027, 0.036
 
 
-class Rhythm(NamedTuple):
+class Rates(NamedTuple):
     """The time from the start of one poll to the next."""
 
     rest_s: float  # after one that found new rows of the stream that sets the pace
     poll_s: float  # after one that did not
 
 
-def rhythm_of(config: Config, stages: tuple[str, ...]) -> Rhythm:
+def rhythm_of(config: Config, stages: tuple[str, ...]) -> Rates:
     """The first node takes the IMU in batches; the others sleep until the next is nearly due."""
     first = 'gait' in stages
     if config.node.reliable_sensors:  # a replay goes only as fast as the nodes answer
-        return Rhythm(BRISK_S, BRISK_S) if first else Rhythm(POLL_S, POLL_S)
+        return Rates(BRISK_S, BRISK_S) if first else Rates(POLL_S, POLL_S)
     if config.odometry.method == 'steps':
         batch_s = STEPS_S
     else:
         batch_s = FOOT_S if stages == stages_of(config) else BRISK_S
-    return Rhythm(batch_s, batch_s) if first else Rhythm(batch_s - 1.5 * POLL_S, POLL_S)
+    return Rates(batch_s, batch_s) if first else Rates(batch_s - 1.5 * POLL_S, POLL_S)

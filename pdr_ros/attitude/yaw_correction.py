@@ -1,8 +1,8 @@
-"""Decides how far the field may turn the yaw, since a turn bends the track that is under way.
+"""Corrects the yaw by the magnetometer, but only as far as that does not bend the track.
 
 The field's bearing in the gyro's frame is north at the start, plus the drift since, plus
 disturbance. A Kalman filter parts the first two. The more the bearings scatter, the less they
-count, so indoors a good gyro is left alone for minutes. Drift always steers. A better north steers
+count, so indoors a good gyro is left alone for minutes. Drift is always corrected, and north
 only while it is near the old one, and the walk is young or the field clean. The rest is for `map`.
 """
 
@@ -29,7 +29,7 @@ SETTLED = math.radians(7.0)  # once this much is withheld, the walk keeps the no
 FOLLOW_S, FASTEST_RAD_S = 5.0, 0.01  # after the compass, in a clean field
 
 
-def steering_state() -> Struct:
+def yaw_correction_state() -> Struct:
     """Return a state that has seen no field. `withheld` is the turn from the yaw to north."""
     return struct(
         x=np.zeros(STATES),
@@ -82,10 +82,10 @@ def revise_rate(s: Struct, removed: float, sigma: float) -> None:
 @compiled
 def read(s: Struct, bearing: float, disturbance: float) -> None:
     """Take a reading's bearing, and the angle by which the field is disturbed just now."""
-    misfit = wrap(bearing - s.x[BEARING])
+    innovation = wrap(bearing - s.x[BEARING])
     s.seen_s += PERIOD_S
     share = PERIOD_S / min(LASTING_S + s.seen_s, RECENT_S)
-    rise = share * (misfit**2 - s.scatter)
+    rise = share * (innovation**2 - s.scatter)
     if rise > 0:  # then the earlier bearings were trusted too much
         s.covariance[BEARING, BEARING] *= 1 + rise / (s.scatter + LEAST_SCATTER**2)
     s.scatter += rise
@@ -93,7 +93,7 @@ def read(s: Struct, bearing: float, disturbance: float) -> None:
     row = np.zeros(STATES)
     row[BEARING] = 1.0
     variance = (s.scatter + ACROSS * disturbance**2 + LEAST_SCATTER**2) * LASTING_S / PERIOD_S
-    observe(s.x, s.covariance, row, s.x[BEARING] + misfit, variance)
+    observe(s.x, s.covariance, row, s.x[BEARING] + innovation, variance)
 
 
 @compiled

@@ -1,4 +1,4 @@
-"""Holds a walk against a floor plan, for as long as the plan bears that out.
+"""Map matching: constrains the walk by a floor plan, for as long as the plan fits.
 
 The particles start from the graph and see the same steps and positions. What the walls add to that
 goes back into the graph as factors, so it outlasts them when the plan is contradicted.
@@ -25,7 +25,7 @@ from pdr_ros.parameters import Config
 from pdr_ros.records import NEVER_NS, SECOND_NS, SHOWN_PARTICLES, FloorPlan
 
 STEP_M = 0.7
-FIRST_CREDIT, MOST_CREDIT = 8.0, 40.0  # logarithms of the odds on the plan
+FIRST_LOG_ODDS, MOST_LOG_ODDS = 8.0, 40.0  # logarithms of the odds on the plan
 IN_WALLS, ASTRAY_M = 0.9, 4.0  # of the weight, and for so far, is a contradiction
 LOST_POSITIONS = 3
 EXCHANGE_M = 3.0  # between two factors of the walls
@@ -46,15 +46,18 @@ NO_START = (
 START_IN_WALL = 'map: the start at {:.1f}, {:.1f} lies inside a wall of the plan'
 
 
-class Matcher:
-    """Has a `summary` while there are a plan, a start and no lasting contradiction."""
+class MapMatcher:
+    """Map matching by a particle filter.
+
+    Has a `summary` while there are a plan, a start and no lasting contradiction.
+    """
 
     def __init__(self, config: Config, health: Health) -> None:
         self._config, self._health = config, health
         self.cloud: Cloud | None = None
         self.summary: Summary | None = None
         self._walls: Walls | None = None
-        self._credit, self._in_walls_m, self._lost = FIRST_CREDIT, 0.0, 0
+        self._log_odds, self._in_walls_m, self._lost = FIRST_LOG_ODDS, 0.0, 0
         self._believed, self._has_plan = True, False
         self._recent_fit = self._unshared_m = 0.0
         self._shared_ns: deque[int] = deque(maxlen=RETRACTED)
@@ -82,14 +85,14 @@ class Matcher:
             and self.cloud
             and _is_another_floor(old, self._walls, self.cloud.place @ self.cloud.weight)
         ):
-            self._credit, self._recent_fit = FIRST_CREDIT, 0.0
+            self._log_odds, self._recent_fit = FIRST_LOG_ODDS, 0.0
             self._shared_ns.clear()
 
     def change_floor(self, plan: FloorPlan | None, t_ns: int) -> None:
         """Go on without walls between floors, or begin anew from the graph on another floor."""
         self._walls = Walls.of(plan) if plan else NO_WALLS
         self.cloud = None if plan else self.cloud
-        self._credit, self._recent_fit, self._believed = FIRST_CREDIT, 0.0, True
+        self._log_odds, self._recent_fit, self._believed = FIRST_LOG_ODDS, 0.0, True
         self._shared_ns.clear()
         self._expect_start(t_ns)
 
@@ -115,10 +118,10 @@ class Matcher:
         if self._walls is None:
             return
         self.cloud = self.cloud or Cloud(self._config)
-        free = self.cloud.scatter(self._walls, backend.head, compass.rival)
+        free = self.cloud.scatter(self._walls, backend.head, compass.alternative)
         self._lost, self._in_walls_m = 0, 0.0
         if told:
-            self._credit, self._believed = FIRST_CREDIT, True
+            self._log_odds, self._believed = FIRST_LOG_ODDS, True
             place = complex(position_of(backend.head.mean))
             sure = np.trace(backend.head.position_covariance) < SURE_START_M**2
             wrong = sure and free < 0.5 and kind_at(self._walls, place) == WALL
@@ -136,7 +139,7 @@ class Matcher:
             shifts, fit = steps_of(move.path), self._config.map.usual_cost * walked_m
             for shift in shifts:
                 fit += self.cloud.move(self._walls, shift, move.unseen_variance / len(shifts))
-            self._credit += fit
+            self._log_odds += fit
             self._recent_fit = self._recent_fit * math.exp(-walked_m / RECENT_M) + fit
             astray = self.cloud.share_in_walls(self._walls) > IN_WALLS
             self._in_walls_m = self._in_walls_m + walked_m if astray else 0.0
@@ -163,7 +166,7 @@ class Matcher:
         """Return some particles as x, y and yaw, given the odometry's yaw."""
         assert self.cloud
         drawn = self.cloud.sample(SHOWN_PARTICLES)
-        place, turn = self.cloud.place[drawn], np.angle(self.cloud.gain[drawn])
+        place, turn = self.cloud.place[drawn], np.angle(self.cloud.scale_rotation[drawn])
         return np.column_stack((place.real, place.imag, yaw + turn))
 
     def conclude(self) -> None:
@@ -193,11 +196,11 @@ class Matcher:
         self.start(backend, compass)
 
     def _judge(self, backend: Backend, compass: Compass) -> None:
-        self._credit = min(self._credit, MOST_CREDIT)
-        if self._credit < 0:
-            self._credit, self._believed = 0.0, False
+        self._log_odds = min(self._log_odds, MOST_LOG_ODDS)
+        if self._log_odds < 0:
+            self._log_odds, self._believed = 0.0, False
             self._give_up(backend, compass, min(self._shared_ns, default=-NEVER_NS))
-        elif self._credit > FIRST_CREDIT:
+        elif self._log_odds > FIRST_LOG_ODDS:
             self._believed = True
         self._health.report('wrong plan', WRONG_PLAN, not self._believed)
         self._health.report(

@@ -1,4 +1,4 @@
-"""The fusion's events, one at a time: a move, a fix, a velocity, a position, a plan, a start."""
+"""Handles the fusion's events, one at a time: a move, a fix, a position, a plan, a start."""
 
 from __future__ import annotations
 
@@ -18,15 +18,15 @@ from pdr_ros.fusion.gnss.receiver import Receiver
 from pdr_ros.fusion.gnss.screening import Modes
 from pdr_ros.fusion.graph import state
 from pdr_ros.fusion.indoor.floors import FloorFollower
-from pdr_ros.fusion.indoor.matcher import Matcher
-from pdr_ros.fusion.indoor.screening import Claims, error_shares, source_name
+from pdr_ros.fusion.indoor.map_matcher import MapMatcher
+from pdr_ros.fusion.indoor.screening import StatedAccuracy, error_shares, source_name
 from pdr_ros.fusion.magnetic.loops import LoopCloser
 from pdr_ros.fusion.magnetic.recognition import Match
 from pdr_ros.fusion.magnetic.signature import Signature
 from pdr_ros.fusion.motion import Motion, Pose
 from pdr_ros.fusion.published.six_state import SixStateFilter
 from pdr_ros.fusion.source import Source
-from pdr_ros.fusion.survey.finder import Finder, Sighting
+from pdr_ros.fusion.survey.global_localizer import GlobalLocalizer, MapMeasurement
 from pdr_ros.fusion.survey.magnetic_map import MagneticMap
 from pdr_ros.health import Health
 from pdr_ros.numerics.table import Array
@@ -43,14 +43,17 @@ PLACED_M = 0.1  # the least σ of an `initialpose`
 Row = dict[str, Any]
 
 
-class Locator:
-    """The graph works in the plane at the first fix; `origin` is where `map`'s lies in it."""
+class Localizer:
+    """Turns each fix, position, plan and start into factors of the graph.
+
+    The graph works in the plane at the first fix; `origin` is where `map`'s lies in it.
+    """
 
     def __init__(
         self,
         config: Config,
         health: Health,
-        parts: tuple[Motion, Receiver, Matcher],
+        parts: tuple[Motion, Receiver, MapMatcher],
         smooth: bool,
         magnetic_map: MagneticMap | None,
     ) -> None:
@@ -63,15 +66,17 @@ class Locator:
         self.loops = (
             LoopCloser(config, backend, self.signature, health, thin=not smooth) if closes else None
         )
-        self._finder = Finder(config, magnetic_map, backend, health) if magnetic_map else None
+        self._finder = (
+            GlobalLocalizer(config, magnetic_map, backend, health) if magnetic_map else None
+        )
         self.published = SixStateFilter(config) if self._p.method == 'six_state' else None
         self._compass = Compass(config, self.backend, health)
         self._yaws = StatedYaws(self.backend, health)
-        self._claims = Claims(config.positions)
+        self._accuracies = StatedAccuracy(config.positions)
         self.origin: complex | None = None
         self.modes = Modes(self._p)
         self.by_gnss = False  # whether `map` is only where the first fixes were
-        self.told_lift_m = 0.0  # to `map`'s height then, as the graph's is above the sea
+        self.stated_z_offset_m = 0.0  # to `map`'s height then, as the graph's is above the sea
         self.moves = 0  # how often the estimate was set anew
         self._told = False  # whether it rests on a user's word
         self._agreeing, self._agreeing_ns = 0, NEVER_NS  # fixes, while the origin is open
@@ -129,7 +134,7 @@ class Locator:
         self._agreeing_ns = t_ns if self._agreeing == 1 else self._agreeing_ns
         if not receiver.stuck.repeated:
             if self.published:
-                offset = self._motion.at(t_ns)[0] - self.backend.walked
+                offset = self._motion.at(t_ns)[0] - self.backend.odom_xy
                 self.published.update(place, offset, sigma_m**2, self.modes.mode)
             if self.by_gnss or not (self.floors and self.floors.filter.on_floor):
                 self._take_altitude(fix, fix['v_acc'] if fix['v_acc'] > 0 else 2 * claimed_m)
@@ -158,7 +163,7 @@ class Locator:
         """Use a position, or return why not."""
         t_ns, (x, y, z), p = seen['t_ns'], seen['position'], self._config.positions
         self.origin = self.origin or 0j
-        h_acc = self._claims.believed(seen['h_acc'])
+        h_acc = self._accuracies.believed(seen['h_acc'])
         source, stated = self.backend.source(source_name(h_acc), POSITION), 0 < h_acc < math.inf
         source.least_scale = 1.0 if stated else 0.01
         claimed_m = max(h_acc if stated else p.unknown_accuracy_m, 0.01)
@@ -191,13 +196,13 @@ class Locator:
         backend.anchor(
             source, source.row(pose.t_ns, position=self.origin + x + 1j * y, fresh_m=sigma_m)
         )
-        self.told_lift_m = z - pose.height_m
+        self.stated_z_offset_m = z - pose.height_m
         if self.floors:
             if z:  # RViz gives 0 on every floor
                 self.floors.filter.take_position('initialpose', z, PLACED_M, trusted=True)
         elif not self.by_gnss:
             backend.forget(ANY_HEIGHT)
-            row = heights.row(pose.t_ns, lift_m=self.told_lift_m, fresh_m=PLACED_M)
+            row = heights.row(pose.t_ns, z_offset_m=self.stated_z_offset_m, fresh_m=PLACED_M)
             backend.anchor(heights, row)
         self._yaws.start_again()
         variance = max(placement['yaw_variance'], 1e-4)
@@ -226,7 +231,7 @@ class Locator:
         self, source: Source, t_ns: int, place: complex, fresh_m: float, lasting_m: float
     ) -> Array:
         """One that comes late is tied to the newest keyframe, by the odometry since."""
-        offset = self._motion.at(t_ns)[0] - self.backend.walked
+        offset = self._motion.at(t_ns)[0] - self.backend.odom_xy
         since_m = math.sqrt(self.backend.noise.wander(max(abs(offset) - 1.0, 0.0)))
         return source.row(
             t_ns,
@@ -267,17 +272,17 @@ class Locator:
             self._matcher.observe(row, backend, self._compass)
         return ''
 
-    def _search(self, finder: Finder) -> None:
+    def _search(self, finder: GlobalLocalizer) -> None:
         """Look for the walker on the magnetic map, and give the graph what is found."""
         floors = self.floors.filter if self.floors else None
         for seen in finder.follow(self.signature.samples, self._matcher.walls, floors):
-            self._take_sighting(finder, seen)
+            self._take_match(finder, seen)
         if not self.loops:
             self.signature.trim()
         if self.backend.lost:  # a placement may just have been taken back
             self._matcher.cloud = None
 
-    def _take_sighting(self, finder: Finder, seen: Sighting) -> None:
+    def _take_match(self, finder: GlobalLocalizer, seen: MapMeasurement) -> None:
         backend, t_ns = self.backend, self.pose.t_ns
         self.origin, (place, turn) = 0j, finder.rows(seen, t_ns)
         if seen.is_new:
@@ -291,7 +296,7 @@ class Locator:
             self._moved(told=False)
         if t_ns - self._fix_ns > self._p.timeout_s * SECOND_NS:
             self.modes.use_fix(t_ns, math.inf)
-        height_m = seen.lift_m + self._motion.height_at(t_ns)
+        height_m = seen.z_offset_m + self._motion.height_at(t_ns)
         if self.floors:
             if finder.map.heights_absolute:
                 self.floors.filter.take_height('matches', height_m, PLACED_M, trusted=True)
@@ -302,9 +307,9 @@ class Locator:
         """To the particles a loop is a position: where the graph has the first pass."""
         if self._matcher.cloud:
             (place,) = self.backend.graph.locate(
-                np.array(match.t_ns[:1]), np.array(match.walked[:1])
+                np.array(match.t_ns[:1]), np.array(match.odom_xy[:1])
             )
-            offset = match.walked[1] - self.backend.walked
+            offset = match.odom_xy[1] - self.backend.odom_xy
             sigma_m = math.sqrt(2 * match.sigma_m**2 + self.backend.noise.wander(abs(offset)))
             row = POSITION.row(position=place, offset=offset, fresh_m=sigma_m)
             self._matcher.observe(row, self.backend, self._compass)
@@ -321,14 +326,14 @@ class Locator:
     def _name_contradiction(self, source: Source, t_ns: int, jump_m: float) -> None:
         assert source.run
         lasting = t_ns - source.run.first_ns > self._p.recovery_s * SECOND_NS
-        if lasting and (rival := self.backend.rival_of(source, t_ns)):
-            text = f'fusion: the {source.name} are {jump_m:.0f} m from the {rival.name}'
+        if lasting and (alternative := self.backend.other_source(source, t_ns)):
+            text = f'fusion: the {source.name} are {jump_m:.0f} m from the {alternative.name}'
             self._health.report(f'{source.name} off', f'{text}, and are left out')
 
     def _take_yaw(self, yaw: float, then: float, variance: float) -> None:
         was_known = self.backend.knows_direction
         verdict = self._yaws.take(self._motion, self.pose, yaw, then, variance)
-        if verdict == Verdict.REFUSED or self._motion.unfaced:
+        if verdict == Verdict.REFUSED or self._motion.yaw_unknown:
             return
         if self.published:
             self.published.update_turn(yaw - then, variance)
@@ -348,8 +353,8 @@ class Locator:
     def _take_height(
         self, source: Source, t_ns: int, height_m: float, fresh_m: float, lasting_m: float
     ) -> None:
-        lift_m, fresh_m = height_m - self._motion.height_at(t_ns), max(fresh_m, 0.01)
-        row = source.row(t_ns, lift_m=lift_m, fresh_m=fresh_m, lasting_m=lasting_m)
+        z_offset_m, fresh_m = height_m - self._motion.height_at(t_ns), max(fresh_m, 0.01)
+        row = source.row(t_ns, z_offset_m=z_offset_m, fresh_m=fresh_m, lasting_m=lasting_m)
         if self.backend.has_height:
             self.backend.measure(source, row, wait_s=self._p.recovery_s, across=ANY_HEIGHT)
         else:
@@ -400,5 +405,5 @@ class Locator:
     def _start(self) -> complex:
         """Return where `odom`'s origin lies."""
         return complex(
-            state.carry(self.backend.head.mean[None], np.array([-self.backend.walked]))[0][0]
+            state.carry(self.backend.head.mean[None], np.array([-self.backend.odom_xy]))[0][0]
         )
