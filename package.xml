@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>pdr_ros</name>
-  <version>1.1.0</version>
+  <version>1.2.0</version>
   <description>
     Pedestrian dead reckoning from an IMU on the foot, at the waist or in a phone.
   </description>

@@ -19,7 +19,7 @@ from pdr_ros.cli.survey import survey
 from pdr_ros.cli.train import train
 from pdr_ros.errors import InputError
 
-VERSION = '1.1.0'  # as in package.xml, which is not at hand in every kind of installation
+VERSION = '1.2.0'  # as in package.xml, which is not at hand in every kind of installation
 
 
 class _Commands(click.Group):

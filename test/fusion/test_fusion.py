@@ -136,7 +136,7 @@ def test_fixes_beyond_a_walk_after_an_outage_are_refused_and_named():
     assert len(result.warnings) == 1 and 'further than anyone' in result.warnings[0]
 
 
-def test_a_receivers_optimism_is_learned():
+def test_the_noise_of_an_overconfident_receiver_is_learned():
     made = town()
     result = estimate(with_fixes(made, h_acc=np.full(len(made.recording.fixes), 0.14)), 'handheld')
     assert (result.statuses.refusal != '').mean() < 0.08
