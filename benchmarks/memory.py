@@ -37,7 +37,6 @@ def _growth(name: str, lap: Recording, kind: str, repeat: Repeat) -> Figure:
     with tempfile.TemporaryDirectory() as temporary:
         scratch = Path(temporary)
         write_recording(lap, scratch / 'lap', to=kind)
-        _peak_mb(scratch / 'lap')  # compiling has a peak of its own
         for hours in HOURS:
             repeat(scratch / 'lap', scratch / str(hours), range(0, 3600 * hours, lap_s))
             peaks_mb.append(_peak_mb(scratch / str(hours)))
@@ -55,7 +54,7 @@ def _peak_mb(recording: Path) -> float:
 def _repeat_tables(lap: Path, folder: Path, starts_s: range) -> None:
     """Write a lap's rows again and again, changing only the whole seconds."""
     folder.mkdir()
-    for path in lap.iterdir():
+    for path in lap.glob('*.csv'):
         header, *lines = path.read_text().splitlines(keepends=True)
         rows = [(int(whole), rest) for whole, rest in (line.split('.', 1) for line in lines)]
         with (folder / path.name).open('w') as file:

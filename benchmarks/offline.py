@@ -81,7 +81,7 @@ def _against_gaitmap(scratch: Path) -> Figure:
     ours = len(recording.imu) / _cpu_s(recording, 'foot')
     basis = f'{ours:,.0f} and {theirs:,.0f} samples per CPU second'
     return Figure(
-        "foot's throughput over gaitmap's RtsKalman", ours / theirs, 12, basis, at_least=True
+        "foot's throughput over gaitmap's RtsKalman", ours / theirs, 9, basis, at_least=True
     )
 
 

@@ -4,6 +4,7 @@ Name any of the `GROUPS` to run only those. Leave the machine otherwise idle.
 """
 
 import os
+import subprocess
 import sys
 
 # As in the nodes and in `pdr`: the matrices are small, so more threads would only burn CPU.
@@ -36,6 +37,7 @@ GROUPS = {
 
 def main(names: list[str]) -> int:
     """Print one row per figure, and return 1 if any misses its target."""
+    subprocess.run(['pdr', 'compile'], check=True, stdout=subprocess.DEVNULL)
     missed = 0
     print(f'{"figure":58} {"value":>8} {"target":>8}')
     for name in names or GROUPS:

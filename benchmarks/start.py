@@ -1,10 +1,14 @@
 """How soon things are ready, and how much memory the separate nodes hold."""
 
+import math
+import os
+import signal
 import statistics
 import subprocess
 import tempfile
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from figure import Figure
@@ -12,11 +16,14 @@ from nav_msgs.msg import Odometry
 from rclpy.serialization import serialize_message
 from sensor_msgs.msg import Imu
 
+from pdr_ros.io import write_recording
 from pdr_ros.io.bags.rosbag import fill_sensor
 from pdr_ros.nodes.local_graph import LocalGraph
 from pdr_ros.parameters import load_config, presets
 from pdr_ros.pipeline.graph import node_names, stages_of
 from pdr_ros.pipeline.warm_up import warm_up
+from pdr_ros.records import Recording
+from pdr_ros.simulation.plan import Leg
 from pdr_ros.simulation.walk import simulate
 
 RATE_HZ = 200
@@ -27,6 +34,7 @@ SETTLE_S = 5.0  # of odometry, before memory is read
 def measure() -> Iterator[Figure]:
     """Yield this group's figures."""
     yield from separate_nodes()
+    yield from map(_first_run, ('foot', 'handheld'))
     for name in presets():
         warm_up(load_config(name), stages_of(load_config(name)))
     times_s = {name: min(_ready_s(name) for _ in range(2)) for name in presets()}
@@ -35,6 +43,35 @@ def measure() -> Iterator[Figure]:
     start_s = time.monotonic()
     subprocess.run(['pdr', '--help'], check=True, stdout=subprocess.DEVNULL)
     yield Figure('seconds for `pdr --help`', time.monotonic() - start_s, 0.5)
+
+
+def _first_run(mount: str) -> Figure:
+    """Time `pdr run` on a minute's walk with an empty cache, and with a full one."""
+    legs = Leg(stand_s=3), *(Leg(20), Leg(4, turn_deg=90)) * 6
+    streams = simulate(legs, mount, rate_hz=RATE_HZ).recording.streams()
+    minute = Recording(**{name: rows[rows.t_s < 60] for name, rows in streams.items()})
+    first_s = later_s = math.inf
+    with tempfile.TemporaryDirectory() as scratch:
+        write_recording(minute, f'{scratch}/walk')
+        command = ['pdr', 'run', f'{scratch}/walk', '--out', f'{scratch}/out']
+        for count in range(3):
+            first_s = min(first_s, _wall_s(command, {'NUMBA_CACHE_DIR': f'{scratch}/{count}'}))
+            later_s = min(later_s, _wall_s(command, {}))
+    basis = f'{first_s:.1f} s over {later_s:.1f} s'
+    return Figure(f'{mount}: a first `pdr run` over a later one', first_s / later_s, 4, basis)
+
+
+def _wall_s(command: list[str], environment: dict[str, str]) -> float:
+    """Time a command, and end the compiler that it may leave in its process group."""
+    start_s, quiet = time.monotonic(), subprocess.DEVNULL
+    options = {'stdout': quiet, 'stderr': quiet, 'start_new_session': True}
+    with subprocess.Popen(command, env=os.environ | environment, **options) as process:
+        status, took_s = process.wait(), time.monotonic() - start_s
+    with suppress(ProcessLookupError):
+        os.killpg(process.pid, signal.SIGKILL)
+    if status:
+        raise subprocess.CalledProcessError(status, command)
+    return took_s
 
 
 def _ready_s(name: str) -> float:

@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from helpers import RECORDINGS, ROOT, SHARED, estimate, metas, needs_shared, recording, slow
+from helpers import RECORDINGS, ROOT, SHARED, estimate, metas, needs_shared, recording
 from surveys import survey
 
 from pdr_ros.io import read_recording, write_magnetic_map
@@ -38,10 +38,6 @@ PUBLISHED = {
     'handheld_marg': 'phone_steps phone_distance phone_track phone_attitude',
     'waist_gps': 'waist_steps waist_distance gnss_outage',
 }
-SLOW = (  # by preset or by suite
-    'handheld_marg waist_gps phone_steps phone_attitude worn_direction worn_room head_walk '
-    'head_distance gnss_long_outage indoor_both slam_smooth slam_room survey_found survey_false'
-)
 MAPS = tempfile.TemporaryDirectory()
 VARIANTS = {'': {}, 'unlevelled': {'inertial.level_tolerance_m': 0.0}}
 
@@ -151,11 +147,9 @@ def track_table(track, geodetic):
     return np.rec.fromarrays(columns, names='t,x,y,z,yaw,var_x,cov_xy,var_y,qx,qy,qz,qw,lat,lon')
 
 
+@pytest.mark.slow
 @needs_shared
-@pytest.mark.parametrize(
-    'preset, row, stated',
-    [slow(*case) if set(case) & set(SLOW.split()) else case for case in stated_figures()],
-)
+@pytest.mark.parametrize('preset, row, stated', list(stated_figures()))
 def test_no_figure_is_worse_than_stated(monkeypatch, preset, row, stated):
     monkeypatch.syspath_prepend(SHARED / 'bench')
     bench, (title, _, variant) = importlib.import_module('suites'), row.partition(':')

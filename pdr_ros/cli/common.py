@@ -157,7 +157,12 @@ def explaining_waits() -> Iterator[None]:
     """Say so, once, if the compiler has to run."""
     from pdr_ros.numerics.compiled import before_compiling
 
-    with before_compiling(lambda: note_once(COMPILING)):
+    def explain() -> None:
+        context = click.get_current_context(silent=True)
+        if not (context and context.command.name == 'compile'):
+            note_once(COMPILING)
+
+    with before_compiling(explain):
         yield
 
 

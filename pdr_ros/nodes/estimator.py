@@ -26,7 +26,7 @@ from pdr_ros.nodes.other_publishers import OtherPublishers
 from pdr_ros.nodes.outbox import Outbox
 from pdr_ros.nodes.pacing import Heartbeat
 from pdr_ros.nodes.placing import Placer
-from pdr_ros.nodes.rates import rhythm_of
+from pdr_ros.nodes.rates import rates_of
 from pdr_ros.nodes.setup_checks import MapCheck, TopicCheck
 from pdr_ros.nodes.topics import BATCHED_TOPIC, RESET_SERVICE, RESTART_TOPIC, TOPICS
 from pdr_ros.parameters import Config
@@ -89,7 +89,7 @@ class Estimator:
         self._steady = [name for name in inputs_of(stages) if name not in aside]
         first = self._clock if self._clock != 'imu' else self._steady[-1]
         self._triggers = [first, *(name for name in names if name == 'odom_now')]
-        self._rhythm = rhythm_of(config, stages)
+        self._rates = rates_of(config, stages)
         self._idle_s = IDLE_S + IDLE_PER_STAGE_S * stages_of(config).index(stages[0])
         self._heard_s = dict.fromkeys(names, time.monotonic())
         self._ran_s = self._flowing_since_s = self._grace_s = 0.0
@@ -111,7 +111,7 @@ class Estimator:
         caught_up = True
         while rclpy.ok():
             now_s = time.monotonic()
-            period_s = self._rhythm.rest_s if self._poll(now_s) else self._rhythm.poll_s
+            period_s = self._rates.rest_s if self._poll(now_s) else self._rates.poll_s
             if caught_up:
                 self._heartbeat.beat(now_s)
             if now_s >= report_s:

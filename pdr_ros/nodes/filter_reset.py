@@ -72,7 +72,8 @@ class FilterReset:
         if self._afresh or new_clock:
             self._reset(new_clock)
         self._pose_due |= bool(steps_ns.max() > self._gap_ns)
-        if self._pose_due and not self.waiting:
+        # DDS may take seconds to introduce a restarted node, and the pose would be lost meanwhile.
+        if self._pose_due and not self.waiting and self._publisher.get_subscription_count():
             self._pose_due = False
             set_stamp(self._message.header.stamp, self._last_ns)
             fill_pose(self._message.pose.pose, rows.position[-1].tolist(), float(rows.yaw[-1]))

@@ -20,7 +20,7 @@ class Rates(NamedTuple):
     poll_s: float  # after one that did not
 
 
-def rhythm_of(config: Config, stages: tuple[str, ...]) -> Rates:
+def rates_of(config: Config, stages: tuple[str, ...]) -> Rates:
     """The first node takes the IMU in batches; the others sleep until the next is nearly due."""
     first = 'gait' in stages
     if config.node.reliable_sensors:  # a replay goes only as fast as the nodes answer

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import fcntl
+import gc
 import os
 import pickle
 import signal
@@ -56,20 +57,24 @@ class Compiler:
         plain_threads.discard(self._thread)
         try:
             with before_compiling(_refuse):
-                warm_up(*self._job)
+                self._warm_up()
         except _UncachedError:
             self._say(WAITING if wait else MEANWHILE)
             if wait:
-                warm_up(*self._job)
+                self._warm_up()
             else:
                 plain_threads.add(self._thread)
                 threading.Thread(target=self._change_over, daemon=True).start()
+
+    def _warm_up(self) -> None:
+        warm_up(*self._job)
+        gc.freeze()  # a full collection over Numba's objects would stall a node for 0.1 to 0.2 s
 
     def _change_over(self) -> None:
         try:
             if _can_keep():
                 _compile_in_a_child(self._job)
-            warm_up(*self._job)  # loads what the child has left, or compiles if nothing is kept
+            self._warm_up()  # loads what the child has left, or compiles if nothing is kept
         except Exception as fault:
             self._say(FAILED.format(fault))
         else:

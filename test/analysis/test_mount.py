@@ -2,13 +2,14 @@
 
 import numpy as np
 import pytest
-from helpers import metas, needs_shared, recording, slow
+from helpers import metas, needs_shared, recording
 
 from pdr_ros.analysis.mount import recognise_mount
 
 
+@pytest.mark.slow
 @needs_shared
-@pytest.mark.parametrize('every', [8, slow(1)])
+@pytest.mark.parametrize('every', [8, 1])
 def test_a_foot_is_told_from_the_rest(every):
     for name, meta in list(metas().items())[::every]:
         imu = recording(name).imu

@@ -20,6 +20,7 @@ def building(folder, *entries):
     return folder / 'building.yaml'
 
 
+@pytest.mark.slow
 def test_a_simulated_building_from_the_command_line(tmp_path):
     walked, out = tmp_path / 'walk', tmp_path / 'out'
     assert not pdr(

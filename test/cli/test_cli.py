@@ -54,6 +54,7 @@ def test_run_recognises_the_mount_and_writes_the_documented_files(walks, tmp_pat
     assert summary['parameters']['gait.method'] == 'local_minimum'
     assert np.loadtxt(tmp_path / 'foot/track.tum').shape == (len(track), 8)
     assert sorted(os.listdir(tmp_path / 'foot')) == [
+        '.pdr-written.json',
         'steps.csv',
         'summary.json',
         'track.csv',
@@ -187,6 +188,7 @@ def test_help_imports_nothing_heavy():
     assert done.stdout == 'set()\n'
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     'name',
     [

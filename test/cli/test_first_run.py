@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import ALL_SENSORS, CORNER, MOUNTS, estimate, pdr, slow, walk
+from helpers import ALL_SENSORS, CORNER, MOUNTS, estimate, pdr, walk
 
 from pdr_ros.cli.common import COMPILING
 from pdr_ros.numerics.compiled import plain_python
@@ -49,9 +49,8 @@ def fresh(tmp_path):
             os.kill(pid, signal.SIGKILL)
 
 
-@pytest.mark.parametrize(
-    'name', [name if name in ('foot', 'handheld') else slow(name) for name in MOUNTS]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize('name', MOUNTS)
 def test_plain_python_gives_what_machine_code_does(name):
     made = walk(CORNER, MOUNTS[name], rate_hz=100, with_sensors=ALL_SENSORS).recording
     kept = np.ones(len(made.imu), bool)
@@ -61,12 +60,13 @@ def test_plain_python_gives_what_machine_code_does(name):
     with plain_python():
         plain = estimate(made, name, **options)
     assert plain.warnings == fast.warnings
-    for stream in ('track', 'global_track', 'track_now'):
+    for stream in ('odom', 'global_odom', 'odom_now'):
         for column in ('position', 'covariance'):
             both = (getattr(getattr(result, stream), column) for result in (plain, fast))
             np.testing.assert_allclose(*both, rtol=1e-5, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_first_run_ends_before_the_compiler(tmp_path, fresh):
     pdr('simulate', '--out', tmp_path / 'in', '--route', 'line', '--rate', 100)
     assert fresh('run', tmp_path / 'in', '--out', tmp_path / 'a') == f'pdr: note: {MEANWHILE}\n'
@@ -87,7 +87,7 @@ def test_the_next_run_finds_machine_code_and_a_wait_is_explained(tmp_path, fresh
     while users_of(fresh.cache):  # it has a time limit of its own
         time.sleep(0.2)
     assert 'compiling' not in fresh(*call)
-    walked = 'calibrate', 'steps', tmp_path / 'in', '--distance', 20, '--preset', 'handheld_marg'
+    walked = 'calibrate', 'steps', tmp_path / 'in', '--distance', 40, '--preset', 'handheld_marg'
     assert fresh(*walked, '--out', tmp_path / 'user.yaml').count(COMPILING) == 1
 
 

@@ -94,6 +94,7 @@ def test_every_command_that_writes_is_listed():
     assert {n for n, c in commands if any(p.name == 'out' for p in c.params)} == WRITERS.keys()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('command', WRITERS)
 def test_a_command_replaces_its_own_files_and_no_others(tmp_path, command):
     pdr(*LINE, '--out', tmp_path / 'in')

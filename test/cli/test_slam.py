@@ -2,9 +2,11 @@
 
 import json
 
+import pytest
 from helpers import pdr
 
 
+@pytest.mark.slow
 def test_the_summary_counts_the_loops_and_the_report_draws_them(tmp_path):
     walk, out = tmp_path / 'laps', tmp_path / 'out'
     pdr('simulate', '--route', 'laps', '--mount', 'handheld', '--rate', 100, '--out', walk)

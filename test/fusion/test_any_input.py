@@ -55,6 +55,7 @@ def wild_streams(random, made):
     return streams
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('smooth', [False, True])
 @given(random=seeds)
 def test_wild_sources_break_nothing(smooth, random):

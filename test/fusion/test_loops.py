@@ -199,6 +199,7 @@ def test_loops_need_the_graph():
         load_config('waist_gps', values=SLAM)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('aid', ['gnss', 'gnss with a datum', 'positions', 'a plan'])
 def test_loops_work_beside_what_places_the_walker(aid):
     """The aid is there from the tenth second to the end of the first lap."""
@@ -248,6 +249,7 @@ def test_the_result_does_not_depend_on_the_blocks_and_a_reset_clears_the_loops()
     assert pipeline.health.notes['loop closures'] == 'on, 0 in force'
 
 
+@pytest.mark.slow
 def test_repeated_laps_are_dropped_and_the_walker_stays_on_the_first(monkeypatch):
     monkeypatch.setattr(loops, 'THIN_FROM', 200)
     made = tour(*16 * (20, 20 + 10j, 10j, 0j))
@@ -258,6 +260,7 @@ def test_repeated_laps_are_dropped_and_the_walker_stays_on_the_first(monkeypatch
     assert np.sqrt(result.global_odom.covariance[-1, 0, 0]) < 2.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('limit', [False, True])
 def test_a_position_outlasts_the_keyframes_that_are_dropped(monkeypatch, limit):
     monkeypatch.setattr(loops, 'THIN_FROM', 200)

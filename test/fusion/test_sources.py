@@ -41,6 +41,7 @@ def run(made, has_compass, measured, spans, **options):
     return fuse(made, DATUM, late_s=late_s, **streams, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('smooth', [False, True])
 @given(
     random=seeds,
@@ -60,6 +61,7 @@ def test_position_yaw_and_height_are_consistent(smooth, random, has_compass, spa
         assert z[-1] ** 2 < 14 * track.covariance[-1, 2, 2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('further', SOURCES)
 def test_a_further_honest_source_does_not_make_the_result_worse(further):
     """One walk may be unlucky, so the errors are summed over several."""

@@ -63,6 +63,7 @@ def test_without_positions_the_first_walk_is_the_frame():
     assert abs(made.map.samples['place'][0]) < 2
 
 
+@pytest.mark.slow
 def test_fixes_put_the_map_and_a_later_walker_on_earth(tmp_path):
     surveyor = visit(*RING, with_sensors=('mag', 'baro', 'gnss'))
     made = survey({'ring': surveyor.recording})

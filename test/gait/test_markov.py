@@ -21,6 +21,7 @@ def test_baum_welch_never_lowers_the_likelihood():
     assert (np.diff(likelihoods) > -1e-6).all() and likelihoods[-1] > likelihoods[0]
 
 
+@pytest.mark.slow
 def test_the_hidden_markov_model_matches_hmmlearn():
     hmm = pytest.importorskip('hmmlearn.hmm', reason='hmmlearn, the oracle, is not installed')
     gyro, model = foot_gyro(), learn(foot_gyro(), iterations=2)

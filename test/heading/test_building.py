@@ -69,6 +69,7 @@ def test_the_drift_stays_learned_where_there_are_no_more_corridors():
     assert result.notes['building directions'].startswith('not active')
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('seed', range(3))
 @pytest.mark.parametrize('first', [(), BLOCK[:4]], ids=['alone', 'after corridors'])
 @pytest.mark.parametrize(

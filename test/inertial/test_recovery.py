@@ -37,6 +37,7 @@ def assert_humanly_possible(odom):
     assert np.linalg.norm(odom.velocity, axis=1).max() < 6
 
 
+@pytest.mark.slow
 @gaits
 @settings(max_examples=8)
 @given(length_s=st.sampled_from([0.05, 0.1, 0.15, 0.3, 0.6, 1.2, 3.0, 10.0]) | st.floats(0.05, 10))

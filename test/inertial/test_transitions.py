@@ -1,6 +1,7 @@
 """The transitions of the foot filters, against numerical derivatives."""
 
 import numpy as np
+import pytest
 from helpers import jacobian, seeds
 from hypothesis import given
 from scipy.spatial.transform import Rotation
@@ -15,6 +16,7 @@ def attitude(random):
     return Rotation.from_quat(random.normal(size=4))
 
 
+@pytest.mark.slow
 @given(seeds)
 def test_fifteen_state_transition(random):
     start, accel, gyro = attitude(random), random.normal(0, 10, 3), random.normal(0, 1, 3)

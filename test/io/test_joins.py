@@ -134,6 +134,7 @@ def bag(folder, kind, topics=('/imu',)):
     return next(folder.rglob(f'*.{kind}'))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('kind', ['mcap', 'db3', 'bag'])
 def test_a_bag_is_read_compressed_or_as_far_as_it_is_whole(tmp_path, kind):
     path = bag(tmp_path, kind)

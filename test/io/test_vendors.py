@@ -140,6 +140,7 @@ def test_an_empty_position_file_is_named(tmp_path, content):
     assert read_recording(tmp_path).warnings == ['position.csv: holds no positions']
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     'name, call',
     [

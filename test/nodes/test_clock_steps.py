@@ -3,6 +3,7 @@
 import dataclasses
 
 import graphs  # first, to skip all of this where ROS is absent
+import pytest
 
 # isort: split
 import numpy as np
@@ -12,6 +13,7 @@ from helpers import CORNER, estimate, walk
 from pdr_ros.records import Recording
 
 
+@pytest.mark.slow
 def test_an_excursion_and_a_step_of_the_clock_give_the_offline_track(tmp_path):
     def moved(rows):
         by_ns = 2**32 * ((rows.t_s > 5) & (rows.t_s < 5.8)) + 17 * 10**17 * (rows.t_s > 12)

@@ -1,6 +1,7 @@
 """Topics as real drivers publish them, over real DDS."""
 
 import graphs  # first, to skip all of this where ROS is absent
+import pytest
 
 # isort: split
 import numpy as np
@@ -12,6 +13,7 @@ from pdr_ros.io.bags.rosbag import fill_sensor
 from pdr_ros.records import Recording
 
 
+@pytest.mark.slow
 def test_a_realsense_and_a_ublox():
     imu = walk(CORNER, 'handheld', rate_hz=50).recording.imu
     with graphs.LocalGraph() as graph:

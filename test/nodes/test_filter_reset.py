@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from graphs import NO_FUSION, LocalGraph, finish, play, start
-from helpers import CORNER, MOUNTS, slow, walk
+from helpers import CORNER, MOUNTS, walk
 from std_srvs.srv import Empty, Trigger
 
 from pdr_ros.io.bags.sensor_messages import stamp_ns
@@ -48,7 +48,8 @@ class Consumer:
         return [np.hypot(place.x, place.y) for place in places]
 
 
-@pytest.mark.parametrize('name', ['foot', slow('handheld')])
+@pytest.mark.slow
+@pytest.mark.parametrize('name', ['foot', 'handheld'])
 def test_a_reset_reaches_the_filter_in_odom_alone(tmp_path, name):
     with LocalGraph() as graph:
         consumer, reset = Consumer(graph), graphs.client(graph, Trigger, 'pdr/reset')
@@ -61,6 +62,7 @@ def test_a_reset_reaches_the_filter_in_odom_alone(tmp_path, name):
         assert max(consumer.check_poses(graph)) < 6
 
 
+@pytest.mark.slow
 def test_a_looping_bag_resets_both_filters(tmp_path):
     with LocalGraph() as graph:
         consumer = Consumer(graph)
@@ -71,6 +73,7 @@ def test_a_looping_bag_resets_both_filters(tmp_path):
         assert max(consumer.check_poses(graph)) < 6
 
 
+@pytest.mark.slow
 def test_a_gap_gives_the_pose_and_resets_nothing(tmp_path):
     imu = imu_of(LINE)
     since_s = imu.t_s - imu.t_s[0]
@@ -84,6 +87,7 @@ def test_a_gap_gives_the_pose_and_resets_nothing(tmp_path):
         assert graphs.newest_ns(consumer.poses) > imu.t_ns[0] + 22 * SECOND_NS
 
 
+@pytest.mark.slow
 def test_a_clock_that_is_set_forward_resets_both_filters(tmp_path):
     imu = imu_of(LINE)
     imu = dataclasses.replace(imu, t_ns=imu.t_ns + (imu.t_s > 12) * 10**8 * SECOND_NS)
@@ -96,6 +100,7 @@ def test_a_clock_that_is_set_forward_resets_both_filters(tmp_path):
         assert consumer.check_poses(graph)[1] > 10
 
 
+@pytest.mark.slow
 def test_a_node_that_goes_on_with_the_track_resets_nothing(tmp_path):
     with LocalGraph() as graph:
         consumer = Consumer(graph)

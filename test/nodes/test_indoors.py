@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped
 from graphs import LocalGraph
-from helpers import MOUNTS, SHARED, estimate, needs_shared, recording, slow, until, walk
+from helpers import MOUNTS, SHARED, estimate, needs_shared, recording, until, walk
 from nav_msgs.msg import OccupancyGrid, Odometry, Path
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
@@ -73,6 +73,7 @@ def test_a_bad_grid_gets_one_line_and_replaces_nothing(info, frame, cause):
     assert reader.plans([bad]) is None
 
 
+@pytest.mark.slow
 @needs_shared
 def test_a_mall_walk_with_a_latched_map_gives_the_offline_result(tmp_path):
     name = 'ilc-site2-F3-5dd398d3'
@@ -103,6 +104,7 @@ def test_a_mall_walk_with_a_latched_map_gives_the_offline_result(tmp_path):
     assert np.abs(without.position[:count] - offline.position[:count]).max() > 1.0
 
 
+@pytest.mark.slow
 @needs_shared
 def test_a_real_gnss_walk_gives_the_offline_result(tmp_path):
     walked = until(recording('nju-hand-walk-02-001'), 100 * SECOND_NS)  # long enough to be folded
@@ -118,8 +120,9 @@ def test_a_real_gnss_walk_gives_the_offline_result(tmp_path):
     np.testing.assert_allclose(live.covariance, offline.covariance, rtol=1e-4, atol=1e-6)
 
 
+@pytest.mark.slow
 @needs_shared
-@pytest.mark.parametrize('composed', [False, slow(True)])
+@pytest.mark.parametrize('composed', [False, True])
 def test_loops_close_live_as_they_do_offline_and_a_reset_clears_them(tmp_path, composed):
     walked, slam = recording('kaist-fullcover'), {'slam.enabled': True}
     with LocalGraph() as graph:
@@ -144,8 +147,9 @@ def test_loops_close_live_as_they_do_offline_and_a_reset_clears_them(tmp_path, c
     np.testing.assert_allclose(live.position, offline.global_odom.position[: len(live)], atol=1e-4)
 
 
+@pytest.mark.slow
 @needs_shared
-@pytest.mark.parametrize('composed', [False, slow(True)])
+@pytest.mark.parametrize('composed', [False, True])
 def test_a_real_walk_publishes_its_floors_and_their_plans(tmp_path, composed):
     walked = recording('hcu-floors')
     values = {'map.file': str(SHARED / 'plans/hcu-building.yaml'), 'map.floor': 'ground'}
@@ -164,6 +168,7 @@ def test_a_real_walk_publishes_its_floors_and_their_plans(tmp_path, composed):
     assert [grid.info.origin.position.z for grid in shown] == [0.0, 6.3, 18.3]
 
 
+@pytest.mark.slow
 def test_a_plan_from_a_file_two_sources_and_a_change_of_floor(tmp_path):
     write_plan(HALL, tmp_path / 'hall.yaml')
     imu = walk((Leg(stand_s=2), Leg(200)), MOUNTS['handheld'], rate_hz=50).recording.imu

@@ -37,6 +37,7 @@ def up_to(end_ns, t_ns):
     return list(takewhile(lambda t: t <= end_ns, t_ns))
 
 
+@pytest.mark.slow
 def test_transforms_follow_the_pose_now_and_a_reset_lets_the_same_stamps_in(tmp_path):
     source = walk(CORNER, 'handheld', rate_hz=100, with_sensors=ALL_SENSORS).recording
     end_ns, ahead_ns = int(source.imu.t_ns[-1]) - 50_000_000, 250_000_000
@@ -70,6 +71,7 @@ def test_transforms_follow_the_pose_now_and_a_reset_lets_the_same_stamps_in(tmp_
         assert abs(plane(odom())[-1] - plane(first)[-1]) < 0.3
 
 
+@pytest.mark.slow
 def test_settled_transforms_and_an_initialpose_in_odom(tmp_path):
     source = Recording(walk((Leg(stand_s=2), Leg(10), Leg(stand_s=300)), rate_hz=50).recording.imu)
     with LocalGraph() as graph:
@@ -98,6 +100,7 @@ def test_settled_transforms_and_an_initialpose_in_odom(tmp_path):
         assert set(stamps(tf, 'base_link')[:200]) <= set(odom().t_ns.tolist())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('name, victim', [('foot', 'inertial_node'), ('handheld', 'odometry_node')])
 def test_a_restarted_node_goes_on_from_the_last_pose(tmp_path, name, victim):
     source = Recording(walk((Leg(stand_s=2), Leg(400)), MOUNTS[name], rate_hz=50).recording.imu)
@@ -122,6 +125,7 @@ def test_a_restarted_node_goes_on_from_the_last_pose(tmp_path, name, victim):
         assert not said('second publisher')
 
 
+@pytest.mark.slow
 def test_a_second_graph_in_one_namespace_is_named():
     with LocalGraph() as graph:
         said = graphs.listen_to_diagnostics(graph)

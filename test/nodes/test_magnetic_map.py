@@ -1,6 +1,7 @@
 """Saving a magnetic map from the nodes, and being found on it."""
 
 import graphs  # first, to skip all of this where ROS is absent
+import pytest
 
 # isort: split
 import numpy as np
@@ -14,6 +15,7 @@ from pdr_ros.io import read_magnetic_map, read_recording
 from pdr_ros.records import SECOND_NS, Recording
 
 
+@pytest.mark.slow
 @needs_shared
 def test_a_real_lap_is_saved_and_a_later_one_is_found_on_it(tmp_path):
     laps, path = recording('kaist-laps4'), tmp_path / 'floor.npz'
@@ -45,6 +47,7 @@ def test_a_real_lap_is_saved_and_a_later_one_is_found_on_it(tmp_path):
     assert np.abs(live.position[:, :2] @ [[1], [1j]] - surveyed).min(axis=1).mean() < 1.5
 
 
+@pytest.mark.slow
 def test_two_walkers_on_one_map_share_its_frame(tmp_path):
     guests = {'anna': visit(0j, 36 + 0j, 36 + 16j, seed=1), 'ben': visit(36 + 16j, 16j, 0j, seed=2)}
     values = using(ring_map(), tmp_path)

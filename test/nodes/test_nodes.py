@@ -20,7 +20,6 @@ from helpers import (
     assert_same,
     estimate,
     needs_shared,
-    slow,
     walk,
 )
 from nav_msgs.msg import Odometry, Path
@@ -59,8 +58,9 @@ def largest_move_m(odom):
     return np.linalg.norm(np.diff(odom.position, axis=0), axis=1).max()
 
 
+@pytest.mark.slow
 @needs_shared
-@pytest.mark.parametrize('composed', [False, slow(True)])
+@pytest.mark.parametrize('composed', [False, True])
 def test_a_real_walk_gives_the_offline_result(tmp_path, composed):
     recording = read_recording(SHARED / 'recordings/xio-short-walk')
     with LocalGraph() as graph:
@@ -71,6 +71,7 @@ def test_a_real_walk_gives_the_offline_result(tmp_path, composed):
         assert_as_offline(steps(), odom(), recording, 'foot', 0.01)
 
 
+@pytest.mark.slow
 def test_a_replay_waits_for_a_node_that_stalls(tmp_path):
     recording = Recording(walk(CORNER, 'foot', rate_hz=1000).recording.imu)
     with LocalGraph() as graph:
@@ -85,6 +86,7 @@ def test_a_replay_waits_for_a_node_that_stalls(tmp_path):
         assert_as_offline(steps(), odom(), recording, 'foot', 0.01)
 
 
+@pytest.mark.slow
 def test_two_walkers_at_once_each_get_their_own_result_and_frames(tmp_path):
     walkers = {'anna': ('foot', False), 'ben': ('handheld', True)}
     with LocalGraph() as graph:
@@ -119,7 +121,8 @@ def test_two_walkers_at_once_each_get_their_own_result_and_frames(tmp_path):
         assert len(path[-1].poses) == 5 and oriented[-1].header.frame_id == 'imu_link'
 
 
-@pytest.mark.parametrize('name', ['handheld', slow('foot')])
+@pytest.mark.slow
+@pytest.mark.parametrize('name', ['handheld', 'foot'])
 def test_open_sky_then_indoors_then_open_sky(tmp_path, name):
     route = (Leg(stand_s=2), Leg(60), Leg(4, turn_deg=90), Leg(56), Leg(stand_s=2))
     recording = walk(
@@ -147,7 +150,8 @@ def test_open_sky_then_indoors_then_open_sky(tmp_path, name):
         }
 
 
-@pytest.mark.parametrize('name', [slow('foot'), 'handheld'])
+@pytest.mark.slow
+@pytest.mark.parametrize('name', ['foot', 'handheld'])
 def test_pass_two_of_a_looping_bag_equals_pass_one(tmp_path, name):
     route = (*CORNER, Leg(stand_s=3))  # what is still on its way at the rewind is dropped
     recording = Recording(walk(route, MOUNTS[name], rate_hz=100).recording.imu)
@@ -160,6 +164,7 @@ def test_pass_two_of_a_looping_bag_equals_pass_one(tmp_path, name):
         assert_same(steps(), offline + offline)
 
 
+@pytest.mark.slow
 def test_reset_and_initialpose(tmp_path):
     with LocalGraph() as graph:
         steps, odom = graph.listen_to_stream('steps'), graph.listen_to_stream('odom')
@@ -183,6 +188,7 @@ def test_reset_and_initialpose(tmp_path):
         assert reach_m[fall + 1] < 0.1 and reach_m[-1] > 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     'name, victim, topic',
     [('foot', 'gait_node', '/pdr/gait_phase'), ('handheld', 'heading_node', '/pdr/heading')],
@@ -207,6 +213,7 @@ def test_a_node_is_killed_and_restarted(tmp_path, name, victim, topic):
         assert track.covariance[-1, 0, 0] > 3**2  # of a walker unseen for seconds
 
 
+@pytest.mark.slow
 def test_silence_and_faults_are_explained_and_ctrl_c_ends_cleanly(tmp_path):
     with LocalGraph() as graph:
         said = graphs.listen_to_diagnostics(graph)
@@ -238,6 +245,7 @@ def test_silence_and_faults_are_explained_and_ctrl_c_ends_cleanly(tmp_path):
         assert 1 <= graph.log(node).count('no data on') <= 1 + len(said('no data on')) // 20
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     'name, values, line',
     [

@@ -43,6 +43,7 @@ def hear_out(graph, source, shift_ns=0):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     'source, composed', [pytest.param(real, True, marks=needs_shared), (simulated, False)]
 )
@@ -67,6 +68,7 @@ def test_late_swapped_doubled_and_lost_batches_give_the_offline_track(tmp_path, 
     assert np.linalg.norm(kept.position[-1]) > 5
 
 
+@pytest.mark.slow
 def test_a_new_recording_resets_the_estimate_and_is_kept_apart(tmp_path):
     source = until(simulated(), 12 * SECOND_NS)
     with LocalGraph() as graph:
@@ -83,6 +85,7 @@ def test_a_new_recording_resets_the_estimate_and_is_kept_apart(tmp_path):
     assert [len(imu) for imu in kept] == [len(source.imu)] * 2 and np.linalg.norm(first[-1]) > 5
 
 
+@pytest.mark.slow
 def test_phyphox_gives_the_offline_track():
     with LocalGraph() as graph, FakePhyphox(simulated(), step_s=0.0) as app:
         odom = graph.listen_to_stream('odom')
@@ -97,6 +100,7 @@ def test_phyphox_gives_the_offline_track():
     np.testing.assert_allclose(live.position[-1], offline.position[-1], atol=0.05)
 
 
+@pytest.mark.slow
 def test_make_phone_starts_all_of_it_and_ends_at_ctrl_c(tmp_path):
     (tmp_path / 'p.yaml').write_text('{phone.port: 0, view.port: 0}')
     arguments = ['host:=127.0.0.1', f'params_file:={tmp_path}/p.yaml', f'record:={tmp_path}/walk']

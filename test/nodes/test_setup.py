@@ -29,6 +29,7 @@ ekf_node:
 """
 
 
+@pytest.mark.slow
 def test_a_node_names_each_mistake_and_runs(tmp_path):
     pytest.importorskip('tf2_msgs.msg', reason='tf2_msgs is not installed')
     (tmp_path / 'stack.yaml').write_text(STACK)
@@ -93,6 +94,7 @@ def test_only_a_node_that_keeps_failing_stays_down():
     assert all(seldom.has_another(1, n * SOUND_S) for n in range(10))
 
 
+@pytest.mark.slow
 def test_ctrl_c_twice_while_starting_prints_no_traceback():
     with LocalGraph(120) as graph:
         for delay_s in (0.6, 1.0, 1.5, 2.2):

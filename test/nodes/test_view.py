@@ -60,6 +60,7 @@ def pixel_of(page, x, y):
     )
 
 
+@pytest.mark.slow
 def test_a_walk_on_a_plan_is_placed_marked_saved_and_reset_from_the_page(open_page, tmp_path):
     pdr('simulate', '--route', 'building', '--mount', 'handheld', '--out', tmp_path / 'office')
     source = read_recording(tmp_path / 'office')
@@ -107,8 +108,8 @@ def test_a_walk_on_a_plan_is_placed_marked_saved_and_reset_from_the_page(open_pa
         graph.wait(lambda: marks and file.exists() and file.stat().st_size)
         end_ns = EPOCH_NS + source.imu.t_ns[-1] - source.imu.t_ns[0]
         assert -0.1 < (stamp_ns(marks[0].header.stamp) - end_ns) / SECOND_NS <= 1.5
-        kept = read_recording(tmp_path / 'walk').positions
-        np.testing.assert_allclose(kept.position[0, :2], truth[-1], atol=0.3)
+        kept = np.loadtxt(file, delimiter=',', skiprows=1, usecols=(1, 2))
+        np.testing.assert_allclose(kept, truth[-1], atol=0.3)
         large.click('#save')
         shows(large, '#hint', 'wrote')
         assert pdr('inspect', tmp_path / 'map.npz').exit_code == 0
@@ -127,6 +128,7 @@ def test_a_walk_on_a_plan_is_placed_marked_saved_and_reset_from_the_page(open_pa
     )
 
 
+@pytest.mark.slow
 def test_text_stays_text_and_the_page_finds_a_restarted_node(open_page):
     with LocalGraph() as graph:
         view = graph.start('view_node', {'view.port': 0, 'view.token': 'secret'})

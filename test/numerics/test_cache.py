@@ -54,6 +54,7 @@ def caches(tmp_path):
     return [path for path in tmp_path.glob('cache/pdr_ros/*/*') if path.is_dir()]
 
 
+@pytest.mark.slow
 def test_a_change_anywhere_is_compiled_and_the_old_code_removed(tmp_path):
     folder = install(tmp_path / 'a')
     assert [call(folder), call(folder)] == [(12, 0), (12, 1)]
@@ -72,6 +73,7 @@ def test_a_change_under_a_running_process_is_not_kept_for_the_old_source(tmp_pat
     assert call(folder) == (12, 0)
 
 
+@pytest.mark.slow
 def test_only_the_caches_of_installations_that_are_gone_are_removed(tmp_path):
     kept, gone, new = (install(tmp_path / name) for name in 'abc')
     for name in ('pdr_ros/0123456789abcdef/of_release_1_0', 'fedcba9876543210'):

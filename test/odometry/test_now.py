@@ -34,6 +34,7 @@ def apart(now, settled):
     return plane(now) - np.interp(now.t_s, settled.t_s, plane(settled))
 
 
+@pytest.mark.slow
 @every_preset
 def test_it_is_near_what_is_settled_later_and_never_jumps(name):
     result = estimate(corner(name), name, now=True)
@@ -53,6 +54,7 @@ def test_it_is_near_what_is_settled_later_and_never_jumps(name):
     assert_same(odom, estimate(corner(name), name).odom)
 
 
+@pytest.mark.slow
 @every_preset
 @pytest.mark.parametrize('cut_s', [3.3, 11.71])
 def test_no_row_uses_a_later_sample(name, cut_s):

@@ -53,6 +53,7 @@ def soon(find):
     return found
 
 
+@pytest.mark.slow
 def test_the_machine_code_takes_over_in_mid_walk(tmp_path):
     with start(START.format(niceness=0) + CHANGE_OVER, tmp_path) as node:  # the cores are busy
         try:
@@ -62,6 +63,7 @@ def test_the_machine_code_takes_over_in_mid_walk(tmp_path):
     assert node.returncode == 0, errors.decode()
 
 
+@pytest.mark.slow
 def test_the_compiler_gives_way_and_ends_with_a_node_that_is_killed(tmp_path):
     def children():
         tasks = Path(f'/proc/{node.pid}/task').iterdir()

@@ -87,6 +87,7 @@ def test_bursts_are_spread_out(name, size):
     assert len(result.warnings) == 1 and 'equal stamps' in result.warnings[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('name', MOUNTS)
 def test_pass_two_of_a_loop_equals_pass_one(name):
     odom, warnings = live(name, [clean(name).streams()] * 2, size=50)
@@ -127,6 +128,7 @@ def test_stamps_of_zero_need_a_nominal_rate(name):
     assert result.distance_m == pytest.approx(estimate(clean(name), name).distance_m, rel=0.02)
 
 
+@pytest.mark.slow
 @ours
 @pytest.mark.parametrize('offset_s', [-5, 5, 1e6])
 def test_a_sensor_on_another_clock_is_left_out_and_reported(name, offset_s):
@@ -223,6 +225,7 @@ def test_nonsense_within_the_sensors_range_never_gives_nan(name, random, size):
     assert np.isfinite(result.steps.covariance).all() and np.isfinite(result.headings.yaw).all()
 
 
+@pytest.mark.slow
 @ours
 def test_memory_stays_flat_over_an_hour(name):
     streams = walk(

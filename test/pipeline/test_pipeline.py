@@ -66,6 +66,7 @@ def test_block_size_does_not_change_the_result(name, size):
     assert_blocks_make_no_difference(name, size)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('name', ['foot', 'handheld', 'foot_dual_zupt'])
 def test_nor_do_blocks_of_a_few_samples(name):
     assert_blocks_make_no_difference(name, 3)
@@ -77,6 +78,7 @@ def assert_blocks_make_no_difference(name, size):
         assert_same(whole[stream], pieces[stream])
 
 
+@pytest.mark.slow
 @every_preset
 @settings(max_examples=4)
 @given(cut_s=st.floats(3.0, 20.0))
@@ -91,6 +93,7 @@ def test_cutting_a_recording_short_does_not_change_the_past(name, cut_s):
         assert_same(a[a.t_ns < settled_ns], b[b.t_ns < settled_ns])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('name', ['foot', 'handheld', 'foot_marking_time'])
 def test_stages_run_apart_align_by_stamp(name):
     """Each stage gets the others' output late, and not all at once, as a node would."""

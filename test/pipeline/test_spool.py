@@ -93,6 +93,7 @@ def write_bag(recording, folder):
     io.write_recording(recording, folder, to='mcap')
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('write', [io.write_recording, write_twice, write_phone_files, write_bag])
 def test_blocks_give_the_same_files(write, tmp_path, monkeypatch):
     walk = simulate('loop', 'foot', rate_hz=100, with_sensors=('mag', 'baro', 'gnss')).recording
@@ -115,6 +116,7 @@ def test_blocks_give_the_same_files(write, tmp_path, monkeypatch):
     assert [name for name in files[0] | files[1] if files[0][name] != files[1][name]] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize('write', [io.write_recording, write_twice, write_phone_files])
 def test_reading_and_playback_allocate_no_whole_column(write, tmp_path, monkeypatch):
     monkeypatch.setattr(spool, 'BLOCK_ROWS', 500)

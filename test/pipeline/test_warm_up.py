@@ -45,6 +45,7 @@ print(json.dumps(sorted(late)))
 """
 
 
+@pytest.mark.slow
 def test_nothing_is_compiled_after_the_warm_up():
     done = subprocess.run(
         [sys.executable, '-c', SCRIPT], cwd=ROOT, capture_output=True, text=True, timeout=500

@@ -77,6 +77,7 @@ def live(source, name, size=7):
     return Track.join(rows), node.warnings
 
 
+@pytest.mark.slow
 @ours
 @given(phases, st.sampled_from([WRAP_NS, -WRAP_NS, YEARS_NS]), st.sampled_from([0.1, 0.8, 1.4]))
 def test_stamps_that_return_to_where_they_left_are_no_new_pass(name, at_s, by_ns, length_s):
@@ -90,6 +91,7 @@ def test_stamps_that_return_to_where_they_left_are_no_new_pass(name, at_s, by_ns
     assert not [line for line in warnings if 'went back' in line or 'gaps' in line]
 
 
+@pytest.mark.slow
 @ours
 @given(phases)
 def test_a_clock_that_is_set_forward_moves_only_the_stamps(name, at_s):
