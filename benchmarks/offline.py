@@ -77,8 +77,12 @@ def _against_gaitmap(scratch: Path) -> Figure:
     recording = _walk('foot', 200)
     np.save(scratch / 'imu.npy', np.hstack((recording.imu.accel, np.degrees(recording.imu.gyro))))
     command = [python, HERE / 'gaitmap_peer.py', scratch / 'imu.npy', str(RATE_HZ)]
-    theirs = len(recording.imu) / float(subprocess.check_output(command, env=clean))
-    ours = len(recording.imu) / _cpu_s(recording, 'foot')
+    theirs = ours = 0.0
+    for _ in range(4):  # in turns, so that both meet the same load
+        theirs = max(
+            theirs, len(recording.imu) / float(subprocess.check_output(command, env=clean))
+        )
+        ours = max(ours, len(recording.imu) / _cpu_s(recording, 'foot'))
     basis = f'{ours:,.0f} and {theirs:,.0f} samples per CPU second'
     return Figure(
         "foot's throughput over gaitmap's RtsKalman", ours / theirs, 9, basis, at_least=True

@@ -22,8 +22,11 @@ def compile_loops() -> None:
 
 
 def compile_for_a_foot() -> None:
-    """Compile what the foot's presets need, live and offline."""
+    """Compile what the foot's presets need, live and offline, and the reader of long tables."""
+    from pdr_ros.io.tables.decimals import read_decimals
+
     _compile_presets(on_foot=True)
+    read_decimals(['0.5\n'], ',', 1, [0], [])
 
 
 def compile_for_the_body() -> None:

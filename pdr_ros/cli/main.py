@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 from typing import Any
 
@@ -20,6 +21,7 @@ from pdr_ros.cli.train import train
 from pdr_ros.errors import InputError
 
 VERSION = '1.2.0'  # as in package.xml, which is not at hand in every kind of installation
+GC_OBJECTS = 100_000  # with Python's own threshold, loading Numba sets off several full collections
 
 
 class _Commands(click.Group):
@@ -55,4 +57,8 @@ for _command in (
 def main(name: str = 'pdr') -> None:
     """Run the command line."""
     os.environ.setdefault('OPENBLAS_NUM_THREADS', '1')  # tiny matrices: more threads only idle
-    pdr(prog_name=name)
+    gc.set_threshold(GC_OBJECTS)
+    try:
+        pdr(prog_name=name)
+    finally:
+        gc.freeze()  # or leaving would collect it all once more

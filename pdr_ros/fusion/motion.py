@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -47,8 +48,7 @@ class Move:
     path: Array
 
 
-@dataclass(frozen=True)
-class Pose:
+class Pose(NamedTuple):
     """The odometry at one row, with running sums. `odom_xy` leaves out a restarted node's jump."""
 
     t_ns: int
@@ -95,8 +95,8 @@ class Motion:
         self._reported: tuple[int, float] | None = None  # the yaw's variance, at its stamp
         self._keyframe: Pose | None = None
         self.latest = Pose(NEVER_NS, 0j, *[0.0] * 6)
-        self.headings = Headings.zeros()  # those since the event before
-        self.heading = Headings.zeros()  # the newest, if there is one
+        # Events only move these marks, as cutting the tables at each would cost more than the rest.
+        self._headings_from = self._headings_until = self._steps_from = 0
         self.reference = Reference.RELATIVE
         self.by_compass = False  # whether `map` should turn with `odom` as the compass settles
         self.is_placed = False  # else `map` is `odom`, and turns with it
@@ -104,10 +104,24 @@ class Motion:
         self.yaw_variance = 0.0  # the odometry's, but for that turn
         self.yaw_unknown = False  # whether the steps have yet to show how the sensor is worn
 
+    @property
+    def headings(self) -> Headings:
+        """The headings since the event before."""
+        return self._headings[self._headings_from : self._headings_until]
+
+    @property
+    def heading(self) -> Headings:
+        """The newest heading up to this event, if there is one."""
+        return self._headings[max(self._headings_until - 1, 0) : self._headings_until]
+
     def follow(
         self, odom: Track, headings: Headings, steps: Steps, norths: Norths
     ) -> tuple[Array, Array, Array, Array]:
         """Take new rows. Return `odom_xy`, `unseen_variance`, a mark a second, and keyframes."""
+        if (used := self._headings_until - 1) > 0:
+            self._headings, self._headings_from, self._headings_until = self._headings[used:], 1, 1
+        if self._steps_from:
+            self._steps, self._steps_from = self._steps[self._steps_from :], 0
         self._headings += headings
         self._steps += steps
         self._norths += norths
@@ -146,10 +160,10 @@ class Motion:
     def pose(self, odom: Track, row: int, odom_xy: complex, unseen: float) -> Pose:
         """Go on to an event."""
         t_ns, had_north = int(odom.t_ns[row]), self._has_north(self._reported)
-        count = self._headings.count_until(t_ns)
-        self.headings, self._headings = self._headings[:count], self._headings[count:]
-        if count:
-            self._take_heading(self.headings)
+        self._headings_from = self._headings_until
+        if (count := self._headings.count_until(t_ns)) > self._headings_from:
+            self._headings_until = count
+            self._take_heading(count - 1)
         dated_ns = t_ns
         if count := self._norths.count_until(t_ns):
             self._norths = self._norths[count - 1 :]
@@ -157,8 +171,8 @@ class Motion:
                 self.withheld = float(self._norths.turn[0])
             if self.withheld and t_ns - self._norths.t_ns[0] < 2 * SECOND_NS:
                 dated_ns = int(self._norths.t_ns[0])  # the variance holds the turn of its own time
-        self.yaw_unknown = bool(odom.yaw_variance[row] >= UNKNOWN_YAW_VARIANCE)
-        variance = float(self._yaw_variances[self._row_at(dated_ns)])
+        self.yaw_unknown = odom.yaw_variance.item(row) >= UNKNOWN_YAW_VARIANCE
+        variance = self._yaw_variances.item(self._row_at(dated_ns))
         # A foot's position does not depend on which way its walker faces.
         variance -= UNKNOWN_YAW_VARIANCE * (self._on_foot and self.yaw_unknown)
         self.yaw_variance = max(variance - min(abs(self.withheld), math.pi / 2) ** 2, 0.0)
@@ -169,9 +183,9 @@ class Motion:
         self.latest = Pose(
             t_ns,
             complex(odom_xy),
-            float(odom.yaw[row]),
-            float(odom.position[row, 2]),
-            float(odom.covariance[row, 2, 2]),
+            odom.yaw.item(row),
+            odom.position.item(row, 2),
+            odom.covariance.item(row, 2, 2),
             float(unseen),
             self._corrections + self._first_turn,
             self._course_variance,
@@ -180,7 +194,7 @@ class Motion:
 
     def begin(self, pose: Pose) -> None:
         """Make the next move start here."""
-        self._keyframe, self._steps = pose, self._steps[self._steps.count_until(pose.t_ns) :]
+        self._keyframe, self._steps_from = pose, self._steps.count_until(pose.t_ns)
 
     def is_due(self, pose: Pose, *, measured: bool) -> bool:
         """Tell whether an event should be a keyframe, though the walker has not gone far."""
@@ -196,7 +210,7 @@ class Motion:
 
     def move_to(self, pose: Pose) -> Move:
         """Return the move from the last keyframe, and make this event the next."""
-        last, steps = self._keyframe, self._steps[: self._steps.count_until(pose.t_ns)]
+        last, first_step = self._keyframe, self._steps_from
         assert last is not None
         self.begin(pose)
         shift = pose.odom_xy - last.odom_xy
@@ -220,7 +234,7 @@ class Motion:
             course_variance=pose.course_variance - kept**2 * last.course_variance,
             height_m=pose.height_m,
             height_variance=max(pose.height_variance - last.height_variance, 0.0),
-            steps=steps,
+            steps=self._steps[first_step : self._steps_from],
             path=path,
         )
 
@@ -240,12 +254,13 @@ class Motion:
                 turn = compose(rows.orientation[after], inverse(rows.orientation[before]))
                 self._north_turn = yaw_of(turn.tolist())
 
-    def _take_heading(self, rows: Headings) -> None:
-        start_ns, correction = int(rows.start_ns[-1]), float(rows.correction[-1])
+    def _take_heading(self, row: int) -> None:
+        rows = self._headings
+        start_ns, correction = rows.start_ns.item(row), rows.correction.item(row)
         if start_ns == self._start_ns and self._settles and self.is_placed and not self.by_compass:
             self._corrections += math.remainder(correction - self._correction, math.tau)
         self._start_ns, self._correction = start_ns, correction
-        self.heading, self.reference = rows[-1:], Reference(rows.reference[-1])
+        self.reference = Reference(rows.reference.item(row))
 
     def _follow_course(self, t_ns: int, *, by_north: bool) -> None:
         """Count what the yaw's variance gains beyond the steady drift, until it falls again."""

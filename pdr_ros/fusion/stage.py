@@ -121,6 +121,8 @@ class FusionStage:
                 due = odom.t_ns.searchsorted(rows.t_ns)
                 is_measured[due[due < len(odom)]] = True
         for row in (is_second | is_keyframe | is_measured).nonzero()[0].tolist():
+            if not (self._localizer or self._floors or is_second[row] or is_measured[row]):
+                continue  # there is no graph yet that could use a keyframe
             pose = self._motion.pose(odom, row, odom_xy[row], unseen[row])
             self._event(pose, keyframe=bool(is_keyframe[row]), measured=bool(is_measured[row]))
             if is_second[row] or is_measured[row]:

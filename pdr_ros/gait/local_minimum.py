@@ -13,6 +13,7 @@ import numpy as np
 from pdr_ros.gait.detector import Window
 from pdr_ros.gait.swing import SwingDivider
 from pdr_ros.numerics.compiled import Struct, compiled, tuning
+from pdr_ros.numerics.filters import extremes
 from pdr_ros.numerics.geometry import ZERO, add, dot, norm, scale, subtract
 from pdr_ros.numerics.table import Array
 from pdr_ros.parameters.gait import LocalMinimumParameters
@@ -66,9 +67,7 @@ def measure_motion(accel: Array, gyro: Array, half: int, accel_weight: float) ->
 def _find_stance(motion: Array, start: int, end: int, behind: int, ahead: int, p: Struct) -> Array:
     stance = np.empty(end - start, np.bool_)
     for i in range(start, end):
-        least = most = motion[i]
-        for j in range(max(i - behind, 0), min(i + ahead + 1, len(motion))):
-            least, most = min(least, motion[j]), max(most, motion[j])
+        least, most = extremes(motion[max(i - behind, 0) : i + ahead + 1])
         limit = p.max_motion_rad_s if behind <= i < len(motion) - ahead else SURE_MOTION
         dip = motion[i] <= min(p.ratio * least, most / p.contrast, limit)
         stance[i - start] = dip or motion[i] < p.rest_motion_rad_s

@@ -6,6 +6,7 @@ import time
 from typing import Any
 
 import rclpy
+import scipy.linalg  # noqa: F401  # or the first solve of the graph would stall a live node
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from std_msgs.msg import Header

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from pdr_ros.numerics.compiled import compiled
+from pdr_ros.numerics.compiled import compiled, compiled_or
 from pdr_ros.numerics.table import Array
 
 
@@ -25,7 +25,16 @@ def gaussian_smooth(values: Array, sigma_ticks: float) -> Array:
     return total / weights
 
 
-@compiled
+@compiled_or(lambda values: (values.min(), values.max()))
+def extremes(values: Array) -> tuple[float, float]:
+    """Return the least and the greatest."""
+    least = most = values[0]
+    for i in range(len(values)):
+        least, most = min(least, values[i]), max(most, values[i])
+    return least, most
+
+
+@compiled_or(lambda vectors: np.sqrt(np.einsum('ij,ij->i', vectors, vectors)))
 def norms(vectors: Array) -> Array:
     """Return the length of each row."""
     lengths = np.empty(len(vectors))

@@ -18,7 +18,9 @@ def observe_state(
 
     States whose `free` is 0 are considered but not corrected (Schmidt's filter).
     """
-    shared = covariance[index].copy()
+    shared = np.empty(len(error))
+    for i in range(len(error)):  # `copy` would hide the size from the compiler
+        shared[i] = covariance[index, i]
     _correct(error, covariance, shared, value - error[index], shared[index] + variance, free)
 
 
@@ -53,10 +55,14 @@ def _correct(
 ) -> None:
     weight = 1 / total
     for i in range(len(error)):
-        own, is_free, row = shared[i], free[i] > 0, covariance[i]
+        own = shared[i]
         error[i] += free[i] * own * weight * innovation
-        for j in range(len(error)):
-            row[j] -= own * shared[j].conjugate() * (weight if is_free else weight * free[j])
+        if free[i] > 0:
+            for j in range(len(error)):
+                covariance[i, j] -= own * shared[j].conjugate() * weight
+        else:
+            for j in range(len(error)):
+                covariance[i, j] -= own * shared[j].conjugate() * weight * free[j]
 
 
 def update(covariance: Array, rows: Array, innovation: Array, noise: Array) -> tuple[Array, Array]:

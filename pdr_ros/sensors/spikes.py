@@ -6,6 +6,7 @@ import numpy as np
 
 from pdr_ros.health import Health
 from pdr_ros.numerics.compiled import Struct, compiled, struct
+from pdr_ros.numerics.filters import norms
 from pdr_ros.numerics.geometry import norm, subtract
 from pdr_ros.numerics.table import Array, T
 from pdr_ros.records import NEVER_NS, SECOND_NS, Imu
@@ -32,7 +33,8 @@ class ImuSpikes:
     def process(self, imu: Imu, flush: bool) -> Imu:
         """Return the other samples, as far as they are judged."""
         imu, start = self._before + self._held + imu, len(self._before)
-        spikes, end = _find(imu.accel, imu.gyro, start, flush)
+        leaps = tuple(norms(values[1:] - values[:-1]) for values in (imu.accel, imu.gyro))
+        spikes, end = _find(imu.accel, imu.gyro, leaps, start, flush)
         self._health.report('imu spikes', BRIDGED.format('imu'), count := spikes.sum())
         done, self._held = imu[:end][~spikes[:end]] if count else imu[:end], imu[end:]
         self._before = done[-SIDE:]
@@ -40,13 +42,14 @@ class ImuSpikes:
 
 
 @compiled
-def _find(accel: Array, gyro: Array, start: int, flush: bool) -> tuple[Array, int]:
+def _find(accel: Array, gyro: Array, leaps: tuple, start: int, flush: bool) -> tuple[Array, int]:
     spikes = np.zeros(len(accel), np.bool_)
+    forces, rates = leaps
     for i in range(max(start, SIDE), len(accel)):
         if spikes[i - 1] or spikes[i - 2]:
             continue
-        force = _exceeds(_apart(accel, i, i - 1), _apart(accel, i - 1, i - 2), FORCES_M_S2)
-        rate = _exceeds(_apart(gyro, i, i - 1), _apart(gyro, i - 1, i - 2), RATES_RAD_S)
+        force = _exceeds(forces[i - 1], forces[i - 2], FORCES_M_S2)
+        rate = _exceeds(rates[i - 1], rates[i - 2], RATES_RAD_S)
         if (force or rate) and i + SIDE >= len(accel):
             return spikes, len(accel) if flush else i
         force = force and _returns(accel, i, FORCES_M_S2)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -10,9 +11,11 @@ from pdr_ros.numerics.table import Array
 from pdr_ros.parameters.odometry import DriftParameters
 
 
-def step_covariance(displacement: Array, yaw_variance: float, drift: DriftParameters) -> Array:
+def step_covariance(
+    displacement: Iterable[float], yaw_variance: float, drift: DriftParameters
+) -> Array:
     """Return the covariance of one step on its own."""
-    x, y, _ = displacement.tolist()
+    x, y, _ = map(float, displacement)
     length = max(math.hypot(x, y), 0.1)
     along, across = drift.scale**2, min(yaw_variance, 1.0)
     white, xy = drift.position_m**2 * length, (along - across) * x * y

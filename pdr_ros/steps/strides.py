@@ -91,8 +91,8 @@ class Strides:
         for row, duration_s in zip(footprints.row.tolist(), footprints.duration_s.tolist()):
             self._now['t_ns'] = int(path.t_ns[row])
             sigma = float(yaw_errors.sigma[row])
-            climb_m, self._own_m = own_m[row] - self._own_m, own_m[row]
-            step = self._stride(path.position[row], climb_m, foot_yaw[row], sigma, duration_s)
+            climb_m, self._own_m = own_m.item(row) - self._own_m, own_m.item(row)
+            step = self._stride(path.position[row], climb_m, foot_yaw.item(row), sigma, duration_s)
             unturn = -self.building_aid.turn
             (slip, bias_change), self._sums = (
                 (yaw_errors.sums[row] - self._sums).tolist(),
@@ -104,7 +104,9 @@ class Strides:
             if step['length_m'] > REAL_STRIDE_M:
                 self._aid(step['yaw'] + unturn, path.orientation[row], field[row], sigma)
             way = complex(*step['displacement'][:2]) * cmath.exp(1j * unturn)
-            self._straighten(Span(duration_s, way, slip, bias_change), path.yaw_drift[row], sigma)
+            self._straighten(
+                Span(duration_s, way, slip, bias_change), path.yaw_drift.item(row), sigma
+            )
             steps.append(step)
             changes.append(dict(self._now))
         corrections = (
@@ -126,14 +128,16 @@ class Strides:
         self, position: Array, climb_m: float, foot_yaw: float, yaw_sigma: float, duration_s: float
     ) -> dict[str, Any]:
         now = self._now
-        displacement = yaw_matrix(now['turn']) @ (position - self._footprint)
-        length_m, turned = math.hypot(*displacement[:2]), foot_yaw - self._foot_yaw
+        x, y, z = (position - self._footprint).tolist()
+        level = complex(x, y) * cmath.exp(1j * now['turn'])
+        displacement = level.real, level.imag, z
+        length_m, turned = abs(level), foot_yaw - self._foot_yaw
         facing = now['turn'] + foot_yaw - turned / 2
         self._footprint, self._foot_yaw = position, foot_yaw
         self._number += 1
         yaw = facing + now['ahead']
         if length_m > REAL_STRIDE_M / 2:
-            yaw = math.atan2(displacement[1], displacement[0])
+            yaw = cmath.phase(level)
             vote = cmath.rect(length_m**2 / (1 + (3 * turned) ** 2), yaw - facing)
             self._ahead_sum = AHEAD_MEMORY * self._ahead_sum + vote
             now['ahead'] += math.remainder(cmath.phase(self._ahead_sum) - now['ahead'], math.tau)

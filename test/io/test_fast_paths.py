@@ -8,7 +8,7 @@ import pytest
 
 from pdr_ros import io
 from pdr_ros.errors import InputError
-from pdr_ros.io.tables import clean_lines, csv_writer, delimited
+from pdr_ros.io.tables import clean_lines, csv_writer, decimals, delimited
 from pdr_ros.io.tables.cells import NumberParser, TimeParser
 from pdr_ros.io.tables.devices import DeviceColumn
 from pdr_ros.records import Imu, Recording
@@ -40,9 +40,10 @@ def random_table(rng):
     return delimiter, text[: rng.choice([None, None, -1, -rng.randint(2, 30)])]
 
 
-def outcome(sheet):
+def outcome(sheet, devices):
     numbers, warnings = NumberParser(), []
-    parsers = {2: numbers, 1: numbers, 0: TimeParser(numbers), 3: DeviceColumn('device', True)}
+    parsers = {2: numbers, 1: numbers, 0: TimeParser(numbers)}
+    parsers |= {3: DeviceColumn('device', True)} if devices else {}
     try:
         columns = sheet.read(parsers, warnings)
     except InputError as fault:
@@ -50,7 +51,9 @@ def outcome(sheet):
     return {i: (c.dtype, [*map(repr, c)]) for i, c in columns.items()}, warnings
 
 
-def test_clean_lines_are_read_as_by_the_careful_path(tmp_path, monkeypatch):
+@pytest.mark.parametrize('long', [False, True])
+def test_clean_lines_are_read_as_by_the_careful_path(long, tmp_path, monkeypatch):
+    monkeypatch.setattr(delimited, 'LONG_ROWS', 0 if long else 1000)
     path, rng, loaded = tmp_path / 'table.csv', random.Random(0), []
 
     def load_columns(*arguments):
@@ -66,9 +69,35 @@ def test_clean_lines_are_read_as_by_the_careful_path(tmp_path, monkeypatch):
         with monkeypatch.context() as careful:
             careful.setattr(delimited, 'load_columns', lambda *_: None)
             careful.setattr(delimited, 'are_whole_rows', lambda *_: False)
-            expected = outcome(sheet)
-        assert outcome(sheet) == expected, text
+            careful.setattr(delimited, 'read_decimals', lambda *_: None)
+            expected = outcome(sheet, not long)
+        assert outcome(sheet, not long) == expected, text
     assert sum(map(bool, loaded)) > len(loaded) / 2 or not clean_lines.HAS_FAST_LOADTXT
+
+
+needs_decimals = pytest.mark.skipif(not decimals.IS_AVAILABLE, reason='it needs Numba, and 64 bits')
+
+
+@needs_decimals
+def test_decimals_are_rounded_as_python_does():
+    rng = np.random.default_rng(0)
+    values = rng.uniform(1, 10, 50_000) * 10.0 ** rng.integers(-9, 14, 50_000)
+    ties = (Decimal(v) + Decimal(np.spacing(v)) / 2 for v in rng.uniform(1, 8, 5000).tolist())
+    cells = [*map(repr, values.tolist()), *(f'-{tie:.18f}' for tie in ties)]
+    cells += ['-0.0', '5.', '007', '9007199254740993', '1700000000.123456789']
+    found = decimals.read_decimals([f'{c},text,{c}\n' for c in cells], ',', 3, [0], [2])
+    assert [*map(repr, found[0].tolist())] == [repr(float(cell)) for cell in cells]
+    assert np.array_equal(found[2], np.array(cells, np.longdouble))
+
+
+@needs_decimals
+@pytest.mark.parametrize(
+    'line', ['', '-', '.', '1e', '1e-', '1e-28', '1' * 20, '1 ', '1,"a,b"', '1,2,3']
+)
+def test_an_odd_decimal_is_left_to_the_other_paths(line):
+    lines = ['1.5,a\n', line + ',a' * (',' not in line) + '\n']
+    assert decimals.read_decimals(lines[:1], ',', 2, [0], [])[0] == 1.5
+    assert decimals.read_decimals(lines, ',', 2, [0], []) is None
 
 
 def random_values(rng, count):

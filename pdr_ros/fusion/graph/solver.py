@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
-from scipy.linalg import cho_solve_banded, cholesky_banded
 
 from pdr_ros.fusion.graph.state import STATES
 from pdr_ros.numerics.table import Array
@@ -48,6 +47,8 @@ class NormalEquations:
 
     def factorize_chain(self) -> Cholesky:
         """Return those of H without the loops."""
+        from scipy.linalg import cholesky_banded  # slow to load, and many runs have no graph
+
         band = _band_of(self._blocks).reshape(-1, 2 * STATES).T.copy(order='F')
         band[0] *= 1 + DAMPING
         return Cholesky(cholesky_banded(band, overwrite_ab=True, lower=True, check_finite=False))
@@ -61,6 +62,8 @@ class Cholesky:
 
     def solve(self, right: Array) -> Array:
         """Return H⁻¹ times a vector or several, whose first axes are keyframe and state."""
+        from scipy.linalg import cho_solve_banded
+
         columns = right.reshape(len(right) * STATES, -1)
         found = cho_solve_banded((self._band, True), columns, check_finite=False)
         return found.reshape(right.shape)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.special import logsumexp
 
 from pdr_ros.fusion.motion import Pose
 from pdr_ros.numerics.table import Array
@@ -120,7 +119,7 @@ class FloorFilter:
         if joint.max() < UNLISTED:
             self.unlisted = walks_on
         elif walks_on or abs(residual_m[start, end]) < NEAR_SHARE * storey_m:
-            self._prior, self._evidence = logsumexp(joint, axis=0), {}
+            self._prior, self._evidence = np.logaddexp.reduce(joint, axis=0), {}
             self._prior = self.odds
             self.on_floor, self.unlisted, self.level_m = True, False, pose.height_m
             self._arrival, self._floor_walk_m = pose, self._steady_walk_m

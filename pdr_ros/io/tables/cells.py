@@ -99,6 +99,11 @@ class TimeParser:
         return np.array([self._seconds(cell, row) for row, cell in enumerate(cells)], np.longdouble)
 
     @property
+    def has_decimal_point(self) -> bool:
+        """Whether the times are numbers, which are known to have points."""
+        return self._numbers.has_decimal_point and not self.has_dates
+
+    @property
     def is_time_of_day(self) -> bool:
         """Whether the times were a clock's, with no date."""
         return self.has_dates and not self._dates

@@ -12,7 +12,6 @@ import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import partial
 from pathlib import Path
 from typing import TextIO
 
@@ -20,15 +19,17 @@ import numpy as np
 
 from pdr_ros.errors import InputError
 from pdr_ros.io.limits import MAX_COLUMNS, MAX_LINE_CHARS, unpacked_limit
-from pdr_ros.io.tables.cells import BadCell, NumberParser, is_error, is_value
+from pdr_ros.io.tables.cells import BadCell, NumberParser, TimeParser, is_error, is_value
 from pdr_ros.io.tables.clean_lines import are_whole_rows, load_columns
+from pdr_ros.io.tables.decimals import read_decimals
 from pdr_ros.numerics.table import Array
 from pdr_ros.pipeline.spool import Collector
 from pdr_ros.text import SNIFF_BYTES, detect_encoding
 
 DELIMITERS = '\t;,| '
 HEAD_LINES = 200
-CHUNK_ROWS = 5000
+CHUNK_ROWS, BLOCK_CHARS = 5000, 1 << 15
+LONG_ROWS = 100_000  # a shorter table is not worth loading the compiler for
 DAMAGED_SHARE = 0.05  # of the lines; more, and it is the header that does not fit
 
 Parser = Callable[[Sequence[str]], Array]
@@ -90,10 +91,16 @@ class Sheet:
         return [found[lower.index(name)] for name in names]
 
     def _parse(self, parsers: Mapping[int, Parser], chunk: _Chunk) -> dict[int, Array]:
-        """NumPy reads the plain numbers of a clean chunk; all other cells go to their parsers."""
+        """Fast paths read the plain numbers of a clean chunk; other cells go to their parsers."""
         numeric = [
             i for i, p in parsers.items() if isinstance(p, NumberParser) and p.has_decimal_point
         ]
+        times = [i for i, p in parsers.items() if isinstance(p, TimeParser) and p.has_decimal_point]
+        is_long = bool(chunk.numbers) and chunk.numbers[0] > LONG_ROWS
+        if is_long and len(numeric) + len(times) == len(parsers):
+            width = len(self.names)
+            if found := read_decimals(chunk.lines, self.delimiter, width, numeric, times):
+                return found
         loaded = load_columns(chunk.lines, self.delimiter, list(parsers), numeric)
         rows = [
             chunk.rows.get(number) or split(line, self.delimiter)
@@ -269,10 +276,14 @@ def split(line: str, delimiter: str) -> list[str]:
 
 def lines(path: Path) -> Iterator[str]:
     """Yield a file's lines, unpacked and decoded."""
+    return itertools.chain.from_iterable(_batches(path))
+
+
+def _batches(path: Path) -> Iterator[list[str]]:
     with open_text(path) as text:
         budget = unpacked_limit(path.stat().st_size)
-        source = iter(partial(text.readline, MAX_LINE_CHARS + 1), '')
-        while batch := list(itertools.islice(source, HEAD_LINES)):
+        while block := text.read(BLOCK_CHARS):
+            batch = io.StringIO(block + text.readline(MAX_LINE_CHARS + 1), '\n').readlines()
             sizes = np.fromiter(map(len, batch), int, len(batch))
             if sizes.max() > MAX_LINE_CHARS:
                 raise InputError(f'{path}: a line is over the limit of {MAX_LINE_CHARS} characters')
@@ -281,7 +292,7 @@ def lines(path: Path) -> Iterator[str]:
                 limit_mb = unpacked_limit(path.stat().st_size) >> 20
                 raise InputError(f'{path}: holds more than the limit of {limit_mb} MB of text')
             batch[-1] = batch[-1].rstrip('\x1a\0')  # only a file's last line can end in these
-            yield from batch
+            yield batch
 
 
 @contextmanager
