@@ -110,7 +110,8 @@ def plain_python() -> Iterator[None]:
     plain_threads.add(threading.get_ident())
     token = _only_plain.set(True)
     try:
-        yield
+        with np.errstate(all='ignore'):  # as in machine code
+            yield
     finally:
         _only_plain.reset(token)
         plain_threads.discard(threading.get_ident())
