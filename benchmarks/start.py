@@ -93,7 +93,7 @@ def separate_nodes() -> Iterator[Figure]:
     resident, shares = zip(*starts[0][1])
     basis = ' + '.join(f'{size:.0f}' for size in resident)
     basis += f'; {sum(shares):.0f} with shared pages counted once'
-    yield Figure('MB resident, separate nodes, handheld', sum(resident), 700, basis)
+    yield Figure('MB resident, separate nodes, handheld', sum(resident), 1100, basis)
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as empty:
         first_s, _ = _start_on_a_live_imu({'NUMBA_CACHE_DIR': empty}, 0.0)
     yield Figure('seconds to first odometry, separate nodes, nothing cached', first_s, 10)

@@ -76,9 +76,9 @@ class Estimator:
         self._filters = (
             FilterReset(node, frames.odom, config.output.rate_hz) if makes_odom else None
         )
-        replaying = config.node.reliable_sensors
-        self._leader = Leader(node) if replaying and stages == ('step',) else None
-        self._follower = Follower(node, batched) if replaying and stages == ('odometry',) else None
+        self._replaying = config.node.reliable_sensors
+        self._leader = Leader(node) if stages == ('step',) else None
+        self._follower = Follower(node, batched) if stages == ('odometry',) else None
         self._inputs = Inputs(node, config, names, health)
         if stages != ('fusion',):  # whose loops are not worth Numba's memory until it has a plan
             self._compiler.load(wait=False)  # samples gather meanwhile
@@ -149,7 +149,8 @@ class Estimator:
         self._ran_s = now_s
         for restart in self._restart_inbox.take():
             self._reset(stamp_ns(restart.stamp))
-        if self._follower:
+        in_lockstep = self._replaying or bool(self._grace_s)  # both come faster than real time
+        if self._follower and in_lockstep:
             self._follower.listen()
         taken |= {name: self._inputs.take(name) for name in self._heard_s if name not in taken}
         streams = {name: rows for name, rows in taken.items() if rows is not None}
@@ -168,11 +169,13 @@ class Estimator:
             self._outbox.name_sensor_frame(frames.get('imu', ''))
         flush = self._must_flush(now_s)
         if self._follower:
-            due = self._follower.release(streams.pop('headings', None), now_s, flush)
+            due = self._follower.release(
+                streams.pop('headings', None), now_s, flush or not in_lockstep
+            )
             streams |= {'headings': due} if len(due) else {}
         if streams or told or flush:
             self._estimate(streams, told, flush)
-            if self._leader:
+            if self._leader and in_lockstep:
                 self._leader.tell(streams, self._relay.settled.now_ns)
 
     def _must_flush(self, now_s: float) -> bool:

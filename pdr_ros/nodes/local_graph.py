@@ -136,7 +136,7 @@ class LocalGraph:
     def wait(self, done: Callable[[], object]) -> None:
         """Listen until `done` gives something true. Raise TimeoutError at the time limit."""
         while True:
-            finished = done()
+            finished = bool(done())  # it may be a list that grows just below
             for topic, inbox in self._inboxes.items():
                 self.heard[topic] += inbox.take()
             if finished:

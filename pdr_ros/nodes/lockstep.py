@@ -1,4 +1,4 @@
-"""Keeps `odometry_node` from outrunning `step_node` in a replay.
+"""Keeps `odometry_node` from outrunning `step_node`, in a replay or in a phone's batch.
 
 Its rows wait a fifth of a second of the walk for their steps, which a fast replay makes a few
 milliseconds. A late step bends the track a little, and a particle filter magnifies it.

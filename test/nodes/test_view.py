@@ -108,8 +108,8 @@ def test_a_walk_on_a_plan_is_placed_marked_saved_and_reset_from_the_page(open_pa
         graph.wait(lambda: marks and file.exists() and file.stat().st_size)
         end_ns = EPOCH_NS + source.imu.t_ns[-1] - source.imu.t_ns[0]
         assert -0.1 < (stamp_ns(marks[0].header.stamp) - end_ns) / SECOND_NS <= 1.5
-        kept = np.loadtxt(file, delimiter=',', skiprows=1, usecols=(1, 2))
-        np.testing.assert_allclose(kept, truth[-1], atol=0.3)
+        kept = read_recording(tmp_path / 'walk').positions
+        np.testing.assert_allclose(kept.position[0, :2], truth[-1], atol=0.3)
         large.click('#save')
         shows(large, '#hint', 'wrote')
         assert pdr('inspect', tmp_path / 'map.npz').exit_code == 0
