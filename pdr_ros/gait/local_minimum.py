@@ -12,8 +12,8 @@ import numpy as np
 
 from pdr_ros.gait.detector import Window
 from pdr_ros.gait.swing import SwingDivider
-from pdr_ros.numerics.compiled import Struct, compiled, tuning
-from pdr_ros.numerics.filters import extremes
+from pdr_ros.numerics.compiled import Struct, compiled, compiled_or, tuning
+from pdr_ros.numerics.filters import extremes, norms
 from pdr_ros.numerics.geometry import ZERO, add, dot, norm, scale, subtract
 from pdr_ros.numerics.table import Array
 from pdr_ros.parameters.gait import LocalMinimumParameters
@@ -44,7 +44,18 @@ class LocalMinimumDetector:
         return self._swing.divide(stance, ticks.gyro[start:end])
 
 
-@compiled
+def _motion_at_once(accel: Array, gyro: Array, half: int, accel_weight: float) -> Array:
+    if not (count := len(accel)):
+        return np.empty(0)
+    columns = np.ones(count), *accel.T, norms(accel) ** 2, norms(gyro) ** 2
+    sums = np.array([np.convolve(c, np.ones(2 * half + 1))[half : half + count] for c in columns])
+    means = sums / sums[0]
+    strength, (force, rate) = norms(means[1:4].T.copy()), means[4:]
+    excess = np.maximum(np.abs(strength - GRAVITY) - GRAVITY_TOLERANCE, 0.0)
+    return np.sqrt(rate + accel_weight**2 * (np.maximum(force - strength**2, 0.0) + excess**2))
+
+
+@compiled_or(_motion_at_once)
 def measure_motion(accel: Array, gyro: Array, half: int, accel_weight: float) -> Array:
     """Return the RMS of angular rate, and of force that is not plain gravity, round each tick."""
     motion = np.empty(len(accel))

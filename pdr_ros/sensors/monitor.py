@@ -68,10 +68,13 @@ class ImuMonitor:
             self._health.report('imu rate', text, fatal=rate_hz < USELESS_RATE_HZ)
 
     def _check_bias(self, imu: Imu) -> None:
-        gyro = np.where(np.abs(imu.gyro) < 1e5, imu.gyro - self._known_bias, np.nan)
         count = max(len(imu) * SECOND_NS // max(int(np.ptp(imu.t_ns)), SECOND_NS), 10)
-        seconds = gyro[: len(gyro) // count * count].T.copy().reshape(3, -1, count)
-        steady = seconds.mean(axis=2).T[seconds.std(axis=2).max(axis=0) < STEADY_RAD_S]
+        seconds = imu.gyro[: len(imu) // count * count].T.copy().reshape(3, -1, count)
+        with np.errstate(all='ignore'):  # the samples may be absurd
+            mean = seconds.mean(axis=2)
+            variance = np.einsum('ijk,ijk->ij', seconds, seconds) / count - mean**2
+            is_steady = ((variance < STEADY_RAD_S**2) & (np.abs(mean) < 1e3)).all(axis=0)
+        steady = mean.T[is_steady] - self._known_bias
         if len(steady) and (bias := np.median(norms(steady))) > LARGE_BIAS_RAD_S:
             text = f'imu: the gyro reads {bias:.2g} rad/s at rest; see `pdr calibrate imu`'
             self._health.report('gyro bias', text)

@@ -89,7 +89,7 @@ class Strides:
         """
         steps, changes = [], self._find_north(path, footprints, field)
         for row, duration_s in zip(footprints.row.tolist(), footprints.duration_s.tolist()):
-            self._now['t_ns'] = int(path.t_ns[row])
+            self._now['t_ns'] = path.t_ns.item(row)
             sigma = float(yaw_errors.sigma[row])
             climb_m, self._own_m = own_m.item(row) - self._own_m, own_m.item(row)
             step = self._stride(path.position[row], climb_m, foot_yaw.item(row), sigma, duration_s)
