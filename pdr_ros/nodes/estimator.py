@@ -170,7 +170,7 @@ class Estimator:
         flush = self._must_flush(now_s)
         if self._follower:
             due = self._follower.release(
-                streams.pop('headings', None), now_s, flush or not in_lockstep
+                streams.pop('headings', None), now_s, flush or not in_lockstep, self._grace_s
             )
             streams |= {'headings': due} if len(due) else {}
         if streams or told or flush:

@@ -49,13 +49,18 @@ class Follower:
         if words := self._inbox.take():
             self._until_ns, self._asked_s = stamp_ns(words[-1].stamp), None
 
-    def release(self, headings: Headings | None, now_s: float, flush: bool) -> Headings:
-        """Take new headings, and return those whose steps have come."""
+    def release(
+        self, headings: Headings | None, now_s: float, flush: bool, grace_s: float = 0.0
+    ) -> Headings:
+        """Take new headings, and return those whose steps have come.
+
+        `grace_s` is how long the sensor may pause, in which no word is to be expected.
+        """
         held = self._held if headings is None else self._held + headings
         if len(held) and self._asked_s is None:
             self._asked_s = now_s
-        abandoned = self._asked_s is not None and now_s - self._asked_s > PATIENCE_S
+        abandoned = self._asked_s is not None and now_s - self._asked_s > PATIENCE_S + grace_s
         due = np.flatnonzero((held.t_ns <= self._until_ns) | flush | abandoned)
         count = due[-1] + 1 if len(due) else 0  # with the end of a pass that has been rewound
-        self._held = held[count:]
+        self._held, self._asked_s = held[count:], None if flush else self._asked_s
         return held[:count]
