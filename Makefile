@@ -7,12 +7,12 @@ export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 .PHONY: demo phone browser test test-all pytest lint benchmark docs clean
 
 demo:
-	@scripts/env python -m pdr_ros.nodes.demo out/demo $(if $(filter true 1,$(view)),--view)
+	@scripts/env python -m pdr_ros.nodes.apps.demo out/demo $(if $(filter true 1,$(view)),--view)
 
 # It takes arguments as phone.launch.py does: make phone preset:=carried record:=out/walk
 PHONE_ARGUMENTS := preset params_file map slam magnetic_map app url platform host record save_map
 phone:
-	@scripts/env python -m pdr_ros.nodes.phone_graph \
+	@scripts/env python -m pdr_ros.nodes.apps.phone_graph \
 	  $(foreach a,$(PHONE_ARGUMENTS),$(if $(filter command line,$(origin $a)),'$a:=$($a)'))
 
 browser:

@@ -14,9 +14,9 @@ from pdr_ros.parameters import load_config
 from pdr_ros.pipeline import Pipeline, run
 from pdr_ros.pipeline.playback import time_blocks
 from pdr_ros.records import FloorPlan, Plans, Recording
-from pdr_ros.simulation.building import floor_plan
-from pdr_ros.simulation.sensors import Place, PositionErrors
-from pdr_ros.simulation.walk import simulate
+from pdr_ros.tools.simulation.building import floor_plan
+from pdr_ros.tools.simulation.sensors import Place, PositionErrors
+from pdr_ros.tools.simulation.walk import simulate
 
 RATE_HZ = 200
 BLOCK_S = 0.02  # as often as a node takes the IMU

@@ -14,21 +14,21 @@ from pathlib import Path
 from diagnostic_msgs.msg import DiagnosticArray
 from figure import Figure
 
+from pdr_ros.core.table import Table
 from pdr_ros.io.bags.rosbag import fill_sensor, in_arrival_order
 from pdr_ros.io.maps import write_plan
-from pdr_ros.nodes.inbox import Inbox
-from pdr_ros.nodes.local_graph import LocalGraph
-from pdr_ros.nodes.topics import TOPICS
-from pdr_ros.numerics.table import Table
+from pdr_ros.nodes.launch.local_graph import LocalGraph
+from pdr_ros.nodes.transport.inbox import Inbox
+from pdr_ros.nodes.transport.topics import TOPICS
 from pdr_ros.parameters import load_config
 from pdr_ros.pipeline import Pipeline
 from pdr_ros.pipeline.graph import stages_of
 from pdr_ros.pipeline.warm_up import warm_up
 from pdr_ros.records import SECOND_NS, Plans
-from pdr_ros.simulation.building import LENGTH_M, WIDTH_M, floor_plan
-from pdr_ros.simulation.plan import Leg
-from pdr_ros.simulation.sensors import PositionErrors
-from pdr_ros.simulation.walk import simulate
+from pdr_ros.tools.simulation.building import LENGTH_M, WIDTH_M, floor_plan
+from pdr_ros.tools.simulation.plan import Leg
+from pdr_ros.tools.simulation.sensors import PositionErrors
+from pdr_ros.tools.simulation.walk import simulate
 
 PRESET, RATE_HZ = 'handheld', 1000  # the preset with the most nodes
 RING = (LENGTH_M + 0j, complex(LENGTH_M, WIDTH_M), WIDTH_M * 1j, 0j)

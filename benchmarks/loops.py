@@ -14,9 +14,9 @@ from pdr_ros.parameters import load_config
 from pdr_ros.pipeline import Pipeline
 from pdr_ros.pipeline.playback import time_blocks
 from pdr_ros.records import SECOND_NS
-from pdr_ros.simulation.field import steel
-from pdr_ros.simulation.plan import Leg
-from pdr_ros.simulation.walk import simulate
+from pdr_ros.tools.simulation.field import steel
+from pdr_ros.tools.simulation.plan import Leg
+from pdr_ros.tools.simulation.walk import simulate
 
 RATE_HZ, HOURS = 100, 8
 BLOCK_S, LIVE_BLOCK_S, LIVE_S = 10, 0.02, 300

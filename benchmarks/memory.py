@@ -11,7 +11,7 @@ from figure import Figure
 
 from pdr_ros.io import write_recording
 from pdr_ros.records import SECOND_NS, Recording
-from pdr_ros.simulation.walk import simulate
+from pdr_ros.tools.simulation.walk import simulate
 
 RATE_HZ = 200
 HOURS = 1, 10

@@ -16,13 +16,13 @@ from sensor_msgs.msg import Imu
 
 from pdr_ros.io.bags.rosbag import fill_sensor
 from pdr_ros.io.bags.sensor_messages import stamp_ns
-from pdr_ros.nodes.inbox import Inbox
-from pdr_ros.nodes.local_graph import LocalGraph
+from pdr_ros.nodes.launch.local_graph import LocalGraph
+from pdr_ros.nodes.transport.inbox import Inbox
 from pdr_ros.parameters import load_config
 from pdr_ros.pipeline import Pipeline
 from pdr_ros.pipeline.graph import stages_of
 from pdr_ros.pipeline.warm_up import warm_up
-from pdr_ros.simulation.walk import simulate
+from pdr_ros.tools.simulation.walk import simulate
 
 SECONDS = 10  # of each stream
 MOST_APART = {'foot': 2.5, 'handheld': 1.7}  # the separate nodes' CPU, in empty subscribers

@@ -19,7 +19,7 @@ from pdr_ros.io import write_recording
 from pdr_ros.parameters import load_config, presets
 from pdr_ros.pipeline import run
 from pdr_ros.records import Recording
-from pdr_ros.simulation.walk import simulate
+from pdr_ros.tools.simulation.walk import simulate
 
 HERE = Path(__file__).resolve().parent
 RATE_HZ = 200

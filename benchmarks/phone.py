@@ -10,12 +10,12 @@ import numpy as np
 from figure import Figure
 from nodes import cpu_s
 
-from pdr_ros.nodes.local_graph import LocalGraph
+from pdr_ros.nodes.launch.local_graph import LocalGraph
 from pdr_ros.parameters import load_config
 from pdr_ros.pipeline import run
 from pdr_ros.pipeline.graph import stages_of
 from pdr_ros.pipeline.warm_up import warm_up
-from pdr_ros.simulation.walk import simulate
+from pdr_ros.tools.simulation.walk import simulate
 
 sys.path.append(str(Path(__file__).parents[1] / 'test'))
 from phones import pushes, request

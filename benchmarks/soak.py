@@ -16,8 +16,8 @@ from pdr_ros.parameters import load_config
 from pdr_ros.pipeline import Pipeline
 from pdr_ros.pipeline.playback import time_blocks
 from pdr_ros.records import SECOND_NS, FloorPlan, Plans, Truth
-from pdr_ros.simulation.sensors import Place, PositionErrors
-from pdr_ros.simulation.walk import simulate
+from pdr_ros.tools.simulation.sensors import Place, PositionErrors
+from pdr_ros.tools.simulation.walk import simulate
 
 RATE_HZ = 1000
 HOURS = 8

@@ -18,13 +18,13 @@ from sensor_msgs.msg import Imu
 
 from pdr_ros.io import write_recording
 from pdr_ros.io.bags.rosbag import fill_sensor
-from pdr_ros.nodes.local_graph import LocalGraph
+from pdr_ros.nodes.launch.local_graph import LocalGraph
 from pdr_ros.parameters import load_config, presets
 from pdr_ros.pipeline.graph import node_names, stages_of
 from pdr_ros.pipeline.warm_up import warm_up
 from pdr_ros.records import Recording
-from pdr_ros.simulation.plan import Leg
-from pdr_ros.simulation.walk import simulate
+from pdr_ros.tools.simulation.plan import Leg
+from pdr_ros.tools.simulation.walk import simulate
 
 RATE_HZ = 200
 DRIVER_AGES_S = (0.0, 1.0, 2.0)  # a node may wait for the driver's next announcement, every 3 s

@@ -12,15 +12,15 @@ import numpy as np
 from figure import Figure
 
 from pdr_ros.fusion.magnetic.signature import SPACING_M
-from pdr_ros.fusion.survey.magnetic_map import MAP_SAMPLE, MagneticMap
+from pdr_ros.fusion.magnetic.survey.magnetic_map import MAP_SAMPLE, MagneticMap
 from pdr_ros.io import read_magnetic_map, write_magnetic_map
 from pdr_ros.parameters import load_config
 from pdr_ros.pipeline import Pipeline, run
 from pdr_ros.pipeline.playback import time_blocks
-from pdr_ros.simulation.field import steel
-from pdr_ros.simulation.plan import Leg
-from pdr_ros.simulation.sensors import Place
-from pdr_ros.simulation.walk import simulate
+from pdr_ros.tools.simulation.field import steel
+from pdr_ros.tools.simulation.plan import Leg
+from pdr_ros.tools.simulation.sensors import Place
+from pdr_ros.tools.simulation.walk import simulate
 
 MALL = Path(__file__).parents[2] / 'shared/recordings/surveys/mall-B1'
 CORRIDORS, CORRIDOR_M, APART_M = 50, 400, 8

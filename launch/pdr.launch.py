@@ -3,7 +3,7 @@
 from launch.actions import OpaqueFunction
 
 from launch import LaunchDescription
-from pdr_ros.nodes.launching import graph_arguments, graph_nodes, topic_arguments
+from pdr_ros.nodes.launch.launching import graph_arguments, graph_nodes, topic_arguments
 
 
 def generate_launch_description() -> LaunchDescription:

@@ -4,8 +4,8 @@ from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch_ros.actions import Node
 
 from launch import LaunchContext, LaunchDescription
-from pdr_ros.nodes.launch_arguments import PHONE_ARGUMENTS, config_of, phone_graph_parameters
-from pdr_ros.nodes.launching import graph_arguments, graph_nodes, server_node
+from pdr_ros.nodes.launch.launch_arguments import PHONE_ARGUMENTS, config_of, phone_graph_parameters
+from pdr_ros.nodes.launch.launching import graph_arguments, graph_nodes, server_node
 
 
 def _nodes(context: LaunchContext) -> list[Node]:

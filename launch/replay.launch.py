@@ -4,7 +4,7 @@ from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch_ros.actions import Node
 
 from launch import LaunchContext, LaunchDescription
-from pdr_ros.nodes.launching import graph_arguments, graph_nodes, replay_node, switch
+from pdr_ros.nodes.launch.launching import graph_arguments, graph_nodes, replay_node, switch
 
 READING = {
     'speed': ('1.0', 'Times real time.'),

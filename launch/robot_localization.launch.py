@@ -9,9 +9,9 @@ from launch_ros.actions import Node
 
 from launch import LaunchContext, LaunchDescription
 from pdr_ros.errors import InputError
-from pdr_ros.nodes.filter_file import FilterFrames, read_filter_frames, read_node_values
-from pdr_ros.nodes.filter_reset import MAP_FILTER_SERVICE, ODOM_FILTER_SERVICE
-from pdr_ros.nodes.launching import (
+from pdr_ros.nodes.estimator.filter_reset import MAP_FILTER_SERVICE, ODOM_FILTER_SERVICE
+from pdr_ros.nodes.launch.filter_file import FilterFrames, read_filter_frames, read_node_values
+from pdr_ros.nodes.launch.launching import (
     TOPIC_ARGUMENTS,
     graph_arguments,
     graph_nodes,

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from pdr_ros.core.table import Array, Table, column
 from pdr_ros.errors import InputError, suggestion
-from pdr_ros.numerics.table import Array, Table, column
 
 GRAVITY = 9.80665
 SECOND_NS = 1_000_000_000

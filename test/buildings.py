@@ -6,7 +6,7 @@ from functools import cache
 from helpers import MOUNTS, walk
 
 from pdr_ros.records import Building, Floor, Plans
-from pdr_ros.simulation import building
+from pdr_ros.tools.simulation import building
 
 OFFICES = cache(building.floor_plan)
 

@@ -21,10 +21,13 @@ settings.load_profile('seeded')
 
 def pytest_collection_modifyitems(items):
     """Reading the real recordings is slow, so their tests go first, and thus to one worker."""
-    from helpers import needs_shared
+    from helpers import ROOT, needs_shared
 
     def is_offline_and_real(item):
-        return needs_shared.mark in item.iter_markers() and item.path.parent.name != 'nodes'
+        return (
+            needs_shared.mark in item.iter_markers()
+            and 'nodes' not in item.path.relative_to(ROOT).parts
+        )
 
     items.sort(key=is_offline_and_real, reverse=True)
 

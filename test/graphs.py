@@ -17,8 +17,8 @@ from nav_msgs.msg import OccupancyGrid
 
 from pdr_ros.io import write_recording
 from pdr_ros.io.bags.sensor_messages import stamp_ns
-from pdr_ros.nodes.local_graph import LocalGraph
-from pdr_ros.nodes.topics import LATCHED
+from pdr_ros.nodes.launch.local_graph import LocalGraph
+from pdr_ros.nodes.transport.topics import LATCHED
 from pdr_ros.parameters import load_config
 from pdr_ros.pipeline.graph import stages_of
 from pdr_ros.pipeline.warm_up import warm_up

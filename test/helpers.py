@@ -15,9 +15,9 @@ from pdr_ros.cli.main import pdr as pdr_command
 from pdr_ros.io import read_recording
 from pdr_ros.parameters import load_config
 from pdr_ros.pipeline import run
-from pdr_ros.simulation.plan import Leg
-from pdr_ros.simulation.sensors import Place
-from pdr_ros.simulation.walk import simulate
+from pdr_ros.tools.simulation.plan import Leg
+from pdr_ros.tools.simulation.sensors import Place
+from pdr_ros.tools.simulation.walk import simulate
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / 'shared'

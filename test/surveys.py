@@ -9,8 +9,8 @@ from helpers import MOUNTS, plane, preset, walk
 from pdr_ros.io.magnetic_maps import write_magnetic_map
 from pdr_ros.pipeline.survey import join, survey_walk
 from pdr_ros.records import Positions
-from pdr_ros.simulation.field import Iron, steel
-from pdr_ros.simulation.plan import Leg
+from pdr_ros.tools.simulation.field import Iron, steel
+from pdr_ros.tools.simulation.plan import Leg
 
 STEEL = steel()
 ORIGIN = 300 + 200j  # of the building in the map, so that no odometry lands there

@@ -48,14 +48,14 @@ def calibrate(
     imu    bias and scale: rest it on each of its six sides for 3 s
     steps  your step length: walk a known --distance, or outdoors with GNSS
     """
-    from pdr_ros.calibration.imu import calibrate_imu
-    from pdr_ros.calibration.magnetometer import calibrate_magnetometer
-    from pdr_ros.calibration.step_length import calibrate_steps
     from pdr_ros.io import read_recording
     from pdr_ros.io.atomic import refuse_overwrite, write_text
     from pdr_ros.parameters import Config, load_config, preset_named_in
     from pdr_ros.parameters.editing import edited
     from pdr_ros.parameters.files import format_parameter_file
+    from pdr_ros.tools.calibration.imu import calibrate_imu
+    from pdr_ros.tools.calibration.magnetometer import calibrate_magnetometer
+    from pdr_ros.tools.calibration.step_length import calibrate_steps
 
     refuse_overwrite(out, [recording])
     if out.exists():

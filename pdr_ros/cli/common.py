@@ -36,10 +36,10 @@ class Settings:
 
         The plan that `map.file` names takes the place of the recording's own.
         """
-        from pdr_ros.analysis.mount import recognise_mount
         from pdr_ros.io.buildings import read_plan_or_building
         from pdr_ros.parameters import load_config
         from pdr_ros.records import Plans
+        from pdr_ros.tools.analysis.mount import recognise_mount
 
         preset = self.preset or recognise_mount(recording.imu)
         config = load_config(preset, self.files, self.values)
@@ -155,7 +155,7 @@ def progress_bar(description: str) -> Iterator[Callable[[float], None]]:
 @contextmanager
 def explaining_waits() -> Iterator[None]:
     """Say so, once, if the compiler has to run."""
-    from pdr_ros.numerics.compiled import before_compiling
+    from pdr_ros.core.jit.compiled import before_compiling
 
     def explain() -> None:
         context = click.get_current_context(silent=True)

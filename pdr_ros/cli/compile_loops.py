@@ -10,7 +10,7 @@ from pdr_ros.cli.common import progress_bar
 @click.command('compile')
 def compile_loops() -> None:
     """Compile all loops now, so that no later run or node has to. It takes a few minutes, once."""
-    from pdr_ros.numerics.compiled import FOLDER
+    from pdr_ros.core.jit.compiled import FOLDER
 
     if FOLDER is None:
         print('Numba is not installed, so there is nothing to compile')
@@ -23,7 +23,7 @@ def compile_loops() -> None:
 
 def compile_for_a_foot() -> None:
     """Compile what the foot's presets need, live and offline, and the reader of long tables."""
-    from pdr_ros.io.tables.decimals import read_decimals
+    from pdr_ros.io.tables.text.decimals import read_decimals
 
     _compile_presets(on_foot=True)
     read_decimals(['0.5\n'], ',', 1, [0], [])
@@ -37,8 +37,8 @@ def compile_for_the_body() -> None:
     from pdr_ros.parameters import load_config
     from pdr_ros.pipeline import run
     from pdr_ros.pipeline.survey import join, survey_walk
-    from pdr_ros.simulation.field import steel
-    from pdr_ros.simulation.walk import simulate
+    from pdr_ros.tools.simulation.field import steel
+    from pdr_ros.tools.simulation.walk import simulate
 
     _compile_presets(on_foot=False)
     laps = simulate(
@@ -53,12 +53,12 @@ def compile_for_the_body() -> None:
 
 
 def _compile_presets(on_foot: bool) -> None:
-    from pdr_ros.analysis.mount import recognise_mount
     from pdr_ros.parameters import load_config, presets
     from pdr_ros.pipeline import run
     from pdr_ros.pipeline.graph import stages_of
     from pdr_ros.pipeline.warm_up import warm_up
-    from pdr_ros.simulation.walk import simulate
+    from pdr_ros.tools.analysis.mount import recognise_mount
+    from pdr_ros.tools.simulation.walk import simulate
 
     mount, sensors = 'foot' if on_foot else 'handheld', ('mag', 'baro', 'gnss')
     recording = simulate('loop', mount, rate_hz=100, with_sensors=sensors).recording

@@ -55,9 +55,9 @@ def evaluate(
 ) -> None:
     """Estimate a recording, and print its errors against truth."""
     from pdr_ros import io, pipeline
-    from pdr_ros.analysis import evaluation
     from pdr_ros.io.tables.labels import read_meta
     from pdr_ros.records import Truth
+    from pdr_ros.tools.analysis import evaluation
 
     found, meta = io.read_recording(recording, options), read_meta(recording)
     true = io.read_truth(truth or recording) if truth or recording.is_dir() else Truth.zeros()

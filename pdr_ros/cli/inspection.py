@@ -22,9 +22,9 @@ if TYPE_CHECKING:
 @reading_flags
 def inspect(recordings: tuple[Path, ...], as_json: bool, options: ReadOptions) -> None:
     """Show a recording's sensors, what looks wrong, and the likely preset; or a magnetic map."""
-    from pdr_ros.analysis.inspection import inspect_magnetic_map, inspect_recording
-    from pdr_ros.fusion.survey.map_file import is_magnetic_map
+    from pdr_ros.fusion.magnetic.survey.map_file import is_magnetic_map
     from pdr_ros.io import read_magnetic_map, read_recording
+    from pdr_ros.tools.analysis.inspection import inspect_magnetic_map, inspect_recording
 
     failed = False
     for path in recordings:

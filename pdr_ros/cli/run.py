@@ -161,7 +161,7 @@ def _estimate(job: Job, progress: Callable[[float], None] | None) -> Outcome:
     preset, result = without_waiting(work, partial(_run, job), note_once) if is_short else work()
     extra = {}
     if job.report:
-        from pdr_ros.analysis.report.page import render_report
+        from pdr_ros.tools.analysis.report.page import render_report
 
         truth = io.read_truth(job.path) if job.path.is_dir() else None
         extra['report.html'] = render_report(job.folder.name, preset, recording, result, truth)

@@ -73,7 +73,7 @@ def simulate(
     from pdr_ros.io.ownership import replacing
     from pdr_ros.io.tables.labels import format_labels
     from pdr_ros.records import Plans
-    from pdr_ros.simulation import building, field, plan, sensors, walk
+    from pdr_ros.tools.simulation import building, field, plan, sensors, walk
 
     person = plan.Person.random(seed)
     source = sensors.PositionErrors(

@@ -23,7 +23,7 @@ from pdr_ros.cli.common import (
 from pdr_ros.errors import InputError
 
 if TYPE_CHECKING:
-    from pdr_ros.fusion.survey.walk import SurveyWalk
+    from pdr_ros.fusion.magnetic.survey.walk import SurveyWalk
     from pdr_ros.io import ReadOptions
     from pdr_ros.records import Recording
 
@@ -53,7 +53,7 @@ def survey(
     paths, config, page = list(dict.fromkeys(recordings)), settings.for_any_preset(), None
     check_target(out)
     if report:
-        from pdr_ros.analysis.report import coverage
+        from pdr_ros.tools.analysis.report import coverage
 
         coverage.check_target(page := out.with_suffix('.html'), out)
     options = replace(options, map_frame=frames_of(config, '/')[0])

@@ -50,10 +50,10 @@ def train(
     """
     from pdr_ros.io.atomic import refuse_overwrite, write_text
     from pdr_ros.io.ownership import check_file
-    from pdr_ros.models import holds_model
+    from pdr_ros.odometry.models import holds_model
     from pdr_ros.parameters import load_config
-    from pdr_ros.training import recipes
-    from pdr_ros.training.examples import load_example
+    from pdr_ros.tools.training import recipes
+    from pdr_ros.tools.training.examples import load_example
 
     refuse_overwrite(out, recordings)
     kinds = (

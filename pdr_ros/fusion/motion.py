@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdr_ros.heading.rows import UNKNOWN_YAW_VARIANCE
-from pdr_ros.numerics.compiled import Struct, compiled, struct
-from pdr_ros.numerics.rotations import compose, inverse, yaw_of
-from pdr_ros.numerics.table import Array
-from pdr_ros.odometry.climbs import RIDE_SIGMA_M_S
-from pdr_ros.odometry.drift import RIDE_MEMORY_S
-from pdr_ros.odometry.retroactive import amend, note_correction, retroactive_state
-from pdr_ros.odometry.track import walking_variance
+from pdr_ros.core.jit.compiled import Struct, compiled, struct
+from pdr_ros.core.rotations import compose, inverse, yaw_of
+from pdr_ros.core.table import Array
+from pdr_ros.odometry.body.retroactive import amend, note_correction, retroactive_state
+from pdr_ros.odometry.output.climbs import RIDE_SIGMA_M_S
+from pdr_ros.odometry.output.drift import RIDE_MEMORY_S
+from pdr_ros.odometry.output.heading_rows import UNKNOWN_YAW_VARIANCE
+from pdr_ros.odometry.output.track import walking_variance
 from pdr_ros.parameters import Config
 from pdr_ros.records import NEVER_NS, SECOND_NS, Headings, Norths, Reference, Steps, Track
 

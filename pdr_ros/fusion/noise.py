@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
+from pdr_ros.core.table import Array
 from pdr_ros.fusion.graph import state
 from pdr_ros.fusion.graph.keyframes import KEYFRAME
 from pdr_ros.fusion.graph.state import STATES, Gaussian
 from pdr_ros.fusion.motion import Move, Pose
-from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import Config
 from pdr_ros.parameters.odometry import DriftParameters
 

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from pdr_ros.fusion.factors.loop import LOOP
+from pdr_ros.core.health import Health
 from pdr_ros.fusion.graph import state
 from pdr_ros.fusion.graph.problem import Problem
 from pdr_ros.fusion.localizer import Localizer
-from pdr_ros.health import Health
+from pdr_ros.fusion.sources.factors.loop import LOOP
 from pdr_ros.parameters import Config
 from pdr_ros.records import EMPTY, GlobalPaths
 

@@ -11,12 +11,12 @@ import math
 
 import numpy as np
 
-from pdr_ros.fusion.factors.position import POSITION
+from pdr_ros.core.table import Array
 from pdr_ros.fusion.graph import state
 from pdr_ros.fusion.graph.pose_graph import PoseGraph
 from pdr_ros.fusion.graph.problem import Problem
 from pdr_ros.fusion.source import Source
-from pdr_ros.numerics.table import Array
+from pdr_ros.fusion.sources.factors.position import POSITION
 
 DOWNWEIGHTED = 1e-4  # the first weight of all else
 MARGIN = 1.0  # of cost, so that a tie changes nothing

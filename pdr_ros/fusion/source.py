@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from pdr_ros.core.table import Array
 from pdr_ros.fusion.graph.factor import Factor
 from pdr_ros.fusion.graph.pose_graph import Innovation
-from pdr_ros.numerics.table import Array
 from pdr_ros.records import NEVER_NS
 
 LEARNING_RATE = 0.1

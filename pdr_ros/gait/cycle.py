@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from pdr_ros.core.jit.compiled import Struct, compiled, struct
+from pdr_ros.core.table import Array
 from pdr_ros.gait.swing import LANDING, PUSH_OFF, STANCE, SWING
-from pdr_ros.numerics.compiled import Struct, compiled, struct
-from pdr_ros.numerics.table import Array
 
 STOPPED = 1.5  # times the usual spacing without a step, after which the walker stands
 LONGEST_STEP = 135  # ticks; after a longer wait, a step starts a new bout

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from pdr_ros.numerics.table import Array
+from pdr_ros.core.table import Array
 from pdr_ros.records import Ticks
 
 

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+from pdr_ros.core.geometry import norm
+from pdr_ros.core.health import Health
+from pdr_ros.core.jit.compiled import Struct, compiled, struct
+from pdr_ros.core.table import Array
 from pdr_ros.gait.swing import STANCE
-from pdr_ros.health import Health
-from pdr_ros.numerics.compiled import Struct, compiled, struct
-from pdr_ros.numerics.geometry import norm
-from pdr_ros.numerics.table import Array
 from pdr_ros.records import GRAVITY, TICK_HZ, Ticks
 
 PATIENCE = 5 * TICK_HZ

@@ -10,12 +10,12 @@ import math
 
 import numpy as np
 
+from pdr_ros.core.filters import extremes, norms
+from pdr_ros.core.geometry import ZERO, add, dot, norm, scale, subtract
+from pdr_ros.core.jit.compiled import Struct, compiled, compiled_or, tuning
+from pdr_ros.core.table import Array
 from pdr_ros.gait.detector import Window
 from pdr_ros.gait.swing import SwingDivider
-from pdr_ros.numerics.compiled import Struct, compiled, compiled_or, tuning
-from pdr_ros.numerics.filters import extremes, norms
-from pdr_ros.numerics.geometry import ZERO, add, dot, norm, scale, subtract
-from pdr_ros.numerics.table import Array
 from pdr_ros.parameters.gait import LocalMinimumParameters
 from pdr_ros.records import GRAVITY, Ticks, to_ticks
 

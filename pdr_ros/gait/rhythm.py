@@ -10,12 +10,12 @@ import math
 
 import numpy as np
 
+from pdr_ros.core.filters import gaussian_smooth
+from pdr_ros.core.geometry import ZERO, add, dot, norm, unit
+from pdr_ros.core.jit.compiled import Struct, compiled, struct, tuning
+from pdr_ros.core.table import Array
 from pdr_ros.gait.cycle import LONGEST_STEP, STOPPED, advance, is_peak, lowest, step_clock
 from pdr_ros.gait.detector import Window
-from pdr_ros.numerics.compiled import Struct, compiled, struct, tuning
-from pdr_ros.numerics.filters import gaussian_smooth
-from pdr_ros.numerics.geometry import ZERO, add, dot, norm, unit
-from pdr_ros.numerics.table import Array
 from pdr_ros.parameters.gait import RhythmParameters
 from pdr_ros.records import TICK_HZ, Ticks
 from pdr_ros.sensors.vertical import BodyTicks, Vertical

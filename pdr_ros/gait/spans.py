@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from pdr_ros.numerics.compiled import compiled
-from pdr_ros.numerics.table import Array
+from pdr_ros.core.jit.compiled import compiled
+from pdr_ros.core.table import Array
 from pdr_ros.records import NEVER_NS, Phases, Ticks
 
 

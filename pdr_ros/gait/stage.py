@@ -7,6 +7,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from pdr_ros.core.health import Health
+from pdr_ros.core.jit.compiled import Struct, compiled, struct
+from pdr_ros.core.table import Array
 from pdr_ros.gait.detector import Detector
 from pdr_ros.gait.foot_check import FootCheck
 from pdr_ros.gait.local_minimum import LocalMinimumDetector
@@ -16,9 +19,6 @@ from pdr_ros.gait.published.hmm import HmmDetector
 from pdr_ros.gait.published.peaks import PeakDetector, PeakValleyDetector
 from pdr_ros.gait.published.thresholds import GlrtDetector, ThresholdDetector
 from pdr_ros.gait.rhythm import RhythmDetector
-from pdr_ros.health import Health
-from pdr_ros.numerics.compiled import Struct, compiled, struct
-from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import Config
 from pdr_ros.records import NEVER_NS, TICK_NS, TICK_S, Phases, Ticks
 

@@ -8,8 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pdr_ros.numerics.compiled import Struct, compiled, struct
-from pdr_ros.numerics.geometry import (
+from pdr_ros.core.geometry import (
     ZERO,
     add,
     dot,
@@ -17,7 +16,8 @@ from pdr_ros.numerics.geometry import (
     store,
     unit,
 )
-from pdr_ros.numerics.table import Array
+from pdr_ros.core.jit.compiled import Struct, compiled, struct
+from pdr_ros.core.table import Array
 from pdr_ros.records import TICK_S, Phase
 
 UNKNOWN, STANCE, PUSH_OFF, SWING, LANDING = map(int, Phase)  # for compiled loops

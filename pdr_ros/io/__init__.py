@@ -1,6 +1,6 @@
 """Recordings and results on disk."""
 
-from pdr_ros.fusion.survey.map_file import read_magnetic_map
+from pdr_ros.fusion.magnetic.survey.map_file import read_magnetic_map
 from pdr_ros.io.buildings import read_building
 from pdr_ros.io.magnetic_maps import write_magnetic_map
 from pdr_ros.io.maps import read_plan, write_plan

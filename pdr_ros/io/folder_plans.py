@@ -10,7 +10,7 @@ import numpy as np
 
 from pdr_ros.errors import InputError
 from pdr_ros.io.maps import read_plan, write_plan
-from pdr_ros.io.tables.csv_writer import seconds_text
+from pdr_ros.io.tables.text.csv_writer import seconds_text
 from pdr_ros.records import SECOND_NS, Plans
 
 NAME = re.compile(r'map(?:@(-?\d{1,9}(?:\.\d+)?|[1-4]\d{9}(?:\.\d+)?))?\.yaml')

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from pdr_ros.io.tables.stamps import EPOCH_S
-from pdr_ros.numerics.table import Array
+from pdr_ros.core.table import Array
+from pdr_ros.io.tables.meaning.stamps import EPOCH_S
 from pdr_ros.pipeline.spool import blocks
 from pdr_ros.records import SECOND_NS
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 from pathlib import Path
 
 from pdr_ros.errors import InputError
-from pdr_ros.fusion.survey.magnetic_map import MagneticMap
-from pdr_ros.fusion.survey.map_file import encode, is_magnetic_map
+from pdr_ros.fusion.magnetic.survey.magnetic_map import MagneticMap
+from pdr_ros.fusion.magnetic.survey.map_file import encode, is_magnetic_map
 from pdr_ros.io.atomic import write_bytes
 from pdr_ros.io.ownership import check_file
 

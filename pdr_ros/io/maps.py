@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import yaml
 
+from pdr_ros.core.table import Array
+from pdr_ros.core.text import read_text
 from pdr_ros.errors import TOO_DEEP, InputError, suggestion
 from pdr_ros.io.atomic import staged
 from pdr_ros.io.limits import MAX_PLAN_CELLS, MAX_PLAN_YAML_BYTES
-from pdr_ros.numerics.table import Array
 from pdr_ros.records import FloorPlan
-from pdr_ros.text import read_text
 
 if TYPE_CHECKING:
     from PIL.Image import Image

@@ -10,12 +10,12 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from pdr_ros.core.text import read_text
 from pdr_ros.errors import InputError
 from pdr_ros.io.atomic import RECEIPT, staged
 from pdr_ros.io.recordings import parts_in, read_recording
 from pdr_ros.io.results import result_files
 from pdr_ros.io.tables.labels import MAX_META_BYTES, read_meta
-from pdr_ros.text import read_text
 
 CURE = 'choose another --out, or give --force'
 

@@ -17,17 +17,18 @@ from pdr_ros.io.bags.rosbag import write_bag
 from pdr_ros.io.bags.sensor_messages import GYRO_FLAG, SENSORS
 from pdr_ros.io.folder_plans import plan_files, read_plans, write_plans
 from pdr_ros.io.options import ReadOptions
-from pdr_ros.io.tables import plain, units
-from pdr_ros.io.tables.columns import ROLES
-from pdr_ros.io.tables.copies import as_text
-from pdr_ros.io.tables.csv_writer import named, write_csv
-from pdr_ros.io.tables.delimited import open_sheet
+from pdr_ros.io.tables import plain
+from pdr_ros.io.tables.containers.copies import as_text
+from pdr_ros.io.tables.containers.matlab import tables_of_mat
+from pdr_ros.io.tables.containers.sensor_logger_json import is_json, tables_of_json
+from pdr_ros.io.tables.containers.spreadsheets import sheets_of_xls, sheets_of_xlsx
 from pdr_ros.io.tables.folder import read_tables
 from pdr_ros.io.tables.gnss_logs import add_gnss_logs
 from pdr_ros.io.tables.left_out import unread_files
-from pdr_ros.io.tables.matlab import tables_of_mat
-from pdr_ros.io.tables.sensor_logger_json import is_json, tables_of_json
-from pdr_ros.io.tables.spreadsheets import sheets_of_xls, sheets_of_xlsx
+from pdr_ros.io.tables.meaning import units
+from pdr_ros.io.tables.meaning.columns import ROLES
+from pdr_ros.io.tables.text.csv_writer import named, write_csv
+from pdr_ros.io.tables.text.delimited import open_sheet
 from pdr_ros.pipeline.gate import LATE_NS
 from pdr_ros.pipeline.playback import split_passes
 from pdr_ros.pipeline.spool import blockwise, extent, select, total

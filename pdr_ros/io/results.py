@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pdr_ros.core.table import Array
+from pdr_ros.core.text import read_text
 from pdr_ros.errors import InputError
 from pdr_ros.io.atomic import RECEIPT, staged
 from pdr_ros.io.geographic import write_geojson, write_gpx
-from pdr_ros.io.tables.csv_writer import TEXT, named, write_csv
-from pdr_ros.numerics.table import Array
+from pdr_ros.io.tables.text.csv_writer import TEXT, named, write_csv
 from pdr_ros.pipeline.spool import blockwise, select
 from pdr_ros.records import Motion, Steps, Track
-from pdr_ros.text import read_text
 
 if TYPE_CHECKING:
     from pdr_ros.pipeline import Result

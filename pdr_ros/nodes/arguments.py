@@ -9,9 +9,9 @@ from pathlib import Path
 
 import yaml
 
+from pdr_ros.core.text import read_text
 from pdr_ros.errors import InputError
 from pdr_ros.parameters.files import MAX_BYTES
-from pdr_ros.text import read_text
 
 NUMBER = re.compile(r'[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?')
 

@@ -1,1 +1,1 @@
-"""From steps or from the foot's inertial path to a continuous track with its covariance."""
+"""Dead reckoning from the body's own sensors: a continuous track in `odom`."""

@@ -10,10 +10,10 @@ from typing import Any
 import ruamel.yaml
 import yaml
 
+from pdr_ros.core.text import read_text
 from pdr_ros.errors import InputError
 from pdr_ros.parameters import is_ours
 from pdr_ros.parameters.files import MAX_BYTES, ROOT_KEY, without_tabs
-from pdr_ros.text import read_text
 
 
 class _Representer(ruamel.yaml.RoundTripRepresenter):

@@ -9,8 +9,8 @@ from typing import Any
 
 import yaml
 
+from pdr_ros.core.text import read_text
 from pdr_ros.errors import TOO_DEEP, InputError, suggestion
-from pdr_ros.text import read_text
 
 MAX_BYTES = 1 << 20
 MAX_DEPTH = 8

@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import TypeVar
 
-from pdr_ros.numerics.compiled import FOLDER, before_compiling, plain_python, plain_threads
+from pdr_ros.core.jit.compiled import FOLDER, before_compiling, plain_python, plain_threads
 from pdr_ros.parameters import Config
 from pdr_ros.pipeline.warm_up import warm_up
 

@@ -10,8 +10,8 @@ import dataclasses
 
 import numpy as np
 
-from pdr_ros.health import Health
-from pdr_ros.numerics.table import T, Table
+from pdr_ros.core.health import Health
+from pdr_ros.core.table import T, Table
 from pdr_ros.pipeline.graph import OPTIONAL
 from pdr_ros.records import NEVER_NS, SECOND_NS
 from pdr_ros.sensors.jumps import without_excursions

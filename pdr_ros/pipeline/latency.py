@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from functools import cache
 
+from pdr_ros.core.health import Health
 from pdr_ros.gait.stage import GaitStage
-from pdr_ros.heading.stage import HeadingStage
-from pdr_ros.health import Health
-from pdr_ros.odometry.step_stage import OdometryStage
+from pdr_ros.odometry.body.heading.stage import HeadingStage
+from pdr_ros.odometry.body.stage import OdometryStage
 from pdr_ros.parameters import Config
 
 TRANSPORT_S = 0.06  # from node to node

@@ -8,8 +8,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from pdr_ros.core.table import Array
 from pdr_ros.errors import InputError
-from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import Config
 from pdr_ros.pipeline.graph import stages_of
 from pdr_ros.pipeline.playback import split_passes, time_blocks

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pdr_ros.numerics.table import Array
+from pdr_ros.core.table import Array
 from pdr_ros.pipeline import spool
 from pdr_ros.records import Recording
 from pdr_ros.sensors.clock import REWIND_NS, WITNESSES

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from pdr_ros.numerics.table import Table
+from pdr_ros.core.table import Table
 from pdr_ros.parameters import Config
 from pdr_ros.pipeline.gate import stamped
 from pdr_ros.pipeline.graph import inputs_of, with_now

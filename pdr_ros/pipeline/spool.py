@@ -14,8 +14,8 @@ from typing import IO, Any, Generic
 
 import numpy as np
 
+from pdr_ros.core.table import Array, T
 from pdr_ros.errors import InputError
-from pdr_ros.numerics.table import Array, T
 
 BLOCK_ROWS = 1 << 15  # a column of no more rows than this stays in memory
 

@@ -8,18 +8,19 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from pdr_ros.core.health import Health
+from pdr_ros.core.table import Table
+from pdr_ros.fusion.magnetic.survey.map_file import read_magnetic_map
+from pdr_ros.fusion.magnetic.survey.walk import SurveyWalk
 from pdr_ros.fusion.now import GlobalNowStage
 from pdr_ros.fusion.stage import FusionStage
-from pdr_ros.fusion.survey.map_file import read_magnetic_map
-from pdr_ros.fusion.survey.walk import SurveyWalk
 from pdr_ros.gait.stage import GaitStage
-from pdr_ros.heading.stage import HeadingStage
-from pdr_ros.health import Health
-from pdr_ros.numerics.table import Table
-from pdr_ros.odometry.inertial_stage import InertialStage
-from pdr_ros.odometry.now.stage import NowStage
-from pdr_ros.odometry.resumption import RESUMED, Resumption
-from pdr_ros.odometry.step_stage import OdometryStage
+from pdr_ros.odometry.body.heading.stage import HeadingStage
+from pdr_ros.odometry.body.stage import OdometryStage
+from pdr_ros.odometry.body.steps.stage import StepStage
+from pdr_ros.odometry.foot.stage import InertialStage
+from pdr_ros.odometry.output.now.stage import NowStage
+from pdr_ros.odometry.output.resumption import RESUMED, Resumption
 from pdr_ros.parameters import Config
 from pdr_ros.pipeline.gate import TOLD, Gate, ToldGate
 from pdr_ros.pipeline.graph import NOW, WIRING, inputs_of, outputs_of, stages_of, with_now
@@ -31,7 +32,6 @@ from pdr_ros.sensors.mag_axes import MagAxesCheck
 from pdr_ros.sensors.spikes import SlowSpikes
 from pdr_ros.sensors.timeline import Timeline
 from pdr_ros.sensors.validity import valid_baro
-from pdr_ros.steps.stage import StepStage
 
 Streams = dict[str, Any]  # a table for each stream's name
 REWOUND = 'time went back {count} ×, and each time the estimate was reset'

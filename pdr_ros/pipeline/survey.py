@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 
 from pdr_ros.errors import InputError
-from pdr_ros.fusion.survey.joining import Joiner, Survey
-from pdr_ros.fusion.survey.walk import SurveyWalk
+from pdr_ros.fusion.magnetic.survey.joining import Joiner, Survey
+from pdr_ros.fusion.magnetic.survey.walk import SurveyWalk
 from pdr_ros.parameters import Config, check_fit
 from pdr_ros.pipeline.graph import stages_of
 from pdr_ros.pipeline.offline import estimate_blocks

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pdr_ros import records
-from pdr_ros.heading.drift_filter import DriftEstimate, Span
+from pdr_ros.odometry.foot.heading.drift_filter import DriftEstimate, Span
 from pdr_ros.parameters import Config
 from pdr_ros.pipeline.relay import Relay
 from pdr_ros.records import GRAVITY, TICK_NS

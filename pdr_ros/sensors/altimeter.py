@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdr_ros.numerics.compiled import Struct, compiled, struct, tuning
-from pdr_ros.numerics.table import Array
+from pdr_ros.core.jit.compiled import Struct, compiled, struct, tuning
+from pdr_ros.core.table import Array
 from pdr_ros.parameters.sensors import BaroParameters
 from pdr_ros.records import NEVER_NS, SECOND_NS, Baro
 

@@ -10,9 +10,9 @@ from __future__ import annotations
 
 import math
 
-from pdr_ros.numerics.compiled import Struct, compiled, struct
-from pdr_ros.numerics.geometry import ZERO, Vector
-from pdr_ros.numerics.table import Array
+from pdr_ros.core.geometry import ZERO, Vector
+from pdr_ros.core.jit.compiled import Struct, compiled, struct
+from pdr_ros.core.table import Array
 
 LOWEST_RANGES = {'accel': 19.0, 'gyro': 4.0}  # just under 2 g and 245 deg/s
 MOST_LOST = {'accel': 10.0, 'gyro': 3.0}  # steep flanks promise more, but real peaks level off

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pdr_ros.health import Health
-from pdr_ros.numerics.compiled import compiled
-from pdr_ros.numerics.table import Array
+from pdr_ros.core.health import Health
+from pdr_ros.core.jit.compiled import compiled
+from pdr_ros.core.table import Array
 from pdr_ros.parameters.sensors import ImuParameters
 from pdr_ros.records import NEVER_NS, SECOND_NS, Imu
 

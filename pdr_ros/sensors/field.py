@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from pdr_ros.numerics.compiled import compiled
-from pdr_ros.numerics.table import Array
+from pdr_ros.core.jit.compiled import compiled
+from pdr_ros.core.table import Array
 from pdr_ros.parameters import Config
 from pdr_ros.records import EMPTY, SECOND_NS, Mag
 

@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
-from pdr_ros.health import Health
-from pdr_ros.numerics.compiled import Struct, compiled, struct
-from pdr_ros.numerics.geometry import norm
-from pdr_ros.numerics.table import Array
+from pdr_ros.core.geometry import norm
+from pdr_ros.core.health import Health
+from pdr_ros.core.jit.compiled import Struct, compiled, struct
+from pdr_ros.core.table import Array
 from pdr_ros.records import GRAVITY, SECOND_NS, Imu
 
 LIVELY = 3  # changes in a row, each of most axes, after which a repeat is no chance

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from pdr_ros.health import Health
-from pdr_ros.numerics.filters import norms
-from pdr_ros.numerics.table import Array
+from pdr_ros.core.filters import norms
+from pdr_ros.core.health import Health
+from pdr_ros.core.table import Array
 from pdr_ros.parameters import Config
 from pdr_ros.records import NEVER_NS, ClockSteps, Imu, Mag, Ticks
 from pdr_ros.sensors.clock import Clock, Count

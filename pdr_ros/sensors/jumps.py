@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from pdr_ros.health import Health
-from pdr_ros.numerics.table import Array
+from pdr_ros.core.health import Health
+from pdr_ros.core.table import Array
 from pdr_ros.records import SECOND_NS, ClockSteps, Imu
 from pdr_ros.sensors.clock import REWIND_NS, WITNESSES
 

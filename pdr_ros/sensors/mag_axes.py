@@ -11,10 +11,10 @@ import itertools
 
 import numpy as np
 
-from pdr_ros.health import Health
-from pdr_ros.numerics.compiled import Struct, compiled, struct
-from pdr_ros.numerics.geometry import inverse, multiply, rotate, rotation, scale, store
-from pdr_ros.numerics.table import Array
+from pdr_ros.core.geometry import inverse, multiply, rotate, rotation, scale, store
+from pdr_ros.core.health import Health
+from pdr_ros.core.jit.compiled import Struct, compiled, struct
+from pdr_ros.core.table import Array
 from pdr_ros.records import NEVER_NS, SECOND_NS, TICK_NS, TICK_S, Mag, Ticks
 
 SPAN_NS, PAIRS = 3 * SECOND_NS // 10, 32  # between a pair's readings, and between two verdicts

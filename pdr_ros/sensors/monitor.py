@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from pdr_ros.health import Health
-from pdr_ros.numerics.compiled import compiled
-from pdr_ros.numerics.filters import norms
-from pdr_ros.numerics.table import Array
+from pdr_ros.core.filters import norms
+from pdr_ros.core.health import Health
+from pdr_ros.core.jit.compiled import compiled
+from pdr_ros.core.table import Array
 from pdr_ros.parameters import Config
 from pdr_ros.records import GRAVITY, SECOND_NS, Imu
 from pdr_ros.sensors.clipping import LOWEST_RANGES

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdr_ros.health import Health
-from pdr_ros.numerics.table import Array, is_absent
+from pdr_ros.core.health import Health
+from pdr_ros.core.table import Array, is_absent
 from pdr_ros.records import NEVER_NS, SECOND_NS, Imu
 from pdr_ros.sensors.clock import REWIND_NS
 

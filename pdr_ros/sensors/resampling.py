@@ -9,9 +9,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from pdr_ros.numerics.compiled import Struct, compiled, struct
-from pdr_ros.numerics.geometry import ZERO, Vector, add, blend, cross, scale, store, vector
-from pdr_ros.numerics.table import Array
+from pdr_ros.core.geometry import ZERO, Vector, add, blend, cross, scale, store, vector
+from pdr_ros.core.jit.compiled import Struct, compiled, struct
+from pdr_ros.core.table import Array
 from pdr_ros.records import NEVER_NS, SECOND_NS, TICK_NS, TICK_S, Imu, Ticks
 
 

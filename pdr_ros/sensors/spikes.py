@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from pdr_ros.health import Health
-from pdr_ros.numerics.compiled import Struct, compiled, struct
-from pdr_ros.numerics.filters import norms
-from pdr_ros.numerics.geometry import norm, subtract
-from pdr_ros.numerics.table import Array, T
+from pdr_ros.core.filters import norms
+from pdr_ros.core.geometry import norm, subtract
+from pdr_ros.core.health import Health
+from pdr_ros.core.jit.compiled import Struct, compiled, struct
+from pdr_ros.core.table import Array, T
 from pdr_ros.records import NEVER_NS, SECOND_NS, Imu
 
 SIDE = 2  # neighbours on either side

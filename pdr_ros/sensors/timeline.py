@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pdr_ros.numerics.table import Array, T
+from pdr_ros.core.table import Array, T
 from pdr_ros.records import ClockSteps, GlobalPaths
 
 STAMPS = ('t_ns', 'start_ns', 'sample_ns')

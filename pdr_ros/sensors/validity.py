@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from pdr_ros.health import Health
-from pdr_ros.numerics.compiled import compiled
-from pdr_ros.numerics.table import Array
+from pdr_ros.core.health import Health
+from pdr_ros.core.jit.compiled import compiled
+from pdr_ros.core.table import Array
 from pdr_ros.records import Baro, Imu, Mag
 
 MAX_ACCEL = 500.0  # m/s^2: 50 g, beyond a sprinter's heel strike

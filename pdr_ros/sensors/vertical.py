@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pdr_ros.numerics.compiled import Struct, compiled, struct
-from pdr_ros.numerics.geometry import blend, dot, norm, rotate, rotation, scale, store, unit
-from pdr_ros.numerics.table import Array, column
+from pdr_ros.core.geometry import blend, dot, norm, rotate, rotation, scale, store, unit
+from pdr_ros.core.jit.compiled import Struct, compiled, struct
+from pdr_ros.core.table import Array, column
 from pdr_ros.records import GRAVITY, TICK_S, Ticks
 
 MEMORY_S = 1.5

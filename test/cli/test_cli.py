@@ -13,9 +13,9 @@ import pytest
 from helpers import ROOT, pdr, slow
 
 from pdr_ros.cli import simulate, train
-from pdr_ros.simulation.plan import ROUTES
-from pdr_ros.simulation.walk import MOUNTS
-from pdr_ros.training.recipes import RECIPES
+from pdr_ros.tools.simulation.plan import ROUTES
+from pdr_ros.tools.simulation.walk import MOUNTS
+from pdr_ros.tools.training.recipes import RECIPES
 
 
 @pytest.fixture(scope='module')

@@ -14,7 +14,7 @@ import pytest
 from helpers import ALL_SENSORS, CORNER, MOUNTS, estimate, pdr, walk
 
 from pdr_ros.cli.common import COMPILING
-from pdr_ros.numerics.compiled import plain_python
+from pdr_ros.core.jit.compiled import plain_python
 from pdr_ros.pipeline.compiling import MEANWHILE
 
 pytest.importorskip('numba', reason='without Numba nothing is compiled')
@@ -96,11 +96,11 @@ def test_compile_leaves_no_loop_to_be_compiled_later():
     script = """
 
 from pdr_ros.cli.main import pdr
-from pdr_ros.numerics.compiled import before_compiling
+from pdr_ros.core.jit.compiled import before_compiling
 from pdr_ros.parameters import load_config, presets
 from pdr_ros.pipeline import run
-from pdr_ros.simulation.field import steel
-from pdr_ros.simulation.walk import simulate
+from pdr_ros.tools.simulation.field import steel
+from pdr_ros.tools.simulation.walk import simulate
 pdr(['compile'], standalone_mode=False)
 def refuse():
     raise AssertionError

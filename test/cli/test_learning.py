@@ -6,8 +6,8 @@ from helpers import pdr, preset, walk
 from pdr_ros.io import write_recording
 from pdr_ros.parameters import load_config
 from pdr_ros.records import Recording
-from pdr_ros.simulation.plan import Leg
-from pdr_ros.training.examples import Example
+from pdr_ros.tools.simulation.plan import Leg
+from pdr_ros.tools.training.examples import Example
 
 LINE = (Leg(stand_s=4), Leg(20), Leg(stand_s=2))
 

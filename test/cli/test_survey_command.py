@@ -13,7 +13,7 @@ from hypothesis import given
 from surveys import RING, ring_map, visit
 
 from pdr_ros.errors import InputError
-from pdr_ros.fusion.survey import map_file
+from pdr_ros.fusion.magnetic.survey import map_file
 from pdr_ros.io import read_magnetic_map, write_magnetic_map, write_recording
 
 GUEST = (30 + 16j, 36 + 16j, 36 + 0j, 0j)

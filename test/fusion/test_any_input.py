@@ -7,7 +7,7 @@ from hypothesis import given
 from odometries import DATUM, compass, drive, fuse, gnss, poses
 
 from pdr_ros.records import FloorPlan, Mag, Placements, Plans, Positions
-from pdr_ros.simulation.field import steel
+from pdr_ros.tools.simulation.field import steel
 
 SECONDS = 100
 

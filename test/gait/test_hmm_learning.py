@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from helpers import estimate, needs_shared, pdr, preset, recording, until, walk
 
+from pdr_ros.core.health import Health
 from pdr_ros.gait.published.hmm import Decoder
 from pdr_ros.gait.published.markov_learning import learn
 from pdr_ros.gait.stage import GaitStage
-from pdr_ros.health import Health
-from pdr_ros.inertial.published.nine_state import NineStateFootFilter
+from pdr_ros.odometry.published.nine_state_foot import NineStateFootFilter
 from pdr_ros.records import GRAVITY, TICK_NS, Phase, Ticks
 
 

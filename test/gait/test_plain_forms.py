@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from pdr_ros.core.jit.compiled import plain_python
 from pdr_ros.gait.local_minimum import measure_motion
-from pdr_ros.numerics.compiled import plain_python
 
 
 @pytest.mark.parametrize('count', [0, 1, 5, 100])

@@ -10,8 +10,8 @@ from helpers import (
 from scipy.spatial.transform import Rotation
 
 from pdr_ros.records import Motion, Recording
-from pdr_ros.simulation.plan import Leg, Person
-from pdr_ros.simulation.sensors import SensorErrors, read_imu
+from pdr_ros.tools.simulation.plan import Leg, Person
+from pdr_ros.tools.simulation.sensors import SensorErrors, read_imu
 
 
 @pytest.mark.parametrize('cadence_hz', [0.9, 1.3, 2.2])

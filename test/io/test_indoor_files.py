@@ -11,7 +11,6 @@ import yaml
 from click.testing import CliRunner
 from PIL import Image
 
-from pdr_ros.analysis.inspection import inspect_recording
 from pdr_ros.cli.run import run as run_command
 from pdr_ros.errors import InputError
 from pdr_ros.io import ReadOptions, read_plan, read_recording, write_plan, write_recording
@@ -19,6 +18,7 @@ from pdr_ros.io.bags import rosbag
 from pdr_ros.parameters import load_config
 from pdr_ros.pipeline import run
 from pdr_ros.records import GRAVITY, FloorPlan, Imu, Plans, Positions, Recording, to_ns
+from pdr_ros.tools.analysis.inspection import inspect_recording
 
 KEYS = {
     'image': 'plan.png',

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from helpers import SHARED, estimate, needs_shared, recording
 
-from pdr_ros.analysis.mount import recognise_mount
 from pdr_ros.errors import InputError
 from pdr_ros.io import ReadOptions, read_recording
 from pdr_ros.sensors.monitor import sample_rate_hz
+from pdr_ros.tools.analysis.mount import recognise_mount
 
 pytestmark = needs_shared
 

@@ -7,12 +7,12 @@ from helpers import CORNER, MOUNTS, ROOT, walk
 from pdr_ros.cli.main import pdr
 from pdr_ros.errors import InputError
 from pdr_ros.gait.stage import DETECTORS
-from pdr_ros.heading.stage import DIRECTIONS, FILTERS
 from pdr_ros.io import write_recording
+from pdr_ros.odometry.body.heading.stage import DIRECTIONS, FILTERS
+from pdr_ros.odometry.body.steps.stage import CLASSIFIERS, LENGTHS
 from pdr_ros.parameters import contradictions, definitions, load_config, preset_named_in, presets
 from pdr_ros.parameters.files import preset_path, read_parameter_file
 from pdr_ros.parameters.reference import reference
-from pdr_ros.steps.stage import CLASSIFIERS, LENGTHS
 
 NESTED = '/**:\n  ros__parameters:\n    use_sim_time: true\n    user:\n      height_m: 1.9\n'
 

@@ -13,7 +13,7 @@ pytest.importorskip('numba', reason='without Numba nothing is compiled')
 
 START = """
 import sys, time
-from pdr_ros.numerics.compiled import before_compiling
+from pdr_ros.core.jit.compiled import before_compiling
 from pdr_ros.parameters import load_config
 from pdr_ros.pipeline import Pipeline, compiling
 compiling.NICENESS = {niceness}
@@ -24,7 +24,7 @@ compiler.load(wait=False)
 assert said == [compiling.MEANWHILE], said
 """
 CHANGE_OVER = """
-from pdr_ros.simulation.walk import simulate
+from pdr_ros.tools.simulation.walk import simulate
 imu, here = simulate('line', 'foot').recording.imu, []
 with before_compiling(lambda: here.append(1)):
     pipeline = Pipeline(config, ('gait',))

@@ -22,8 +22,8 @@ from helpers import (
 from hypothesis import given
 from hypothesis import strategies as st
 
+from pdr_ros.core.rotations import to_sensor
 from pdr_ros.errors import InputError
-from pdr_ros.numerics.rotations import to_sensor
 from pdr_ros.pipeline import Pipeline
 from pdr_ros.pipeline.playback import time_blocks
 from pdr_ros.records import SECOND_NS, Baro, Mag, Recording, Track

@@ -12,14 +12,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pdr_ros import io
-from pdr_ros.analysis.mount import recognise_mount
 from pdr_ros.errors import InputError
-from pdr_ros.io.tables.csv_writer import named, write_csv
-from pdr_ros.io.tables.stamps import infer_time_unit, stay_level, unwrap, wrap_period
+from pdr_ros.io.tables.meaning.stamps import infer_time_unit, stay_level, unwrap, wrap_period
+from pdr_ros.io.tables.text.csv_writer import named, write_csv
 from pdr_ros.pipeline import run, spool
 from pdr_ros.pipeline.playback import arrival_ns, split_passes, time_blocks
 from pdr_ros.records import Imu, Recording
-from pdr_ros.simulation.walk import simulate
+from pdr_ros.tools.analysis.mount import recognise_mount
+from pdr_ros.tools.simulation.walk import simulate
 
 ON_DISK = io.ReadOptions(on_disk=True)
 LIKE_NUMPY = (
@@ -104,7 +104,7 @@ def test_blocks_give_the_same_files(write, tmp_path, monkeypatch):
     block_rows = 300
     monkeypatch.setattr(spool, 'BLOCK_ROWS', block_rows)
     monkeypatch.setattr('pdr_ros.pipeline.offline.BLOCK_SAMPLES', block_rows)
-    monkeypatch.setattr('pdr_ros.io.tables.csv_writer.CHUNK_ROWS', block_rows)
+    monkeypatch.setattr('pdr_ros.io.tables.text.csv_writer.CHUNK_ROWS', block_rows)
     recording = io.read_recording(tmp_path / 'walk', ON_DISK)
     assert spool.is_on_disk(recording.imu.accel)
     assert recognise_mount(recording.imu) == 'foot'
@@ -120,8 +120,8 @@ def test_blocks_give_the_same_files(write, tmp_path, monkeypatch):
 @pytest.mark.parametrize('write', [io.write_recording, write_twice, write_phone_files])
 def test_reading_and_playback_allocate_no_whole_column(write, tmp_path, monkeypatch):
     monkeypatch.setattr(spool, 'BLOCK_ROWS', 500)
-    monkeypatch.setattr('pdr_ros.io.tables.delimited.CHUNK_ROWS', 100)
-    monkeypatch.setattr('pdr_ros.io.tables.inference.JUDGED_SAMPLES', 500)
+    monkeypatch.setattr('pdr_ros.io.tables.text.delimited.CHUNK_ROWS', 100)
+    monkeypatch.setattr('pdr_ros.io.tables.meaning.inference.JUDGED_SAMPLES', 500)
     imu, peaks = simulate('loop', 'foot', rate_hz=100).recording.imu, {}
     for laps in (1, 2, 6):  # the first fills the caches
         accel, gyro = (np.tile(values, (laps, 1)) for values in (imu.accel, imu.gyro))

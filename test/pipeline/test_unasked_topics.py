@@ -7,8 +7,8 @@ import pytest
 from geometry_msgs.msg import PointStamped
 from helpers import ROOT
 
-from pdr_ros.health import Health
-from pdr_ros.nodes.setup_checks import TopicCheck
+from pdr_ros.core.health import Health
+from pdr_ros.nodes.checks.setup_checks import TopicCheck
 
 
 def test_another_type_on_a_common_name_is_only_noted():
@@ -26,7 +26,7 @@ def test_another_type_on_a_common_name_is_only_noted():
 def test_a_given_plan_takes_the_place_of_the_recordings(plan):
     pytest.importorskip('launch_ros', reason='launch_ros is not installed (it has no wheels)')
     from launch import LaunchContext
-    from pdr_ros.nodes.launching import graph_arguments, replay_node
+    from pdr_ros.nodes.launch.launching import graph_arguments, replay_node
 
     context = LaunchContext()
     given = {'bag': 'walk', 'speed': '1', 'sample_rate_hz': '0', 'map': str(plan)}

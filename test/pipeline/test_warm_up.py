@@ -13,7 +13,7 @@ SCRIPT = """
 import json, sys
 sys.path.insert(0, 'test')
 from helpers import *
-from pdr_ros.numerics.compiled import _Loop
+from pdr_ros.core.jit.compiled import _Loop
 from pdr_ros.pipeline.graph import WIRING, stages_of
 from pdr_ros.pipeline.relay import Relay
 from pdr_ros.pipeline.warm_up import warm_up

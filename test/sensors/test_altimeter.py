@@ -11,7 +11,7 @@ from helpers import (
 )
 
 from pdr_ros.records import Motion
-from pdr_ros.simulation.plan import Leg
+from pdr_ros.tools.simulation.plan import Leg
 
 
 @pytest.mark.parametrize('name', ['handheld', 'waist_gps'])

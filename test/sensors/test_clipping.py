@@ -6,7 +6,7 @@ from helpers import estimate, needs_shared, recording, walk, with_imu
 
 from pdr_ros.sensors.clipping import lost_at, range_state
 from pdr_ros.sensors.resampling import Resampler
-from pdr_ros.simulation.sensors import SensorErrors
+from pdr_ros.tools.simulation.sensors import SensorErrors
 
 
 def restored_ticks(source):

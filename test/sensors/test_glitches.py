@@ -22,14 +22,14 @@ from helpers import (
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pdr_ros.health import Health
+from pdr_ros.core.health import Health
 from pdr_ros.io import read_recording, write_recording
 from pdr_ros.pipeline import Pipeline
 from pdr_ros.pipeline.playback import time_blocks
 from pdr_ros.records import SECOND_NS, Imu, Recording, Track
 from pdr_ros.sensors.intake import ImuIntake
-from pdr_ros.simulation.plan import Leg
-from pdr_ros.simulation.sensors import PERFECT
+from pdr_ros.tools.simulation.plan import Leg
+from pdr_ros.tools.simulation.sensors import PERFECT
 
 ours = pytest.mark.parametrize('name', ['foot', 'handheld'])
 phases = st.floats(6.0, 7.2)  # a stride takes 1.1 s

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from helpers import CORNER, MOUNTS, assert_same, estimate, preset, walk
 
-from pdr_ros.health import Health
+from pdr_ros.core.health import Health
 from pdr_ros.pipeline import Pipeline
 from pdr_ros.pipeline.playback import time_blocks
 from pdr_ros.records import SECOND_NS, Imu, Recording

@@ -3,9 +3,9 @@
 import numpy as np
 from helpers import walk
 
-from pdr_ros.inertial import strapdown
+from pdr_ros.odometry.foot.inertial import strapdown
 from pdr_ros.sensors.resampling import Resampler
-from pdr_ros.simulation.sensors import PERFECT
+from pdr_ros.tools.simulation.sensors import PERFECT
 
 
 def test_ticks_of_a_perfect_imu_integrate_to_the_true_path():

@@ -10,13 +10,13 @@ import zxingcpp
 from phones import request
 
 from pdr_ros.errors import InputError
-from pdr_ros.nodes.launch_arguments import phone_graph_parameters, view_parameters
+from pdr_ros.nodes.launch.launch_arguments import phone_graph_parameters, view_parameters
 from pdr_ros.parameters import load_config
-from pdr_ros.view.routes import routes
-from pdr_ros.view.scene import MOST_POINTS, Scene
 from pdr_ros.web import limits
 from pdr_ros.web.addresses import announcement, is_loopback, local_hosts, qr_text
 from pdr_ros.web.server import Server
+from pdr_ros.web.view.routes import routes
+from pdr_ros.web.view.scene import MOST_POINTS, Scene
 
 
 @pytest.fixture

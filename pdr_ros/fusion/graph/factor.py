@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pdr_ros.numerics.table import Array
+from pdr_ros.core.table import Array
 
 Linearize = Callable[[Array, Array], tuple[Array, Array]]
 SHARED = {'key': np.int64, 'source': np.int64, 't_ns': np.int64, 'gate': float, 'weight': float}

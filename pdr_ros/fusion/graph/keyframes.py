@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from pdr_ros.core.table import Array
 from pdr_ros.fusion.graph.state import (
     DRIFT,
     POSITION,
@@ -14,7 +15,6 @@ from pdr_ros.fusion.graph.state import (
     carry,
     wrap_all,
 )
-from pdr_ros.numerics.table import Array
 
 KEYFRAME = np.dtype(
     [

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pdr_ros.numerics.table import Array
+from pdr_ros.core.table import Array
 
 
 def weight(distance: Array | float, gate: Array | float) -> Array:

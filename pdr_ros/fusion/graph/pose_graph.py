@@ -12,6 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pdr_ros.core import kalman
+from pdr_ros.core.table import Array
 from pdr_ros.fusion.graph import loss
 from pdr_ros.fusion.graph.factor import Factor, joined
 from pdr_ros.fusion.graph.keyframes import DIAGONAL, predict, sigmas
@@ -25,8 +27,6 @@ from pdr_ros.fusion.graph.state import (
     position_of,
     scale_rotation_of,
 )
-from pdr_ros.numerics import kalman
-from pdr_ros.numerics.table import Array
 
 WINDOW, FOLDED = 60, 30  # keyframes that can always be revised, and that are folded at a time
 SOLVE_EVERY = 15

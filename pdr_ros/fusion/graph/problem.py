@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from pdr_ros.core.table import Array
 from pdr_ros.fusion.graph import loss
 from pdr_ros.fusion.graph.factor import Factor, joined
 from pdr_ros.fusion.graph.keyframes import DIAGONAL, odometry_errors
 from pdr_ros.fusion.graph.solver import Factorization, NormalEquations
 from pdr_ros.fusion.graph.state import COURSE, SCALE, STATES, YAW, Gaussian
-from pdr_ros.numerics.table import Array
 
 MOST_ITERATIONS = 15
 LINEAR = 0.05  # a smaller step in an angle or the scale needs no new linearization

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
+from pdr_ros.core.table import Array
 from pdr_ros.fusion.graph.state import STATES
-from pdr_ros.numerics.table import Array
 
 DAMPING = 1e-15  # of the diagonal: no more than rounding, which could else make it indefinite
 MOST_NUMBERS = 2e7  # for the loops' part in the covariances

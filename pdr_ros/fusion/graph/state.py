@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdr_ros.numerics.table import Array
+from pdr_ros.core.table import Array
 
 X, Y = 0, 1  # in `map`
 YAW = 2  # the turn from `odom` to `map`

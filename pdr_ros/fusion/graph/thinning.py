@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from pdr_ros.core.table import Array
 from pdr_ros.fusion.graph import state
 from pdr_ros.fusion.graph.problem import Problem
-from pdr_ros.numerics.table import Array
 
 CELL_M, STOREY_M = 3.0, 2.5
 IN_A_CELL = 12  # keyframes: three or four passes

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pdr_ros.core.table import Array
 from pdr_ros.fusion.magnetic.signature import SPACING_M
-from pdr_ros.numerics.table import Array
 
 STRETCHES = np.array([0.84, 0.92, 1.0, 1.09, 1.19])  # of one pass's step length over the other's
 NOISE_UT = 0.15  # no two passes agree better, so a fainter field proves nothing

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pdr_ros.core.table import Array
 from pdr_ros.fusion.magnetic.matching import Matches, Query, compare, query_of, span
 from pdr_ros.fusion.magnetic.signature import SPACING_M
-from pdr_ros.numerics.table import Array
 
 LENGTHS = (24, 48, 96)  # samples; a longer stretch is tried where a shorter one proves too little
 SAME_FLOOR_M = 1.5

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from pdr_ros.numerics.rotations import matrices_of
-from pdr_ros.numerics.table import Array
+from pdr_ros.core.rotations import matrices_of
+from pdr_ros.core.table import Array
 from pdr_ros.records import NEVER_NS, SECOND_NS
 
 SPACING_M = 0.5

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from pdr_ros.core import kalman
+from pdr_ros.core.table import Array
 from pdr_ros.fusion.graph.state import POSITION, Gaussian, scale_rotation_of
 from pdr_ros.fusion.motion import Move
-from pdr_ros.numerics import kalman
-from pdr_ros.numerics.table import Array
 from pdr_ros.parameters import Config
 from pdr_ros.records import Mode
 

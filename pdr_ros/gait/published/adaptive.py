@@ -7,10 +7,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from pdr_ros.core.filters import norms
+from pdr_ros.core.jit.compiled import Struct, compiled, struct, tuning
+from pdr_ros.core.table import Array
 from pdr_ros.gait.swing import SwingDivider
-from pdr_ros.numerics.compiled import Struct, compiled, struct, tuning
-from pdr_ros.numerics.filters import norms
-from pdr_ros.numerics.table import Array
 from pdr_ros.parameters.foot_gait import AdaptiveParameters
 from pdr_ros.records import TICK_S, Ticks, to_ticks
 

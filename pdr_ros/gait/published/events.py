@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from pdr_ros.core.filters import gaussian_smooth, norms
+from pdr_ros.core.jit.compiled import Struct, compiled, struct, tuning
+from pdr_ros.core.table import Array
 from pdr_ros.gait.detector import Window
 from pdr_ros.gait.swing import LANDING, PUSH_OFF, STANCE, SWING
-from pdr_ros.numerics.compiled import Struct, compiled, struct, tuning
-from pdr_ros.numerics.filters import gaussian_smooth, norms
-from pdr_ros.numerics.table import Array
 from pdr_ros.parameters.foot_gait import EventParameters
 from pdr_ros.records import GRAVITY, TICK_S, Ticks
 

@@ -6,16 +6,16 @@ import math
 
 import numpy as np
 
+from pdr_ros.core.filters import norms
+from pdr_ros.core.health import Health
+from pdr_ros.core.jit.compiled import Struct, compiled, struct
+from pdr_ros.core.table import Array
 from pdr_ros.errors import InputError
 from pdr_ros.gait.published.markov import SHAPES, STATES, Markov, log_densities
 from pdr_ros.gait.published.markov_learning import learn
 from pdr_ros.gait.published.thresholds import ThresholdDetector
 from pdr_ros.gait.swing import STANCE, SWING
-from pdr_ros.health import Health
-from pdr_ros.models import load_model
-from pdr_ros.numerics.compiled import Struct, compiled, struct
-from pdr_ros.numerics.filters import norms
-from pdr_ros.numerics.table import Array
+from pdr_ros.odometry.models import load_model
 from pdr_ros.parameters import Config
 from pdr_ros.records import TICK_S, Ticks, to_ticks
 

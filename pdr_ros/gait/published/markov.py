@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdr_ros.numerics.compiled import compiled
-from pdr_ros.numerics.table import Array
+from pdr_ros.core.jit.compiled import compiled
+from pdr_ros.core.table import Array
 
 STATES = 4
 LEAST_VARIANCE = 1e-3  # added in every direction, so that a still sensor cannot collapse a state

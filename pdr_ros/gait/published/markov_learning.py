@@ -6,9 +6,9 @@ import warnings
 
 import numpy as np
 
+from pdr_ros.core.filters import gaussian_smooth, norms
+from pdr_ros.core.table import Array
 from pdr_ros.gait.published.markov import STATES, Markov, baum_welch_step, from_weights
-from pdr_ros.numerics.filters import gaussian_smooth, norms
-from pdr_ros.numerics.table import Array
 from pdr_ros.records import TICK_HZ
 
 SMOOTHING_TICKS = 0.0375 * TICK_HZ  # halves what is at 5 Hz

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from pdr_ros.core.filters import gaussian_smooth, norms
+from pdr_ros.core.jit.compiled import Struct, compiled, tuning
+from pdr_ros.core.table import Array
 from pdr_ros.gait.cycle import advance, is_peak, lowest, step_clock
 from pdr_ros.gait.detector import Window
-from pdr_ros.numerics.compiled import Struct, compiled, tuning
-from pdr_ros.numerics.filters import gaussian_smooth, norms
-from pdr_ros.numerics.table import Array
 from pdr_ros.parameters.gait import PeakParameters, PeakValleyParameters
 from pdr_ros.records import GRAVITY, TICK_HZ, TICK_S, Ticks, to_ticks
 from pdr_ros.sensors.vertical import BodyTicks, Vertical

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from pdr_ros.core.filters import norms
+from pdr_ros.core.geometry import ZERO, add, dot, unit
+from pdr_ros.core.jit.compiled import Struct, compiled, tuning
+from pdr_ros.core.table import Array
 from pdr_ros.gait.detector import Window
 from pdr_ros.gait.swing import SwingDivider
-from pdr_ros.numerics.compiled import Struct, compiled, tuning
-from pdr_ros.numerics.filters import norms
-from pdr_ros.numerics.geometry import ZERO, add, dot, unit
-from pdr_ros.numerics.table import Array
 from pdr_ros.parameters.foot_gait import GlrtParameters, ThresholdParameters
 from pdr_ros.records import GRAVITY, Ticks, to_ticks
 

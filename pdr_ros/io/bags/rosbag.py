@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from pdr_ros.core.table import Table
 from pdr_ros.errors import InputError
 from pdr_ros.io.bags.map_messages import IN_MAP
 from pdr_ros.io.bags.sensor_messages import SENSORS, Row, set_stamp
-from pdr_ros.numerics.table import Table
 from pdr_ros.pipeline.playback import arrival_ns
 from pdr_ros.records import Plans, Recording
 

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from pdr_ros.numerics.table import Table
+from pdr_ros.core.table import Table
 from pdr_ros.records import SECOND_NS, Baro, Fixes, Imu, Mag, Velocities
 
 Row = dict[str, Any]

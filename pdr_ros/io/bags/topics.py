@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from pdr_ros.core.health import Health
+from pdr_ros.core.table import Array, is_absent
 from pdr_ros.errors import InputError
-from pdr_ros.health import Health
 from pdr_ros.io.bags.definitions import deserializer
 from pdr_ros.io.bags.map_messages import IN_MAP, is_in_frame
 from pdr_ros.io.bags.rosbag import CHUNK_ROWS, STREAMS, require_rosbags
@@ -16,7 +17,6 @@ from pdr_ros.io.bags.sensor_messages import GYRO_FLAG, NAN3, Row, stamp_ns
 from pdr_ros.io.bags.topic_choice import choose_topics, passed_over
 from pdr_ros.io.bags.unpacking import Unpacker
 from pdr_ros.io.options import ReadOptions
-from pdr_ros.numerics.table import Array, is_absent
 from pdr_ros.parameters.sensors import ImuParameters
 from pdr_ros.pipeline.gate import LAGGING
 from pdr_ros.pipeline.spool import TableCollector, blocks, extent, total

@@ -12,9 +12,9 @@ from typing import Any, BinaryIO
 
 import yaml
 
+from pdr_ros.core.text import read_text
 from pdr_ros.errors import InputError
 from pdr_ros.io.limits import unpacked_limit
-from pdr_ros.text import read_text
 
 ZSTD_MAGIC = b'\x28\xb5\x2f\xfd'
 CODECS = {  # which of these comes with rosbags depends on its version and on Python's

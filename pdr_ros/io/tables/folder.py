@@ -9,15 +9,12 @@ import numpy as np
 
 from pdr_ros.errors import InputError
 from pdr_ros.io.options import ReadOptions
-from pdr_ros.io.tables.cells import is_value
-from pdr_ros.io.tables.columns import VECTORS, sensor_named_by
-from pdr_ros.io.tables.delimited import Sheet
-from pdr_ros.io.tables.formats import PHYPHOX
 from pdr_ros.io.tables.gnss_logs import is_gnss_log
 from pdr_ros.io.tables.imu_join import join_imu, restore_gravity
-from pdr_ros.io.tables.inference import settle_units
-from pdr_ros.io.tables.layouts import NoHeader, open_sheets
 from pdr_ros.io.tables.left_out import listed, unread_columns, unread_files, with_data
+from pdr_ros.io.tables.meaning.columns import VECTORS, sensor_named_by
+from pdr_ros.io.tables.meaning.formats import PHYPHOX
+from pdr_ros.io.tables.meaning.inference import settle_units
 from pdr_ros.io.tables.phone_apps import (
     UNCALIBRATED,
     reopen_pauses,
@@ -25,6 +22,9 @@ from pdr_ros.io.tables.phone_apps import (
     uncalibrated_sheet,
 )
 from pdr_ros.io.tables.sensor_table import SensorTable, Series
+from pdr_ros.io.tables.text.cells import is_value
+from pdr_ros.io.tables.text.delimited import Sheet
+from pdr_ros.io.tables.text.layouts import NoHeader, open_sheets
 from pdr_ros.pipeline.spool import blockwise, extent
 from pdr_ros.records import (
     Baro,

@@ -13,14 +13,14 @@ from xml.parsers import expat
 
 import numpy as np
 
+from pdr_ros.core.table import Array
+from pdr_ros.core.text import SNIFF_BYTES
 from pdr_ros.errors import InputError
 from pdr_ros.io.limits import unpacked_limit
-from pdr_ros.io.tables.delimited import lines, open_text
 from pdr_ros.io.tables.phone_apps import phyphox_start_s
-from pdr_ros.numerics.table import Array
+from pdr_ros.io.tables.text.delimited import lines, open_text
 from pdr_ros.pipeline.spool import extent
 from pdr_ros.records import Fixes, Recording, Velocities, to_ns
-from pdr_ros.text import SNIFF_BYTES
 
 FIELDS = ('t', 'lat', 'lon', 'ele', 'speed', 'course')  # as GPX names them
 NMEA_SUFFIXES = ('.nmea', '.nma', '.txt', '.log', '.gps', '.ubx', '.dat', '.csv')

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from pdr_ros.core.table import Array, is_absent
 from pdr_ros.errors import InputError
 from pdr_ros.io.options import ReadOptions
 from pdr_ros.io.tables.phone_apps import sensor_logger_sign
 from pdr_ros.io.tables.sensor_table import Series
-from pdr_ros.numerics.table import Array, is_absent
 from pdr_ros.pipeline.spool import (
     blockwise,
     concatenate,

@@ -14,12 +14,12 @@ from typing import Any
 
 import numpy as np
 
+from pdr_ros.core.table import Array
+from pdr_ros.core.text import read_text
 from pdr_ros.errors import TOO_DEEP, InputError, suggestion
-from pdr_ros.io.tables.cells import BadCell, NumberParser
-from pdr_ros.io.tables.delimited import lines, split
-from pdr_ros.numerics.table import Array
+from pdr_ros.io.tables.text.cells import BadCell, NumberParser
+from pdr_ros.io.tables.text.delimited import lines, split
 from pdr_ros.records import Motion
-from pdr_ros.text import read_text
 
 MAX_META_BYTES = 1 << 20
 MOTIONS = {motion.name.lower(): motion for motion in Motion}

@@ -9,10 +9,10 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from pdr_ros.errors import InputError
-from pdr_ros.io.tables.cells import is_value
-from pdr_ros.io.tables.columns import VECTORS, sensor_named_by
-from pdr_ros.io.tables.delimited import open_sheet
 from pdr_ros.io.tables.gnss_logs import is_gnss_log
+from pdr_ros.io.tables.meaning.columns import VECTORS, sensor_named_by
+from pdr_ros.io.tables.text.cells import is_value
+from pdr_ros.io.tables.text.delimited import open_sheet
 from pdr_ros.records import ColumnUse
 
 TABLES = ('.csv', '.tsv', '.dat')

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
+from pdr_ros.core.table import Array
 from pdr_ros.errors import InputError
-from pdr_ros.io.tables.delimited import Sheet, lines, open_sheet
-from pdr_ros.io.tables.formats import SENSOR_LOGGER, format_of
-from pdr_ros.numerics.table import Array
+from pdr_ros.io.tables.meaning.formats import SENSOR_LOGGER, format_of
+from pdr_ros.io.tables.text.delimited import Sheet, lines, open_sheet
 from pdr_ros.pipeline.spool import blockwise
 from pdr_ros.records import to_ns
 

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from pdr_ros.io.tables.csv_writer import EXACT, named, write_csv
-from pdr_ros.numerics.table import Array
+from pdr_ros.core.table import Array
+from pdr_ros.io.tables.text.csv_writer import EXACT, named, write_csv
 from pdr_ros.records import Fixes, Recording, Velocities
 
 FILES = ('imu.csv', 'mag.csv', 'baro.csv', 'gnss.csv', 'position.csv')

@@ -8,16 +8,16 @@ from pathlib import Path
 
 import numpy as np
 
+from pdr_ros.core.table import Array, is_absent
 from pdr_ros.io.options import ALL_DEVICES, ReadOptions
-from pdr_ros.io.tables.cells import NumberParser
-from pdr_ros.io.tables.clock import Clock
-from pdr_ros.io.tables.columns import VECTORS, Column
-from pdr_ros.io.tables.delimited import Parser, Sheet
-from pdr_ros.io.tables.devices import device_columns, keep_one_device
-from pdr_ros.io.tables.fix_columns import FixColumns
-from pdr_ros.io.tables.formats import Format
-from pdr_ros.io.tables.roles import PLACES, SENSOR_ROLES, Roles
-from pdr_ros.numerics.table import Array, is_absent
+from pdr_ros.io.tables.meaning.clock import Clock
+from pdr_ros.io.tables.meaning.columns import VECTORS, Column
+from pdr_ros.io.tables.meaning.devices import device_columns, keep_one_device
+from pdr_ros.io.tables.meaning.fix_columns import FixColumns
+from pdr_ros.io.tables.meaning.formats import Format
+from pdr_ros.io.tables.meaning.roles import PLACES, SENSOR_ROLES, Roles
+from pdr_ros.io.tables.text.cells import NumberParser
+from pdr_ros.io.tables.text.delimited import Parser, Sheet
 from pdr_ros.pipeline.spool import blockwise, load, select
 from pdr_ros.records import ColumnUse
 

@@ -1,0 +1,1 @@
+"""Tables, geometry, Kalman updates, warnings and text. Nothing here knows about walking."""

@@ -1,0 +1,89 @@
+"""Rotations outside compiled loops: transforms3d, in ROS's order x, y, z, w.
+
+Where a function takes rows, one rotation or vector may stand for all of them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+from transforms3d import euler, quaternions
+
+from pdr_ros.core.table import Array
+
+TO_WXYZ, TO_XYZW = [3, 0, 1, 2], [1, 2, 3, 0]
+
+
+def from_yaw(yaw: float) -> list[float]:
+    """Return a turn to the left."""
+    w, x, y, z = euler.euler2quat(0.0, 0.0, yaw).tolist()
+    return [x, y, z, w]
+
+
+def yaw_of(q: Sequence[float]) -> float:
+    """Return the direction of a rotation's x axis."""
+    return euler.quat2euler((q[3], q[0], q[1], q[2]))[2]
+
+
+def yaw_matrix(yaw: float) -> Array:
+    """Return the 3 x 3 matrix of a turn to the left."""
+    return euler.euler2mat(0.0, 0.0, yaw)
+
+
+def from_angles(yaw: ArrayLike, pitch: ArrayLike, roll: ArrayLike) -> Array:
+    """Return the rotations with these rows of angles, in REP 103's order."""
+    x, y, z = np.eye(3)
+    turns = (np.multiply.outer(angle, axis) for angle, axis in ((yaw, z), (pitch, y), (roll, x)))
+    return compose(*map(from_turns, turns))
+
+
+def from_turns(turns: Array) -> Array:
+    """Return the rotation about each row by its length. transforms3d does only one at a time."""
+    half = np.linalg.norm(turns, axis=-1, keepdims=True) / 2
+    return np.concatenate((turns / 2 * np.sinc(half / np.pi), np.cos(half)), axis=-1)
+
+
+def turn_of(q: Array) -> Array:
+    """Return one rotation's axis times its angle, the shorter way round."""
+    axis, angle = quaternions.quat2axangle(q[TO_WXYZ] * (-1.0 if q[3] < 0 else 1.0))
+    return axis * angle
+
+
+def compose(*rotations: Array) -> Array:
+    """Return the rows' products: each rotation is about the axes that those before it leave."""
+    product, *later = (q[..., TO_WXYZ].T for q in np.broadcast_arrays(*rotations))
+    for q in later:
+        product = np.asarray(quaternions.qmult(product, q))
+    return product.T[..., TO_XYZW]
+
+
+def compose_rows(rotations: Array) -> Array:
+    """Return the product of all rows, the first one leftmost."""
+    while (paired := len(rotations) // 2 * 2) > 0:
+        pairs = compose(rotations[:paired:2], rotations[1:paired:2])
+        rotations = np.concatenate((pairs, rotations[paired:]))
+    return rotations[0]
+
+
+def inverse(rotations: Array) -> Array:
+    """Return the opposite of each row."""
+    return quaternions.qconjugate(rotations[..., TO_WXYZ])[..., TO_XYZW]
+
+
+def matrices_of(rotations: Array) -> Array:
+    """Return the matrix of each row."""
+    x, y, z, w = rotations.T
+    elements = (
+        (0.5 - y * y - z * z, x * y - z * w, x * z + y * w),
+        (x * y + z * w, 0.5 - x * x - z * z, y * z - x * w),
+        (x * z - y * w, y * z + x * w, 0.5 - x * x - y * y),
+    )
+    return 2 * np.array(elements).transpose(2, 0, 1)
+
+
+def to_sensor(orientations: Array, vectors: ArrayLike) -> Array:
+    """Return rows of vectors in the world as sensors with these orientations see them."""
+    pure = np.insert(np.asarray(vectors, float), 3, 0.0, axis=-1)
+    return np.ascontiguousarray(compose(inverse(orientations), pure, orientations)[..., :3])

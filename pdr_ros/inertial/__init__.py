@@ -1,1 +1,0 @@
-"""A foot's path: strapdown integration, its filter, footprints and the smoother."""

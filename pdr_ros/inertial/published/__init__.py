@@ -1,1 +1,0 @@
-"""The foot filters of the published systems."""

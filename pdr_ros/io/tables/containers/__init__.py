@@ -1,0 +1,1 @@
+"""Unpacks spreadsheets, MATLAB files and apps' own logs into text tables."""

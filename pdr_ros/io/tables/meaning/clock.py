@@ -1,0 +1,137 @@
+"""Gives a table's rows their stamps, from its time column or else by counting."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from pdr_ros.core.table import Array
+from pdr_ros.errors import InputError
+from pdr_ros.io.tables.meaning import units
+from pdr_ros.io.tables.meaning.columns import Column, names_an_interval
+from pdr_ros.io.tables.meaning.formats import stated_rate_hz
+from pdr_ros.io.tables.meaning.roles import Roles
+from pdr_ros.io.tables.meaning.stamps import (
+    DAY_S,
+    infer_time_unit,
+    stay_level,
+    to_stamps,
+    unwrap,
+    wrap_period,
+)
+from pdr_ros.io.tables.text.cells import NumberParser, TimeParser
+from pdr_ros.io.tables.text.delimited import Parser
+from pdr_ros.pipeline.spool import accumulate, blockwise, select, total
+
+FEWEST_FALLS = 10  # fewer are stray stamps, or restarts
+
+
+class Clock:
+    """The columns that tell a table's time. `parsers` says how to read them, by index."""
+
+    def __init__(self, roles: Roles, numbers: NumberParser) -> None:
+        self._roles, self._sheet, self._times = roles, roles.sheet, TimeParser(numbers)
+        lower, counter = [name.lower() for name in self._sheet.names], roles.format.counter
+        self._counter = lower.index(counter) if counter and counter in lower else None
+        self.index = roles.column('t').index if 't' in roles else None
+        self._fraction = None if self.index is None else roles.nanoseconds.get(self.index)
+        parts = (
+            (self._counter, numbers),
+            (self.index, self._times),
+            (self._fraction, NumberParser()),
+        )
+        self.parsers: dict[int, Parser] = {i: parser for i, parser in parts if i is not None}
+        self.columns: list[Column] = []  # those that gave the stamps
+
+    def complete(self, cells: dict[int, Array], warnings: list[str]) -> None:
+        """Put the time column's dates in the right order, and add its nanoseconds."""
+        if self.index is None:
+            return
+        if self._times.reconsider():
+            cells |= self._sheet.read({self.index: self._times}, [], self._roles.options.on_disk)
+        if self._fraction:
+            cells[self.index] = blockwise(
+                lambda whole, ns: whole + ns / 1e9, cells[self.index], cells[self._fraction]
+            )
+        if ambiguity := self._times.ambiguity():
+            warnings.append(f'{self._sheet.path.name}: {ambiguity}')
+
+    def stamps(
+        self, cells: dict[int, Array], is_imu: bool, warnings: list[str]
+    ) -> tuple[Array, Array]:
+        """Return which rows have a time, and their stamps."""
+        if self.index is not None and not (is_imu and self._roles.options.rate_hz):
+            times = cells[self.index]
+            if not len(times) or total(np.isfinite, times):
+                return self._from_times(times, is_imu, warnings)
+        t_ns = self._count_out(cells)
+        return np.broadcast_to(True, len(t_ns)), t_ns
+
+    def _from_times(self, values: Array, is_imu: bool, warnings: list[str]) -> tuple[Array, Array]:
+        times, name, known = self._times, self._sheet.path.name, blockwise(np.isfinite, values)
+        if count := total(np.logical_not, known):
+            warnings.append(f'{name}: left out {count} rows without a time')
+        values = self._summed_if_intervals(select(known, values)[0], is_imu, warnings)
+        if times.is_time_of_day or self._roles.format.time_wraps:
+            values = unwrap(values, DAY_S if times.is_time_of_day else 2.0**32)
+        elif not times.has_dates and (period := wrap_period(values)):
+            values = unwrap(values, period)
+            warnings.append(
+                f'{name}: its clock wraps round at {period:.10g}; counted on from there'
+            )
+        unit = 's' if times.has_dates else self._roles.unit('t')
+        if not unit:
+            unit, certain = infer_time_unit(values, is_imu)
+            if (
+                not certain and 'position' in self._roles.sensors
+            ):  # tags may be passed minutes apart
+                unit, certain = 's', True
+            if not unit:
+                raise InputError(
+                    f"{self._sheet.path}: column '{self._roles.column('t').name}' states no unit; "
+                    f'give --unit time=… ({units.USUAL["time"]}, or a tick such as s/32768)'
+                    + ', or --rate HZ if it counts samples'
+                    * is_imu
+                )
+            if not certain:
+                warnings.append(f'{name}: took the times to be in {unit}, going by their spacing')
+        factor = self._roles.factor('t', warnings, unit)
+        self.columns = [
+            replace(self._roles.column('t'), role='t', unit='date' if times.has_dates else unit)
+        ]
+        if fraction := self._fraction:
+            self.columns.append(Column(fraction, self._sheet.names[fraction], 't', 'ns'))
+        try:
+            return known, to_stamps(values, factor)
+        except InputError as fault:
+            raise InputError(f'{self._sheet.path}: {fault}') from None
+
+    def _summed_if_intervals(self, values: Array, is_imu: bool, warnings: list[str]) -> Array:
+        """The values decide, since a "delta time" may as well count from the start."""
+        path, name = self._sheet.path, self._roles.column('t').name
+        if names_an_interval(name) and stay_level(values, 0) and total(lambda v: v != 0, values):
+            warnings.append(f"{path.name}: summed '{name}', as the time since the row before")
+            return accumulate(np.add, values)
+        if is_imu and stay_level(values, FEWEST_FALLS):  # of use with `imu.nominal_rate_hz`
+            warnings.append(
+                f"{path.name}: column '{name}' does not advance as a clock does; give the sample "
+                'rate with --rate HZ, or name another column with --column t=NAME'
+            )
+        return values
+
+    def _count_out(self, cells: dict[int, Array]) -> Array:
+        rate_hz = self._roles.options.rate_hz or stated_rate_hz(self._sheet)
+        if not rate_hz:
+            raise InputError(
+                f'{self._sheet.path}: has no time column; give the sample rate with --rate HZ, or '
+                'name the column with --column t=NAME'
+            )
+        numbers, first = accumulate(np.add, blockwise(np.ones_like, next(iter(cells.values())))), 1
+        if self._counter is not None:
+            counter = cells[self._counter]
+            self.columns = [Column(self._counter, self._sheet.names[self._counter], 't', 'samples')]
+            if 0 < total(lambda part: np.abs(part) < 2**32, counter) == len(counter):
+                numbers, first = unwrap(counter, 2.0**16), counter[0]
+        period_ns = 1e9 / rate_hz
+        return blockwise(lambda n: np.rint((n - first) * period_ns).astype(np.int64), numbers)

@@ -1,0 +1,112 @@
+"""Settles what a table's fixes mean: hemispheres, minutes, a NavSatFix's status and accuracy."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+
+from pdr_ros.core.table import Array
+from pdr_ros.io.bags.sensor_messages import UNKNOWN, fix_row
+from pdr_ros.io.tables.meaning.columns import Column, words
+from pdr_ros.io.tables.meaning.coordinates import LETTERS, Coordinate, from_minutes
+from pdr_ros.io.tables.meaning.roles import Roles
+from pdr_ros.io.tables.text.delimited import Parser
+
+# A NavSatFix's other fields, as their words, in the order in which `fix_row` takes them.
+NAVSAT_FIELDS = {
+    'status': 'status status',
+    'east variance': 'position covariance ?(0|0 0)',
+    'north variance': 'position covariance ?(4|1 1)',
+    'up variance': 'position covariance ?(8|2 2)',
+    'covariance type': 'position covariance type',
+}
+
+
+class FixColumns:
+    """The GNSS columns of a table.
+
+    `parsers` says how to read the coordinates, and the columns `beside` that bear on them.
+    """
+
+    def __init__(self, roles: Roles, numbers: Parser, taken: Collection[int]) -> None:
+        self._sheet = sheet = roles.sheet
+        topic = ''.join(f'{word} ' for word in words(roles.column('lat').name)[:-1])
+        self._navsat = {
+            field: index
+            for field, form in NAVSAT_FIELDS.items()
+            for index, name in enumerate(sheet.names)
+            if re.fullmatch(topic + form, ' '.join(words(name))) and index not in taken
+        }
+        taken = {*taken, *self._navsat.values()}
+        self._coordinates = {
+            r: Coordinate(sheet, roles.as_taken(r), numbers, taken) for r in LETTERS
+        }
+        self.parsers: dict[int, Parser] = dict.fromkeys(self._navsat.values(), numbers)
+        sides = self._coordinates.values()
+        self.parsers |= {c.side: c.parse_sides for c in sides if c.side is not None}
+        self.beside = list(self.parsers)
+        self.parsers |= {roles.column(role).index: c for role, c in self._coordinates.items()}
+
+    def settle(
+        self, values: Array, beside: dict[int, Array], used: list[Column], warnings: list[str]
+    ) -> list[Column]:
+        """Correct rows of `GNSS_ROLES` in place, and return all the columns that gave them."""
+        said = self._settle_signs(values[:, :2], beside)
+        unit = 'deg'
+        if (degrees := from_minutes(values[:, :2])) is not None:
+            values[:, :2], unit = degrees, 'ddmm.mmmm'
+            signed = (degrees < 0).any() or any(c.signs for c in self._coordinates.values())
+            said.append(
+                f'took latitude and longitude to be degrees and minutes ({unit}), as they are too '
+                'large for degrees'
+                + ('' if signed else '; and north and east, as no N, S, E or W is given')
+            )
+        elif 2 * _too_large(values[:, :2]).sum() > len(values):
+            said.append('its latitude or longitude is too large for degrees; convert them')
+        if self._navsat:
+            said += self._settle_navsat(values, beside)
+        warnings += [f'{self._sheet.path.name}: {line}' for line in said]
+        others = {index: field for field, index in self._navsat.items()}
+        others |= {c.side: 'hemisphere' for c in self._coordinates.values() if c.side and c.signs}
+        used = [replace(c, unit=unit) if c.role in LETTERS else c for c in used]
+        return used + [Column(i, self._sheet.names[i], role, '') for i, role in others.items()]
+
+    def _settle_signs(self, places: Array, beside: dict[int, Array]) -> list[str]:
+        """In a file that goes by letters, a coordinate with neither letter nor sign is unknown."""
+        by_letters = any(c.goes_by_letters for c in self._coordinates.values())
+        said = []
+        for values, (role, coordinate) in zip(places.T, self._coordinates.items(), strict=True):
+            known = np.abs(values) > 0
+            if coordinate.signs:
+                side = coordinate.side
+                values[:] = coordinate.with_signs(values, None if side is None else beside[side])
+            elif by_letters and not (values < 0).any():
+                values[known] = np.nan
+            if count := (known & np.isnan(values)).sum():
+                letters = ' or '.join(LETTERS[role])
+                said.append(f'left out {count} fixes, as their {role} has no {letters}')
+        return said
+
+    def _settle_navsat(self, values: Array, beside: dict[int, Array]) -> list[str]:
+        """Take the fixes as those of a bag are taken."""
+        fields = [
+            np.nan_to_num(beside[self._navsat[field]])
+            if field in self._navsat
+            else np.zeros(len(values))
+            for field in NAVSAT_FIELDS
+        ]
+        for row, (status, east, north, up, kind) in zip(
+            values, np.transpose(fields).tolist(), strict=True
+        ):
+            fix = fix_row(row[:3].tolist(), status, (east, north, up), kind)
+            stated = np.where(np.isnan(row[3:5]), (fix['h_acc'], fix['v_acc']), row[3:5])
+            row[:5] = fix['lat'], fix['lon'], fix['alt'], *stated
+        count = (fields[0] == UNKNOWN).sum()
+        return [f'left out {count} fixes, as their status is STATUS_UNKNOWN'] if count else []
+
+
+def _too_large(places: Array) -> Array:
+    return (np.abs(places) > (90, 360)).any(axis=1) & np.isfinite(places).all(axis=1)

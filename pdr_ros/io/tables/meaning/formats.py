@@ -1,0 +1,182 @@
+"""What each app or vendor leaves unsaid in its headers. A new format is a new entry here."""
+
+from __future__ import annotations
+
+import re
+import statistics
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+
+from pdr_ros.io.tables.meaning.stamps import IMU_RATES_HZ
+from pdr_ros.io.tables.meaning.units import FACTORS
+from pdr_ros.io.tables.text.delimited import Sheet, first_lines, split
+
+
+@dataclass(frozen=True)
+class Format:
+    """A known file format.
+
+    `mark` is a pattern for the preamble and header, in lower case with commas between names.
+    """
+
+    name: str
+    mark: str
+    units: Mapping[str, str] = field(default_factory=dict)  # where the header gives none
+    prefer: str = ''  # a pattern for the column to take, of several in one role
+    counter: str = ''  # a column that counts samples, for want of a time
+    time_wraps: bool = False  # at 32 bits
+    zero_is_unknown: bool = False  # for height and course
+    accel_lacks_gravity: bool = False  # in a file that is not called total acceleration
+    g_points_down: bool = False  # acceleration in g has Apple's sign, the opposite of ours
+    names: Mapping[str, str] = field(default_factory=dict)  # a name's words, and what they mean
+    file: str = ''  # a pattern for the file's name, in lower case
+    mag_signs: tuple[int, int, int] = (1, 1, 1)  # that turn the field into the accelerometer's axes
+    mag_bias: str = (
+        ''  # the name of the column to subtract from an uncalibrated field, for each axis
+    )
+    ticks: str = ''  # a column whose steps must bear the time's unit out, as others share the mark
+
+
+SI = {'accel': 'm/s^2', 'gyro': 'rad/s'}
+ROS_UNITS = {**SI, 'mag': 'T', 'pressure': 'Pa'}
+ROS_NAMES = {  # the field counts, whatever the topic is called
+    r'.*linear acceleration ([xyz])': r'accel \1',
+    r'.*angular velocity ([xyz])': r'gyro \1',
+    r'.*magnetic field ([xyz])': r'mag \1',
+    r'.*(orientation|twist|pose) .*': '',
+    r'.* (latitude|longitude|altitude)': r'\1',
+}
+PHYPHOX = Format(
+    'phyphox',
+    r'^time \(s\),(?!gyroscope x \(deg).*(\(m/s\^2\)|\(rad/s\)|t\)|\(hpa\)|latitude \()',
+    zero_is_unknown=True,
+)
+SENSOR_LOGGER = Format(
+    'Sensor Logger',
+    r'(^|,)seconds[_ ]elapsed(,|$)',
+    {**SI, 'mag': 'uT', 'pressure': 'hPa'},
+    prefer='time',
+    zero_is_unknown=True,
+    accel_lacks_gravity=True,
+)
+PLAIN = Format('plain', r'(^|,)(ax|gx|mx|pressure_pa|lat)(,|$)', {**SI, 'mag': 'T'}, prefer='t')
+XSENS_MT = Format(
+    'Xsens MT Manager',
+    r'//[\s\S]*(packetcounter|sampletimefine)',
+    {**SI, 'mag': 'a.u.', 'time': '0.1ms', 'pressure': 'Pa'},
+    prefer=r'(acc|gyr)_[xyz]',
+    counter='packetcounter',
+    time_wraps=True,
+)
+FORMATS = (
+    SENSOR_LOGGER,
+    XSENS_MT,
+    replace(XSENS_MT, mark='sampletimefine', ticks='sampletimefine'),
+    Format(
+        'Xsens DOT',
+        r'sampletimefine',
+        {'accel': 'm/s^2', 'gyro': 'deg/s', 'mag': 'a.u.', 'time': 'us'},
+        counter='packetcounter',
+        time_wraps=True,
+        ticks='sampletimefine',
+    ),
+    Format('Shimmer', r'(timestamp|accel)[\w ]*[_ ]cal', prefer=r'.*[_ ](wr...|unix.)cal'),
+    Format('EuRoC', r'a_rs_s_x'),
+    Format('x-io', r'gyroscope x \(deg/s\)|x axis \(a\.u\.\)'),
+    Format('PlotJuggler', r'^__time,.*/', ROS_UNITS, prefer='__time', names=ROS_NAMES),
+    Format(
+        'ROS message dump',
+        r'linear_acceleration[./]x|(angular_velocity|magnetic_field)[./]x|fluid_pressure'
+        r'|status[./]status',
+        ROS_UNITS,
+        prefer=r'.*header[./]stamp',
+        names=ROS_NAMES,
+    ),
+    Format(
+        'Physics Toolbox',
+        r'(^|,)gfx\b',
+        {'accel': 'g', 'linear': 'm/s^2', 'gyro': 'rad/s', 'mag': 'uT'},
+        names={r'g ?f([xyz])': r'accel \1', r'a ([xyz])': r'lin \1', 'p': 'pressure'},
+    ),
+    Format(
+        'Core Motion',
+        r'accelerometeracceleration[xyz]|user[ _]?acc(eleration)?[ ._]?[xyz]',
+        {'gyro': 'rad/s'},
+        prefer=r'(loggingtime|gyrorotation|motionmagneticfield).*',
+        g_points_down=True,
+    ),
+    Format('MetaWear', r'^epoch? \(ms\),.*elapsed \(s\)', prefer=r'epoc.*', names={'epoc': 'time'}),
+    Format(
+        'MATLAB Mobile',
+        r'^timestamp,x,y,z',
+        {**SI, 'mag': 'uT'},
+        file=r'sensorlog_(accel|angvel|magfield)_',
+    ),
+    Format('WitMotion', r'(^|,)asx\b', {'gyro': 'deg/s'}),
+    Format(
+        'Polar Sensor Logger', r'^phone timestamp,sensor timestamp', prefer=r'sensor timestamp.*'
+    ),
+    Format(
+        'AndroSensor',
+        r'yyyy-mo-dd hh-mi-ss_sss',
+        names={'(location|gps) orientation': 'course', 'location altitude .+': ''},
+    ),
+    Format(
+        'OpenLog Artemis',
+        r'^rtcdate,rtctime,ax,',
+        {
+            'accel': 'mg',
+            'gyro': 'deg/s',
+            'mag': 'uT',
+            'lat': 'deg/1e7',
+            'lon': 'deg/1e7',
+            'alt': 'mm',
+        },
+        prefer='rtctime',
+        names={'rtctime': 'time', 'altitude( m)?': ''},
+        mag_signs=(1, -1, -1),
+    ),
+    Format(
+        'GnssLogger',
+        r'^\w+,utctimemillis,elapsedrealtimenanos,|^fix,provider,latitudedegrees,',
+        {**SI, 'mag': 'uT', 'time': 'ms'},
+        names={
+            r'(?:uncal )?(accel|gyro|mag) ([xyz])(?:mps2|rad per sec|micro t)': r'\1 \2',
+            r'(\w+|vertical accuracy) (?:degrees|meters|mps)': r'\1',
+        },
+        mag_bias='Bias{}MicroT',
+    ),
+    PLAIN,
+    PHYPHOX,
+)
+GENERIC = Format('CSV', '')
+
+
+def format_of(sheet: Sheet) -> Format:
+    """Return the first format whose mark the sheet bears."""
+    text = (sheet.preamble + ','.join(sheet.names)).lower()
+    named = (f for f in FORMATS if re.match(f.file, sheet.path.name.lower()))
+    marked = (f for f in named if re.search(f.mark, text, re.MULTILINE))
+    return next((f for f in marked if not f.ticks or _has_its_rate(sheet, f)), GENERIC)
+
+
+def _has_its_rate(sheet: Sheet, form: Format) -> bool:
+    """Tell whether the first rows, on that format's clock, come at a rate that an IMU may have."""
+    with suppress(ValueError, IndexError):  # with no times, nothing speaks against it
+        at = [name.lower() for name in sheet.names].index(form.ticks)
+        rows = (line for number, line in first_lines(sheet.path) if number >= sheet.data_line)
+        ticks = [
+            float(split(row, sheet.delimiter)[at].replace(',', '.')) for row in list(rows)[:20]
+        ]
+        step = statistics.median(b - a for a, b in zip(ticks, ticks[1:]) if b > a)
+        return (
+            IMU_RATES_HZ[0] <= 1 / (step * FACTORS['time'][form.units['time']]) <= IMU_RATES_HZ[1]
+        )
+    return form.name != XSENS_MT.name
+
+
+def stated_rate_hz(sheet: Sheet) -> float | None:
+    """Return the rate that a preamble such as `Update Rate: 100.0Hz` gives."""
+    found = re.search(r'rate\W{0,5}(\d+(?:[.,]\d+)?) ?hz', sheet.preamble.lower())
+    return (float(found[1].replace(',', '.')) or None) if found else None

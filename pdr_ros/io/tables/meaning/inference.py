@@ -1,0 +1,163 @@
+"""Settles the units and signs that a table leaves unsaid, where its values leave no doubt."""
+
+from __future__ import annotations
+
+import dataclasses
+from pathlib import Path
+
+import numpy as np
+
+from pdr_ros.core.filters import norms
+from pdr_ros.core.table import Array
+from pdr_ros.errors import InputError
+from pdr_ros.io.options import ReadOptions
+from pdr_ros.io.tables.meaning import units
+from pdr_ros.io.tables.meaning.formats import PLAIN
+from pdr_ros.io.tables.plain import FILES
+from pdr_ros.io.tables.sensor_table import Series
+from pdr_ros.pipeline.spool import blockwise, sample, total
+
+FORCES = ('accel', 'gravity', 'linear')
+JUDGED_SAMPLES = 20_000
+# What a sensor on Earth usually reads, in each unit that it may have. No two ranges overlap.
+LEVELS = {
+    'accel': {'g': (0.8, 2.2), 'm/s^2': (8.0, 22.0), 'mg': (800.0, 1900.0)},
+    'mag': {
+        'T': (15e-6, 150e-6),
+        'mT': (0.015, 0.1),
+        'gauss': (0.15, 0.8),
+        'a.u.': (0.8, 1.3),
+        'uT': (15.0, 150.0),
+        'mgauss': (200.0, 700.0),
+        'nT': (2e4, 7e4),
+    },
+    'pressure': {
+        'bar': (0.6, 1.1),
+        'kPa': (60.0, 110.0),
+        'hPa': (600.0, 1100.0),
+        'Pa': (6e4, 11e4),
+    },
+}
+LASTING = 0.4  # the least share of the force that keeps its direction, if gravity is in it
+PEAK = 98  # the percentile that stands for the motion
+MOVING_M_S2 = 0.5
+RATES_RAD_S = {'rad/s': (0.1, 35.0), 'deg/s': (0.3, 35.0)}  # gyros end at 2,000 deg/s
+SWAY = (0.03, 3.0)  # rad/s of rate for each m/s² by which the force varies, on a body
+
+
+def settle_units(
+    path: Path, series: dict[str, Series], options: ReadOptions, warnings: list[str]
+) -> None:
+    """Bring every series to SI, and say how. Ask for an IMU's unit; leave out another sensor."""
+    unknown = []
+    for sensor in (*FORCES, 'gyro', 'mag', 'pressure'):
+        if sensor not in series or not len(series[sensor].t_ns):
+            continue
+        found, quantity = series[sensor], 'accel' if sensor in FORCES else sensor
+        if found.unit and (quantity in options.units or not _is_by_habit(sensor, found)):
+            continue
+        unit, evidence = _infer(sensor, quantity, series | {sensor: _as_written(found, quantity)})
+        factor = units.factor(quantity, unit)
+        if found.unit and factor in (None, units.factor(quantity, found.unit)):  # not ruled out
+            continue
+        if factor:
+            warnings.append(f'{found.path.name}: took {sensor} to be in {unit}, as {evidence}')
+            taken = units.factor(quantity, found.unit) if found.unit else 1.0
+            series[sensor] = _scaled(found, factor / (taken or 1.0), unit)
+        elif quantity in ('accel', 'gyro'):
+            unknown.append(quantity)
+        else:
+            cause = f'neither its header nor its values tell the unit; give {_flag(sensor)}'
+            cause = cause if total(lambda v: v != 0, found.values) else 'it is zero throughout'
+            warnings.append(f'{found.path.name}: left out {sensor}, as {cause}')
+            del series[sensor]
+    if unknown:
+        flags = ', '.join(map(_flag, dict.fromkeys(unknown)))
+        raise InputError(f'{path}: neither the headers nor the values tell the units; give {flags}')
+    if 'accel' not in options.units:
+        _reverse_apples_sign(series, warnings)
+
+
+def _reverse_apples_sign(series: dict[str, Series], warnings: list[str]) -> None:
+    for sensor in FORCES:
+        force = series.get(sensor)
+        if force and force.format.g_points_down and units.spelling(force.unit) == 'g':
+            series[sensor] = _scaled(force, -1.0, '-g')
+            warnings.append(
+                f'{force.path.name}: reversed the sign of {sensor}, as iOS logs -1 g upward at '
+                'rest; --unit accel=g keeps it'
+            )
+
+
+def _is_by_habit(sensor: str, series: Series) -> bool:
+    """A format may be mistaken, so the values must bear its units out.
+
+    Only in the files of a plain recording are bare names such as `ax` SI for certain.
+    """
+    axes = [column for column in series.columns if column.role != 't']
+    if series.format is not PLAIN:
+        return sensor in ('accel', 'gyro') and all(column.by_habit for column in axes)
+    ours = series.path.name.lower().removesuffix('.gz') in FILES
+    return all(len(column.name) == 2 for column in axes) and not ours
+
+
+def _as_written(series: Series, quantity: str) -> Series:
+    factor = (series.unit and units.factor(quantity, series.unit)) or 1.0
+    if factor == 1:
+        return series
+    return dataclasses.replace(series, values=blockwise(lambda v: v / factor, series.values))
+
+
+def _flag(quantity: str) -> str:
+    return f'--unit {quantity}=… ({units.USUAL[quantity]})'
+
+
+def _scaled(series: Series, factor: float, unit: str) -> Series:
+    columns = tuple(
+        c if c.role == 't' else dataclasses.replace(c, unit=unit) for c in series.columns
+    )
+    values = blockwise(lambda part: part * factor, series.values)
+    return dataclasses.replace(series, values=values, columns=columns)
+
+
+def _sample(series: Series) -> Array:
+    values = sample(series.values, len(series.values) // JUDGED_SAMPLES + 1)
+    return values[(np.abs(values) < 1e12).all(axis=1) & values.any(axis=1)]
+
+
+def _infer(sensor: str, quantity: str, series: dict[str, Series]) -> tuple[str, str]:
+    """Return the unit, which is empty if in doubt, and the evidence for it."""
+    if sensor == 'linear':
+        return series['gravity'].unit if 'gravity' in series else '', 'gravity is'
+    if not len(values := _sample(series[sensor])):
+        return ('rad/s', 'it never turns') if sensor == 'gyro' else ('', '')
+    if sensor == 'gyro':
+        return _rate_unit(values, _shake_m_s2(series))
+    level = float(np.median(np.linalg.norm(values, axis=1)))
+    if quantity == 'accel':
+        parts = np.array_split(values, min(8, len(values) // 200 + 1))
+        if np.median([np.linalg.norm(part.mean(axis=0)) for part in parts]) < LASTING * level:
+            return '', ''
+    fits = (unit for unit, (low, high) in LEVELS[quantity].items() if low <= level < high)
+    return next(fits, ''), f'it usually reads {level:.4g}'
+
+
+def _shake_m_s2(series: dict[str, Series]) -> float:
+    force = series.get('accel') or series.get('linear')
+    if force is None or not force.unit or not len(values := _sample(force)):
+        return 0.0
+    strength = norms(values)
+    return float(np.percentile(np.abs(strength - np.median(strength)), PEAK))
+
+
+def _rate_unit(values: Array, shake_m_s2: float) -> tuple[str, str]:
+    if (values == np.rint(values)).all():  # raw counts look like any unit
+        return '', ''
+    peak = float(np.percentile(norms(values), PEAK))
+    rates = {unit: peak * (units.factor('gyro', unit) or 0.0) for unit in RATES_RAD_S}
+    fits = [unit for unit, (low, high) in RATES_RAD_S.items() if low < rates[unit] < high]
+    if fits != ['deg/s']:  # small rates may be a slow turn in deg/s, unless the body is moving
+        low, high = (shake_m_s2 * bound for bound in SWAY)
+        fits = [unit for unit in fits if shake_m_s2 > MOVING_M_S2 and low < rates[unit] < high]
+    evidence = f'it reaches {peak:.3g} while the force varies by {shake_m_s2:.2g} m/s²'
+    return fits[0] if len(fits) == 1 else '', evidence

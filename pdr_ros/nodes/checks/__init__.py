@@ -1,0 +1,1 @@
+"""Finds mistakes in a node's set-up, and reports its health."""

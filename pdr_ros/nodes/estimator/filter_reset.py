@@ -1,0 +1,88 @@
+"""Makes a consumer's filter, such as robot_localization's `ekf_node`, start again with us.
+
+It adds up our twist, so it knows nothing of a reset, and it drops stamps that have gone back.
+Its `set_pose` is of no use: that keeps the old stamps, and takes the time from the filter's clock.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from rclpy.node import Node
+from rclpy.task import Future
+from std_srvs.srv import Empty
+
+from pdr_ros.io.bags.sensor_messages import set_stamp
+from pdr_ros.nodes.transport.messages import fill_pose
+from pdr_ros.records import SECOND_NS, Track
+
+ODOM_FILTER_SERVICE, MAP_FILTER_SERVICE = 'pdr/reset_odom_filter', 'pdr/reset_map_filter'
+START_POSE_TOPIC = 'pdr/start_pose'
+GAP_S = 1.0  # beyond the rows' period; a filter crosses a gap at the last speed that it heard of
+LEAP_S = 3600.0  # a clock was set, and a prediction over that time would ruin the covariance
+FILTER_QUEUE = 10  # rows that a busy filter may have yet to read: its odom0_queue_size
+VARIANCE = 1e-6  # the pose says where `odom` is, so it is exact
+
+
+class FilterReset:
+    """Calls the filters' services, where they exist, and then tells where the walker is."""
+
+    def __init__(self, node: Node, frame: str, rate_hz: float) -> None:
+        self._odom_filter = node.create_client(Empty, ODOM_FILTER_SERVICE)
+        self._map_filter = node.create_client(Empty, MAP_FILTER_SERVICE)
+        self._publisher = node.create_publisher(PoseWithCovarianceStamped, START_POSE_TOPIC, 10)
+        self._message = PoseWithCovarianceStamped()
+        self._message.header.frame_id = frame
+        self._message.pose.covariance = (VARIANCE * np.eye(6)).ravel()
+        self._gap_ns = (GAP_S + 1 / rate_hz) * SECOND_NS
+        self._last_ns: int | None = None
+        self._answer: Future | None = None
+        self._old_rows: int | None = None  # after a rewind, those that may still be queued
+        self._afresh, self._pose_due = True, False
+
+    @property
+    def waiting(self) -> bool:
+        """Whether a filter's answer is due, which only the executor can bring."""
+        return self._answer is not None and not self._answer.done()
+
+    def restart(self) -> None:
+        """Note that the next row begins a new track."""
+        self._afresh = True
+
+    def follow(self, rows: Track, *, resumed: bool) -> None:
+        """Take the rows of the pose now that were just published.
+
+        `resumed` tells that this process began by going on with the track of one that died.
+        """
+        if not len(rows):
+            return
+        if resumed and self._last_ns is None:
+            self._afresh, self._pose_due = False, True
+        steps_ns = np.diff(rows.t_ns, prepend=self._last_ns or rows.t_ns[0])
+        self._last_ns = int(rows.t_ns[-1])
+        if steps_ns.min() < 0:
+            self._old_rows = FILTER_QUEUE + int(steps_ns.argmin())
+        rewound = self._old_rows is not None
+        if self._old_rows is not None:
+            self._old_rows -= len(rows)
+            if self._old_rows > 0:  # one of them, read after the reset, would mute the filter again
+                return
+            self._old_rows = None
+        new_clock = rewound or steps_ns.max() > LEAP_S * SECOND_NS
+        if self._afresh or new_clock:
+            self._reset(new_clock)
+        self._pose_due |= bool(steps_ns.max() > self._gap_ns)
+        # DDS may take seconds to introduce a restarted node, and the pose would be lost meanwhile.
+        if self._pose_due and not self.waiting and self._publisher.get_subscription_count():
+            self._pose_due = False
+            set_stamp(self._message.header.stamp, self._last_ns)
+            fill_pose(self._message.pose.pose, rows.position[-1].tolist(), float(rows.yaw[-1]))
+            self._publisher.publish(self._message)
+
+    def _reset(self, new_clock: bool) -> None:
+        """A filter in `map` is left alone while time goes on: the walker is where it was."""
+        self._afresh, self._pose_due, self._answer = False, True, None
+        if self._odom_filter.service_is_ready():
+            self._answer = self._odom_filter.call_async(Empty.Request())
+        if new_clock and self._map_filter.service_is_ready():
+            self._map_filter.call_async(Empty.Request())

@@ -1,0 +1,254 @@
+"""Every estimating node: it takes messages, runs its stages, and publishes."""
+
+from __future__ import annotations
+
+import time
+from typing import Any
+
+import rclpy
+import scipy.linalg  # noqa: F401  # or the first solve of the graph would stall a live node
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from std_msgs.msg import Header
+from std_srvs.srv import Trigger
+
+from pdr_ros.errors import InputError
+from pdr_ros.io.bags.sensor_messages import set_stamp, stamp_ns
+from pdr_ros.nodes.checks.diagnostics import Diagnostics, explain_silence
+from pdr_ros.nodes.checks.other_publishers import OtherPublishers
+from pdr_ros.nodes.checks.setup_checks import MapCheck, TopicCheck
+from pdr_ros.nodes.configuration import configure
+from pdr_ros.nodes.estimator.filter_reset import FilterReset
+from pdr_ros.nodes.estimator.indoors import MapFile
+from pdr_ros.nodes.estimator.inputs import Inputs
+from pdr_ros.nodes.estimator.last_pose import CACHING_STAGES, PoseCache, PoseRestorer
+from pdr_ros.nodes.estimator.lockstep import Follower, Leader
+from pdr_ros.nodes.estimator.map_saver import MapSaver
+from pdr_ros.nodes.estimator.outbox import Outbox
+from pdr_ros.nodes.estimator.placing import Placer
+from pdr_ros.nodes.estimator.rates import rates_of
+from pdr_ros.nodes.transport.inbox import Inbox
+from pdr_ros.nodes.transport.pacing import Heartbeat
+from pdr_ros.nodes.transport.topics import BATCHED_TOPIC, RESET_SERVICE, RESTART_TOPIC, TOPICS
+from pdr_ros.parameters import Config
+from pdr_ros.pipeline.compiling import Compiler
+from pdr_ros.pipeline.gate import TOLD
+from pdr_ros.pipeline.graph import OPTIONAL, WIRING, frames_of, inputs_of, stages_of
+from pdr_ros.pipeline.relay import Relay
+from pdr_ros.records import NEVER_NS
+
+CHORES_S = 0.1  # how often lesser inputs are taken while the main one is silent
+SERVICE_S = 0.25  # how often services are answered
+IDLE_S, IDLE_PER_STAGE_S = 1.0, 0.3  # silence after which each stage in turn gives what it holds
+ABANDON_S = 2.0  # silence of another node after which this one goes on without it
+BATCH_S = 5.0  # added to each of these for a phone, whose batch may wait for a lost one
+COMPLAIN_S = 4.5  # a little longer than replay_node lingers
+
+
+class Estimator:
+    """Runs one stage of the graph, or all of them. Clocks only pace it; results go by stamps."""
+
+    def __init__(self, node: Node, config: Config, stages: tuple[str, ...]) -> None:
+        self._node = node
+        frames = frames_of(config, node.get_namespace())
+        has_file = config.map.file and 'fusion' in stages
+        self._map_file = MapFile(node, config, frames.map) if has_file else None
+        self._compiler = Compiler(config, stages, node.get_logger().info)
+        if has_file or config.node.reliable_sensors:
+            self._compiler.load(wait=config.node.reliable_sensors)
+        self._relay = relay = Relay(config, stages)
+        if self._map_file:
+            relay.push(told={'plans': self._map_file.plans})
+        self._health = health = relay.settled.health
+        batched, unused = config.node.batch_messages, () if config.slam.reads_field else ('fields',)
+        names = [name for name in relay.inputs if name in TOPICS and name not in unused]
+        self._outbox = Outbox(node, config, relay.outputs, health)
+        self._diagnostics = Diagnostics(node, health)
+        self._other_publishers = OtherPublishers(node, self._outbox.topics, health, batched)
+        self._placer = Placer(frames, health)
+        method, makes_odom = config.odometry.method, 'odom' in relay.outputs
+        self._pose_cache = (
+            PoseCache(node, method, batched) if stages == (CACHING_STAGES[method],) else None
+        )
+        self._pose_restorer = (
+            PoseRestorer(node, method, batched) if len(stages) == 1 and makes_odom else None
+        )
+        self._filters = (
+            FilterReset(node, frames.odom, config.output.rate_hz) if makes_odom else None
+        )
+        self._replaying = config.node.reliable_sensors
+        self._leader = Leader(node) if stages == ('step',) else None
+        self._follower = Follower(node, batched) if stages == ('odometry',) else None
+        self._inputs = Inputs(node, config, names, health)
+        if stages != ('fusion',):  # whose loops are not worth Numba's memory until it has a plan
+            self._compiler.load(wait=False)  # samples gather meanwhile
+        self._topic_check = TopicCheck(node, names, health)
+        self._map_check = MapCheck(config, relay.outputs)
+        self._ready_s = time.monotonic()
+        self._clock = relay.settled.inputs[0]
+        aside = (*OPTIONAL, 'steps', *(['phases'] if stages == ('odometry',) else []))
+        self._steady = [name for name in inputs_of(stages) if name not in aside]
+        first = self._clock if self._clock != 'imu' else self._steady[-1]
+        self._triggers = [first, *(name for name in names if name == 'odom_now')]
+        self._rates = rates_of(config, stages)
+        self._idle_s = IDLE_S + IDLE_PER_STAGE_S * stages_of(config).index(stages[0])
+        self._heard_s = dict.fromkeys(names, time.monotonic())
+        self._ran_s = self._flowing_since_s = self._grace_s = 0.0
+        self._flushed = True
+        if 'gait' in stages:
+            self._restarts = node.create_publisher(Header, RESTART_TOPIC, 10)
+            node.create_service(Trigger, RESET_SERVICE, self._serve_reset)
+        if 'fusion' in stages:
+            MapSaver(node, relay.settled)
+        self._restart_inbox = Inbox(node, Header, RESTART_TOPIC, raw=False, batched=batched)
+        self._heartbeat = Heartbeat(node)
+        node.get_logger().info(f'ready: {", ".join(stages)}')
+
+    def spin(self) -> None:
+        """Work until ROS shuts down."""
+        executor = SingleThreadedExecutor()
+        executor.add_node(self._node)
+        chores_s = service_s = report_s = 0.0
+        caught_up = True
+        while rclpy.ok():
+            now_s = time.monotonic()
+            period_s = self._rates.rest_s if self._poll(now_s) else self._rates.poll_s
+            if caught_up:
+                self._heartbeat.beat(now_s)
+            if now_s >= report_s:
+                report_s = now_s + 1.0
+                self._report(now_s)
+            if now_s >= service_s or (self._filters and self._filters.waiting):
+                service_s = now_s + SERVICE_S
+                executor.spin_once(0.0)
+            if self._pose_cache and now_s >= chores_s:
+                chores_s = now_s + CHORES_S
+                self._pose_cache.keep()
+            caught_up = self._rest(executor, now_s + period_s)
+
+    def _rest(self, executor: SingleThreadedExecutor, until_s: float) -> bool:
+        """Let messages gather, and tell whether the next poll will find all of them."""
+        inboxes = self._inputs.inboxes.values()
+        if self._inputs.inboxes[self._clock].batched:
+            time.sleep(max(until_s - time.monotonic(), 0.0))
+            return True
+        while True:
+            before = sum(inbox.delivered for inbox in inboxes)
+            executor.spin_once(max(until_s - time.monotonic(), 0.0))
+            if time.monotonic() >= until_s:
+                return sum(inbox.delivered for inbox in inboxes) == before
+
+    def _poll(self, now_s: float) -> bool:
+        """Work if there is cause, and tell whether the stream that sets the pace had new rows."""
+        taken = {name: self._inputs.take(name) for name in self._triggers}
+        if any(rows is not None for rows in taken.values()) or now_s - self._ran_s >= CHORES_S:
+            self._work(taken, now_s)
+        return taken[self._triggers[0]] is not None
+
+    def _work(self, taken: dict[str, Any], now_s: float) -> None:
+        self._ran_s = now_s
+        for restart in self._restart_inbox.take():
+            self._reset(stamp_ns(restart.stamp))
+        in_lockstep = self._replaying or bool(self._grace_s)  # both come faster than real time
+        if self._follower and in_lockstep:
+            self._follower.listen()
+        taken |= {name: self._inputs.take(name) for name in self._heard_s if name not in taken}
+        streams = {name: rows for name, rows in taken.items() if rows is not None}
+        self._heard_s |= dict.fromkeys(streams, now_s)
+        frames = self._inputs.frames
+        told = {name: streams.pop(name) for name in TOLD if name in streams}
+        if 'plans' in told:
+            self._compiler.load(wait=False)
+        if 'placements' in told:
+            told['placements'] = self._placer.place(told['placements'], frames['placements'])
+        if told and self._flushed:  # from the start of the data to come
+            self._relay.push(told=told)
+            told = {}
+        if self._clock in streams and self._flushed:
+            self._flowing_since_s, self._flushed = now_s, False
+            self._outbox.name_sensor_frame(frames.get('imu', ''))
+        flush = self._must_flush(now_s)
+        if self._follower:
+            due = self._follower.release(
+                streams.pop('headings', None), now_s, flush or not in_lockstep, self._grace_s
+            )
+            streams |= {'headings': due} if len(due) else {}
+        if streams or told or flush:
+            self._estimate(streams, told, flush)
+            if self._leader and in_lockstep:
+                self._leader.tell(streams, self._relay.settled.now_ns)
+
+    def _must_flush(self, now_s: float) -> bool:
+        """Tell whether what is held back would be waited for in vain."""
+        if self._flushed:
+            return False
+        heard_s = [self._heard_s[name] for name in self._steady]
+        idle_s = self._idle_s + self._grace_s
+        if now_s - heard_s[0] > idle_s and now_s - max(heard_s) > IDLE_PER_STAGE_S / 2:
+            self._flushed = True
+            return True
+        return heard_s[0] - max(min(heard_s), self._flowing_since_s) > ABANDON_S + self._grace_s
+
+    def _estimate(self, streams: dict[str, Any], told: dict[str, Any], flush: bool) -> None:
+        before_ns = self._relay.settled.now_ns
+        if self._pose_restorer:
+            self._pose_restorer.hand_over(self._relay)
+        try:
+            results = self._relay.push(flush=flush, told=told, **streams)
+        except Exception as fault:  # a fault of ours must not end a walk in the field
+            self._health.report('crash', f'reset after an internal error: {fault!r}')
+            self._reset(before_ns)
+            return
+        if self._relay.settled.now_ns < before_ns:
+            self._forget()
+        self._outbox.send(results)
+        if self._filters:
+            self._filters.follow(results['odom_now'], resumed='resumed' in self._health.findings)
+        if self._map_file:
+            self._map_file.follow(results['floors'])
+        self._placer.note(results)
+        self._map_check.note(results)
+
+    def _report(self, now_s: float) -> None:
+        self._grace_s = BATCH_S if self._node.count_publishers(BATCHED_TOPIC) else 0.0
+        silent = {
+            name: explain_silence(self._node, self._inputs.inboxes[name].subscription)
+            for name in self._steady
+            if now_s - self._heard_s[name] > COMPLAIN_S + self._grace_s
+        }
+        if self._clock in silent:  # the others follow from it
+            silent = {self._clock: silent[self._clock]}
+        self._other_publishers.check()
+        mistakes = self._map_check.find(0.0 if self._flushed else now_s - self._flowing_since_s)
+        if now_s - self._ready_s > COMPLAIN_S:
+            mistakes |= self._topic_check.find()
+        self._diagnostics.send(self._relay.settled.now_ns, silent, self._inputs.received, mistakes)
+        self._outbox.send_path()
+
+    def _serve_reset(self, request: Any, response: Any) -> Any:
+        restart = Header()
+        set_stamp(restart.stamp, max(self._relay.settled.now_ns, 0))
+        self._restarts.publish(restart)
+        response.success, response.message = True, 'the estimate starts afresh'
+        return response
+
+    def _reset(self, after_ns: int) -> None:
+        self._relay.reset(after_ns if after_ns > 0 else NEVER_NS)
+        self._forget()
+        if self._filters:
+            self._filters.restart()
+
+    def _forget(self) -> None:
+        self._outbox.clear_path()
+        self._placer.forget()
+        self._map_check.forget()
+
+
+def estimate(node: Node, stage: str) -> None:
+    """Run one stage on a node, or all of them if `stage` names none."""
+    config = configure(node, 'handheld' if stage in ('heading', 'step', 'odometry') else 'foot')
+    stages = stages_of(config)
+    if stage in WIRING and stage not in stages:
+        needed = ', '.join(f'{s}_node' for s in stages)
+        raise InputError(f'this preset has no use for it; its graph is {needed}')
+    Estimator(node, config, (stage,) if stage in WIRING else stages).spin()

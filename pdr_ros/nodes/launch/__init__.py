@@ -1,0 +1,1 @@
+"""Starts a graph of nodes, from a launch file or as child processes."""

@@ -1,0 +1,84 @@
+"""The topic and message type of every stream."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped, QuaternionStamped, TwistStamped
+from nav_msgs.msg import OccupancyGrid, Odometry
+from pdr_ros.msg import FusionStatus, GaitPhase, Heading, StepEvent
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from sensor_msgs.msg import FluidPressure, Imu, MagneticField, NavSatFix, TimeReference
+
+from pdr_ros.core.table import Table
+from pdr_ros.io.bags.map_messages import IN_MAP
+from pdr_ros.io.bags.sensor_messages import SENSORS, Row, stamp_ns
+from pdr_ros.nodes.transport import messages as convert
+from pdr_ros.records import EMPTY
+
+RESET_SERVICE, SAVE_SERVICE = 'pdr/reset', 'pdr/save_map'
+PLAN_TOPIC = 'pdr/map'  # the plan of `map.file`
+FLOOR_TOPIC = 'pdr/floor'
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)  # as map_server's
+# Internal, and hidden from `ros2 bag record` by their underscore.
+RESTART_TOPIC = 'pdr/_restart'  # tells the other nodes of a reset
+HEARTBEAT_TOPIC = 'pdr/_heartbeat'  # advertised once a node is ready
+PROGRESS_TOPIC = 'pdr/_progress'  # in a replay, the stamp up to which the steps are out
+BATCHED_TOPIC = 'pdr/_batched'  # advertised by a source whose samples come in batches of seconds
+LAST_TOPICS = {  # for a restarted node
+    'odom': 'pdr/_last_odom',
+    'odom_now': 'pdr/_last_odom_now',
+    'headings': 'pdr/_last_heading',
+}
+
+
+class Topic(NamedTuple):
+    """`read` and `fill` convert all but the header."""
+
+    name: str
+    type: type
+    read: Callable[[Any], Row] | None = None
+    fill: Callable[[Any, Row], None] | None = None
+
+
+SENSOR_TYPES = {
+    'imu': Imu,
+    'mag': MagneticField,
+    'baro': FluidPressure,
+    'fixes': NavSatFix,
+    'velocities': TwistStamped,
+    'positions': PoseWithCovarianceStamped,
+    'plans': OccupancyGrid,
+}
+TOPICS = {
+    **{
+        name: Topic(s.topic, SENSOR_TYPES[name], s.read, s.fill)
+        for name, s in (SENSORS | IN_MAP).items()
+    },
+    'placements': Topic('initialpose', PoseWithCovarianceStamped, convert.read_placement),
+    'clock_steps': Topic(
+        'pdr/_clock_steps', TimeReference, convert.read_clock_step, convert.fill_clock_step
+    ),
+    'phases': Topic('pdr/gait_phase', GaitPhase, convert.read_phase, convert.fill_phase),
+    'headings': Topic('pdr/heading', Heading, convert.read_heading, convert.fill_heading),
+    'norths': Topic('pdr/north', QuaternionStamped, convert.read_north, convert.fill_north),
+    'fields': Topic('pdr/mag', MagneticField, SENSORS['mag'].read, SENSORS['mag'].fill),
+    'attitudes': Topic('pdr/imu', Imu, None, convert.fill_attitude),
+    'steps': Topic('pdr/steps', StepEvent, convert.read_step, convert.fill_step),
+    'odom': Topic('pdr/odom', Odometry, convert.read_odometry, convert.fill_odometry),
+    'global_odom': Topic('pdr/odom_global', Odometry, None, convert.fill_odometry),
+    'odom_now': Topic('pdr/odom_now', Odometry, convert.read_odometry, convert.fill_odometry),
+    'global_odom_now': Topic('pdr/odom_global_now', Odometry, None, convert.fill_odometry),
+    'statuses': Topic('pdr/fusion_status', FusionStatus, None, convert.fill_status),
+    'particles': Topic('pdr/particles', PoseArray, None, convert.fill_particles),
+}
+FILTERED_FIX = Topic('pdr/fix', NavSatFix, None, convert.fill_fix)
+
+
+def to_table(stream: str, messages: list[Any]) -> Table:
+    """Return a stream's messages as rows."""
+    read = TOPICS[stream].read
+    assert read is not None
+    rows = [{'t_ns': stamp_ns(message.header.stamp), **read(message)} for message in messages]
+    return EMPTY[stream].from_rows(rows)

@@ -1,0 +1,1 @@
+"""Step-and-heading odometry, for a sensor anywhere on the body."""

@@ -1,0 +1,79 @@
+"""Notices steps that never arrived, as when a node before this one was down."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pdr_ros.core.health import Health
+from pdr_ros.core.jit.compiled import Struct, compiled, struct
+from pdr_ros.core.table import Array
+from pdr_ros.gait.spans import phase_at
+from pdr_ros.gait.swing import LANDING, UNKNOWN
+from pdr_ros.records import NEVER_NS, Phases, Steps
+
+STEP_M = 0.75
+LEAD_NS = 120_000_000  # a step is applied from this long before its end
+UNHEARD_ROWS = 5  # the newest span may not have ended yet
+MOST_SPANS = 1000  # held while no row comes, as when the heading is being smoothed
+LOST_STEPS = 'odometry: {count} steps never arrived, so the track is short; the covariance is wider'
+NO_PHASES = (
+    'odometry: no gait phase for {count} rows, so steps may be lost; the covariance is wider'
+)
+
+
+class Losses:
+    """Detects lost steps, by the gait's landings and by the steps' numbers."""
+
+    def __init__(self, on_foot: bool, health: Health) -> None:
+        self._health, self._phases = health, Phases.zeros()
+        self._state = struct(
+            first_ns=NEVER_NS,  # of the phases; without any, only the numbers tell
+            step_m=2 * STEP_M if on_foot else STEP_M,
+            spare=3 if on_foot else 0,  # a foot also lands from shuffles that are no strides
+            phase=0,
+            landings=0,
+            told=0,
+            unheard=0,
+            number=0,
+            step_ns=NEVER_NS,
+        )
+
+    def follow(self, t_ns: Array, phases: Phases, steps: Steps) -> tuple[Array, Array]:
+        """Return for each row whether the gait is unknown, and the variance of what was lost."""
+        spans = self._phases + phases
+        if not len(t_ns) and len(spans) > MOST_SPANS:  # what we drop was heard all the same
+            spans, self._state.first_ns = spans[-MOST_SPANS:], NEVER_NS
+        if len(spans) and self._state.first_ns == NEVER_NS:
+            self._state.first_ns = spans.t_ns[0]
+        self._phases = spans.since(int(t_ns[-1])) if len(t_ns) else spans
+        phase = phase_at(t_ns, spans.start_ns, spans.t_ns, spans.phase)
+        blind, slip, lost = _follow(self._state, t_ns, phase, steps.t_ns, steps.number)
+        self._health.report('lost steps', LOST_STEPS, lost)
+        self._health.report('no phases', NO_PHASES, blind.sum())
+        return blind, slip
+
+
+@compiled
+def _follow(
+    s: Struct, t_ns: Array, phase: Array, step_ns: Array, number: Array
+) -> tuple[Array, Array, int]:
+    blind, slip = np.zeros(len(t_ns), np.bool_), np.zeros(len(t_ns))
+    k = lost = 0
+    for i in range(len(t_ns)):
+        unheard = phase[i] == UNKNOWN and NEVER_NS < s.first_ns < t_ns[i]
+        s.unheard = s.unheard + 1 if unheard else 0
+        blind[i] = s.unheard > UNHEARD_ROWS
+        s.landings += phase[i] == LANDING and s.phase != LANDING
+        s.phase, missing = phase[i], max(s.landings - 1 - s.spare, 0)
+        arrived = False
+        while k < len(step_ns) and step_ns[k] <= t_ns[i] + LEAD_NS:
+            if step_ns[k] > s.step_ns:
+                missing = max(missing, number[k] - s.number - 1 if s.number else 0)
+                s.number, s.step_ns, arrived = number[k], step_ns[k], True
+            k += 1
+        if missing > s.told:
+            slip[i] = s.step_m**2 * (missing**2 - s.told**2)
+            lost, s.told = lost + missing - s.told, missing
+        if arrived:
+            s.landings, s.told = -int(s.step_ns > t_ns[i]), 0  # its own landing may be yet to come
+    return blind, slip, lost

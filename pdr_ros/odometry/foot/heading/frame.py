@@ -1,0 +1,48 @@
+"""The turn from a foot filter's own frame to `odom`: north at the start, and the aids after it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pdr_ros.core.geometry import north_error, rotate
+from pdr_ros.core.table import Array
+from pdr_ros.odometry.foot.footprints import Footprints
+from pdr_ros.odometry.foot.inertial.foot_path import PLANTED, FootPath
+from pdr_ros.odometry.published.heading.aids import Aids
+from pdr_ros.parameters import Config
+from pdr_ros.sensors.field import is_earthly
+
+AT_START_M = 0.1
+
+
+class FootFrame:
+    """The rotation from a foot filter's frame to `odom`.
+
+    Where `has_north`, `turn` makes y point to magnetic north, less the declination.
+    """
+
+    def __init__(self, config: Config, declination: float = 0.0) -> None:
+        self.turn, self.has_north = 0.0, False
+        self._declination, self._aids = declination, Aids(config)
+        self._walked = False
+
+    def find_north(self, path: FootPath, footprints: Footprints, field: Array) -> int | None:
+        """Turn the frame while the foot is still where it started, which costs no accuracy.
+
+        Return the row of the path at which that happens, if it is in this one.
+        """
+        too_late, self._walked = self._walked, self._walked or bool(len(footprints))
+        if too_late or self.has_north:
+            return None
+        end = int(footprints.row[0]) if len(footprints) else len(path)
+        at_start = np.abs(path.position[:end]).max(axis=1, initial=0.0) < AT_START_M
+        rows = np.flatnonzero(at_start & (path.contact[:end] == PLANTED) & is_earthly(field[:end]))
+        if not len(rows):
+            return None
+        row, self.has_north = int(rows[0]), True
+        self.turn = north_error(rotate(path.orientation[row], field[row])) - self._declination
+        return row
+
+    def aid(self, yaw: float) -> None:
+        """Take a stride's yaw in `odom`, and let the drift aids correct the turn."""
+        self.turn += self._aids.correction(yaw)

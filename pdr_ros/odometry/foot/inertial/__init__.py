@@ -1,0 +1,1 @@
+"""The foot's strapdown integration, its Kalman filter and its smoother."""

@@ -1,0 +1,103 @@
+"""The inertial stage: a foot's ticks and gait phases in; strides, heading and odometry out."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from pdr_ros.core.geometry import turn_all
+from pdr_ros.core.health import Health
+from pdr_ros.gait.spans import PhasedTicks
+from pdr_ros.odometry.foot.footprints import FootprintFinder
+from pdr_ros.odometry.foot.heading.yaw_uncertainty import YawUncertainty
+from pdr_ros.odometry.foot.inertial.foot_filter import FootFilter
+from pdr_ros.odometry.foot.inertial.foot_path import CARRIED, LOST, InertialFilter
+from pdr_ros.odometry.foot.inertial.smoother import FootSmoother
+from pdr_ros.odometry.foot.strides import Strides
+from pdr_ros.odometry.foot.walker import Walker
+from pdr_ros.odometry.output.climbs import Climbs
+from pdr_ros.odometry.output.heading_rows import (
+    FOOT_YAW_VARIANCE,
+    UNKNOWN_YAW_VARIANCE,
+    HeadingRows,
+)
+from pdr_ros.odometry.output.track import TrackMaker
+from pdr_ros.odometry.published.nine_state_foot import NineStateFootFilter
+from pdr_ros.parameters import Config
+from pdr_ros.records import (
+    Attitudes,
+    Baro,
+    FootStates,
+    Headings,
+    Mag,
+    Phases,
+    Steps,
+    Ticks,
+    Track,
+)
+from pdr_ros.sensors.altimeter import Altimeter
+from pdr_ros.sensors.field import LatestField
+
+FILTERS: dict[str, Callable[[Config], InertialFilter]] = {
+    'fifteen_state': lambda config: FootFilter(config.inertial),
+    'nine_state': NineStateFootFilter,
+}
+
+
+class InertialStage:
+    """Runs the chosen filter, and makes a walker of the foot."""
+
+    def __init__(self, config: Config, health: Health, smooth: bool = False) -> None:
+        new_filter = FILTERS[config.inertial.method]
+        self._filter = FootSmoother(new_filter, config) if smooth else new_filter(config)
+        self._phased = PhasedTicks(self._filter.margin)
+        self._field = LatestField(config)
+        self._altimeter, self._climbs = Altimeter(config.baro), Climbs(config)
+        self._footprints = FootprintFinder()
+        self._strides = Strides(config, health)
+        self._walker = Walker(math.radians(config.drift.north_deg))
+        self._headings = HeadingRows()
+        self._track = TrackMaker(config)
+        self._yaw_uncertainty = YawUncertainty(config.drift, health)
+        self._first_pass = Strides(config, Health(), smooth=True) if smooth else None
+        self.latency_s = 0.0  # the filter looks ahead while it waits for the gait phase anyway
+
+    def process(
+        self, ticks: Ticks, phases: Phases, mag: Mag, baro: Baro, *, flush: bool = False
+    ) -> tuple[Steps, Headings, Attitudes, Track, FootStates, Mag]:
+        """Return what has become final."""
+        if len(ticks) and math.isnan(ticks.gyro[0, 0]):
+            ticks = ticks[:0]  # the gait stage reports it
+        path = self._filter.follow(*self._phased.take(ticks, phases, flush), flush)
+        field = self._field.at(path.t_ns, mag)
+        known_m = path.position[:, 2].copy()
+        heights = self._altimeter.at(path.t_ns, baro, known_m, path.level)
+        path.position[:, 2] += heights.height_m
+
+        yaw_errors = self._yaw_uncertainty.follow(path)
+        footprints, foot_yaw = self._footprints.find(path)
+        if self._first_pass:
+            self._first_pass.take(path, footprints, foot_yaw, yaw_errors, field, known_m)
+            self._strides.building_aid.use_smoothed(self._first_pass.building_aid)
+        steps, changes = self._strides.take(path, footprints, foot_yaw, yaw_errors, field, known_m)
+        corrections = changes[changes.t_ns.searchsorted(path.t_ns, 'right') - 1]
+        sigma = np.minimum(yaw_errors.sigma - corrections.sigma_reduction, math.pi / 2)
+        poses = self._walker.follow(path, foot_yaw, sigma, corrections)
+        self._climbs.amend(poses, heights, steps)
+
+        of_walker = np.where(corrections.ahead_known, FOOT_YAW_VARIANCE, UNKNOWN_YAW_VARIANCE)
+        headings, attitudes = self._headings.pick(
+            Attitudes(path.t_ns, path.accel, path.gyro, poses.orientation, poses.yaw_variance),
+            poses.yaw,
+            poses.yaw_variance + of_walker,
+            corrections.reference,
+            corrections.disturbed,
+            corrections.turn,
+        )
+        velocity = turn_all(path.velocity, corrections.turn)
+        velocity[(path.contact == LOST) | (path.contact == CARRIED)] = np.nan
+        states = FootStates(path.t_ns, velocity, poses.orientation, path.gyro_bias)
+        track, fields = self._track.make(poses, of_walker), self._field.for_loops(headings.t_ns)
+        return steps, headings, attitudes, track, states, fields

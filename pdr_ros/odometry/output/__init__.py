@@ -1,0 +1,1 @@
+"""What a foot and a body share: the published track, and the pose now."""

@@ -1,0 +1,28 @@
+"""The error of one step."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from pdr_ros.core.table import Array
+from pdr_ros.parameters.odometry import DriftParameters
+
+
+def step_covariance(
+    displacement: Iterable[float], yaw_variance: float, drift: DriftParameters
+) -> Array:
+    """Return the covariance of one step on its own."""
+    x, y, _ = map(float, displacement)
+    length = max(math.hypot(x, y), 0.1)
+    along, across = drift.scale**2, min(yaw_variance, 1.0)
+    white, xy = drift.position_m**2 * length, (along - across) * x * y
+    return np.array(
+        [
+            [white + along * x * x + across * y * y, xy, 0.0],
+            [xy, white + along * y * y + across * x * x, 0.0],
+            [0.0, 0.0, drift.height_m**2 * length],
+        ]
+    )

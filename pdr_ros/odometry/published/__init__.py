@@ -1,0 +1,1 @@
+"""The odometry methods of the five published systems."""

@@ -1,0 +1,24 @@
+"""The motion classifier of `waist_gps`."""
+
+from __future__ import annotations
+
+import math
+
+from pdr_ros.odometry.body.steps.cutter import Cut
+from pdr_ros.odometry.body.steps.features import Features
+from pdr_ros.parameters import Config
+from pdr_ros.records import Motion
+
+
+class MotionTable:
+    """Table 1 of `waist_gps`. Its first two conditions are the step itself; no step is "still"."""
+
+    def __init__(self, config: Config) -> None:
+        self._climb_m_s = config.step.climb_m_s
+        self._turn_rad_s = math.radians(config.step.turn_deg_s)
+
+    def __call__(self, cut: Cut, step: Features) -> Motion:
+        """Return the motion."""
+        if abs(cut.headway_m) > self._climb_m_s * cut.duration_s:
+            return Motion.STAIRS_UP if cut.headway_m > 0 else Motion.STAIRS_DOWN
+        return Motion.TURN if step.turn_rad_s > self._turn_rad_s else Motion.WALK

@@ -1,0 +1,65 @@
+"""How each kind of model is trained."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+from pdr_ros.core.table import Array
+from pdr_ros.errors import InputError
+from pdr_ros.odometry.models import SHIPPED, Model, load_model
+from pdr_ros.parameters import Config, load_config
+from pdr_ros.tools.training import foot, lengths
+from pdr_ros.tools.training.examples import Example, load_example
+
+
+class Recipe(NamedTuple):
+    """How to train one kind of model.
+
+    `preset` detects the steps; `simulate` makes one labelled walker, where that is of use.
+    """
+
+    preset: str
+    fit: Callable[[Sequence[Example], Config, int], dict[str, Array]]
+    simulate: Callable[[int], Example] | None = None
+
+
+RECIPES = {
+    'cadence': Recipe('handheld', lengths.fit_cadence),
+    'weinberg_network': Recipe('handheld_marg', lengths.fit_weinberg_network),
+    'foot_lengths': Recipe(
+        'foot_marking_time',
+        foot.fit_foot_lengths,
+        partial(foot.simulate_walker, marking_time=False),
+    ),
+    'marking_time': Recipe('foot_marking_time', foot.fit_marking_time, foot.simulate_walker),
+    'hmm': Recipe('foot_hmm', foot.fit_hmm),
+}
+
+
+def train(kind: str, examples: Sequence[Example], config: Config, walkers: int, seed: int) -> Model:
+    """Fit a model to recordings and to so many simulated walkers."""
+    recipe, simulated = RECIPES[kind], []
+    if walkers:
+        if recipe.simulate is None:
+            raise InputError(f"a '{kind}' model cannot be learned from simulated walkers")
+        simulated = [recipe.simulate(1000 * (seed + 1) + n) for n in range(walkers)]
+    if not examples and not simulated:
+        raise InputError('name recordings to train on')
+    arrays = recipe.fit([*examples, *simulated], config, seed)
+    credits = sorted({example.credit for example in examples} - {''})
+    return Model(kind, arrays, [example.name for example in examples], walkers, seed, credits)
+
+
+def shipped_kinds() -> list[str]:
+    """Return the kinds of which a model comes with the package."""
+    return [kind for kind in RECIPES if (SHIPPED / f'{kind}.json').exists()]
+
+
+def retrain_shipped(kind: str, folder: Path) -> Model:
+    """Train a shipped model again, from the recordings, walkers and seed that its file names."""
+    old = load_model(kind, {})
+    examples = [load_example(folder / name) for name in old.recordings]
+    return train(kind, examples, load_config(RECIPES[kind].preset), old.simulated_walkers, old.seed)
