@@ -48,9 +48,9 @@ def train(
     `shipped` rebuilds every model of the package: name the one folder that holds the recordings
     which their files list.
     """
+    from pdr_ros.core.model_files import holds_model
     from pdr_ros.io.atomic import refuse_overwrite, write_text
     from pdr_ros.io.ownership import check_file
-    from pdr_ros.odometry.models import holds_model
     from pdr_ros.parameters import load_config
     from pdr_ros.tools.training import recipes
     from pdr_ros.tools.training.examples import load_example

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -119,3 +120,9 @@ def couple_state(covariance: Array, target: int, source: int, factor: Any) -> No
         covariance[target, k] += factor * covariance[source, k]
     for k in range(len(covariance)):
         covariance[k, target] += factor.conjugate() * covariance[k, source]
+
+
+@compiled
+def remaining_drift(drift: float, removed: float) -> float:
+    """Return a filter's drift state after a new bias has removed some, so none counts twice."""
+    return drift - math.copysign(min(abs(removed), abs(drift)), drift) * (drift * removed > 0)

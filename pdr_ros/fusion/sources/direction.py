@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 
 import numpy as np
 
 from pdr_ros.core.health import Health
+from pdr_ros.core.table import Array
 from pdr_ros.fusion import recovery
 from pdr_ros.fusion.backend import Backend, Verdict
 from pdr_ros.fusion.graph import state
 from pdr_ros.fusion.motion import Motion, Pose
 from pdr_ros.fusion.source import Source
 from pdr_ros.fusion.sources.factors.yaw import TURN
-from pdr_ros.fusion.sources.initial_yaw import InitialYaw
 from pdr_ros.parameters import Config
-from pdr_ros.records import NEVER_NS, Reference
+from pdr_ros.records import NEVER_NS, Headings, Reference
 
 LEAST_NORTH, MOST_NORTH = math.radians(5.0), math.radians(13.0)  # of the compass's σ
 NORTH_GATE = 3.0  # lower than a stated yaw's, since a compass indoors is far more often wrong
@@ -27,6 +28,29 @@ COMPASS_OFF = (
     'is not turned to north, set map.north_known false'
 )
 START_OFF = "north: the start's yaw is {:.0f}° from what the other sources show, and is left out"
+
+
+SETTLING_M, SETTLED_M = 2.5, 5.0  # of walking: the first steps may point any way
+
+
+class InitialYaw:
+    """The walker's yaw in `odom` at the moment of an `initialpose`.
+
+    Takes the sensor's turn since then off the walking direction, over a stride or two.
+    """
+
+    def __init__(self, orientation: Array, odom_xy: complex) -> None:
+        self._then = orientation
+        self._votes, self._odom_xy, self._walked_m = 0j, odom_xy, 0.0
+
+    def follow(self, odom_xy: complex, headings: Headings) -> float | None:
+        """Take an event and the headings up to it. Return the yaw of that time once it is known."""
+        if self._walked_m > SETTLING_M:
+            x, y, z, w = self._then
+            half_turn = headings.orientation @ [x - 1j * y, y + 1j * x, z + 1j * w, w - 1j * z]
+            self._votes += (np.exp(1j * headings.yaw) * half_turn.conj() ** 2).sum()
+        self._odom_xy, self._walked_m = odom_xy, self._walked_m + abs(odom_xy - self._odom_xy)
+        return cmath.phase(self._votes) if self._walked_m > SETTLED_M and self._votes else None
 
 
 class Compass:

@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import math
+from pathlib import Path
 
 import numpy as np
 
 from pdr_ros.core.filters import norms
 from pdr_ros.core.health import Health
 from pdr_ros.core.jit.compiled import Struct, compiled, struct
+from pdr_ros.core.model_files import read_model
 from pdr_ros.core.table import Array
 from pdr_ros.errors import InputError
 from pdr_ros.gait.published.markov import SHAPES, STATES, Markov, log_densities
 from pdr_ros.gait.published.markov_learning import learn
 from pdr_ros.gait.published.thresholds import ThresholdDetector
 from pdr_ros.gait.swing import STANCE, SWING
-from pdr_ros.odometry.models import load_model
 from pdr_ros.parameters import Config
 from pdr_ros.records import TICK_S, Ticks, to_ticks
 
@@ -105,7 +106,7 @@ def walking_samples(gyro: Array) -> Array:
 
 
 def _load(file: str) -> Markov:
-    arrays = load_model('hmm', SHAPES, file).arrays
+    arrays = read_model(Path(file).expanduser(), 'hmm', SHAPES).arrays
     model = Markov(*(arrays[name] for name in Markov._fields))
     if (
         not ((model.leave > 0) & (model.leave < 1)).all()

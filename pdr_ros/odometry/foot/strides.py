@@ -13,7 +13,6 @@ from pdr_ros.core.geometry import rotate
 from pdr_ros.core.health import Health
 from pdr_ros.core.rotations import yaw_matrix
 from pdr_ros.core.table import Array, Table, column
-from pdr_ros.odometry.body.steps.motion import stride_motion
 from pdr_ros.odometry.foot.footprints import Footprints
 from pdr_ros.odometry.foot.heading.building_aid import BuildingAid
 from pdr_ros.odometry.foot.heading.compass import SLIP, FootCompass
@@ -21,6 +20,7 @@ from pdr_ros.odometry.foot.heading.drift_filter import Span
 from pdr_ros.odometry.foot.heading.frame import FootFrame
 from pdr_ros.odometry.foot.heading.yaw_uncertainty import YawErrors
 from pdr_ros.odometry.foot.inertial.foot_path import FootPath
+from pdr_ros.odometry.foot.motion import stride_motion
 from pdr_ros.odometry.output.step_covariance import step_covariance
 from pdr_ros.parameters import Config
 from pdr_ros.records import NEVER_NS, Reference, Steps

@@ -1,94 +1,16 @@
-"""Trained models. They are JSON with a format version, so loading one runs no code."""
+"""The trained weights that ship with the package."""
 
 from __future__ import annotations
 
-import json
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cache
+from collections.abc import Mapping
 from pathlib import Path
 
-import numpy as np
+from pdr_ros.core.model_files import Model, read_model
 
-from pdr_ros.core.table import Array
-from pdr_ros.core.text import read_text
-from pdr_ros.errors import TOO_DEEP, InputError
-
-FORMAT_VERSION = 1
-MAX_BYTES = 16 << 20
 SHIPPED = Path(__file__).parent
-
-
-@dataclass(frozen=True)
-class Model:
-    """Named arrays, and where they came from."""
-
-    kind: str
-    arrays: Mapping[str, Array]
-    recordings: Sequence[str] = ()
-    simulated_walkers: int = 0
-    seed: int = 0
-    credits: Sequence[str] = ()
-
-    def to_json(self) -> str:
-        """Return the file's text."""
-        origin = {
-            'format_version': FORMAT_VERSION,
-            'kind': self.kind,
-            'recordings': list(self.recordings),
-            'simulated_walkers': self.simulated_walkers,
-            'seed': self.seed,
-            'credits': list(self.credits),
-        }
-        arrays = [
-            f'  {json.dumps(name)}: {json.dumps(_rounded(values).tolist(), separators=(",", ":"))}'
-            for name, values in self.arrays.items()
-        ]
-        head = json.dumps(origin, indent=1, ensure_ascii=False)[:-2]
-        return head + ',\n "arrays": {\n' + ',\n'.join(arrays) + '\n }\n}\n'
 
 
 def load_model(kind: str, shapes: Mapping[str, tuple[int, ...]], file: str = '') -> Model:
     """Read a user's file, or else the shipped one, and check that it has these arrays."""
     path = Path(file).expanduser() if file else SHIPPED / f'{kind}.json'
-    model = _read(path) if file else _read_shipped(path)
-    if model.kind != kind:
-        raise InputError(f"{path}: holds a '{model.kind}' model, but '{kind}' is needed")
-    for name, shape in shapes.items():
-        values = model.arrays.get(name)
-        if values is None or values.shape != shape or not np.isfinite(values).all():
-            raise InputError(f"{path}: '{name}' must be finite numbers of shape {shape}")
-    return model
-
-
-def holds_model(path: Path, kind: str) -> bool:
-    """Tell whether a file is a model of this kind."""
-    try:
-        return _read(path).kind == kind
-    except InputError:
-        return False
-
-
-def _read(path: Path) -> Model:
-    try:
-        tree = json.loads(read_text(path, MAX_BYTES))
-        if int(tree['format_version']) != FORMAT_VERSION:
-            raise InputError(
-                f'{path}: format version {tree["format_version"]} needs a newer pdr_ros'
-            )
-        arrays = {name: np.array(values, float) for name, values in tree['arrays'].items()}
-        origin = {
-            k: tree[k] for k in ('recordings', 'simulated_walkers', 'seed', 'credits') if k in tree
-        }
-        return Model(tree['kind'], arrays, **origin)
-    except RecursionError:
-        raise InputError(f'{path}: {TOO_DEEP}') from None
-    except (ValueError, TypeError, KeyError, AttributeError):
-        raise InputError(f'{path}: is not a model file from `pdr train`') from None
-
-
-_read_shipped = cache(_read)
-
-
-def _rounded(values: Array) -> Array:
-    return np.array([float(f'{value:.5g}') for value in np.ravel(values)]).reshape(np.shape(values))
+    return read_model(path, kind, shapes)

@@ -7,9 +7,10 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+from pdr_ros.core.model_files import Model
 from pdr_ros.core.table import Array
 from pdr_ros.errors import InputError
-from pdr_ros.odometry.models import SHIPPED, Model, load_model
+from pdr_ros.odometry.models import SHIPPED, load_model
 from pdr_ros.parameters import Config, load_config
 from pdr_ros.tools.training import foot, lengths
 from pdr_ros.tools.training.examples import Example, load_example

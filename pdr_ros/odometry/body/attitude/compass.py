@@ -24,8 +24,7 @@ from pdr_ros.core.geometry import (
     subtract,
 )
 from pdr_ros.core.jit.compiled import Struct, compiled, struct
-from pdr_ros.core.kalman import couple_state, observe, reset_state
-from pdr_ros.odometry.body.attitude.gyro_bias import remaining_drift
+from pdr_ros.core.kalman import couple_state, observe, remaining_drift, reset_state
 from pdr_ros.sensors.field import EARTH_FIELD_T
 
 FIELD, OFFSET, DRIFT, STATES = 0, 3, 6, 7  # in microtesla, and rad/s

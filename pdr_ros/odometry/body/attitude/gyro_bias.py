@@ -46,12 +46,6 @@ def learn_standing(s: Struct, accel: Vector, gyro: Vector, walking: bool, age_s:
 
 
 @compiled
-def remaining_drift(drift: float, removed: float) -> float:
-    """Return a filter's drift state after a new bias has removed some, so none counts twice."""
-    return drift - math.copysign(min(abs(removed), abs(drift)), drift) * (drift * removed > 0)
-
-
-@compiled
 def learn_from_tilt(s: Struct, correction: Vector, memory_s: float) -> None:
     """Take a tick's correction of the tilt, as a turn in the sensor's axes."""
     store(s.bias, add(s.bias, correction, -1 / memory_s))

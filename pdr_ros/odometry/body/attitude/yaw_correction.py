@@ -14,9 +14,8 @@ import numpy as np
 
 from pdr_ros.core.geometry import wrap
 from pdr_ros.core.jit.compiled import Struct, compiled, struct
-from pdr_ros.core.kalman import couple_state, observe
+from pdr_ros.core.kalman import couple_state, observe, remaining_drift
 from pdr_ros.odometry.body.attitude.compass import PERIOD_S
-from pdr_ros.odometry.body.attitude.gyro_bias import remaining_drift
 
 BEARING, TURN, RATE, STATES = 0, 1, 2, 3  # of the field, the drift so far, and that in rad/s
 GOOD_GYRO = math.radians(0.02)  # rad/s, 1 σ

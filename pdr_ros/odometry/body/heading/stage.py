@@ -5,16 +5,17 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 
 from pdr_ros.core.geometry import wrap, yaw_all
 from pdr_ros.core.health import Health
+from pdr_ros.core.table import Array
 from pdr_ros.gait.spans import PhasedTicks
 from pdr_ros.gait.stage import DETECTORS
 from pdr_ros.odometry.body.attitude.decoupled import DecoupledFilter
 from pdr_ros.odometry.body.attitude.filter import AttitudeFilter
-from pdr_ros.odometry.body.heading.direction import Direction
 from pdr_ros.odometry.body.heading.learned_direction import LearnedDirection
 from pdr_ros.odometry.body.heading.north import LastNorth, NorthRows
 from pdr_ros.odometry.output.heading_rows import UNKNOWN_YAW_VARIANCE, HeadingRows
@@ -29,6 +30,18 @@ from pdr_ros.odometry.published.heading.top_edge import TopEdgeDirection
 from pdr_ros.parameters import Config
 from pdr_ros.records import TICK_S, Attitudes, Headings, Mag, Norths, Phases, Reference, Ticks
 from pdr_ros.sensors.field import LatestField
+
+
+class Direction(Protocol):
+    """Follows the way that the walker is going, looking at most `margin` ticks ahead."""
+
+    margin: int
+
+    def follow(
+        self, ticks: Ticks, ready: slice, phase: Array, orientation: Array, has_gyro: Array
+    ) -> tuple[Array, Array]:
+        """Return the yaw at each ready tick, and the variance that it adds to the sensor's."""
+
 
 FILTERS: dict[str, Callable[[Config], AttitudeFilter]] = {
     'decoupled': DecoupledFilter,

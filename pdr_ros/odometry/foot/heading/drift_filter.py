@@ -10,9 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pdr_ros.core.jit.compiled import compiled
-from pdr_ros.core.kalman import couple_state, observe
+from pdr_ros.core.kalman import couple_state, observe, remaining_drift
 from pdr_ros.core.table import Array
-from pdr_ros.odometry.body.attitude.gyro_bias import remaining_drift
 
 # What to add to the yaw, its rate, the grid's direction, and what to add to the position.
 YAW, RATE, GRID, X, Y, STATES = range(6)
