@@ -7,12 +7,15 @@ from hypothesis import given
 from scipy.spatial.transform import Rotation
 
 from pdr_ros.core import geometry
-from pdr_ros.core.jit.compiled import struct
 from pdr_ros.fusion.published.six_state import take_step
 from pdr_ros.gait.published.thresholds import glrt
 from pdr_ros.odometry.published.attitude import quaternion_ekf as ekf
-from pdr_ros.odometry.published.attitude.adaptive_ekf import LEAST_VARIANCE, adaptive_variance
-from pdr_ros.odometry.published.attitude.gradient_descent import downhill
+from pdr_ros.odometry.published.attitude.adaptive_ekf import (
+    MIN_VARIANCE,
+    adaptive_variance,
+    norm_window,
+)
+from pdr_ros.odometry.published.attitude.gradient_descent import negative_gradient
 from pdr_ros.odometry.published.attitude.nine_state import gravity_jacobian
 from pdr_ros.records import GRAVITY, TICK_S
 
@@ -43,7 +46,9 @@ def test_gradient_descent_goes_downhill(random):
         return [0.5 * ((seen - [accel, field]) ** 2).sum()]
 
     np.testing.assert_allclose(
-        downhill(turn.as_quat(), accel, field), -jacobian(misfit, np.zeros(3))[0], atol=1e-6
+        negative_gradient(turn.as_quat(), accel, field),
+        -jacobian(misfit, np.zeros(3))[0],
+        atol=1e-6,
     )
 
 
@@ -60,12 +65,10 @@ def test_waist_jacobians(random):
 
 @given(seeds)
 def test_adaptive_variance_and_glrt(random):
-    sizes, window = (
-        random.uniform(5, 15, 30),
-        struct(norms=np.zeros(10), count=0, total=0.0, squares=0.0),
-    )
+    sizes = random.uniform(5, 15, 30)
+    window = norm_window(10)
     last = [adaptive_variance(window, size, 9.8, 2.0, 3.0) for size in sizes][-1]
-    assert last == pytest.approx(LEAST_VARIANCE + 2 * abs(sizes[-1] - 9.8) + 3 * sizes[-10:].var())
+    assert last == pytest.approx(MIN_VARIANCE + 2 * abs(sizes[-1] - 9.8) + 3 * sizes[-10:].var())
     accel, gyro = random.normal(3, 2, (8, 3)), random.normal(size=(8, 3))
     up = accel[2:7].sum(axis=0) / np.linalg.norm(accel[2:7].sum(axis=0))
     expected = (((accel[2:7] - GRAVITY * up) / 2) ** 2 + (gyro[2:7] / 0.5) ** 2).sum() / 5

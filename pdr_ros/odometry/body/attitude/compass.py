@@ -27,179 +27,221 @@ from pdr_ros.core.jit.compiled import Struct, compiled, struct
 from pdr_ros.core.kalman import couple_state, observe, remaining_drift, reset_state
 from pdr_ros.sensors.field import EARTH_FIELD_T
 
-FIELD, OFFSET, DRIFT, STATES = 0, 3, 6, 7  # in microtesla, and rad/s
-PERIOD_S = 0.1
-WEAKEST, STRONGEST = EARTH_FIELD_T[0] * 1e6, EARTH_FIELD_T[1] * 1e6
-UNKNOWN_OFFSET = 300.0
-FIRST_READING = 25.0  # 1 σ; trusting it more would make the next ones look disturbed
-FROZEN_UPDATES = 20
-RECENT_S, OUTLASTED_S = 2.0, 5.0
-EVEN = 0.06  # a field that varies by less than this share of its residual is no passing disturbance
+# The index at which each part of the state vector starts.
+FIELD = 0
+OFFSET = 3
+DRIFT = 6  # rad/s
+STATES = 7
+
+PERIOD_S = 0.1  # between updates
+MIN_FIELD_UT = EARTH_FIELD_T[0] * 1e6
+MAX_FIELD_UT = EARTH_FIELD_T[1] * 1e6
+MIN_HORIZONTAL_FIELD_UT = 5.0
+FIELD_WALK_VARIANCE = 0.02**2  # µT² per second
+UNKNOWN_OFFSET_SIGMA_UT = 300.0
+# Trusting the first reading more than this would make the next ones look disturbed.
+FIRST_READING_SIGMA_UT = 25.0
+MAX_REPEATS = 20  # of one reading, before the magnetometer counts as frozen
+RECENT_FIELD_S = 2.0  # the time constant of `recent_field`
+# A uniform field replaces the estimate once it has lasted this much longer than the estimated one.
+REPLACE_AFTER_S = 5.0
+# A field that varies by less than this share of its residual is uniform, not a passing disturbance.
+UNIFORM_SHARE = 0.06
 
 
 def compass_state() -> Struct:
     """Return a compass that has read nothing yet."""
     return struct(
-        x=np.zeros(STATES),
+        estimate=np.zeros(STATES),
         covariance=np.zeros((STATES, STATES)),
-        started=False,
-        calibrated=False,
-        extra_drift=0.0,
-        residual_power=0.0,
-        astray_s=0.0,
-        recent=np.zeros(3),  # the field of the last seconds
-        lead_s=0.0,  # by which walking in the believed field outlasts that in another, even one
-        last=np.zeros(3),
+        initialised=False,
+        calibrated=False,  # whether the hard-iron offset is assumed to be small
+        extra_drift_sigma=0.0,  # already added to the drift's prior, in rad/s
+        residual_power=0.0,  # the recent mean square of the residual, per axis
+        large_residual_s=0.0,
+        recent_field=np.zeros(3),
+        field_lead_s=0.0,  # time walked in the estimated field, minus time in another uniform one
+        last_reading=np.zeros(3),
         repeats=0,
         disturbed=False,
     )
 
 
 @compiled
-def azimuth(s: Struct) -> float:
+def azimuth(state: Struct) -> float:
     """Return the turn to the left that makes the field point north."""
-    return math.atan2(s.x[FIELD], s.x[FIELD + 1])
+    return math.atan2(state.estimate[FIELD], state.estimate[FIELD + 1])
 
 
 @compiled
-def azimuth_variance(s: Struct) -> float:
+def azimuth_variance(state: Struct) -> float:
     """Return its variance, or infinity while the field is not like the Earth's."""
-    x, y, c = s.x[FIELD], s.x[FIELD + 1], s.covariance
-    if not s.started or not WEAKEST < norm(s.x) < STRONGEST or math.hypot(x, y) < 5.0:
+    x, y = state.estimate[FIELD], state.estimate[FIELD + 1]
+    has_earth_strength = MIN_FIELD_UT < norm(state.estimate) < MAX_FIELD_UT
+    if not state.initialised or not has_earth_strength:
         return math.inf
-    return (y * y * c[0, 0] - 2 * x * y * c[0, 1] + x * x * c[1, 1]) / (x * x + y * y) ** 2
+    if math.hypot(x, y) < MIN_HORIZONTAL_FIELD_UT:
+        return math.inf
+    covariance = state.covariance
+    numerator = y * y * covariance[0, 0] - 2 * x * y * covariance[0, 1] + x * x * covariance[1, 1]
+    return numerator / (x * x + y * y) ** 2
 
 
 @compiled
-def drift(s: Struct, p: Struct) -> float:
+def predict(state: Struct, parameters: Struct) -> None:
     """Advance by one period, and return by how much the gyro's frame has turned in it."""
-    x, y, angle = s.x[FIELD], s.x[FIELD + 1], s.x[DRIFT] * PERIOD_S
-    s.x[FIELD], s.x[FIELD + 1] = x - angle * y, y + angle * x
-    sideways, c = (-y, x), s.covariance
+    x, y = state.estimate[FIELD], state.estimate[FIELD + 1]
+    angle = state.estimate[DRIFT] * PERIOD_S
+    state.estimate[FIELD] = x - angle * y
+    state.estimate[FIELD + 1] = y + angle * x
+
+    covariance = state.covariance
+    field_per_yaw = (-y, x)
     for i in range(2):
-        couple_state(c, FIELD + i, DRIFT, PERIOD_S * sideways[i])
+        couple_state(covariance, FIELD + i, DRIFT, PERIOD_S * field_per_yaw[i])
+    yaw_noise = math.radians(parameters.yaw_walk_deg) ** 2 * PERIOD_S
     for i in range(2):
         for j in range(2):
-            c[i, j] += math.radians(p.yaw_walk_deg) ** 2 * PERIOD_S * sideways[i] * sideways[j]
+            covariance[i, j] += yaw_noise * field_per_yaw[i] * field_per_yaw[j]
     for axis in range(3):
-        c[FIELD + axis, FIELD + axis] += 0.02**2 * PERIOD_S
-        c[OFFSET + axis, OFFSET + axis] += p.offset_walk_ut**2 * PERIOD_S
-    c[DRIFT, DRIFT] += math.radians(p.drift_walk_deg_s) ** 2 * PERIOD_S
-    return angle
+        covariance[FIELD + axis, FIELD + axis] += FIELD_WALK_VARIANCE * PERIOD_S
+        covariance[OFFSET + axis, OFFSET + axis] += parameters.offset_walk_ut**2 * PERIOD_S
+    covariance[DRIFT, DRIFT] += math.radians(parameters.drift_walk_deg_s) ** 2 * PERIOD_S
 
 
 @compiled
-def revise_drift(s: Struct, removed: float, sigma: float) -> None:
+def apply_bias_change(state: Struct, bias_change: float, extra_drift_sigma: float) -> None:
     """Allow for a drift just taken out of the gyro, and for a larger one than was expected."""
-    s.x[DRIFT] = remaining_drift(s.x[DRIFT], removed)
-    if s.started and sigma > s.extra_drift:
-        s.covariance[DRIFT, DRIFT] += sigma**2 - s.extra_drift**2
-        s.extra_drift = sigma
+    state.estimate[DRIFT] = remaining_drift(state.estimate[DRIFT], bias_change)
+    if state.initialised and extra_drift_sigma > state.extra_drift_sigma:
+        state.covariance[DRIFT, DRIFT] += extra_drift_sigma**2 - state.extra_drift_sigma**2
+        state.extra_drift_sigma = extra_drift_sigma
 
 
 @compiled
-def miss_turn(s: Struct, variance: float) -> None:
+def add_yaw_noise(state: Struct, variance: float) -> None:
     """Allow for a turn that the gyro did not show."""
+    horizontal_squared = state.estimate[FIELD] ** 2 + state.estimate[FIELD + 1] ** 2
     for axis in range(FIELD, FIELD + 2):
-        s.covariance[axis, axis] += variance * (s.x[FIELD] ** 2 + s.x[FIELD + 1] ** 2)
+        state.covariance[axis, axis] += variance * horizontal_squared
 
 
 @compiled
-def is_alive(s: Struct, field: Vector, walking: bool) -> bool:
+def check_not_frozen(state: Struct, reading: Vector, walking: bool) -> bool:
     """Take each reading, and tell whether the sensor still works."""
-    s.repeats = s.repeats + 1 if norm(subtract(field, s.last)) == 0 else 0
+    is_repeat = norm(subtract(reading, state.last_reading)) == 0
+    state.repeats = state.repeats + 1 if is_repeat else 0
     for axis in range(3):
-        s.last[axis] = field[axis]
-    if s.repeats > FROZEN_UPDATES and walking:  # a dead sensor repeats its last value
-        s.disturbed = True
+        state.last_reading[axis] = reading[axis]
+    if state.repeats > MAX_REPEATS and walking:
+        state.disturbed = True
         return False
     return True
 
 
 @compiled
-def read(s: Struct, p: Struct, orientation: Quaternion, field: Vector, walking: bool) -> None:
+def update(
+    state: Struct, parameters: Struct, orientation: Quaternion, reading: Vector, walking: bool
+) -> None:
     """Take microtesla and the orientation in the gyro's frame."""
-    if not s.started:
-        _start(s, p, orientation, field)
+    if not state.initialised:
+        _initialise(state, parameters, orientation, reading)
         return
-    expected = add(rotate(inverse(orientation), s.x), s.x[OFFSET:], 1.0)
-    residual_power = norm(subtract(field, expected)) ** 2 / 3
-    s.residual_power += (0.5 if residual_power > s.residual_power else 0.05) * (
-        residual_power - s.residual_power
-    )
-    s.disturbed = s.residual_power > p.disturbed_ut**2
-    s.astray_s = (
-        s.astray_s + PERIOD_S if residual_power > p.astray_ut**2 else max(s.astray_s - PERIOD_S, 0)
-    )
-    if s.astray_s > p.astray_s:
-        _reopen_offset(s)
-    # A disturbance lasts for metres, so readings are far from independent; least so on the spot.
-    variance = (p.noise_ut**2 + s.residual_power * (0.5 + s.residual_power / 100)) * (
-        p.memory_s / PERIOD_S
-    )
-    _observe_field(s, orientation, field, variance * (1.0 if walking else 3.0))
+    field_body = rotate(inverse(orientation), state.estimate)
+    expected = add(field_body, state.estimate[OFFSET:], 1.0)
+    residual_power = norm(subtract(reading, expected)) ** 2 / 3
+    gain = 0.5 if residual_power > state.residual_power else 0.05  # fast attack, slow decay
+    state.residual_power += gain * (residual_power - state.residual_power)
+    state.disturbed = state.residual_power > parameters.disturbed_ut**2
+
+    if residual_power > parameters.astray_ut**2:
+        state.large_residual_s += PERIOD_S
+    else:
+        state.large_residual_s = max(state.large_residual_s - PERIOD_S, 0.0)
+    if state.large_residual_s > parameters.astray_s:
+        _reset_offset_prior(state)
+
+    # A disturbance extends over metres, so successive readings are strongly correlated, and most
+    # of all while the user stands.
+    disturbance_variance = state.residual_power * (0.5 + state.residual_power / 100)
+    correlated_readings = parameters.memory_s / PERIOD_S
+    variance = (parameters.noise_ut**2 + disturbance_variance) * correlated_readings
+    _observe_reading(state, orientation, reading, variance * (1.0 if walking else 3.0))
 
 
 @compiled
-def replace_field(s: Struct, orientation: Quaternion, field: Vector) -> bool:
+def replace_field_if_outlasted(state: Struct, orientation: Quaternion, reading: Vector) -> bool:
     """Take a reading while walking. Tell if an even field has outlasted the one believed so far.
 
     It then takes that one's place, or the next turn would blame their difference on the offset.
     """
-    seen = rotate(orientation, subtract(field, s.x[OFFSET:]))
-    store(s.recent, blend(s.recent, seen, PERIOD_S / RECENT_S))
-    if not s.disturbed:
-        s.lead_s += PERIOD_S
-    elif norm(subtract(seen, s.recent)) < EVEN * norm(subtract(seen, s.x)):
-        s.lead_s -= PERIOD_S
-    if s.lead_s > -OUTLASTED_S:
+    field = rotate(orientation, subtract(reading, state.estimate[OFFSET:]))
+    store(state.recent_field, blend(state.recent_field, field, PERIOD_S / RECENT_FIELD_S))
+    if not state.disturbed:
+        state.field_lead_s += PERIOD_S
+    else:
+        variation = norm(subtract(field, state.recent_field))
+        residual = norm(subtract(field, state.estimate))
+        if variation < UNIFORM_SHARE * residual:
+            state.field_lead_s -= PERIOD_S
+    if state.field_lead_s > -REPLACE_AFTER_S:
         return False
     for axis in range(3):
-        s.covariance[FIELD + axis, FIELD + axis] += s.residual_power
-        s.x[FIELD + axis] = s.recent[axis]
-    s.lead_s = 0.0
+        state.covariance[FIELD + axis, FIELD + axis] += state.residual_power
+        state.estimate[FIELD + axis] = state.recent_field[axis]
+    state.field_lead_s = 0.0
     return True
 
 
 @compiled
-def bearing(s: Struct, orientation: Quaternion, field: Vector) -> float:
+def bearing(state: Struct, orientation: Quaternion, reading: Vector) -> float:
     """Return the azimuth by one reading alone."""
-    x, y, _ = rotate(orientation, subtract(field, s.x[OFFSET:]))
+    x, y, _ = rotate(orientation, subtract(reading, state.estimate[OFFSET:]))
     return math.atan2(x, y)
 
 
 @compiled
-def disturbance(s: Struct) -> float:
+def disturbance_angle(state: Struct) -> float:
     """Return the angle by which the recent residual could turn a bearing."""
-    return math.sqrt(s.residual_power) / max(math.hypot(s.x[FIELD], s.x[FIELD + 1]), 1.0)
+    horizontal_ut = math.hypot(state.estimate[FIELD], state.estimate[FIELD + 1])
+    return math.sqrt(state.residual_power) / max(horizontal_ut, 1.0)
 
 
 @compiled
-def _start(s: Struct, p: Struct, orientation: Quaternion, field: Vector) -> None:
-    earthly = WEAKEST < norm(field) < STRONGEST
-    s.started, s.calibrated = True, earthly
+def _initialise(
+    state: Struct, parameters: Struct, orientation: Quaternion, reading: Vector
+) -> None:
+    calibrated = MIN_FIELD_UT < norm(reading) < MAX_FIELD_UT
+    state.initialised = True
+    state.calibrated = calibrated
+    field_variance = 1e3**2 if calibrated else 35.0**2
+    offset_sigma = parameters.offset_ut if calibrated else UNKNOWN_OFFSET_SIGMA_UT
     for axis in range(3):
-        s.covariance[FIELD + axis, FIELD + axis] = 1e3**2 if earthly else 35.0**2
-        s.covariance[OFFSET + axis, OFFSET + axis] = (
-            p.offset_ut if earthly else UNKNOWN_OFFSET
-        ) ** 2
-        s.x[OFFSET + axis] = 0.0 if earthly else field[axis]
-    s.covariance[DRIFT, DRIFT] = math.radians(p.drift_deg_s) ** 2
-    _observe_field(s, orientation, field, FIRST_READING**2)
+        state.covariance[FIELD + axis, FIELD + axis] = field_variance
+        state.covariance[OFFSET + axis, OFFSET + axis] = offset_sigma**2
+        state.estimate[OFFSET + axis] = 0.0 if calibrated else reading[axis]
+    state.covariance[DRIFT, DRIFT] = math.radians(parameters.drift_deg_s) ** 2
+    _observe_reading(state, orientation, reading, FIRST_READING_SIGMA_UT**2)
 
 
 @compiled
-def _observe_field(s: Struct, orientation: Quaternion, field: Vector, variance: float) -> None:
-    rows, row = matrix_rows(inverse(orientation), 1.0), np.zeros(STATES)
+def _observe_reading(
+    state: Struct, orientation: Quaternion, reading: Vector, variance: float
+) -> None:
+    body_from_frame = matrix_rows(inverse(orientation), 1.0)
+    jacobian = np.zeros(STATES)
     for axis in range(3):
         for k in range(3):
-            row[FIELD + k], row[OFFSET + k] = rows[axis][k], k == axis
-        observe(s.x, s.covariance, row, field[axis], variance)
+            jacobian[FIELD + k] = body_from_frame[axis][k]
+            jacobian[OFFSET + k] = k == axis
+        observe(state.estimate, state.covariance, jacobian, reading[axis], variance)
 
 
 @compiled
-def _reopen_offset(s: Struct) -> None:
+def _reset_offset_prior(state: Struct) -> None:
     """Blame a lasting residual on the offset, which shifts at a magnet or a recalibration."""
-    s.astray_s, s.residual_power, s.calibrated = 0.0, 0.0, False
+    state.large_residual_s = 0.0
+    state.residual_power = 0.0
+    state.calibrated = False
     for axis in range(OFFSET, OFFSET + 3):
-        reset_state(s.covariance, axis, UNKNOWN_OFFSET**2)
+        reset_state(state.covariance, axis, UNKNOWN_OFFSET_SIGMA_UT**2)

@@ -8,6 +8,7 @@ and `yaw_correction.py` decides how far that may turn the yaw.
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,174 +36,246 @@ from pdr_ros.odometry.body.attitude.filter import Attitude
 from pdr_ros.parameters import Config
 from pdr_ros.records import NEVER_NS, TICK_HZ, TICK_NS, TICK_S, Ticks
 
-COMPASS_TICKS = round(compass.PERIOD_S * TICK_HZ)
-KNOWN_NORTH = math.radians(25.0) ** 2
-ANY_NORTH = 10.0  # rad^2: even one reading of a calibrated sensor beats none
+COMPASS_PERIOD_TICKS = round(compass.PERIOD_S * TICK_HZ)
+# North counts as known up to this variance of the compass's azimuth, in rad².
+KNOWN_NORTH_VARIANCE = math.radians(25.0) ** 2
+# A calibrated sensor has a far higher limit, because even one of its readings is better than none.
+CALIBRATED_NORTH_VARIANCE = 10.0
+
+
+class DecoupledStates(NamedTuple):
+    """The state of the filter itself, and those of its parts."""
+
+    attitude: Struct
+    gyro_bias: Struct
+    compass: Struct
+    yaw_correction: Struct
+    missed_turn: Struct
 
 
 class DecoupledFilter:
     """Attitude filter for a sensor on the body. Without a gyro, it only levels."""
 
     def __init__(self, config: Config) -> None:
-        self._tuning, self._compass_tuning = tuning(config.decoupled), tuning(config.compass)
-        self._bias, self._compass = gyro_bias.bias_state(), compass.compass_state()
-        self._yaw_correction, self._missed = (
-            yaw_correction.yaw_correction_state(),
-            missed_turn.missed_turn_state(),
-        )
+        self._parameters = tuning(config.decoupled)
+        self._compass_parameters = tuning(config.compass)
         cutoff_hz = math.sqrt(2) / (2 * math.pi * config.decoupled.gravity_s)
-        self._state = struct(
-            last_ns=NEVER_NS,
-            count=0,
-            age_s=0.0,
+        attitude = struct(
+            last_gyro_ns=NEVER_NS,
+            tick_count=0,
+            age_s=0.0,  # since the start, or since the last gap
             walked_s=0.0,
-            strapdown=IDENTITY,
-            tilt=IDENTITY,
+            strapdown=IDENTITY,  # from the sensor to the gyro frame
+            tilt_correction=IDENTITY,  # from the gyro frame to the levelled gyro frame
+            yaw_offset=0.0,  # from the levelled gyro frame to the world
             low_pass=butterworth(cutoff_hz, TICK_HZ),
-            memory=np.zeros((3, 2)),
-            force=np.zeros(3),
+            low_pass_memory=np.zeros((3, 2)),
+            mean_force=np.zeros(3),  # in the gyro frame
             absolute=False,
-            yaw=0.0,
-            correction=0.0,
+            total_correction=0.0,
             yaw_sigma=0.0,
-            drift=math.radians(config.drift.yaw_rate_deg_s),
+            drift_rad_s=math.radians(config.drift.yaw_rate_deg_s),
             north_variance=math.radians(config.drift.north_deg) ** 2,
+        )
+        self._states = DecoupledStates(
+            attitude=attitude,
+            gyro_bias=gyro_bias.bias_state(),
+            compass=compass.compass_state(),
+            yaw_correction=yaw_correction.yaw_correction_state(),
+            missed_turn=missed_turn.missed_turn_state(),
         )
 
     def update(self, ticks: Ticks, phase: Array, field: Array, has_gyro: Array) -> Attitude:
         """Return the attitude at each tick."""
         out = Attitude.empty(len(ticks))
-        states = self._state, self._bias, self._compass, self._yaw_correction, self._missed
-        tunings = self._tuning, self._compass_tuning
-        _update(*states, *tunings, ticks.t_ns, ticks.accel, ticks.gyro, phase, field, has_gyro, out)
+        _filter_ticks(
+            self._states,
+            self._parameters,
+            self._compass_parameters,
+            ticks.t_ns,
+            ticks.accel,
+            ticks.gyro,
+            phase,
+            field,
+            has_gyro,
+            out,
+        )
         return out
 
 
 @compiled
-def _update(
-    s: Struct,
-    b: Struct,
-    c: Struct,
-    g: Struct,
-    m: Struct,
-    p: Struct,
-    pc: Struct,
+def _filter_ticks(
+    states: DecoupledStates,
+    parameters: Struct,
+    compass_parameters: Struct,
     t_ns: Array,
     accel: Array,
     gyro: Array,
     phase: Array,
     field: Array,
-    with_gyro: Array,
+    has_gyro: Array,
     out: Attitude,
 ) -> None:
+    state = states.attitude
     for i in range(len(t_ns)):
-        has_gyro, walking, change = with_gyro[i], phase[i] > STANCE, ZERO
-        if has_gyro and s.last_ns != NEVER_NS and t_ns[i] - s.last_ns > TICK_NS:
-            _bridge_gap(s, c, g, m, (t_ns[i] - s.last_ns) / TICK_NS * TICK_S)
-        s.age_s += TICK_S
-        if has_gyro:
-            s.last_ns = t_ns[i]
-            change = gyro_bias.learn_standing(b, accel[i], gyro[i], walking, s.age_s)
-            turn = rotation(scale(subtract(gyro[i], b.bias), TICK_S))
-            store(s.strapdown, multiply(s.strapdown, turn))
-        levelled = _level(s, b, p, accel[i], has_gyro)
-        removed, unseen = rotate(levelled, change)[2], gyro_bias.unseen_sigma(b)
-        compass.revise_drift(c, removed, unseen)
-        yaw_correction.revise_rate(g, removed, unseen)
-        s.walked_s += walking * TICK_S
-        if not gyro_bias.is_resting(b):
-            s.yaw_sigma += math.hypot(s.drift, unseen) * TICK_S
-        if s.count % COMPASS_TICKS == 0 or not c.started:
+        walking = phase[i] > STANCE
+        if has_gyro[i] and state.last_gyro_ns != NEVER_NS:
+            interval_ns = t_ns[i] - state.last_gyro_ns
+            if interval_ns > TICK_NS:
+                _restart_after_gap(states, interval_ns / TICK_NS * TICK_S)
+        state.age_s += TICK_S
+
+        bias_change = ZERO
+        if has_gyro[i]:
+            state.last_gyro_ns = t_ns[i]
+            bias_change = gyro_bias.update_while_still(
+                states.gyro_bias, accel[i], gyro[i], walking, state.age_s
+            )
+            angle = scale(subtract(gyro[i], states.gyro_bias.bias), TICK_S)
+            store(state.strapdown, multiply(state.strapdown, rotation(angle)))
+        levelled = _correct_tilt(state, states.gyro_bias, parameters, accel[i], has_gyro[i])
+        _update_drift(states, rotate(levelled, bias_change)[2])
+        state.walked_s += walking * TICK_S
+
+        if state.tick_count % COMPASS_PERIOD_TICKS == 0 or not states.compass.initialised:
             reading = scale(field[i], 1e6)
-            is_live = not math.isnan(reading[0]) and compass.is_alive(c, reading, walking)
-            _find_north(s, c, g, pc, levelled, reading, is_live and not m.gap_s, walking)
-            if is_live:
-                missed_turn.note_reading(m, c, s.strapdown, s.tilt, reading)
-            if m.count and s.age_s >= p.gravity_s:
-                _make_up_turn(s, c, g, m)
-        s.count += 1
-        store(out.orientation[i], multiply(about_z(s.yaw), levelled))
-        out.yaw_variance[i] = min(s.yaw_sigma, math.pi / 2) ** 2 + s.absolute * s.north_variance
-        out.absolute[i], out.disturbed[i], out.correction[i] = s.absolute, c.disturbed, s.correction
-        out.north[i] = g.withheld * s.absolute
+            is_valid = not math.isnan(reading[0]) and compass.check_not_frozen(
+                states.compass, reading, walking
+            )
+            # After a gap, the compass gets no readings until the missed turn has been applied.
+            usable = is_valid and not states.missed_turn.gap_s
+            _correct_yaw(states, compass_parameters, levelled, reading, usable, walking)
+            if is_valid:
+                missed_turn.add_reading(
+                    states.missed_turn,
+                    states.compass,
+                    state.strapdown,
+                    state.tilt_correction,
+                    reading,
+                )
+            if states.missed_turn.readings_after and state.age_s >= parameters.gravity_s:
+                _apply_missed_turn(states)
+        state.tick_count += 1
+
+        store(out.orientation[i], multiply(about_z(state.yaw_offset), levelled))
+        yaw_variance = min(state.yaw_sigma, math.pi / 2) ** 2
+        out.yaw_variance[i] = yaw_variance + state.absolute * state.north_variance
+        out.absolute[i] = state.absolute
+        out.disturbed[i] = states.compass.disturbed
+        out.correction[i] = state.total_correction
+        out.pending_north[i] = states.yaw_correction.pending_north * state.absolute
 
 
 @compiled
-def _bridge_gap(s: Struct, c: Struct, g: Struct, m: Struct, gap_s: float) -> None:
+def _update_drift(states: DecoupledStates, yaw_bias_change: float) -> None:
+    """Pass a change of the gyro's bias on to both yaw filters, and add one tick of yaw drift."""
+    state = states.attitude
+    extra_drift_sigma = gyro_bias.extra_drift_sigma(states.gyro_bias)
+    compass.apply_bias_change(states.compass, yaw_bias_change, extra_drift_sigma)
+    yaw_correction.apply_bias_change(states.yaw_correction, yaw_bias_change, extra_drift_sigma)
+    if not gyro_bias.is_resting(states.gyro_bias):
+        state.yaw_sigma += math.hypot(state.drift_rad_s, extra_drift_sigma) * TICK_S
+
+
+@compiled
+def _restart_after_gap(states: DecoupledStates, gap_s: float) -> None:
     """Level afresh, and allow for whatever turn was missed."""
-    if m.count:
-        _make_up_turn(s, c, g, m)
-    missed = missed_turn.usual_sigma(gap_s)
-    s.age_s, s.yaw_sigma = 0.0, math.hypot(s.yaw_sigma, missed)
-    if g.started:
-        m.gap_s += gap_s
+    state = states.attitude
+    if states.missed_turn.readings_after:  # An earlier gap is still unresolved.
+        _apply_missed_turn(states)
+    turn_sigma = missed_turn.prior_sigma(gap_s)
+    state.age_s = 0.0
+    state.yaw_sigma = math.hypot(state.yaw_sigma, turn_sigma)
+    if states.yaw_correction.initialised:
+        states.missed_turn.gap_s += gap_s
     else:
-        compass.miss_turn(c, missed**2)
+        compass.add_yaw_noise(states.compass, turn_sigma**2)
 
 
 @compiled
-def _make_up_turn(s: Struct, c: Struct, g: Struct, m: Struct) -> None:
-    turn, variance = missed_turn.resolve(m, c, s.tilt, s.age_s)
-    store(s.tilt, multiply(about_z(turn), s.tilt))
-    compass.miss_turn(c, variance)
-    yaw_correction.miss_turn(g, variance)
-    if s.absolute:
-        s.yaw_sigma = math.sqrt(min(compass.azimuth_variance(c), KNOWN_NORTH))
+def _apply_missed_turn(states: DecoupledStates) -> None:
+    state = states.attitude
+    turn, variance = missed_turn.resolve_gap(
+        states.missed_turn, states.compass, state.tilt_correction, state.age_s
+    )
+    store(state.tilt_correction, multiply(about_z(turn), state.tilt_correction))
+    compass.add_yaw_noise(states.compass, variance)
+    yaw_correction.add_yaw_noise(states.yaw_correction, variance)
+    if state.absolute:
+        azimuth_variance = compass.azimuth_variance(states.compass)
+        state.yaw_sigma = math.sqrt(min(azimuth_variance, KNOWN_NORTH_VARIANCE))
 
 
 @compiled
-def _level(s: Struct, b: Struct, p: Struct, accel: Vector, has_gyro: bool) -> Quaternion:
+def _correct_tilt(
+    state: Struct, bias_state: Struct, parameters: Struct, accel: Vector, has_gyro: bool
+) -> Quaternion:
     """Return the orientation with its tilt corrected, and learn bias from that correction."""
-    force = rotate(s.strapdown, accel)
-    starting = s.age_s < p.gravity_s
+    force = rotate(state.strapdown, accel)
+    starting = state.age_s < parameters.gravity_s
     for axis in range(3):
-        if starting:
-            s.force[axis] += (force[axis] - s.force[axis]) * TICK_S / s.age_s
-            settle(s.low_pass, s.memory[axis], s.force[axis])
+        memory = state.low_pass_memory[axis]
+        if starting:  # A running mean stands in for the low-pass filter, and initialises it.
+            state.mean_force[axis] += (force[axis] - state.mean_force[axis]) * TICK_S / state.age_s
+            settle(state.low_pass, memory, state.mean_force[axis])
         else:
-            s.force[axis] = biquad(s.low_pass, s.memory[axis], force[axis])
-    correction = level(rotate(s.tilt, s.force))
-    store(s.tilt, multiply(correction, s.tilt))
-    levelled = multiply(s.tilt, s.strapdown)
-    if has_gyro and s.age_s > 2 * p.gravity_s:
-        turn = scale(rotate(inverse(levelled), correction), 2.0)
-        gyro_bias.learn_from_tilt(b, turn, p.bias_s)
+            state.mean_force[axis] = biquad(state.low_pass, memory, force[axis])
+    correction = level(rotate(state.tilt_correction, state.mean_force))
+    store(state.tilt_correction, multiply(correction, state.tilt_correction))
+    levelled = multiply(state.tilt_correction, state.strapdown)
+    if has_gyro and state.age_s > 2 * parameters.gravity_s:
+        # The rotation vector of a small rotation is twice the vector part of its quaternion.
+        correction_body = scale(rotate(inverse(levelled), correction), 2.0)
+        gyro_bias.update_from_tilt(bias_state, correction_body, parameters.bias_s)
     return levelled
 
 
 @compiled
-def _find_north(
-    s: Struct,
-    c: Struct,
-    g: Struct,
-    p: Struct,
+def _correct_yaw(
+    states: DecoupledStates,
+    parameters: Struct,
     levelled: Quaternion,
     reading: Vector,
     usable: bool,
     walking: bool,
 ) -> None:
-    if c.started:
-        compass.drift(c, p)
+    state = states.attitude
+    compass_state = states.compass
+    correction_state = states.yaw_correction
+
+    if compass_state.initialised:
+        compass.predict(compass_state, parameters)
     if usable:
-        compass.read(c, p, levelled, reading, walking)
-        if walking and compass.replace_field(c, levelled, reading) and g.started:
-            yaw_correction.start(g, compass.azimuth(c))
-    variance = compass.azimuth_variance(c)
-    known = usable and variance <= (ANY_NORTH if c.calibrated else KNOWN_NORTH)
-    if known and not g.started:  # turning the frame once the walk is under way would kink it
-        yaw_correction.start(g, compass.azimuth(c))
-        s.absolute = s.walked_s <= p.north_within_s
-        s.yaw = compass.azimuth(c) * s.absolute
-    if not g.started:
+        compass.update(compass_state, parameters, levelled, reading, walking)
+        replaced = walking and compass.replace_field_if_outlasted(compass_state, levelled, reading)
+        if replaced and correction_state.initialised:
+            yaw_correction.initialise(correction_state, compass.azimuth(compass_state))
+    azimuth = compass.azimuth(compass_state)
+    variance = compass.azimuth_variance(compass_state)
+    max_variance = CALIBRATED_NORTH_VARIANCE if compass_state.calibrated else KNOWN_NORTH_VARIANCE
+    north_known = usable and variance <= max_variance
+
+    if north_known and not correction_state.initialised:
+        yaw_correction.initialise(correction_state, azimuth)
+        # Rotating the frame once the walk is under way would put a kink in the track.
+        state.absolute = state.walked_s <= parameters.north_within_s
+        state.yaw_offset = azimuth * state.absolute
+    if not correction_state.initialised:
         return
-    before = g.x[yaw_correction.TURN]
-    yaw_correction.advance(g)
-    disturbance = compass.disturbance(c)
-    if known:
-        yaw_correction.read(g, compass.bearing(c, levelled, reading), disturbance)
-        yaw_correction.follow(g, p, compass.azimuth(c), disturbance)
-    s.yaw += g.x[yaw_correction.TURN] - before
-    if known and s.absolute:
-        taken = yaw_correction.revise_north(g, p, s.yaw, s.walked_s, disturbance)
-        s.yaw, s.correction = s.yaw + taken, s.correction + taken
-        s.yaw_sigma = math.sqrt(min(variance, KNOWN_NORTH))
+
+    drift_before = correction_state.estimate[yaw_correction.DRIFT_ANGLE]
+    yaw_correction.predict(correction_state)
+    disturbance = compass.disturbance_angle(compass_state)
+    if north_known:
+        bearing = compass.bearing(compass_state, levelled, reading)
+        yaw_correction.update_bearing(correction_state, bearing, disturbance)
+        yaw_correction.pull_towards_compass(correction_state, parameters, azimuth, disturbance)
+    state.yaw_offset += correction_state.estimate[yaw_correction.DRIFT_ANGLE] - drift_before
+
+    if north_known and state.absolute:
+        correction = yaw_correction.split_north_correction(
+            correction_state, parameters, state.yaw_offset, state.walked_s, disturbance
+        )
+        state.yaw_offset += correction
+        state.total_correction += correction
+        state.yaw_sigma = math.sqrt(min(variance, KNOWN_NORTH_VARIANCE))

@@ -14,18 +14,23 @@ class Attitude(NamedTuple):
     """The attitude at each tick. Where `absolute`, the world's y is magnetic north."""
 
     orientation: Array
-    yaw_variance: Array  # once `north` is added to the yaw
+    yaw_variance: Array  # of the yaw with `pending_north` added
     absolute: Array
-    disturbed: Array
-    correction: Array  # the sum of the yaw's corrections so far; 0 where a filter cannot tell
-    north: Array  # the turn to a better north, which the yaw has not taken
+    disturbed: Array  # whether the magnetic field is disturbed
+    correction: Array  # the sum of all yaw corrections so far; 0 if the filter does not report them
+    pending_north: Array  # the rotation to a better north, which has not been applied to the yaw
 
     @classmethod
     def empty(cls, count: int) -> Attitude:
         """Return room for a filter's loop to fill."""
-        absolute, disturbed = np.zeros(count, bool), np.zeros(count, bool)
-        correction, north = np.zeros(count), np.zeros(count)
-        return cls(np.empty((count, 4)), np.empty(count), absolute, disturbed, correction, north)
+        return cls(
+            orientation=np.empty((count, 4)),
+            yaw_variance=np.empty(count),
+            absolute=np.zeros(count, bool),
+            disturbed=np.zeros(count, bool),
+            correction=np.zeros(count),
+            pending_north=np.zeros(count),
+        )
 
 
 class AttitudeFilter(Protocol):

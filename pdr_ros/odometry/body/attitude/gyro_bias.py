@@ -14,75 +14,99 @@ from pdr_ros.core.geometry import ZERO, Vector, add, blend, norm, scale, store, 
 from pdr_ros.core.jit.compiled import Struct, compiled, struct
 from pdr_ros.records import TICK_S
 
-REST_S, REST_RAD_S, REST_M_S2, MAX_BIAS = 1.0, 0.025, 0.4, 0.07
-HELD_S, HELD_RAD_S, HELD_PEAK_RAD_S = 3.0, 0.12, 0.4
-HELD_WANDER = math.radians(8.0)  # by which a steady hand may really turn
-CALIBRATED = math.radians(0.25)  # rad/s: what a good gyro's other errors can pass for
+MEAN_S = 0.5  # the time constant of `mean_gyro` and `mean_accel`
+MAX_BIAS_RAD_S = 0.07
+# The other errors of a calibrated gyro can look like a bias of this size.
+CALIBRATED_BIAS_RAD_S = math.radians(0.25)
+
+# The sensor is at rest once its readings have stayed this close to their means for this long.
+REST_RAD_S = 0.025
+REST_M_S2 = 0.4
+MIN_REST_S = 1.0
+REST_MEMORY_S = 10.0  # of rest, over which the bias is averaged
+
+# It is held in a steady hand once its rate has stayed below these limits for this long.
+HELD_MEAN_RAD_S = 0.12
+HELD_PEAK_RAD_S = 0.4
+MIN_HELD_S = 3.0
+MAX_HELD_ROTATION = math.radians(8.0)  # by which a steady hand may really rotate
 
 
 def bias_state() -> Struct:
     """Return a state that has learned nothing. `bound` is how far off `bias` can be, if known."""
     return struct(
         bias=np.zeros(3),
-        bound=math.inf,
+        error_bound=math.inf,  # the most by which `bias` can be wrong
         mean_gyro=np.zeros(3),
         mean_accel=np.zeros(3),
-        rest_s=0.0,
-        rested_s=0.0,
+        still_s=0.0,  # the length of the current still period
+        total_rest_s=0.0,  # over all rests, up to REST_MEMORY_S
         held_s=0.0,
-        held_angle=np.zeros(3),
+        held_angle=np.zeros(3),  # the gyro's integral over `held_s`
     )
 
 
 @compiled
-def learn_standing(s: Struct, accel: Vector, gyro: Vector, walking: bool, age_s: float) -> Vector:
+def update_while_still(
+    state: Struct, accel: Vector, gyro: Vector, walking: bool, age_s: float
+) -> Vector:
     """Take a tick, and return by how much it has changed the bias."""
-    before, share = vector(s.bias), TICK_S / min(age_s, 0.5)
-    store(s.mean_gyro, blend(s.mean_gyro, gyro, share))
-    store(s.mean_accel, blend(s.mean_accel, accel, share))
-    _learn_in_hand(s, gyro, walking)
-    _learn_at_rest(s, accel, gyro)
-    return subtract(s.bias, before)
+    bias_before = vector(state.bias)
+    gain = TICK_S / min(age_s, MEAN_S)
+    store(state.mean_gyro, blend(state.mean_gyro, gyro, gain))
+    store(state.mean_accel, blend(state.mean_accel, accel, gain))
+    _update_in_hand(state, gyro, walking)
+    _update_at_rest(state, accel, gyro)
+    return subtract(state.bias, bias_before)
 
 
 @compiled
-def learn_from_tilt(s: Struct, correction: Vector, memory_s: float) -> None:
+def update_from_tilt(state: Struct, correction_body: Vector, time_constant_s: float) -> None:
     """Take a tick's correction of the tilt, as a turn in the sensor's axes."""
-    store(s.bias, add(s.bias, correction, -1 / memory_s))
+    store(state.bias, add(state.bias, correction_body, -1 / time_constant_s))
 
 
 @compiled
-def is_resting(s: Struct) -> bool:
+def is_resting(state: Struct) -> bool:
     """Tell whether the sensor lies still."""
-    return s.rest_s >= REST_S
+    return state.still_s >= MIN_REST_S
 
 
 @compiled
-def unseen_sigma(s: Struct) -> float:
+def extra_drift_sigma(state: Struct) -> float:
     """Return the bias about the vertical to expect beyond a calibrated gyro's, 1 σ."""
-    return min(1.5 * max(norm(s.bias) - CALIBRATED, 0.0), s.bound)
+    excess_bias = max(norm(state.bias) - CALIBRATED_BIAS_RAD_S, 0.0)
+    return min(1.5 * excess_bias, state.error_bound)
 
 
 @compiled
-def _learn_at_rest(s: Struct, accel: Vector, gyro: Vector) -> None:
-    steady = norm(subtract(gyro, s.mean_gyro)) < REST_RAD_S
-    still = steady and norm(subtract(accel, s.mean_accel)) < REST_M_S2
-    s.rest_s = s.rest_s + TICK_S if still and norm(s.mean_gyro) < MAX_BIAS else 0.0
-    if is_resting(s):
-        s.rested_s, s.bound = min(s.rested_s + TICK_S, 10.0), 0.0
-        store(s.bias, blend(s.bias, s.mean_gyro, TICK_S / s.rested_s))
+def _update_at_rest(state: Struct, accel: Vector, gyro: Vector) -> None:
+    is_still = (
+        norm(subtract(gyro, state.mean_gyro)) < REST_RAD_S
+        and norm(subtract(accel, state.mean_accel)) < REST_M_S2
+        and norm(state.mean_gyro) < MAX_BIAS_RAD_S
+    )
+    state.still_s = state.still_s + TICK_S if is_still else 0.0
+    if is_resting(state):
+        state.total_rest_s = min(state.total_rest_s + TICK_S, REST_MEMORY_S)
+        state.error_bound = 0.0
+        store(state.bias, blend(state.bias, state.mean_gyro, TICK_S / state.total_rest_s))
 
 
 @compiled
-def _learn_in_hand(s: Struct, gyro: Vector, walking: bool) -> None:
+def _update_in_hand(state: Struct, gyro: Vector, walking: bool) -> None:
     """A hand trembles but gets nowhere, so any turn beyond its wander is bias."""
-    if walking or norm(s.mean_gyro) > HELD_RAD_S or norm(gyro) > HELD_PEAK_RAD_S:
-        s.held_s = 0.0
-        store(s.held_angle, ZERO)
+    if walking or norm(state.mean_gyro) > HELD_MEAN_RAD_S or norm(gyro) > HELD_PEAK_RAD_S:
+        state.held_s = 0.0
+        store(state.held_angle, ZERO)
         return
-    s.held_s += TICK_S
-    store(s.held_angle, add(s.held_angle, gyro, TICK_S))
-    mean, bound = scale(s.held_angle, 1 / s.held_s), HELD_WANDER / s.held_s
-    if s.held_s > HELD_S and norm(mean) < MAX_BIAS and not s.rested_s:
-        innovation, s.bound = subtract(mean, s.bias), min(s.bound, bound)
-        store(s.bias, add(s.bias, innovation, max(1 - bound / max(norm(innovation), 1e-9), 0.0)))
+    state.held_s += TICK_S
+    store(state.held_angle, add(state.held_angle, gyro, TICK_S))
+    mean_rate = scale(state.held_angle, 1 / state.held_s)
+    if state.held_s > MIN_HELD_S and norm(mean_rate) < MAX_BIAS_RAD_S and not state.total_rest_s:
+        error_bound = MAX_HELD_ROTATION / state.held_s
+        state.error_bound = min(state.error_bound, error_bound)
+        # The bias moves just far enough to come within `error_bound` of the mean rate.
+        innovation = subtract(mean_rate, state.bias)
+        gain = max(1 - error_bound / max(norm(innovation), 1e-9), 0.0)
+        store(state.bias, add(state.bias, innovation, gain))

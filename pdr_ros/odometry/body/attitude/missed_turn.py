@@ -15,49 +15,76 @@ from pdr_ros.core.geometry import Quaternion, Vector, add, blend, rotate, store,
 from pdr_ros.core.jit.compiled import Struct, compiled, struct
 from pdr_ros.odometry.body.attitude import compass
 
-USUAL_RAD_S, FASTEST_RAD_S = 0.3, 4.0  # 1 σ of an unseen turn, and the most that it can be
-TILT_ERROR = math.radians(9.0)  # in the bearing, a second after levelling afresh
-DISTURBED = 4.0  # variance of the bearing, over the square of the disturbance that shows
-READINGS = 5  # that are compared, on either side
-LASTING_S = 5.0  # after a longer gap, the disturbance is another one
+TURN_RATE_SIGMA_RAD_S = 0.3  # during a gap
+MAX_TURN_RATE_RAD_S = 4.0
+# The bearing's error that comes from the tilt, one second after the levelling has restarted.
+TILT_ERROR_SIGMA = math.radians(9.0)
+DISTURBANCE_GAIN = 4.0  # the bearing's variance, divided by the square of the observed disturbance
+AVERAGED_READINGS = 5  # on each side of the gap
+# After a gap longer than this, the disturbance is mostly unrelated to the one before the gap.
+DISTURBANCE_CORRELATION_S = 5.0
 
 
 def missed_turn_state() -> Struct:
     """Return a state with no gap to make up for. `local` is the disturbance before one."""
-    return struct(gap_s=0.0, count=0, local=np.zeros(3), after=np.zeros(3))
+    return struct(
+        gap_s=0.0,  # the total length of the unresolved gaps
+        readings_after=0,
+        disturbance_before=np.zeros(3),  # in the levelled gyro frame
+        field_after=np.zeros(3),  # in the gyro frame, because the tilt is not yet known
+    )
 
 
 @compiled
-def usual_sigma(gap_s: float) -> float:
+def prior_sigma(gap_s: float) -> float:
     """Return the turn to expect in a gap, 1 σ."""
-    return min(USUAL_RAD_S * gap_s, 1.0)
+    return min(TURN_RATE_SIGMA_RAD_S * gap_s, 1.0)
 
 
 @compiled
-def note_reading(
-    s: Struct, c: Struct, strapdown: Quaternion, tilt: Quaternion, reading: Vector
+def add_reading(
+    state: Struct,
+    compass_state: Struct,
+    strapdown: Quaternion,
+    tilt_correction: Quaternion,
+    reading: Vector,
 ) -> None:
     """Take each reading. Those after a gap are kept unlevelled, as the tilt is yet to be found."""
-    field = rotate(strapdown, subtract(reading, c.x[compass.OFFSET :]))
-    if not s.gap_s:
-        store(s.local, blend(s.local, subtract(rotate(tilt, field), c.x), 2 / (READINGS + 1)))
-    elif s.count < READINGS:
-        s.count += 1
-        store(s.after, blend(s.after, field, 1 / s.count))
+    field = rotate(strapdown, subtract(reading, compass_state.estimate[compass.OFFSET :]))
+    if not state.gap_s:
+        disturbance = subtract(rotate(tilt_correction, field), compass_state.estimate)
+        gain = 2 / (AVERAGED_READINGS + 1)
+        store(state.disturbance_before, blend(state.disturbance_before, disturbance, gain))
+    elif state.readings_after < AVERAGED_READINGS:
+        state.readings_after += 1
+        store(state.field_after, blend(state.field_after, field, 1 / state.readings_after))
 
 
 @compiled
-def resolve(s: Struct, c: Struct, tilt: Quaternion, levelled_s: float) -> tuple[float, float]:
+def resolve_gap(
+    state: Struct, compass_state: Struct, tilt_correction: Quaternion, levelled_s: float
+) -> tuple[float, float]:
     """Take the tilt, and for how long it was averaged. Return the missed turn and its variance."""
-    kept = math.exp(-s.gap_s / LASTING_S)
-    before, after = add(c.x, s.local, kept), rotate(tilt, s.after)
-    turn = wrap(math.atan2(after[0], after[1]) - math.atan2(before[0], before[1]))
-    level = max(math.hypot(before[0], before[1]), 1.0)
-    changed = math.hypot(math.hypot(after[0], after[1]) - level, after[2] - before[2]) / level
-    disturbed = (1 - kept**2) * compass.disturbance(c) ** 2 + changed**2 / 2
-    noise = (TILT_ERROR / levelled_s) ** 2 + DISTURBED * disturbed
-    # Most gaps hide no turn and a few a whole corner, so one well above the noise is believed.
-    evident = turn**2 - 4 * noise if abs(turn) < FASTEST_RAD_S * s.gap_s else 0.0
-    prior = max(usual_sigma(s.gap_s) ** 2, evident)
-    gain, s.gap_s, s.count = prior / (prior + noise), 0.0, 0
-    return gain * turn, gain * noise
+    correlation = math.exp(-state.gap_s / DISTURBANCE_CORRELATION_S)
+    x_before, y_before, z_before = add(
+        compass_state.estimate, state.disturbance_before, correlation
+    )
+    x_after, y_after, z_after = rotate(tilt_correction, state.field_after)
+    turn = wrap(math.atan2(x_after, y_after) - math.atan2(x_before, y_before))
+
+    horizontal_before = max(math.hypot(x_before, y_before), 1.0)
+    horizontal_change = math.hypot(x_after, y_after) - horizontal_before
+    unexplained_change = math.hypot(horizontal_change, z_after - z_before) / horizontal_before
+    new_disturbance = (1 - correlation**2) * compass.disturbance_angle(compass_state) ** 2
+    disturbance_power = new_disturbance + unexplained_change**2 / 2
+    noise_variance = (TILT_ERROR_SIGMA / levelled_s) ** 2 + DISTURBANCE_GAIN * disturbance_power
+
+    # Most gaps hide no turn, but a few hide a whole corner. So a turn that is well above the noise
+    # widens the prior.
+    is_possible = abs(turn) < MAX_TURN_RATE_RAD_S * state.gap_s
+    excess_variance = turn**2 - 4 * noise_variance if is_possible else 0.0
+    prior_variance = max(prior_sigma(state.gap_s) ** 2, excess_variance)
+    gain = prior_variance / (prior_variance + noise_variance)
+    state.gap_s = 0.0
+    state.readings_after = 0
+    return gain * turn, gain * noise_variance

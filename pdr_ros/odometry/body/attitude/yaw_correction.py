@@ -17,112 +17,138 @@ from pdr_ros.core.jit.compiled import Struct, compiled, struct
 from pdr_ros.core.kalman import couple_state, observe, remaining_drift
 from pdr_ros.odometry.body.attitude.compass import PERIOD_S
 
-BEARING, TURN, RATE, STATES = 0, 1, 2, 3  # of the field, the drift so far, and that in rad/s
-GOOD_GYRO = math.radians(0.02)  # rad/s, 1 σ
-TURN_WALK, RATE_WALK = math.radians(0.03), math.radians(0.001)  # in one second
-FIRST_SCATTER, LEAST_SCATTER = math.radians(25.0), math.radians(2.0)
-ACROSS = 0.3  # share of a disturbance's square that is expected in the bearing
-LASTING_S = 20.0  # bearings share their error for this long
-RECENT_S = 30.0  # over which scatter and unevenness are averaged
-SETTLED = math.radians(7.0)  # once this much is withheld, the walk keeps the north that it has
-FOLLOW_S, FASTEST_RAD_S = 5.0, 0.01  # after the compass, in a clean field
+# Indices into the state vector.
+BEARING = 0  # of the field in the gyro frame
+DRIFT_ANGLE = 1  # accumulated since the start
+DRIFT_RATE = 2  # rad/s
+STATES = 3
+
+GOOD_GYRO_SIGMA_RAD_S = math.radians(0.02)
+DRIFT_ANGLE_WALK = math.radians(0.03)  # 1 σ after one second
+DRIFT_RATE_WALK = math.radians(0.001)  # 1 σ after one second
+INITIAL_BEARING_SIGMA = math.radians(25.0)
+MIN_BEARING_SIGMA = math.radians(2.0)
+DISTURBANCE_SHARE = 0.3  # of the squared disturbance, that is expected to show in the bearing
+BEARING_CORRELATION_S = 20.0  # for which successive bearings have the same error
+AVERAGING_S = 30.0  # of the squared innovation and the squared disturbance
+# Once about this much of a north correction is pending, the yaw keeps its current north.
+PENDING_NORTH_LIMIT = math.radians(7.0)
+# In an undisturbed field, the yaw approaches the compass with this time constant and top rate.
+PULL_TIME_S = 5.0
+MAX_PULL_RAD_S = 0.01
 
 
 def yaw_correction_state() -> Struct:
     """Return a state that has seen no field. `withheld` is the turn from the yaw to north."""
     return struct(
-        x=np.zeros(STATES),
+        estimate=np.zeros(STATES),
         covariance=np.zeros((STATES, STATES)),
-        started=False,
-        extra_rate=0.0,
-        scatter=FIRST_SCATTER**2,
-        unevenness=0.0,
-        seen_s=0.0,
-        withheld=0.0,
+        initialised=False,
+        extra_drift_sigma=0.0,  # already added to the drift rate's prior, in rad/s
+        innovation_power=INITIAL_BEARING_SIGMA**2,  # the recent mean square
+        disturbance_power=0.0,  # the recent mean square
+        observed_s=0.0,
+        pending_north=0.0,  # the rotation from the current yaw to the best estimate of north
     )
 
 
 @compiled
-def start(s: Struct, azimuth: float) -> None:
+def initialise(state: Struct, azimuth: float) -> None:
     """Begin at the compass's first north, or at one that replaces it."""
-    s.started, s.x[BEARING] = True, azimuth
-    s.covariance[BEARING, BEARING] += math.pi**2
-    s.covariance[RATE, RATE] += GOOD_GYRO**2
+    state.initialised = True
+    state.estimate[BEARING] = azimuth
+    state.covariance[BEARING, BEARING] += math.pi**2
+    state.covariance[DRIFT_RATE, DRIFT_RATE] += GOOD_GYRO_SIGMA_RAD_S**2
 
 
 @compiled
-def advance(s: Struct) -> None:
+def predict(state: Struct) -> None:
     """Advance by one period."""
-    c = s.covariance
-    for i in (BEARING, TURN):
-        s.x[i] += s.x[RATE] * PERIOD_S
-        couple_state(c, i, RATE, PERIOD_S)
-    miss_turn(s, TURN_WALK**2 * PERIOD_S)
-    c[RATE, RATE] += RATE_WALK**2 * PERIOD_S
+    for i in (BEARING, DRIFT_ANGLE):
+        state.estimate[i] += state.estimate[DRIFT_RATE] * PERIOD_S
+        couple_state(state.covariance, i, DRIFT_RATE, PERIOD_S)
+    add_yaw_noise(state, DRIFT_ANGLE_WALK**2 * PERIOD_S)
+    state.covariance[DRIFT_RATE, DRIFT_RATE] += DRIFT_RATE_WALK**2 * PERIOD_S
 
 
 @compiled
-def miss_turn(s: Struct, variance: float) -> None:
+def add_yaw_noise(state: Struct, variance: float) -> None:
     """Allow for a turn that the gyro did not show."""
-    for i in (BEARING, TURN):
-        for k in (BEARING, TURN):
-            s.covariance[i, k] += variance
+    for i in (BEARING, DRIFT_ANGLE):
+        for k in (BEARING, DRIFT_ANGLE):
+            state.covariance[i, k] += variance
 
 
 @compiled
-def revise_rate(s: Struct, removed: float, sigma: float) -> None:
+def apply_bias_change(state: Struct, bias_change: float, extra_drift_sigma: float) -> None:
     """Allow for a drift just taken out of the gyro, and for a larger one than was expected."""
-    s.x[RATE] = remaining_drift(s.x[RATE], -removed)
-    if sigma > s.extra_rate:
-        s.covariance[RATE, RATE] += sigma**2 - s.extra_rate**2
-        s.extra_rate = sigma
+    state.estimate[DRIFT_RATE] = remaining_drift(state.estimate[DRIFT_RATE], -bias_change)
+    if extra_drift_sigma > state.extra_drift_sigma:
+        added_variance = extra_drift_sigma**2 - state.extra_drift_sigma**2
+        state.covariance[DRIFT_RATE, DRIFT_RATE] += added_variance
+        state.extra_drift_sigma = extra_drift_sigma
 
 
 @compiled
-def read(s: Struct, bearing: float, disturbance: float) -> None:
+def update_bearing(state: Struct, bearing: float, disturbance: float) -> None:
     """Take a reading's bearing, and the angle by which the field is disturbed just now."""
-    innovation = wrap(bearing - s.x[BEARING])
-    s.seen_s += PERIOD_S
-    share = PERIOD_S / min(LASTING_S + s.seen_s, RECENT_S)
-    rise = share * (innovation**2 - s.scatter)
-    if rise > 0:  # then the earlier bearings were trusted too much
-        s.covariance[BEARING, BEARING] *= 1 + rise / (s.scatter + LEAST_SCATTER**2)
-    s.scatter += rise
-    s.unevenness += share * (disturbance**2 - s.unevenness)
-    row = np.zeros(STATES)
-    row[BEARING] = 1.0
-    variance = (s.scatter + ACROSS * disturbance**2 + LEAST_SCATTER**2) * LASTING_S / PERIOD_S
-    observe(s.x, s.covariance, row, s.x[BEARING] + innovation, variance)
+    innovation = wrap(bearing - state.estimate[BEARING])
+    state.observed_s += PERIOD_S
+    gain = PERIOD_S / min(BEARING_CORRELATION_S + state.observed_s, AVERAGING_S)
+    power_change = gain * (innovation**2 - state.innovation_power)
+    if power_change > 0:  # The earlier bearings were given too much weight.
+        inflation = 1 + power_change / (state.innovation_power + MIN_BEARING_SIGMA**2)
+        state.covariance[BEARING, BEARING] *= inflation
+    state.innovation_power += power_change
+    state.disturbance_power += gain * (disturbance**2 - state.disturbance_power)
+
+    jacobian = np.zeros(STATES)
+    jacobian[BEARING] = 1.0
+    noise = state.innovation_power + DISTURBANCE_SHARE * disturbance**2 + MIN_BEARING_SIGMA**2
+    variance = noise * BEARING_CORRELATION_S / PERIOD_S
+    unwrapped_bearing = state.estimate[BEARING] + innovation
+    observe(state.estimate, state.covariance, jacobian, unwrapped_bearing, variance)
 
 
 @compiled
-def follow(s: Struct, p: Struct, azimuth: float, disturbance: float) -> None:
+def pull_towards_compass(
+    state: Struct, parameters: Struct, azimuth: float, disturbance: float
+) -> None:
     """Put a small difference from the quicker compass down to the gyro, if the field is clean."""
-    apart = wrap(azimuth - s.x[BEARING])
-    trust = below(disturbance, math.radians(p.clean_deg))
-    trust *= below(apart, math.radians(p.uneven_deg))
-    turn = trust * min(max(apart / FOLLOW_S, -FASTEST_RAD_S), FASTEST_RAD_S) * PERIOD_S
-    s.x[BEARING] += turn
-    s.x[TURN] += turn
+    difference = wrap(azimuth - state.estimate[BEARING])
+    weight = soft_below(disturbance, math.radians(parameters.clean_deg))
+    weight *= soft_below(difference, math.radians(parameters.uneven_deg))
+    rate = min(max(difference / PULL_TIME_S, -MAX_PULL_RAD_S), MAX_PULL_RAD_S)
+    angle = weight * rate * PERIOD_S
+    state.estimate[BEARING] += angle
+    state.estimate[DRIFT_ANGLE] += angle
 
 
 @compiled
-def revise_north(s: Struct, p: Struct, yaw: float, walked_s: float, disturbance: float) -> float:
+def split_north_correction(
+    state: Struct, parameters: Struct, yaw_offset: float, walked_s: float, disturbance: float
+) -> float:
     """Return the turn towards north that the yaw may take, and withhold the rest."""
-    north = wrap(s.x[BEARING] - yaw)
-    taken = north
-    if walked_s > p.north_within_s:
-        small = below(s.withheld, SETTLED)
-        even = below(math.sqrt(s.unevenness), math.radians(p.uneven_deg))
-        clean = below(disturbance, math.radians(p.clean_deg))
-        early = math.exp(-((walked_s / p.settle_s) ** 2))
-        change = wrap(north - s.withheld)
-        taken = small * (early * even * change + clean * s.withheld * PERIOD_S / FOLLOW_S)
-    s.withheld = north - taken
-    return taken
+    full_correction = wrap(state.estimate[BEARING] - yaw_offset)
+    applied = full_correction
+    if walked_s > parameters.north_within_s:
+        # Each of these four weights lies between 0 and 1.
+        little_pending = soft_below(state.pending_north, PENDING_NORTH_LIMIT)
+        uniform_field = soft_below(
+            math.sqrt(state.disturbance_power), math.radians(parameters.uneven_deg)
+        )
+        undisturbed = soft_below(disturbance, math.radians(parameters.clean_deg))
+        early_in_walk = math.exp(-((walked_s / parameters.settle_s) ** 2))
+
+        north_change = wrap(full_correction - state.pending_north)
+        from_change = early_in_walk * uniform_field * north_change
+        from_pending = undisturbed * state.pending_north * PERIOD_S / PULL_TIME_S
+        applied = little_pending * (from_change + from_pending)
+    state.pending_north = full_correction - applied
+    return applied
 
 
 @compiled
-def below(value: float, limit: float) -> float:
+def soft_below(value: float, limit: float) -> float:
     """Return 1 well below the limit, a half at it, and 0 well above."""
     return 1 / (1 + (value / limit) ** 4)

@@ -22,41 +22,51 @@ from pdr_ros.core.geometry import (
 from pdr_ros.core.jit.compiled import Struct, compiled, struct
 from pdr_ros.records import TICK_S
 
-REGRIP = math.cos(math.radians(25.0))
-SETTLED_S = 1.2
+REGRIP_COSINE = math.cos(math.radians(25.0))  # A larger change of the mean tilt is a new grip.
+SETTLING_S = 1.2  # for which the grip then counts as changing
+MEAN_UP_S = 0.6  # the time constant of `mean_up`
+STARTUP_TICKS = 100  # in which no change of grip is reported
 
 
 def grip_state() -> Struct:
     """Return a grip that has not been seen yet."""
     return struct(
-        count=0,
-        up=np.zeros(3),  # in the sensor's axes, averaged over the limb's swing
-        held_up=np.zeros(3),
-        pointer=np.zeros(3),  # an axis of the sensor that is level in this grip
-        unsettled_s=0.0,
+        tick_count=0,
+        mean_up=np.zeros(3),  # averaged over the limb's swing
+        grip_up=np.zeros(3),  # the direction of `mean_up` when this grip began
+        pointer=np.zeros(3),  # perpendicular to `grip_up`
+        settling_s=0.0,  # positive while the grip is changing
     )
 
 
 @compiled
-def follow_grip(s: Struct, orientation: Quaternion) -> tuple[complex, complex]:
+def follow_grip(state: Struct, orientation: Quaternion) -> tuple[complex, complex]:
     """Take the next orientation. Return where the grip points, and a phone's top edge or camera."""
-    s.count += 1
+    state.tick_count += 1
     up = rotate(inverse(orientation), UP)
-    store(s.up, blend(s.up, up, max(1 / s.count, TICK_S / 0.6)))
-    if s.count == 1:
-        store(s.pointer, cross(up, (1.0, 0.0, 0.0) if abs(up[0]) < 0.8 else (0.0, 1.0, 0.0)))
-    s.unsettled_s = max(s.unsettled_s - TICK_S, 0.0)
-    moved = dot(unit(s.up), s.held_up) < REGRIP
-    if moved or s.count < 100 or s.unsettled_s > 0:
-        if moved and s.count >= 100:
-            s.unsettled_s = SETTLED_S
-        if moved or s.count < 100 or s.unsettled_s <= TICK_S:
-            store(s.held_up, unit(s.up))
-            store(s.pointer, unit(add(s.pointer, s.held_up, -dot(s.pointer, s.held_up))))
-    ahead = rotate(orientation, s.pointer)
-    left = rotate(orientation, cross(s.held_up, s.pointer))
-    right = rotate(orientation, (1.0, 0.0, 0.0))
-    return complex(ahead[0] + left[1], ahead[1] - left[0]), complex(-right[1], right[0])
+    gain = max(1 / state.tick_count, TICK_S / MEAN_UP_S)
+    store(state.mean_up, blend(state.mean_up, up, gain))
+    if state.tick_count == 1:
+        non_vertical_axis = (1.0, 0.0, 0.0) if abs(up[0]) < 0.8 else (0.0, 1.0, 0.0)
+        store(state.pointer, cross(up, non_vertical_axis))
+
+    state.settling_s = max(state.settling_s - TICK_S, 0.0)
+    starting = state.tick_count < STARTUP_TICKS
+    tilted = dot(unit(state.mean_up), state.grip_up) < REGRIP_COSINE
+    if tilted and not starting:
+        state.settling_s = SETTLING_S
+    settles_now = 0 < state.settling_s <= TICK_S
+    if tilted or starting or settles_now:
+        store(state.grip_up, unit(state.mean_up))
+        vertical_part = dot(state.pointer, state.grip_up)
+        store(state.pointer, unit(add(state.pointer, state.grip_up, -vertical_part)))
+
+    forward = rotate(orientation, state.pointer)
+    left = rotate(orientation, cross(state.grip_up, state.pointer))
+    pointer = complex(forward[0] + left[1], forward[1] - left[0])
+    right_edge = rotate(orientation, (1.0, 0.0, 0.0))
+    top_edge = complex(-right_edge[1], right_edge[0])
+    return pointer, top_edge
 
 
 @compiled

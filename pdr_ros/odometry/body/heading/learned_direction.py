@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import cmath
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,21 +13,42 @@ from pdr_ros.core.jit.compiled import Struct, compiled, struct, tuning
 from pdr_ros.core.table import Array
 from pdr_ros.gait.cycle import advance, step_clock
 from pdr_ros.gait.swing import LANDING, STANCE
-from pdr_ros.odometry.body.heading import look_ahead as ahead
-from pdr_ros.odometry.body.heading import offset_filter, regrip, sway
+from pdr_ros.odometry.body.heading import look_ahead, offset_filter, regrip, sway
 from pdr_ros.odometry.body.heading.grip import follow_grip, grip_state, is_reading_grip
 from pdr_ros.odometry.output.heading_rows import READ_SIGMA, UNKNOWN_YAW_VARIANCE
 from pdr_ros.parameters.heading import DirectionParameters
 from pdr_ros.records import TICK_NS, TICK_S, Ticks
 
-FILTER_TICKS = round(offset_filter.PERIOD_S / TICK_S)
-CALM_M_S2, BOUNCE_M_S2 = 0.25, 1.2  # RMS: of a body that stands, and its rise up to 1 m/s
-OVERRULED, RESTORED = math.radians(35.0), math.radians(20.0)  # between top edge and offset
-RUNNING = 1.3  # m/s, by that guess: a runner's sway says little
-SWAY_SHARE = 0.05  # for each period
-REGRIP_NOISE = 0.01  # in each period
-LATE = 5  # periods by which a regrip is noticed late, in spite of the lead
-UNSETTLED = 400  # ticks after a gap, until the tilt is good again and the means have cleared
+FILTER_PERIOD_TICKS = round(offset_filter.PERIOD_S / TICK_S)
+
+# The speed is guessed from the RMS of the vertical acceleration.
+STANDING_RMS_M_S2 = 0.25
+WALKING_RMS_M_S2 = 1.2  # what walking at 1 m/s adds to that
+RUNNING_M_S = 1.3  # Above this guessed speed, the sway is given less weight.
+
+# A phone's top edge is overruled when the learned offset differs from it by more than the first
+# angle, and trusted again within the second.
+OVERRULE_ANGLE = math.radians(35.0)
+RESTORE_ANGLE = math.radians(20.0)
+TOP_EDGE_WEIGHT = 0.01  # It decides the offset only while the filter's estimate is near zero.
+
+SWAY_GAIN = 0.05  # per filter period
+REGRIP_NOISE = 0.01  # the share of the prior variance that each period of a grip change adds
+REGRIP_DELAY_PERIODS = 5  # by which a grip change is detected late, despite the look-ahead
+# After a gap, it takes this long until the tilt has converged and the means no longer span the gap.
+GAP_RECOVERY_TICKS = 400
+
+
+class DirectionStates(NamedTuple):
+    """The state of the estimator itself, and those of its parts."""
+
+    direction: Struct
+    look_ahead: Struct
+    grip: Struct
+    sway: Struct
+    step_clock: Struct
+    offset_filter: Struct
+    regrip: Struct
 
 
 class LearnedDirection:
@@ -35,120 +57,202 @@ class LearnedDirection:
     Holds the direction while the grip changes, and then lets the evidence correct it.
     """
 
-    margin = ahead.AHEAD
+    margin = look_ahead.MAX_LEAD_TICKS
 
     def __init__(self, parameters: DirectionParameters) -> None:
-        self._tuning = tuning(parameters)
-        state = struct(
-            count=0,
+        self._parameters = tuning(parameters)
+        direction = struct(
+            tick_count=0,
             last_ns=0,
-            unsettled=0,
+            recovery_ticks=0,  # that remain after a gap
             phase=0,
-            step=55.0,  # ticks
-            levelled=0j,
-            past=np.zeros(LATE),  # the grip's yaw, the newest first
-            holding=False,
-            overruled=False,
-            sway=0j,  # the offset that the sway alone has shown of late
-            offset=0.0,
-            variance=UNKNOWN_YAW_VARIANCE,
+            step_ticks=55.0,  # the smoothed duration of a step
+            last_levelling=0j,
+            grip_yaw_history=np.zeros(REGRIP_DELAY_PERIODS),  # the newest first
+            was_regripping=False,
+            top_edge_overruled=False,
+            sway_offset=0j,  # the recent mean of the offset that the sway alone indicates
+            offset=0.0,  # from the grip's yaw to the walking direction
+            offset_variance=UNKNOWN_YAW_VARIANCE,
         )
-        parts = ahead.look_ahead_state(), grip_state(), sway.sway_state(), step_clock()
-        self._states = state, *parts, offset_filter.offset_state(), regrip.regrip_state()
+        self._states = DirectionStates(
+            direction=direction,
+            look_ahead=look_ahead.look_ahead_state(),
+            grip=grip_state(),
+            sway=sway.sway_state(),
+            step_clock=step_clock(),
+            offset_filter=offset_filter.offset_state(),
+            regrip=regrip.regrip_state(),
+        )
 
     def follow(
         self, ticks: Ticks, ready: slice, phase: Array, orientation: Array, has_gyro: Array
     ) -> tuple[Array, Array]:
         """Return the yaw at each ready tick, and the variance that it adds to the sensor's."""
-        columns = ticks.t_ns, ticks.accel, ticks.gyro
-        return _follow(
-            self._states, self._tuning, columns, ready.start, phase, orientation, has_gyro
+        return _estimate_directions(
+            self._states,
+            self._parameters,
+            ticks.t_ns,
+            ticks.accel,
+            ticks.gyro,
+            ready.start,
+            phase,
+            orientation,
+            has_gyro,
         )
 
 
 @compiled
-def _follow(
-    states: tuple,
-    p: Struct,
-    ticks: tuple,
-    start: int,
+def _estimate_directions(
+    states: DirectionStates,
+    parameters: Struct,
+    t_ns: Array,
+    accel: Array,
+    gyro: Array,
+    first_ready: int,
     phase: Array,
     orientation: Array,
     has_gyro: Array,
 ) -> tuple[Array, Array]:
-    s, f, grip, body, clock, _, _ = states
-    t_ns, accel, gyro = ticks
-    yaw, variance = np.empty(len(phase)), np.empty(len(phase))
+    state = states.direction
+    window = states.look_ahead
+    yaw = np.empty(len(phase))
+    variance = np.empty(len(phase))
     for n in range(len(phase)):
-        i = start + n
-        ahead.pass_tick(f, orientation[n], gyro[i])
-        for j in range(i + f.lead + 1, min(i + ahead.AHEAD + 1, len(t_ns))):
-            if j > i and t_ns[j] - t_ns[j - 1] > TICK_NS:
+        i = first_ready + n
+        look_ahead.advance_present(window, orientation[n], gyro[i])
+        end = min(i + look_ahead.MAX_LEAD_TICKS + 1, len(t_ns))
+        for j in range(i + window.lead_ticks + 1, end):
+            if j > i and t_ns[j] - t_ns[j - 1] > TICK_NS:  # The look-ahead stops at a gap.
                 break
-            force = ahead.take_tick(f, accel[j], gyro[j])
-            axes = follow_grip(grip, f.newest)
-            ahead.add_axes(f, axes[0], axes[1])
-            sway.measure_sway(body, force, rotate(f.newest, gyro[j]))
-        no_gyro = phase[n] > STANCE and not has_gyro[n]
-        gap = no_gyro or (s.count > 0 and t_ns[i] - s.last_ns > TICK_NS)
-        s.last_ns, s.unsettled = t_ns[i], UNSETTLED if gap else max(s.unsettled - 1, 0)
-        advance(clock, phase[n] == LANDING and s.phase != LANDING)
-        s.phase, s.step = phase[n], s.step + 0.02 * (clock.period - s.step)
-        reading = p.trust_top_edge and is_reading_grip(unit(grip.up))
-        if s.count % FILTER_TICKS == 0:
-            _learn(states, p, reading)
-        s.count += 1
-        if reading and not s.overruled:
-            way, variance[n] = (
-                cmath.phase(ahead.mean(f, ahead.TOP, p.window_steps * s.step)),
-                READ_SIGMA**2,
-            )
+            force = look_ahead.append_tick(window, accel[j], gyro[j])
+            pointer, top_edge = follow_grip(states.grip, window.newest_orientation)
+            look_ahead.append_axes(window, pointer, top_edge)
+            sway.accumulate(states.sway, force, rotate(window.newest_orientation, gyro[j]))
+
+        walking_without_gyro = phase[n] > STANCE and not has_gyro[n]
+        after_gap = state.tick_count > 0 and t_ns[i] - state.last_ns > TICK_NS
+        if walking_without_gyro or after_gap:
+            state.recovery_ticks = GAP_RECOVERY_TICKS
         else:
-            way = cmath.phase(ahead.mean(f, ahead.GRIP, p.window_steps * s.step)) + s.offset
-            variance[n] = s.variance
-        yaw[n] = wrap(way + f.yaw)
+            state.recovery_ticks = max(state.recovery_ticks - 1, 0)
+        state.last_ns = t_ns[i]
+
+        stepped = phase[n] == LANDING and state.phase != LANDING
+        advance(states.step_clock, stepped)
+        state.phase = phase[n]
+        state.step_ticks += 0.02 * (states.step_clock.period - state.step_ticks)
+
+        held_for_reading = parameters.trust_top_edge and is_reading_grip(unit(states.grip.mean_up))
+        if state.tick_count % FILTER_PERIOD_TICKS == 0:
+            _update_offset(states, parameters, held_for_reading)
+        state.tick_count += 1
+
+        mean_ticks = parameters.window_steps * state.step_ticks
+        if held_for_reading and not state.top_edge_overruled:
+            direction = look_ahead.mean_yaw(window, look_ahead.TOP_EDGE, mean_ticks)
+            variance[n] = READ_SIGMA**2
+        else:
+            direction = look_ahead.mean_yaw(window, look_ahead.POINTER, mean_ticks) + state.offset
+            variance[n] = state.offset_variance
+        yaw[n] = wrap(direction + window.yaw_offset)
     return yaw, variance
 
 
 @compiled
-def _learn(states: tuple, p: Struct, reading: bool) -> None:
-    s, f, grip, body, _, k, past = states
-    regripping = grip.unsettled_s > 0 and not p.glances
-    stride = 2 * s.step
-    grip_yaw = cmath.phase(ahead.mean(f, ahead.GRIP, stride))
-    top = wrap(cmath.phase(ahead.mean(f, ahead.TOP, stride)) - grip_yaw)
-    turned = wrap(grip_yaw - s.past[0]) if s.count else 0.0
-    pointer = cmath.exp(1j * grip_yaw)
-    offset_filter.predict(k, p, pointer, ahead.levelled(f) - s.levelled, turned)
-    velocity = ahead.mean(f, ahead.VELOCITY, stride)
+def _update_offset(states: DirectionStates, parameters: Struct, held_for_reading: bool) -> None:
+    state = states.direction
+    stride_ticks = 2 * state.step_ticks
+    grip_yaw = look_ahead.mean_yaw(states.look_ahead, look_ahead.POINTER, stride_ticks)
+    top_edge_yaw = look_ahead.mean_yaw(states.look_ahead, look_ahead.TOP_EDGE, stride_ticks)
+    top_edge_offset = wrap(top_edge_yaw - grip_yaw)
+    regripping = states.grip.settling_s > 0 and not parameters.glances
+
+    _predict_offset(states, parameters, grip_yaw, regripping)
+    _observe_walking(states, parameters, grip_yaw, stride_ticks, regripping)
+
+    glance_weight = 1.0 if parameters.glances else 0.0
+    offset, variance = offset_filter.estimated_offset(states.offset_filter, glance_weight)
+    state.offset = cmath.phase(offset + TOP_EDGE_WEIGHT * cmath.exp(1j * top_edge_offset))
+    state.offset_variance = min(variance + READ_SIGMA**2, UNKNOWN_YAW_VARIANCE)
+
+    filter_difference = abs(wrap(state.offset - top_edge_offset))
+    if state.top_edge_overruled:
+        contradicted = filter_difference > RESTORE_ANGLE
+    else:  # To overrule the top edge, both the filter and the sway must contradict it.
+        limit = max(OVERRULE_ANGLE, 3 * math.sqrt(variance))
+        sway_difference = abs(wrap(cmath.phase(state.sway_offset) - top_edge_offset))
+        contradicted = filter_difference > limit and sway_difference > OVERRULE_ANGLE
+    state.top_edge_overruled = held_for_reading and not regripping and contradicted
+
+
+@compiled
+def _predict_offset(
+    states: DirectionStates, parameters: Struct, grip_yaw: float, regripping: bool
+) -> None:
+    """Advance the offset filter. While the grip changes, the offset cancels the grip's rotation."""
+    state = states.direction
+    history = state.grip_yaw_history
+    yaw_change = wrap(grip_yaw - history[0]) if state.tick_count else 0.0
+    levelling = look_ahead.present_levelling(states.look_ahead)
+    offset_filter.predict(
+        states.offset_filter,
+        parameters,
+        cmath.exp(1j * grip_yaw),
+        levelling - state.last_levelling,
+        yaw_change,
+    )
     if regripping:
-        since = turned if s.holding else wrap(grip_yaw - s.past[LATE - 1])
-        offset_filter.change_grip(k, 0.0 if s.unsettled else since, REGRIP_NOISE)
-    s.levelled, s.holding = ahead.levelled(f), regripping
-    for n in range(LATE - 1, -1, -1):
-        s.past[n] = s.past[n - 1] if n and s.count else grip_yaw
+        if state.recovery_ticks:
+            grip_rotation = 0.0
+        elif state.was_regripping:
+            grip_rotation = yaw_change
+        else:  # The grip began to rotate before the change was detected.
+            grip_rotation = wrap(grip_yaw - history[REGRIP_DELAY_PERIODS - 1])
+        offset_filter.apply_grip_change(states.offset_filter, grip_rotation, REGRIP_NOISE)
 
-    bounce = math.sqrt(max(ahead.mean(f, ahead.BOUNCE, stride).real, 0.0))
-    speed = math.sqrt(max(bounce - CALM_M_S2, 0.0) / BOUNCE_M_S2)
-    walking = s.phase > STANCE and speed > 0 and not (regripping or s.unsettled)
-    if s.unsettled:  # else the jump in velocity and tilt would pass for the walker's
-        offset_filter.forget_motion(k, velocity)
-    elif walking or not (speed or regripping):  # else the speed is anyone's guess
-        offset_filter.observe_velocity(k, p, velocity, speed * pointer)
-    way, clarity = sway.direction_of(body.sums)
+    state.last_levelling = levelling
+    state.was_regripping = regripping
+    for n in range(REGRIP_DELAY_PERIODS - 1, -1, -1):
+        history[n] = history[n - 1] if n and state.tick_count else grip_yaw
+
+
+@compiled
+def _observe_walking(
+    states: DirectionStates,
+    parameters: Struct,
+    grip_yaw: float,
+    stride_ticks: float,
+    regripping: bool,
+) -> None:
+    """Update the offset filter with the integrated velocity and with the sway."""
+    state = states.direction
+    velocity = look_ahead.centred_mean(states.look_ahead, look_ahead.VELOCITY, stride_ticks)
+    power = look_ahead.centred_mean(states.look_ahead, look_ahead.VERTICAL_POWER, stride_ticks)
+    vertical_rms = math.sqrt(max(power.real, 0.0))
+    speed = math.sqrt(max(vertical_rms - STANDING_RMS_M_S2, 0.0) / WALKING_RMS_M_S2)
+    recovering = state.recovery_ticks > 0
+    walking = state.phase > STANCE and speed > 0 and not (regripping or recovering)
+    standing = speed == 0 and not regripping
+
+    if recovering:  # The gap's jump in velocity and tilt would be mistaken for the walker's motion.
+        offset_filter.reset_motion_errors(states.offset_filter, velocity)
+    elif walking or standing:  # In any other movement, the guessed speed is meaningless.
+        expected = speed * cmath.exp(1j * grip_yaw)
+        offset_filter.observe_velocity(states.offset_filter, parameters, velocity, expected)
+
+    sway_direction, confidence = sway.walking_direction(states.sway.sums)
+    sway_offset = sway_direction - grip_yaw
     if walking:
+        confidence_at_speed = confidence / max(speed, RUNNING_M_S) ** 2 * RUNNING_M_S**2
         offset_filter.observe_sway(
-            k, p, way - grip_yaw, clarity / max(speed, RUNNING) ** 2 * RUNNING**2
+            states.offset_filter, parameters, sway_offset, confidence_at_speed
         )
-    s.sway += SWAY_SHARE * (cmath.rect(clarity * walking, way - grip_yaw) - s.sway)
-    kept = regrip.heading_before(past, grip_yaw, grip_yaw + s.offset, way, clarity * walking)
-    if not (math.isnan(kept) or p.glances):
-        offset_filter.restart(k, kept - grip_yaw)
+    weight = confidence * walking
+    state.sway_offset += SWAY_GAIN * (cmath.rect(weight, sway_offset) - state.sway_offset)
 
-    offset, variance = offset_filter.offset_of(k, 1.0 if p.glances else 0.0)
-    s.offset = cmath.phase(offset + 0.01 * cmath.exp(1j * top))
-    s.variance = min(variance + READ_SIGMA**2, UNKNOWN_YAW_VARIANCE)
-    apart = abs(wrap(s.offset - top))
-    limit = RESTORED if s.overruled else max(OVERRULED, 3 * math.sqrt(variance))
-    denied = s.overruled or abs(wrap(cmath.phase(s.sway) - top)) > OVERRULED  # by the sway too
-    s.overruled = reading and not regripping and apart > limit and denied
+    direction_before_twist = regrip.detect_twist(
+        states.regrip, grip_yaw, grip_yaw + state.offset, sway_direction, weight
+    )
+    if not (math.isnan(direction_before_twist) or parameters.glances):
+        offset_filter.restart(states.offset_filter, direction_before_twist - grip_yaw)

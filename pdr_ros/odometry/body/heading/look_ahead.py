@@ -6,6 +6,8 @@ which is levelled as the attitude is, but does not follow its corrections of the
 
 from __future__ import annotations
 
+import cmath
+
 import numpy as np
 
 from pdr_ros.core.geometry import (
@@ -24,71 +26,100 @@ from pdr_ros.core.geometry import (
 from pdr_ros.core.jit.compiled import Struct, compiled, struct
 from pdr_ros.records import GRAVITY, TICK_S
 
-AHEAD, KEPT = 65, 256  # ticks
-VELOCITY, LEVELLED, BOUNCE, GRIP, TOP, SUMS = range(6)
+MAX_LEAD_TICKS = 65
+BUFFER_TICKS = 256
+
+# The columns of the ring buffer. Each holds a cumulative sum, so a mean needs only two rows.
+VELOCITY = 0
+LEVELLING = 1  # what the tilt corrections have added to the horizontal acceleration
+VERTICAL_POWER = 2  # the squared vertical acceleration
+POINTER = 3  # the direction of the grip's pointer
+TOP_EDGE = 4  # the direction of a phone's top edge
+COLUMNS = 5
 
 
 def look_ahead_state() -> Struct:
     """Return the state before any tick. Level vectors are x + i y."""
     return struct(
-        count=0,  # of the ticks taken
-        lead=0,  # of those, how many are later than the present one
-        newest=IDENTITY,  # the orientation at the last of them
-        since=IDENTITY,  # the turn from the present one to that
-        yaw=0.0,  # from this frame to the attitude's
+        tick_count=0,  # appended so far
+        lead_ticks=0,  # how many of those are later than the present tick
+        newest_orientation=IDENTITY,  # at the last appended tick
+        lead_rotation=IDENTITY,  # from the present tick to the last appended one
+        yaw_offset=0.0,  # from the look-ahead frame to the attitude's
         velocity=0j,
-        levelled=0j,  # what levelling has added to the acceleration, in all
-        sums=np.zeros((KEPT, SUMS), complex),
+        levelling=0j,
+        sums=np.zeros((BUFFER_TICKS, COLUMNS), complex),
     )
 
 
 @compiled
-def pass_tick(f: Struct, orientation: Quaternion, gyro: Vector) -> None:
+def advance_present(state: Struct, orientation: Quaternion, gyro: Vector) -> None:
     """Make the next tick the present one, given its attitude. `lead` is -1 if it is yet to come."""
-    f.lead -= 1
-    store(f.since, multiply(rotation(scale(gyro, -TICK_S)), f.since))
-    newest = multiply(orientation, f.since)
-    f.yaw = turn_about_z(f.newest, newest)
-    newest = multiply(about_z(-f.yaw), newest)
-    x, y, _, w = multiply(newest, inverse(f.newest))
-    f.levelled -= 2j * GRAVITY * w * complex(x, y) if f.count else 0j
-    store(f.newest, newest)
+    state.lead_ticks -= 1
+    store(state.lead_rotation, multiply(rotation(scale(gyro, -TICK_S)), state.lead_rotation))
+    newest_world = multiply(orientation, state.lead_rotation)
+    state.yaw_offset = turn_about_z(state.newest_orientation, newest_world)
+    newest = multiply(about_z(-state.yaw_offset), newest_world)
+    if state.tick_count:
+        # Tilting the frame moves a part of gravity into the horizontal acceleration.
+        x, y, _, w = multiply(newest, inverse(state.newest_orientation))
+        state.levelling -= 2j * GRAVITY * w * complex(x, y)
+    store(state.newest_orientation, newest)
 
 
 @compiled
-def take_tick(f: Struct, accel: Vector, gyro: Vector) -> Vector:
+def append_tick(state: Struct, accel: Vector, gyro: Vector) -> Vector:
     """Take the next tick ahead, and return its force in this frame. Then call `add_axes`."""
-    turn = rotation(scale(gyro, TICK_S))
-    store(f.since, multiply(f.since, turn))
-    store(f.newest, multiply(f.newest, turn))
-    force = rotate(f.newest, accel)
-    f.count, f.lead = f.count + 1, f.lead + 1
-    f.velocity += complex(force[0], force[1]) * TICK_S
-    now, before = f.sums[f.count % KEPT], f.sums[(f.count - 1) % KEPT]
-    now[VELOCITY], now[LEVELLED] = before[VELOCITY] + f.velocity, f.levelled
-    now[BOUNCE] = before[BOUNCE] + (force[2] - GRAVITY) ** 2
+    tick_rotation = rotation(scale(gyro, TICK_S))
+    store(state.lead_rotation, multiply(state.lead_rotation, tick_rotation))
+    store(state.newest_orientation, multiply(state.newest_orientation, tick_rotation))
+    force = rotate(state.newest_orientation, accel)
+    state.tick_count += 1
+    state.lead_ticks += 1
+    state.velocity += complex(force[0], force[1]) * TICK_S
+
+    row = state.sums[state.tick_count % BUFFER_TICKS]
+    previous = state.sums[(state.tick_count - 1) % BUFFER_TICKS]
+    row[VELOCITY] = previous[VELOCITY] + state.velocity
+    row[LEVELLING] = state.levelling
+    row[VERTICAL_POWER] = previous[VERTICAL_POWER] + (force[2] - GRAVITY) ** 2
     return force
 
 
 @compiled
-def add_axes(f: Struct, grip: complex, top: complex) -> None:
+def append_axes(state: Struct, pointer: complex, top_edge: complex) -> None:
     """Note where the grip, and a phone's top edge, point at the tick just taken."""
-    now, before = f.sums[f.count % KEPT], f.sums[(f.count - 1) % KEPT]
-    now[GRIP], now[TOP] = before[GRIP] + grip, before[TOP] + top
+    row = state.sums[state.tick_count % BUFFER_TICKS]
+    previous = state.sums[(state.tick_count - 1) % BUFFER_TICKS]
+    row[POINTER] = previous[POINTER] + pointer
+    row[TOP_EDGE] = previous[TOP_EDGE] + top_edge
 
 
 @compiled
-def mean(f: Struct, column: int, ticks: float) -> complex:
+def centred_mean(state: Struct, column: int, ticks: float) -> complex:
     """Return a mean over so many ticks, centred on the present one as far as the lead allows.
 
     Averaging axes before taking their angle is what makes a swinging limb cancel out.
     """
-    end = f.count - f.lead + min(round(ticks / 2), f.lead)
-    start = max(end - max(round(ticks), 1), f.count - KEPT + 1, 0)
-    return (f.sums[end % KEPT, column] - f.sums[start % KEPT, column]) / (end - start)
+    present = state.tick_count - state.lead_ticks
+    end = present + min(round(ticks / 2), state.lead_ticks)
+    oldest = state.tick_count - BUFFER_TICKS + 1
+    start = max(end - max(round(ticks), 1), oldest, 0)
+    total = state.sums[end % BUFFER_TICKS, column] - state.sums[start % BUFFER_TICKS, column]
+    return total / (end - start)
 
 
 @compiled
-def levelled(f: Struct) -> complex:
+def mean_yaw(state: Struct, column: int, ticks: float) -> float:
+    """Return the yaw of a direction's centred mean.
+
+    The swing of a limb cancels out because the vectors are averaged before their angle is taken.
+    """
+    return cmath.phase(centred_mean(state, column, ticks))
+
+
+@compiled
+def present_levelling(state: Struct) -> complex:
     """Return what levelling had added to the acceleration by the present tick."""
-    return f.sums[(f.count - f.lead) % KEPT, LEVELLED]
+    present = state.tick_count - state.lead_ticks
+    return state.sums[present % BUFFER_TICKS, LEVELLING]

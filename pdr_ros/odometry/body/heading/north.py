@@ -3,31 +3,38 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from pdr_ros.core.geometry import wrap, yaw_all
 from pdr_ros.core.table import Array
-from pdr_ros.odometry.body.attitude.yaw_correction import below
+from pdr_ros.odometry.body.attitude.yaw_correction import soft_below
 from pdr_ros.records import NEVER_NS, SECOND_NS, Attitudes, Headings, Norths, Reference
 
-CLEAR_SIGMAS = 2.0
+SIGNIFICANT_SIGMAS = 2.0  # The smoother mostly ignores a pending north below this many σ of yaw.
 
 
-class NorthRows:
+class NorthDecimator:
     """Keeps the first row of each second."""
 
     def __init__(self) -> None:
-        self._second = NEVER_NS
+        self._last_second = NEVER_NS
 
-    def pick(self, norths: Norths) -> Norths:
+    def decimate(self, norths: Norths) -> Norths:
         """Take one row per tick, and return those to publish."""
-        seconds = np.concatenate(([self._second], norths.t_ns // SECOND_NS))
-        self._second = int(seconds[-1])
+        seconds = np.concatenate(([self._last_second], norths.t_ns // SECOND_NS))
+        self._last_second = int(seconds[-1])
         return norths[seconds[1:] > seconds[:-1]]
 
 
-class LastNorth:
+class _Block(NamedTuple):
+    headings: Headings
+    attitudes: Attitudes
+    pending_north: Array
+
+
+class NorthSmoother:
     """Turns every row as if the last north had been known from the start.
 
     What `odom` was refused follows the local field. So it is averaged over the second half, and
@@ -35,29 +42,36 @@ class LastNorth:
     """
 
     def __init__(self) -> None:
-        self._held: list[tuple[Headings, Attitudes, Array]] = []
+        self._blocks: list[_Block] = []
 
-    def turn(
+    def smooth(
         self, headings: Headings, attitudes: Attitudes, norths: Norths, flush: bool
     ) -> tuple[Headings, Attitudes]:
         """Return nothing until `flush`, and then all rows."""
-        withheld = norths.turn[np.searchsorted(norths.t_ns, headings.t_ns)]
-        self._held.append((headings, attitudes, withheld))
+        pending_north = norths.turn[np.searchsorted(norths.t_ns, headings.t_ns)]
+        self._blocks.append(_Block(headings, attitudes, pending_north))
         if not flush:
             return Headings.zeros(), Attitudes.zeros()
-        headings = Headings.join([part[0] for part in self._held])
-        attitudes = Attitudes.join([part[1] for part in self._held])
-        withheld, self._held = np.concatenate([part[2] for part in self._held]), []
+        headings = Headings.join([block.headings for block in self._blocks])
+        attitudes = Attitudes.join([block.attitudes for block in self._blocks])
+        pending_north = np.concatenate([block.pending_north for block in self._blocks])
+        self._blocks = []
         absolute = headings.reference != Reference.RELATIVE
         if not absolute.any():
             return headings, attitudes
-        since = headings.correction[-1] - headings.correction
-        norths_seen = np.exp(1j * (withheld - since))[absolute]
-        north = np.angle(norths_seen[len(norths_seen) // 2 :].mean())
-        left = north * below(north, CLEAR_SIGMAS * math.sqrt(attitudes.yaw_variance[-1]))
-        turn = (north - left + since) * absolute
-        headings.variance = headings.variance + left**2 * absolute
-        attitudes.yaw_variance = attitudes.yaw_variance + left**2 * absolute
-        headings.yaw, headings.correction = wrap(headings.yaw + turn), np.zeros(len(turn))
-        headings.orientation = attitudes.orientation = yaw_all(headings.orientation, turn)
+
+        later_corrections = headings.correction[-1] - headings.correction
+        north_vectors = np.exp(1j * (pending_north - later_corrections))[absolute]
+        mean_north = np.angle(north_vectors[len(north_vectors) // 2 :].mean())
+        threshold = SIGNIFICANT_SIGMAS * math.sqrt(attitudes.yaw_variance[-1])
+        unapplied = mean_north * soft_below(mean_north, threshold)
+        yaw_change = (mean_north - unapplied + later_corrections) * absolute
+
+        added_variance = unapplied**2 * absolute
+        headings.variance = headings.variance + added_variance
+        attitudes.yaw_variance = attitudes.yaw_variance + added_variance
+        headings.yaw = wrap(headings.yaw + yaw_change)
+        headings.correction = np.zeros(len(yaw_change))
+        headings.orientation = yaw_all(headings.orientation, yaw_change)
+        attitudes.orientation = headings.orientation
         return headings, attitudes

@@ -15,100 +15,124 @@ import numpy as np
 from pdr_ros.core.jit.compiled import Struct, compiled, struct
 from pdr_ros.core.kalman import couple_state, observe
 
-# Errors of the integrated velocity and of its level; two biases, in the grip's axes; the lasting
-# offset, a passing one, and the sway's error. An offset's size is that of the speed over its guess.
-SPEED, TILT, GYRO_BIAS, ACCEL_BIAS, OFFSET, GLANCE, SWAY, STATES = range(8)
-PERIOD_S = 0.1
-FIRST = (2.0, 3.0, 0.1, 0.2, 1.0, 0.1, 0.5)  # 1 σ, and then its growth in one second
-WALK = (0.03, 0.05, 0.002)
-OFFSET_CHANGE = 0.025  # in `memory_s`
-RESTART_SIGMA = 0.2
+# Indices into the state vector.
+VELOCITY_ERROR = 0  # of the integrated acceleration
+TILT_ERROR = 1  # as the horizontal acceleration that it causes
+GYRO_BIAS = 2  # in the grip's axes
+ACCEL_BIAS = 3  # in the grip's axes
+OFFSET = 4  # the part that lasts as long as the grip
+GLANCE = 5  # a temporary part of the offset, as when the head turns
+SWAY_BIAS = 6
+STATES = 7
+
+PERIOD_S = 0.1  # between updates
+PRIOR_SIGMA = (2.0, 3.0, 0.1, 0.2, 1.0, 0.1, 0.5)  # of each state
+RANDOM_WALK_SIGMA = (0.03, 0.05, 0.002)  # of the first three states, after one second
+OFFSET_WALK_SIGMA = 0.025  # after `direction.memory_s`
+RESTART_SIGMA = 0.2  # of the offset
+MIN_RESTART_MODULUS = 0.7
+MIN_SWAY_CONFIDENCE = 0.05
 
 
 def offset_state() -> Struct:
     """Return a filter that knows nothing."""
     return struct(
-        x=np.zeros(STATES, complex),
-        covariance=np.diag(np.square(FIRST)).astype(complex),
-        row=np.zeros(STATES, complex),
+        estimate=np.zeros(STATES, complex),
+        covariance=np.diag(np.square(PRIOR_SIGMA)).astype(complex),
+        jacobian=np.zeros(STATES, complex),  # kept here so that an update need not allocate it
     )
 
 
 @compiled
-def predict(k: Struct, p: Struct, grip: complex, levelled: complex, turned: float) -> None:
+def predict(
+    state: Struct, parameters: Struct, pointer: complex, levelling: complex, yaw_change: float
+) -> None:
     """Advance by one period, in which levelling added to the acceleration and the grip turned."""
-    k.x[TILT] += levelled
-    kept = math.exp(-PERIOD_S / p.glance_s)
-    _couple(k, SPEED, TILT, complex(PERIOD_S))
-    _couple(k, SPEED, ACCEL_BIAS, PERIOD_S * grip)
-    _couple(k, TILT, GYRO_BIAS, PERIOD_S * grip)
-    _couple(k, GLANCE, GLANCE, complex(kept - 1))
-    for state in range(len(WALK)):
-        k.covariance[state, state] += WALK[state] ** 2 * PERIOD_S
-    k.covariance[OFFSET, OFFSET] += OFFSET_CHANGE**2 * PERIOD_S / p.memory_s
-    k.covariance[GLANCE, GLANCE] += FIRST[GLANCE] ** 2 * (1 - kept**2) + (p.glances * turned) ** 2
+    state.estimate[TILT_ERROR] += levelling
+    glance_decay = math.exp(-PERIOD_S / parameters.glance_s)
+    _propagate(state, VELOCITY_ERROR, TILT_ERROR, complex(PERIOD_S))
+    _propagate(state, VELOCITY_ERROR, ACCEL_BIAS, PERIOD_S * pointer)
+    _propagate(state, TILT_ERROR, GYRO_BIAS, PERIOD_S * pointer)
+    _propagate(state, GLANCE, GLANCE, complex(glance_decay - 1))
+
+    for i in range(len(RANDOM_WALK_SIGMA)):
+        state.covariance[i, i] += RANDOM_WALK_SIGMA[i] ** 2 * PERIOD_S
+    state.covariance[OFFSET, OFFSET] += OFFSET_WALK_SIGMA**2 * PERIOD_S / parameters.memory_s
+    markov_noise = PRIOR_SIGMA[GLANCE] ** 2 * (1 - glance_decay**2)
+    state.covariance[GLANCE, GLANCE] += markov_noise + (parameters.glances * yaw_change) ** 2
 
 
 @compiled
-def observe_velocity(k: Struct, p: Struct, velocity: complex, expected: complex) -> None:
+def observe_velocity(
+    state: Struct, parameters: Struct, velocity: complex, expected: complex
+) -> None:
     """Take the integrated velocity, and the walker's if the offset were 1."""
-    _set_row(k, 1.0, expected, expected, 0.0)
-    observe(k.x, k.covariance, k.row, velocity, p.velocity_m_s**2)
+    _set_jacobian(state, 1.0, expected, 0.0)
+    variance = parameters.velocity_m_s**2
+    observe(state.estimate, state.covariance, state.jacobian, velocity, variance)
 
 
 @compiled
-def observe_sway(k: Struct, p: Struct, offset: float, clarity: float) -> None:
+def observe_sway(state: Struct, parameters: Struct, offset_angle: float, confidence: float) -> None:
     """Take the offset that the sway shows."""
-    _set_row(k, 0.0, 1 + 0j, 1 + 0j, 1.0)
-    observe(
-        k.x, k.covariance, k.row, cmath.exp(1j * offset), (p.sway_noise / max(clarity, 0.05)) ** 2
-    )
+    _set_jacobian(state, 0.0, 1 + 0j, 1.0)
+    variance = (parameters.sway_noise / max(confidence, MIN_SWAY_CONFIDENCE)) ** 2
+    measured = cmath.exp(1j * offset_angle)
+    observe(state.estimate, state.covariance, state.jacobian, measured, variance)
 
 
 @compiled
-def change_grip(k: Struct, turned: float, noise: float) -> None:
+def apply_grip_change(state: Struct, grip_rotation: float, noise: float) -> None:
     """Take a turn of the grip for none of the walker's, and trust what was learned of it less."""
-    for state in (GYRO_BIAS, ACCEL_BIAS, OFFSET):
-        _couple(k, state, state, cmath.exp(-1j * turned) - 1)
-        k.covariance[state, state] += noise * FIRST[state] ** 2
-    _couple(k, SWAY, SWAY, complex(-min(4 * noise, 1.0)))
-    k.covariance[SWAY, SWAY] += (1 - (1 - min(4 * noise, 1.0)) ** 2) * FIRST[SWAY] ** 2
+    for i in (GYRO_BIAS, ACCEL_BIAS, OFFSET):
+        _propagate(state, i, i, cmath.exp(-1j * grip_rotation) - 1)
+        state.covariance[i, i] += noise * PRIOR_SIGMA[i] ** 2
+    forgotten_share = min(4 * noise, 1.0)
+    _propagate(state, SWAY_BIAS, SWAY_BIAS, complex(-forgotten_share))
+    markov_noise = (1 - (1 - forgotten_share) ** 2) * PRIOR_SIGMA[SWAY_BIAS] ** 2
+    state.covariance[SWAY_BIAS, SWAY_BIAS] += markov_noise
 
 
 @compiled
-def forget_motion(k: Struct, velocity: complex) -> None:
+def reset_motion_errors(state: Struct, velocity: complex) -> None:
     """Begin afresh from this integrated velocity, and keep what was learned of the grip."""
-    for state in (SPEED, TILT):
-        _couple(k, state, state, complex(-1.0))
-        k.covariance[state, state] = FIRST[state] ** 2
-    k.x[SPEED] = velocity
+    for i in (VELOCITY_ERROR, TILT_ERROR):
+        _propagate(state, i, i, complex(-1.0))
+        state.covariance[i, i] = PRIOR_SIGMA[i] ** 2
+    state.estimate[VELOCITY_ERROR] = velocity
 
 
 @compiled
-def restart(k: Struct, offset: float) -> None:
+def restart(state: Struct, offset_angle: float) -> None:
     """Forget what was learned while the offset was wrong, and take this one."""
-    size = abs(k.x[OFFSET])
-    for state in range(STATES):
-        _couple(k, state, state, complex(-1.0))
-        k.covariance[state, state] = (RESTART_SIGMA if state == OFFSET else FIRST[state]) ** 2
-    k.x[OFFSET] = cmath.rect(max(size, 0.7), offset)
+    modulus = abs(state.estimate[OFFSET])
+    for i in range(STATES):
+        _propagate(state, i, i, complex(-1.0))
+        sigma = RESTART_SIGMA if i == OFFSET else PRIOR_SIGMA[i]
+        state.covariance[i, i] = sigma**2
+    state.estimate[OFFSET] = cmath.rect(max(modulus, MIN_RESTART_MODULUS), offset_angle)
 
 
 @compiled
-def offset_of(k: Struct, glance: float) -> tuple[complex, float]:
+def estimated_offset(state: Struct, glance_weight: float) -> tuple[complex, float]:
     """Return the offset with this share of the passing one, and the variance of its angle."""
-    c, offset = k.covariance, k.x[OFFSET] + glance * k.x[GLANCE]
-    spread = c[OFFSET, OFFSET] + glance * (2 * c[OFFSET, GLANCE] + glance * c[GLANCE, GLANCE])
-    return offset, spread.real / (2 * abs(offset) ** 2 + 1e-9)
+    covariance = state.covariance
+    offset = state.estimate[OFFSET] + glance_weight * state.estimate[GLANCE]
+    glance_terms = 2 * covariance[OFFSET, GLANCE] + glance_weight * covariance[GLANCE, GLANCE]
+    variance = covariance[OFFSET, OFFSET] + glance_weight * glance_terms
+    return offset, variance.real / (2 * abs(offset) ** 2 + 1e-9)
 
 
 @compiled
-def _set_row(k: Struct, speed: float, offset: complex, glance: complex, sway: float) -> None:
-    k.row[SPEED], k.row[OFFSET], k.row[GLANCE], k.row[SWAY] = speed, offset, glance, sway
+def _set_jacobian(state: Struct, velocity_error: float, offset: complex, sway_bias: float) -> None:
+    state.jacobian[VELOCITY_ERROR] = velocity_error
+    state.jacobian[OFFSET] = offset
+    state.jacobian[GLANCE] = offset
+    state.jacobian[SWAY_BIAS] = sway_bias
 
 
 @compiled
-def _couple(k: Struct, target: int, source: int, factor: complex) -> None:
+def _propagate(state: Struct, target: int, source: int, factor: complex) -> None:
     """Propagate `x[target] += factor * x[source]`."""
-    k.x[target] += factor * k.x[source]
-    couple_state(k.covariance, target, source, factor)
+    state.estimate[target] += factor * state.estimate[source]
+    couple_state(state.covariance, target, source, factor)

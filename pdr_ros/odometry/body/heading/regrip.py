@@ -12,23 +12,43 @@ import numpy as np
 from pdr_ros.core.geometry import wrap
 from pdr_ros.core.jit.compiled import Struct, compiled, struct
 
-PERIODS, LASTING = 45, 15  # over which a turn is judged, and for which it must be seen
-TURNED, STRAIGHT = math.radians(45.0), math.radians(15.0)
-CLEAR = 0.5
+# The columns of the history, which has a row for each period of the offset filter.
+GRIP_YAW = 0
+WALKING_DIRECTION = 1
+SWAY_DIRECTION = 2
+
+HISTORY_PERIODS = 45  # over which the changes of direction are measured
+CONFIRMATION_PERIODS = 15  # for which a twist must be seen without a break
+MIN_GRIP_CHANGE = math.radians(45.0)
+MAX_SWAY_CHANGE = math.radians(15.0)
+MIN_SWAY_CONFIDENCE = 0.5
 
 
 def regrip_state() -> Struct:
     """Return a memory in which nothing is known."""
-    return struct(count=0, seen=0, past=np.full((PERIODS, 3), np.nan))
+    return struct(period_count=0, twisted_periods=0, history=np.full((HISTORY_PERIODS, 3), np.nan))
 
 
 @compiled
-def heading_before(s: Struct, grip_yaw: float, way: float, sway: float, clarity: float) -> float:
+def detect_twist(
+    state: Struct,
+    grip_yaw: float,
+    walking_direction: float,
+    sway_direction: float,
+    sway_confidence: float,
+) -> float:
     """Take a period's directions. Once a twist is certain, return the way before it; else NaN."""
-    then = s.past[s.count % PERIODS]
-    sway = sway if clarity > CLEAR else math.nan
-    regripped = abs(wrap(grip_yaw - then[0])) > TURNED and abs(wrap(sway - then[2])) < STRAIGHT
-    s.count, s.seen = s.count + 1, s.seen + 1 if regripped else 0
-    kept = then[1] + wrap(sway - then[2]) if s.seen == LASTING else math.nan
-    then[0], then[1], then[2] = grip_yaw, way, sway
-    return kept
+    oldest = state.history[state.period_count % HISTORY_PERIODS]
+    sway_direction = sway_direction if sway_confidence > MIN_SWAY_CONFIDENCE else math.nan
+    grip_change = wrap(grip_yaw - oldest[GRIP_YAW])
+    sway_change = wrap(sway_direction - oldest[SWAY_DIRECTION])
+    twisted = abs(grip_change) > MIN_GRIP_CHANGE and abs(sway_change) < MAX_SWAY_CHANGE
+    state.period_count += 1
+    state.twisted_periods = state.twisted_periods + 1 if twisted else 0
+    confirmed = state.twisted_periods == CONFIRMATION_PERIODS
+    direction = oldest[WALKING_DIRECTION] + sway_change if confirmed else math.nan
+
+    oldest[GRIP_YAW] = grip_yaw
+    oldest[WALKING_DIRECTION] = walking_direction
+    oldest[SWAY_DIRECTION] = sway_direction
+    return direction

@@ -17,7 +17,7 @@ from pdr_ros.gait.stage import DETECTORS
 from pdr_ros.odometry.body.attitude.decoupled import DecoupledFilter
 from pdr_ros.odometry.body.attitude.filter import AttitudeFilter
 from pdr_ros.odometry.body.heading.learned_direction import LearnedDirection
-from pdr_ros.odometry.body.heading.north import LastNorth, NorthRows
+from pdr_ros.odometry.body.heading.north import NorthDecimator, NorthSmoother
 from pdr_ros.odometry.output.heading_rows import UNKNOWN_YAW_VARIANCE, HeadingRows
 from pdr_ros.odometry.published.attitude.adaptive_ekf import AdaptiveEkf
 from pdr_ros.odometry.published.attitude.foot_kalman import FootKalmanFilter
@@ -68,56 +68,77 @@ class HeadingStage:
         self._field = LatestField(config)
         self._filter = FILTERS[config.heading.method](config)
         self._direction = DIRECTIONS[config.direction.method](config)
-        self._phased = PhasedTicks(self._direction.margin)
-        waited = (
-            DETECTORS[config.gait.method](config, Health()).delay if self._direction.margin else 0
-        )
-        self.latency_s = max(self._direction.margin - waited, 0) * TICK_S
-        self._rows, self._health = HeadingRows(), health
-        self._had_gyro = self._missed_turns = False  # the latter once a gyro has dropped out
-        self._norths, self._last_north = NorthRows(), LastNorth() if smooth else None
+        margin = self._direction.margin
+        self._phased = PhasedTicks(margin)
+        # Looking ahead adds latency only beyond the delay that the gait detector has anyway.
+        gait_delay = DETECTORS[config.gait.method](config, Health()).delay if margin else 0
+        self.latency_s = max(margin - gait_delay, 0) * TICK_S
+        self._rows = HeadingRows()
+        self._health = health
+        self._had_gyro = False
+        self._had_gyro_dropout = False
+        self._north_decimator = NorthDecimator()
+        self._north_smoother = NorthSmoother() if smooth else None
         self._declination = math.radians(config.heading.declination_deg)
-        self._north = np.uint8(Reference.TRUE if self._declination else Reference.MAGNETIC)
+        self._north_reference = np.uint8(
+            Reference.TRUE if self._declination else Reference.MAGNETIC
+        )
 
     def process(
         self, ticks: Ticks, phases: Phases, mag: Mag, *, flush: bool = False
     ) -> tuple[Headings, Attitudes, Norths, Mag]:
         """Return the rows for every tick whose phase is known."""
-        held, ready, phase = self._phased.take(ticks, phases, flush)
-        measured = held[ready]
-        absent = np.isnan(measured.gyro[:, 0])
+        buffered, ready, phase = self._phased.take(ticks, phases, flush)
+        measured = buffered[ready]
+        no_gyro = np.isnan(measured.gyro[:, 0])
         ticks = measured
-        if np.isnan(held.gyro[:, 0]).any():  # the filter still finds which way is up
-            held = dataclasses.replace(held, gyro=np.nan_to_num(held.gyro))
-            ticks = held[ready]
+        if np.isnan(buffered.gyro[:, 0]).any():  # The filter can still estimate the tilt.
+            buffered = dataclasses.replace(buffered, gyro=np.nan_to_num(buffered.gyro))
+            ticks = buffered[ready]
         field = self._field.at(ticks.t_ns, mag)
-        if absent.any():
-            field = np.where(absent[:, None], np.nan, field)
-        found = self._filter.update(ticks, phase, field, ~absent)
-        if found.absolute[-1:].any():
+        if no_gyro.any():
+            field = np.where(no_gyro[:, None], np.nan, field)
+
+        attitude = self._filter.update(ticks, phase, field, ~no_gyro)
+        if attitude.absolute[-1:].any():
             self._health.notes.pop('north', None)
         elif not np.isnan(field).all():
             self._health.notes['north'] = 'not found at the start, so the yaw is relative'
-        orientation, variance = found.orientation, found.yaw_variance
-        if not self._last_north:
-            variance = variance + np.minimum(np.abs(found.north), math.pi / 2) ** 2
-        yaw, of_direction = self._direction.follow(held, ready, phase, orientation, ~absent)
-        if self._missed_turns or absent.any():
-            had_gyro = self._had_gyro | np.logical_or.accumulate(~absent)
-            missed = self._missed_turns | np.logical_or.accumulate(absent & had_gyro)
-            unknown = absent | (missed & (found.absolute == 0))
-            yaw[~had_gyro], variance[unknown], of_direction[unknown] = 0, UNKNOWN_YAW_VARIANCE, 0
-            self._missed_turns |= bool(missed.any())
-        self._had_gyro |= not absent.all()
-        if self._declination:
-            turn = -self._declination * found.absolute
-            orientation, yaw = yaw_all(orientation, turn), wrap(yaw + turn)
-        attitudes = Attitudes(ticks.t_ns, ticks.accel, measured.gyro, orientation, variance)
-        reference = found.absolute * self._north
-        rows = self._rows.pick(
-            attitudes, yaw, variance + of_direction, reference, found.disturbed, found.correction
+        orientation = attitude.orientation
+        yaw_variance = attitude.yaw_variance
+        if self._north_smoother is None:  # The pending north then remains an error of the yaw.
+            unapplied = np.minimum(np.abs(attitude.pending_north), math.pi / 2)
+            yaw_variance = yaw_variance + unapplied**2
+
+        yaw, direction_variance = self._direction.follow(
+            buffered, ready, phase, orientation, ~no_gyro
         )
-        norths, fields = Norths(ticks.t_ns, found.north), self._field.for_loops(rows[0].t_ns)
-        if self._last_north:
-            return *self._last_north.turn(*rows, norths, flush), Norths.zeros(), fields
-        return *rows, self._norths.pick(norths), fields
+        if self._had_gyro_dropout or no_gyro.any():
+            # After a dropout of the gyro, only a yaw that is tied to north is still known.
+            had_gyro = self._had_gyro | np.logical_or.accumulate(~no_gyro)
+            had_dropout = self._had_gyro_dropout | np.logical_or.accumulate(no_gyro & had_gyro)
+            yaw_unknown = no_gyro | (had_dropout & (attitude.absolute == 0))
+            yaw[~had_gyro] = 0
+            yaw_variance[yaw_unknown] = UNKNOWN_YAW_VARIANCE
+            direction_variance[yaw_unknown] = 0
+            self._had_gyro_dropout |= bool(had_dropout.any())
+        self._had_gyro |= not no_gyro.all()
+        if self._declination:
+            to_true_north = -self._declination * attitude.absolute
+            orientation = yaw_all(orientation, to_true_north)
+            yaw = wrap(yaw + to_true_north)
+
+        headings, attitudes = self._rows.pick(
+            Attitudes(ticks.t_ns, ticks.accel, measured.gyro, orientation, yaw_variance),
+            yaw,
+            yaw_variance + direction_variance,
+            attitude.absolute * self._north_reference,
+            attitude.disturbed,
+            attitude.correction,
+        )
+        norths = Norths(ticks.t_ns, attitude.pending_north)
+        fields = self._field.for_loops(headings.t_ns)
+        if self._north_smoother is not None:
+            headings, attitudes = self._north_smoother.smooth(headings, attitudes, norths, flush)
+            return headings, attitudes, Norths.zeros(), fields
+        return headings, attitudes, self._north_decimator.decimate(norths), fields

@@ -18,69 +18,89 @@ from pdr_ros.core.jit.compiled import Struct, compiled, struct
 from pdr_ros.core.table import Array
 from pdr_ros.records import GRAVITY, TICK_HZ, TICK_S
 
-SURGE, LEVEL_POWER, RISE_POWER, AXIS, SPIN_POWER, RISE_AHEAD, TICKS, TERMS = range(8)
-MEMORY_S = 0.6  # its lag is then about the lead of `look_ahead.py`
-SWINGING_RAD2_S2 = 0.3
-CLEAR_SURGE = 0.42  # a correlation
+# Indices into `sums`. Jerk here is the change of the vertical acceleration in one tick.
+SURGE = 0  # horizontal acceleration times jerk, at the step frequency
+HORIZONTAL_POWER = 1
+JERK_POWER = 2
+SWING_LINE = 3  # at twice the angle of the line along which a limb swings, so both senses add up
+RATE_POWER = 4  # of the angular rate about the horizontal axes
+SWING_SENSE = 5  # horizontal times vertical acceleration, at the stride frequency
+TICK_COUNT = 6
+TERMS = 7
+
+MEMORY_S = 0.6  # This makes the lag of the sums about equal to the lead of `look_ahead.py`.
+MIN_SWING_RAD2_S2 = 0.3  # the mean squared rate about the axis of a swinging limb
+MIN_AXIAL_SHARE = 0.4  # of the rate's power, that must belong to that one axis
+MIN_SURGE_CORRELATION = 0.42  # for the surge to decide which end of the swing is forward
 
 
 def sway_state() -> Struct:
     """Return filters at rest."""
     return struct(
-        step_band=butterworth(2.6, TICK_HZ),
-        stride_band=butterworth(1.1, TICK_HZ),
-        memory=np.zeros((3, 3, 2)),
+        step_low_pass=butterworth(2.6, TICK_HZ),
+        stride_low_pass=butterworth(1.1, TICK_HZ),
+        filter_memory=np.zeros((3, 3, 2)),  # three filters for each of three axes
         last_vertical=0.0,
         sums=np.zeros(TERMS, complex),
     )
 
 
 @compiled
-def measure_sway(s: Struct, force_world: Vector, rate_world: Vector) -> None:
+def accumulate(state: Struct, force_world: Vector, rate_world: Vector) -> None:
     """Add this tick's evidence to `sums`, in which the past fades."""
-    x, slow_x = _bands(s, 0, force_world[0])
-    y, slow_y = _bands(s, 1, force_world[1])
-    vertical, slow_vertical = _bands(s, 2, force_world[2] - GRAVITY)
-    level, rise = complex(x, y), vertical - s.last_vertical
-    spin = complex(rate_world[0], rate_world[1])
-    s.last_vertical = vertical
+    step_x, stride_x = _split_bands(state, 0, force_world[0])
+    step_y, stride_y = _split_bands(state, 1, force_world[1])
+    step_vertical, stride_vertical = _split_bands(state, 2, force_world[2] - GRAVITY)
+    horizontal = complex(step_x, step_y)
+    jerk = step_vertical - state.last_vertical
+    rate = complex(rate_world[0], rate_world[1])
+    state.last_vertical = step_vertical
     terms = (
-        level * rise,
-        complex(abs(level) ** 2),
-        complex(rise**2),
-        -spin * spin,
-        complex(abs(spin) ** 2),
-        complex(slow_x, slow_y) * slow_vertical,
-        1 + 0j,
+        horizontal * jerk,  # SURGE
+        complex(abs(horizontal) ** 2),  # HORIZONTAL_POWER
+        complex(jerk**2),  # JERK_POWER
+        -rate * rate,  # SWING_LINE
+        complex(abs(rate) ** 2),  # RATE_POWER
+        complex(stride_x, stride_y) * stride_vertical,  # SWING_SENSE
+        1 + 0j,  # TICK_COUNT
     )
     for k in range(TERMS):
-        s.sums[k] += terms[k] - s.sums[k] * TICK_S / MEMORY_S
+        state.sums[k] += terms[k] - state.sums[k] * TICK_S / MEMORY_S
 
 
 @compiled
-def direction_of(sums: Array) -> tuple[float, float]:
+def walking_direction(sums: Array) -> tuple[float, float]:
     """Return the direction that summed terms point in, and how clearly, from 0 to 1."""
-    power = math.sqrt(sums[LEVEL_POWER].real * sums[RISE_POWER].real)
-    surge = sums[SURGE] / max(power, 1e-12)
+    power = math.sqrt(sums[HORIZONTAL_POWER].real * sums[JERK_POWER].real)
+    surge_correlation = sums[SURGE] / max(power, 1e-12)
     if not is_swinging(sums):
-        return cmath.phase(surge), abs(surge)
-    line = cmath.exp(0.5j * cmath.phase(sums[AXIS]))
-    along = (surge / line).real
-    sense = along if abs(along) > CLEAR_SURGE else (sums[RISE_AHEAD] / line).real
-    return cmath.phase(line if sense >= 0 else -line), abs(sums[AXIS]) / sums[SPIN_POWER].real
+        return cmath.phase(surge_correlation), abs(surge_correlation)
+    line = cmath.exp(0.5j * cmath.phase(sums[SWING_LINE]))
+    surge_along_line = (surge_correlation / line).real
+    if abs(surge_along_line) > MIN_SURGE_CORRELATION:
+        sense = surge_along_line
+    else:
+        sense = (sums[SWING_SENSE] / line).real
+    forward = line if sense >= 0 else -line
+    confidence = abs(sums[SWING_LINE]) / sums[RATE_POWER].real
+    return cmath.phase(forward), confidence
 
 
 @compiled
 def is_swinging(sums: Array) -> bool:
     """Tell whether the sensor rides on a limb that swings about one axis."""
-    axial = abs(sums[AXIS])
-    return axial > SWINGING_RAD2_S2 * sums[TICKS].real and axial > 0.4 * sums[SPIN_POWER].real
+    axial_power = abs(sums[SWING_LINE])
+    return (
+        axial_power > MIN_SWING_RAD2_S2 * sums[TICK_COUNT].real
+        and axial_power > MIN_AXIAL_SHARE * sums[RATE_POWER].real
+    )
 
 
 @compiled
-def _bands(s: Struct, axis: int, value: float) -> tuple[float, float]:
+def _split_bands(state: Struct, axis: int, value: float) -> tuple[float, float]:
     """Split one axis into what repeats with each step and what with each stride."""
-    smooth = biquad(s.step_band, s.memory[axis, 0], value)
-    slow = biquad(s.stride_band, s.memory[axis, 1], smooth)
-    rest = smooth - slow
-    return rest - biquad(s.stride_band, s.memory[axis, 2], rest), slow
+    smooth = biquad(state.step_low_pass, state.filter_memory[axis, 0], value)
+    stride_part = biquad(state.stride_low_pass, state.filter_memory[axis, 1], smooth)
+    remainder = smooth - stride_part
+    step_part = remainder - biquad(state.stride_low_pass, state.filter_memory[axis, 2], remainder)
+    return step_part, stride_part

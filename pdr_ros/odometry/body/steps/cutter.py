@@ -5,6 +5,7 @@ from __future__ import annotations
 import cmath
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,9 +20,9 @@ from pdr_ros.records import NEVER_NS, TICK_NS, TICK_S, Baro, Headings, Phases, T
 from pdr_ros.sensors.altimeter import Altimeter
 from pdr_ros.sensors.vertical import BodyTicks, Vertical
 
-KEPT = 300  # ticks: longer than any step or stride
-USUAL_STEP = 60  # for the first of a bout, whose start is unknown
-LONGEST_STANCE = 60  # the most of a pause that counts towards a stride
+HISTORY_TICKS = 300  # longer than any step or stride
+FIRST_STEP_TICKS = 60  # assumed for the first step of a bout, whose start is unknown
+MAX_STANCE_TICKS = 60  # the most of a pause that counts as part of a stride
 
 
 @dataclass(eq=False)
@@ -30,7 +31,7 @@ class StepTicks(BodyTicks):
 
     phase: Array = column(dtype=np.uint8)
     height_m: Array = column()
-    headway_m: Array = column()
+    steady_height_m: Array = column()  # without the swing back after the altimeter overshoots
 
 
 @dataclass(frozen=True)
@@ -39,10 +40,10 @@ class Cut:
 
     ticks: StepTicks
     is_stride: bool
-    in_a_row: int  # how many came just before it
+    preceding_steps: int  # in the same bout of walking
     yaw: float
     yaw_variance: float
-    turned: float
+    yaw_change: float  # from the step's start to its end
     orientation: Array  # of the sensor at the step's end
 
     @property
@@ -56,9 +57,16 @@ class Cut:
         return float(self.ticks.height_m[-1] - self.ticks.height_m[0])
 
     @property
-    def headway_m(self) -> float:
+    def steady_climb_m(self) -> float:
         """The part of that which went the way of the whole climb."""
-        return float(self.ticks.headway_m[-1] - self.ticks.headway_m[0])
+        return float(self.ticks.steady_height_m[-1] - self.ticks.steady_height_m[0])
+
+
+class _PendingStep(NamedTuple):
+    """A step that has ended, and waits for the headings that cover it."""
+
+    ticks: StepTicks
+    preceding_steps: int
 
 
 class StepCutter:
@@ -66,77 +74,116 @@ class StepCutter:
 
     def __init__(self, config: Config) -> None:
         self._on_foot = config.gait.on_foot
-        self._centred = config.direction.method == 'learned'
-        self._phased, self._vertical = PhasedTicks(), Vertical()
+        self._heading_is_centred = config.direction.method == 'learned'
+        self._phased = PhasedTicks()
+        self._vertical = Vertical()
         self._altimeter = Altimeter(config.baro)
-        self._ticks, self._headings = StepTicks.zeros(), Headings.zeros()
-        self._state = struct(phase=0, since=KEPT, flight=0, swung=False, last_ns=NEVER_NS)
-        self._pending: list[tuple[StepTicks, int]] = []
-        self._in_a_row = 0
-        self.latest = StepTicks.zeros()  # the ticks that the last call added
-        self.oldest_ns = NEVER_NS  # no step still to come begins before this
+        self._history = StepTicks.zeros()
+        self._headings = Headings.zeros()
+        self._state = struct(
+            last_phase=0,
+            ticks_since_step=HISTORY_TICKS,
+            flight_ticks=0,  # since the foot left the ground
+            has_swung=False,  # whether this flight has included a swing phase
+            last_ns=NEVER_NS,
+        )
+        self._pending: list[_PendingStep] = []
+        self._preceding_steps = 0
+        self.new_ticks = StepTicks.zeros()  # those that the last call added
+        self.oldest_ns = NEVER_NS  # No future step begins before this stamp.
 
     def cut(
         self, ticks: Ticks, phases: Phases, headings: Headings, baro: Baro, flush: bool
     ) -> list[Cut]:
         """Return the steps that have ended and whose heading has come."""
-        held, ready, phase = self._phased.take(ticks, phases, flush)
-        new = self._vertical.add_to(held[ready])
-        height_m, headway_m, *_ = self._altimeter.at(new.t_ns, baro, np.zeros(len(new)))
-        first = len(self._ticks)
-        self.latest = StepTicks(*vars(new).values(), phase, height_m, headway_m)  # type: ignore[call-arg]
-        seen = self._ticks + self.latest
-        for row, count, follows in _find_ends(self._state, new.t_ns, phase, self._on_foot).tolist():
-            self._in_a_row = self._in_a_row + 1 if follows else 0
-            end = first + row + 1
-            self._pending.append((seen[max(end - count, 0) : end], self._in_a_row))
-        self._ticks = seen[-KEPT:]
-        self._headings += headings
-        heard_ns = int(self._headings.t_ns[-1]) if len(self._headings) else NEVER_NS
-        cuts = []
-        while self._pending and (flush or self._pending[0][0].t_ns[-1] <= heard_ns):
-            cuts.append(self._with_heading(*self._pending.pop(0)))
-        if len(self._ticks):
-            oldest = self._pending[0][0] if self._pending else self._ticks
-            self.oldest_ns = int(min(oldest.t_ns[0], self._ticks.t_ns[0]))
-            self._headings = self._headings.since(self.oldest_ns)
-        return cuts
+        buffered, ready, phase = self._phased.take(ticks, phases, flush)
+        new = self._vertical.add_to(buffered[ready])
+        height_m, steady_height_m, *_ = self._altimeter.at(new.t_ns, baro, np.zeros(len(new)))
+        self.new_ticks = StepTicks(*vars(new).values(), phase, height_m, steady_height_m)  # type: ignore[call-arg]
 
-    def _with_heading(self, ticks: StepTicks, in_a_row: int) -> Cut:
-        rows = self._headings
-        if not len(rows):
-            upright = np.array([0.0, 0.0, 0.0, 1.0])
-            return Cut(ticks, self._on_foot, in_a_row, 0.0, UNKNOWN_YAW_VARIANCE, 0.0, upright)
-        first, last = np.maximum(rows.t_ns.searchsorted(ticks.t_ns[[0, -1]], 'right') - 1, 0)
-        yaw, turned = rows.yaw[last], math.remainder(rows.yaw[last] - rows.yaw[first], math.tau)
-        stale = ticks.t_ns[-1] - rows.t_ns[last] > KEPT * TICK_NS
-        variance = UNKNOWN_YAW_VARIANCE if stale else rows.variance[last]
-        if self._centred:
-            yaw = cmath.phase(np.exp(1j * rows.yaw[first : last + 1]).sum())
-        elif self._on_foot:  # a phone's top edge lags by about half a step as it is
-            yaw = math.remainder(yaw - turned / 2, math.tau)
-        return Cut(ticks, self._on_foot, in_a_row, yaw, variance, turned, rows.orientation[last])
+        first_new_row = len(self._history)
+        history = self._history + self.new_ticks
+        step_ends = _find_step_ends(self._state, new.t_ns, phase, self._on_foot)
+        for last_row, tick_count, continues_bout in step_ends.tolist():
+            self._preceding_steps = self._preceding_steps + 1 if continues_bout else 0
+            end = first_new_row + last_row + 1
+            start = max(end - tick_count, 0)
+            self._pending.append(_PendingStep(history[start:end], self._preceding_steps))
+        self._history = history[-HISTORY_TICKS:]
+
+        self._headings += headings
+        last_heading_ns = int(self._headings.t_ns[-1]) if len(self._headings) else NEVER_NS
+        segments = []
+        while self._pending and (flush or self._pending[0].ticks.t_ns[-1] <= last_heading_ns):
+            segments.append(self._attach_heading(*self._pending.pop(0)))
+        if len(self._history):
+            oldest = self._pending[0].ticks if self._pending else self._history
+            self.oldest_ns = int(min(oldest.t_ns[0], self._history.t_ns[0]))
+            self._headings = self._headings.since(self.oldest_ns)
+        return segments
+
+    def _attach_heading(self, ticks: StepTicks, preceding_steps: int) -> Cut:
+        headings = self._headings
+        if not len(headings):
+            return Cut(
+                ticks,
+                self._on_foot,
+                preceding_steps,
+                yaw=0.0,
+                yaw_variance=UNKNOWN_YAW_VARIANCE,
+                yaw_change=0.0,
+                orientation=np.array([0.0, 0.0, 0.0, 1.0]),
+            )
+        span_ns = ticks.t_ns[[0, -1]]
+        first, last = np.maximum(headings.t_ns.searchsorted(span_ns, 'right') - 1, 0)
+        yaw_change = math.remainder(headings.yaw[last] - headings.yaw[first], math.tau)
+        if self._heading_is_centred:
+            yaw = cmath.phase(np.exp(1j * headings.yaw[first : last + 1]).sum())
+        elif self._on_foot:
+            yaw = math.remainder(headings.yaw[last] - yaw_change / 2, math.tau)
+        else:  # The filtered direction of a phone's top edge already lags by about half a step.
+            yaw = headings.yaw[last]
+        is_stale = ticks.t_ns[-1] - headings.t_ns[last] > HISTORY_TICKS * TICK_NS
+        return Cut(
+            ticks,
+            self._on_foot,
+            preceding_steps,
+            yaw=yaw,
+            yaw_variance=UNKNOWN_YAW_VARIANCE if is_stale else headings.variance[last],
+            yaw_change=yaw_change,
+            orientation=headings.orientation[last],
+        )
 
 
 @compiled
-def _find_ends(s: Struct, t_ns: Array, phase: Array, on_foot: bool) -> Array:
+def _find_step_ends(state: Struct, t_ns: Array, phase: Array, on_foot: bool) -> Array:
     """Return for each step its last row, its number of ticks, and whether it follows another."""
-    found, n = np.empty((len(phase), 3), np.int64), 0
+    ends = np.empty((len(phase), 3), np.int64)
+    step_count = 0
     for i in range(len(phase)):
-        if t_ns[i] - s.last_ns > TICK_NS:
-            s.since, s.flight, s.swung, s.phase = KEPT, 0, False, 0
-        s.since += 1
+        if t_ns[i] - state.last_ns > TICK_NS:  # A gap ends the bout.
+            state.ticks_since_step = HISTORY_TICKS
+            state.flight_ticks = 0
+            state.has_swung = False
+            state.last_phase = 0
+        state.ticks_since_step += 1
+        elapsed = state.ticks_since_step
         if on_foot:
-            ended = phase[i] == STANCE and s.swung and s.flight >= SHORTEST_FLIGHT
-            count = min(s.since, s.flight + LONGEST_STANCE, KEPT)
-            follows = s.since <= s.flight + 2 * LONGEST_STANCE
-            s.flight = s.flight + 1 if phase[i] > STANCE else 0
-            s.swung = phase[i] == SWING or (s.swung and s.flight > 0)
+            ended = phase[i] == STANCE and state.has_swung and state.flight_ticks >= SHORTEST_FLIGHT
+            tick_count = min(elapsed, state.flight_ticks + MAX_STANCE_TICKS, HISTORY_TICKS)
+            continues_bout = elapsed <= state.flight_ticks + 2 * MAX_STANCE_TICKS
+            state.flight_ticks = state.flight_ticks + 1 if phase[i] > STANCE else 0
+            state.has_swung = phase[i] == SWING or (state.has_swung and state.flight_ticks > 0)
         else:
-            ended, follows = phase[i] == LANDING and s.phase != LANDING, s.since <= LONGEST_STEP
-            count = s.since if follows else USUAL_STEP
+            ended = phase[i] == LANDING and state.last_phase != LANDING
+            continues_bout = elapsed <= LONGEST_STEP
+            tick_count = elapsed if continues_bout else FIRST_STEP_TICKS
         if ended:
-            found[n, 0], found[n, 1], found[n, 2] = i, count, follows
-            n, s.since = n + 1, 0
-        s.phase, s.last_ns = phase[i], t_ns[i]
-    return found[:n]
+            ends[step_count, 0] = i
+            ends[step_count, 1] = tick_count
+            ends[step_count, 2] = continues_bout
+            step_count += 1
+            state.ticks_since_step = 0
+        state.last_phase = phase[i]
+        state.last_ns = t_ns[i]
+    return ends[:step_count]

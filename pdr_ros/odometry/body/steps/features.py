@@ -12,28 +12,31 @@ from pdr_ros.core.table import Array
 from pdr_ros.odometry.body.steps.cutter import Cut
 from pdr_ros.records import TICK_S
 
-SMOOTHING_TICKS = 5.0
-SWINGING_RAD_S = 1.0
-CADENCES_HZ = (0.4, 3.5)
-WINDING_STEPS = 20  # the memory of turning
-MOST_WINDING_RAD_S = 1.0  # so that one about-turn does not make a tight room
+SMOOTHING_TICKS = 5.0  # the σ of the Gaussian that smooths the acceleration
+ARM_SWING_RAD_S = 1.0  # A higher mean angular rate indicates a swinging arm.
+MIN_CADENCE_HZ = 0.4
+MAX_CADENCE_HZ = 3.5
+TURN_MEMORY_STEPS = 20  # over which the turn rate is averaged
+# The limit on each step's turn rate in that average. Without it, one U-turn would look like
+# walking in a small room.
+MAX_TURN_RAD_S = 1.0
 
 
 @dataclass(frozen=True)
 class Features:
     """A step's features: of the upward acceleration, unless the name says otherwise."""
 
-    count: int  # 2 where a swinging arm hid a step
+    step_count: int  # 2 where a swinging arm hid a step, and otherwise 1
     duration_s: float
-    cadence_hz: float  # over this step and the last, so that left and right cancel
-    swing: float  # smoothed, from its minimum to its maximum
-    vigour: float  # `swing` as a share of the recent steps'
-    variance: float
-    mean_size: float
-    bounce_m: float  # of the sensor, from its lowest to its highest
-    turn_rad_s: float
-    winding_rad_s: float  # the mean rate of turning, either way, over the recent steps
-    height_m: float  # the walker's
+    cadence_hz: float  # over this step and the previous one, so that left and right cancel
+    swing: float  # the range of the smoothed acceleration, from its minimum to its maximum
+    relative_range: float  # that range, divided by the typical one of the recent steps
+    accel_variance: float
+    accel_mean_deviation: float
+    bounce_m: float  # the range of the sensor's height
+    turn_rad_s: float  # the absolute turn rate
+    mean_turn_rad_s: float  # the absolute turn rate, averaged over the recent steps
+    height_m: float  # of the walker
 
 
 class FeatureMaker:
@@ -41,51 +44,76 @@ class FeatureMaker:
 
     def __init__(self, height_m: float) -> None:
         self._height_m = height_m
-        self._last_duration_s = self._last_swing = self._usual_swing = 0.0
-        self._last_turn_rad_s = self._winding_rad_s = 0.0
+        self._last_duration_s = 0.0
+        self._last_range = 0.0
+        self._typical_range = 0.0
+        self._last_turn_rad_s = 0.0
+        self._mean_turn_rad_s = 0.0
 
-    def describe(self, cut: Cut) -> Features:
+    def describe(self, segment: Cut) -> Features:
         """Return a step's features."""
-        count = self._count(cut)
-        duration_s = cut.duration_s / count
-        swing, variance, mean_size, bounce_m = _measure(cut.ticks.vertical)
-        paired_s = (duration_s + self._last_duration_s) / 2 if cut.in_a_row > 1 else duration_s
-        paired_swing = (swing + self._last_swing) / 2 if cut.in_a_row > 1 else swing
-        self._last_duration_s, self._last_swing = duration_s, swing
-        gain = 0.3 if paired_swing > self._usual_swing else 0.05
-        gain = gain if self._usual_swing else 1.0
-        self._usual_swing += gain * (paired_swing - self._usual_swing)
+        step_count = self._count_steps(segment)
+        duration_s = segment.duration_s / step_count
+        accel_range, variance, mean_deviation, bounce_m = _vertical_statistics(
+            segment.ticks.vertical
+        )
+        if segment.preceding_steps > 1:
+            paired_duration_s = (duration_s + self._last_duration_s) / 2
+            paired_range = (accel_range + self._last_range) / 2
+        else:
+            paired_duration_s = duration_s
+            paired_range = accel_range
+        self._last_duration_s = duration_s
+        self._last_range = accel_range
+        self._update_typical_range(paired_range)
+        self._update_mean_turn_rate(segment)
         return Features(
-            count=count,
+            step_count=step_count,
             duration_s=duration_s,
-            cadence_hz=min(max(1 / paired_s, CADENCES_HZ[0]), CADENCES_HZ[1]),
-            swing=swing,
-            vigour=paired_swing / self._usual_swing,
-            variance=variance,
-            mean_size=mean_size,
+            cadence_hz=min(max(1 / paired_duration_s, MIN_CADENCE_HZ), MAX_CADENCE_HZ),
+            swing=accel_range,
+            relative_range=paired_range / self._typical_range,
+            accel_variance=variance,
+            accel_mean_deviation=mean_deviation,
             bounce_m=bounce_m,
-            turn_rad_s=abs(cut.turned) / cut.duration_s,
-            winding_rad_s=self._wind(cut),
+            turn_rad_s=abs(segment.yaw_change) / segment.duration_s,
+            mean_turn_rad_s=self._mean_turn_rad_s,
             height_m=self._height_m,
         )
 
-    def _wind(self, cut: Cut) -> float:
-        turn_rad_s = cut.turned / cut.duration_s
-        paired = min(abs(turn_rad_s + self._last_turn_rad_s) / 2, MOST_WINDING_RAD_S)  # less sway
-        self._last_turn_rad_s = turn_rad_s
-        self._winding_rad_s += (paired - self._winding_rad_s) / WINDING_STEPS
-        return self._winding_rad_s
+    def _update_typical_range(self, accel_range: float) -> None:
+        """Update a running mean of the range, which rises faster than it falls."""
+        if not self._typical_range:
+            gain = 1.0
+        elif accel_range > self._typical_range:
+            gain = 0.3
+        else:
+            gain = 0.05
+        self._typical_range += gain * (accel_range - self._typical_range)
 
-    def _count(self, cut: Cut) -> int:
-        if cut.is_stride or cut.in_a_row < 2 or cut.duration_s < 1.6 * self._last_duration_s:
+    def _update_mean_turn_rate(self, segment: Cut) -> None:
+        turn_rad_s = segment.yaw_change / segment.duration_s
+        # The body's sway cancels out over two successive steps.
+        paired_rad_s = min(abs(turn_rad_s + self._last_turn_rad_s) / 2, MAX_TURN_RAD_S)
+        self._last_turn_rad_s = turn_rad_s
+        self._mean_turn_rad_s += (paired_rad_s - self._mean_turn_rad_s) / TURN_MEMORY_STEPS
+
+    def _count_steps(self, segment: Cut) -> int:
+        if segment.is_stride or segment.preceding_steps < 2:
             return 1
-        return 2 if cut.duration_s > 0.8 and norms(cut.ticks.gyro).mean() > SWINGING_RAD_S else 1
+        if segment.duration_s < 1.6 * self._last_duration_s or segment.duration_s <= 0.8:
+            return 1
+        return 2 if norms(segment.ticks.gyro).mean() > ARM_SWING_RAD_S else 1
 
 
 @compiled
-def _measure(vertical: Array) -> tuple[float, float, float, float]:
-    smooth, centred = gaussian_smooth(vertical, SMOOTHING_TICKS), vertical - vertical.mean()
+def _vertical_statistics(vertical: Array) -> tuple[float, float, float, float]:
+    smooth = gaussian_smooth(vertical, SMOOTHING_TICKS)
+    accel_range = max(smooth.max() - smooth.min(), 1e-3)
+    centred = vertical - vertical.mean()
+    variance = (centred * centred).mean()
+    mean_deviation = np.abs(centred).mean()
     speed = np.cumsum(centred) * TICK_S
-    height = np.cumsum(speed - speed.mean()) * TICK_S  # a cycle ends at the height where it began
-    swing = max(smooth.max() - smooth.min(), 1e-3)
-    return swing, (centred * centred).mean(), np.abs(centred).mean(), height.max() - height.min()
+    # The mean speed is removed because a step ends at the height where it began.
+    height = np.cumsum(speed - speed.mean()) * TICK_S
+    return accel_range, variance, mean_deviation, height.max() - height.min()

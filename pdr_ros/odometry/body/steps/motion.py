@@ -7,20 +7,25 @@ from pdr_ros.odometry.body.steps.features import Features
 from pdr_ros.odometry.published.steps.motion_table import MotionTable
 from pdr_ros.records import Motion
 
-RUN_HZ, RUN_M_S2 = 2.35, 8.0
+# A running step exceeds both this cadence and this range of the vertical acceleration.
+RUN_CADENCE_HZ = 2.35
+RUN_RANGE_M_S2 = 8.0
 
 
 class MotionRules(MotionTable):
     """The table, and running: a quick cadence with hard landings."""
 
-    _last_turned = 0.0
+    _last_yaw_change = 0.0
 
-    def __call__(self, cut: Cut, step: Features) -> Motion:
+    def __call__(self, segment: Cut, features: Features) -> Motion:
         """Return the motion."""
-        motion = super().__call__(cut, step)
-        paired, self._last_turned = (cut.turned + self._last_turned) / 2, cut.turned
-        if motion == Motion.WALK and abs(paired) > self._turn_rad_s * cut.duration_s:
-            motion = Motion.TURN  # the sway takes from every other step what it adds to the next
-        steps_hz = step.cadence_hz * (2 if cut.is_stride else 1)
-        running = steps_hz > RUN_HZ and step.swing > RUN_M_S2
-        return Motion.RUN if running and motion in (Motion.WALK, Motion.TURN) else motion
+        motion = super().__call__(segment, features)
+        # The body's sway hides a turn in every second step, but cancels out over two steps.
+        paired_yaw_change = (segment.yaw_change + self._last_yaw_change) / 2
+        self._last_yaw_change = segment.yaw_change
+        is_turning = abs(paired_yaw_change) > self._turn_rad_s * segment.duration_s
+        if motion == Motion.WALK and is_turning:
+            motion = Motion.TURN
+        steps_hz = features.cadence_hz * (2 if segment.is_stride else 1)
+        is_running = steps_hz > RUN_CADENCE_HZ and features.swing > RUN_RANGE_M_S2
+        return Motion.RUN if is_running and motion in (Motion.WALK, Motion.TURN) else motion

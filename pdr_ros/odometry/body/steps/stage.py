@@ -19,26 +19,27 @@ from pdr_ros.odometry.output.step_covariance import step_covariance
 from pdr_ros.odometry.published.steps import foot_lengths
 from pdr_ros.odometry.published.steps.body_lengths import RootOffsetLength, WeinbergNetworkLength
 from pdr_ros.odometry.published.steps.corrected_integral import CorrectedIntegralLength
-from pdr_ros.odometry.published.steps.marking_time import MarkingTimeLimits, MarkingTimeNetwork
+from pdr_ros.odometry.published.steps.marking_time import MarkingTimeMonitor, MarkingTimeNetwork
 from pdr_ros.odometry.published.steps.motion_table import MotionTable
 from pdr_ros.parameters import Config
 from pdr_ros.records import Baro, Headings, Motion, Phases, Steps, Ticks
 
-LONGEST_STEP_M = 2.5
-SAME_PACE = 0.15  # as a share of the cadence
+MAX_STEP_M = 2.5
+# The calibrated step scale holds fully near its own cadence, within about this relative difference.
+CADENCE_TOLERANCE = 0.15
 
 
 class LengthModel(Protocol):
     """Gives the horizontal length of a step or a stride."""
 
-    def __call__(self, cut: Cut, step: Features) -> float:
+    def __call__(self, segment: Cut, features: Features, /) -> float:
         """Return the length."""
 
 
 class Classifier(Protocol):
     """Names the motion of a step or a stride."""
 
-    def __call__(self, cut: Cut, step: Features) -> Motion:
+    def __call__(self, segment: Cut, features: Features, /) -> Motion:
         """Return the motion."""
 
 
@@ -65,62 +66,71 @@ class StepStage:
 
     def __init__(self, config: Config, health: Health) -> None:
         self._config = config
-        self._cutter, self._features = StepCutter(config), FeatureMaker(config.user.height_m)
-        self._length = LENGTHS[config.step.length](config)
-        self._classify = CLASSIFIERS[config.step.motion](config)
+        self._cutter = StepCutter(config)
+        self._features = FeatureMaker(config.user.height_m)
+        self._length_model = LENGTHS[config.step.length](config)
+        self._classifier = CLASSIFIERS[config.step.motion](config)
         self._zupt_faults = ZuptFaults(health)
-        self._limits = (
-            MarkingTimeLimits(config, health) if config.step.motion == 'network' else None
-        )
-        # A height that follows every twitch of the pressure shows stairs on level ground.
+        uses_network = config.step.motion == 'network'
+        self._marking_time_monitor = MarkingTimeMonitor(config, health) if uses_network else None
+        # With `baro.climb_m` at 0, the height follows the pressure's noise, which looks like stairs
+        # on level ground. Steps are then not limited to a tread.
         self._tread_m = config.step.stair_tread_m if config.baro.climb_m else 0.0
-        self._number = 0
+        self._step_number = 0
 
     def process(
         self, ticks: Ticks, phases: Phases, headings: Headings, baro: Baro, *, flush: bool = False
     ) -> tuple[Steps]:
         """Return the steps that have ended."""
-        kept_ns = self._cutter.oldest_ns
-        cuts = self._cutter.cut(ticks, phases, headings, baro, flush)
-        if isinstance(self._length, CorrectedIntegralLength):
-            self._zupt_faults.follow(self._length.follow(self._cutter.latest, kept_ns))
-        return (Steps.from_rows([self._step(cut) for cut in cuts]),)
+        oldest_ns = self._cutter.oldest_ns
+        segments = self._cutter.cut(ticks, phases, headings, baro, flush)
+        if isinstance(self._length_model, CorrectedIntegralLength):
+            path = self._length_model.follow(self._cutter.new_ticks, oldest_ns)
+            self._zupt_faults.follow(path)
+        return (Steps.from_rows([self._make_row(segment) for segment in segments]),)
 
-    def _step(self, cut: Cut) -> dict[str, Any]:
-        if isinstance(self._length, CorrectedIntegralLength):
-            cut = dataclasses.replace(cut, yaw=self._length.aim(cut))
-        features = self._features.describe(cut)
-        motion = self._classify(cut, features)
-        if self._limits:
-            self._limits.check(cut, features, motion)
-        length_m = self._measure(cut, features, motion)
-        aimed_m = 0.0 if math.isnan(cut.ticks.gyro[0, 0] + cut.ticks.gyro[-1, 0]) else length_m
-        x, y = math.cos(cut.yaw), math.sin(cut.yaw)
-        whole = np.array([length_m * x, length_m * y, cut.climb_m])
-        self._number += 1
+    def _make_row(self, segment: Cut) -> dict[str, Any]:
+        if isinstance(self._length_model, CorrectedIntegralLength):
+            segment = dataclasses.replace(segment, yaw=self._length_model.aim(segment))
+        features = self._features.describe(segment)
+        motion = self._classifier(segment, features)
+        if self._marking_time_monitor:
+            self._marking_time_monitor.check(segment, features, motion)
+        length_m = self._estimate_length(segment, features, motion)
+
+        # Without a gyro the step has no direction, so it has a length but moves nowhere.
+        no_gyro = math.isnan(segment.ticks.gyro[0, 0] + segment.ticks.gyro[-1, 0])
+        moved_m = 0.0 if no_gyro else length_m
+        x, y = math.cos(segment.yaw), math.sin(segment.yaw)
+        full_step = np.array([length_m * x, length_m * y, segment.climb_m])
+        self._step_number += 1
         return {
-            't_ns': cut.ticks.t_ns[-1],
-            'number': self._number,
-            'duration_s': cut.duration_s,
+            't_ns': segment.ticks.t_ns[-1],
+            'number': self._step_number,
+            'duration_s': segment.duration_s,
             'length_m': length_m,
-            'displacement': (aimed_m * x, aimed_m * y, cut.climb_m),
-            'covariance': step_covariance(whole, cut.yaw_variance, self._config.drift),
-            'yaw': cut.yaw,
-            'is_stride': cut.is_stride,
+            'displacement': (moved_m * x, moved_m * y, segment.climb_m),
+            'covariance': step_covariance(full_step, segment.yaw_variance, self._config.drift),
+            'yaw': segment.yaw,
+            'is_stride': segment.is_stride,
             'motion': motion,
         }
 
-    def _measure(self, cut: Cut, features: Features, motion: Motion) -> float:
+    def _estimate_length(self, segment: Cut, features: Features, motion: Motion) -> float:
         if motion == Motion.MARKING_TIME:
             return 0.0
         on_stairs = motion in (Motion.STAIRS_UP, Motion.STAIRS_DOWN)
-        longest_m = (on_stairs and self._tread_m) or LONGEST_STEP_M
-        length_m = self._personal_scale(features.cadence_hz) * self._length(cut, features)
-        length_m *= self._config.step.run_gain if motion == Motion.RUN else 1.0
-        return features.count * min(max(length_m, 0.0), longest_m * (2 if cut.is_stride else 1))
+        max_step_m = self._tread_m if on_stairs and self._tread_m else MAX_STEP_M
+        max_length_m = max_step_m * (2 if segment.is_stride else 1)
+        length_m = self._personal_scale(features.cadence_hz) * self._length_model(segment, features)
+        if motion == Motion.RUN:
+            length_m *= self._config.step.run_gain
+        return features.step_count * min(max(length_m, 0.0), max_length_m)
 
     def _personal_scale(self, cadence_hz: float) -> float:
         """Only about half of how a person differs at one pace holds at another."""
         user = self._config.user
-        apart = math.log(cadence_hz / (user.step_scale_cadence_hz or cadence_hz)) / SAME_PACE
-        return user.step_scale ** (0.5 + 0.5 * math.exp(-(apart**2) / 2))
+        calibrated_hz = user.step_scale_cadence_hz or cadence_hz
+        deviation = math.log(cadence_hz / calibrated_hz) / CADENCE_TOLERANCE
+        similarity = math.exp(-(deviation**2) / 2)
+        return user.step_scale ** (0.5 + 0.5 * similarity)

@@ -11,75 +11,103 @@ from pdr_ros.core.jit.compiled import Struct, compiled, struct, tuning
 from pdr_ros.core.table import Array
 from pdr_ros.odometry.body.attitude.filter import Attitude
 from pdr_ros.odometry.published.attitude import quaternion_ekf as ekf
-from pdr_ros.odometry.published.attitude.alignment import align, alignment_state, yaw_variance
+from pdr_ros.odometry.published.attitude.alignment import (
+    align,
+    alignment_state,
+    update_yaw_variance,
+)
 from pdr_ros.parameters import Config
 from pdr_ros.records import GRAVITY, TICK_S, Ticks, to_ticks
 
-LEAST_VARIANCE = 1e-3  # the published ones are zero at perfect rest
-REFERENCE_S = 60.0
+MIN_VARIANCE = 1e-3  # The published variances are zero at perfect rest.
+REFERENCE_FIELD_S = 60.0  # over which the reference field is averaged
+DISTURBED_SHARE = 0.15  # A field whose strength is further from the reference's is disturbed.
 
 
 class AdaptiveEkf:
     """Observes gravity and the field together."""
 
     def __init__(self, config: Config) -> None:
-        self._tuning = tuning(config.adaptive_ekf)
-        self._filter, self._alignment = ekf.ekf_state(), alignment_state(config.drift)
-        window = to_ticks(config.adaptive_ekf.window_s)
-        self._accel = struct(norms=np.zeros(window), count=0, total=0.0, squares=0.0)
-        self._field = struct(norms=np.zeros(window), count=0, total=0.0, squares=0.0)
+        self._parameters = tuning(config.adaptive_ekf)
+        self._state = ekf.ekf_state()
+        self._alignment = alignment_state(config.drift)
+        window_ticks = to_ticks(config.adaptive_ekf.window_s)
+        self._accel_window = norm_window(window_ticks)
+        self._field_window = norm_window(window_ticks)
 
     def update(self, ticks: Ticks, phase: Array, field: Array, has_gyro: Array) -> Attitude:
         """Return the attitude at each tick."""
         out = Attitude.empty(len(ticks))
-        states = self._filter, self._alignment, self._accel, self._field
-        _update(*states, self._tuning, ticks.accel, ticks.gyro, field * 1e6, out)
+        _filter_ticks(
+            self._state,
+            self._alignment,
+            self._accel_window,
+            self._field_window,
+            self._parameters,
+            ticks.accel,
+            ticks.gyro,
+            field * 1e6,
+            out,
+        )
         return out
 
 
+def norm_window(length: int) -> Struct:
+    """Return an empty ring buffer for a sensor's recent norms, with their running sums."""
+    return struct(norms=np.zeros(length), count=0, total=0.0, total_squares=0.0)
+
+
 @compiled
-def adaptive_variance(window: Struct, size: float, usual: float, k1: float, k2: float) -> float:
+def adaptive_variance(window: Struct, value: float, nominal: float, k1: float, k2: float) -> float:
     """Take the next norm, and return k1 |norm − usual| + k2 var(recent norms): eq. 17 and 18."""
     slot = window.count % len(window.norms)
-    window.total += size - window.norms[slot]
-    window.squares += size**2 - window.norms[slot] ** 2
-    window.norms[slot], window.count = size, window.count + 1
+    window.total += value - window.norms[slot]
+    window.total_squares += value**2 - window.norms[slot] ** 2
+    window.norms[slot] = value
+    window.count += 1
     n = min(window.count, len(window.norms))
-    spread = max(window.squares / n - (window.total / n) ** 2, 0.0)
-    return LEAST_VARIANCE + k1 * abs(size - usual) + k2 * spread
+    recent_variance = max(window.total_squares / n - (window.total / n) ** 2, 0.0)
+    return MIN_VARIANCE + k1 * abs(value - nominal) + k2 * recent_variance
 
 
 @compiled
-def _update(
-    s: Struct,
-    a: Struct,
-    accels: Struct,
-    fields: Struct,
-    p: Struct,
+def _filter_ticks(
+    state: Struct,
+    alignment: Struct,
+    accel_window: Struct,
+    field_window: Struct,
+    parameters: Struct,
     accel: Array,
     gyro: Array,
-    field: Array,
+    field_ut: Array,
     out: Attitude,
 ) -> None:
+    reference = alignment.reference_field
     for i in range(len(accel)):
-        store(s.q, align(a, s.q, accel[i], field[i]))
-        ekf.predict(s, gyro[i], p.gyro_noise)
-        noise = adaptive_variance(
-            accels, norm(accel[i]), GRAVITY, p.accel_deviation, p.accel_spread
+        store(state.orientation, align(alignment, state.orientation, accel[i], field_ut[i]))
+        ekf.predict(state, gyro[i], parameters.gyro_noise)
+        accel_variance = adaptive_variance(
+            accel_window,
+            norm(accel[i]),
+            GRAVITY,
+            parameters.accel_deviation,
+            parameters.accel_spread,
         )
-        ekf.observe_direction(s, UP, unit(accel[i]), noise)
-        if not math.isnan(field[i, 0]):
-            size = norm(field[i])
-            noise = adaptive_variance(
-                fields, size, norm(a.field), p.field_deviation, p.field_spread
+        ekf.observe_direction(state, UP, unit(accel[i]), accel_variance)
+        if not math.isnan(field_ut[i, 0]):
+            strength = norm(field_ut[i])
+            nominal = norm(reference)
+            field_variance = adaptive_variance(
+                field_window, strength, nominal, parameters.field_deviation, parameters.field_spread
             )
-            ekf.observe_direction(s, unit(a.field), unit(field[i]), noise)
-            out.disturbed[i] = abs(size - norm(a.field)) > 0.15 * norm(a.field)
-            # The paper takes the reference field as known; here it is the mean of those seen.
-            x, y, z = rotate(s.q, field[i])
-            share = max(1 / fields.count, TICK_S / REFERENCE_S)
-            a.field[1] += share * (math.hypot(x, y) - a.field[1])
-            a.field[2] += share * (z - a.field[2])
-        ekf.apply_error(s)
-        store(out.orientation[i], s.q)
-        out.yaw_variance[i], out.absolute[i] = yaw_variance(a, field[i]), a.absolute
+            ekf.observe_direction(state, unit(reference), unit(field_ut[i]), field_variance)
+            out.disturbed[i] = abs(strength - nominal) > DISTURBED_SHARE * nominal
+            # The paper assumes that the reference field is known. Here it is the readings' mean.
+            x, y, z = rotate(state.orientation, field_ut[i])
+            gain = max(1 / field_window.count, TICK_S / REFERENCE_FIELD_S)
+            reference[1] += gain * (math.hypot(x, y) - reference[1])
+            reference[2] += gain * (z - reference[2])
+        ekf.apply_error(state)
+        store(out.orientation[i], state.orientation)
+        out.yaw_variance[i] = update_yaw_variance(alignment, field_ut[i])
+        out.absolute[i] = alignment.absolute

@@ -14,38 +14,51 @@ from pdr_ros.core.geometry import (
     multiply,
     north_error,
     rotate,
+    store,
 )
 from pdr_ros.core.jit.compiled import Struct, compiled, struct
 from pdr_ros.parameters.odometry import DriftParameters
 from pdr_ros.records import TICK_S
+
+# While there is a field, the yaw's σ approaches this value at this rate.
+COMPASS_YAW_SIGMA = math.radians(8.0)
+COMPASS_GAIN_PER_S = 0.1
 
 
 def alignment_state(drift: DriftParameters) -> Struct:
     """Return the state of a filter that has seen no sample."""
     return struct(
         levelled=False,
-        absolute=False,
-        sigma=0.0,
-        drift=math.radians(drift.yaw_rate_deg_s),
+        absolute=False,  # whether the yaw has been aligned with north
+        yaw_sigma=0.0,
+        drift_rad_s=math.radians(drift.yaw_rate_deg_s),
         north_variance=math.radians(drift.north_deg) ** 2,
-        field=np.zeros(3),  # the first reading, in the world
+        reference_field=np.zeros(3),  # in the world's axes; it starts as the first reading
     )
 
 
 @compiled
-def align(a: Struct, q: Quaternion, accel: Vector, field: Vector) -> Quaternion:
+def align(alignment: Struct, q: Quaternion, accel: Vector, field: Vector) -> Quaternion:
     """Level by the first sample and turn north by the first field; otherwise return `q`."""
-    found = (q[0], q[1], q[2], q[3])
-    if not a.levelled:
-        found, a.levelled = level(accel), True
-    if not a.absolute and not math.isnan(field[0]):
-        found, a.absolute = multiply(about_z(north_error(rotate(found, field))), found), True
-        a.field[0], a.field[1], a.field[2] = rotate(found, field)
-    return found
+    aligned = (q[0], q[1], q[2], q[3])
+    if not alignment.levelled:
+        aligned = level(accel)
+        alignment.levelled = True
+    if not alignment.absolute and not math.isnan(field[0]):
+        yaw_to_north = north_error(rotate(aligned, field))
+        aligned = multiply(about_z(yaw_to_north), aligned)
+        alignment.absolute = True
+        store(alignment.reference_field, rotate(aligned, field))
+    return aligned
 
 
 @compiled
-def yaw_variance(a: Struct, field: Vector) -> float:
+def update_yaw_variance(alignment: Struct, field: Vector) -> float:
     """Advance by a tick: the error grows without a field, and fades with one."""
-    a.sigma += TICK_S * (a.drift if math.isnan(field[0]) else 0.1 * (math.radians(8.0) - a.sigma))
-    return min(a.sigma, math.pi / 2) ** 2 + a.absolute * a.north_variance
+    if math.isnan(field[0]):
+        sigma_rate = alignment.drift_rad_s
+    else:
+        sigma_rate = COMPASS_GAIN_PER_S * (COMPASS_YAW_SIGMA - alignment.yaw_sigma)
+    alignment.yaw_sigma += TICK_S * sigma_rate
+    yaw_variance = min(alignment.yaw_sigma, math.pi / 2) ** 2
+    return yaw_variance + alignment.absolute * alignment.north_variance

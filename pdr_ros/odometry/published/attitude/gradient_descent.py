@@ -22,7 +22,11 @@ from pdr_ros.core.geometry import (
 from pdr_ros.core.jit.compiled import Struct, compiled, struct
 from pdr_ros.core.table import Array
 from pdr_ros.odometry.body.attitude.filter import Attitude
-from pdr_ros.odometry.published.attitude.alignment import align, alignment_state, yaw_variance
+from pdr_ros.odometry.published.attitude.alignment import (
+    align,
+    alignment_state,
+    update_yaw_variance,
+)
 from pdr_ros.parameters import Config
 from pdr_ros.records import TICK_S, Ticks
 
@@ -37,36 +41,40 @@ class GradientDescentFilter:
     def update(self, ticks: Ticks, phase: Array, field: Array, has_gyro: Array) -> Attitude:
         """Return the attitude at each tick."""
         out = Attitude.empty(len(ticks))
-        _update(self._state, self._alignment, ticks.accel, ticks.gyro, field, out)
+        _filter_ticks(self._state, self._alignment, ticks.accel, ticks.gyro, field, out)
         return out
 
 
 @compiled
-def downhill(q: Quaternion, accel: Vector, field: Vector) -> Vector:
+def negative_gradient(q: Quaternion, accel: Vector, field: Vector) -> Vector:
     """Return minus the gradient of half the squared residual, as a turn in the sensor's axes.
 
     This is the paper's gradient without its part along the quaternion, which normalising removes.
     """
-    slope = cross(unit(accel), rotate(inverse(q), UP))
+    gravity_term = cross(unit(accel), rotate(inverse(q), UP))
     if math.isnan(field[0]):
-        return slope
+        return gravity_term
     x, y, z = rotate(q, unit(field))
-    return add(slope, cross(unit(field), rotate(inverse(q), (0.0, math.hypot(x, y), z))), 1.0)
+    reference_field = (0.0, math.hypot(x, y), z)
+    field_term = cross(unit(field), rotate(inverse(q), reference_field))
+    return add(gravity_term, field_term, 1.0)
 
 
 @compiled
 def descend(q: Quaternion, accel: Vector, gyro: Vector, field: Vector, gain: float) -> Quaternion:
     """Advance by one tick. The gain is a quaternion rate, so half an angular rate."""
-    rate = add(gyro, unit(downhill(q, accel, field)), 2 * gain)
+    rate = add(gyro, unit(negative_gradient(q, accel, field)), 2 * gain)
     return multiply(q, rotation(scale(rate, TICK_S)))
 
 
 @compiled
-def _update(s: Struct, a: Struct, accel: Array, gyro: Array, field: Array, out: Attitude) -> None:
+def _filter_ticks(
+    state: Struct, alignment: Struct, accel: Array, gyro: Array, field: Array, out: Attitude
+) -> None:
     for i in range(len(accel)):
-        q = descend(
-            align(a, s.orientation, accel[i], field[i]), accel[i], gyro[i], field[i], s.gain
-        )
-        store(s.orientation, q)
-        store(out.orientation[i], q)
-        out.yaw_variance[i], out.absolute[i] = yaw_variance(a, field[i]), a.absolute
+        aligned = align(alignment, state.orientation, accel[i], field[i])
+        orientation = descend(aligned, accel[i], gyro[i], field[i], state.gain)
+        store(state.orientation, orientation)
+        store(out.orientation[i], orientation)
+        out.yaw_variance[i] = update_yaw_variance(alignment, field[i])
+        out.absolute[i] = alignment.absolute

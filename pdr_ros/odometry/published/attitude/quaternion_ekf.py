@@ -25,7 +25,7 @@ from pdr_ros.records import TICK_S
 
 def ekf_state() -> Struct:
     """Return a filter with a wide first guess."""
-    return struct(q=IDENTITY, covariance=0.01 * np.eye(4), error=np.zeros(4))
+    return struct(orientation=IDENTITY, covariance=0.01 * np.eye(4), error=np.zeros(4))
 
 
 @compiled
@@ -36,41 +36,55 @@ def transition(gyro: Vector) -> Array:
 
 
 @compiled
-def predict(s: Struct, gyro: Vector, noise: float) -> None:
+def predict(state: Struct, gyro: Vector, gyro_noise: float) -> None:
     """Advance by one tick. `noise` is the attitude's error after one second, in radians."""
-    f, half = transition(gyro), np.zeros((4, 4))
-    store(s.q, multiply(s.q, rotation(scale(gyro, TICK_S))))
+    q = state.orientation
+    store(q, multiply(q, rotation(scale(gyro, TICK_S))))
+
+    # The covariance becomes F P Fᵀ + Q, where the noise Q is perpendicular to the quaternion.
+    f = transition(gyro)
+    f_times_p = np.zeros((4, 4))
     for i in range(4):
         for j in range(4):
             for k in range(4):
-                half[i, j] += f[i, k] * s.covariance[k, j]
+                f_times_p[i, j] += f[i, k] * state.covariance[k, j]
+    noise_variance = gyro_noise**2 * TICK_S / 4
     for i in range(4):
         for j in range(i + 1):
-            total = noise**2 * TICK_S / 4 * ((i == j) - s.q[i] * s.q[j])
+            element = noise_variance * ((i == j) - q[i] * q[j])
             for k in range(4):
-                total += half[i, k] * f[j, k]
-            s.covariance[i, j] = s.covariance[j, i] = total
+                element += f_times_p[i, k] * f[j, k]
+            state.covariance[i, j] = element
+            state.covariance[j, i] = element
 
 
 @compiled
 def direction_jacobian(q: Quaternion, v: Vector) -> Array:
     """Differentiate (w² − u·u) v + 2 (u·v) u − 2 w u × v, which is `v` as the sensor sees it."""
-    u, w = (q[0], q[1], q[2]), q[3]
-    jacobian, across = np.empty((3, 4)), cross(u, v)
+    u = (q[0], q[1], q[2])
+    w = q[3]
+    u_cross_v = cross(u, v)
+    jacobian = np.empty((3, 4))
     for k in range(3):
-        turned = cross((1.0 * (k == 0), 1.0 * (k == 1), 1.0 * (k == 2)), v)
+        axis = (1.0 * (k == 0), 1.0 * (k == 1), 1.0 * (k == 2))
+        axis_cross_v = cross(axis, v)
         for i in range(3):
-            jacobian[i, k] = 2 * (u[i] * v[k] - u[k] * v[i] + (i == k) * dot(u, v) - w * turned[i])
-        jacobian[k, 3] = 2 * (w * v[k] - across[k])
+            half = u[i] * v[k] - u[k] * v[i] + (i == k) * dot(u, v) - w * axis_cross_v[i]
+            jacobian[i, k] = 2 * half
+        jacobian[k, 3] = 2 * (w * v[k] - u_cross_v[k])
     return jacobian
 
 
 @compiled
-def observe_direction(s: Struct, world: Vector, measured: Vector, variance: float) -> None:
+def observe_direction(
+    state: Struct, known_world: Vector, measured_body: Vector, variance: float
+) -> None:
     """Observe a known direction of the world in the sensor's axes."""
-    expected, jacobian = rotate(inverse(s.q), world), direction_jacobian(s.q, world)
+    expected_body = rotate(inverse(state.orientation), known_world)
+    jacobian = direction_jacobian(state.orientation, known_world)
     for axis in range(3):
-        observe(s.error, s.covariance, jacobian[axis], measured[axis] - expected[axis], variance)
+        innovation = measured_body[axis] - expected_body[axis]
+        observe(state.error, state.covariance, jacobian[axis], innovation, variance)
 
 
 @compiled
@@ -80,8 +94,9 @@ def yaw_jacobian(q: Quaternion) -> Array:
 
 
 @compiled
-def apply_error(s: Struct) -> None:
+def apply_error(state: Struct) -> None:
     """Move what the observations found into the quaternion, and normalise it."""
     for k in range(4):
-        s.q[k], s.error[k] = s.q[k] + s.error[k], 0.0
-    store(s.q, multiply(s.q, IDENTITY))
+        state.orientation[k] += state.error[k]
+        state.error[k] = 0.0
+    store(state.orientation, multiply(state.orientation, IDENTITY))  # `multiply` normalises.

@@ -24,11 +24,15 @@ from pdr_ros.core.table import Array
 from pdr_ros.gait.swing import SHORTEST_FLIGHT, STANCE
 from pdr_ros.odometry.body.attitude.filter import Attitude
 from pdr_ros.odometry.published.attitude import quaternion_ekf as ekf
-from pdr_ros.odometry.published.attitude.alignment import align, alignment_state, yaw_variance
+from pdr_ros.odometry.published.attitude.alignment import (
+    align,
+    alignment_state,
+    update_yaw_variance,
+)
 from pdr_ros.parameters import Config
 from pdr_ros.records import GRAVITY, Ticks
 
-COMPASS_TICKS = 3
+COMPASS_PERIOD_TICKS = 3
 
 
 class YawAids(Protocol):
@@ -45,76 +49,101 @@ class TwoStageFilter:
     """After each swing, HDR, CHAIN and the flat-ground hypothesis are fed back into the state."""
 
     def __init__(self, config: Config, aids: YawAids) -> None:
-        self._tuning = tuning(config.two_stage)
-        self._filter, self._alignment = ekf.ekf_state(), alignment_state(config.drift)
-        self._swing = struct(count=0, flight=0, start=IDENTITY)
+        self._parameters = tuning(config.two_stage)
+        self._state = ekf.ekf_state()
+        self._alignment = alignment_state(config.drift)
+        self._gait = struct(tick_count=0, flight_ticks=0, lift_off_orientation=IDENTITY)
         self._aids = aids
-        self._stood: Array | None = None
-        self._yaw = 0.0
+        self._landing_orientation: Array | None = None  # at the end of the previous swing
+        self._yaw = 0.0  # accumulated since the first swing began
 
     def update(self, ticks: Ticks, phase: Array, field: Array, has_gyro: Array) -> Attitude:
         """Return the attitude at each tick."""
-        out, row = Attitude.empty(len(ticks)), 0
-        states = self._filter, self._alignment, self._swing, self._tuning
-        while (
-            row := _until_landing(*states, ticks.accel, ticks.gyro, phase, field, row, out)
-        ) < len(ticks):
-            self._feed_back()
-        return out
+        out = Attitude.empty(len(ticks))
+        row = 0
+        while True:
+            row = _filter_until_landing(
+                self._state,
+                self._alignment,
+                self._gait,
+                self._parameters,
+                ticks.accel,
+                ticks.gyro,
+                phase,
+                field,
+                row,
+                out,
+            )
+            if row >= len(ticks):
+                return out
+            self._apply_aids()
 
-    def _feed_back(self) -> None:
-        q, start = self._filter.q, self._swing.start
-        if self._stood is None:
+    def _apply_aids(self) -> None:
+        orientation = self._state.orientation
+        lift_off = self._gait.lift_off_orientation
+        if self._landing_orientation is None:
             self._aids.begin(self._yaw)
-        else:  # what the compass did during the stance
-            self._yaw += turn_about_z(self._stood, start)
-        turned = turn_about_z(start, q)
-        tilted = math.acos(min(dot(rotate(inverse(start), UP), rotate(inverse(q), UP)), 1.0))
-        if tilted < math.radians(self._tuning.flat_deg):
-            store(q, multiply(about_z(turned), start))
-        correction = self._aids.correction(self._yaw + turned)
-        store(q, multiply(about_z(correction), q))
-        self._yaw, self._stood, self._swing.flight = self._yaw + turned + correction, q.copy(), 0
+        else:  # The yaw also changed during the stance, as the compass corrected it.
+            self._yaw += turn_about_z(self._landing_orientation, lift_off)
+        yaw_change = turn_about_z(lift_off, orientation)
+
+        # On flat ground, the foot lands with the tilt that it had before the swing.
+        up_before = rotate(inverse(lift_off), UP)
+        up_after = rotate(inverse(orientation), UP)
+        tilt_change = math.acos(min(dot(up_before, up_after), 1.0))
+        if tilt_change < math.radians(self._parameters.flat_deg):
+            store(orientation, multiply(about_z(yaw_change), lift_off))
+
+        landing_yaw = self._yaw + yaw_change
+        correction = self._aids.correction(landing_yaw)
+        store(orientation, multiply(about_z(correction), orientation))
+        self._yaw = landing_yaw + correction
+        self._landing_orientation = orientation.copy()
+        self._gait.flight_ticks = 0
 
 
 @compiled
-def _until_landing(
-    s: Struct,
-    a: Struct,
-    swing: Struct,
-    p: Struct,
+def _filter_until_landing(
+    state: Struct,
+    alignment: Struct,
+    gait: Struct,
+    parameters: Struct,
     accel: Array,
     gyro: Array,
     phase: Array,
     field: Array,
-    first: int,
+    first_row: int,
     out: Attitude,
 ) -> int:
     """Filter from row `first`, and stop before the row at which a swing is over."""
-    for i in range(first, len(phase)):
-        standing = phase[i] == STANCE
-        if standing and swing.flight >= SHORTEST_FLIGHT:
+    for i in range(first_row, len(phase)):
+        in_stance = phase[i] == STANCE
+        if in_stance and gait.flight_ticks >= SHORTEST_FLIGHT:
             return i
-        store(s.q, align(a, s.q, accel[i], field[i]))
-        # Zero angular rate: in stance the attitude is held, whatever the gyro reads.
-        ekf.predict(s, gyro[i] * (not (standing and p.hold_in_stance)), p.gyro_noise)
-        # The variances of eq. 26 are for m/s^2, and a unit vector is observed.
-        noise = p.stance_accel if standing else p.swing_accel
-        ekf.observe_direction(s, UP, unit(accel[i]), noise / GRAVITY**2)
-        ekf.apply_error(s)
-        if swing.count % COMPASS_TICKS == 0 and not math.isnan(field[i, 0]):
-            noise = p.stance_compass if standing else p.swing_compass
-            observe(
-                s.error,
-                s.covariance,
-                ekf.yaw_jacobian(s.q),
-                north_error(rotate(s.q, field[i])),
-                noise,
-            )
-            ekf.apply_error(s)
-        swing.count, swing.flight = swing.count + 1, 0 if standing else swing.flight + 1
-        if standing:
-            store(swing.start, s.q)
-        store(out.orientation[i], s.q)
-        out.yaw_variance[i], out.absolute[i] = yaw_variance(a, field[i]), a.absolute
+        store(state.orientation, align(alignment, state.orientation, accel[i], field[i]))
+        # With ZARM, the gyro is ignored in stance.
+        use_gyro = not (in_stance and parameters.hold_in_stance)
+        ekf.predict(state, gyro[i] * use_gyro, parameters.gyro_noise)
+
+        # The variances of eq. 26 are in (m/s²)², but a unit vector is observed here.
+        accel_variance = parameters.stance_accel if in_stance else parameters.swing_accel
+        ekf.observe_direction(state, UP, unit(accel[i]), accel_variance / GRAVITY**2)
+        ekf.apply_error(state)
+
+        if gait.tick_count % COMPASS_PERIOD_TICKS == 0 and not math.isnan(field[i, 0]):
+            compass_variance = parameters.stance_compass if in_stance else parameters.swing_compass
+            jacobian = ekf.yaw_jacobian(state.orientation)
+            yaw_error = north_error(rotate(state.orientation, field[i]))
+            observe(state.error, state.covariance, jacobian, yaw_error, compass_variance)
+            ekf.apply_error(state)
+
+        gait.tick_count += 1
+        if in_stance:
+            gait.flight_ticks = 0
+            store(gait.lift_off_orientation, state.orientation)
+        else:
+            gait.flight_ticks += 1
+        store(out.orientation[i], state.orientation)
+        out.yaw_variance[i] = update_yaw_variance(alignment, field[i])
+        out.absolute[i] = alignment.absolute
     return len(phase)

@@ -26,29 +26,32 @@ class TopEdgeDirection:
     def __init__(self, parameters: DirectionParameters) -> None:
         self._state = struct(
             low_pass=butterworth(parameters.cutoff_hz, TICK_HZ),
-            memory=np.zeros((3, 3, 2)),
-            matrix=np.zeros((3, 3)),
-            started=False,
+            low_pass_memory=np.zeros((3, 3, 2)),
+            filtered_matrix=np.zeros((3, 3)),
+            initialised=False,
         )
 
     def follow(
         self, ticks: Ticks, ready: slice, phase: Array, orientation: Array, has_gyro: Array
     ) -> tuple[Array, Array]:
         """Return the yaw at each ready tick, and the variance that it adds to the sensor's."""
-        return _follow(self._state, orientation), np.full(len(phase), READ_SIGMA**2)
+        yaw = _low_passed_yaw(self._state, orientation)
+        return yaw, np.full(len(phase), READ_SIGMA**2)
 
 
 @compiled
-def _follow(s: Struct, orientation: Array) -> Array:
+def _low_passed_yaw(state: Struct, orientation: Array) -> Array:
     yaw = np.empty(len(orientation))
     for n in range(len(orientation)):
-        rows = matrix_rows(orientation[n], 1.0)
+        matrix = matrix_rows(orientation[n], 1.0)
         for i in range(3):
             for j in range(3):
-                if not s.started:
-                    settle(s.low_pass, s.memory[i, j], rows[i][j])
-                s.matrix[i, j] = biquad(s.low_pass, s.memory[i, j], rows[i][j])
-        s.started = True
-        # Ahead is square to the x axis, which stays level as the phone tilts from flat to upright.
-        yaw[n] = math.atan2(s.matrix[0, 0], -s.matrix[1, 0])
+                memory = state.low_pass_memory[i, j]
+                if not state.initialised:
+                    settle(state.low_pass, memory, matrix[i][j])
+                state.filtered_matrix[i, j] = biquad(state.low_pass, memory, matrix[i][j])
+        state.initialised = True
+        # Forward is perpendicular to the phone's x axis, which stays horizontal as the phone tilts
+        # from flat to upright.
+        yaw[n] = math.atan2(state.filtered_matrix[0, 0], -state.filtered_matrix[1, 0])
     return yaw

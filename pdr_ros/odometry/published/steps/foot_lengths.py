@@ -19,43 +19,63 @@ from pdr_ros.odometry.models import load_model
 from pdr_ros.parameters import Config
 from pdr_ros.records import GRAVITY, TICK_S
 
-IMPACT_TICKS = 6.0  # smooths away the heel's impact, which tells of shoe and sensor, not of length
-SMOOTHED = 'smoothed'  # a model file without this array was fitted along the sensor's axis
+# The σ of a Gaussian that removes the heel's impact, which depends on the shoe and the sensor and
+# says nothing about the length.
+IMPACT_SMOOTHING_TICKS = 6.0
+# The name of a marker array. A model file without it was fitted to the unsmoothed sensor axis.
+SMOOTHED = 'smoothed'
+LEVELLING_TICKS = 10  # before the last tick of a stance, that are averaged with it to find the tilt
 
 
 class Stride(NamedTuple):
     """The papers' terms, over a whole stride: the paper's step is that of one foot."""
 
-    root: float  # fourth root of the range of the vertical acceleration
-    variance: float  # of the modulus: the paper's z axis depends on how the sensor sits
-    mean_size: float  # of the whole acceleration
+    range_root: float  # the fourth root of the range of the vertical acceleration
+    variance: float  # of the acceleration's norm, as the paper's z axis depends on the mounting
+    mean_norm: float  # of the acceleration
     duration_s: float
-    height_m: float
+    height_m: float  # of the walker
 
     @classmethod
-    def of(cls, cut: Cut, step: Features, *, smoothed: bool = True) -> Stride:
+    def of(cls, segment: Cut, features: Features, *, smoothed: bool = True) -> Stride:
         """Measure a stride; if not smoothed, all along the sensor's axis that is up in stance."""
-        accel = cut.ticks.accel
+        accel = segment.ticks.accel
         if smoothed:
-            vertical = gaussian_smooth(cut.ticks.vertical, IMPACT_TICKS)
-            axes = [gaussian_smooth(axis, IMPACT_TICKS) for axis in accel.T.copy()]
+            vertical = gaussian_smooth(segment.ticks.vertical, IMPACT_SMOOTHING_TICKS)
+            axes = [gaussian_smooth(axis, IMPACT_SMOOTHING_TICKS) for axis in accel.T.copy()]
             variance = np.linalg.norm(axes, axis=0).var()
         else:
-            vertical = accel @ (up := stance_mean(cut, accel)) / max(np.linalg.norm(up), 1e-6)
+            up = stance_mean(segment, accel)
+            vertical = accel @ up / max(np.linalg.norm(up), 1e-6)
             variance = vertical.var()
-        mean_size = float(np.linalg.norm(accel, axis=1).mean())
-        return cls(np.ptp(vertical) ** 0.25, variance, mean_size, cut.duration_s, step.height_m)
+        return cls(
+            range_root=np.ptp(vertical) ** 0.25,
+            variance=variance,
+            mean_norm=float(np.linalg.norm(accel, axis=1).mean()),
+            duration_s=segment.duration_s,
+            height_m=features.height_m,
+        )
 
 
-# Every model is linear in its constants; each entry gives what they multiply.
+# Every model is linear in its constants. Each entry returns the terms that those multiply.
 TERMS: dict[str, Callable[[Stride], list[float]]] = {
-    'weinberg': lambda s: [s.root],  # eq. 36
-    'mean_weinberg': lambda s: [s.mean_size * s.root],  # eq. 37
-    'timed_weinberg': lambda s: [s.duration_s * s.root],  # eq. 38
-    'variance': lambda s: [1.0, s.variance**0.5],  # eq. 39
-    'height_frequency': lambda s: [s.height_m / s.duration_s, s.height_m, 1.0],  # eq. 40
-    'combined': lambda s: [1 / s.duration_s, s.variance**0.5, s.root, s.height_m],  # eq. 41
+    'weinberg': lambda stride: [stride.range_root],  # eq. 36
+    'mean_weinberg': lambda stride: [stride.mean_norm * stride.range_root],  # eq. 37
+    'timed_weinberg': lambda stride: [stride.duration_s * stride.range_root],  # eq. 38
+    'variance': lambda stride: [1.0, stride.variance**0.5],  # eq. 39
+    'height_frequency': lambda stride: [  # eq. 40
+        stride.height_m / stride.duration_s,
+        stride.height_m,
+        1.0,
+    ],
+    'combined': lambda stride: [  # eq. 41
+        1 / stride.duration_s,
+        stride.variance**0.5,
+        stride.range_root,
+        stride.height_m,
+    ],
 }
+# The shape of each model's array of constants.
 SHAPES = {name: (len(terms(Stride(1, 1, 1, 1, 1))),) for name, terms in TERMS.items()}
 
 
@@ -65,46 +85,56 @@ class FittedFootLength:
     def __init__(self, config: Config) -> None:
         name = config.step.length
         model = load_model('foot_lengths', {name: SHAPES[name]}, config.step.length_model_file)
-        self._terms, self._weights = TERMS[name], model.arrays[name]
+        self._terms = TERMS[name]
+        self._weights = model.arrays[name]
         self._smoothed = SMOOTHED in model.arrays
 
-    def __call__(self, cut: Cut, step: Features) -> float:
+    def __call__(self, segment: Cut, features: Features) -> float:
         """Return the length."""
-        return float(self._weights @ self._terms(Stride.of(cut, step, smoothed=self._smoothed)))
+        stride = Stride.of(segment, features, smoothed=self._smoothed)
+        return float(self._weights @ self._terms(stride))
 
 
 class DoubleIntegralLength:
     """Integrates the acceleration in the world twice, from toe-off to heel-strike."""
 
     def __init__(self, config: Config) -> None:
-        self._p = config.length
+        self._parameters = config.length
 
-    def __call__(self, cut: Cut, step: Features) -> float:
+    def __call__(self, segment: Cut, features: Features) -> float:
         """Return the length."""
-        ticks = cut.ticks
-        moving = np.flatnonzero(ticks.phase != STANCE)
-        flat = np.flatnonzero(ticks.phase[: moving[-1]] == STANCE)
-        start = int(flat[-1]) if len(flat) else 0
-        up = ticks.accel[max(start - 10, 0) : start + 1].mean(axis=0)
-        after = ticks[start:]
-        shift = _integrate(up, after.accel, after.gyro, after.phase, self._p.start_velocity)
-        return self._p.integral_scale * math.hypot(*shift[:2]) + self._p.integral_offset_m
+        parameters = self._parameters
+        ticks = segment.ticks
+        last_moving_row = np.flatnonzero(ticks.phase != STANCE)[-1]
+        stance_rows = np.flatnonzero(ticks.phase[:last_moving_row] == STANCE)
+        start = int(stance_rows[-1]) if len(stance_rows) else 0
+        up = ticks.accel[max(start - LEVELLING_TICKS, 0) : start + 1].mean(axis=0)
+        flight = ticks[start:]
+        x, y, _ = _integrate_swing(
+            up, flight.accel, flight.gyro, flight.phase, parameters.start_velocity
+        )
+        return parameters.integral_scale * math.hypot(x, y) + parameters.integral_offset_m
 
 
-def stance_mean(cut: Cut, values: Array) -> Array:
+def stance_mean(segment: Cut, values: Array) -> Array:
     """Return the mean over the stride's stance, of which its last tick is always part."""
-    return values[cut.ticks.phase == STANCE].mean(axis=0)
+    return values[segment.ticks.phase == STANCE].mean(axis=0)
 
 
 @compiled
-def _integrate(up: Array, accel: Array, gyro: Array, phase: Array, carried: bool) -> tuple:
-    q, velocity, shift = level(up), ZERO, ZERO
+def _integrate_swing(
+    up: Array, accel: Array, gyro: Array, phase: Array, use_start_velocity: bool
+) -> tuple:
+    orientation = level(up)
+    velocity = ZERO
+    displacement = ZERO
     for i in range(1, len(phase)):
-        half_turn = rotation(scale(gyro[i], TICK_S / 2))
-        q = multiply(q, half_turn)
-        if carried or phase[i] == SWING:
-            velocity = add(velocity, add(rotate(q, accel[i]), UP, -GRAVITY), TICK_S)
+        half_rotation = rotation(scale(gyro[i], TICK_S / 2))
+        orientation = multiply(orientation, half_rotation)
+        if use_start_velocity or phase[i] == SWING:
+            accel_world = add(rotate(orientation, accel[i]), UP, -GRAVITY)
+            velocity = add(velocity, accel_world, TICK_S)
         if phase[i] == SWING:
-            shift = add(shift, velocity, TICK_S)
-        q = multiply(q, half_turn)
-    return shift
+            displacement = add(displacement, velocity, TICK_S)
+        orientation = multiply(orientation, half_rotation)
+    return displacement

@@ -15,13 +15,20 @@ from pdr_ros.odometry.published.steps.foot_lengths import TERMS, DoubleIntegralL
 from pdr_ros.parameters import Config
 from pdr_ros.records import Motion
 
-SAMPLES = 150
+SAMPLES = 150  # of each sensor
 LAYERS = (2 * SAMPLES, 50, 10, 2)
-UNITS = (20.0, 4.0)  # m/s^2 and rad/s: inputs of about one keep the sigmoids out of saturation
+# The inputs are divided by these, because values of about 1 keep the sigmoids out of saturation.
+ACCEL_SCALE_M_S2 = 20.0
+GYRO_SCALE_RAD_S = 4.0
+# The outputs that the network is trained to give for each class.
 TARGETS = {Motion.WALK: (0.9, 0.1), Motion.MARKING_TIME: (0.1, 0.9)}
-MOVED_M, CLIMBED_M = 0.2, 0.2  # in a swing, and in a stride
-MEMORY, FREQUENT = 19.5, 4.0  # strides, and how many of those so remembered
-LIMITS = {
+
+MAX_MARKING_TIME_M = 0.2  # A swing that moves the foot further is not marking time.
+MAX_LEVEL_CLIMB_M = 0.2  # A stride that changes the height by more is on stairs.
+# A warning is due when a count of such strides, which fades over this memory, exceeds this limit.
+WARNING_MEMORY_STRIDES = 19.5
+WARNING_COUNT = 4.0
+WARNINGS = {
     'not marking time': 'steps: {count} strides moved the foot but were taken for marking time, '
     'so the distance is too short; use the preset `foot`',
     'stairs': 'steps: {count} strides on stairs got the length of level ones, so the distance is '
@@ -29,12 +36,15 @@ LIMITS = {
 }
 
 
-def swing_inputs(cut: Cut) -> Array:
+def swing_inputs(segment: Cut) -> Array:
     """Return both sensors' norms over the swing, less the stance's mean and padded in front."""
-    inputs, swing = np.zeros((2, SAMPLES)), cut.ticks.phase != STANCE
-    for row, values, unit in zip(inputs, (cut.ticks.accel, cut.ticks.gyro), UNITS):
-        sizes = np.linalg.norm(values[swing] - stance_mean(cut, values), axis=1)[-SAMPLES:]
-        row[SAMPLES - len(sizes) :] = sizes / unit
+    inputs = np.zeros((2, SAMPLES))
+    in_swing = segment.ticks.phase != STANCE
+    sensors = (segment.ticks.accel, ACCEL_SCALE_M_S2), (segment.ticks.gyro, GYRO_SCALE_RAD_S)
+    for row, (readings, input_scale) in zip(inputs, sensors):
+        deviations = readings[in_swing] - stance_mean(segment, readings)
+        magnitudes = np.linalg.norm(deviations, axis=1)[-SAMPLES:]
+        row[SAMPLES - len(magnitudes) :] = magnitudes / input_scale
     return inputs.ravel()
 
 
@@ -45,26 +55,32 @@ class MarkingTimeNetwork:
         file = config.step.motion_model_file
         self._arrays = load_model('marking_time', layer_shapes(LAYERS), file).arrays
 
-    def __call__(self, cut: Cut, step: Features) -> Motion:
+    def __call__(self, segment: Cut, features: Features) -> Motion:
         """Return the motion."""
-        walking, marking = activations(self._arrays, swing_inputs(cut))[-1]
-        return Motion.WALK if walking > marking else Motion.MARKING_TIME
+        walk_score, marking_time_score = activations(self._arrays, swing_inputs(segment))[-1]
+        return Motion.WALK if walk_score > marking_time_score else Motion.MARKING_TIME
 
 
-class MarkingTimeLimits:
+class MarkingTimeMonitor:
     """Warns of walking that the two classes do not cover. It changes no stride."""
 
     def __init__(self, config: Config, health: Health) -> None:
-        self._health, self._integral = health, DoubleIntegralLength(config)
-        self._fitted = config.step.length in TERMS
-        self._counts, self._strides = {kind: FadingCount(MEMORY, FREQUENT) for kind in LIMITS}, 0
+        self._health = health
+        self._integrated_length = DoubleIntegralLength(config)
+        self._length_is_fitted = config.step.length in TERMS
+        self._counts = {
+            kind: FadingCount(WARNING_MEMORY_STRIDES, WARNING_COUNT) for kind in WARNINGS
+        }
+        self._stride_count = 0
 
-    def check(self, cut: Cut, step: Features, motion: Motion) -> None:
+    def check(self, segment: Cut, features: Features, motion: Motion) -> None:
         """Take a stride with the motion that the network gave it."""
         if motion == Motion.MARKING_TIME:
-            kind, found = 'not marking time', self._integral(cut, step) > MOVED_M
+            kind = 'not marking time'
+            is_misfit = self._integrated_length(segment, features) > MAX_MARKING_TIME_M
         else:
-            kind, found = 'stairs', self._fitted and abs(cut.climb_m) > CLIMBED_M
-        self._strides += 1
-        if found:
-            self._health.report(kind, LIMITS[kind], self._counts[kind].add(self._strides))
+            kind = 'stairs'
+            is_misfit = self._length_is_fitted and abs(segment.climb_m) > MAX_LEVEL_CLIMB_M
+        self._stride_count += 1
+        if is_misfit:
+            self._health.report(kind, WARNINGS[kind], self._counts[kind].add(self._stride_count))

@@ -17,8 +17,8 @@ class MotionTable:
         self._climb_m_s = config.step.climb_m_s
         self._turn_rad_s = math.radians(config.step.turn_deg_s)
 
-    def __call__(self, cut: Cut, step: Features) -> Motion:
+    def __call__(self, segment: Cut, features: Features) -> Motion:
         """Return the motion."""
-        if abs(cut.headway_m) > self._climb_m_s * cut.duration_s:
-            return Motion.STAIRS_UP if cut.headway_m > 0 else Motion.STAIRS_DOWN
-        return Motion.TURN if step.turn_rad_s > self._turn_rad_s else Motion.WALK
+        if abs(segment.steady_climb_m) > self._climb_m_s * segment.duration_s:
+            return Motion.STAIRS_UP if segment.steady_climb_m > 0 else Motion.STAIRS_DOWN
+        return Motion.TURN if features.turn_rad_s > self._turn_rad_s else Motion.WALK
