@@ -11,6 +11,6 @@ SHIPPED = Path(__file__).parent
 
 
 def load_model(kind: str, shapes: Mapping[str, tuple[int, ...]], file: str = '') -> Model:
-    """Read a user's file, or else the shipped one, and check that it has these arrays."""
+    """Read the model in `file`, or else the shipped one, and check its arrays against `shapes`."""
     path = Path(file).expanduser() if file else SHIPPED / f'{kind}.json'
     return read_model(path, kind, shapes)

@@ -1,4 +1,4 @@
-"""A multi-layer perceptron with sigmoid units, as two of the published systems use."""
+"""A multi-layer perceptron with sigmoid units, which two of the published systems use."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from pdr_ros.core.table import Array
 
 
 def layer_shapes(sizes: Sequence[int]) -> dict[str, tuple[int, ...]]:
-    """Return the name and shape of each array of a network with these layers."""
+    """Return the name and shape of each array of a network whose layers have these sizes."""
     shapes: dict[str, tuple[int, ...]] = {}
     for layer, (inputs, outputs) in enumerate(zip(sizes, sizes[1:])):
         shapes[f'weights_{layer}'] = (inputs, outputs)
@@ -19,7 +19,7 @@ def layer_shapes(sizes: Sequence[int]) -> dict[str, tuple[int, ...]]:
 
 
 def activations(arrays: Mapping[str, Array], inputs: Array) -> list[Array]:
-    """Return the inputs, and then each layer's outputs."""
+    """Run the network, and return its inputs followed by the outputs of each layer."""
     outputs = [inputs]
     layer = 0
     while f'weights_{layer}' in arrays:

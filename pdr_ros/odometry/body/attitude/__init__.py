@@ -1,1 +1,1 @@
-"""Where the sensor points: our filter, the compasses and the gyro's bias."""
+"""The sensor's orientation: our attitude filter, with its compass and gyro bias estimation."""

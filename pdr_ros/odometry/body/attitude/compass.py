@@ -1,8 +1,12 @@
 """Estimates north and the hard-iron offset in a disturbed magnetic field.
 
-A Kalman filter holds the Earth's field as it appears in the gyro's slowly drifting frame, the rate
-of that drift, and the hard-iron offset: reading = field, turned into the sensor, + offset. Turning
-separates the two. Whatever does not fit is disturbance, and lowers the weight of the readings.
+The state of this Kalman filter is the Earth's field as it appears in the levelled gyro frame, the
+hard-iron offset, and the rate at which that frame drifts. The measurement model is
+
+    reading = field, rotated into the sensor's axes, + offset
+
+so the field and the offset become separable when the sensor rotates. The residual counts as
+disturbance, and lowers the weight of the readings. Fields are in microtesla.
 """
 
 from __future__ import annotations
@@ -50,7 +54,7 @@ UNIFORM_SHARE = 0.06
 
 
 def compass_state() -> Struct:
-    """Return a compass that has read nothing yet."""
+    """Return the state of a compass that has had no reading yet."""
     return struct(
         estimate=np.zeros(STATES),
         covariance=np.zeros((STATES, STATES)),
@@ -69,13 +73,13 @@ def compass_state() -> Struct:
 
 @compiled
 def azimuth(state: Struct) -> float:
-    """Return the turn to the left that makes the field point north."""
+    """Return the anticlockwise yaw rotation that makes the estimated field point north."""
     return math.atan2(state.estimate[FIELD], state.estimate[FIELD + 1])
 
 
 @compiled
 def azimuth_variance(state: Struct) -> float:
-    """Return its variance, or infinity while the field is not like the Earth's."""
+    """Return the azimuth's variance, or infinity while the estimate is unlike the Earth's field."""
     x, y = state.estimate[FIELD], state.estimate[FIELD + 1]
     has_earth_strength = MIN_FIELD_UT < norm(state.estimate) < MAX_FIELD_UT
     if not state.initialised or not has_earth_strength:
@@ -89,7 +93,7 @@ def azimuth_variance(state: Struct) -> float:
 
 @compiled
 def predict(state: Struct, parameters: Struct) -> None:
-    """Advance by one period, and return by how much the gyro's frame has turned in it."""
+    """Advance the filter by one period, in which the drift rotates the field about the vertical."""
     x, y = state.estimate[FIELD], state.estimate[FIELD + 1]
     angle = state.estimate[DRIFT] * PERIOD_S
     state.estimate[FIELD] = x - angle * y
@@ -111,7 +115,10 @@ def predict(state: Struct, parameters: Struct) -> None:
 
 @compiled
 def apply_bias_change(state: Struct, bias_change: float, extra_drift_sigma: float) -> None:
-    """Allow for a drift just taken out of the gyro, and for a larger one than was expected."""
+    """Adjust the drift after the gyro's bias about the vertical has changed by `bias_change`.
+
+    The drift's variance also grows if `extra_drift_sigma` is larger than it has been so far.
+    """
     state.estimate[DRIFT] = remaining_drift(state.estimate[DRIFT], bias_change)
     if state.initialised and extra_drift_sigma > state.extra_drift_sigma:
         state.covariance[DRIFT, DRIFT] += extra_drift_sigma**2 - state.extra_drift_sigma**2
@@ -120,7 +127,7 @@ def apply_bias_change(state: Struct, bias_change: float, extra_drift_sigma: floa
 
 @compiled
 def add_yaw_noise(state: Struct, variance: float) -> None:
-    """Allow for a turn that the gyro did not show."""
+    """Widen the horizontal field's covariance for a rotation that the gyro did not measure."""
     horizontal_squared = state.estimate[FIELD] ** 2 + state.estimate[FIELD + 1] ** 2
     for axis in range(FIELD, FIELD + 2):
         state.covariance[axis, axis] += variance * horizontal_squared
@@ -128,7 +135,10 @@ def add_yaw_noise(state: Struct, variance: float) -> None:
 
 @compiled
 def check_not_frozen(state: Struct, reading: Vector, walking: bool) -> bool:
-    """Take each reading, and tell whether the sensor still works."""
+    """Count exact repeats of the reading, and return whether the magnetometer still works.
+
+    A sensor that has failed repeats its last value even while the user walks.
+    """
     is_repeat = norm(subtract(reading, state.last_reading)) == 0
     state.repeats = state.repeats + 1 if is_repeat else 0
     for axis in range(3):
@@ -143,7 +153,7 @@ def check_not_frozen(state: Struct, reading: Vector, walking: bool) -> bool:
 def update(
     state: Struct, parameters: Struct, orientation: Quaternion, reading: Vector, walking: bool
 ) -> None:
-    """Take microtesla and the orientation in the gyro's frame."""
+    """Update the filter with a reading. `orientation` is the sensor's, in the gyro frame."""
     if not state.initialised:
         _initialise(state, parameters, orientation, reading)
         return
@@ -171,9 +181,10 @@ def update(
 
 @compiled
 def replace_field_if_outlasted(state: Struct, orientation: Quaternion, reading: Vector) -> bool:
-    """Take a reading while walking. Tell if an even field has outlasted the one believed so far.
+    """Replace the estimated field if the user has walked for longer in another, uniform one.
 
-    It then takes that one's place, or the next turn would blame their difference on the offset.
+    Otherwise the next turn would attribute their difference to the hard-iron offset. Call this
+    with each reading while walking. It returns whether the field was replaced.
     """
     field = rotate(orientation, subtract(reading, state.estimate[OFFSET:]))
     store(state.recent_field, blend(state.recent_field, field, PERIOD_S / RECENT_FIELD_S))
@@ -195,14 +206,14 @@ def replace_field_if_outlasted(state: Struct, orientation: Quaternion, reading: 
 
 @compiled
 def bearing(state: Struct, orientation: Quaternion, reading: Vector) -> float:
-    """Return the azimuth by one reading alone."""
+    """Return the azimuth of a single reading, after removing the hard-iron offset."""
     x, y, _ = rotate(orientation, subtract(reading, state.estimate[OFFSET:]))
     return math.atan2(x, y)
 
 
 @compiled
 def disturbance_angle(state: Struct) -> float:
-    """Return the angle by which the recent residual could turn a bearing."""
+    """Return the angle by which the recent residual could rotate a bearing."""
     horizontal_ut = math.hypot(state.estimate[FIELD], state.estimate[FIELD + 1])
     return math.sqrt(state.residual_power) / max(horizontal_ut, 1.0)
 
@@ -211,6 +222,7 @@ def disturbance_angle(state: Struct) -> float:
 def _initialise(
     state: Struct, parameters: Struct, orientation: Quaternion, reading: Vector
 ) -> None:
+    """Set the priors. The sensor counts as calibrated if the reading has the Earth's strength."""
     calibrated = MIN_FIELD_UT < norm(reading) < MAX_FIELD_UT
     state.initialised = True
     state.calibrated = calibrated
@@ -239,7 +251,7 @@ def _observe_reading(
 
 @compiled
 def _reset_offset_prior(state: Struct) -> None:
-    """Blame a lasting residual on the offset, which shifts at a magnet or a recalibration."""
+    """Attribute a persistent residual to the offset, which a magnet or a recalibration shifts."""
     state.large_residual_s = 0.0
     state.residual_power = 0.0
     state.calibrated = False

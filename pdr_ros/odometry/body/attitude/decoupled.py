@@ -1,8 +1,9 @@
-"""Our attitude filter. Tilt and yaw are corrected apart, so a bad field can never tilt it.
+"""Our attitude filter. It corrects tilt and yaw separately, so a bad field never affects the tilt.
 
-The gyro alone gives an almost inertial frame. In it a walker's acceleration averages to nothing,
-so the low-passed force points up (the idea of VQF; Laidig and Seel 2023). `compass.py` finds north,
-and `yaw_correction.py` decides how far that may turn the yaw.
+Integrating the gyro alone gives an almost inertial frame, the gyro frame. A walker's acceleration
+averages to zero in it, so the low-passed specific force points up (the idea of VQF; Laidig and
+Seel 2023). `compass.py` estimates north, and `yaw_correction.py` decides how much of that estimate
+is applied to the yaw.
 """
 
 from __future__ import annotations
@@ -54,7 +55,7 @@ class DecoupledStates(NamedTuple):
 
 
 class DecoupledFilter:
-    """Attitude filter for a sensor on the body. Without a gyro, it only levels."""
+    """The attitude filter for a sensor on the body. Without a gyro, it estimates only the tilt."""
 
     def __init__(self, config: Config) -> None:
         self._parameters = tuning(config.decoupled)
@@ -179,7 +180,7 @@ def _update_drift(states: DecoupledStates, yaw_bias_change: float) -> None:
 
 @compiled
 def _restart_after_gap(states: DecoupledStates, gap_s: float) -> None:
-    """Level afresh, and allow for whatever turn was missed."""
+    """Restart the levelling, and widen the yaw's uncertainty for a turn during the gap."""
     state = states.attitude
     if states.missed_turn.readings_after:  # An earlier gap is still unresolved.
         _apply_missed_turn(states)
@@ -194,6 +195,7 @@ def _restart_after_gap(states: DecoupledStates, gap_s: float) -> None:
 
 @compiled
 def _apply_missed_turn(states: DecoupledStates) -> None:
+    """Rotate the levelled gyro frame by the turn that the field shows across the gap."""
     state = states.attitude
     turn, variance = missed_turn.resolve_gap(
         states.missed_turn, states.compass, state.tilt_correction, state.age_s
@@ -210,7 +212,7 @@ def _apply_missed_turn(states: DecoupledStates) -> None:
 def _correct_tilt(
     state: Struct, bias_state: Struct, parameters: Struct, accel: Vector, has_gyro: bool
 ) -> Quaternion:
-    """Return the orientation with its tilt corrected, and learn bias from that correction."""
+    """Return the orientation in the levelled gyro frame. The correction also updates the bias."""
     force = rotate(state.strapdown, accel)
     starting = state.age_s < parameters.gravity_s
     for axis in range(3):
@@ -239,6 +241,7 @@ def _correct_yaw(
     usable: bool,
     walking: bool,
 ) -> None:
+    """Run the compass and the yaw correction for one period, and apply their result to the yaw."""
     state = states.attitude
     compass_state = states.compass
     correction_state = states.yaw_correction

@@ -1,4 +1,4 @@
-"""What an attitude filter is, and what it gives."""
+"""The interface of an attitude filter, and its output."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from pdr_ros.records import Ticks
 
 
 class Attitude(NamedTuple):
-    """The attitude at each tick. Where `absolute`, the world's y is magnetic north."""
+    """The attitude at each tick. Where `absolute` is set, the world's y axis is magnetic north."""
 
     orientation: Array
     yaw_variance: Array  # of the yaw with `pending_north` added
@@ -22,7 +22,7 @@ class Attitude(NamedTuple):
 
     @classmethod
     def empty(cls, count: int) -> Attitude:
-        """Return room for a filter's loop to fill."""
+        """Allocate `count` rows for a filter's loop to fill."""
         return cls(
             orientation=np.empty((count, 4)),
             yaw_variance=np.empty(count),
@@ -34,10 +34,10 @@ class Attitude(NamedTuple):
 
 
 class AttitudeFilter(Protocol):
-    """Follows the sensor's orientation."""
+    """Estimates the sensor's orientation."""
 
     def update(self, ticks: Ticks, phase: Array, field: Array, has_gyro: Array) -> Attitude:
-        """Take ticks with their gait phase and magnetic field, which is NaN where unknown.
+        """Return the attitude at each tick, given its gait phase and magnetic field.
 
-        Where there is no gyro, the rate is zero.
+        The field is NaN where it is unknown. Where `has_gyro` is false, the angular rate is zero.
         """

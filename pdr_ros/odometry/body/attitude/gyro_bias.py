@@ -1,7 +1,7 @@
-"""Learns the bias of a gyro on the body: at rest, in a standing person's hand, and from tilt.
+"""Estimates the bias of a gyro on the body: at rest, in a standing person's hand, and from tilt.
 
-Tilt only shows the bias about the level axes. But if that is large, the gyro is uncalibrated, and
-the bias about the vertical is likely to be as large.
+The tilt shows the bias about the horizontal axes only. If that is large, however, the gyro is
+uncalibrated, and the bias about the vertical is likely to be as large.
 """
 
 from __future__ import annotations
@@ -33,7 +33,7 @@ MAX_HELD_ROTATION = math.radians(8.0)  # by which a steady hand may really rotat
 
 
 def bias_state() -> Struct:
-    """Return a state that has learned nothing. `bound` is how far off `bias` can be, if known."""
+    """Return a state with a bias of zero, whose error is unknown."""
     return struct(
         bias=np.zeros(3),
         error_bound=math.inf,  # the most by which `bias` can be wrong
@@ -50,7 +50,10 @@ def bias_state() -> Struct:
 def update_while_still(
     state: Struct, accel: Vector, gyro: Vector, walking: bool, age_s: float
 ) -> Vector:
-    """Take a tick, and return by how much it has changed the bias."""
+    """Update the bias if the sensor rests or is held still, and return the bias's change.
+
+    Call this at every tick. `age_s` is the time since the start, or since the last gap.
+    """
     bias_before = vector(state.bias)
     gain = TICK_S / min(age_s, MEAN_S)
     store(state.mean_gyro, blend(state.mean_gyro, gyro, gain))
@@ -62,19 +65,19 @@ def update_while_still(
 
 @compiled
 def update_from_tilt(state: Struct, correction_body: Vector, time_constant_s: float) -> None:
-    """Take a tick's correction of the tilt, as a turn in the sensor's axes."""
+    """Update the bias from one tick's tilt correction, a rotation vector in the sensor's axes."""
     store(state.bias, add(state.bias, correction_body, -1 / time_constant_s))
 
 
 @compiled
 def is_resting(state: Struct) -> bool:
-    """Tell whether the sensor lies still."""
+    """Return whether the sensor is at rest."""
     return state.still_s >= MIN_REST_S
 
 
 @compiled
 def extra_drift_sigma(state: Struct) -> float:
-    """Return the bias about the vertical to expect beyond a calibrated gyro's, 1 σ."""
+    """Return the σ of the bias about the vertical, beyond that of a calibrated gyro."""
     excess_bias = max(norm(state.bias) - CALIBRATED_BIAS_RAD_S, 0.0)
     return min(1.5 * excess_bias, state.error_bound)
 
@@ -95,7 +98,10 @@ def _update_at_rest(state: Struct, accel: Vector, gyro: Vector) -> None:
 
 @compiled
 def _update_in_hand(state: Struct, gyro: Vector, walking: bool) -> None:
-    """A hand trembles but gets nowhere, so any turn beyond its wander is bias."""
+    """Treat any rotation beyond `MAX_HELD_ROTATION` as bias, since a hand's tremor averages out.
+
+    This applies only until the first rest, which measures the bias better.
+    """
     if walking or norm(state.mean_gyro) > HELD_MEAN_RAD_S or norm(gyro) > HELD_PEAK_RAD_S:
         state.held_s = 0.0
         store(state.held_angle, ZERO)

@@ -1,8 +1,9 @@
-"""Recovers the turn during a gap in the gyro from the magnetic field.
+"""Estimates from the magnetic field how far the sensor turned during a gap in the gyro's data.
 
-Left to the compass, a turn that nobody saw would pass for a disturbance, an offset or a new north.
-So the compass rests until the tilt is known again, and the gyro's frame is then turned to where the
-field lies as before. What no turn explains is disturbance, and makes that turn count for less.
+The compass would mistake an unmeasured turn for a disturbance, a hard-iron offset or a new north.
+So it is paused until the tilt is known again. The gyro frame is then rotated until the field points
+the same way as before the gap. A change of the field that no rotation about the vertical explains
+is disturbance, and lowers the weight of the measured turn.
 """
 
 from __future__ import annotations
@@ -26,7 +27,7 @@ DISTURBANCE_CORRELATION_S = 5.0
 
 
 def missed_turn_state() -> Struct:
-    """Return a state with no gap to make up for. `local` is the disturbance before one."""
+    """Return a state with no unresolved gap."""
     return struct(
         gap_s=0.0,  # the total length of the unresolved gaps
         readings_after=0,
@@ -37,7 +38,7 @@ def missed_turn_state() -> Struct:
 
 @compiled
 def prior_sigma(gap_s: float) -> float:
-    """Return the turn to expect in a gap, 1 σ."""
+    """Return the standard deviation of the turn during a gap of this length."""
     return min(TURN_RATE_SIGMA_RAD_S * gap_s, 1.0)
 
 
@@ -49,7 +50,7 @@ def add_reading(
     tilt_correction: Quaternion,
     reading: Vector,
 ) -> None:
-    """Take each reading. Those after a gap are kept unlevelled, as the tilt is yet to be found."""
+    """Average a reading into the recent disturbance or, after a gap, into the field after it."""
     field = rotate(strapdown, subtract(reading, compass_state.estimate[compass.OFFSET :]))
     if not state.gap_s:
         disturbance = subtract(rotate(tilt_correction, field), compass_state.estimate)
@@ -64,7 +65,10 @@ def add_reading(
 def resolve_gap(
     state: Struct, compass_state: Struct, tilt_correction: Quaternion, levelled_s: float
 ) -> tuple[float, float]:
-    """Take the tilt, and for how long it was averaged. Return the missed turn and its variance."""
+    """Return the missed turn and its variance, and clear the gap.
+
+    `levelled_s` is the time over which `tilt_correction` has been averaged since the gap.
+    """
     correlation = math.exp(-state.gap_s / DISTURBANCE_CORRELATION_S)
     x_before, y_before, z_before = add(
         compass_state.estimate, state.disturbance_before, correlation

@@ -1,9 +1,12 @@
-"""Corrects the yaw by the magnetometer, but only as far as that does not bend the track.
+"""Corrects the yaw with the magnetometer, as far as that does not bend the track.
 
-The field's bearing in the gyro's frame is north at the start, plus the drift since, plus
-disturbance. A Kalman filter parts the first two. The more the bearings scatter, the less they
-count, so indoors a good gyro is left alone for minutes. Drift is always corrected, and north
-only while it is near the old one, and the walk is young or the field clean. The rest is for `map`.
+The field's bearing in the gyro frame is the sum of north at the start, the gyro's drift since then,
+and disturbance. A Kalman filter separates the first two. The more the bearings scatter, the less
+weight they get, so indoors a good gyro goes uncorrected for minutes.
+
+Drift is always corrected. A new estimate of north is applied to the yaw only while it is near the
+old one, and either the walk has just begun or the field is undisturbed. The remainder is kept as
+`pending_north`, which rotates `map` only.
 """
 
 from __future__ import annotations
@@ -39,7 +42,7 @@ MAX_PULL_RAD_S = 0.01
 
 
 def yaw_correction_state() -> Struct:
-    """Return a state that has seen no field. `withheld` is the turn from the yaw to north."""
+    """Return the state of a filter that has had no bearing yet."""
     return struct(
         estimate=np.zeros(STATES),
         covariance=np.zeros((STATES, STATES)),
@@ -54,7 +57,7 @@ def yaw_correction_state() -> Struct:
 
 @compiled
 def initialise(state: Struct, azimuth: float) -> None:
-    """Begin at the compass's first north, or at one that replaces it."""
+    """Start from the compass's first azimuth, or restart when the compass replaces its field."""
     state.initialised = True
     state.estimate[BEARING] = azimuth
     state.covariance[BEARING, BEARING] += math.pi**2
@@ -63,7 +66,7 @@ def initialise(state: Struct, azimuth: float) -> None:
 
 @compiled
 def predict(state: Struct) -> None:
-    """Advance by one period."""
+    """Advance the filter by one period of the compass."""
     for i in (BEARING, DRIFT_ANGLE):
         state.estimate[i] += state.estimate[DRIFT_RATE] * PERIOD_S
         couple_state(state.covariance, i, DRIFT_RATE, PERIOD_S)
@@ -73,7 +76,7 @@ def predict(state: Struct) -> None:
 
 @compiled
 def add_yaw_noise(state: Struct, variance: float) -> None:
-    """Allow for a turn that the gyro did not show."""
+    """Add the variance of a rotation that the gyro did not measure. It affects both angles."""
     for i in (BEARING, DRIFT_ANGLE):
         for k in (BEARING, DRIFT_ANGLE):
             state.covariance[i, k] += variance
@@ -81,7 +84,10 @@ def add_yaw_noise(state: Struct, variance: float) -> None:
 
 @compiled
 def apply_bias_change(state: Struct, bias_change: float, extra_drift_sigma: float) -> None:
-    """Allow for a drift just taken out of the gyro, and for a larger one than was expected."""
+    """Adjust the drift rate after the gyro's bias about the vertical has changed by `bias_change`.
+
+    The rate's variance also grows if `extra_drift_sigma` is larger than it has been so far.
+    """
     state.estimate[DRIFT_RATE] = remaining_drift(state.estimate[DRIFT_RATE], -bias_change)
     if extra_drift_sigma > state.extra_drift_sigma:
         added_variance = extra_drift_sigma**2 - state.extra_drift_sigma**2
@@ -91,7 +97,7 @@ def apply_bias_change(state: Struct, bias_change: float, extra_drift_sigma: floa
 
 @compiled
 def update_bearing(state: Struct, bearing: float, disturbance: float) -> None:
-    """Take a reading's bearing, and the angle by which the field is disturbed just now."""
+    """Update the filter with one reading's bearing. `disturbance` is the current one, in rad."""
     innovation = wrap(bearing - state.estimate[BEARING])
     state.observed_s += PERIOD_S
     gain = PERIOD_S / min(BEARING_CORRELATION_S + state.observed_s, AVERAGING_S)
@@ -114,7 +120,7 @@ def update_bearing(state: Struct, bearing: float, disturbance: float) -> None:
 def pull_towards_compass(
     state: Struct, parameters: Struct, azimuth: float, disturbance: float
 ) -> None:
-    """Put a small difference from the quicker compass down to the gyro, if the field is clean."""
+    """In an undisturbed field, treat a small difference from the faster compass filter as drift."""
     difference = wrap(azimuth - state.estimate[BEARING])
     weight = soft_below(disturbance, math.radians(parameters.clean_deg))
     weight *= soft_below(difference, math.radians(parameters.uneven_deg))
@@ -128,7 +134,7 @@ def pull_towards_compass(
 def split_north_correction(
     state: Struct, parameters: Struct, yaw_offset: float, walked_s: float, disturbance: float
 ) -> float:
-    """Return the turn towards north that the yaw may take, and withhold the rest."""
+    """Return the part of the correction towards north to apply now, and leave the rest pending."""
     full_correction = wrap(state.estimate[BEARING] - yaw_offset)
     applied = full_correction
     if walked_s > parameters.north_within_s:
@@ -150,5 +156,5 @@ def split_north_correction(
 
 @compiled
 def soft_below(value: float, limit: float) -> float:
-    """Return 1 well below the limit, a half at it, and 0 well above."""
+    """Return a smooth `abs(value) < limit`: 1 well below the limit, 0.5 at it, 0 well above."""
     return 1 / (1 + (value / limit) ** 4)

@@ -1,1 +1,1 @@
-"""Where the walker goes: directions, the grip, and the aids that a building gives."""
+"""The heading stage, and the walking direction of a sensor that may be carried in any grip."""

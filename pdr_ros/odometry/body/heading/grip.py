@@ -1,4 +1,8 @@
-"""The sensor's own yaw, whichever way up it is, and whether the grip on it is changing."""
+"""Gives the sensor a yaw in any attitude, and detects from its tilt when the grip changes.
+
+A grip is how the sensor sits relative to the body. Its yaw is that of the pointer: a direction in
+the sensor's axes that is horizontal in this grip.
+"""
 
 from __future__ import annotations
 
@@ -29,7 +33,7 @@ STARTUP_TICKS = 100  # in which no change of grip is reported
 
 
 def grip_state() -> Struct:
-    """Return a grip that has not been seen yet."""
+    """Return the state before the first tick. Its vectors are in the sensor's axes."""
     return struct(
         tick_count=0,
         mean_up=np.zeros(3),  # averaged over the limb's swing
@@ -41,7 +45,11 @@ def grip_state() -> Struct:
 
 @compiled
 def follow_grip(state: Struct, orientation: Quaternion) -> tuple[complex, complex]:
-    """Take the next orientation. Return where the grip points, and a phone's top edge or camera."""
+    """Update the grip with the next tick's orientation, and return two directions as x + i y.
+
+    The first is the pointer's. The second is that of a phone's top edge or, if the phone is
+    upright, of its camera.
+    """
     state.tick_count += 1
     up = rotate(inverse(orientation), UP)
     gain = max(1 / state.tick_count, TICK_S / MEAN_UP_S)
@@ -71,5 +79,8 @@ def follow_grip(state: Struct, orientation: Quaternion) -> tuple[complex, comple
 
 @compiled
 def is_reading_grip(up: Vector) -> bool:
-    """Tell whether a phone is held as for reading: upright or flat, and not on its side."""
+    """Return whether a phone is held as for reading: upright or flat, and not on its side.
+
+    `up` is a unit vector in the phone's axes.
+    """
     return abs(up[0]) < 0.6 and up[1] > -0.4 and up[2] > -0.45

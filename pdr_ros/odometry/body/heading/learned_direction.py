@@ -1,4 +1,7 @@
-"""Our walking direction: the sensor's yaw, plus an offset that is learned for each grip."""
+"""Our walking direction: the sensor's yaw, plus an offset that is learned for each grip.
+
+A grip is how the sensor sits relative to the body, for example in a hand or in a pocket.
+"""
 
 from __future__ import annotations
 
@@ -52,9 +55,9 @@ class DirectionStates(NamedTuple):
 
 
 class LearnedDirection:
-    """The walking direction of a sensor on the body, with its misalignment learned.
+    """Estimates the walking direction of a sensor on the body, by learning its misalignment.
 
-    Holds the direction while the grip changes, and then lets the evidence correct it.
+    The direction is held while the grip changes. Later measurements then correct it.
     """
 
     margin = look_ahead.MAX_LEAD_TICKS
@@ -88,7 +91,7 @@ class LearnedDirection:
     def follow(
         self, ticks: Ticks, ready: slice, phase: Array, orientation: Array, has_gyro: Array
     ) -> tuple[Array, Array]:
-        """Return the yaw at each ready tick, and the variance that it adds to the sensor's."""
+        """Return the walking direction at each ready tick, and the variance it adds to the yaw."""
         return _estimate_directions(
             self._states,
             self._parameters,
@@ -114,6 +117,7 @@ def _estimate_directions(
     orientation: Array,
     has_gyro: Array,
 ) -> tuple[Array, Array]:
+    """Run over the ready ticks. Only `t_ns`, `accel` and `gyro` also cover those around them."""
     state = states.direction
     window = states.look_ahead
     yaw = np.empty(len(phase))
@@ -161,6 +165,7 @@ def _estimate_directions(
 
 @compiled
 def _update_offset(states: DirectionStates, parameters: Struct, held_for_reading: bool) -> None:
+    """Run the offset filter for one period, and decide whether it overrules a phone's top edge."""
     state = states.direction
     stride_ticks = 2 * state.step_ticks
     grip_yaw = look_ahead.mean_yaw(states.look_ahead, look_ahead.POINTER, stride_ticks)

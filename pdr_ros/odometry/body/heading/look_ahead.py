@@ -1,7 +1,8 @@
-"""Look-ahead: uses the samples after a tick, which came while its gait phase was awaited.
+"""Centres a mean over a stride on the present tick, by looking ahead at the ticks after it.
 
-A mean over a stride can so be centred on its stamp. The work is done in a frame of the gyro's own,
-which is levelled as the attitude is, but does not follow its corrections of the yaw.
+Those ticks have already arrived, because the gait phase of the present tick comes with a delay.
+The work is done in the look-ahead frame. It is carried by the gyro and levelled like the attitude,
+but the attitude's yaw corrections do not rotate it. Horizontal vectors are complex: x + i y.
 """
 
 from __future__ import annotations
@@ -39,7 +40,7 @@ COLUMNS = 5
 
 
 def look_ahead_state() -> Struct:
-    """Return the state before any tick. Level vectors are x + i y."""
+    """Return the state before the first tick."""
     return struct(
         tick_count=0,  # appended so far
         lead_ticks=0,  # how many of those are later than the present tick
@@ -54,7 +55,10 @@ def look_ahead_state() -> Struct:
 
 @compiled
 def advance_present(state: Struct, orientation: Quaternion, gyro: Vector) -> None:
-    """Make the next tick the present one, given its attitude. `lead` is -1 if it is yet to come."""
+    """Make the next tick the present one, and level the frame by that tick's attitude.
+
+    Afterwards, `lead_ticks` is -1 if that tick has not been appended yet.
+    """
     state.lead_ticks -= 1
     store(state.lead_rotation, multiply(rotation(scale(gyro, -TICK_S)), state.lead_rotation))
     newest_world = multiply(orientation, state.lead_rotation)
@@ -69,7 +73,10 @@ def advance_present(state: Struct, orientation: Quaternion, gyro: Vector) -> Non
 
 @compiled
 def append_tick(state: Struct, accel: Vector, gyro: Vector) -> Vector:
-    """Take the next tick ahead, and return its force in this frame. Then call `add_axes`."""
+    """Append a tick, and return its specific force in the look-ahead frame.
+
+    Call `append_axes` next, to complete the tick's row.
+    """
     tick_rotation = rotation(scale(gyro, TICK_S))
     store(state.lead_rotation, multiply(state.lead_rotation, tick_rotation))
     store(state.newest_orientation, multiply(state.newest_orientation, tick_rotation))
@@ -88,7 +95,7 @@ def append_tick(state: Struct, accel: Vector, gyro: Vector) -> Vector:
 
 @compiled
 def append_axes(state: Struct, pointer: complex, top_edge: complex) -> None:
-    """Note where the grip, and a phone's top edge, point at the tick just taken."""
+    """Record the directions of the grip's pointer and of a phone's top edge at the newest tick."""
     row = state.sums[state.tick_count % BUFFER_TICKS]
     previous = state.sums[(state.tick_count - 1) % BUFFER_TICKS]
     row[POINTER] = previous[POINTER] + pointer
@@ -97,10 +104,7 @@ def append_axes(state: Struct, pointer: complex, top_edge: complex) -> None:
 
 @compiled
 def centred_mean(state: Struct, column: int, ticks: float) -> complex:
-    """Return a mean over so many ticks, centred on the present one as far as the lead allows.
-
-    Averaging axes before taking their angle is what makes a swinging limb cancel out.
-    """
+    """Return a column's mean over `ticks`, centred on the present as far as the lead allows."""
     present = state.tick_count - state.lead_ticks
     end = present + min(round(ticks / 2), state.lead_ticks)
     oldest = state.tick_count - BUFFER_TICKS + 1
@@ -120,6 +124,6 @@ def mean_yaw(state: Struct, column: int, ticks: float) -> float:
 
 @compiled
 def present_levelling(state: Struct) -> complex:
-    """Return what levelling had added to the acceleration by the present tick."""
+    """Return what the tilt corrections had added to the acceleration by the present tick."""
     present = state.tick_count - state.lead_ticks
     return state.sums[present % BUFFER_TICKS, LEVELLING]

@@ -1,4 +1,7 @@
-"""Passes on the north that came too late for `odom`: to the fusion, or to a smoothed walk."""
+"""Handles the pending north: a correction of north that came too late to be applied to `odom`.
+
+It is published for the fusion or, when smoothing, applied to the whole walk.
+"""
 
 from __future__ import annotations
 
@@ -16,13 +19,13 @@ SIGNIFICANT_SIGMAS = 2.0  # The smoother mostly ignores a pending north below th
 
 
 class NorthDecimator:
-    """Keeps the first row of each second."""
+    """Thins the pending north to the first row of each second."""
 
     def __init__(self) -> None:
         self._last_second = NEVER_NS
 
     def decimate(self, norths: Norths) -> Norths:
-        """Take one row per tick, and return those to publish."""
+        """Return the rows to publish, given one row per tick."""
         seconds = np.concatenate(([self._last_second], norths.t_ns // SECOND_NS))
         self._last_second = int(seconds[-1])
         return norths[seconds[1:] > seconds[:-1]]
@@ -35,10 +38,10 @@ class _Block(NamedTuple):
 
 
 class NorthSmoother:
-    """Turns every row as if the last north had been known from the start.
+    """Rotates every row as if the final north had been known from the start.
 
-    What `odom` was refused follows the local field. So it is averaged over the second half, and
-    counts only where it is more than the compass's own error.
+    The pending north varies with the local field. So it is averaged over the second half of the
+    walk, and applied only as far as it exceeds the compass's own error.
     """
 
     def __init__(self) -> None:
@@ -47,7 +50,7 @@ class NorthSmoother:
     def smooth(
         self, headings: Headings, attitudes: Attitudes, norths: Norths, flush: bool
     ) -> tuple[Headings, Attitudes]:
-        """Return nothing until `flush`, and then all rows."""
+        """Buffer the rows and return none until `flush`. Then return all of them, rotated."""
         pending_north = norths.turn[np.searchsorted(norths.t_ns, headings.t_ns)]
         self._blocks.append(_Block(headings, attitudes, pending_north))
         if not flush:

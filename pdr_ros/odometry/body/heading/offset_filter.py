@@ -1,8 +1,11 @@
-"""The misalignment between sensor yaw and walking direction: a Kalman filter on x + i y.
+"""A Kalman filter for the offset (misalignment) between the grip's yaw and the walking direction.
 
-The integrated acceleration drifts within seconds, but it does show each start, stop and turn, and
-those change the velocity in the way that the walker really goes, however the sensor is carried.
-The sway gives a first guess, with an error that lasts as long as the grip.
+The integrated acceleration drifts within seconds, but it does show each start, stop and turn. Those
+change the velocity along the true direction of travel, however the sensor is carried. The sway
+gives a first estimate, with a bias that lasts as long as the grip.
+
+Every state is a horizontal vector, written x + i y. An offset's argument is the angle itself, and
+its modulus is the ratio of the true speed to the guessed one.
 """
 
 from __future__ import annotations
@@ -35,7 +38,7 @@ MIN_SWAY_CONFIDENCE = 0.05
 
 
 def offset_state() -> Struct:
-    """Return a filter that knows nothing."""
+    """Return a filter at its prior, in which the offset's angle is unknown."""
     return struct(
         estimate=np.zeros(STATES, complex),
         covariance=np.diag(np.square(PRIOR_SIGMA)).astype(complex),
@@ -47,7 +50,11 @@ def offset_state() -> Struct:
 def predict(
     state: Struct, parameters: Struct, pointer: complex, levelling: complex, yaw_change: float
 ) -> None:
-    """Advance by one period, in which levelling added to the acceleration and the grip turned."""
+    """Advance the filter by one period.
+
+    `pointer` is the unit vector at the grip's yaw. During the period, that yaw changed by
+    `yaw_change`, and the tilt corrections added `levelling` to the horizontal acceleration.
+    """
     state.estimate[TILT_ERROR] += levelling
     glance_decay = math.exp(-PERIOD_S / parameters.glance_s)
     _propagate(state, VELOCITY_ERROR, TILT_ERROR, complex(PERIOD_S))
@@ -66,7 +73,10 @@ def predict(
 def observe_velocity(
     state: Struct, parameters: Struct, velocity: complex, expected: complex
 ) -> None:
-    """Take the integrated velocity, and the walker's if the offset were 1."""
+    """Update the filter with the integrated velocity.
+
+    `expected` is the velocity that the walker would have if the offset were 1 + 0i.
+    """
     _set_jacobian(state, 1.0, expected, 0.0)
     variance = parameters.velocity_m_s**2
     observe(state.estimate, state.covariance, state.jacobian, velocity, variance)
@@ -74,7 +84,7 @@ def observe_velocity(
 
 @compiled
 def observe_sway(state: Struct, parameters: Struct, offset_angle: float, confidence: float) -> None:
-    """Take the offset that the sway shows."""
+    """Update the filter with the offset angle that the sway indicates."""
     _set_jacobian(state, 0.0, 1 + 0j, 1.0)
     variance = (parameters.sway_noise / max(confidence, MIN_SWAY_CONFIDENCE)) ** 2
     measured = cmath.exp(1j * offset_angle)
@@ -83,7 +93,11 @@ def observe_sway(state: Struct, parameters: Struct, offset_angle: float, confide
 
 @compiled
 def apply_grip_change(state: Struct, grip_rotation: float, noise: float) -> None:
-    """Take a turn of the grip for none of the walker's, and trust what was learned of it less."""
+    """Account for a rotation of the grip that is not a turn of the walker.
+
+    The states that belong to the grip rotate the other way, and their variance grows by `noise`
+    times their prior's. The sway's bias decays towards its prior.
+    """
     for i in (GYRO_BIAS, ACCEL_BIAS, OFFSET):
         _propagate(state, i, i, cmath.exp(-1j * grip_rotation) - 1)
         state.covariance[i, i] += noise * PRIOR_SIGMA[i] ** 2
@@ -95,7 +109,7 @@ def apply_grip_change(state: Struct, grip_rotation: float, noise: float) -> None
 
 @compiled
 def reset_motion_errors(state: Struct, velocity: complex) -> None:
-    """Begin afresh from this integrated velocity, and keep what was learned of the grip."""
+    """Reset the velocity error to `velocity` and the tilt error to zero. Keep the grip's states."""
     for i in (VELOCITY_ERROR, TILT_ERROR):
         _propagate(state, i, i, complex(-1.0))
         state.covariance[i, i] = PRIOR_SIGMA[i] ** 2
@@ -104,7 +118,7 @@ def reset_motion_errors(state: Struct, velocity: complex) -> None:
 
 @compiled
 def restart(state: Struct, offset_angle: float) -> None:
-    """Forget what was learned while the offset was wrong, and take this one."""
+    """Restart from this offset angle, and discard what was learned while the offset was wrong."""
     modulus = abs(state.estimate[OFFSET])
     for i in range(STATES):
         _propagate(state, i, i, complex(-1.0))
@@ -115,7 +129,7 @@ def restart(state: Struct, offset_angle: float) -> None:
 
 @compiled
 def estimated_offset(state: Struct, glance_weight: float) -> tuple[complex, float]:
-    """Return the offset with this share of the passing one, and the variance of its angle."""
+    """Return the offset plus `glance_weight` times the glance, and the variance of its angle."""
     covariance = state.covariance
     offset = state.estimate[OFFSET] + glance_weight * state.estimate[GLANCE]
     glance_terms = 2 * covariance[OFFSET, GLANCE] + glance_weight * covariance[GLANCE, GLANCE]
@@ -125,6 +139,7 @@ def estimated_offset(state: Struct, glance_weight: float) -> tuple[complex, floa
 
 @compiled
 def _set_jacobian(state: Struct, velocity_error: float, offset: complex, sway_bias: float) -> None:
+    """Set the measurement's derivative by each state. The glance counts as part of the offset."""
     state.jacobian[VELOCITY_ERROR] = velocity_error
     state.jacobian[OFFSET] = offset
     state.jacobian[GLANCE] = offset
@@ -133,6 +148,6 @@ def _set_jacobian(state: Struct, velocity_error: float, offset: complex, sway_bi
 
 @compiled
 def _propagate(state: Struct, target: int, source: int, factor: complex) -> None:
-    """Propagate `x[target] += factor * x[source]`."""
+    """Apply `estimate[target] += factor * estimate[source]`, and update the covariance to match."""
     state.estimate[target] += factor * state.estimate[source]
     couple_state(state.covariance, target, source, factor)

@@ -1,6 +1,7 @@
-"""Detects a change of grip about the vertical, while the walker goes straight on.
+"""Detects a twist: a change of grip about the vertical, while the walker goes straight on.
 
-Its tilt shows nothing of that. But the sway then keeps its direction in the world.
+The sensor's tilt does not show a twist. It is recognised because the grip's yaw changes while the
+sway keeps its direction in the world.
 """
 
 from __future__ import annotations
@@ -25,7 +26,7 @@ MIN_SWAY_CONFIDENCE = 0.5
 
 
 def regrip_state() -> Struct:
-    """Return a memory in which nothing is known."""
+    """Return a detector with an empty history."""
     return struct(period_count=0, twisted_periods=0, history=np.full((HISTORY_PERIODS, 3), np.nan))
 
 
@@ -37,7 +38,10 @@ def detect_twist(
     sway_direction: float,
     sway_confidence: float,
 ) -> float:
-    """Take a period's directions. Once a twist is certain, return the way before it; else NaN."""
+    """Record one period's directions, and return NaN unless they confirm a twist.
+
+    If they do, return the walking direction before the twist, plus the sway's change since then.
+    """
     oldest = state.history[state.period_count % HISTORY_PERIODS]
     sway_direction = sway_direction if sway_confidence > MIN_SWAY_CONFIDENCE else math.nan
     grip_change = wrap(grip_yaw - oldest[GRIP_YAW])

@@ -1,4 +1,4 @@
-"""The heading stage: ticks, gait phases and the field in; walking direction and attitude out."""
+"""The heading stage: attitude and walking direction from ticks, gait phases and the field."""
 
 from __future__ import annotations
 
@@ -33,14 +33,17 @@ from pdr_ros.sensors.field import LatestField
 
 
 class Direction(Protocol):
-    """Follows the way that the walker is going, looking at most `margin` ticks ahead."""
+    """Estimates the walking direction, looking at most `margin` ticks ahead."""
 
     margin: int
 
     def follow(
         self, ticks: Ticks, ready: slice, phase: Array, orientation: Array, has_gyro: Array
     ) -> tuple[Array, Array]:
-        """Return the yaw at each ready tick, and the variance that it adds to the sensor's."""
+        """Return the walking direction at each ready tick, and the variance it adds to the yaw.
+
+        `ticks[ready]` are the ticks to process, and the other arrays have one row for each of them.
+        """
 
 
 FILTERS: dict[str, Callable[[Config], AttitudeFilter]] = {
@@ -59,9 +62,9 @@ DIRECTIONS: dict[str, Callable[[Config], Direction]] = {
 
 
 class HeadingStage:
-    """Runs the chosen attitude filter, and the chosen way of finding which way is ahead.
+    """Runs the configured attitude filter and the configured estimator of the walking direction.
 
-    With `smooth` it holds all rows back until `flush`, and turns them to the last north.
+    With `smooth`, it holds all rows back until `flush`, and then rotates them to the final north.
     """
 
     def __init__(self, config: Config, health: Health, smooth: bool = False) -> None:
@@ -87,7 +90,7 @@ class HeadingStage:
     def process(
         self, ticks: Ticks, phases: Phases, mag: Mag, *, flush: bool = False
     ) -> tuple[Headings, Attitudes, Norths, Mag]:
-        """Return the rows for every tick whose phase is known."""
+        """Return the output rows for the ticks whose gait phase is known."""
         buffered, ready, phase = self._phased.take(ticks, phases, flush)
         measured = buffered[ready]
         no_gyro = np.isnan(measured.gyro[:, 0])

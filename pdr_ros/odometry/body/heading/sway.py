@@ -1,8 +1,9 @@
-"""Which way a walker goes, from how the body and its limbs sway.
+"""Estimates the walking direction from the sway of the body and its limbs.
 
-The body brakes as it rises over each leg and speeds up as it falls, so forward acceleration runs a
-quarter of a step ahead of vertical. A swinging arm drowns that out, but gives the line of travel
-by its axis, and the sense by rising higher in front than behind.
+The body slows down as it rises over each leg and speeds up as it falls, so the forward acceleration
+leads the vertical one by a quarter of a step. A swinging arm masks that signal. In that case, the
+axis of the swing gives the line of travel, and forward is the end at which the arm rises higher.
+Horizontal vectors are complex: x + i y.
 """
 
 from __future__ import annotations
@@ -35,7 +36,7 @@ MIN_SURGE_CORRELATION = 0.42  # for the surge to decide which end of the swing i
 
 
 def sway_state() -> Struct:
-    """Return filters at rest."""
+    """Return the state before the first tick, with all filters and sums at zero."""
     return struct(
         step_low_pass=butterworth(2.6, TICK_HZ),
         stride_low_pass=butterworth(1.1, TICK_HZ),
@@ -47,7 +48,7 @@ def sway_state() -> Struct:
 
 @compiled
 def accumulate(state: Struct, force_world: Vector, rate_world: Vector) -> None:
-    """Add this tick's evidence to `sums`, in which the past fades."""
+    """Add one tick's terms to `sums`, which forget the past exponentially."""
     step_x, stride_x = _split_bands(state, 0, force_world[0])
     step_y, stride_y = _split_bands(state, 1, force_world[1])
     step_vertical, stride_vertical = _split_bands(state, 2, force_world[2] - GRAVITY)
@@ -70,7 +71,7 @@ def accumulate(state: Struct, force_world: Vector, rate_world: Vector) -> None:
 
 @compiled
 def walking_direction(sums: Array) -> tuple[float, float]:
-    """Return the direction that summed terms point in, and how clearly, from 0 to 1."""
+    """Return the walking direction that the sums indicate, and a confidence from 0 to 1."""
     power = math.sqrt(sums[HORIZONTAL_POWER].real * sums[JERK_POWER].real)
     surge_correlation = sums[SURGE] / max(power, 1e-12)
     if not is_swinging(sums):
@@ -88,7 +89,7 @@ def walking_direction(sums: Array) -> tuple[float, float]:
 
 @compiled
 def is_swinging(sums: Array) -> bool:
-    """Tell whether the sensor rides on a limb that swings about one axis."""
+    """Return whether the sensor is on a limb that swings about one axis."""
     axial_power = abs(sums[SWING_LINE])
     return (
         axial_power > MIN_SWING_RAD2_S2 * sums[TICK_COUNT].real
@@ -98,7 +99,7 @@ def is_swinging(sums: Array) -> bool:
 
 @compiled
 def _split_bands(state: Struct, axis: int, value: float) -> tuple[float, float]:
-    """Split one axis into what repeats with each step and what with each stride."""
+    """Return the parts of one axis's signal at the step frequency and at the stride frequency."""
     smooth = biquad(state.step_low_pass, state.filter_memory[axis, 0], value)
     stride_part = biquad(state.stride_low_pass, state.filter_memory[axis, 1], smooth)
     remainder = smooth - stride_part

@@ -1,1 +1,1 @@
-"""From gait phase and heading to steps: their length and their kind of motion."""
+"""Cuts the signal into steps, and gives each a length, a direction and a kind of motion."""

@@ -1,4 +1,4 @@
-"""Cuts the signal into steps, and gives each what the length models and classifiers need."""
+"""Cuts the ticks into steps, each with the data that the length models and classifiers need."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ class StepTicks(BodyTicks):
 
 @dataclass(frozen=True)
 class Cut:
-    """One step, or one stride from the start of its stance to the end of its swing."""
+    """One step or, on a foot, one stride from the start of its stance to the end of its swing."""
 
     ticks: StepTicks
     is_stride: bool
@@ -48,17 +48,17 @@ class Cut:
 
     @property
     def duration_s(self) -> float:
-        """The time that it took."""
+        """The duration of the step."""
         return len(self.ticks) * TICK_S
 
     @property
     def climb_m(self) -> float:
-        """The height that the barometer gained in it."""
+        """The change of the barometer's height during the step."""
         return float(self.ticks.height_m[-1] - self.ticks.height_m[0])
 
     @property
     def steady_climb_m(self) -> float:
-        """The part of that which went the way of the whole climb."""
+        """The part of `climb_m` that goes in the direction of the whole ascent or descent."""
         return float(self.ticks.steady_height_m[-1] - self.ticks.steady_height_m[0])
 
 
@@ -70,7 +70,7 @@ class _PendingStep(NamedTuple):
 
 
 class StepCutter:
-    """A step ends where a landing begins; a foot's stride, where a stance does."""
+    """Finds the steps. A step ends where a landing begins, and a stride where a stance begins."""
 
     def __init__(self, config: Config) -> None:
         self._on_foot = config.gait.on_foot
@@ -95,7 +95,7 @@ class StepCutter:
     def cut(
         self, ticks: Ticks, phases: Phases, headings: Headings, baro: Baro, flush: bool
     ) -> list[Cut]:
-        """Return the steps that have ended and whose heading has come."""
+        """Return the steps that have ended and whose headings have arrived."""
         buffered, ready, phase = self._phased.take(ticks, phases, flush)
         new = self._vertical.add_to(buffered[ready])
         height_m, steady_height_m, *_ = self._altimeter.at(new.t_ns, baro, np.zeros(len(new)))
@@ -157,7 +157,7 @@ class StepCutter:
 
 @compiled
 def _find_step_ends(state: Struct, t_ns: Array, phase: Array, on_foot: bool) -> Array:
-    """Return for each step its last row, its number of ticks, and whether it follows another."""
+    """Return each step's last row, its number of ticks, and whether it continues a bout."""
     ends = np.empty((len(phase), 3), np.int64)
     step_count = 0
     for i in range(len(phase)):

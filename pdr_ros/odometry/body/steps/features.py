@@ -1,4 +1,4 @@
-"""The numbers by which length models know a step."""
+"""The features of a step, which are the input of the length models and motion classifiers."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ MAX_TURN_RAD_S = 1.0
 
 @dataclass(frozen=True)
 class Features:
-    """A step's features: of the upward acceleration, unless the name says otherwise."""
+    """The features of one step. Accelerations are vertical, with gravity removed."""
 
     step_count: int  # 2 where a swinging arm hid a step, and otherwise 1
     duration_s: float
@@ -40,7 +40,7 @@ class Features:
 
 
 class FeatureMaker:
-    """Describes one step after another."""
+    """Computes the features of successive steps. Some of them depend on the steps before."""
 
     def __init__(self, height_m: float) -> None:
         self._height_m = height_m
@@ -51,7 +51,7 @@ class FeatureMaker:
         self._mean_turn_rad_s = 0.0
 
     def describe(self, segment: Cut) -> Features:
-        """Return a step's features."""
+        """Return the features of the next step."""
         step_count = self._count_steps(segment)
         duration_s = segment.duration_s / step_count
         accel_range, variance, mean_deviation, bounce_m = _vertical_statistics(
@@ -99,6 +99,7 @@ class FeatureMaker:
         self._mean_turn_rad_s += (paired_rad_s - self._mean_turn_rad_s) / TURN_MEMORY_STEPS
 
     def _count_steps(self, segment: Cut) -> int:
+        """Return 2 for an unusually long step in a swinging hand, which is really two steps."""
         if segment.is_stride or segment.preceding_steps < 2:
             return 1
         if segment.duration_s < 1.6 * self._last_duration_s or segment.duration_s <= 0.8:
@@ -108,6 +109,7 @@ class FeatureMaker:
 
 @compiled
 def _vertical_statistics(vertical: Array) -> tuple[float, float, float, float]:
+    """Return the acceleration's range, variance and mean deviation, and the range of the height."""
     smooth = gaussian_smooth(vertical, SMOOTHING_TICKS)
     accel_range = max(smooth.max() - smooth.min(), 1e-3)
     centred = vertical - vertical.mean()

@@ -1,4 +1,4 @@
-"""Step length for a sensor on the body."""
+"""Our step length models for a sensor on the body."""
 
 from __future__ import annotations
 
@@ -29,12 +29,12 @@ MAX_RUN_RISE = 0.065
 
 
 class CadenceLength:
-    """Ours for phones: a power law in cadence and height, shorter in faint steps and in turns.
+    """Our model for phones: a power law in cadence and height, shorter in weak steps and in turns.
 
-    How hard a step feels depends on the phone, the hand and the shoe, and does not carry over
-    from one data set to the next. So it only counts relative to the steps before.
-    Beyond a walker's cadence, though, the law fails: a jog can be all but on the spot. There a
-    step is no longer than its bounce allows.
+    The amplitude of the acceleration depends on the phone, the hand and the shoe, and does not
+    carry over from one data set to the next. So it is used only relative to the preceding steps.
+    Above walking cadence the power law fails, because a jogger can stay almost on the spot. There
+    the length is limited to what the pendulum model gives for the step's bounce.
     """
 
     def __init__(self, config: Config) -> None:
@@ -44,7 +44,7 @@ class CadenceLength:
 
     @staticmethod
     def terms(features: Features) -> Array:
-        """Return what the weights multiply to give the length's logarithm."""
+        """Return the regressors, whose weighted sum is the logarithm of the length."""
         clamped_turn_rad_s = min(max(features.turn_rad_s, GENTLE_TURN_RAD_S), SHARP_TURN_RAD_S)
         excess_turn_rad_s = clamped_turn_rad_s - GENTLE_TURN_RAD_S
         cadence_ratio = features.cadence_hz / REFERENCE_CADENCE_HZ
@@ -56,7 +56,7 @@ class CadenceLength:
 
     @staticmethod
     def limits(features: Features, parameters: LengthParameters) -> tuple[float, float]:
-        """Return the share of the law's length that there is room for, and the longest step."""
+        """Return the factor that shortens steps in a confined space, and the maximum length."""
         excess_turn_rad_s = features.mean_turn_rad_s - CORRIDOR_TURN_RAD_S
         confinement = excess_turn_rad_s / (SMALL_ROOM_TURN_RAD_S - CORRIDOR_TURN_RAD_S)
         factor = 1 - parameters.winding_loss * min(max(confinement, 0.0), 1.0)
@@ -65,20 +65,20 @@ class CadenceLength:
         return factor, math.inf
 
     def __call__(self, segment: Cut, features: Features) -> float:
-        """Return the length."""
+        """Return the step's length in metres."""
         factor, max_length_m = self.limits(features, self._parameters)
         power_law_m = math.exp(self._weights @ self.terms(features))
         return min(factor * power_law_m, max_length_m)
 
 
 class PendulumLength:
-    """Ours for the waist: the body vaults over a stiff leg (Zijlstra and Hof 2003)."""
+    """Our model for the waist: an inverted pendulum on a stiff leg (Zijlstra and Hof 2003)."""
 
     def __init__(self, config: Config) -> None:
         self._gain = config.length.pendulum_gain
 
     def __call__(self, segment: Cut, features: Features) -> float:
-        """Return the length."""
+        """Return the step's length in metres."""
         return self._gain * _pendulum_chord_m(features)
 
 

@@ -1,4 +1,4 @@
-"""Names the motion of a step by rules."""
+"""Our rule-based classifier for the motion of a step."""
 
 from __future__ import annotations
 
@@ -13,12 +13,12 @@ RUN_RANGE_M_S2 = 8.0
 
 
 class MotionRules(MotionTable):
-    """The table, and running: a quick cadence with hard landings."""
+    """Extends the published table with running, and with turns measured over two steps."""
 
     _last_yaw_change = 0.0
 
     def __call__(self, segment: Cut, features: Features) -> Motion:
-        """Return the motion."""
+        """Return the step's kind of motion."""
         motion = super().__call__(segment, features)
         # The body's sway hides a turn in every second step, but cancels out over two steps.
         paired_yaw_change = (segment.yaw_change + self._last_yaw_change) / 2

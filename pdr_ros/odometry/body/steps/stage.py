@@ -1,4 +1,4 @@
-"""The step stage: ticks, gait phases, headings and pressure in; steps out."""
+"""The step stage: steps from ticks, gait phases, headings and air pressure."""
 
 from __future__ import annotations
 
@@ -30,17 +30,17 @@ CADENCE_TOLERANCE = 0.15
 
 
 class LengthModel(Protocol):
-    """Gives the horizontal length of a step or a stride."""
+    """Estimates the horizontal length of a step or a stride."""
 
     def __call__(self, segment: Cut, features: Features, /) -> float:
-        """Return the length."""
+        """Return the length in metres."""
 
 
 class Classifier(Protocol):
-    """Names the motion of a step or a stride."""
+    """Classifies the motion of a step or a stride."""
 
     def __call__(self, segment: Cut, features: Features, /) -> Motion:
-        """Return the motion."""
+        """Return the kind of motion."""
 
 
 LENGTHS: dict[str, Callable[[Config], LengthModel]] = {
@@ -60,7 +60,7 @@ CLASSIFIERS: dict[str, Callable[[Config], Classifier]] = {
 
 
 class StepStage:
-    """Gives each step a length, a motion and a direction."""
+    """Gives each step a length, a kind of motion and a direction."""
 
     latency_s = 0.0
 
@@ -90,6 +90,7 @@ class StepStage:
         return (Steps.from_rows([self._make_row(segment) for segment in segments]),)
 
     def _make_row(self, segment: Cut) -> dict[str, Any]:
+        """Classify and measure one step, and return its row of `Steps`."""
         if isinstance(self._length_model, CorrectedIntegralLength):
             segment = dataclasses.replace(segment, yaw=self._length_model.aim(segment))
         features = self._features.describe(segment)
@@ -117,6 +118,7 @@ class StepStage:
         }
 
     def _estimate_length(self, segment: Cut, features: Features, motion: Motion) -> float:
+        """Return the model's length, scaled for the user and the motion, and within its limits."""
         if motion == Motion.MARKING_TIME:
             return 0.0
         on_stairs = motion in (Motion.STAIRS_UP, Motion.STAIRS_DOWN)
@@ -128,7 +130,11 @@ class StepStage:
         return features.step_count * min(max(length_m, 0.0), max_length_m)
 
     def _personal_scale(self, cadence_hz: float) -> float:
-        """Only about half of how a person differs at one pace holds at another."""
+        """Return the user's step scale at this cadence.
+
+        Only about half of a person's deviation from the model carries over to another cadence. So
+        away from the calibrated cadence, the scale fades to its square root.
+        """
         user = self._config.user
         calibrated_hz = user.step_scale_cadence_hz or cadence_hz
         deviation = math.log(cadence_hz / calibrated_hz) / CADENCE_TOLERANCE

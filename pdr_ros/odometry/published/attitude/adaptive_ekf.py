@@ -1,4 +1,4 @@
-"""The published phone filter: a quaternion EKF whose variances grow with each disturbance."""
+"""The attitude filter of `handheld_marg`: a quaternion EKF with adaptive measurement noise."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ DISTURBED_SHARE = 0.15  # A field whose strength is further from the reference's
 
 
 class AdaptiveEkf:
-    """Observes gravity and the field together."""
+    """Observes gravity and the field together, and trusts each less while it is disturbed."""
 
     def __init__(self, config: Config) -> None:
         self._parameters = tuning(config.adaptive_ekf)
@@ -59,7 +59,10 @@ def norm_window(length: int) -> Struct:
 
 @compiled
 def adaptive_variance(window: Struct, value: float, nominal: float, k1: float, k2: float) -> float:
-    """Take the next norm, and return k1 |norm − usual| + k2 var(recent norms): eq. 17 and 18."""
+    """Add a norm to the window, and return the measurement's variance by eq. 17 and 18.
+
+    That is k1 |value − nominal| + k2 var(recent norms), plus `MIN_VARIANCE`.
+    """
     slot = window.count % len(window.norms)
     window.total += value - window.norms[slot]
     window.total_squares += value**2 - window.norms[slot] ** 2

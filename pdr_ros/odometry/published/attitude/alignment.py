@@ -1,4 +1,4 @@
-"""What the published attitude filters share: their start, and a plain model of yaw error."""
+"""The initial alignment and the simple yaw error model of the published attitude filters."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ COMPASS_GAIN_PER_S = 0.1
 
 
 def alignment_state(drift: DriftParameters) -> Struct:
-    """Return the state of a filter that has seen no sample."""
+    """Return the state of a filter that has had no sample yet."""
     return struct(
         levelled=False,
         absolute=False,  # whether the yaw has been aligned with north
@@ -39,7 +39,7 @@ def alignment_state(drift: DriftParameters) -> Struct:
 
 @compiled
 def align(alignment: Struct, q: Quaternion, accel: Vector, field: Vector) -> Quaternion:
-    """Level by the first sample and turn north by the first field; otherwise return `q`."""
+    """Return `q`, levelled at the first sample and rotated to north at the first field reading."""
     aligned = (q[0], q[1], q[2], q[3])
     if not alignment.levelled:
         aligned = level(accel)
@@ -54,7 +54,10 @@ def align(alignment: Struct, q: Quaternion, accel: Vector, field: Vector) -> Qua
 
 @compiled
 def update_yaw_variance(alignment: Struct, field: Vector) -> float:
-    """Advance by a tick: the error grows without a field, and fades with one."""
+    """Advance the yaw's error by one tick, and return its variance.
+
+    The error grows steadily without a field, and approaches that of a compass with one.
+    """
     if math.isnan(field[0]):
         sigma_rate = alignment.drift_rad_s
     else:

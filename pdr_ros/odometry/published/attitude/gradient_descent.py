@@ -32,7 +32,7 @@ from pdr_ros.records import TICK_S, Ticks
 
 
 class GradientDescentFilter:
-    """Follows the gyro, and slides towards gravity and north at a fixed rate."""
+    """Integrates the gyro, and corrects towards gravity and north at a fixed rate."""
 
     def __init__(self, config: Config) -> None:
         self._alignment = alignment_state(config.drift)
@@ -47,7 +47,7 @@ class GradientDescentFilter:
 
 @compiled
 def negative_gradient(q: Quaternion, accel: Vector, field: Vector) -> Vector:
-    """Return minus the gradient of half the squared residual, as a turn in the sensor's axes.
+    """Return minus the gradient of half the squared residual, as a rotation in the sensor's axes.
 
     This is the paper's gradient without its part along the quaternion, which normalising removes.
     """
@@ -62,7 +62,7 @@ def negative_gradient(q: Quaternion, accel: Vector, field: Vector) -> Vector:
 
 @compiled
 def descend(q: Quaternion, accel: Vector, gyro: Vector, field: Vector, gain: float) -> Quaternion:
-    """Advance by one tick. The gain is a quaternion rate, so half an angular rate."""
+    """Return the orientation one tick later. `gain` is a quaternion rate: half an angular rate."""
     rate = add(gyro, unit(negative_gradient(q, accel, field)), 2 * gain)
     return multiply(q, rotation(scale(rate, TICK_S)))
 

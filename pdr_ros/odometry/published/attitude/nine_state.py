@@ -1,4 +1,4 @@
-"""The published waist filter: static alignment, then a closed-loop error EKF of nine states."""
+"""The attitude filter of `waist_gps`: static alignment, then a closed-loop error-state EKF."""
 
 from __future__ import annotations
 
@@ -56,7 +56,7 @@ MIN_FIELD_T, MAX_FIELD_T = EARTH_FIELD_T
 
 
 class NineStateFilter:
-    """Attitude error, gyro bias and accelerometer bias, fed back after every tick."""
+    """Estimates the errors of attitude, gyro bias and accelerometer bias, and feeds them back."""
 
     def __init__(self, config: Config) -> None:
         self._parameters = tuning(config.nine_state)
@@ -90,7 +90,7 @@ class NineStateFilter:
 
 @compiled
 def gravity_jacobian(q: Quaternion) -> Array:
-    """Differentiate the accelerometer's reading at rest by the error state."""
+    """Return the derivative of the accelerometer's reading at rest by the error state."""
     jacobian = np.zeros((3, STATES))
     rows = matrix_rows(inverse(q), GRAVITY)
     for axis in range(3):
@@ -151,7 +151,7 @@ def _predict(state: Struct, parameters: Struct, gyro: Vector) -> None:
 
 @compiled
 def _align_statically(state: Struct, accel: Vector) -> None:
-    """Level by the mean force so far, which is gravity even if the walker does not stand."""
+    """Level by the mean specific force so far, which is gravity even if the user is walking."""
     force_world = rotate(state.orientation, accel)
     store(state.mean_force, blend(state.mean_force, force_world, 1 / state.tick_count))
     correction = level(state.mean_force)
@@ -181,6 +181,7 @@ def _observe_zero_rate(state: Struct, gyro: Vector) -> None:
 
 @compiled
 def _apply_error(state: Struct) -> None:
+    """Add the error state to the estimate, and reset it to zero."""
     store(state.orientation, multiply(rotation(state.error), state.orientation))
     store(state.gyro_bias, add(state.gyro_bias, state.error[GYRO_BIAS:], 1.0))
     store(state.accel_bias, add(state.accel_bias, state.error[ACCEL_BIAS:], 1.0))

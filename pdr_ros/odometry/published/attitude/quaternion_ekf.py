@@ -24,20 +24,20 @@ from pdr_ros.records import TICK_S
 
 
 def ekf_state() -> Struct:
-    """Return a filter with a wide first guess."""
+    """Return a filter at the identity, with a wide prior."""
     return struct(orientation=IDENTITY, covariance=0.01 * np.eye(4), error=np.zeros(4))
 
 
 @compiled
 def transition(gyro: Vector) -> Array:
-    """Return exp(Ω(ω) T / 2), which takes the quaternion on by one tick."""
+    """Return the matrix exp(Ω(ω) T / 2), which advances the quaternion by one tick."""
     x, y, z, w = rotation(scale(gyro, TICK_S))
     return np.array(((w, z, -y, x), (-z, w, x, y), (y, -x, w, z), (-x, -y, -z, w)))
 
 
 @compiled
 def predict(state: Struct, gyro: Vector, gyro_noise: float) -> None:
-    """Advance by one tick. `noise` is the attitude's error after one second, in radians."""
+    """Advance the filter by one tick. `gyro_noise` is the attitude's σ after one second, in rad."""
     q = state.orientation
     store(q, multiply(q, rotation(scale(gyro, TICK_S))))
 
@@ -60,7 +60,10 @@ def predict(state: Struct, gyro: Vector, gyro_noise: float) -> None:
 
 @compiled
 def direction_jacobian(q: Quaternion, v: Vector) -> Array:
-    """Differentiate (w² − u·u) v + 2 (u·v) u − 2 w u × v, which is `v` as the sensor sees it."""
+    """Return the derivative by `q` of the world's vector `v`, expressed in the sensor's axes.
+
+    With q = (u, w), that vector is (w² − u·u) v + 2 (u·v) u − 2 w u × v.
+    """
     u = (q[0], q[1], q[2])
     w = q[3]
     u_cross_v = cross(u, v)
@@ -79,7 +82,7 @@ def direction_jacobian(q: Quaternion, v: Vector) -> Array:
 def observe_direction(
     state: Struct, known_world: Vector, measured_body: Vector, variance: float
 ) -> None:
-    """Observe a known direction of the world in the sensor's axes."""
+    """Update the filter with a direction that is known in the world and measured by the sensor."""
     expected_body = rotate(inverse(state.orientation), known_world)
     jacobian = direction_jacobian(state.orientation, known_world)
     for axis in range(3):
@@ -89,13 +92,16 @@ def observe_direction(
 
 @compiled
 def yaw_jacobian(q: Quaternion) -> Array:
-    """Differentiate the turn about the vertical. Unlike an Euler angle, it has no bad attitude."""
+    """Return the derivative by `q` of the rotation about the vertical.
+
+    Unlike that of an Euler angle, it is not singular in any attitude.
+    """
     return np.array((-2 * q[1], 2 * q[0], 2 * q[3], -2 * q[2]))
 
 
 @compiled
 def apply_error(state: Struct) -> None:
-    """Move what the observations found into the quaternion, and normalise it."""
+    """Add the error state to the quaternion, normalise the sum, and reset the error to zero."""
     for k in range(4):
         state.orientation[k] += state.error[k]
         state.error[k] = 0.0

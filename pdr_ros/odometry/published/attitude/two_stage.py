@@ -1,4 +1,9 @@
-"""The attitude filter of `foot_marking_time`: gravity first, then the compass, and four aids."""
+"""The attitude filter of `foot_marking_time`: a quaternion EKF with two update stages.
+
+It observes gravity first and the compass second. Four aids limit its drift: the zero angular rate
+method (ZARM), heuristic drift reduction (HDR), cardinal heading aiding (CHAIN) and the flat-ground
+hypothesis.
+"""
 
 from __future__ import annotations
 
@@ -36,17 +41,17 @@ COMPASS_PERIOD_TICKS = 3
 
 
 class YawAids(Protocol):
-    """What corrects the yaw from step to step."""
+    """Corrects the yaw once per step."""
 
     def begin(self, yaw: float) -> None:
-        """Take the yaw before the first step."""
+        """Record the yaw before the first step."""
 
     def correction(self, yaw: float) -> float:
-        """Take a step's yaw, and return what to add to it."""
+        """Return the correction to add to this step's yaw."""
 
 
 class TwoStageFilter:
-    """After each swing, HDR, CHAIN and the flat-ground hypothesis are fed back into the state."""
+    """Runs the EKF, and applies the flat-ground hypothesis, HDR and CHAIN after each swing."""
 
     def __init__(self, config: Config, aids: YawAids) -> None:
         self._parameters = tuning(config.two_stage)
@@ -79,6 +84,7 @@ class TwoStageFilter:
             self._apply_aids()
 
     def _apply_aids(self) -> None:
+        """Correct the filter's orientation at the end of a swing."""
         orientation = self._state.orientation
         lift_off = self._gait.lift_off_orientation
         if self._landing_orientation is None:
@@ -115,7 +121,7 @@ def _filter_until_landing(
     first_row: int,
     out: Attitude,
 ) -> int:
-    """Filter from row `first`, and stop before the row at which a swing is over."""
+    """Filter from `first_row` until a swing or the data ends. Return the first unfiltered row."""
     for i in range(first_row, len(phase)):
         in_stance = phase[i] == STANCE
         if in_stance and gait.flight_ticks >= SHORTEST_FLIGHT:

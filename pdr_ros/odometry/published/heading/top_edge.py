@@ -1,6 +1,6 @@
-"""The published phone heading: a Butterworth low-pass on the rotation matrix, then its yaw.
+"""The walking direction of `handheld_marg`: the yaw of the low-passed rotation matrix.
 
-Filtering the matrix rather than the angle or the quaternion avoids their jump at a full turn.
+The Butterworth filter runs on the matrix, because an angle or a quaternion jumps at a full turn.
 """
 
 from __future__ import annotations
@@ -19,7 +19,7 @@ from pdr_ros.records import TICK_HZ, Ticks
 
 
 class TopEdgeDirection:
-    """Takes the walker to go where a phone held in front of them points."""
+    """Assumes that the walker holds a phone in front of them, and goes where it points."""
 
     margin = 0
 
@@ -34,7 +34,7 @@ class TopEdgeDirection:
     def follow(
         self, ticks: Ticks, ready: slice, phase: Array, orientation: Array, has_gyro: Array
     ) -> tuple[Array, Array]:
-        """Return the yaw at each ready tick, and the variance that it adds to the sensor's."""
+        """Return the walking direction at each ready tick, and the variance it adds to the yaw."""
         yaw = _low_passed_yaw(self._state, orientation)
         return yaw, np.full(len(phase), READ_SIGMA**2)
 

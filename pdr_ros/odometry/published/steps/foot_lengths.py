@@ -1,4 +1,4 @@
-"""Stride length for a sensor on the foot: eq. 36 to 41 of `foot_marking_time`, and integration."""
+"""Stride lengths for a foot: eq. 36 to 41 of `foot_marking_time`, and double integration."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ LEVELLING_TICKS = 10  # before the last tick of a stance, that are averaged with
 
 
 class Stride(NamedTuple):
-    """The papers' terms, over a whole stride: the paper's step is that of one foot."""
+    """The paper's features, over a whole stride, because what it calls a step is one foot's."""
 
     range_root: float  # the fourth root of the range of the vertical acceleration
     variance: float  # of the acceleration's norm, as the paper's z axis depends on the mounting
@@ -38,7 +38,11 @@ class Stride(NamedTuple):
 
     @classmethod
     def of(cls, segment: Cut, features: Features, *, smoothed: bool = True) -> Stride:
-        """Measure a stride; if not smoothed, all along the sensor's axis that is up in stance."""
+        """Compute the features of a stride.
+
+        Without `smoothed`, the range and the variance are those of the raw acceleration along the
+        sensor's direction that points up in stance.
+        """
         accel = segment.ticks.accel
         if smoothed:
             vertical = gaussian_smooth(segment.ticks.vertical, IMPACT_SMOOTHING_TICKS)
@@ -80,7 +84,7 @@ SHAPES = {name: (len(terms(Stride(1, 1, 1, 1, 1))),) for name, terms in TERMS.it
 
 
 class FittedFootLength:
-    """Whichever of the six `step.length` names."""
+    """The linear model in `TERMS` that the parameter `step.length` selects."""
 
     def __init__(self, config: Config) -> None:
         name = config.step.length
@@ -90,19 +94,19 @@ class FittedFootLength:
         self._smoothed = SMOOTHED in model.arrays
 
     def __call__(self, segment: Cut, features: Features) -> float:
-        """Return the length."""
+        """Return the stride's length in metres."""
         stride = Stride.of(segment, features, smoothed=self._smoothed)
         return float(self._weights @ self._terms(stride))
 
 
 class DoubleIntegralLength:
-    """Integrates the acceleration in the world twice, from toe-off to heel-strike."""
+    """Integrates the acceleration twice in the world's axes, from toe-off to heel-strike."""
 
     def __init__(self, config: Config) -> None:
         self._parameters = config.length
 
     def __call__(self, segment: Cut, features: Features) -> float:
-        """Return the length."""
+        """Return the stride's length in metres."""
         parameters = self._parameters
         ticks = segment.ticks
         last_moving_row = np.flatnonzero(ticks.phase != STANCE)[-1]
@@ -117,7 +121,7 @@ class DoubleIntegralLength:
 
 
 def stance_mean(segment: Cut, values: Array) -> Array:
-    """Return the mean over the stride's stance, of which its last tick is always part."""
+    """Return the mean of `values` in the stride's stance, which always includes its last tick."""
     return values[segment.ticks.phase == STANCE].mean(axis=0)
 
 
@@ -125,6 +129,10 @@ def stance_mean(segment: Cut, values: Array) -> Array:
 def _integrate_swing(
     up: Array, accel: Array, gyro: Array, phase: Array, use_start_velocity: bool
 ) -> tuple:
+    """Return the displacement during the swing phase. The first row is the end of the stance.
+
+    With `use_start_velocity`, the swing starts with the velocity gained since that row.
+    """
     orientation = level(up)
     velocity = ZERO
     displacement = ZERO

@@ -1,4 +1,4 @@
-"""The classifier of `foot_marking_time`: a 300-50-10-2 perceptron on each swing."""
+"""The motion classifier of `foot_marking_time`: a 300-50-10-2 perceptron on each swing."""
 
 from __future__ import annotations
 
@@ -37,7 +37,10 @@ WARNINGS = {
 
 
 def swing_inputs(segment: Cut) -> Array:
-    """Return both sensors' norms over the swing, less the stance's mean and padded in front."""
+    """Return the network's inputs: the norms of acceleration and angular rate during the swing.
+
+    Each sensor's mean in stance is subtracted first. A short swing is padded with leading zeros.
+    """
     inputs = np.zeros((2, SAMPLES))
     in_swing = segment.ticks.phase != STANCE
     sensors = (segment.ticks.accel, ACCEL_SCALE_M_S2), (segment.ticks.gyro, GYRO_SCALE_RAD_S)
@@ -49,20 +52,20 @@ def swing_inputs(segment: Cut) -> Array:
 
 
 class MarkingTimeNetwork:
-    """Tells walking from marking time."""
+    """Distinguishes walking from marking time, which is stepping on the spot."""
 
     def __init__(self, config: Config) -> None:
         file = config.step.motion_model_file
         self._arrays = load_model('marking_time', layer_shapes(LAYERS), file).arrays
 
     def __call__(self, segment: Cut, features: Features) -> Motion:
-        """Return the motion."""
+        """Return the stride's kind of motion."""
         walk_score, marking_time_score = activations(self._arrays, swing_inputs(segment))[-1]
         return Motion.WALK if walk_score > marking_time_score else Motion.MARKING_TIME
 
 
 class MarkingTimeMonitor:
-    """Warns of walking that the two classes do not cover. It changes no stride."""
+    """Warns of strides that the network's two classes do not cover. It changes no stride."""
 
     def __init__(self, config: Config, health: Health) -> None:
         self._health = health
@@ -74,7 +77,7 @@ class MarkingTimeMonitor:
         self._stride_count = 0
 
     def check(self, segment: Cut, features: Features, motion: Motion) -> None:
-        """Take a stride with the motion that the network gave it."""
+        """Count the stride towards a warning if it does not fit `motion`, the network's class."""
         if motion == Motion.MARKING_TIME:
             kind = 'not marking time'
             is_misfit = self._integrated_length(segment, features) > MAX_MARKING_TIME_M
