@@ -6,22 +6,27 @@ import math
 
 from pdr_ros.records import Motion
 
-STAIR_M = 0.12  # less than one riser
-STAIR_SLOPE = 0.18  # steeper than a ramp
+MIN_STAIR_CLIMB_M = 0.12  # less than one riser
+MIN_STAIR_SLOPE = 0.18  # steeper than a ramp
 ON_THE_SPOT_M = 0.25
-RUN_M_S = 2.3  # where people break into a run
-JOG_S, JOG_M = 0.82, 0.8  # a slow jog is no faster than a brisk walk, but has a quicker stride
-TURN_RAD_S = math.radians(30.0)
+MIN_RUN_SPEED_M_S = 2.3  # where people break into a run
+MAX_JOG_STRIDE_S = 0.82
+MIN_JOG_STRIDE_M = 0.8  # a slow jog is no faster than a brisk walk, but has a quicker stride
+MIN_TURN_RATE_RAD_S = math.radians(30.0)
+MIN_TURN_ON_THE_SPOT = math.radians(15.0)
 
 
-def stride_motion(length_m: float, climb_m: float, duration_s: float, turned: float) -> Motion:
+def classify_stride(
+    length_m: float, climb_m: float, duration_s: float, yaw_change: float
+) -> Motion:
     """Classify a stride whose displacement was measured."""
-    turning = abs(turned) > TURN_RAD_S * duration_s
-    if abs(climb_m) > max(STAIR_M, STAIR_SLOPE * length_m) and length_m > ON_THE_SPOT_M / 2:
+    is_steep = abs(climb_m) > max(MIN_STAIR_CLIMB_M, MIN_STAIR_SLOPE * length_m)
+    if is_steep and length_m > ON_THE_SPOT_M / 2:
         return Motion.STAIRS_UP if climb_m > 0 else Motion.STAIRS_DOWN
     if length_m < ON_THE_SPOT_M:
-        return Motion.TURN if abs(turned) > TURN_RAD_S / 2 else Motion.MARKING_TIME
-    jogging = duration_s < JOG_S and length_m > JOG_M
-    if jogging or length_m > RUN_M_S * duration_s:
+        return Motion.TURN if abs(yaw_change) > MIN_TURN_ON_THE_SPOT else Motion.MARKING_TIME
+    is_jogging = duration_s < MAX_JOG_STRIDE_S and length_m > MIN_JOG_STRIDE_M
+    if is_jogging or length_m > MIN_RUN_SPEED_M_S * duration_s:
         return Motion.RUN
-    return Motion.TURN if turning else Motion.WALK
+    is_turning = abs(yaw_change) > MIN_TURN_RATE_RAD_S * duration_s
+    return Motion.TURN if is_turning else Motion.WALK

@@ -13,9 +13,9 @@ from pdr_ros.gait.spans import PhasedTicks
 from pdr_ros.odometry.foot.footprints import FootprintFinder
 from pdr_ros.odometry.foot.heading.yaw_uncertainty import YawUncertainty
 from pdr_ros.odometry.foot.inertial.foot_filter import FootFilter
-from pdr_ros.odometry.foot.inertial.foot_path import CARRIED, LOST, InertialFilter
+from pdr_ros.odometry.foot.inertial.foot_path import EXTRAPOLATED, LOST, InertialFilter
 from pdr_ros.odometry.foot.inertial.smoother import FootSmoother
-from pdr_ros.odometry.foot.strides import Strides
+from pdr_ros.odometry.foot.strides import StrideProcessor
 from pdr_ros.odometry.foot.walker import Walker
 from pdr_ros.odometry.output.climbs import Climbs
 from pdr_ros.odometry.output.heading_rows import (
@@ -50,18 +50,19 @@ class InertialStage:
     """Runs the chosen filter, and makes a walker of the foot."""
 
     def __init__(self, config: Config, health: Health, smooth: bool = False) -> None:
-        new_filter = FILTERS[config.inertial.method]
-        self._filter = FootSmoother(new_filter, config) if smooth else new_filter(config)
-        self._phased = PhasedTicks(self._filter.margin)
+        make_filter = FILTERS[config.inertial.method]
+        self._filter = FootSmoother(make_filter, config) if smooth else make_filter(config)
+        self._phased_ticks = PhasedTicks(self._filter.margin)
         self._field = LatestField(config)
-        self._altimeter, self._climbs = Altimeter(config.baro), Climbs(config)
+        self._altimeter = Altimeter(config.baro)
+        self._climbs = Climbs(config)
         self._footprints = FootprintFinder()
-        self._strides = Strides(config, health)
+        self._strides = StrideProcessor(config, health)
         self._walker = Walker(math.radians(config.drift.north_deg))
         self._headings = HeadingRows()
         self._track = TrackMaker(config)
         self._yaw_uncertainty = YawUncertainty(config.drift, health)
-        self._first_pass = Strides(config, Health(), smooth=True) if smooth else None
+        self._first_pass = StrideProcessor(config, Health(), smooth=True) if smooth else None
         self.latency_s = 0.0  # the filter looks ahead while it waits for the gait phase anyway
 
     def process(
@@ -70,34 +71,40 @@ class InertialStage:
         """Return what has become final."""
         if len(ticks) and math.isnan(ticks.gyro[0, 0]):
             ticks = ticks[:0]  # the gait stage reports it
-        path = self._filter.follow(*self._phased.take(ticks, phases, flush), flush)
+        buffered_ticks, ready, phase = self._phased_ticks.take(ticks, phases, flush)
+        path = self._filter.follow(buffered_ticks, ready, phase, flush)
         field = self._field.at(path.t_ns, mag)
-        known_m = path.position[:, 2].copy()
-        heights = self._altimeter.at(path.t_ns, baro, known_m, path.level)
+        inertial_height_m = path.position[:, 2].copy()
+        heights = self._altimeter.at(path.t_ns, baro, inertial_height_m, path.on_level_floor)
         path.position[:, 2] += heights.height_m
 
-        yaw_errors = self._yaw_uncertainty.follow(path)
+        yaw_errors = self._yaw_uncertainty.accumulate(path)
         footprints, foot_yaw = self._footprints.find(path)
+        stride_inputs = path, footprints, foot_yaw, yaw_errors, field, inertial_height_m
         if self._first_pass:
-            self._first_pass.take(path, footprints, foot_yaw, yaw_errors, field, known_m)
+            self._first_pass.process(*stride_inputs)
             self._strides.building_aid.use_smoothed(self._first_pass.building_aid)
-        steps, changes = self._strides.take(path, footprints, foot_yaw, yaw_errors, field, known_m)
-        corrections = changes[changes.t_ns.searchsorted(path.t_ns, 'right') - 1]
-        sigma = np.minimum(yaw_errors.sigma - corrections.sigma_reduction, math.pi / 2)
-        poses = self._walker.follow(path, foot_yaw, sigma, corrections)
+        steps, changes = self._strides.process(*stride_inputs)
+        latest_change_at_tick = changes.t_ns.searchsorted(path.t_ns, 'right') - 1
+        corrections = changes[latest_change_at_tick]
+        yaw_sigma = np.minimum(yaw_errors.sigma - corrections.sigma_reduction, math.pi / 2)
+        poses = self._walker.compute_poses(path, foot_yaw, yaw_sigma, corrections)
         self._climbs.amend(poses, heights, steps)
 
-        of_walker = np.where(corrections.ahead_known, FOOT_YAW_VARIANCE, UNKNOWN_YAW_VARIANCE)
+        facing_variance = np.where(
+            corrections.forward_known, FOOT_YAW_VARIANCE, UNKNOWN_YAW_VARIANCE
+        )
         headings, attitudes = self._headings.pick(
             Attitudes(path.t_ns, path.accel, path.gyro, poses.orientation, poses.yaw_variance),
             poses.yaw,
-            poses.yaw_variance + of_walker,
+            poses.yaw_variance + facing_variance,
             corrections.reference,
             corrections.disturbed,
-            corrections.turn,
+            corrections.yaw_offset,
         )
-        velocity = turn_all(path.velocity, corrections.turn)
-        velocity[(path.contact == LOST) | (path.contact == CARRIED)] = np.nan
-        states = FootStates(path.t_ns, velocity, poses.orientation, path.gyro_bias)
-        track, fields = self._track.make(poses, of_walker), self._field.for_loops(headings.t_ns)
-        return steps, headings, attitudes, track, states, fields
+        velocity = turn_all(path.velocity, corrections.yaw_offset)
+        velocity[(path.contact == LOST) | (path.contact == EXTRAPOLATED)] = np.nan
+        foot_states = FootStates(path.t_ns, velocity, poses.orientation, path.gyro_bias)
+        track = self._track.make(poses, facing_variance)
+        loop_fields = self._field.for_loops(headings.t_ns)
+        return steps, headings, attitudes, track, foot_states, loop_fields

@@ -15,19 +15,20 @@ from pdr_ros.core.rotations import yaw_matrix
 from pdr_ros.core.table import Array, Table, column
 from pdr_ros.odometry.foot.footprints import Footprints
 from pdr_ros.odometry.foot.heading.building_aid import BuildingAid
-from pdr_ros.odometry.foot.heading.compass import SLIP, FootCompass
+from pdr_ros.odometry.foot.heading.compass import MIN_YAW_JUMP, FootCompass
 from pdr_ros.odometry.foot.heading.drift_filter import Span
 from pdr_ros.odometry.foot.heading.frame import FootFrame
 from pdr_ros.odometry.foot.heading.yaw_uncertainty import YawErrors
 from pdr_ros.odometry.foot.inertial.foot_path import FootPath
-from pdr_ros.odometry.foot.motion import stride_motion
+from pdr_ros.odometry.foot.motion import classify_stride
 from pdr_ros.odometry.output.step_covariance import step_covariance
 from pdr_ros.parameters import Config
 from pdr_ros.records import NEVER_NS, Reference, Steps
 
 REAL_STRIDE_M = 0.5  # a shorter one says little about direction
-AHEAD_MEMORY = 0.97  # per stride, so that a few steps backwards do not turn the walker round
-SHORTFALL = 1.5  # a missed turn of 3 σ also shortens the way ahead, by three times this times σ²
+FORWARD_DECAY = 0.97  # per stride, so that a few steps backwards do not turn the walker round
+# a missed turn of 3 σ also shortens the way ahead, by three times this times σ²
+SHORTFALL_FACTOR = 1.5
 
 
 @dataclass(eq=False)
@@ -35,18 +36,18 @@ class FrameCorrections(Table):
     """What holds from a stamp on. `turn` takes the filter's frame to `odom`; `ahead` takes the
     foot's yaw to the walking direction; `period_s` is the time of a stride."""
 
-    turn: Array = column()
-    ahead: Array = column()
-    ahead_known: Array = column(dtype=bool)
+    yaw_offset: Array = column()
+    forward_offset: Array = column()
+    forward_known: Array = column(dtype=bool)
     period_s: Array = column()
     reference: Array = column(dtype=np.uint8)
     disturbed: Array = column(dtype=bool)
-    shift: Array = column(dtype=complex)  # to add to the position, x + i y
+    position_correction: Array = column(dtype=complex)  # to add to the position, x + i y
     added_variance: Array = column()  # the variance that this and missed turns have added
     sigma_reduction: Array = column()  # to take off the yaw's σ
 
 
-class Strides:
+class StrideProcessor:
     """Turns footprints into steps, and applies the yaw aids between them."""
 
     def __init__(self, config: Config, health: Health, smooth: bool = False) -> None:
@@ -55,136 +56,177 @@ class Strides:
         self._compass = FootCompass()
         self._frame = FootFrame(config, self._declination)
         self.building_aid = BuildingAid(config, health, smooth)
-        self._number, self._sums = 0, np.zeros(2)
-        self._footprint, self._foot_yaw, self._own_m = np.zeros(3), 0.0, 0.0
-        self._ahead_sum = 0j
-        self._shortfall, self._shortfall_variance = 0j, 0.0
-        self._trimmed = 0.0  # by the compass, at the last stride
-        self._now: dict[str, Any] = {
+        self._stride_count = 0  # by the compass, at the last stride
+        self._forward_evidence = 0j
+        self._shortfall = 0j
+        self._shortfall_variance = 0.0
+        self._compass_correction = 0.0
+
+        self._last_position = np.zeros(3)
+        self._last_foot_yaw = 0.0
+        self._last_height_m = 0.0
+        self._jump_variance_sum = 0.0
+        self._bias_change_sum = 0.0
+
+        self._current: dict[str, Any] = {
             't_ns': NEVER_NS,
-            'turn': 0.0,
-            'ahead': 0.0,
-            'ahead_known': False,
+            'yaw_offset': 0.0,
+            'forward_offset': 0.0,
+            'forward_known': False,
             'period_s': 1.0,
             'reference': Reference.RELATIVE,
             'disturbed': False,
-            'shift': 0j,
+            'position_correction': 0j,
             'added_variance': 0.0,
             'sigma_reduction': 0.0,
         }
-        self._in_force = FrameCorrections.from_rows([self._now])
+        self._last_corrections = FrameCorrections.from_rows([self._current])
 
-    def take(
+    def process(
         self,
         path: FootPath,
         footprints: Footprints,
         foot_yaw: Array,
         yaw_errors: YawErrors,
         field: Array,
-        own_m: Array,
+        inertial_height_m: Array,
     ) -> tuple[Steps, FrameCorrections]:
         """Return the strides, and the bearings in force at the start of this path or later.
 
         `own_m` is the foot's height without the barometer's, which alone tells stairs.
         """
-        steps, changes = [], self._find_north(path, footprints, field)
+        steps = []
+        changes = self._find_north(path, footprints, field)
         for row, duration_s in zip(footprints.row.tolist(), footprints.duration_s.tolist()):
-            self._now['t_ns'] = path.t_ns.item(row)
-            sigma = float(yaw_errors.sigma[row])
-            climb_m, self._own_m = own_m.item(row) - self._own_m, own_m.item(row)
-            step = self._stride(path.position[row], climb_m, foot_yaw.item(row), sigma, duration_s)
-            unturn = -self.building_aid.turn
-            (slip, bias_change), self._sums = (
-                (yaw_errors.sums[row] - self._sums).tolist(),
-                yaw_errors.sums[row],
+            self._current['t_ns'] = path.t_ns.item(row)
+            yaw_sigma = float(yaw_errors.sigma[row])
+            climb_m = inertial_height_m.item(row) - self._last_height_m
+            self._last_height_m = inertial_height_m.item(row)
+            step = self._make_step(
+                path.position[row], climb_m, foot_yaw.item(row), yaw_sigma, duration_s
             )
-            self._compass.note_slip(slip)
-            if abs(self._trimmed) > SLIP:  # to the building, a mended turn is one more jump
-                slip, self._trimmed = slip + self._trimmed**2, 0.0
+
+            jump_variance, bias_change = self._advance_error_sums(yaw_errors, row)
+            self._compass.add_yaw_variance(jump_variance)
+            # to the building, a mended turn is one more jump
+            if abs(self._compass_correction) > MIN_YAW_JUMP:
+                jump_variance += self._compass_correction**2
+                self._compass_correction = 0.0
+
+            undo_building = -self.building_aid.yaw_correction
             if step['length_m'] > REAL_STRIDE_M:
-                self._aid(step['yaw'] + unturn, path.orientation[row], field[row], sigma)
-            way = complex(*step['displacement'][:2]) * cmath.exp(1j * unturn)
-            self._straighten(
-                Span(duration_s, way, slip, bias_change), path.yaw_drift.item(row), sigma
-            )
+                self._apply_compass(path.orientation[row], field[row], yaw_sigma)
+                self._frame.apply_drift_aids(step['yaw'] + undo_building)
+            displacement = complex(*step['displacement'][:2]) * cmath.exp(1j * undo_building)
+            stride = Span(duration_s, displacement, jump_variance, bias_change)
+            self.building_aid.add_stride(stride, path.yaw_drift_sigma.item(row), yaw_sigma)
+            self._update_corrections(displacement, yaw_sigma)
+
             steps.append(step)
-            changes.append(dict(self._now))
-        corrections = (
-            self._in_force + FrameCorrections.from_rows(changes) if changes else self._in_force
-        )
-        self._in_force = corrections[-1:] if changes else corrections
+            changes.append(dict(self._current))
+
+        corrections = self._last_corrections
+        if changes:
+            corrections = corrections + FrameCorrections.from_rows(changes)
+            self._last_corrections = corrections[-1:]
         return Steps.from_rows(steps), corrections
 
     def _find_north(
         self, path: FootPath, footprints: Footprints, field: Array
     ) -> list[dict[str, Any]]:
-        if (row := self._frame.find_north(path, footprints, field)) is None:
+        """Return one row of corrections if north is found in this path, and otherwise no rows."""
+        row = self._frame.find_north(path, footprints, field)
+        if row is None:
             return []
-        self._now['t_ns'], self._now['turn'] = int(path.t_ns[row]), self._frame.turn
-        self._now['reference'] = Reference.TRUE if self._declination else Reference.MAGNETIC
-        return [dict(self._now)]
+        self._current['t_ns'] = int(path.t_ns[row])
+        self._current['yaw_offset'] = self._frame.yaw_offset
+        self._current['reference'] = Reference.TRUE if self._declination else Reference.MAGNETIC
+        return [dict(self._current)]
 
-    def _stride(
+    def _make_step(
         self, position: Array, climb_m: float, foot_yaw: float, yaw_sigma: float, duration_s: float
     ) -> dict[str, Any]:
-        now = self._now
-        x, y, z = (position - self._footprint).tolist()
-        level = complex(x, y) * cmath.exp(1j * now['turn'])
-        displacement = level.real, level.imag, z
-        length_m, turned = abs(level), foot_yaw - self._foot_yaw
-        facing = now['turn'] + foot_yaw - turned / 2
-        self._footprint, self._foot_yaw = position, foot_yaw
-        self._number += 1
-        yaw = facing + now['ahead']
+        """Return the row of `Steps` for the stride that ends at `position`."""
+        current = self._current
+        x, y, z = (position - self._last_position).tolist()
+        horizontal = complex(x, y) * cmath.exp(1j * current['yaw_offset'])
+        displacement = horizontal.real, horizontal.imag, z
+        length_m = abs(horizontal)
+        yaw_change = foot_yaw - self._last_foot_yaw
+        mean_foot_yaw = current['yaw_offset'] + foot_yaw - yaw_change / 2
+        self._last_position = position
+        self._last_foot_yaw = foot_yaw
+        self._stride_count += 1
+        current['period_s'] = duration_s
+
         if length_m > REAL_STRIDE_M / 2:
-            yaw = cmath.phase(level)
-            vote = cmath.rect(length_m**2 / (1 + (3 * turned) ** 2), yaw - facing)
-            self._ahead_sum = AHEAD_MEMORY * self._ahead_sum + vote
-            now['ahead'] += math.remainder(cmath.phase(self._ahead_sum) - now['ahead'], math.tau)
-            now['ahead_known'] = True
-        now['period_s'] = duration_s
-        absolute = now['reference'] != Reference.RELATIVE
-        north_sigma = absolute * math.radians(self._config.drift.north_deg)
-        variance = (yaw_sigma - now['sigma_reduction']) ** 2 + north_sigma**2
+            yaw = cmath.phase(horizontal)
+            self._update_forward_offset(yaw - mean_foot_yaw, length_m, yaw_change)
+        else:
+            yaw = mean_foot_yaw + current['forward_offset']
+
+        has_north = current['reference'] != Reference.RELATIVE
+        north_sigma = has_north * math.radians(self._config.drift.north_deg)
+        yaw_variance = (yaw_sigma - current['sigma_reduction']) ** 2 + north_sigma**2
         return {
-            't_ns': now['t_ns'],
-            'number': self._number,
+            't_ns': current['t_ns'],
+            'number': self._stride_count,
             'duration_s': duration_s,
             'length_m': length_m,
             'displacement': displacement,
-            'covariance': step_covariance(displacement, variance, self._config.drift),
+            'covariance': step_covariance(displacement, yaw_variance, self._config.drift),
             'yaw': math.remainder(yaw, math.tau),
             'is_stride': True,
-            'motion': stride_motion(length_m, climb_m, duration_s, turned),
+            'motion': classify_stride(length_m, climb_m, duration_s, yaw_change),
         }
 
-    def _aid(self, yaw: float, orientation: Array, field: Array, yaw_sigma: float) -> None:
-        now, frame = self._now, self._frame
-        if not math.isnan(field[0]):
-            to_magnetic = yaw_matrix(frame.turn + self._declination)
-            field_world = to_magnetic @ rotate(orientation, field)
-            self._trimmed = self._compass.correction(field_world, yaw_sigma, self.building_aid.turn)
-            frame.turn += self._trimmed
-            now['disturbed'] = self._compass.disturbed
-            if self._compass.refuted:
-                now['reference'] = Reference.RELATIVE
-        frame.aid(yaw)
+    def _update_forward_offset(self, offset: float, length_m: float, yaw_change: float) -> None:
+        """Average in one stride's angle to the foot's yaw. Long, straight strides count most."""
+        current = self._current
+        weight = length_m**2 / (1 + (3 * yaw_change) ** 2)
+        self._forward_evidence = FORWARD_DECAY * self._forward_evidence + cmath.rect(weight, offset)
+        change = cmath.phase(self._forward_evidence) - current['forward_offset']
+        current['forward_offset'] += math.remainder(change, math.tau)
+        current['forward_known'] = True
 
-    def _straighten(self, stride: Span, rate_sigma: float, yaw_sigma: float) -> None:
-        aid = self.building_aid
-        aid.take(stride, rate_sigma, yaw_sigma)
-        self._now['turn'] = self._frame.turn + aid.turn
-        sigma_reduction = aid.sigma_reduction
-        if mended := self._compass.mended:
-            sigma_reduction = max(
-                sigma_reduction, yaw_sigma - math.sqrt(max(yaw_sigma**2 - mended, 0.0))
-            )
-        slip = min(float(self._sums[0]), (yaw_sigma - sigma_reduction) ** 2)
-        self._shortfall += min(SHORTFALL * slip, 1.0) * stride.way
+    def _advance_error_sums(self, yaw_errors: YawErrors, row: int) -> tuple[float, float]:
+        """Return the yaw's jump variance and the bias change since the last footprint."""
+        jump_variance_sum = yaw_errors.jump_variance_sum.item(row)
+        bias_change_sum = yaw_errors.bias_change_sum.item(row)
+        jump_variance = jump_variance_sum - self._jump_variance_sum
+        bias_change = bias_change_sum - self._bias_change_sum
+        self._jump_variance_sum = jump_variance_sum
+        self._bias_change_sum = bias_change_sum
+        return jump_variance, bias_change
+
+    def _apply_compass(self, orientation: Array, field: Array, yaw_sigma: float) -> None:
+        """Correct the frame's yaw offset with the field at a footprint, if there is a reading."""
+        if math.isnan(field[0]):
+            return
+        magnetic_from_filter = yaw_matrix(self._frame.yaw_offset + self._declination)
+        field_world = magnetic_from_filter @ rotate(orientation, field)
+        self._compass_correction = self._compass.update(
+            field_world, yaw_sigma, self.building_aid.yaw_correction
+        )
+        self._frame.yaw_offset += self._compass_correction
+        self._current['disturbed'] = self._compass.disturbed
+        if self._compass.contradicts_north:
+            self._current['reference'] = Reference.RELATIVE
+
+    def _update_corrections(self, displacement: complex, yaw_sigma: float) -> None:
+        """Combine the results of all the aids into the current row of corrections."""
+        building = self.building_aid
+        sigma_reduction = building.sigma_reduction
+        if self._compass.recovered_variance:
+            compass_sigma = math.sqrt(max(yaw_sigma**2 - self._compass.recovered_variance, 0.0))
+            sigma_reduction = max(sigma_reduction, yaw_sigma - compass_sigma)
+
+        missed_turn_variance = min(self._jump_variance_sum, (yaw_sigma - sigma_reduction) ** 2)
+        self._shortfall += min(SHORTFALL_FACTOR * missed_turn_variance, 1.0) * displacement
         self._shortfall_variance = max(self._shortfall_variance, abs(self._shortfall) ** 2)
-        added_variance = aid.added_variance + self._shortfall_variance
-        self._now |= {
-            'shift': aid.shift,
-            'added_variance': added_variance,
+        self._current |= {
+            'yaw_offset': self._frame.yaw_offset + building.yaw_correction,
+            'position_correction': building.position_correction,
+            'added_variance': building.added_variance + self._shortfall_variance,
             'sigma_reduction': sigma_reduction,
         }

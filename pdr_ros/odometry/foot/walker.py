@@ -30,109 +30,128 @@ from pdr_ros.odometry.foot.strides import FrameCorrections
 from pdr_ros.odometry.output.track import Poses
 from pdr_ros.records import TICK_S, Reference
 
-HISTORY = 200  # ticks: the longest stride
-CATCH_UP_M_S = 2.0  # the filter's corrections are worked in at this speed, so nothing jumps
-SLEW_RAD_S = 3.0
+HISTORY_TICKS = 200  # ticks: the longest stride
+WINDOW_GAIN = 0.05
+CORRECTION_SPEED_M_S = 2.0  # the filter's corrections are worked in at this speed, so nothing jumps
+MAX_SLEW_RAD_S = 3.0
 
 
 class Walker:
     """Derives the walker's pose and twist from a foot's path."""
 
     def __init__(self, north_sigma: float) -> None:
-        self._added_variance = np.zeros(1)
+        self._last_added_variance = np.zeros(1)
         self._state = struct(
             north_variance=north_sigma**2,
-            foot=np.zeros(3),
+            foot_position=np.zeros(3),
             position=np.zeros(3),
-            shift=0j,
-            pending=np.zeros(3),
-            offset=0.0,
-            window=100.0,
-            count=0,
+            position_correction=0j,
+            pending_correction=np.zeros(3),
+            heading_offset=0.0,
+            window_ticks=100.0,
+            tick_count=0,
             yaw_sum=0.0,
-            past_position=np.zeros((HISTORY, 3)),
-            past_yaw_sum=np.zeros(HISTORY),
+            past_position=np.zeros((HISTORY_TICKS, 3)),
+            past_yaw_sum=np.zeros(HISTORY_TICKS),
         )
 
-    def follow(
-        self, path: FootPath, foot_yaw: Array, sigma: Array, corrections: FrameCorrections
+    def compute_poses(
+        self, path: FootPath, foot_yaw: Array, yaw_sigma: Array, corrections: FrameCorrections
     ) -> Poses:
         """Take the path with the bearings in force at each tick, and return the walker's poses."""
-        position, orientation, yaw, velocity = _follow(
+        position, orientation, yaw, velocity = _compute_poses(
             self._state,
             path.position,
             path.orientation,
             path.contact,
             foot_yaw,
-            corrections.turn,
-            corrections.shift,
-            corrections.ahead,
+            corrections.yaw_offset,
+            corrections.position_correction,
+            corrections.forward_offset,
             corrections.period_s,
         )
-        absolute = corrections.reference != Reference.RELATIVE.value
-        variance = sigma**2 + absolute * self._state.north_variance
-        blind = path.contact == LOST
-        added_variances = np.concatenate((self._added_variance, corrections.added_variance))
-        self._added_variance, slip = added_variances[-1:], path.slip + np.diff(added_variances)
+        has_north = corrections.reference != Reference.RELATIVE.value
+        yaw_variance = yaw_sigma**2 + has_north * self._state.north_variance
+        is_lost = path.contact == LOST
+        variance_totals = np.concatenate((self._last_added_variance, corrections.added_variance))
+        self._last_added_variance = variance_totals[-1:]
+        added_position_variance = path.added_position_variance + np.diff(variance_totals)
+        ride_variance = np.zeros(len(path))
         return Poses(
             path.t_ns,
             position,
             yaw,
-            variance,
+            yaw_variance,
             velocity,
             orientation,
-            absolute,
-            blind,
-            slip,
-            np.zeros(len(slip)),
+            has_north,
+            is_lost,
+            added_position_variance,
+            ride_variance,
         )
 
 
 @compiled
-def _follow(
-    s: Struct,
-    foot: Array,
+def _compute_poses(
+    state: Struct,
+    foot_position: Array,
     foot_orientation: Array,
     contact: Array,
     foot_yaw: Array,
-    turn: Array,
-    shift: Array,
-    ahead: Array,
+    yaw_offset: Array,
+    position_correction: Array,
+    forward_offset: Array,
     period_s: Array,
 ) -> tuple[Array, ...]:
-    n = len(contact)
-    position, orientation, velocity = np.empty((n, 3)), np.empty((n, 4)), np.empty((n, 3))
-    yaw = np.empty(n)
-    for i in range(n):
-        to_odom = about_z(turn[i])
-        added, s.shift = shift[i] - s.shift, shift[i]
-        store(s.pending, add(s.pending, (added.real, added.imag, 0.0), 1.0))
-        _move(s, rotate(to_odom, subtract(foot[i], s.foot)), contact[i] == MOVING)
-        store(s.foot, vector(foot[i]))
-        slew = math.pi if s.count == 0 else SLEW_RAD_S * TICK_S
-        s.offset += min(max(wrap(turn[i] + ahead[i] - s.offset), -slew), slew)
-        s.window += 0.05 * (min(period_s[i] / TICK_S, HISTORY - 1) - s.window)
-        s.yaw_sum += foot_yaw[i]
-        s.count += 1
-        now, window = s.count % HISTORY, round(s.window)
-        then = (s.count - window) % HISTORY
-        store(s.past_position[now], vector(s.position))
-        s.past_yaw_sum[now] = s.yaw_sum
+    """Return position, orientation and yaw in `odom`, and the velocity in the walker's axes."""
+    count = len(contact)
+    position = np.empty((count, 3))
+    orientation = np.empty((count, 4))
+    velocity = np.empty((count, 3))
+    yaw = np.empty(count)
+    for i in range(count):
+        odom_from_filter = about_z(yaw_offset[i])
+        shift = position_correction[i] - state.position_correction
+        state.position_correction = position_correction[i]
+        pending = add(state.pending_correction, (shift.real, shift.imag, 0.0), 1.0)
+        store(state.pending_correction, pending)
+        displacement = rotate(odom_from_filter, subtract(foot_position[i], state.foot_position))
+        _advance_position(state, displacement, contact[i] == MOVING)
+        store(state.foot_position, vector(foot_position[i]))
 
-        yaw[i] = wrap((s.yaw_sum - s.past_yaw_sum[then]) / window + s.offset)
-        chord = subtract(s.position, s.past_position[then])
-        store(velocity[i], rotate(about_z(-yaw[i]), scale(chord, 1 / (window * TICK_S))))
-        store(position[i], vector(s.position))
-        store(orientation[i], multiply(to_odom, foot_orientation[i]))
+        max_slew = math.pi if state.tick_count == 0 else MAX_SLEW_RAD_S * TICK_S
+        offset_error = wrap(yaw_offset[i] + forward_offset[i] - state.heading_offset)
+        state.heading_offset += min(max(offset_error, -max_slew), max_slew)
+
+        period_ticks = min(period_s[i] / TICK_S, HISTORY_TICKS - 1)
+        state.window_ticks += WINDOW_GAIN * (period_ticks - state.window_ticks)
+        state.yaw_sum += foot_yaw[i]
+        state.tick_count += 1
+        window = round(state.window_ticks)
+        newest = state.tick_count % HISTORY_TICKS
+        oldest = (state.tick_count - window) % HISTORY_TICKS
+        store(state.past_position[newest], vector(state.position))
+        state.past_yaw_sum[newest] = state.yaw_sum
+
+        mean_foot_yaw = (state.yaw_sum - state.past_yaw_sum[oldest]) / window
+        yaw[i] = wrap(mean_foot_yaw + state.heading_offset)
+        chord = subtract(state.position, state.past_position[oldest])
+        velocity_odom = scale(chord, 1 / (window * TICK_S))
+        store(velocity[i], rotate(about_z(-yaw[i]), velocity_odom))
+        store(position[i], vector(state.position))
+        store(orientation[i], multiply(odom_from_filter, foot_orientation[i]))
     return position, orientation, yaw, velocity
 
 
 @compiled
-def _move(s: Struct, change: tuple[float, float, float], in_flight: bool) -> None:
-    if in_flight:
-        store(s.position, add(s.position, change, 1.0))
+def _advance_position(
+    state: Struct, displacement: tuple[float, float, float], in_swing: bool
+) -> None:
+    """Apply a swing's displacement at once. Any other is a correction, and is blended in."""
+    if in_swing:
+        store(state.position, add(state.position, displacement, 1.0))
     else:
-        store(s.pending, add(s.pending, change, 1.0))
-    share = blend_share(norm(s.pending), CATCH_UP_M_S * TICK_S)
-    store(s.position, add(s.position, s.pending, share))
-    store(s.pending, scale(s.pending, 1 - share))
+        store(state.pending_correction, add(state.pending_correction, displacement, 1.0))
+    share = blend_share(norm(state.pending_correction), CORRECTION_SPEED_M_S * TICK_S)
+    store(state.position, add(state.position, state.pending_correction, share))
+    store(state.pending_correction, scale(state.pending_correction, 1 - share))

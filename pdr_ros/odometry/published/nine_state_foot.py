@@ -26,19 +26,32 @@ from pdr_ros.core.jit.compiled import Struct, compiled, struct, tuning
 from pdr_ros.core.kalman import couple, observe_state
 from pdr_ros.core.table import Array
 from pdr_ros.gait.swing import STANCE
-from pdr_ros.odometry.foot.inertial.foot_path import FORCED, LOST, MOVING, PLANTED, FootPath
-from pdr_ros.odometry.foot.inertial.gyro_bias import MAX_FIRST_BIAS
-from pdr_ros.odometry.foot.inertial.recovery import LONGEST_FLIGHT, landing_variance
+from pdr_ros.odometry.foot.inertial.foot_path import (
+    FORCED,
+    LOST,
+    MOVING,
+    NO_FAULT,
+    PLANTED,
+    FootPath,
+    PathColumns,
+)
+from pdr_ros.odometry.foot.inertial.gyro_bias import MAX_INITIAL_BIAS_RAD_S
+from pdr_ros.odometry.foot.inertial.recovery import MAX_SWING_TICKS, landing_variance
 from pdr_ros.odometry.published.attitude.gradient_descent import descend
 from pdr_ros.parameters import Config
 from pdr_ros.records import GRAVITY, NEVER_NS, TICK_NS, TICK_S, Ticks
 from pdr_ros.sensors.field import NO_FIELD
 
-POSITION, VELOCITY, ACCEL, STATES = 0, 3, 6, 9
-ALL = np.ones(STATES)
-SMALL_BIAS_RAD_S = 0.003  # 1 σ, of a calibrated gyro, as the paper takes it to be
-SHORTEST_REST = 40  # ticks
-ABSURD_M_S, ABSURD_SHARE = 1.5, 0.5  # left over at a landing, and of that swing's top speed
+POSITION = 0
+VELOCITY = 3
+ACCEL = 6
+
+STATES = 9
+ALL_STATES = np.ones(STATES)
+CALIBRATED_BIAS_SIGMA_RAD_S = 0.003  # 1 σ, of a calibrated gyro, as the paper takes it to be
+MIN_REST_TICKS = 40  # ticks
+FORCED_SPEED_M_S = 1.5
+FORCED_SPEED_SHARE = 0.5  # left over at a landing, and of that swing's top speed
 
 
 class NineStateFootFilter:
@@ -47,126 +60,132 @@ class NineStateFootFilter:
     margin = 0
 
     def __init__(self, config: Config) -> None:
-        self._tuning = tuning(config.nine_state_foot)
+        self._parameters = tuning(config.nine_state_foot)
         self._rest = struct(
-            calm_rad_s=config.inertial.rest_rate_rad_s,
-            rate=np.zeros(3),
+            max_variation_rad_s=config.inertial.rest_rate_rad_s,
+            mean_rate=np.zeros(3),
             ticks=0,
-            longest=SHORTEST_REST,
+            longest_ticks=MIN_REST_TICKS,
             bias=np.zeros(3),
-            sigma=config.inertial.gyro_bias_rad_s,
+            bias_sigma=config.inertial.gyro_bias_rad_s,
         )
         self._state = struct(
-            q=IDENTITY,
+            orientation=IDENTITY,
             position=np.zeros(3),
             velocity=np.zeros(3),
             accel_error=np.zeros(3),
             covariance=np.diag(np.repeat([0.0, 0.0, 0.1], 3) ** 2),
             error=np.zeros(STATES),
             contact=LOST,
-            flight=0,
-            fastest=0.0,
+            swing_ticks=0,
+            top_speed=0.0,
             last_ns=NEVER_NS,
         )
         self.biases = (self._state.accel_error, self._rest.bias)
 
     def follow(self, ticks: Ticks, ready: slice, phase: Array, flush: bool) -> FootPath:
         """Return where the foot was at each ready tick."""
-        path = FootPath.over(ticks[ready])
-        path.gyro_bias, path.yaw_drift = _bias_at_rest(self._rest, path.gyro, phase)
-        _follow(
-            self._state,
-            self._tuning,
-            (path.t_ns, path.accel, path.gyro - path.gyro_bias, phase),
-            (
-                path.position,
-                path.velocity,
-                path.orientation,
-                path.contact,
-                path.zupt_fault,
-                path.slip,
-            ),
+        path = FootPath.allocate(ticks[ready])
+        path.gyro_bias, path.yaw_drift_sigma = _estimate_gyro_bias(self._rest, path.gyro, phase)
+        gyro = path.gyro - path.gyro_bias
+        _integrate(
+            self._state, self._parameters, path.t_ns, path.accel, gyro, phase, path.output_columns()
         )
         return path
 
 
 @compiled
-def _bias_at_rest(r: Struct, gyro: Array, phase: Array) -> tuple[Array, Array]:
+def _estimate_gyro_bias(rest: Struct, gyro: Array, phase: Array) -> tuple[Array, Array]:
     """Return the bias and its σ: the mean rate of the longest rest so far, unless that is small."""
-    bias, sigma = np.empty((len(phase), 3)), np.empty(len(phase))
+    bias = np.empty((len(phase), 3))
+    sigma = np.empty(len(phase))
     for i in range(len(phase)):
-        calm = phase[i] == STANCE and norm(subtract(gyro[i], r.rate)) < r.calm_rad_s / 4
-        r.ticks = r.ticks + 1 if calm else 1
-        store(r.rate, blend(r.rate, gyro[i], 1 / r.ticks))
-        if r.ticks > r.longest and norm(r.rate) < MAX_FIRST_BIAS:
-            r.longest, r.sigma = r.ticks, SMALL_BIAS_RAD_S
-            store(r.bias, scale(r.rate, 1.0 if norm(r.rate) > 3 * SMALL_BIAS_RAD_S else 0.0))
-        store(bias[i], r.bias)
-        sigma[i] = r.sigma
+        at_rest = (
+            phase[i] == STANCE
+            and norm(subtract(gyro[i], rest.mean_rate)) < rest.max_variation_rad_s / 4
+        )
+        rest.ticks = rest.ticks + 1 if at_rest else 1
+        store(rest.mean_rate, blend(rest.mean_rate, gyro[i], 1 / rest.ticks))
+        if rest.ticks > rest.longest_ticks and norm(rest.mean_rate) < MAX_INITIAL_BIAS_RAD_S:
+            rest.longest_ticks = rest.ticks
+            rest.bias_sigma = CALIBRATED_BIAS_SIGMA_RAD_S
+            is_significant = norm(rest.mean_rate) > 3 * CALIBRATED_BIAS_SIGMA_RAD_S
+            store(rest.bias, scale(rest.mean_rate, 1.0 if is_significant else 0.0))
+        store(bias[i], rest.bias)
+        sigma[i] = rest.bias_sigma
     return bias, sigma
 
 
 @compiled
-def propagate(s: Struct, p: Struct, accel: Vector, gyro: Vector) -> None:
+def propagate(state: Struct, parameters: Struct, accel: Vector, gyro: Vector) -> None:
     """Advance state and covariance by one tick (eq. 4 and 5). `q` is already at its end."""
-    midway = multiply(s.q, rotation(scale(gyro, -TICK_S / 2)))
-    delta_v = scale(add(rotate(midway, add(accel, s.accel_error, 1.0)), UP, -GRAVITY), TICK_S)
-    store(s.position, add(s.position, add(s.velocity, delta_v, 0.5), TICK_S))
-    store(s.velocity, add(s.velocity, delta_v, 1.0))
-    couple(s.covariance, POSITION, VELOCITY, diagonal_rows(TICK_S))
-    couple(s.covariance, VELOCITY, ACCEL, matrix_rows(midway, TICK_S))
+    midway = multiply(state.orientation, rotation(scale(gyro, -TICK_S / 2)))
+    force_world = rotate(midway, add(accel, state.accel_error, 1.0))
+    delta_v = scale(add(force_world, UP, -GRAVITY), TICK_S)
+    store(state.position, add(state.position, add(state.velocity, delta_v, 0.5), TICK_S))
+    store(state.velocity, add(state.velocity, delta_v, 1.0))
+    couple(state.covariance, POSITION, VELOCITY, diagonal_rows(TICK_S))
+    couple(state.covariance, VELOCITY, ACCEL, matrix_rows(midway, TICK_S))
     for axis in range(3):
-        s.covariance[VELOCITY + axis, VELOCITY + axis] += p.velocity_noise**2 * TICK_S
-        s.covariance[ACCEL + axis, ACCEL + axis] += p.accel_walk**2 * TICK_S
+        state.covariance[VELOCITY + axis, VELOCITY + axis] += parameters.velocity_noise**2 * TICK_S
+        state.covariance[ACCEL + axis, ACCEL + axis] += parameters.accel_walk**2 * TICK_S
 
 
 @compiled
-def _follow(s: Struct, p: Struct, ticks: tuple, out: tuple) -> None:
-    t_ns, accel, gyro, phase = ticks
-    position, velocity, orientation, contact, zupt_fault, slip = out
+def _integrate(
+    state: Struct,
+    parameters: Struct,
+    t_ns: Array,
+    accel: Array,
+    gyro: Array,
+    phase: Array,
+    path: PathColumns,
+) -> None:
+    """Run the filter, and fill one row of `path` for each tick. `gyro` has its bias removed."""
     for i in range(len(phase)):
         standing = phase[i] == STANCE
-        if t_ns[i] - s.last_ns > TICK_NS or phase[i] < STANCE or s.flight > LONGEST_FLIGHT:
-            s.contact = LOST
-        s.last_ns, s.flight = t_ns[i], 0 if standing else s.flight + 1
-        store(
-            s.q,
-            descend(
-                s.q,
-                accel[i],
-                gyro[i],
-                NO_FIELD,
-                p.gain_rad_s if standing else p.swing_gain_rad_s,
-            ),
-        )
-        if s.contact != LOST:
-            propagate(s, p, accel[i], gyro[i])
-            speed = norm(s.velocity)
-            if standing and s.contact == MOVING:
-                zupt_fault[i] = FORCED if speed > max(ABSURD_M_S, ABSURD_SHARE * s.fastest) else 0
-                slip[i] = landing_variance(speed)
-            s.fastest = 0.0 if standing else max(s.fastest, speed)
-            s.contact = PLANTED if standing else MOVING
+        after_gap = t_ns[i] - state.last_ns > TICK_NS
+        phase_unknown = phase[i] < STANCE
+        if after_gap or phase_unknown or state.swing_ticks > MAX_SWING_TICKS:
+            state.contact = LOST
+        state.last_ns = t_ns[i]
+        state.swing_ticks = 0 if standing else state.swing_ticks + 1
+
+        gain = parameters.gain_rad_s if standing else parameters.swing_gain_rad_s
+        store(state.orientation, descend(state.orientation, accel[i], gyro[i], NO_FIELD, gain))
+        if state.contact != LOST:
+            propagate(state, parameters, accel[i], gyro[i])
+            speed = norm(state.velocity)
+            is_landing = standing and state.contact == MOVING
+            if is_landing:
+                max_speed = max(FORCED_SPEED_M_S, FORCED_SPEED_SHARE * state.top_speed)
+                path.zupt_fault[i] = FORCED if speed > max_speed else NO_FAULT
+                path.added_position_variance[i] = landing_variance(speed)
+            state.top_speed = 0.0 if standing else max(state.top_speed, speed)
+            state.contact = PLANTED if standing else MOVING
         elif standing and norm(gyro[i]) < 1.0 and abs(norm(accel[i]) - GRAVITY) < 1.0:
-            store(s.q, multiply(level(rotate(s.q, accel[i])), s.q))
-            store(s.velocity, ZERO)
-            s.contact = PLANTED
-        if s.contact == PLANTED:
-            _update_zero_velocity(s, p)
-        store(position[i], s.position)
-        store(velocity[i], s.velocity)
-        store(orientation[i], s.q)
-        contact[i] = s.contact
+            tilt_correction = level(rotate(state.orientation, accel[i]))
+            store(state.orientation, multiply(tilt_correction, state.orientation))
+            store(state.velocity, ZERO)
+            state.contact = PLANTED
+        if state.contact == PLANTED:
+            _update_zero_velocity(state, parameters)
+
+        store(path.position[i], state.position)
+        store(path.velocity[i], state.velocity)
+        store(path.orientation[i], state.orientation)
+        path.contact[i] = state.contact
 
 
 @compiled
-def _update_zero_velocity(s: Struct, p: Struct) -> None:
+def _update_zero_velocity(state: Struct, parameters: Struct) -> None:
+    """Observe that the foot stands still, and add the resulting error state to the estimate."""
+    variance = parameters.stance_m_s**2
     for axis in range(3):
-        observe_state(
-            s.error, s.covariance, VELOCITY + axis, -s.velocity[axis], p.stance_m_s**2, ALL
-        )
-    store(s.position, add(s.position, s.error[POSITION:], 1.0))
-    store(s.velocity, add(s.velocity, s.error[VELOCITY:], 1.0))
-    store(s.accel_error, add(s.accel_error, s.error[ACCEL:], 1.0))
+        speed = state.velocity[axis]
+        observe_state(state.error, state.covariance, VELOCITY + axis, -speed, variance, ALL_STATES)
+    store(state.position, add(state.position, state.error[POSITION:], 1.0))
+    store(state.velocity, add(state.velocity, state.error[VELOCITY:], 1.0))
+    store(state.accel_error, add(state.accel_error, state.error[ACCEL:], 1.0))
     for k in range(STATES):
-        s.error[k] = 0.0
+        state.error[k] = 0.0

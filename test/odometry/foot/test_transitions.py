@@ -41,7 +41,11 @@ def test_fifteen_state_transition(random):
 def test_nine_state_foot_transition_is_eq_5(random):
     turn, still = attitude(random), np.zeros(3)
     s = struct(
-        q=turn.as_quat(), position=still, velocity=still, accel_error=still, covariance=np.eye(9)
+        orientation=turn.as_quat(),
+        position=still,
+        velocity=still,
+        accel_error=still,
+        covariance=np.eye(9),
     )
     nine_state_filter.propagate(
         s, struct(velocity_noise=0.0, accel_walk=0.0), random.normal(size=3), still

@@ -4,42 +4,57 @@ from __future__ import annotations
 
 import math
 
-from pdr_ros.odometry.foot.heading.drift_filter import QUARTER
+from pdr_ros.odometry.foot.heading.drift_filter import RIGHT_ANGLE
 
-SAME_STRETCH = math.radians(20.0)  # from piece to piece
-CURVE_RAD_S, WINDING_RAD = math.radians(0.7), math.radians(0.1)  # 1 σ; the latter after a second
-ANY_DIRECTION = -math.log(QUARTER)
+MIN_CORNER = math.radians(20.0)  # from piece to piece
+TURN_RATE_SIGMA_RAD_S = math.radians(0.7)  # 1 σ; the latter after a second
+DIRECTION_WALK_RAD = math.radians(0.1)
+UNIFORM_LOG_DENSITY = -math.log(RIGHT_ANGLE)
 
 
-class Curve:
+class CurveFilter:
     """A Kalman filter on the direction of the present stretch, and on its rate of turn."""
 
-    def __init__(self, variance: float) -> None:
-        self._variance = variance
-        self._begin(math.nan, 0.0)
+    def __init__(self, segment_variance: float) -> None:
+        self._segment_variance = segment_variance
+        self._start_stretch(math.nan, 0.0)
 
-    def _begin(self, yaw: float, at_s: float) -> None:
-        self._yaw, self._rate, self._at_s = yaw, 0.0, at_s
-        self._covariance = self._variance, 0.0, CURVE_RAD_S**2
+    def _start_stretch(self, yaw: float, walked_s: float) -> None:
+        self._yaw = yaw
+        self._rate = 0.0
+        self._walked_s = walked_s
+        self._yaw_variance = self._segment_variance
+        self._cross_covariance = 0.0
+        self._rate_variance = TURN_RATE_SIGMA_RAD_S**2
 
-    def loosen(self, variance: float) -> None:
+    def add_yaw_variance(self, variance: float) -> None:
         """Allow for yaw that the gyro may have missed."""
-        self._covariance = self._covariance[0] + variance, *self._covariance[1:]
+        self._yaw_variance += variance
 
-    def take(self, yaw: float, at_s: float) -> tuple[bool, float]:
+    def update(self, yaw: float, walked_s: float) -> tuple[bool, float]:
         """Take a piece. Tell if it continues the stretch, and the log density of its yaw."""
-        dt, (yy, yr, rr) = at_s - self._at_s, self._covariance
-        yy, yr = yy + dt * (2 * yr + dt * rr + WINDING_RAD**2), yr + dt * rr
+        dt = walked_s - self._walked_s
+        growth_rate = 2 * self._cross_covariance + dt * self._rate_variance + DIRECTION_WALK_RAD**2
+        yaw_variance = self._yaw_variance + dt * growth_rate
+        cross_covariance = self._cross_covariance + dt * self._rate_variance
         innovation = math.remainder(yaw - self._yaw - self._rate * dt, math.tau)
-        total = yy + self._variance
-        same = abs(math.remainder(yaw - self._yaw, math.tau)) < SAME_STRETCH
-        if not same or (fit := log_density(innovation, total)) < ANY_DIRECTION:
-            self._begin(yaw, at_s)
-            return same, ANY_DIRECTION
-        self._yaw += self._rate * dt + yy / total * innovation
-        self._rate, self._at_s = self._rate + yr / total * innovation, at_s
-        self._covariance = yy - yy * yy / total, yr - yy * yr / total, rr - yr * yr / total
-        return True, fit
+        innovation_variance = yaw_variance + self._segment_variance
+
+        same_stretch = abs(math.remainder(yaw - self._yaw, math.tau)) < MIN_CORNER
+        log_likelihood = log_density(innovation, innovation_variance) if same_stretch else -math.inf
+        if log_likelihood < UNIFORM_LOG_DENSITY:
+            self._start_stretch(yaw, walked_s)
+            return same_stretch, UNIFORM_LOG_DENSITY
+
+        self._yaw += self._rate * dt + yaw_variance / innovation_variance * innovation
+        self._rate += cross_covariance / innovation_variance * innovation
+        self._walked_s = walked_s
+        self._yaw_variance = yaw_variance - yaw_variance * yaw_variance / innovation_variance
+        self._cross_covariance = (
+            cross_covariance - yaw_variance * cross_covariance / innovation_variance
+        )
+        self._rate_variance -= cross_covariance * cross_covariance / innovation_variance
+        return True, log_likelihood
 
 
 def log_density(value: float, variance: float) -> float:

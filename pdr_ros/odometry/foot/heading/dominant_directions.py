@@ -11,19 +11,57 @@ import cmath
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from enum import Enum, auto
+from typing import NamedTuple
 
 from pdr_ros.core.table import Array
-from pdr_ros.odometry.foot.heading.curve import Curve, log_density
+from pdr_ros.odometry.foot.heading.curve import CurveFilter, log_density
 from pdr_ros.odometry.foot.heading.drift_filter import RATE, YAW, DriftEstimate, Span, X, Y
 from pdr_ros.parameters.heading import BuildingParameters
 
-GYROS = ((1.0, 1.0, 1), (0.1, 8.0, 2))  # odds, times the drift that it seems to have, and `needed`
-MOST_BEHIND = 20.0  # of a log likelihood: no hypothesis falls so far that it cannot come back
-FORGOTTEN_S = 60.0  # of walking off the grid, after which it counts as let go
-ON, OFF, NEW = range(3)  # a piece follows the grid, or nothing, or begins a grid of its own
-AFTER_CORNER = (0.6, 0.3, 0.1)
-ON_A_STRETCH = {True: (0.98, 0.01, 0.01), False: (0.01, 0.98, 0.01)}  # by whether it was on
-Branch = tuple[float, int, int | None, int]  # a hypothesis's next score, way, quarter and corners
+
+class GyroModel(NamedTuple):
+    """An assumption about the quality of the gyro."""
+
+    prior_odds: float
+    drift_factor: float
+    corners_needed: int  # right angles that confirm a grid: a poor gyro is the bolder claim
+
+
+class GridPrior(NamedTuple):
+    """The prior probability of each `GridRelation` for the next segment."""
+
+    on_grid: float
+    off_grid: float
+    new_grid: float
+
+
+GYRO_MODELS = (
+    GyroModel(prior_odds=1.0, drift_factor=1.0, corners_needed=1),
+    GyroModel(prior_odds=0.1, drift_factor=8.0, corners_needed=2),
+)
+PRIOR_AFTER_CORNER = GridPrior(0.6, 0.3, 0.1)
+PRIOR_WHILE_ON_GRID = GridPrior(0.98, 0.01, 0.01)  # by whether it was on
+# odds, times the drift that it seems to have, and `needed`
+PRIOR_WHILE_OFF_GRID = GridPrior(0.01, 0.98, 0.01)
+MAX_SCORE_DEFICIT = 20.0  # of a log likelihood: no hypothesis falls so far that it cannot come back
+INACTIVE_AFTER_S = 60.0  # of walking off the grid, after which it counts as let go
+MIN_MEAN_STRIDE_M = 0.5
+
+
+class GridRelation(Enum):
+    """Whether a segment follows the known grid, follows none, or starts a grid of its own."""
+
+    ON_GRID = auto()
+    OFF_GRID = auto()  # a piece follows the grid, or nothing, or begins a grid of its own
+    NEW_GRID = auto()
+
+
+class Segment(NamedTuple):
+    """A few strides that went straight."""
+
+    yaw: float
+    age_s: float
 
 
 @dataclass(slots=True)
@@ -32,13 +70,26 @@ class Hypothesis:
 
     score: float
     rate_sigma: float
-    needed: int  # right angles that confirm a grid: a poor gyro is the bolder claim
+    corners_needed: int
     estimate: DriftEstimate
-    applied: DriftEstimate
-    quarter: int | None = None  # of the last piece on the grid
-    on: bool = False
+    confirmed_estimate: DriftEstimate
+    # of the last piece on the grid
+    quadrant: int | None = None  # a hypothesis's next score, way, quarter and corners
+    on_grid: bool = False
     corners: int = 0  # from `needed` on, the grid may correct the track
-    used_s: float = -math.inf  # when a confirmed grid was last followed
+    last_active_s: float = (  # when a confirmed grid was last followed
+        -math.inf
+    )
+
+
+class Branch(NamedTuple):
+    """One way to extend a hypothesis by a segment."""
+
+    parent: Hypothesis
+    score: float
+    relation: GridRelation
+    quadrant: int | None
+    corners: int
 
 
 class DominantDirections:
@@ -48,134 +99,174 @@ class DominantDirections:
     """
 
     def __init__(self, parameters: BuildingParameters, smooth: bool = False) -> None:
-        self._p, self._smooth = parameters, smooth
+        self._parameters = parameters
+        self._smooth = smooth
         self._hypotheses: list[Hypothesis] = []
-        self._variance = math.radians(parameters.wander_deg) ** 2
-        self._span, self._curve = Span(), Curve(self._variance)
-        self._recent: list[tuple[float, complex]] = []
-        self._count, self._rate_sigma = 0, 0.0
+        self._segment_variance = math.radians(parameters.wander_deg) ** 2
+        self._curve = CurveFilter(self._segment_variance)
+        self._pending = Span()
+        self._pending_count = 0
+        self._recent_strides: list[Span] = []
+        self._max_rate_sigma = 0.0
 
-    def take(self, stride: Span, rate_sigma: float) -> bool:
+    def add_stride(self, stride: Span, rate_sigma: float) -> bool:
         """Take a stride, and the drift that the gyro seems to have. Tell if anything is revised."""
-        rate_sigma = math.hypot(rate_sigma, math.radians(self._p.drift_deg_s))
+        rate_sigma = math.hypot(rate_sigma, math.radians(self._parameters.drift_deg_s))
         if not self._hypotheses:
-            self._rate_sigma = rate_sigma
-            for odds, factor, needed in GYROS:
-                first = DriftEstimate.first(factor * rate_sigma)
-                self._hypotheses.append(
-                    Hypothesis(math.log(odds), factor * rate_sigma, needed, first, first)
-                )
-        span = self._span
-        span.rate_variance += max(rate_sigma**2 - self._rate_sigma**2, 0.0)
-        self._rate_sigma = max(rate_sigma, self._rate_sigma)
-        span.duration_s += stride.duration_s
-        span.way += stride.way
-        span.yaw_variance += stride.yaw_variance
-        span.bias_change += stride.bias_change
-        self._curve.loosen(stride.yaw_variance)
-        self._count += 1
-        piece = self._straight_piece(stride)
-        if piece is None and self._count < 2 * self._p.strides:
+            self._create_hypotheses(rate_sigma)
+        pending = self._pending
+        pending.rate_variance += max(rate_sigma**2 - self._max_rate_sigma**2, 0.0)
+        self._max_rate_sigma = max(rate_sigma, self._max_rate_sigma)
+        pending.duration_s += stride.duration_s
+        pending.displacement += stride.displacement
+        pending.yaw_variance += stride.yaw_variance
+        pending.bias_change += stride.bias_change
+        self._pending_count += 1
+        self._curve.add_yaw_variance(stride.yaw_variance)
+
+        segment = self._detect_segment(stride)
+        if segment is None and self._pending_count < 2 * self._parameters.strides:
             return False
         for hypothesis in self._hypotheses:
-            hypothesis.estimate, hypothesis.applied = self._advanced(hypothesis)
-        self._span, self._count = Span(), 0
-        if piece:
-            self._weigh(*piece)
+            hypothesis.estimate, hypothesis.confirmed_estimate = self._predict(hypothesis)
+        self._pending = Span()
+        self._pending_count = 0
+        if segment is not None:
+            self._update_hypotheses(segment)
         return True
 
     @property
-    def used(self) -> bool:
+    def ever_active(self) -> bool:
         """Whether a confirmed grid has ever been followed."""
-        return self._hypotheses[0].used_s > -math.inf
+        return self._hypotheses[0].last_active_s > -math.inf
 
     @property
     def active(self) -> bool:
         """Whether a confirmed grid has been followed of late."""
         best = self._hypotheses[0]
-        return best.applied.walked_s - best.used_s < FORGOTTEN_S
+        return best.confirmed_estimate.walked_s - best.last_active_s < INACTIVE_AFTER_S
 
     @property
-    def yaw(self) -> float:
+    def yaw_correction(self) -> float:
         """What to add to the yaw now."""
-        x = self._hypotheses[0].applied.x.tolist()
-        return x[YAW] + x[RATE] * self._span.duration_s
+        state = self._hypotheses[0].confirmed_estimate.state.tolist()
+        return state[YAW] + state[RATE] * self._pending.duration_s
 
     @property
     def yaw_sigma(self) -> float:
         """The error that remained in the yaw at the last revision."""
-        return math.sqrt(max(self._hypotheses[0].applied.covariance[YAW, YAW], 0.0))
+        covariance = self._hypotheses[0].confirmed_estimate.covariance
+        return math.sqrt(max(covariance[YAW, YAW], 0.0))
 
     @property
-    def shift(self) -> complex:
+    def position_correction(self) -> complex:
         """What to add to the sum of the strides as they were measured."""
-        x = self._hypotheses[0].applied.x.tolist()
-        since = cmath.exp(1j * (x[YAW] + self.yaw) / 2) - 1
-        return complex(x[X], x[Y]) + since * self._span.way
+        state = self._hypotheses[0].confirmed_estimate.state.tolist()
+        mean_rotation = cmath.exp(1j * (state[YAW] + self.yaw_correction) / 2)
+        return complex(state[X], state[Y]) + (mean_rotation - 1) * self._pending.displacement
 
-    def smoothed_yaws(self) -> tuple[Array, Array]:
+    def smoothed_yaw_corrections(self) -> tuple[Array, Array]:
         """Return times walked, and what the whole walk says to add to the yaw at each."""
-        return self._advanced(self._hypotheses[0])[1].smoothed_yaws()
+        _, confirmed_estimate = self._predict(self._hypotheses[0])
+        return confirmed_estimate.smoothed_yaw_corrections()
 
-    def _straight_piece(self, stride: Span) -> tuple[float, float] | None:
-        """Return the yaw of the last strides and their middle's age, if they went straight."""
-        self._recent = [*self._recent[1 - self._p.strides :], (stride.duration_s, stride.way)]
-        way = sum(way for _, way in self._recent)
-        yaws = [cmath.phase(step * way.conjugate()) for _, step in self._recent]
-        crooked = max(yaws) - min(yaws) > math.radians(self._p.straight_deg)
-        if crooked or len(yaws) < self._p.strides or abs(way) < 0.5 * len(yaws):
-            return None
-        duration_s, self._recent = sum(seconds for seconds, _ in self._recent), []
-        return cmath.phase(way), duration_s / 2
-
-    def _advanced(self, hypothesis: Hypothesis) -> tuple[DriftEstimate, DriftEstimate]:
-        how = self._span, hypothesis.rate_sigma, self._smooth
-        estimate = hypothesis.estimate.advanced(*how)
-        applied = (
-            estimate
-            if hypothesis.applied is hypothesis.estimate
-            else hypothesis.applied.advanced(*how)
-        )
-        return estimate, applied
-
-    def _weigh(self, yaw: float, ago_s: float) -> None:
-        """Branch every hypothesis, and keep the best of each kind."""
-        same, free = self._curve.take(yaw, self._hypotheses[0].estimate.walked_s - ago_s)
-        best: dict[tuple, tuple[Branch, Hypothesis]] = {}
-        for hypothesis in self._hypotheses:
-            for branch in self._branches(hypothesis, yaw, ago_s, same, free):
-                kind = hypothesis.rate_sigma, branch[1] != OFF, branch[3]
-                if kind not in best or branch[0] > best[kind][0][0]:
-                    best[kind] = branch, hypothesis
-        ranked = sorted(best.values(), key=lambda pair: -pair[0][0])
-        self._hypotheses = []
-        for (score, way, quarter, corners), old in ranked:
-            estimate = old.applied.with_grid(yaw) if way == NEW else old.estimate
-            if way != OFF:
-                estimate = estimate.on_grid(yaw, ago_s, self._variance)
-            confirmed = corners >= old.needed
-            applied = estimate if confirmed else old.applied
-            used_s = estimate.walked_s if confirmed and way == ON else old.used_s
-            score = max(score - ranked[0][0][0], -MOST_BEHIND)
-            grid = quarter, way != OFF, corners, used_s
+    def _create_hypotheses(self, rate_sigma: float) -> None:
+        self._max_rate_sigma = rate_sigma
+        for model in GYRO_MODELS:
+            model_sigma = model.drift_factor * rate_sigma
+            prior = DriftEstimate.first(model_sigma)
+            score = math.log(model.prior_odds)
             self._hypotheses.append(
-                Hypothesis(score, old.rate_sigma, old.needed, estimate, applied, *grid)
+                Hypothesis(score, model_sigma, model.corners_needed, prior, prior)
             )
+
+    def _detect_segment(self, stride: Span) -> Segment | None:
+        """Return the yaw of the last strides and their middle's age, if they went straight."""
+        strides_needed = self._parameters.strides
+        strides = [*self._recent_strides[1 - strides_needed :], stride]
+        self._recent_strides = strides
+        total = sum(recent.displacement for recent in strides)
+        deviations = [cmath.phase(recent.displacement * total.conjugate()) for recent in strides]
+        crooked = max(deviations) - min(deviations) > math.radians(self._parameters.straight_deg)
+        too_short = abs(total) < MIN_MEAN_STRIDE_M * len(strides)
+        if crooked or too_short or len(strides) < strides_needed:
+            return None
+        self._recent_strides = []
+        duration_s = sum(recent.duration_s for recent in strides)
+        return Segment(cmath.phase(total), duration_s / 2)
+
+    def _predict(self, hypothesis: Hypothesis) -> tuple[DriftEstimate, DriftEstimate]:
+        """Return the estimate and the confirmed estimate, advanced over the pending strides."""
+        rate_sigma = hypothesis.rate_sigma
+        estimate = hypothesis.estimate.advanced(self._pending, rate_sigma, self._smooth)
+        if hypothesis.confirmed_estimate is hypothesis.estimate:
+            return estimate, estimate
+        confirmed = hypothesis.confirmed_estimate.advanced(self._pending, rate_sigma, self._smooth)
+        return estimate, confirmed
+
+    def _update_hypotheses(self, segment: Segment) -> None:
+        """Branch every hypothesis, and keep the best of each kind."""
+        segment_time_s = self._hypotheses[0].estimate.walked_s - segment.age_s
+        same_stretch, curve_log_likelihood = self._curve.update(segment.yaw, segment_time_s)
+        best_of_kind: dict[tuple[float, bool, int], Branch] = {}
+        for hypothesis in self._hypotheses:
+            for branch in self._branches(hypothesis, segment, same_stretch, curve_log_likelihood):
+                on_grid = branch.relation is not GridRelation.OFF_GRID
+                kind = hypothesis.rate_sigma, on_grid, branch.corners
+                if kind not in best_of_kind or branch.score > best_of_kind[kind].score:
+                    best_of_kind[kind] = branch
+        ranked = sorted(best_of_kind.values(), key=lambda branch: -branch.score)
+        best_score = ranked[0].score
+        self._hypotheses = [self._extend(branch, segment, best_score) for branch in ranked]
 
     def _branches(
-        self, hypothesis: Hypothesis, yaw: float, ago_s: float, same: bool, free: float
+        self,
+        parent: Hypothesis,
+        segment: Segment,
+        same_stretch: bool,
+        curve_log_likelihood: float,
     ) -> Iterator[Branch]:
-        on, off, new = map(math.log, ON_A_STRETCH[hypothesis.on] if same else AFTER_CORNER)
-        score = hypothesis.score + free
-        yield score + off, OFF, hypothesis.quarter, hypothesis.corners
-        yield score + new, NEW, 0, 0
-        if hypothesis.quarter is not None:
-            offset, variance, quarter = hypothesis.estimate.innovation(yaw, ago_s)
-            fit = log_density(offset, variance + self._variance)
-            turned = quarter != hypothesis.quarter and not same
-            yield (
-                hypothesis.score + on + fit,
-                ON,
-                quarter,
-                min(hypothesis.corners + turned, hypothesis.needed),
-            )
+        """Yield a scored branch for each relation that the segment can have to the grid."""
+        if not same_stretch:
+            prior = PRIOR_AFTER_CORNER
+        elif parent.on_grid:
+            prior = PRIOR_WHILE_ON_GRID
+        else:
+            prior = PRIOR_WHILE_OFF_GRID
+
+        curve_score = parent.score + curve_log_likelihood
+        off_score = curve_score + math.log(prior.off_grid)
+        yield Branch(parent, off_score, GridRelation.OFF_GRID, parent.quadrant, parent.corners)
+        new_score = curve_score + math.log(prior.new_grid)
+        yield Branch(parent, new_score, GridRelation.NEW_GRID, quadrant=0, corners=0)
+
+        if parent.quadrant is not None:
+            offset, variance, quadrant = parent.estimate.innovation(segment.yaw, segment.age_s)
+            grid_log_likelihood = log_density(offset, variance + self._segment_variance)
+            on_score = parent.score + math.log(prior.on_grid) + grid_log_likelihood
+            turned_corner = quadrant != parent.quadrant and not same_stretch
+            corners = min(parent.corners + turned_corner, parent.corners_needed)
+            yield Branch(parent, on_score, GridRelation.ON_GRID, quadrant, corners)
+
+    def _extend(self, branch: Branch, segment: Segment, best_score: float) -> Hypothesis:
+        """Return the hypothesis that results from a branch."""
+        parent = branch.parent
+        estimate = parent.estimate
+        if branch.relation is GridRelation.NEW_GRID:
+            estimate = parent.confirmed_estimate.with_new_grid(segment.yaw)
+        on_grid = branch.relation is not GridRelation.OFF_GRID
+        if on_grid:
+            estimate = estimate.on_grid(segment.yaw, segment.age_s, self._segment_variance)
+        confirmed = branch.corners >= parent.corners_needed
+        active = confirmed and branch.relation is GridRelation.ON_GRID
+        return Hypothesis(
+            score=max(branch.score - best_score, -MAX_SCORE_DEFICIT),
+            rate_sigma=parent.rate_sigma,
+            corners_needed=parent.corners_needed,
+            estimate=estimate,
+            confirmed_estimate=estimate if confirmed else parent.confirmed_estimate,
+            quadrant=branch.quadrant,
+            on_grid=on_grid,
+            corners=branch.corners,
+            last_active_s=estimate.walked_s if active else parent.last_active_s,
+        )

@@ -22,27 +22,34 @@ class FootFrame:
     """
 
     def __init__(self, config: Config, declination: float = 0.0) -> None:
-        self.turn, self.has_north = 0.0, False
-        self._declination, self._aids = declination, Aids(config)
-        self._walked = False
+        self.yaw_offset = 0.0
+        self.has_north = False
+        self._declination = declination
+        self._aids = Aids(config)
+        self._has_walked = False
 
     def find_north(self, path: FootPath, footprints: Footprints, field: Array) -> int | None:
         """Turn the frame while the foot is still where it started, which costs no accuracy.
 
         Return the row of the path at which that happens, if it is in this one.
         """
-        too_late, self._walked = self._walked, self._walked or bool(len(footprints))
+        too_late = self._has_walked
+        if len(footprints):
+            self._has_walked = True
         if too_late or self.has_north:
             return None
         end = int(footprints.row[0]) if len(footprints) else len(path)
         at_start = np.abs(path.position[:end]).max(axis=1, initial=0.0) < AT_START_M
-        rows = np.flatnonzero(at_start & (path.contact[:end] == PLANTED) & is_earthly(field[:end]))
-        if not len(rows):
+        standing = path.contact[:end] == PLANTED
+        usable_rows = np.flatnonzero(at_start & standing & is_earthly(field[:end]))
+        if not len(usable_rows):
             return None
-        row, self.has_north = int(rows[0]), True
-        self.turn = north_error(rotate(path.orientation[row], field[row])) - self._declination
+        row = int(usable_rows[0])
+        field_world = rotate(path.orientation[row], field[row])
+        self.yaw_offset = north_error(field_world) - self._declination
+        self.has_north = True
         return row
 
-    def aid(self, yaw: float) -> None:
+    def apply_drift_aids(self, yaw: float) -> None:
         """Take a stride's yaw in `odom`, and let the drift aids correct the turn."""
-        self.turn += self._aids.correction(yaw)
+        self.yaw_offset += self._aids.correction(yaw)

@@ -15,15 +15,16 @@ from pdr_ros.odometry.foot.inertial.zupt_faults import ZuptFaults
 from pdr_ros.parameters.odometry import DriftParameters
 from pdr_ros.records import TICK_S
 
-SLIP_RAD_M = 0.1  # a stride that misses its place has missed some of its turn too
-MOST_SLIP = math.radians(1.0)
+YAW_PER_POSITION_ERROR_RAD_M = 0.1  # a stride that misses its place has missed some of its turn too
+MAX_YAW_FROM_POSITION_ERROR = math.radians(1.0)
 
 
 class YawErrors(NamedTuple):
     """For each tick: the yaw's σ, and the sums so far of its slips and of the bias's changes."""
 
     sigma: Array
-    sums: Array
+    jump_variance_sum: Array
+    bias_change_sum: Array
 
 
 class YawUncertainty:
@@ -31,25 +32,40 @@ class YawUncertainty:
 
     def __init__(self, parameters: DriftParameters, health: Health) -> None:
         self._zupt_faults = ZuptFaults(health)
-        least_drift = math.radians(parameters.yaw_rate_deg_s)
-        self._state = struct(least_drift=least_drift, drift=0.0, slip=0.0, bias=0.0)
+        self._state = struct(
+            min_drift_rate=math.radians(parameters.yaw_rate_deg_s),
+            drift_sigma=0.0,
+            jump_variance_sum=0.0,
+            bias_change_sum=0.0,
+        )
 
-    def follow(self, path: FootPath) -> YawErrors:
+    def accumulate(self, path: FootPath) -> YawErrors:
         """Return the yaw's errors at each tick."""
         self._zupt_faults.follow(path)
-        yaw_slip = path.yaw_slip + np.minimum(SLIP_RAD_M**2 * path.slip, MOST_SLIP**2)
-        columns = path.contact, path.yaw_drift, yaw_slip, path.bias_change
-        return YawErrors(*_add_up(self._state, *columns))
+        variance_from_position = np.minimum(
+            YAW_PER_POSITION_ERROR_RAD_M**2 * path.added_position_variance,
+            MAX_YAW_FROM_POSITION_ERROR**2,
+        )
+        jump_variance = path.added_yaw_variance + variance_from_position
+        columns = _accumulate(
+            self._state, path.contact, path.yaw_drift_sigma, jump_variance, path.bias_change
+        )
+        return YawErrors(*columns)
 
 
 @compiled
-def _add_up(
-    s: Struct, contact: Array, yaw_drift: Array, yaw_slip: Array, bias_change: Array
-) -> tuple[Array, Array]:
-    sigma, sums = np.empty(len(contact)), np.empty((len(contact), 2))
+def _accumulate(
+    state: Struct, contact: Array, drift_rate: Array, jump_variance: Array, bias_change: Array
+) -> tuple[Array, Array, Array]:
+    sigma = np.empty(len(contact))
+    jump_variance_sum = np.empty(len(contact))
+    bias_change_sum = np.empty(len(contact))
     for i in range(len(contact)):
         if contact[i] != PLANTED:  # a standing foot's bias is being measured
-            s.drift += math.hypot(yaw_drift[i], s.least_drift) * TICK_S
-        s.slip, s.bias = s.slip + yaw_slip[i], s.bias + bias_change[i]
-        sigma[i], sums[i, 0], sums[i, 1] = math.sqrt(s.drift**2 + s.slip), s.slip, s.bias
-    return sigma, sums
+            state.drift_sigma += math.hypot(drift_rate[i], state.min_drift_rate) * TICK_S
+        state.jump_variance_sum += jump_variance[i]
+        state.bias_change_sum += bias_change[i]
+        sigma[i] = math.sqrt(state.drift_sigma**2 + state.jump_variance_sum)
+        jump_variance_sum[i] = state.jump_variance_sum
+        bias_change_sum[i] = state.bias_change_sum
+    return sigma, jump_variance_sum, bias_change_sum

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,234 +22,299 @@ from pdr_ros.core.geometry import (
 from pdr_ros.core.jit.compiled import Struct, compiled, struct, tuning
 from pdr_ros.core.table import Array
 from pdr_ros.gait.swing import SHORTEST_FLIGHT, STANCE, UNKNOWN
-from pdr_ros.odometry.foot.inertial import gap_bridging, recovery
-from pdr_ros.odometry.foot.inertial import gyro_bias as bias
-from pdr_ros.odometry.foot.inertial import strapdown as ins
+from pdr_ros.odometry.foot.inertial import gap_bridging, gyro_bias, recovery, strapdown
 from pdr_ros.odometry.foot.inertial.foot_path import (
-    CARRIED,
+    EXTRAPOLATED,
     LOST,
     MOVING,
+    NO_FAULT,
     PLANTED,
     REJECTED,
     RESTARTED,
     FootPath,
+    PathColumns,
 )
 from pdr_ros.parameters.odometry import InertialParameters
 from pdr_ros.records import NEVER_NS, TICK_NS, TICK_S, Ticks
 from pdr_ros.sensors.clipping import REACH, lost_at, range_state
 
-GLIDING_SPEED = 0.3  # m/s
+MIN_GATED_SPEED_M_S = 0.3  # m/s
 LEAP_M = 1.8  # a longer stride is not on stairs, and its height is less sure
+SOLE_GAIN = 0.3
 CLIPPED_RAD = 0.02  # restored within a stride, beyond which its tilt needs help
-BIAS_DRIFT = 0.5  # the share of the bias's σ that is real: rests are trusted less than they deserve
+# the share of the bias's σ that is real: rests are trusted less than they deserve
+BIAS_DRIFT_SHARE = 0.5
 CLIPPED_DRIFT_S = 0.02  # yaw drift, 1 σ, over the square of the restored rate
-LONGEST_REJECTION = 150  # ticks without a stance, after which a rejected one shows the filter lost
+MAX_REJECTED_TICKS = 150  # ticks without a stance, after which a rejected one shows the filter lost
 
 # Each is 1 σ.
-GAP_RAD = 0.8  # of the turn that a gap of one second hides
-CORNER_RAD_S = 1.3  # a walk that was straight can still turn a corner within one swing
-RESTART_RAD = 0.15
-CARRIED_ERROR, STAIR_ERROR = 0.2, 0.15  # as shares of the way, and of a stride's climb
+GAP_YAW_SIGMA_RAD = 0.8  # of the turn that a gap of one second hides
+CORNER_SIGMA_RAD_S = 1.3  # a walk that was straight can still turn a corner within one swing
+RESTART_YAW_SIGMA_RAD = 0.15
+EXTRAPOLATION_ERROR = 0.2
+CLIMB_ERROR = 0.15  # as shares of the way, and of a stride's climb
+
+
+class FilterStates(NamedTuple):
+    """All the records that the filter keeps from one tick to the next."""
+
+    navigation: Struct
+    foot: Struct
+    last_stride: Struct
+    history: Struct
+    bias_learner: Struct
+    accel_range: Struct
+    gyro_range: Struct
 
 
 class FootFilter:
     """A ZUPT-aided error-state Kalman filter for the foot."""
 
-    margin = max(REACH, bias.REST_TICKS, gap_bridging.AFTER)
+    margin = max(REACH, gyro_bias.REST_WINDOW_TICKS, gap_bridging.TICKS_AFTER_GAP)
 
     def __init__(self, parameters: InertialParameters, *, look_ahead: bool = True) -> None:
-        self._tuning = tuning(parameters)
-        self._state = ins.initial_state(parameters.accel_bias_m_s2, parameters.gyro_bias_rad_s)
-        self._foot = struct(
+        self._parameters = tuning(parameters)
+        navigation = strapdown.initial_state(parameters.accel_bias_m_s2, parameters.gyro_bias_rad_s)
+        foot = struct(
             contact=LOST,
             last_ns=NEVER_NS,
-            flight=0,
+            swing_ticks=0,
             footprint=np.zeros(3),
-            sole=np.zeros(3),  # up in the sensor's axes, as the foot has stood of late
-            restored=0.0,  # the angle, since the last footprint
+            sole_up=np.zeros(3),  # up in the sensor's axes, as the foot has stood of late
+            restored_angle=0.0,  # the angle, since the last footprint
             rejecting=False,
             look_ahead=look_ahead,
-            yaw_slip=0.0,  # this and the rest: this tick's row of the path
-            slip=0.0,
+            added_yaw_variance=0.0,  # this and the rest: this tick's row of the path
+            added_position_variance=0.0,
             bias_change=0.0,
-            zupt_fault=0,
+            zupt_fault=NO_FAULT,
         )
-        ranges = range_state('accel'), range_state('gyro')
-        self._memories = (
-            recovery.stride_memory(),
-            gap_bridging.stride_history(),
-            bias.bias_state(),
-            *ranges,
+        self._states = FilterStates(
+            navigation=navigation,
+            foot=foot,
+            last_stride=recovery.initial_state(),
+            history=gap_bridging.empty_history(),
+            bias_learner=gyro_bias.initial_state(),
+            accel_range=range_state('accel'),
+            gyro_range=range_state('gyro'),
         )
-        self.biases = (self._state.accel_bias, self._state.gyro_bias)
+        self.biases = (navigation.accel_bias, navigation.gyro_bias)
 
     def follow(self, ticks: Ticks, ready: slice, phase: Array, flush: bool) -> FootPath:
         """Return where the foot was at each ready tick."""
-        columns = ticks.t_ns, ticks.accel, ticks.gyro, ticks.interval_s
-        path = FootPath.over(ticks[ready])
-        out = path.position, path.orientation, path.contact, path.level, path.zupt_fault
-        errors = path.yaw_drift, path.yaw_slip, path.slip, path.bias_change
-        states = self._state, self._foot, self._memories
-        _follow(
-            *states,
-            self._tuning,
-            columns,
+        path = FootPath.allocate(ticks[ready])
+        _integrate(
+            self._states,
+            self._parameters,
+            ticks.t_ns,
+            ticks.accel,
+            ticks.gyro,
+            ticks.interval_s,
             ready.start,
             phase,
-            out + errors + (path.velocity, path.gyro_bias),
+            path.output_columns(),
         )
         return path
 
 
 @compiled
-def _follow(
-    s: Struct,
-    foot: Struct,
-    memories: tuple,
-    p: Struct,
-    ticks: tuple,
-    start: int,
+def _integrate(
+    states: FilterStates,
+    parameters: Struct,
+    t_ns: Array,
+    accel: Array,
+    gyro: Array,
+    interval_s: Array,
+    first_tick: int,
     phase: Array,
-    out: tuple,
+    path: PathColumns,
 ) -> None:
-    strides, past, b, accel_range, gyro_range = memories
-    t_ns, accel, gyro, interval_s = ticks
-    position, orientation, contact, level, zupt_fault, yaw_drift, yaw_slip, slip, bias_change = out[
-        :9
-    ]
-    velocity, gyro_bias = out[9:]
-    for n in range(len(phase)):
-        i = start + n
-        seen = len(gyro) if foot.look_ahead else i + 1
-        foot.yaw_slip, foot.slip, foot.bias_change, foot.zupt_fault = 0.0, 0.0, 0.0, 0
+    """Run the filter from `first_tick` on, and fill one row of `path` for each entry of `phase`."""
+    state, foot, last_stride, history, bias_learner, accel_range, gyro_range = states
+    for row in range(len(phase)):
+        i = first_tick + row
+        visible_end = len(gyro) if foot.look_ahead else i + 1
+        foot.added_yaw_variance = 0.0
+        foot.added_position_variance = 0.0
+        foot.bias_change = 0.0
+        foot.zupt_fault = NO_FAULT
+
         if foot.last_ns == NEVER_NS:
-            ins.align(s, accel[i], 0.0, 0.0)
+            strapdown.align(state, accel[i], 0.0, 0.0)
         elif t_ns[i] - foot.last_ns > TICK_NS:
-            _cross_gap(s, foot, past, round((t_ns[i] - foot.last_ns) / TICK_NS) - 1, gyro[i:seen])
+            missing_ticks = round((t_ns[i] - foot.last_ns) / TICK_NS) - 1
+            _handle_gap(state, foot, history, missing_ticks, gyro[i:visible_end])
         foot.last_ns = t_ns[i]
-        lost_force = lost_at(accel_range, accel[:seen], i)
-        lost_rate = lost_at(gyro_range, gyro[:seen], i)
-        rate = add(gyro[i], lost_rate, 1.0)
-        if foot.contact in (MOVING, PLANTED) and phase[n] != UNKNOWN:
-            ins.propagate(s, add(accel[i], lost_force, 1.0), rate)
+
+        clipped_force = lost_at(accel_range, accel[:visible_end], i)
+        clipped_rate = lost_at(gyro_range, gyro[:visible_end], i)
+        rate = add(gyro[i], clipped_rate, 1.0)
+        if foot.contact in (MOVING, PLANTED) and phase[row] != UNKNOWN:
+            strapdown.propagate(state, add(accel[i], clipped_force, 1.0), rate)
             shock = norm(subtract(accel[i], accel[max(i - 1, 0)]))
-            _add_noise(s, p, shock, norm(rate), interval_s[i])
-            _add_clipping_noise(s, foot, p, lost_force, lost_rate)
-            if _is_stance(s, foot, p, gyro[i], phase[n]):
-                _stand(s, foot, b, p, gyro[:seen], i)
+            _add_process_noise(state, parameters, shock, norm(rate), interval_s[i])
+            _add_clipping_noise(state, foot, parameters, clipped_force, clipped_rate)
+            if _accept_stance(state, foot, parameters, gyro[i], phase[row]):
+                _update_in_stance(state, foot, bias_learner, parameters, gyro[:visible_end], i)
             else:
-                _fly(s, foot, b, strides)
+                _update_in_swing(state, foot, bias_learner, last_stride)
         else:
-            ins.turn(s, rate)
+            strapdown.propagate_orientation(state, rate)
             foot.contact = LOST
         if foot.contact == LOST:
-            _await_stance(s, foot, strides, accel[i], gyro[i], phase[n])
+            _update_while_lost(state, foot, last_stride, accel[i], gyro[i], phase[row])
         if foot.contact == PLANTED:
-            recovery.note_stance(strides, t_ns[i], s.position, s.orientation)
-        gap_bridging.remember(past, gyro[i], s.orientation)
-        store(position[n], s.position)
-        store(velocity[n], s.velocity)
-        store(gyro_bias[n], s.gyro_bias)
-        store(orientation[n], s.orientation)
-        contact[n], level[n] = foot.contact, recovery.is_walking_level(strides, t_ns[i])
-        yaw_drift[n] = BIAS_DRIFT * ins.gyro_bias_sigma(s) + CLIPPED_DRIFT_S * norm(lost_rate) ** 2
-        zupt_fault[n], yaw_slip[n], slip[n] = foot.zupt_fault, foot.yaw_slip, foot.slip
-        bias_change[n] = foot.bias_change
+            recovery.record_stance(last_stride, t_ns[i], state.position, state.orientation)
+        gap_bridging.record_tick(history, gyro[i], state.orientation)
+
+        store(path.position[row], state.position)
+        store(path.velocity[row], state.velocity)
+        store(path.gyro_bias[row], state.gyro_bias)
+        store(path.orientation[row], state.orientation)
+        path.contact[row] = foot.contact
+        path.on_level_floor[row] = recovery.is_walking_level(last_stride, t_ns[i])
+        bias_drift = BIAS_DRIFT_SHARE * strapdown.gyro_bias_sigma(state)
+        clipping_drift = CLIPPED_DRIFT_S * norm(clipped_rate) ** 2
+        path.yaw_drift_sigma[row] = bias_drift + clipping_drift
+        path.zupt_fault[row] = foot.zupt_fault
+        path.added_yaw_variance[row] = foot.added_yaw_variance
+        path.added_position_variance[row] = foot.added_position_variance
+        path.bias_change[row] = foot.bias_change
 
 
 @compiled
-def _cross_gap(s: Struct, foot: Struct, past: Struct, missing: int, gyro_after: Array) -> None:
-    straight = gap_bridging.cross_gap(past, s.orientation, missing, gyro_after)
-    turn = GAP_RAD * math.sqrt(missing * TICK_S)
-    if straight:
-        turn = min(turn, CORNER_RAD_S * missing * TICK_S)
-    foot.contact, foot.yaw_slip = LOST, min(turn, math.pi / 2) ** 2
+def _handle_gap(
+    state: Struct, foot: Struct, history: Struct, missing_ticks: int, gyro_after: Array
+) -> None:
+    """Bridge the attitude if possible, mark the foot as lost, and allow for a hidden turn."""
+    went_straight = gap_bridging.bridge_gap(history, state.orientation, missing_ticks, gyro_after)
+    yaw_sigma = GAP_YAW_SIGMA_RAD * math.sqrt(missing_ticks * TICK_S)
+    if went_straight:
+        yaw_sigma = min(yaw_sigma, CORNER_SIGMA_RAD_S * missing_ticks * TICK_S)
+    foot.contact = LOST
+    foot.added_yaw_variance = min(yaw_sigma, math.pi / 2) ** 2
 
 
 @compiled
-def _await_stance(
-    s: Struct, foot: Struct, strides: Struct, accel: Vector, gyro: Vector, phase: int
+def _update_while_lost(
+    state: Struct, foot: Struct, last_stride: Struct, accel: Vector, gyro: Vector, phase: int
 ) -> None:
     """With the velocity unknown, go by the strides before, and start again at a stance."""
-    walking = recovery.is_walking(strides)
+    was_walking = recovery.is_walking(last_stride)
     if phase == STANCE:
-        ins.align(s, accel, 0.05 + 0.1 * norm(gyro), 0.02 + 0.1 * norm(gyro))
-        way = recovery.land(strides, foot.last_ns, s.orientation)
-        if walking:
-            store(s.position, add(strides.footprint, way, 1.0))
-        foot.contact, foot.flight, foot.slip = PLANTED, 0, (CARRIED_ERROR * norm(way)) ** 2
-        store(foot.footprint, s.position)
-    elif walking:
-        store(s.position, recovery.carried_position(strides, foot.last_ns))
-        foot.contact = CARRIED if recovery.is_carried(strides, foot.last_ns) else LOST
+        tilt_sigma = 0.05 + 0.1 * norm(gyro)
+        speed_sigma = 0.02 + 0.1 * norm(gyro)
+        strapdown.align(state, accel, tilt_sigma, speed_sigma)
+        displacement = recovery.resume_at_stance(last_stride, foot.last_ns, state.orientation)
+        if was_walking:
+            store(state.position, add(last_stride.footprint, displacement, 1.0))
+        foot.contact = PLANTED
+        foot.swing_ticks = 0
+        foot.added_position_variance = (EXTRAPOLATION_ERROR * norm(displacement)) ** 2
+        store(foot.footprint, state.position)
+    elif was_walking:
+        store(state.position, recovery.extrapolated_position(last_stride, foot.last_ns))
+        foot.contact = EXTRAPOLATED if recovery.can_extrapolate(last_stride, foot.last_ns) else LOST
 
 
 @compiled
-def _add_noise(s: Struct, p: Struct, shock: float, rate: float, interval_s: float) -> None:
-    coarse = max(interval_s / (2 * TICK_S), 1.0) ** 2  # lost samples were only guessed at
-    ins.add_noise(s, ins.VELOCITY, math.hypot(p.accel_noise, p.impact_noise * coarse * shock))
-    ins.add_noise(s, ins.ATTITUDE, math.hypot(p.gyro_noise, p.turn_noise * coarse * rate))
-    ins.add_noise(s, ins.ACCEL_BIAS, p.accel_bias_walk)
-    ins.add_noise(s, ins.GYRO_BIAS, p.gyro_bias_walk)
+def _add_process_noise(
+    state: Struct, parameters: Struct, shock: float, rate: float, interval_s: float
+) -> None:
+    """Add one tick of noise. `shock` is the change of the specific force since the last tick."""
+    sparsity = max(interval_s / (2 * TICK_S), 1.0) ** 2  # lost samples were only guessed at
+    velocity_noise = math.hypot(parameters.accel_noise, parameters.impact_noise * sparsity * shock)
+    attitude_noise = math.hypot(parameters.gyro_noise, parameters.turn_noise * sparsity * rate)
+    strapdown.add_noise(state, strapdown.VELOCITY, velocity_noise)
+    strapdown.add_noise(state, strapdown.ATTITUDE, attitude_noise)
+    strapdown.add_noise(state, strapdown.ACCEL_BIAS, parameters.accel_bias_walk)
+    strapdown.add_noise(state, strapdown.GYRO_BIAS, parameters.gyro_bias_walk)
 
 
 @compiled
-def _add_clipping_noise(s: Struct, foot: Struct, p: Struct, force: Vector, rate: Vector) -> None:
+def _add_clipping_noise(
+    state: Struct, foot: Struct, parameters: Struct, clipped_force: Vector, clipped_rate: Vector
+) -> None:
     """What clipping took is unknown in size but not in direction, so a stance can find it."""
-    share = p.clipping_noise * TICK_S
-    ins.add_noise_along(s, ins.VELOCITY, rotate(s.orientation, scale(force, share)))
-    ins.add_noise_along(s, ins.ATTITUDE, rotate(s.orientation, scale(rate, share)))
-    foot.restored += norm(rate) * TICK_S
+    factor = parameters.clipping_noise * TICK_S
+    velocity_sigma = rotate(state.orientation, scale(clipped_force, factor))
+    attitude_sigma = rotate(state.orientation, scale(clipped_rate, factor))
+    strapdown.add_noise_along(state, strapdown.VELOCITY, velocity_sigma)
+    strapdown.add_noise_along(state, strapdown.ATTITUDE, attitude_sigma)
+    foot.restored_angle += norm(clipped_rate) * TICK_S
 
 
 @compiled
-def _is_stance(s: Struct, foot: Struct, p: Struct, gyro: Vector, phase: int) -> bool:
+def _accept_stance(
+    state: Struct, foot: Struct, parameters: Struct, gyro: Vector, phase: int
+) -> bool:
     """Gate the ZUPT by its Mahalanobis distance, since a smooth swing can look like stance."""
     rejected = (
         phase == STANCE
-        and norm(s.velocity) > GLIDING_SPEED
-        and ins.zupt_nis(s, _stance_sigma(p, gyro)) > p.stance_gate**2
+        and norm(state.velocity) > MIN_GATED_SPEED_M_S
+        and strapdown.zupt_nis(state, _zupt_sigma(parameters, gyro)) > parameters.stance_gate**2
     )
-    foot.zupt_fault, foot.rejecting = REJECTED if rejected and not foot.rejecting else 0, rejected
+    foot.zupt_fault = REJECTED if rejected and not foot.rejecting else NO_FAULT
+    foot.rejecting = rejected
     return phase == STANCE and not rejected
 
 
 @compiled
-def _stance_sigma(p: Struct, gyro: Vector) -> float:
-    return p.stance_speed_m_s + p.stance_lever_m * norm(gyro)  # a rolling foot moves the sensor
+def _zupt_sigma(parameters: Struct, gyro: Vector) -> float:
+    """Return the σ of a ZUPT. It grows with the rate, because a rolling foot moves the sensor."""
+    # a rolling foot moves the sensor
+    return parameters.stance_speed_m_s + parameters.stance_lever_m * norm(gyro)
 
 
 @compiled
-def _stand(s: Struct, foot: Struct, b: Struct, p: Struct, gyro: Array, i: int) -> None:
-    landing, speed = foot.flight >= SHORTEST_FLIGHT, norm(s.velocity)
-    if foot.contact == MOVING and foot.restored > CLIPPED_RAD:
-        ins.update_tilt(s, foot.sole, p.sole_rad)
-    foot.contact, foot.flight = PLANTED, 0
-    ins.update_zero_velocity(s, _stance_sigma(p, gyro[i]))
-    bias.note_tick(s, b)
-    bias.learn_at_rest(s, b, gyro, i, p.rest_rate_rad_s)
-    foot.bias_change = rotate(s.orientation, s.error[ins.GYRO_BIAS :])[2]
-    ins.apply_error(s)
-    x, y, climb = subtract(s.position, foot.footprint)
-    if abs(climb) < p.level_tolerance_m * (3.0 if math.hypot(x, y) > LEAP_M else 1.0):
-        ins.update_level(s, foot.footprint[2])
+def _update_in_stance(
+    state: Struct, foot: Struct, bias_learner: Struct, parameters: Struct, gyro: Array, i: int
+) -> None:
+    """Apply the updates of a stance at tick `i`: tilt, zero velocity, zero rate and level floor."""
+    is_landing = foot.swing_ticks >= SHORTEST_FLIGHT
+    residual_speed = norm(state.velocity)
+    if foot.contact == MOVING and foot.restored_angle > CLIPPED_RAD:
+        strapdown.update_tilt(state, foot.sole_up, parameters.sole_rad)
+    foot.contact = PLANTED
+    foot.swing_ticks = 0
+
+    strapdown.update_zero_velocity(state, _zupt_sigma(parameters, gyro[i]))
+    gyro_bias.accumulate_tilt(state, bias_learner)
+    gyro_bias.learn_at_rest(state, bias_learner, gyro, i, parameters.rest_rate_rad_s)
+    foot.bias_change = rotate(state.orientation, state.error[strapdown.GYRO_BIAS :])[2]
+    strapdown.apply_error(state)
+
+    x, y, climb = subtract(state.position, foot.footprint)
+    level_tolerance_m = parameters.level_tolerance_m * (3.0 if math.hypot(x, y) > LEAP_M else 1.0)
+    if abs(climb) < level_tolerance_m:
+        strapdown.update_level(state, foot.footprint[2])
         climb = 0.0
-    if landing:
-        foot.slip = recovery.landing_variance(speed) + (STAIR_ERROR * climb) ** 2
+    if is_landing:
+        climb_variance = (CLIMB_ERROR * climb) ** 2
+        foot.added_position_variance = recovery.landing_variance(residual_speed) + climb_variance
 
 
 @compiled
-def _fly(s: Struct, foot: Struct, b: Struct, strides: Struct) -> None:
+def _update_in_swing(
+    state: Struct, foot: Struct, bias_learner: Struct, last_stride: Struct
+) -> None:
     """Go on without a stance, or conclude that the filter is lost and take its flight back."""
-    if foot.contact == PLANTED:
-        store(foot.footprint, s.position)
-        store(foot.sole, blend(foot.sole, rotate(inverse(s.orientation), UP), 0.3))
-        ins.leave_footprint(s)
-        bias.learn_from_tilt(s, b, foot.restored > CLIPPED_RAD)
-        foot.restored = 0.0
-    bias.note_tick(s, b)
-    foot.contact, foot.flight = MOVING, foot.flight + 1
-    overdue = foot.flight > (LONGEST_REJECTION if foot.rejecting else recovery.LONGEST_FLIGHT)
-    if overdue or recovery.is_beyond_reach(strides, s.position, s.velocity):
-        foot.contact, foot.zupt_fault, foot.yaw_slip = LOST, RESTARTED, RESTART_RAD**2
-        store(s.position, strides.footprint)
+    is_lift_off = foot.contact == PLANTED
+    if is_lift_off:
+        store(foot.footprint, state.position)
+        up_body = rotate(inverse(state.orientation), UP)
+        store(foot.sole_up, blend(foot.sole_up, up_body, SOLE_GAIN))
+        strapdown.leave_footprint(state)
+        gyro_bias.learn_from_tilt(state, bias_learner, foot.restored_angle > CLIPPED_RAD)
+        foot.restored_angle = 0.0
+    gyro_bias.accumulate_tilt(state, bias_learner)
+    foot.contact = MOVING
+    foot.swing_ticks += 1
+
+    max_ticks = MAX_REJECTED_TICKS if foot.rejecting else recovery.MAX_SWING_TICKS
+    stance_overdue = foot.swing_ticks > max_ticks
+    if stance_overdue or recovery.is_implausible(last_stride, state.position, state.velocity):
+        foot.contact = LOST
+        foot.zupt_fault = RESTARTED
+        foot.added_yaw_variance = RESTART_YAW_SIGMA_RAD**2
+        store(state.position, last_stride.footprint)

@@ -22,66 +22,90 @@ from pdr_ros.core.geometry import (
 from pdr_ros.core.jit.compiled import Struct, compiled, struct
 from pdr_ros.core.table import Array
 
-KEPT = 320  # ticks
-PERIODS = (50, 220)
-BEFORE, AFTER = 50, 20  # ticks that are compared on either side of the gap
-UNLIKE = 0.5  # a residual above this share of the signal's power is no repetition
-STRAIGHT = math.radians(15.0)  # a stride that turned more was a corner, and will not repeat
-MOST_REPEATS = 3  # of the last stride's turn
+HISTORY_TICKS = 320
+MIN_PERIOD_TICKS = 50
+MAX_PERIOD_TICKS = 220
+TICKS_BEFORE_GAP = 50  # ticks that are compared on either side of the gap
+TICKS_AFTER_GAP = 20
+MAX_MISMATCH = 0.5  # a residual above this share of the signal's power is no repetition
+# a stride that turned more was a corner, and will not repeat
+MAX_STRAIGHT_TURN = math.radians(15.0)
+# of the last stride's turn
+MAX_REPEATS = 3  # ticks
+NO_MATCH = 0
 
 
-def stride_history() -> Struct:
+def empty_history() -> Struct:
     """Return a memory in which nothing is known."""
-    return struct(gyro=np.full((KEPT, 3), np.nan), orientation=np.zeros((KEPT, 4)), now=0)
+    return struct(
+        gyro=np.full((HISTORY_TICKS, 3), np.nan),
+        orientation=np.zeros((HISTORY_TICKS, 4)),
+        newest=0,
+    )
 
 
 @compiled
-def remember(e: Struct, gyro: Vector, orientation: Quaternion) -> None:
+def record_tick(history: Struct, gyro: Vector, orientation: Quaternion) -> None:
     """Take the next tick."""
-    e.now += 1
-    store(e.gyro[e.now % KEPT], gyro)
-    store(e.orientation[e.now % KEPT], orientation)
+    history.newest += 1
+    store(history.gyro[history.newest % HISTORY_TICKS], gyro)
+    store(history.orientation[history.newest % HISTORY_TICKS], orientation)
 
 
 @compiled
-def cross_gap(e: Struct, orientation: Array, missing: int, after: Array) -> bool:
+def bridge_gap(history: Struct, orientation: Array, missing_ticks: int, gyro_after: Array) -> bool:
     """Take the rates that follow the missing ticks, and tell whether the walk went straight on.
 
     If so, the orientation is set to that just before them.
     """
-    before, start = np.empty((BEFORE, 3)), e.now + 1 - BEFORE
-    for k in range(BEFORE):
-        store(before[k], e.gyro[(start + k) % KEPT])
-    earlier = _best_match(e, before, start - PERIODS[1], start - PERIODS[0])
-    period, straight = start - earlier, False
-    alike = _best_match(e, after[:AFTER], e.now - period - AFTER, e.now - AFTER) if earlier else 0
-    if alike:
-        turn = turn_about_z(e.orientation[(e.now - period) % KEPT], orientation)
-        straight = abs(turn) < STRAIGHT
-        repeats = min(round((e.now + missing + 1 - alike) / period), MOST_REPEATS)
-        if straight:
-            store(orientation, multiply(about_z(turn * repeats), e.orientation[(alike - 1) % KEPT]))
-    for _ in range(min(missing, KEPT)):
-        e.now += 1
-        store(e.gyro[e.now % KEPT], (math.nan, math.nan, math.nan))
-    return straight
+    newest = history.newest
+    gyro_before = np.empty((TICKS_BEFORE_GAP, 3))
+    start = newest + 1 - TICKS_BEFORE_GAP
+    for k in range(TICKS_BEFORE_GAP):
+        store(gyro_before[k], history.gyro[(start + k) % HISTORY_TICKS])
+
+    match_before = _best_match(
+        history, gyro_before, start - MAX_PERIOD_TICKS, start - MIN_PERIOD_TICKS
+    )
+    period = start - match_before
+    match_after = NO_MATCH
+    if match_before != NO_MATCH:
+        latest = newest - TICKS_AFTER_GAP
+        match_after = _best_match(history, gyro_after[:TICKS_AFTER_GAP], latest - period, latest)
+
+    went_straight = False
+    if match_after != NO_MATCH:
+        one_stride_ago = history.orientation[(newest - period) % HISTORY_TICKS]
+        turn_per_stride = turn_about_z(one_stride_ago, orientation)
+        went_straight = abs(turn_per_stride) < MAX_STRAIGHT_TURN
+        repeats = min(round((newest + missing_ticks + 1 - match_after) / period), MAX_REPEATS)
+        if went_straight:
+            at_same_phase = history.orientation[(match_after - 1) % HISTORY_TICKS]
+            store(orientation, multiply(about_z(turn_per_stride * repeats), at_same_phase))
+
+    for _ in range(min(missing_ticks, HISTORY_TICKS)):
+        history.newest += 1
+        store(history.gyro[history.newest % HISTORY_TICKS], (math.nan, math.nan, math.nan))
+    return went_straight
 
 
 @compiled
-def _best_match(e: Struct, rates: Array, first: int, last: int) -> int:
+def _best_match(history: Struct, rates: Array, first: int, last: int) -> int:
     """Return the tick from which the memory is most like these rates, or 0 if it never is."""
-    best, least = 0, UNLIKE
+    best_tick = NO_MATCH
+    best_mismatch = MAX_MISMATCH
     for tick in range(max(first, 2), last + 1):
-        residual, power, count = 0.0, 1e-9, 0
+        residual = 0.0
+        power = 1e-9
+        compared = 0
         for k in range(len(rates)):
-            apart = subtract(rates[k], e.gyro[(tick + k) % KEPT])
-            if not math.isnan(apart[0]):
-                residual, power = (
-                    residual + dot(apart, apart),
-                    power + dot(rates[k], rates[k]) + 1.0,
-                )
-                count += 1
-        known = not math.isnan(e.gyro[(tick - 1) % KEPT, 0])
-        if known and 2 * count > len(rates) and residual < least * power:
-            best, least = tick, residual / power
-    return best
+            difference = subtract(rates[k], history.gyro[(tick + k) % HISTORY_TICKS])
+            if not math.isnan(difference[0]):
+                residual += dot(difference, difference)
+                power = power + dot(rates[k], rates[k]) + 1.0
+                compared += 1
+        previous_known = not math.isnan(history.gyro[(tick - 1) % HISTORY_TICKS, 0])
+        if previous_known and 2 * compared > len(rates) and residual < best_mismatch * power:
+            best_tick = tick
+            best_mismatch = residual / power
+    return best_tick

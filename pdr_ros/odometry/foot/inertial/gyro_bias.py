@@ -23,89 +23,114 @@ from pdr_ros.core.geometry import (
 )
 from pdr_ros.core.jit.compiled import Struct, compiled, struct
 from pdr_ros.core.table import Array
-from pdr_ros.odometry.foot.inertial import strapdown as ins
+from pdr_ros.odometry.foot.inertial import strapdown
 from pdr_ros.records import TICK_S
 
-MAX_BIAS, MAX_FIRST_BIAS = 0.1, 0.25  # rad/s: a steady rate further from the bias is a turn
-LEARNED_BIAS = 0.003  # rad/s, 1 σ
-REST_TICKS = 20  # to either side of a tick at true rest
-HALF_REST = 100  # ticks; two such halves that agree overrule all earlier rests
-MODEL_TILT_RAD_S = 0.03  # what errors of scale and impacts pass for
-SHORTEST_STRIDE = 50  # ticks
+MAX_BIAS_ERROR_RAD_S = 0.1
+MAX_INITIAL_BIAS_RAD_S = 0.25  # rad/s: a steady rate further from the bias is a turn
+CONVERGED_SIGMA_RAD_S = 0.003  # rad/s, 1 σ
+REST_WINDOW_TICKS = 20  # to either side of a tick at true rest
+HALF_BLOCK_TICKS = 100  # ticks; two such halves that agree overrule all earlier rests
+BLOCK_TICKS = 2 * HALF_BLOCK_TICKS
+UNMODELLED_TILT_RAD_S = 0.03  # what errors of scale and impacts pass for
+TILT_RATE_GAIN = 0.1
+MIN_STRIDE_TICKS = 50  # ticks
 
 
-def bias_state() -> Struct:
+def initial_state() -> Struct:
     """Return the state before any rest or stride."""
     return struct(
-        rested=0,
-        excess=np.zeros((2, 3)),  # of each half's mean, beyond the bias that the first began with
-        rest_sigma=0.0,
-        before_rest=np.zeros(3),
-        ticks=0,
-        tilted=np.zeros(3),  # the corrections of this stride, in the world
-        mean_up=np.zeros(3),
-        tilt_rate=np.zeros(3),
+        rest_ticks=0,
+        # of each half's mean, beyond the bias that the first began with
+        half_means=np.zeros((2, 3)),
+        block_sigma=0.0,
+        bias_before_block=np.zeros(3),
+        stride_ticks=0,
+        tilt_correction=np.zeros(3),
+        up_sum=np.zeros(3),
+        tilt_rate=np.zeros(3),  # the corrections of this stride, in the world
     )
 
 
 @compiled
-def learn_at_rest(s: Struct, b: Struct, gyro: Array, i: int, calm_rad_s: float) -> None:
+def learn_at_rest(
+    state: Struct, learner: Struct, gyro: Array, i: int, max_variation_rad_s: float
+) -> None:
     """Observe the bias at a tick of stance, if the foot is truly at rest."""
-    most = MAX_BIAS if ins.gyro_bias_sigma(s) < LEARNED_BIAS else MAX_FIRST_BIAS
-    unrest = _unrest_at(gyro, i) if norm(subtract(gyro[i], s.gyro_bias)) < most else np.inf
-    if unrest >= calm_rad_s:
-        b.rested = 0
+    converged = strapdown.gyro_bias_sigma(state) < CONVERGED_SIGMA_RAD_S
+    max_rate = MAX_BIAS_ERROR_RAD_S if converged else MAX_INITIAL_BIAS_RAD_S
+    could_be_bias = norm(subtract(gyro[i], state.gyro_bias)) < max_rate
+    variation = _rate_variation(gyro, i) if could_be_bias else np.inf
+    if variation >= max_variation_rad_s:
+        learner.rest_ticks = 0
         return
-    sigma = 0.002 + 0.4 * unrest
-    if b.rested % (2 * HALF_REST) == 0:
-        store(b.before_rest, s.gyro_bias)
-        store(b.excess[0], ZERO)
-        store(b.excess[1], ZERO)
-        b.rest_sigma = 0.0
-    half = b.excess[b.rested // HALF_REST % 2]
-    store(half, add(half, subtract(gyro[i], b.before_rest), 1 / HALF_REST))
-    b.rested, b.rest_sigma = b.rested + 1, b.rest_sigma + sigma / (2 * HALF_REST)
-    excess = blend(b.excess[0], b.excess[1], 0.5)
-    steady = norm(subtract(b.excess[0], b.excess[1])) < 0.25 * norm(excess)  # a fidget is not
-    if b.rested % (2 * HALF_REST) == 0 and steady and norm(excess) > 0.4 * b.rest_sigma:
-        ins.inflate_gyro_bias(s, norm(excess))  # it has changed, as it does with warmth
-        ins.update_zero_rate(s, add(b.before_rest, excess, 1.0), 0.1 * b.rest_sigma)
+    sigma = 0.002 + 0.4 * variation
+
+    if learner.rest_ticks % BLOCK_TICKS == 0:
+        store(learner.bias_before_block, state.gyro_bias)
+        store(learner.half_means[0], ZERO)
+        store(learner.half_means[1], ZERO)
+        learner.block_sigma = 0.0
+    half_mean = learner.half_means[learner.rest_ticks // HALF_BLOCK_TICKS % 2]
+    residual = subtract(gyro[i], learner.bias_before_block)
+    store(half_mean, add(half_mean, residual, 1 / HALF_BLOCK_TICKS))
+    learner.rest_ticks += 1
+    learner.block_sigma += sigma / BLOCK_TICKS
+
+    block_complete = learner.rest_ticks % BLOCK_TICKS == 0
+    bias_error = blend(learner.half_means[0], learner.half_means[1], 0.5)
+    disagreement = norm(subtract(learner.half_means[0], learner.half_means[1]))  # a fidget is not
+    halves_agree = disagreement < 0.25 * norm(bias_error)
+    if block_complete and halves_agree and norm(bias_error) > 0.4 * learner.block_sigma:
+        # it has changed, as it does with warmth
+        strapdown.inflate_gyro_bias(state, norm(bias_error))
+        mean_rate = add(learner.bias_before_block, bias_error, 1.0)
+        strapdown.update_zero_rate(state, mean_rate, 0.1 * learner.block_sigma)
     else:
-        ins.update_zero_rate(s, gyro[i], sigma)
+        strapdown.update_zero_rate(state, gyro[i], sigma)
 
 
 @compiled
-def note_tick(s: Struct, b: Struct) -> None:
+def accumulate_tilt(state: Struct, learner: Struct) -> None:
     """Take the filter after a tick's updates, before they are applied."""
-    b.ticks += 1
-    store(b.mean_up, add(b.mean_up, rotate(inverse(s.orientation), UP), 1.0))
-    store(b.tilted, add(b.tilted, (s.error[ins.ATTITUDE], s.error[ins.ATTITUDE + 1], 0.0), 1.0))
+    learner.stride_ticks += 1
+    up_body = rotate(inverse(state.orientation), UP)
+    store(learner.up_sum, add(learner.up_sum, up_body, 1.0))
+    correction = (state.error[strapdown.ATTITUDE], state.error[strapdown.ATTITUDE + 1], 0.0)
+    store(learner.tilt_correction, add(learner.tilt_correction, correction, 1.0))
 
 
 @compiled
-def learn_from_tilt(s: Struct, b: Struct, clipped: bool) -> None:
+def learn_from_tilt(state: Struct, learner: Struct, clipped: bool) -> None:
     """At lift-off, take up a tilt that keeps growing, but leave the yaw's drift alone."""
-    b.rested = 0
-    if b.ticks < SHORTEST_STRIDE:
+    learner.rest_ticks = 0
+    if learner.stride_ticks < MIN_STRIDE_TICKS:
         return
-    rate, up = rotate(inverse(s.orientation), b.tilted), unit(b.mean_up)
-    rate = scale(add(rate, up, -dot(rate, up)), -1 / (b.ticks * TICK_S))
-    store(b.tilt_rate, blend(b.tilt_rate, rate, 0.0 if clipped else 0.1))
-    change = scale(b.tilt_rate, 1 - MODEL_TILT_RAD_S / max(norm(b.tilt_rate), MODEL_TILT_RAD_S))
-    store(s.gyro_bias, add(s.gyro_bias, change, 1.0))
-    store(b.tilt_rate, subtract(b.tilt_rate, change))
-    if norm(change) and ins.gyro_bias_sigma(s) > LEARNED_BIAS:
-        ins.inflate_gyro_bias(s, norm(s.gyro_bias))  # the unseen part may be as large
-    b.ticks = 0
-    store(b.tilted, ZERO)
-    store(b.mean_up, ZERO)
+    correction_body = rotate(inverse(state.orientation), learner.tilt_correction)
+    mean_up = unit(learner.up_sum)
+    horizontal = add(correction_body, mean_up, -dot(correction_body, mean_up))
+    stride_rate = scale(horizontal, -1 / (learner.stride_ticks * TICK_S))
+    gain = 0.0 if clipped else TILT_RATE_GAIN
+    store(learner.tilt_rate, blend(learner.tilt_rate, stride_rate, gain))
+
+    explained_share = UNMODELLED_TILT_RAD_S / max(norm(learner.tilt_rate), UNMODELLED_TILT_RAD_S)
+    bias_change = scale(learner.tilt_rate, 1 - explained_share)
+    store(state.gyro_bias, add(state.gyro_bias, bias_change, 1.0))
+    store(learner.tilt_rate, subtract(learner.tilt_rate, bias_change))
+    if norm(bias_change) and strapdown.gyro_bias_sigma(state) > CONVERGED_SIGMA_RAD_S:
+        strapdown.inflate_gyro_bias(state, norm(state.gyro_bias))  # the unseen part may be as large
+
+    learner.stride_ticks = 0
+    store(learner.tilt_correction, ZERO)
+    store(learner.up_sum, ZERO)
 
 
 @compiled
-def _unrest_at(gyro: Array, i: int) -> float:
+def _rate_variation(gyro: Array, i: int) -> float:
     """Return how much the rate varies nearby. In a walk's stance the foot keeps rolling."""
-    square = 0.0 if len(gyro) > REST_TICKS else np.inf  # the first few ticks show no rest
-    for j in range(max(i - REST_TICKS, 0), min(i + REST_TICKS + 1, len(gyro))):
+    # the first few ticks show no rest
+    max_square = 0.0 if len(gyro) > REST_WINDOW_TICKS else np.inf
+    for j in range(max(i - REST_WINDOW_TICKS, 0), min(i + REST_WINDOW_TICKS + 1, len(gyro))):
         x, y, z = gyro[j, 0] - gyro[i, 0], gyro[j, 1] - gyro[i, 1], gyro[j, 2] - gyro[i, 2]
-        square = max(square, x * x + y * y + z * z)
-    return square**0.5
+        max_square = max(max_square, x * x + y * y + z * z)
+    return max_square**0.5

@@ -19,7 +19,8 @@ from pdr_ros.odometry.foot.inertial.foot_path import MOVING, PLANTED, FootPath, 
 from pdr_ros.parameters import Config
 from pdr_ros.records import Ticks
 
-BETTER = 2.0  # times as well must the gyro bias be known later than at the first stride
+# times as well must the gyro bias be known later than at the first stride
+MIN_BIAS_IMPROVEMENT = 2.0
 
 
 class FootSmoother:
@@ -27,8 +28,9 @@ class FootSmoother:
 
     margin = 0
 
-    def __init__(self, new_filter: Callable[[Config], InertialFilter], config: Config) -> None:
-        self._new_filter, self._config = new_filter, config
+    def __init__(self, make_filter: Callable[[Config], InertialFilter], config: Config) -> None:
+        self._make_filter = make_filter
+        self._config = config
         self._ticks: list[Ticks] = []
         self._phases: list[Array] = []
 
@@ -38,37 +40,44 @@ class FootSmoother:
         self._phases.append(phase)
         if not flush:
             return FootPath.zeros()
-        ticks, phase = Ticks.join(self._ticks), np.concatenate(self._phases)
-        self._ticks, self._phases = [], []
-        first, second = self._new_filter(self._config), self._new_filter(self._config)
-        path = first.follow(ticks, slice(0, len(ticks)), phase, True)
-        drift = path.yaw_drift[path.contact == MOVING]
-        rested_late = len(drift) and drift[0] > BETTER * path.yaw_drift.min()
-        for bias, learned in zip(second.biases, first.biases[: 2 if rested_late else 1]):
-            bias[:] = learned
-        path = second.follow(ticks, slice(0, len(ticks)), phase, True)
-        _carry_back(path.position, path.contact)
+        ticks = Ticks.join(self._ticks)
+        phase = np.concatenate(self._phases)
+        self._ticks = []
+        self._phases = []
+        all_ticks = slice(0, len(ticks))
+
+        first_run = self._make_filter(self._config)
+        path = first_run.follow(ticks, all_ticks, phase, True)
+        learned_accel_bias, learned_gyro_bias = first_run.biases
+
+        second_run = self._make_filter(self._config)
+        accel_bias, gyro_bias = second_run.biases
+        accel_bias[:] = learned_accel_bias
+        swing_sigma = path.yaw_drift_sigma[path.contact == MOVING]
+        if len(swing_sigma) and swing_sigma[0] > MIN_BIAS_IMPROVEMENT * path.yaw_drift_sigma.min():
+            gyro_bias[:] = learned_gyro_bias
+        path = second_run.follow(ticks, all_ticks, phase, True)
+        _spread_corrections(path.position, path.contact)
         return path
 
 
 @compiled
-def _carry_back(position: Array, contact: Array) -> None:
+def _spread_corrections(position: Array, contact: Array) -> None:
     """Spread each stance's corrections over the swing before it, growing as time squared."""
-    end = len(contact) - 1
-    while end > 0:
-        landing = end
-        while landing >= 0 and contact[landing] == PLANTED:
-            landing -= 1
-        lift = landing
-        while lift >= 0 and contact[lift] == MOVING:
-            lift -= 1
-        if lift < landing < end:
-            footprint = vector(position[end])
-            correction = subtract(footprint, position[landing])
-            for i in range(lift + 1, landing + 1):
-                store(
-                    position[i], add(position[i], correction, ((i - lift) / (landing - lift)) ** 2)
-                )
-            for i in range(landing + 1, end):
+    stance_end = len(contact) - 1
+    while stance_end > 0:
+        swing_end = stance_end
+        while swing_end >= 0 and contact[swing_end] == PLANTED:
+            swing_end -= 1
+        lift_off = swing_end
+        while lift_off >= 0 and contact[lift_off] == MOVING:
+            lift_off -= 1
+        if lift_off < swing_end < stance_end:
+            footprint = vector(position[stance_end])
+            correction = subtract(footprint, position[swing_end])
+            for i in range(lift_off + 1, swing_end + 1):
+                share = ((i - lift_off) / (swing_end - lift_off)) ** 2
+                store(position[i], add(position[i], correction, share))
+            for i in range(swing_end + 1, stance_end):
                 store(position[i], footprint)
-        end = min(lift, end - 1)
+        stance_end = min(lift_off, stance_end - 1)

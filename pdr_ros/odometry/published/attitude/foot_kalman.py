@@ -27,32 +27,40 @@ class FootKalmanFilter:
         self._filter = FootFilter(config.inertial, look_ahead=False)
         self._footprints = FootprintFinder()
         self._frame = FootFrame(config)
-        self._drift = math.radians(config.drift.yaw_rate_deg_s)
+        self._drift_rad_s = math.radians(config.drift.yaw_rate_deg_s)
         self._north_variance = math.radians(config.drift.north_deg) ** 2
-        self._past = Ticks.zeros()
-        self._moving = 0
+        self._past_ticks = Ticks.zeros()
+        self._moving_ticks = 0
 
     def update(self, ticks: Ticks, phase: Array, field: Array, has_gyro: Array) -> Attitude:
         """Return the attitude at each tick."""
-        seen = self._past + ticks
-        path = self._filter.follow(seen, slice(len(self._past), len(seen)), phase, False)
-        self._past = seen[-2 * self._filter.margin :]
+        buffered = self._past_ticks + ticks
+        new_rows = slice(len(self._past_ticks), len(buffered))
+        path = self._filter.follow(buffered, new_rows, phase, False)
+        self._past_ticks = buffered[-2 * self._filter.margin :]
         footprints, foot_yaw = self._footprints.find(path)
-        usable = is_earthly(field) & (path.contact == PLANTED)
+
         frame = self._frame
-        turn, absolute = np.full(len(ticks), frame.turn), np.full(len(ticks), frame.has_north)
-        if (first := frame.find_north(path, footprints, field)) is not None:
-            turn[first:], absolute[first:] = frame.turn, True
+        yaw_offset = np.full(len(ticks), frame.yaw_offset)
+        has_north = np.full(len(ticks), frame.has_north)
+        north_row = frame.find_north(path, footprints, field)
+        if north_row is not None:
+            yaw_offset[north_row:] = frame.yaw_offset
+            has_north[north_row:] = True
+        field_usable = is_earthly(field) & (path.contact == PLANTED)
         for row in footprints.row.tolist():
-            if usable[row] and frame.has_north:
-                north = north_error(rotate(path.orientation[row], field[row]))
-                frame.turn += COMPASS_GAIN * math.remainder(north - frame.turn, math.tau)
-            frame.aid(foot_yaw[row] + frame.turn)
-            turn[row:] = frame.turn
-        moving = self._moving + np.cumsum(path.contact != PLANTED)
-        self._moving = int(moving.max(initial=self._moving))
-        sigma = np.minimum(self._drift * TICK_S * moving, math.pi / 2)
-        variance = sigma**2 + absolute * self._north_variance
+            if field_usable[row] and frame.has_north:
+                compass_offset = north_error(rotate(path.orientation[row], field[row]))
+                error = math.remainder(compass_offset - frame.yaw_offset, math.tau)
+                frame.yaw_offset += COMPASS_GAIN * error
+            frame.apply_drift_aids(foot_yaw[row] + frame.yaw_offset)
+            yaw_offset[row:] = frame.yaw_offset
+
+        moving_ticks = self._moving_ticks + np.cumsum(path.contact != PLANTED)
+        self._moving_ticks = int(moving_ticks.max(initial=self._moving_ticks))
+        yaw_sigma = np.minimum(self._drift_rad_s * TICK_S * moving_ticks, math.pi / 2)
+        yaw_variance = yaw_sigma**2 + has_north * self._north_variance
         disturbed = np.zeros(len(ticks), bool)
-        orientation = yaw_all(path.orientation, turn)
-        return Attitude(orientation, variance, absolute, disturbed, turn, np.zeros(len(turn)))
+        pending_north = np.zeros(len(ticks))
+        orientation = yaw_all(path.orientation, yaw_offset)
+        return Attitude(orientation, yaw_variance, has_north, disturbed, yaw_offset, pending_north)

@@ -18,17 +18,17 @@ class Hdr:
 
     def __init__(self, parameters: HdrParameters) -> None:
         self._parameters = parameters
-        self._recent: deque[float] = deque(maxlen=parameters.steps)
+        self._recent_yaws: deque[float] = deque(maxlen=parameters.steps)
 
     def correction(self, yaw: float) -> float:
         """Take a step's yaw, and return what to add to it and to all later ones."""
         if not self._parameters.enabled:
             return 0.0
-        turns = [math.remainder(yaw - earlier, math.tau) for earlier in self._recent]
-        turn = sum(turns) / len(turns) if turns else math.inf
-        straight = abs(turn) < math.radians(self._parameters.threshold_deg)
-        correction = -self._parameters.gain * turn if straight else 0.0
-        self._recent.append(yaw + correction)
+        deviations = [math.remainder(yaw - earlier, math.tau) for earlier in self._recent_yaws]
+        mean_deviation = sum(deviations) / len(deviations) if deviations else math.inf
+        is_straight = abs(mean_deviation) < math.radians(self._parameters.threshold_deg)
+        correction = -self._parameters.gain * mean_deviation if is_straight else 0.0
+        self._recent_yaws.append(yaw + correction)
         return correction
 
 
@@ -36,14 +36,15 @@ class Aids:
     """HDR, and then CHAIN."""
 
     def __init__(self, config: Config) -> None:
-        self._hdr, self._chain = Hdr(config.hdr), Chain(config.chain)
+        self._hdr = Hdr(config.hdr)
+        self._chain = Chain(config.chain)
 
     def begin(self, yaw: float) -> None:
         """Take the yaw before the first step, so that this step too can be judged."""
         self._hdr.correction(yaw)
-        self._chain.begin(yaw)
+        self._chain.set_initial_yaw(yaw)
 
     def correction(self, yaw: float) -> float:
         """Take a step's yaw, and return what to add to it and to all later ones."""
-        first = self._hdr.correction(yaw)
-        return first + self._chain.correction(yaw + first)
+        hdr_correction = self._hdr.correction(yaw)
+        return hdr_correction + self._chain.correction(yaw + hdr_correction)

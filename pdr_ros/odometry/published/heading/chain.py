@@ -6,7 +6,7 @@ import math
 
 from pdr_ros.parameters.heading import ChainParameters
 
-SPACING = math.pi / 4
+DIRECTION_SPACING = math.pi / 4
 
 
 class Chain:
@@ -14,32 +14,34 @@ class Chain:
 
     def __init__(self, parameters: ChainParameters) -> None:
         self._parameters = parameters
-        given = math.radians(parameters.direction_deg)
-        self._building = None if parameters.learn_direction else given
+        configured_yaw = math.radians(parameters.direction_deg)
+        self._building_yaw = None if parameters.learn_direction else configured_yaw
         self._last_yaw = math.nan
         self._straight_steps = 0
-        self._stretch = 0j
+        self._direction_sum = 0j
 
-    def begin(self, yaw: float) -> None:
+    def set_initial_yaw(self, yaw: float) -> None:
         """Take the yaw before the first step."""
         self._last_yaw = yaw
 
     def correction(self, yaw: float) -> float:
         """Take a step's yaw, and return what to add to it and to all later ones."""
-        p = self._parameters
-        if not p.enabled:
+        parameters = self._parameters
+        if not parameters.enabled:
             return 0.0
-        if abs(math.remainder(yaw - self._last_yaw, math.tau)) < math.radians(p.straight_deg):
+        yaw_change = math.remainder(yaw - self._last_yaw, math.tau)
+        if abs(yaw_change) < math.radians(parameters.straight_deg):
             self._straight_steps += 1
         else:
-            self._straight_steps, self._stretch = 0, 0j
-        self._stretch += complex(math.cos(yaw), math.sin(yaw))
+            self._straight_steps = 0
+            self._direction_sum = 0j
+        self._direction_sum += complex(math.cos(yaw), math.sin(yaw))
         correction = 0.0
-        if self._straight_steps >= p.steps:
-            if self._building is None:
-                self._building = math.atan2(self._stretch.imag, self._stretch.real)
-            offset = math.remainder(yaw - self._building, SPACING)
-            if abs(offset) <= math.radians(p.capture_deg):
-                correction = -p.gain * offset
+        if self._straight_steps >= parameters.steps:
+            if self._building_yaw is None:
+                self._building_yaw = math.atan2(self._direction_sum.imag, self._direction_sum.real)
+            offset = math.remainder(yaw - self._building_yaw, DIRECTION_SPACING)
+            if abs(offset) <= math.radians(parameters.capture_deg):
+                correction = -parameters.gain * offset
         self._last_yaw = yaw + correction
         return correction

@@ -10,12 +10,12 @@ from pdr_ros.core.geometry import rotate, wrap
 from pdr_ros.core.jit.compiled import Struct, compiled, struct
 from pdr_ros.core.table import Array
 from pdr_ros.gait.swing import STANCE
-from pdr_ros.odometry.foot.footprints import follow_yaw, yaw_state
+from pdr_ros.odometry.foot.footprints import initial_yaw_state, track_foot_yaw
 from pdr_ros.odometry.foot.inertial.foot_path import MOVING, PLANTED
 from pdr_ros.odometry.output.heading_rows import FOOT_YAW_VARIANCE, UNKNOWN_YAW_VARIANCE
 from pdr_ros.records import TICK_S, Ticks
 
-REAL_STRIDE_M = 0.4
+MIN_DIRECTIONAL_STRIDE_M = 0.4
 LEARNING_STRIDES = 10  # then the offset is kept, so that a drift aid's straight line stays straight
 
 
@@ -28,34 +28,49 @@ class FootDirection:
     margin = 0
 
     def __init__(self) -> None:
-        self._yaw = yaw_state()
-        self._state = struct(velocity=0j, shift=0j, flight=0, votes=0j, voters=0, left_at=0.0)
+        self._yaw_state = initial_yaw_state()
+        self._state = struct(
+            velocity=0j,
+            displacement=0j,
+            swing_ticks=0,
+            lift_off_yaw=0.0,
+            forward_evidence=0j,
+            stride_count=0,
+        )
 
     def follow(
         self, ticks: Ticks, ready: slice, phase: Array, orientation: Array, has_gyro: Array
     ) -> tuple[Array, Array]:
         """Return the yaw at each ready tick, and the variance that it adds to the sensor's."""
         contact = np.where(phase == STANCE, np.uint8(PLANTED), np.uint8(MOVING))
-        foot_yaw = follow_yaw(self._yaw, orientation, contact)
-        return _follow(self._state, ticks.accel[ready], phase, orientation, foot_yaw)
+        foot_yaw = track_foot_yaw(self._yaw_state, orientation, contact)
+        return _estimate_direction(self._state, ticks.accel[ready], phase, orientation, foot_yaw)
 
 
 @compiled
-def _follow(
-    s: Struct, accel: Array, phase: Array, orientation: Array, foot_yaw: Array
+def _estimate_direction(
+    state: Struct, accel: Array, phase: Array, orientation: Array, foot_yaw: Array
 ) -> tuple[Array, Array]:
-    yaw, variance = np.empty(len(phase)), np.empty(len(phase))
+    yaw = np.empty(len(phase))
+    variance = np.empty(len(phase))
     for i in range(len(phase)):
-        if phase[i] > STANCE:
+        in_swing = phase[i] > STANCE
+        if in_swing:
             x, y, _ = rotate(orientation[i], accel[i])
-            s.velocity += complex(x, y) * TICK_S
-            s.shift, s.flight = s.shift + s.velocity * TICK_S, s.flight + 1
+            state.velocity += complex(x, y) * TICK_S
+            state.displacement += state.velocity * TICK_S
+            state.swing_ticks += 1
         else:
-            shift = s.shift - s.velocity * s.flight * TICK_S / 2  # less a steady error in the force
-            if abs(shift) > REAL_STRIDE_M and s.voters < LEARNING_STRIDES:
-                s.votes += shift * abs(shift) * cmath.exp(-0.5j * (foot_yaw[i] + s.left_at))
-                s.voters += 1
-            s.velocity, s.shift, s.flight, s.left_at = 0j, 0j, 0, foot_yaw[i]
-        yaw[i] = wrap(foot_yaw[i] + cmath.phase(s.votes))
-        variance[i] = FOOT_YAW_VARIANCE if s.voters else UNKNOWN_YAW_VARIANCE
+            # less a steady error in the force
+            stride = state.displacement - state.velocity * state.swing_ticks * TICK_S / 2
+            if abs(stride) > MIN_DIRECTIONAL_STRIDE_M and state.stride_count < LEARNING_STRIDES:
+                foot_from_world = cmath.exp(-0.5j * (foot_yaw[i] + state.lift_off_yaw))
+                state.forward_evidence += stride * abs(stride) * foot_from_world
+                state.stride_count += 1
+            state.velocity = 0j
+            state.displacement = 0j
+            state.swing_ticks = 0
+            state.lift_off_yaw = foot_yaw[i]
+        yaw[i] = wrap(foot_yaw[i] + cmath.phase(state.forward_evidence))
+        variance[i] = FOOT_YAW_VARIANCE if state.stride_count else UNKNOWN_YAW_VARIANCE
     return yaw, variance
