@@ -1,4 +1,4 @@
-"""Finds the strides in a foot's path, and which way the foot points."""
+"""Finds the footprint at which each stride ends, and tracks the yaw of the foot."""
 
 from __future__ import annotations
 
@@ -13,14 +13,14 @@ from pdr_ros.gait.swing import SHORTEST_FLIGHT
 from pdr_ros.odometry.foot.inertial.foot_path import EXTRAPOLATED, MOVING, PLANTED, FootPath
 from pdr_ros.records import NEVER_NS, TICK_NS, TICK_S
 
-MIN_STRIDE_M = 0.07  # a foot that gets no further from its footprint only shuffled
-SETTLE_TICKS = 4  # of stance, for the filter to take its corrections in
-MAX_STANCE_S = 0.6  # the most of a pause that counts towards the next stride
+MIN_STRIDE_M = 0.07  # A foot that gets no further than this from its footprint only shuffled.
+SETTLE_TICKS = 4  # The filter needs this much of a stance to apply its corrections.
+MAX_STANCE_S = 0.6  # At most this much of a pause counts towards the next stride's duration.
 
 
 @dataclass(eq=False)
 class Footprints(Table):
-    """Where each stride ended, as a row of the path, and how long it took."""
+    """The row of the path at which each stride ended, and the stride's duration."""
 
     row: Array = column(dtype=np.int64)
     duration_s: Array = column()
@@ -31,8 +31,8 @@ class FootprintFinder:
 
     def __init__(self) -> None:
         self._stride = struct(
-            origin=np.zeros(3),
-            max_distance=0.0,
+            origin=np.zeros(3),  # The position before the current swing.
+            max_distance=0.0,  # The furthest that the foot has been from `origin`.
             swing_ticks=0,
             stance_ticks=0,
             ticks_since_footprint=0,
@@ -48,7 +48,7 @@ class FootprintFinder:
 
 
 def initial_yaw_state() -> Struct:
-    """Return the state of `follow_yaw`."""
+    """Return the state of `track_foot_yaw` before the first stance."""
     return struct(stance_orientation=IDENTITY, stance_yaw=0.0, yaw=0.0, has_stood=False)
 
 
@@ -91,13 +91,17 @@ def _find_strides(
 
 @compiled
 def track_foot_yaw(state: Struct, orientation: Array, contact: Array) -> Array:
-    """Measure turns from the last stance, which needs no knowledge of how the sensor sits."""
+    """Return the unwrapped yaw of the foot at each tick, relative to its first stance.
+
+    Each rotation is measured from the last stance, which works however the sensor is mounted.
+    Summed tick by tick instead, the coning motion of a swing would add up to a false turn.
+    """
     yaw = np.empty(len(contact))
     for i in range(len(contact)):
         if state.has_stood:
             turn_since_stance = turn_about_z(state.stance_orientation, orientation[i])
             state.yaw += wrap(state.stance_yaw + turn_since_stance - state.yaw)
-        if contact[i] == PLANTED:  # tick by tick, a swing's coning would add up to a turn
+        if contact[i] == PLANTED:
             store(state.stance_orientation, orientation[i])
             state.stance_yaw = state.yaw
             state.has_stood = True

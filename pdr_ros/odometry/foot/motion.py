@@ -1,4 +1,4 @@
-"""Names the motion of a measured stride by rules."""
+"""Classifies the motion of a measured stride by rules."""
 
 from __future__ import annotations
 
@@ -6,12 +6,13 @@ import math
 
 from pdr_ros.records import Motion
 
-MIN_STAIR_CLIMB_M = 0.12  # less than one riser
-MIN_STAIR_SLOPE = 0.18  # steeper than a ramp
+MIN_STAIR_CLIMB_M = 0.12  # This is less than one riser.
+MIN_STAIR_SLOPE = 0.18  # This is steeper than a ramp.
 ON_THE_SPOT_M = 0.25
-MIN_RUN_SPEED_M_S = 2.3  # where people break into a run
+MIN_RUN_SPEED_M_S = 2.3  # People break into a run at about this speed.
+# A slow jog is no faster than a brisk walk, but its strides are quicker.
 MAX_JOG_STRIDE_S = 0.82
-MIN_JOG_STRIDE_M = 0.8  # a slow jog is no faster than a brisk walk, but has a quicker stride
+MIN_JOG_STRIDE_M = 0.8
 MIN_TURN_RATE_RAD_S = math.radians(30.0)
 MIN_TURN_ON_THE_SPOT = math.radians(15.0)
 
@@ -19,7 +20,7 @@ MIN_TURN_ON_THE_SPOT = math.radians(15.0)
 def classify_stride(
     length_m: float, climb_m: float, duration_s: float, yaw_change: float
 ) -> Motion:
-    """Classify a stride whose displacement was measured."""
+    """Classify a stride by its horizontal length, climb, duration and change of yaw."""
     is_steep = abs(climb_m) > max(MIN_STAIR_CLIMB_M, MIN_STAIR_SLOPE * length_m)
     if is_steep and length_m > ON_THE_SPOT_M / 2:
         return Motion.STAIRS_UP if climb_m > 0 else Motion.STAIRS_DOWN

@@ -1,4 +1,4 @@
-"""The inertial stage: a foot's ticks and gait phases in; strides, heading and odometry out."""
+"""The inertial stage, which turns a foot's ticks and gait phases into strides and odometry."""
 
 from __future__ import annotations
 
@@ -47,7 +47,7 @@ FILTERS: dict[str, Callable[[Config], InertialFilter]] = {
 
 
 class InertialStage:
-    """Runs the chosen filter, and makes a walker of the foot."""
+    """Runs the chosen foot filter, and derives the walker's strides, heading and track from it."""
 
     def __init__(self, config: Config, health: Health, smooth: bool = False) -> None:
         make_filter = FILTERS[config.inertial.method]
@@ -62,15 +62,17 @@ class InertialStage:
         self._headings = HeadingRows()
         self._track = TrackMaker(config)
         self._yaw_uncertainty = YawUncertainty(config.drift, health)
+        # When smoothing, a first pass finds the building's directions. Its warnings are discarded.
         self._first_pass = StrideProcessor(config, Health(), smooth=True) if smooth else None
-        self.latency_s = 0.0  # the filter looks ahead while it waits for the gait phase anyway
+        # The filter's look-ahead adds no latency, since it has to wait for the gait phase anyway.
+        self.latency_s = 0.0
 
     def process(
         self, ticks: Ticks, phases: Phases, mag: Mag, baro: Baro, *, flush: bool = False
     ) -> tuple[Steps, Headings, Attitudes, Track, FootStates, Mag]:
-        """Return what has become final."""
+        """Process a block of inputs, and return the rows of each output that have become final."""
         if len(ticks) and math.isnan(ticks.gyro[0, 0]):
-            ticks = ticks[:0]  # the gait stage reports it
+            ticks = ticks[:0]  # The gait stage reports the missing gyro.
         buffered_ticks, ready, phase = self._phased_ticks.take(ticks, phases, flush)
         path = self._filter.follow(buffered_ticks, ready, phase, flush)
         field = self._field.at(path.t_ns, mag)

@@ -1,4 +1,7 @@
-"""What is decided once per stride: its displacement and motion, north, and which way is ahead."""
+"""Computes what changes once per stride: the step, the yaw corrections and the walking direction.
+
+Horizontal vectors are complex numbers, x + i y.
+"""
 
 from __future__ import annotations
 
@@ -25,26 +28,28 @@ from pdr_ros.odometry.output.step_covariance import step_covariance
 from pdr_ros.parameters import Config
 from pdr_ros.records import NEVER_NS, Reference, Steps
 
-REAL_STRIDE_M = 0.5  # a shorter one says little about direction
-FORWARD_DECAY = 0.97  # per stride, so that a few steps backwards do not turn the walker round
-# a missed turn of 3 σ also shortens the way ahead, by three times this times σ²
+REAL_STRIDE_M = 0.5  # A shorter stride says little about the walking direction.
+# The evidence for the walking direction decays by this factor per stride. That is slow enough that
+# a few steps backwards do not turn the walker round.
+FORWARD_DECAY = 0.97
+# A missed turn also shortens the progress along the estimated direction. For a turn of 3 σ, the
+# lost share of the distance is three times this factor times σ².
 SHORTFALL_FACTOR = 1.5
 
 
 @dataclass(eq=False)
 class FrameCorrections(Table):
-    """What holds from a stamp on. `turn` takes the filter's frame to `odom`; `ahead` takes the
-    foot's yaw to the walking direction; `period_s` is the time of a stride."""
+    """The corrections to the foot filter's output. Each row applies from its stamp on."""
 
-    yaw_offset: Array = column()
-    forward_offset: Array = column()
+    yaw_offset: Array = column()  # Rotates the filter's frame into `odom`.
+    forward_offset: Array = column()  # The angle from the foot's yaw to the walking direction.
     forward_known: Array = column(dtype=bool)
-    period_s: Array = column()
+    period_s: Array = column()  # The duration of the last stride.
     reference: Array = column(dtype=np.uint8)
     disturbed: Array = column(dtype=bool)
-    position_correction: Array = column(dtype=complex)  # to add to the position, x + i y
-    added_variance: Array = column()  # the variance that this and missed turns have added
-    sigma_reduction: Array = column()  # to take off the yaw's σ
+    position_correction: Array = column(dtype=complex)
+    added_variance: Array = column()  # Of the position, from that correction and missed turns.
+    sigma_reduction: Array = column()  # This is subtracted from the yaw's σ.
 
 
 class StrideProcessor:
@@ -56,18 +61,20 @@ class StrideProcessor:
         self._compass = FootCompass()
         self._frame = FootFrame(config, self._declination)
         self.building_aid = BuildingAid(config, health, smooth)
-        self._stride_count = 0  # by the compass, at the last stride
+        self._stride_count = 0
         self._forward_evidence = 0j
         self._shortfall = 0j
         self._shortfall_variance = 0.0
-        self._compass_correction = 0.0
+        self._compass_correction = 0.0  # The compass's latest correction of the yaw.
 
+        # These are the values at the last footprint.
         self._last_position = np.zeros(3)
         self._last_foot_yaw = 0.0
         self._last_height_m = 0.0
         self._jump_variance_sum = 0.0
         self._bias_change_sum = 0.0
 
+        # This is the current row of `FrameCorrections`.
         self._current: dict[str, Any] = {
             't_ns': NEVER_NS,
             'yaw_offset': 0.0,
@@ -91,9 +98,10 @@ class StrideProcessor:
         field: Array,
         inertial_height_m: Array,
     ) -> tuple[Steps, FrameCorrections]:
-        """Return the strides, and the bearings in force at the start of this path or later.
+        """Return the strides that end in `path`, and the corrections that apply during it.
 
-        `own_m` is the foot's height without the barometer's, which alone tells stairs.
+        The first row of the corrections is the one that was in force before the path began.
+        `inertial_height_m` leaves out the barometer, because only the foot's climb shows stairs.
         """
         steps = []
         changes = self._find_north(path, footprints, field)
@@ -108,11 +116,12 @@ class StrideProcessor:
 
             jump_variance, bias_change = self._advance_error_sums(yaw_errors, row)
             self._compass.add_yaw_variance(jump_variance)
-            # to the building, a mended turn is one more jump
             if abs(self._compass_correction) > MIN_YAW_JUMP:
+                # To the building aid, a turn that the compass recovered is one more jump.
                 jump_variance += self._compass_correction**2
                 self._compass_correction = 0.0
 
+            # All the aids work on strides without the building aid's correction.
             undo_building = -self.building_aid.yaw_correction
             if step['length_m'] > REAL_STRIDE_M:
                 self._apply_compass(path.orientation[row], field[row], yaw_sigma)

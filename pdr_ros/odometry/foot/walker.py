@@ -1,7 +1,7 @@
-"""From the foot, which stops and darts, to the walker, whose yaw and twist are steady.
+"""Derives the walker's steady yaw and twist from a foot that stops and starts with every stride.
 
-The position stays the sensor's own. Yaw and twist are means over the last stride, in which the
-foot's rhythm cancels out.
+The position remains that of the sensor. The yaw and the twist are means over the last stride, in
+which the foot's periodic motion cancels out.
 """
 
 from __future__ import annotations
@@ -30,10 +30,10 @@ from pdr_ros.odometry.foot.strides import FrameCorrections
 from pdr_ros.odometry.output.track import Poses
 from pdr_ros.records import TICK_S, Reference
 
-HISTORY_TICKS = 200  # ticks: the longest stride
-WINDOW_GAIN = 0.05
-CORRECTION_SPEED_M_S = 2.0  # the filter's corrections are worked in at this speed, so nothing jumps
-MAX_SLEW_RAD_S = 3.0
+HISTORY_TICKS = 200  # This is the longest stride that can be averaged over.
+WINDOW_GAIN = 0.05  # Each tick, the averaging window moves this share of the way to the period.
+CORRECTION_SPEED_M_S = 2.0  # Position corrections are blended in at this speed, so nothing jumps.
+MAX_SLEW_RAD_S = 3.0  # The same limit for corrections of the yaw.
 
 
 class Walker:
@@ -43,11 +43,11 @@ class Walker:
         self._last_added_variance = np.zeros(1)
         self._state = struct(
             north_variance=north_sigma**2,
-            foot_position=np.zeros(3),
-            position=np.zeros(3),
+            foot_position=np.zeros(3),  # At the last tick, in the filter's frame.
+            position=np.zeros(3),  # The published position, in `odom`.
             position_correction=0j,
-            pending_correction=np.zeros(3),
-            heading_offset=0.0,
+            pending_correction=np.zeros(3),  # This has yet to be blended into `position`.
+            heading_offset=0.0,  # The angle from the foot's yaw to the walker's yaw in `odom`.
             window_ticks=100.0,
             tick_count=0,
             yaw_sum=0.0,
@@ -58,7 +58,7 @@ class Walker:
     def compute_poses(
         self, path: FootPath, foot_yaw: Array, yaw_sigma: Array, corrections: FrameCorrections
     ) -> Poses:
-        """Take the path with the bearings in force at each tick, and return the walker's poses."""
+        """Return the walker's pose at each tick. `corrections` must have one row for each tick."""
         position, orientation, yaw, velocity = _compute_poses(
             self._state,
             path.position,

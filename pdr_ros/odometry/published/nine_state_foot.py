@@ -42,20 +42,23 @@ from pdr_ros.parameters import Config
 from pdr_ros.records import GRAVITY, NEVER_NS, TICK_NS, TICK_S, Ticks
 from pdr_ros.sensors.field import NO_FIELD
 
+# Each of these is the first index of a block of three error states.
 POSITION = 0
 VELOCITY = 3
 ACCEL = 6
 
 STATES = 9
-ALL_STATES = np.ones(STATES)
-CALIBRATED_BIAS_SIGMA_RAD_S = 0.003  # 1 σ, of a calibrated gyro, as the paper takes it to be
-MIN_REST_TICKS = 40  # ticks
+ALL_STATES = np.ones(STATES)  # This mask lets an update correct every state.
+CALIBRATED_BIAS_SIGMA_RAD_S = 0.003  # The paper assumes a calibrated gyro.
+MIN_REST_TICKS = 40
+# A ZUPT counts as forced if the residual speed at the landing exceeds both this speed and this
+# share of the swing's top speed.
 FORCED_SPEED_M_S = 1.5
-FORCED_SPEED_SHARE = 0.5  # left over at a landing, and of that swing's top speed
+FORCED_SPEED_SHARE = 0.5
 
 
 class NineStateFootFilter:
-    """Errors of position, velocity and acceleration, observed by zero velocity in stance."""
+    """Estimates the errors of position, velocity and acceleration by zero-velocity updates."""
 
     margin = 0
 
@@ -84,7 +87,7 @@ class NineStateFootFilter:
         self.biases = (self._state.accel_error, self._rest.bias)
 
     def follow(self, ticks: Ticks, ready: slice, phase: Array, flush: bool) -> FootPath:
-        """Return where the foot was at each ready tick."""
+        """Integrate the ready ticks, and return the foot's state at each of them."""
         path = FootPath.allocate(ticks[ready])
         path.gyro_bias, path.yaw_drift_sigma = _estimate_gyro_bias(self._rest, path.gyro, phase)
         gyro = path.gyro - path.gyro_bias
@@ -96,7 +99,10 @@ class NineStateFootFilter:
 
 @compiled
 def _estimate_gyro_bias(rest: Struct, gyro: Array, phase: Array) -> tuple[Array, Array]:
-    """Return the bias and its σ: the mean rate of the longest rest so far, unless that is small."""
+    """Return the gyro bias and its σ at each tick.
+
+    The bias is the mean rate of the longest rest so far, or zero if a calibrated gyro explains it.
+    """
     bias = np.empty((len(phase), 3))
     sigma = np.empty(len(phase))
     for i in range(len(phase)):
@@ -118,7 +124,10 @@ def _estimate_gyro_bias(rest: Struct, gyro: Array, phase: Array) -> tuple[Array,
 
 @compiled
 def propagate(state: Struct, parameters: Struct, accel: Vector, gyro: Vector) -> None:
-    """Advance state and covariance by one tick (eq. 4 and 5). `q` is already at its end."""
+    """Advance state and covariance by one tick (eq. 4 and 5).
+
+    The orientation must already be that at the end of the tick.
+    """
     midway = multiply(state.orientation, rotation(scale(gyro, -TICK_S / 2)))
     force_world = rotate(midway, add(accel, state.accel_error, 1.0))
     delta_v = scale(add(force_world, UP, -GRAVITY), TICK_S)
@@ -164,6 +173,7 @@ def _integrate(
             state.top_speed = 0.0 if standing else max(state.top_speed, speed)
             state.contact = PLANTED if standing else MOVING
         elif standing and norm(gyro[i]) < 1.0 and abs(norm(accel[i]) - GRAVITY) < 1.0:
+            # The foot is still enough for the accelerometer to give the tilt, so restart here.
             tilt_correction = level(rotate(state.orientation, accel[i]))
             store(state.orientation, multiply(tilt_correction, state.orientation))
             store(state.velocity, ZERO)

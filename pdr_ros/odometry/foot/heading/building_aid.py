@@ -13,15 +13,18 @@ from pdr_ros.odometry.foot.heading.dominant_directions import DominantDirections
 from pdr_ros.odometry.foot.heading.drift_filter import Span
 from pdr_ros.parameters import Config
 
-TRUSTED_SHARE = 0.8  # the rest of the gyro's own σ stays, since the grid may be a mistake
-# 1 σ: it takes the drift before the corridors to have been the same
+# Only this share of the improvement in the yaw's σ is claimed, because the grid may be a mistake.
+TRUSTED_SHARE = 0.8
+# The 1 σ error of the position correction, as a share of it. The correction assumes that the drift
+# before the first corridors was the same as in them.
 POSITION_CORRECTION_ERROR = 0.3
 
 
 class BuildingAid:
     """Corrects a foot's heading drift by the building's dominant directions.
 
-    `turn` holds for the strides to come, and `shift` makes up for those before.
+    `yaw_correction` applies to the strides to come, and `position_correction` makes up for the
+    drift in the earlier ones. Horizontal vectors are complex numbers, x + i y.
     """
 
     def __init__(self, config: Config, health: Health, smooth: bool) -> None:
@@ -30,22 +33,24 @@ class BuildingAid:
         self._health = health
         self.yaw_correction = 0.0
         self.position_correction = 0j
-        self.sigma_reduction = 0.0  # by how much less than the gyro's own the yaw's σ is
-        self.added_variance = 0.0
+        self.sigma_reduction = 0.0  # How far the yaw's σ lies below that of the gyro alone.
+        self.added_variance = 0.0  # What `position_correction` adds to the position's variance.
         self._walked_s = 0.0
-        # unsmoothed, and what that adds to the way
-        self._aided_s = 0.0  # the variance that making up for the way has added to the position
-        self._causal_yaw_correction = 0.0
-        self._shift_from_yaw = 0j
-        self._smoothed: tuple[Array, Array] | None = None
+        self._aided_s = 0.0
+        self._causal_yaw_correction = 0.0  # The yaw correction without smoothing.
+        self._shift_from_yaw = 0j  # How far that correction has moved the position so far.
+        self._smoothed: tuple[Array, Array] | None = None  # Walking times and yaw corrections.
 
     def use_smoothed(self, first_pass: BuildingAid) -> None:
-        """Take the turns from another, which has been through the whole walk."""
+        """Use the smoothed yaw corrections of another aid, which has processed the whole walk."""
         if first_pass._directions and first_pass._walked_s:
             self._smoothed = first_pass._directions.smoothed_yaw_corrections()
 
     def add_stride(self, stride: Span, rate_sigma: float, yaw_sigma: float) -> None:
-        """Take a stride without `turn`, with the gyro's own uncertainties."""
+        """Update the corrections with a stride to which `yaw_correction` has not been applied.
+
+        `rate_sigma` and `yaw_sigma` are the unaided uncertainties of the drift rate and the yaw.
+        """
         directions = self._directions
         if not directions:
             return
@@ -67,7 +72,8 @@ class BuildingAid:
         needed_shift = directions.position_correction - self._shift_from_yaw
         shift_variance = (POSITION_CORRECTION_ERROR * abs(needed_shift)) ** 2
         self.added_variance = max(self.added_variance, shift_variance)
-        if self._smoothed:  # it makes up for the same way, only sooner
+        if self._smoothed:
+            # The smoothed yaw makes up for the same drift, only sooner, so no shift is applied.
             next_stride_middle_s = self._walked_s + stride.duration_s / 2
             self.yaw_correction = float(np.interp(next_stride_middle_s, *self._smoothed))
             return

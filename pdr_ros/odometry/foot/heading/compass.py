@@ -1,8 +1,8 @@
-"""North for a foot, from a magnetometer that passes a hand above the floor's steel.
+"""The compass of a foot, whose magnetometer passes close above the steel in the floor.
 
-The field is trusted for three things only, none of which can bend a good track: to turn the whole
-walk north before it starts, to trim drift where it stays the same over many footprints, and to show
-the turn that a gap hid.
+The field is used in three ways only, none of which can bend a good track. It rotates the whole walk
+to north before the first stride (see `frame.py`). It trims the drift where it stays the same over
+many footprints. And it recovers a turn that was missed during a gap.
 """
 
 from __future__ import annotations
@@ -17,43 +17,46 @@ from pdr_ros.core.table import Array
 from pdr_ros.sensors.field import is_earthly
 
 WINDOW_FOOTPRINTS = 10
-MAX_VARIATION = 0.05
+MAX_VARIATION = 0.05  # A clean field varies by less than this share of its strength.
 DEAD_BAND = math.radians(2.0)
-TRIM_GAIN = 0.1
-MAX_NORTH_ERROR = math.radians(35.0)
-CONTRADICTION_GAIN = 0.05  # a clean field varies by less than this share of its strength
-# about how far a clean field's direction may vary; less is only trimmed
+TRIM_GAIN = 0.1  # The share of the yaw error that is corrected at each footprint.
+MAX_NORTH_ERROR = math.radians(35.0)  # A field that points further from north contradicts it.
+CONTRADICTION_GAIN = 0.05  # The weight of one footprint in the share that contradicts north.
+# The direction of a clean field can vary by about this much, so a smaller error is only trimmed.
 MIN_YAW_JUMP = math.radians(8.0)
-RECOVERY_FOOTPRINTS = 3  # footprints that must show the clean field again
+RECOVERY_FOOTPRINTS = 3  # After a jump of the yaw, so many must show the clean field again.
 
 
 class FootCompass:
-    """A foot's compass: it reads the field at each footprint, in axes whose y is north."""
+    """Corrects the yaw from the field at each footprint, given in axes whose y is north."""
 
     def __init__(self) -> None:
         self.disturbed = False
-        self.recovered_variance = 0.0
+        self.recovered_variance = 0.0  # The yaw variance that recoveries from jumps have removed.
         self._recent_fields: deque[Array] = deque(maxlen=WINDOW_FOOTPRINTS)
-        self._reference_field: Array | None = None
+        self._reference_field: Array | None = None  # The first clean field.
         self._contradicting_share = 0.0
-        self._jump_variance = 0.0  # of the yaw's variance
+        self._jump_variance = 0.0  # From possible jumps of the yaw that are still unchecked.
         self._footprints_since_jump = 0
 
     @property
     def contradicts_north(self) -> bool:
-        """Whether most recent footprints deny that y is north."""
+        """Whether the field at most of the recent footprints shows that y is not north."""
         return self._contradicting_share > 0.5
 
     def add_yaw_variance(self, variance: float) -> None:
-        """Take what the yaw's variance has gained in a stride, other than by drift."""
+        """Register a possible jump of the yaw, if a stride's `variance` is large enough.
+
+        `variance` is what the yaw's variance gained in that stride, apart from steady drift.
+        """
         if variance > MIN_YAW_JUMP**2:
             self._jump_variance += variance
             self._footprints_since_jump = 0
 
     def update(self, field: Array, yaw_sigma: float, later_correction: float) -> float:
-        """Take the field at a footprint, and return what to add to the yaw.
+        """Process the field at a footprint, and return the correction to add to the yaw.
 
-        `later_turn` is what another aid adds to that yaw before it is published.
+        `later_correction` is what another aid adds to that yaw before it is published.
         """
         if np.isnan(field[0]):
             return 0.0
@@ -73,13 +76,13 @@ class FootCompass:
         if mean_field is None or len(self._recent_fields) < WINDOW_FOOTPRINTS:
             return 0.0
         if self._reference_field is None:
-            self._reference_field = mean_field  # what slipped before is part of it
-            self._jump_variance = 0.0
+            self._reference_field = mean_field
+            self._jump_variance = 0.0  # Any earlier jump is now part of the reference.
         error = self._yaw_error(mean_field, yaw_sigma) or 0.0
         return TRIM_GAIN * math.copysign(max(abs(error) - DEAD_BAND, 0.0), error)
 
     def _recover_missed_turn(self, yaw_sigma: float) -> float:
-        """Return the whole turn that was missed, once the clean field is back."""
+        """Return the whole missed turn once the reference field is seen again, and otherwise 0."""
         latest_fields = np.array(self._recent_fields)[-RECOVERY_FOOTPRINTS:]
         mean_field = _mean_if_clean(latest_fields)
         if mean_field is None:
@@ -95,7 +98,10 @@ class FootCompass:
         return error
 
     def _yaw_error(self, field: Array, yaw_sigma: float) -> float | None:
-        """Return the turn from the first clean field, unless this one is another."""
+        """Return the yaw that rotates `field` onto the reference field.
+
+        The result is None if there is no reference, or if this seems to be a different field.
+        """
         reference = self._reference_field
         if reference is None:
             return None
@@ -108,7 +114,7 @@ class FootCompass:
 
 
 def _mean_if_clean(fields: Array) -> Array | None:
-    """Return the mean, if the fields are all the same and could be the Earth's."""
+    """Return the mean field if the readings agree and could be the Earth's, and otherwise None."""
     mean = fields.mean(axis=0)
     spread = np.linalg.norm(fields - mean, axis=1).max()
     return mean if spread <= MAX_VARIATION * math.hypot(*mean) and is_earthly(mean) else None

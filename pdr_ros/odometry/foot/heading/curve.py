@@ -1,4 +1,7 @@
-"""The null hypothesis to dominant directions: the walk is made of steady curves."""
+"""The null hypothesis to a building's dominant directions: the walk consists of steady curves.
+
+A segment is a few strides that went straight. A stretch is a run of segments without a corner.
+"""
 
 from __future__ import annotations
 
@@ -6,14 +9,14 @@ import math
 
 from pdr_ros.odometry.foot.heading.drift_filter import RIGHT_ANGLE
 
-MIN_CORNER = math.radians(20.0)  # from piece to piece
-TURN_RATE_SIGMA_RAD_S = math.radians(0.7)  # 1 σ; the latter after a second
-DIRECTION_WALK_RAD = math.radians(0.1)
-UNIFORM_LOG_DENSITY = -math.log(RIGHT_ANGLE)
+MIN_CORNER = math.radians(20.0)  # A larger turn from one segment to the next ends the stretch.
+TURN_RATE_SIGMA_RAD_S = math.radians(0.7)
+DIRECTION_WALK_RAD = math.radians(0.1)  # The σ of the direction's random walk after one second.
+UNIFORM_LOG_DENSITY = -math.log(RIGHT_ANGLE)  # For a direction that is uniform over a right angle.
 
 
 class CurveFilter:
-    """A Kalman filter on the direction of the present stretch, and on its rate of turn."""
+    """A Kalman filter on the direction of the current stretch, and on its rate of turn."""
 
     def __init__(self, segment_variance: float) -> None:
         self._segment_variance = segment_variance
@@ -28,11 +31,11 @@ class CurveFilter:
         self._rate_variance = TURN_RATE_SIGMA_RAD_S**2
 
     def add_yaw_variance(self, variance: float) -> None:
-        """Allow for yaw that the gyro may have missed."""
+        """Allow for a rotation that the gyro may have missed."""
         self._yaw_variance += variance
 
     def update(self, yaw: float, walked_s: float) -> tuple[bool, float]:
-        """Take a piece. Tell if it continues the stretch, and the log density of its yaw."""
+        """Process a segment. Return whether it continues the stretch, and its yaw's log density."""
         dt = walked_s - self._walked_s
         growth_rate = 2 * self._cross_covariance + dt * self._rate_variance + DIRECTION_WALK_RAD**2
         yaw_variance = self._yaw_variance + dt * growth_rate
@@ -58,5 +61,8 @@ class CurveFilter:
 
 
 def log_density(value: float, variance: float) -> float:
-    """Return that of Student's t with four degrees of freedom: walkers swerve now and then."""
+    """Return the log density of Student's t with four degrees of freedom and this squared scale.
+
+    Its heavy tails allow for a walker who swerves now and then.
+    """
     return math.log(0.375) - 0.5 * math.log(variance) - 2.5 * math.log(1 + value**2 / variance / 4)

@@ -1,8 +1,9 @@
 """Heuristic drift elimination by a building's dominant directions, where the walk shows any.
 
-A straight that drifts looks like a wide curve, and a street need not follow the last. So several
-hypotheses are kept, and weighed at each straight piece. Only one in which straights have
-met at right angles may correct the track, and what it did is undone if another overtakes it.
+A straight walk with drift looks like a wide curve, and one street need not be square to the last.
+Several hypotheses are therefore kept, and scored at each segment, which is a few strides that went
+straight. A hypothesis may correct the track only after its segments have met at right angles, and
+its correction is undone if another hypothesis overtakes it.
 """
 
 from __future__ import annotations
@@ -24,8 +25,8 @@ class GyroModel(NamedTuple):
     """An assumption about the quality of the gyro."""
 
     prior_odds: float
-    drift_factor: float
-    corners_needed: int  # right angles that confirm a grid: a poor gyro is the bolder claim
+    drift_factor: float  # Multiplies the drift σ that the foot filter reports.
+    corners_needed: int  # The number of right angles that confirm a grid.
 
 
 class GridPrior(NamedTuple):
@@ -36,24 +37,25 @@ class GridPrior(NamedTuple):
     new_grid: float
 
 
+# A poor gyro is the bolder claim, so it needs more corners.
 GYRO_MODELS = (
     GyroModel(prior_odds=1.0, drift_factor=1.0, corners_needed=1),
     GyroModel(prior_odds=0.1, drift_factor=8.0, corners_needed=2),
 )
 PRIOR_AFTER_CORNER = GridPrior(0.6, 0.3, 0.1)
-PRIOR_WHILE_ON_GRID = GridPrior(0.98, 0.01, 0.01)  # by whether it was on
-# odds, times the drift that it seems to have, and `needed`
+PRIOR_WHILE_ON_GRID = GridPrior(0.98, 0.01, 0.01)
 PRIOR_WHILE_OFF_GRID = GridPrior(0.01, 0.98, 0.01)
-MAX_SCORE_DEFICIT = 20.0  # of a log likelihood: no hypothesis falls so far that it cannot come back
-INACTIVE_AFTER_S = 60.0  # of walking off the grid, after which it counts as let go
-MIN_MEAN_STRIDE_M = 0.5
+# No log likelihood falls further than this below the best, so every hypothesis can recover.
+MAX_SCORE_DEFICIT = 20.0
+INACTIVE_AFTER_S = 60.0  # After walking off the grid for this long, the aid counts as not active.
+MIN_MEAN_STRIDE_M = 0.5  # Shorter strides do not make a segment.
 
 
 class GridRelation(Enum):
     """Whether a segment follows the known grid, follows none, or starts a grid of its own."""
 
     ON_GRID = auto()
-    OFF_GRID = auto()  # a piece follows the grid, or nothing, or begins a grid of its own
+    OFF_GRID = auto()
     NEW_GRID = auto()
 
 
@@ -61,25 +63,24 @@ class Segment(NamedTuple):
     """A few strides that went straight."""
 
     yaw: float
-    age_s: float
+    age_s: float  # The walking time since the middle of the segment.
 
 
 @dataclass(slots=True)
 class Hypothesis:
-    """One way to explain the walk. `applied` leaves out what an unconfirmed grid has shown."""
+    """One explanation of the walk so far."""
 
-    score: float
+    score: float  # The log likelihood, relative to the best hypothesis.
     rate_sigma: float
     corners_needed: int
     estimate: DriftEstimate
-    confirmed_estimate: DriftEstimate
-    # of the last piece on the grid
-    quadrant: int | None = None  # a hypothesis's next score, way, quarter and corners
+    confirmed_estimate: DriftEstimate  # This leaves out the measurements of an unconfirmed grid.
+    quadrant: int | None = None  # Which of the grid's four directions was followed last.
     on_grid: bool = False
-    corners: int = 0  # from `needed` on, the grid may correct the track
-    last_active_s: float = (  # when a confirmed grid was last followed
+    corners: int = 0  # From `corners_needed` on, the grid is confirmed and may correct the track.
+    last_active_s: float = (
         -math.inf
-    )
+    )  # The walking time at which a confirmed grid was last followed.
 
 
 class Branch(NamedTuple):
@@ -93,24 +94,27 @@ class Branch(NamedTuple):
 
 
 class DominantDirections:
-    """Multi-hypothesis estimate of the heading drift, from a building's right angles.
+    """A multi-hypothesis estimate of the heading drift, from a building's right angles.
 
-    Takes strides as they were measured, and tells what to add to yaw and position.
+    It takes uncorrected strides, and gives the corrections to add to the yaw and the position.
     """
 
     def __init__(self, parameters: BuildingParameters, smooth: bool = False) -> None:
         self._parameters = parameters
         self._smooth = smooth
-        self._hypotheses: list[Hypothesis] = []
+        self._hypotheses: list[Hypothesis] = []  # The best comes first.
         self._segment_variance = math.radians(parameters.wander_deg) ** 2
         self._curve = CurveFilter(self._segment_variance)
-        self._pending = Span()
+        self._pending = Span()  # The sum of the strides since the hypotheses were last predicted.
         self._pending_count = 0
         self._recent_strides: list[Span] = []
         self._max_rate_sigma = 0.0
 
     def add_stride(self, stride: Span, rate_sigma: float) -> bool:
-        """Take a stride, and the drift that the gyro seems to have. Tell if anything is revised."""
+        """Process a stride, and return whether the hypotheses were revised.
+
+        `rate_sigma` is the σ of the yaw's drift rate according to the foot filter.
+        """
         rate_sigma = math.hypot(rate_sigma, math.radians(self._parameters.drift_deg_s))
         if not self._hypotheses:
             self._create_hypotheses(rate_sigma)
@@ -137,36 +141,36 @@ class DominantDirections:
 
     @property
     def ever_active(self) -> bool:
-        """Whether a confirmed grid has ever been followed."""
+        """Whether the best hypothesis has ever followed a confirmed grid."""
         return self._hypotheses[0].last_active_s > -math.inf
 
     @property
     def active(self) -> bool:
-        """Whether a confirmed grid has been followed of late."""
+        """Whether the best hypothesis has recently followed a confirmed grid."""
         best = self._hypotheses[0]
         return best.confirmed_estimate.walked_s - best.last_active_s < INACTIVE_AFTER_S
 
     @property
     def yaw_correction(self) -> float:
-        """What to add to the yaw now."""
+        """The angle to add to the current yaw."""
         state = self._hypotheses[0].confirmed_estimate.state.tolist()
         return state[YAW] + state[RATE] * self._pending.duration_s
 
     @property
     def yaw_sigma(self) -> float:
-        """The error that remained in the yaw at the last revision."""
+        """The σ of the corrected yaw at the last revision."""
         covariance = self._hypotheses[0].confirmed_estimate.covariance
         return math.sqrt(max(covariance[YAW, YAW], 0.0))
 
     @property
     def position_correction(self) -> complex:
-        """What to add to the sum of the strides as they were measured."""
+        """The vector to add to the sum of the uncorrected strides, as x + i y."""
         state = self._hypotheses[0].confirmed_estimate.state.tolist()
         mean_rotation = cmath.exp(1j * (state[YAW] + self.yaw_correction) / 2)
         return complex(state[X], state[Y]) + (mean_rotation - 1) * self._pending.displacement
 
     def smoothed_yaw_corrections(self) -> tuple[Array, Array]:
-        """Return times walked, and what the whole walk says to add to the yaw at each."""
+        """Return walking times, and the yaw correction at each given the whole walk."""
         _, confirmed_estimate = self._predict(self._hypotheses[0])
         return confirmed_estimate.smoothed_yaw_corrections()
 
@@ -181,7 +185,7 @@ class DominantDirections:
             )
 
     def _detect_segment(self, stride: Span) -> Segment | None:
-        """Return the yaw of the last strides and their middle's age, if they went straight."""
+        """Return the segment that this stride completes, if the last strides went straight."""
         strides_needed = self._parameters.strides
         strides = [*self._recent_strides[1 - strides_needed :], stride]
         self._recent_strides = strides
@@ -205,7 +209,7 @@ class DominantDirections:
         return estimate, confirmed
 
     def _update_hypotheses(self, segment: Segment) -> None:
-        """Branch every hypothesis, and keep the best of each kind."""
+        """Branch every hypothesis on this segment, and keep the best branch of each kind."""
         segment_time_s = self._hypotheses[0].estimate.walked_s - segment.age_s
         same_stretch, curve_log_likelihood = self._curve.update(segment.yaw, segment_time_s)
         best_of_kind: dict[tuple[float, bool, int], Branch] = {}

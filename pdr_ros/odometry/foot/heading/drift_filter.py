@@ -1,4 +1,8 @@
-"""A Kalman filter on the heading drift, measured against a building's dominant directions."""
+"""A Kalman filter on the heading drift, measured against a building's dominant directions.
+
+The grid is the set of four directions, at right angles, that the building's corridors follow.
+Times count walking only, and horizontal vectors are complex numbers, x + i y.
+"""
 
 from __future__ import annotations
 
@@ -13,25 +17,26 @@ from pdr_ros.core.jit.compiled import compiled
 from pdr_ros.core.kalman import couple_state, observe, remaining_drift
 from pdr_ros.core.table import Array
 
-# What to add to the yaw, its rate, the grid's direction, and what to add to the position.
+# The states are the correction to add to the yaw, its rate of change, the direction of the grid,
+# and the correction to add to the position.
 YAW, RATE, GRID, X, Y, STATES = range(6)
 RIGHT_ANGLE = math.pi / 2
-RATE_WALK_TIME_S = 3000.0
+RATE_WALK_TIME_S = 3000.0  # In this time, the random walk of the rate adds its prior variance.
 
 
 @dataclass
 class Span:
-    """Some strides, as they were measured. Vectors are x + i y, and the time is that walked."""
+    """One or more consecutive strides, without the drift correction."""
 
     duration_s: float = 0.0
     displacement: complex = 0j
-    yaw_variance: float = 0.0  # gained other than by a steady drift
-    bias_change: float = 0.0
-    rate_variance: float = 0.0  # gained as the gyro turned out poorer than it seemed
+    yaw_variance: float = 0.0  # What the yaw's variance gained, apart from steady drift.
+    bias_change: float = 0.0  # The change of the foot filter's gyro bias about the vertical.
+    rate_variance: float = 0.0  # This is added when the gyro turns out poorer than it seemed.
 
 
 class Prediction(NamedTuple):
-    """One prediction, for the smoother."""
+    """One prediction step, which is kept for the smoother."""
 
     previous: DriftEstimate
     transition: Array
@@ -49,11 +54,11 @@ class DriftEstimate(NamedTuple):
 
     @classmethod
     def first(cls, rate_sigma: float) -> DriftEstimate:
-        """Return the belief before the first stride."""
+        """Return the estimate before the first stride."""
         return cls(np.zeros(STATES), np.diag([0.0, rate_sigma**2, 0.0, 0.0, 0.0]))
 
     def advanced(self, span: Span, rate_sigma: float, keep_history: bool) -> DriftEstimate:
-        """Return the belief after these strides."""
+        """Return the prediction for the end of `span`. Smoothing needs `keep_history`."""
         dt = span.duration_s
         rate_variance = rate_sigma**2 * dt / RATE_WALK_TIME_S + span.rate_variance
         state, transition, covariance = _predict(
@@ -69,7 +74,7 @@ class DriftEstimate(NamedTuple):
         return DriftEstimate(state, covariance, self.walked_s + dt, prediction)
 
     def with_new_grid(self, yaw: float) -> DriftEstimate:
-        """Return the belief with the grid forgotten, and about this measured yaw in its place."""
+        """Return the estimate with its grid reset to a wide prior around this measured yaw."""
         state = self.state.copy()
         state[GRID] = yaw + state[YAW]
         covariance = self.covariance.copy()
@@ -77,27 +82,32 @@ class DriftEstimate(NamedTuple):
         covariance[GRID, GRID] = RIGHT_ANGLE**2
         prediction = self.prediction
         if prediction:
+            # The new grid does not depend on the previous state.
             transition = prediction.transition * (np.arange(STATES) != GRID)[:, None]
             prediction = Prediction(prediction.previous, transition, state, covariance)
         return DriftEstimate(state, covariance, self.walked_s, prediction)
 
     def innovation(self, yaw: float, age_s: float) -> tuple[float, float, int]:
-        """Return a measured yaw's offset from the grid, that offset's variance, and the quarter."""
+        """Compare a yaw that was measured `age_s` ago with the nearest direction of the grid.
+
+        Return the offset, its variance without measurement noise, and that direction from 0 to 3.
+        """
         return _innovation(self.state, self.covariance, yaw, age_s)
 
     def on_grid(self, yaw: float, age_s: float, variance: float) -> DriftEstimate:
-        """Return the belief, given that the walker followed the grid with this measured yaw."""
+        """Return the updated estimate, given that a yaw measured `age_s` ago followed the grid."""
         state, covariance = _update_on_grid(self.state, self.covariance, yaw, age_s, variance)
         return DriftEstimate(state, covariance, self.walked_s, self.prediction)
 
     def smoothed_yaw_corrections(self) -> tuple[Array, Array]:
-        """Return times walked, and what to add to the yaw at each, by the whole walk (RTS)."""
+        """Return walking times, and the yaw correction at each by a Rauch-Tung-Striebel pass."""
         smoothed = self.state
         times_s = [self.walked_s]
         corrections = [smoothed[YAW]]
         prediction = self.prediction
         while prediction:
             previous = prediction.previous
+            # The position is never measured, so only the states before X carry information back.
             residual = (smoothed - prediction.state)[:X]
             weighted = np.linalg.lstsq(prediction.covariance[:X, :X], residual, rcond=None)[0]
             smoothed = previous.state + previous.covariance @ prediction.transition[:X].T @ weighted
@@ -145,7 +155,10 @@ def _predict(
 
 @compiled
 def _measurement_model(state: Array, age_s: float) -> float:
-    """Return what to add to a yaw that was measured so long ago, for its angle to the grid."""
+    """Return what to add to a yaw that was measured `age_s` ago, to get its angle to the grid.
+
+    The model is linear, so it also applies to a row of the covariance.
+    """
     return state[YAW] - age_s * state[RATE] - state[GRID]
 
 
@@ -168,6 +181,7 @@ def _update_on_grid(
     prior_state: Array, prior_covariance: Array, yaw: float, age_s: float, variance: float
 ) -> tuple[Array, Array]:
     offset, predicted_variance, _ = _innovation(prior_state, prior_covariance, yaw, age_s)
+    # A swerve gets less weight, as under Student's t with four degrees of freedom.
     inflation = max((4 + offset**2 / (predicted_variance + variance)) / 5, 1.0)
     state = prior_state.copy()
     covariance = prior_covariance.copy()

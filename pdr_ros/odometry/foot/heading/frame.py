@@ -1,4 +1,7 @@
-"""The turn from a foot filter's own frame to `odom`: north at the start, and the aids after it."""
+"""The yaw offset from a foot filter's own frame to `odom`.
+
+It is set from the magnetic field at the start, and corrected by the drift aids after that.
+"""
 
 from __future__ import annotations
 
@@ -12,13 +15,14 @@ from pdr_ros.odometry.published.heading.aids import Aids
 from pdr_ros.parameters import Config
 from pdr_ros.sensors.field import is_earthly
 
-AT_START_M = 0.1
+AT_START_M = 0.1  # Within this distance on each axis, the foot has not left its starting point.
 
 
 class FootFrame:
     """The rotation from a foot filter's frame to `odom`.
 
-    Where `has_north`, `turn` makes y point to magnetic north, less the declination.
+    Once `has_north` is set, `yaw_offset` is the yaw that makes y point to magnetic north, less the
+    declination.
     """
 
     def __init__(self, config: Config, declination: float = 0.0) -> None:
@@ -29,9 +33,9 @@ class FootFrame:
         self._has_walked = False
 
     def find_north(self, path: FootPath, footprints: Footprints, field: Array) -> int | None:
-        """Turn the frame while the foot is still where it started, which costs no accuracy.
+        """Align the frame with north while the foot is still at its start, which costs no accuracy.
 
-        Return the row of the path at which that happens, if it is in this one.
+        Return the row of `path` at which that happens, or None if it does not happen in this path.
         """
         too_late = self._has_walked
         if len(footprints):
@@ -51,5 +55,5 @@ class FootFrame:
         return row
 
     def apply_drift_aids(self, yaw: float) -> None:
-        """Take a stride's yaw in `odom`, and let the drift aids correct the turn."""
+        """Correct `yaw_offset` by the published drift aids, given a stride's yaw in `odom`."""
         self.yaw_offset += self._aids.correction(yaw)

@@ -1,4 +1,4 @@
-"""The yaw uncertainty of a foot's filter."""
+"""Accumulates the uncertainty of a foot filter's yaw over the whole walk."""
 
 from __future__ import annotations
 
@@ -15,20 +15,22 @@ from pdr_ros.odometry.foot.inertial.zupt_faults import ZuptFaults
 from pdr_ros.parameters.odometry import DriftParameters
 from pdr_ros.records import TICK_S
 
-YAW_PER_POSITION_ERROR_RAD_M = 0.1  # a stride that misses its place has missed some of its turn too
+# A stride with a position error has also missed some of its rotation. These give the yaw's σ for
+# each metre of the position's σ, and its upper limit.
+YAW_PER_POSITION_ERROR_RAD_M = 0.1
 MAX_YAW_FROM_POSITION_ERROR = math.radians(1.0)
 
 
 class YawErrors(NamedTuple):
-    """For each tick: the yaw's σ, and the sums so far of its slips and of the bias's changes."""
+    """The yaw's errors at each tick. The sums run from the start of the walk."""
 
     sigma: Array
-    jump_variance_sum: Array
-    bias_change_sum: Array
+    jump_variance_sum: Array  # The part of the variance that does not come from steady drift.
+    bias_change_sum: Array  # The changes of the gyro bias about the vertical.
 
 
 class YawUncertainty:
-    """Accumulates the σ of a foot's yaw."""
+    """Accumulates the σ of a foot's yaw, and reports the filter's ZUPT faults."""
 
     def __init__(self, parameters: DriftParameters, health: Health) -> None:
         self._zupt_faults = ZuptFaults(health)
@@ -40,7 +42,7 @@ class YawUncertainty:
         )
 
     def accumulate(self, path: FootPath) -> YawErrors:
-        """Return the yaw's errors at each tick."""
+        """Return the yaw's errors at each tick of the path."""
         self._zupt_faults.follow(path)
         variance_from_position = np.minimum(
             YAW_PER_POSITION_ERROR_RAD_M**2 * path.added_position_variance,
@@ -61,7 +63,8 @@ def _accumulate(
     jump_variance_sum = np.empty(len(contact))
     bias_change_sum = np.empty(len(contact))
     for i in range(len(contact)):
-        if contact[i] != PLANTED:  # a standing foot's bias is being measured
+        # A standing foot adds no drift, because its gyro bias is being measured.
+        if contact[i] != PLANTED:
             state.drift_sigma += math.hypot(drift_rate[i], state.min_drift_rate) * TICK_S
         state.jump_variance_sum += jump_variance[i]
         state.bias_change_sum += bias_change[i]

@@ -1,4 +1,7 @@
-"""Our ZUPT-aided foot filter: when each update of `strapdown.py` applies, and with what noise."""
+"""Our foot filter, aided by zero-velocity updates (ZUPTs).
+
+`strapdown.py` holds the equations. This file decides when each update applies, and with what noise.
+"""
 
 from __future__ import annotations
 
@@ -38,21 +41,23 @@ from pdr_ros.parameters.odometry import InertialParameters
 from pdr_ros.records import NEVER_NS, TICK_NS, TICK_S, Ticks
 from pdr_ros.sensors.clipping import REACH, lost_at, range_state
 
-MIN_GATED_SPEED_M_S = 0.3  # m/s
-LEAP_M = 1.8  # a longer stride is not on stairs, and its height is less sure
-SOLE_GAIN = 0.3
-CLIPPED_RAD = 0.02  # restored within a stride, beyond which its tilt needs help
-# the share of the bias's σ that is real: rests are trusted less than they deserve
+MIN_GATED_SPEED_M_S = 0.3  # A ZUPT at a lower estimated speed is never rejected.
+LEAP_M = 1.8  # A longer stride is not on stairs, and its height is less certain.
+SOLE_GAIN = 0.3  # The weight of the latest stance in the foot's usual tilt.
+# If more rotation than this was restored after clipping in one stride, its tilt needs an update.
+CLIPPED_RAD = 0.02
+# Only this share of the gyro bias's σ counts as yaw drift, because the filter trusts rests less
+# than they deserve.
 BIAS_DRIFT_SHARE = 0.5
-CLIPPED_DRIFT_S = 0.02  # yaw drift, 1 σ, over the square of the restored rate
-MAX_REJECTED_TICKS = 150  # ticks without a stance, after which a rejected one shows the filter lost
+CLIPPED_DRIFT_S = 0.02  # The 1 σ yaw drift, divided by the square of the restored angular rate.
+# If a ZUPT is rejected after this long without a stance, the filter has diverged.
+MAX_REJECTED_TICKS = 150
 
-# Each is 1 σ.
-GAP_YAW_SIGMA_RAD = 0.8  # of the turn that a gap of one second hides
-CORNER_SIGMA_RAD_S = 1.3  # a walk that was straight can still turn a corner within one swing
+GAP_YAW_SIGMA_RAD = 0.8  # For the turn that a gap of one second can hide.
+CORNER_SIGMA_RAD_S = 1.3  # A walk that was straight can still turn a corner within one swing.
 RESTART_YAW_SIGMA_RAD = 0.15
-EXTRAPOLATION_ERROR = 0.2
-CLIMB_ERROR = 0.15  # as shares of the way, and of a stride's climb
+EXTRAPOLATION_ERROR = 0.2  # 1 σ, as a share of the extrapolated distance.
+CLIMB_ERROR = 0.15  # 1 σ, as a share of a stride's climb.
 
 
 class FilterStates(NamedTuple):
@@ -68,7 +73,10 @@ class FilterStates(NamedTuple):
 
 
 class FootFilter:
-    """A ZUPT-aided error-state Kalman filter for the foot."""
+    """A ZUPT-aided error-state Kalman filter for the foot.
+
+    Without `look_ahead`, it reads no tick later than the one that it is integrating.
+    """
 
     margin = max(REACH, gyro_bias.REST_WINDOW_TICKS, gap_bridging.TICKS_AFTER_GAP)
 
@@ -79,12 +87,13 @@ class FootFilter:
             contact=LOST,
             last_ns=NEVER_NS,
             swing_ticks=0,
-            footprint=np.zeros(3),
-            sole_up=np.zeros(3),  # up in the sensor's axes, as the foot has stood of late
-            restored_angle=0.0,  # the angle, since the last footprint
+            footprint=np.zeros(3),  # The position at which the foot last stood.
+            sole_up=np.zeros(3),  # The up direction in the sensor's axes, over recent stances.
+            restored_angle=0.0,  # The clipped rotation that was restored since the last lift-off.
             rejecting=False,
             look_ahead=look_ahead,
-            added_yaw_variance=0.0,  # this and the rest: this tick's row of the path
+            # The remaining fields are the current tick's values for the `FootPath`.
+            added_yaw_variance=0.0,
             added_position_variance=0.0,
             bias_change=0.0,
             zupt_fault=NO_FAULT,
@@ -101,7 +110,7 @@ class FootFilter:
         self.biases = (navigation.accel_bias, navigation.gyro_bias)
 
     def follow(self, ticks: Ticks, ready: slice, phase: Array, flush: bool) -> FootPath:
-        """Return where the foot was at each ready tick."""
+        """Integrate the ready ticks, and return the foot's state at each of them."""
         path = FootPath.allocate(ticks[ready])
         _integrate(
             self._states,
@@ -199,7 +208,7 @@ def _handle_gap(
 def _update_while_lost(
     state: Struct, foot: Struct, last_stride: Struct, accel: Vector, gyro: Vector, phase: int
 ) -> None:
-    """With the velocity unknown, go by the strides before, and start again at a stance."""
+    """While the velocity is unknown, extrapolate the last stride. Restart at the next stance."""
     was_walking = recovery.is_walking(last_stride)
     if phase == STANCE:
         tilt_sigma = 0.05 + 0.1 * norm(gyro)
@@ -222,7 +231,8 @@ def _add_process_noise(
     state: Struct, parameters: Struct, shock: float, rate: float, interval_s: float
 ) -> None:
     """Add one tick of noise. `shock` is the change of the specific force since the last tick."""
-    sparsity = max(interval_s / (2 * TICK_S), 1.0) ** 2  # lost samples were only guessed at
+    # Ticks between sparse samples are only interpolated, so they are less certain.
+    sparsity = max(interval_s / (2 * TICK_S), 1.0) ** 2
     velocity_noise = math.hypot(parameters.accel_noise, parameters.impact_noise * sparsity * shock)
     attitude_noise = math.hypot(parameters.gyro_noise, parameters.turn_noise * sparsity * rate)
     strapdown.add_noise(state, strapdown.VELOCITY, velocity_noise)
@@ -235,7 +245,10 @@ def _add_process_noise(
 def _add_clipping_noise(
     state: Struct, foot: Struct, parameters: Struct, clipped_force: Vector, clipped_rate: Vector
 ) -> None:
-    """What clipping took is unknown in size but not in direction, so a stance can find it."""
+    """Add noise along the clipped part of each reading.
+
+    The size of that part is uncertain but its direction is known, so a stance can estimate it.
+    """
     factor = parameters.clipping_noise * TICK_S
     velocity_sigma = rotate(state.orientation, scale(clipped_force, factor))
     attitude_sigma = rotate(state.orientation, scale(clipped_rate, factor))
@@ -248,7 +261,10 @@ def _add_clipping_noise(
 def _accept_stance(
     state: Struct, foot: Struct, parameters: Struct, gyro: Vector, phase: int
 ) -> bool:
-    """Gate the ZUPT by its Mahalanobis distance, since a smooth swing can look like stance."""
+    """Return whether a ZUPT applies, and report the first of each run of rejected ones.
+
+    A smooth swing can look like a stance, so the ZUPT is gated by its Mahalanobis distance.
+    """
     rejected = (
         phase == STANCE
         and norm(state.velocity) > MIN_GATED_SPEED_M_S
@@ -262,7 +278,6 @@ def _accept_stance(
 @compiled
 def _zupt_sigma(parameters: Struct, gyro: Vector) -> float:
     """Return the σ of a ZUPT. It grows with the rate, because a rolling foot moves the sensor."""
-    # a rolling foot moves the sensor
     return parameters.stance_speed_m_s + parameters.stance_lever_m * norm(gyro)
 
 
@@ -298,7 +313,7 @@ def _update_in_stance(
 def _update_in_swing(
     state: Struct, foot: Struct, bias_learner: Struct, last_stride: Struct
 ) -> None:
-    """Go on without a stance, or conclude that the filter is lost and take its flight back."""
+    """Handle a tick without a ZUPT. If the filter has diverged, return to the last footprint."""
     is_lift_off = foot.contact == PLANTED
     if is_lift_off:
         store(foot.footprint, state.position)

@@ -1,4 +1,4 @@
-"""What an inertial filter is, and what it gives."""
+"""The interface of a foot's inertial filter, and the table that such a filter returns."""
 
 from __future__ import annotations
 
@@ -10,15 +10,17 @@ import numpy as np
 from pdr_ros.core.table import Array, column
 from pdr_ros.records import Imu, Ticks
 
-LOST = 0
-MOVING = 1
-PLANTED = 2  # a lost foot is held; a carried one goes on as before
-EXTRAPOLATED = 3
+# The values of `FootPath.contact`. They are plain integers, because compiled loops use them.
+LOST = 0  # The velocity is unknown, so the position is held.
+MOVING = 1  # The foot is in a swing, and its motion is being integrated.
+PLANTED = 2  # The foot stands on the ground.
+EXTRAPOLATED = 3  # The velocity is unknown, and the position continues the earlier strides.
 
+# The values of `FootPath.zupt_fault`. A ZUPT is a zero-velocity update.
 NO_FAULT = 0
-REJECTED = 1
-RESTARTED = 2  # a ZUPT that failed the gate, or a stance at which the filter restarted
-FORCED = 3  # one that it took, though the foot seemed to move far too fast
+REJECTED = 1  # A ZUPT failed the Mahalanobis gate.
+RESTARTED = 2  # The filter diverged, and restarts at the next stance.
+FORCED = 3  # A ZUPT was applied although the foot seemed to move far too fast.
 
 
 class PathColumns(NamedTuple):
@@ -39,24 +41,23 @@ class PathColumns(NamedTuple):
 
 @dataclass(eq=False)
 class FootPath(Imu):
-    """The foot at each tick, in the filter's own frame, and what the filter knows of its errors."""
+    """The foot's state at each tick, in the filter's own frame, with estimates of its errors."""
 
-    position: Array = column(3)  # the same for the position, on each axis
+    position: Array = column(3)
     velocity: Array = column(3)
     gyro_bias: Array = column(3)
     orientation: Array = column(4)
     contact: Array = column(dtype=np.uint8)
-    # variance that this tick adds besides
-    yaw_drift_sigma: Array = column()  # rad/s, 1 σ
-    added_yaw_variance: Array = column()
-    added_position_variance: Array = column()
-    bias_change: Array = column()  # what a rest adds to the bias about the vertical
+    yaw_drift_sigma: Array = column()  # The 1 σ rate of the yaw's drift, in rad/s.
+    added_yaw_variance: Array = column()  # What this tick adds on top of that drift.
+    added_position_variance: Array = column()  # The same for the position, on each axis.
+    bias_change: Array = column()  # What a rest adds to the gyro bias about the vertical.
     zupt_fault: Array = column(dtype=np.uint8)
-    on_level_floor: Array = column(dtype=bool)  # whether the strides show a level floor
+    on_level_floor: Array = column(dtype=bool)  # Whether the strides show a level floor.
 
     @classmethod
     def allocate(cls, ticks: Ticks) -> FootPath:
-        """Return room for a filter's loop to fill."""
+        """Return a path with the stamps and readings of `ticks`, and zeros for a filter to fill."""
         path = cls.zeros(len(ticks))
         path.t_ns = ticks.t_ns
         path.accel = ticks.accel
@@ -81,13 +82,16 @@ class FootPath(Imu):
 
 
 class InertialFilter(Protocol):
-    """Integrates the foot's motion, looking at most `margin` ticks to either side."""
+    """Integrates the foot's motion. It reads at most `margin` ticks to either side of a tick."""
 
     margin: int
 
     @property
     def biases(self) -> tuple[Array, ...]:
-        """The arrays that hold what it has learned: of the accelerometer, then of the gyro."""
+        """The filter's own arrays for the accelerometer bias and the gyro bias, in that order."""
 
     def follow(self, ticks: Ticks, ready: slice, phase: Array, flush: bool) -> FootPath:
-        """Take the ready ticks with their phases, and return the path that has become final."""
+        """Integrate `ticks[ready]`, and return the part of the path that has become final.
+
+        `phase` holds the gait phase of each ready tick. The other ticks are only context.
+        """

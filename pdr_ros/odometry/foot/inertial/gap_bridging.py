@@ -1,4 +1,4 @@
-"""Bridges a gap in a foot's attitude with the same part of the stride before.
+"""Bridges a gap in the samples with the foot's attitude from the same part of the previous stride.
 
 A foot's yaw swings by tens of degrees within each stride, so it cannot simply be held.
 """
@@ -23,30 +23,28 @@ from pdr_ros.core.jit.compiled import Struct, compiled, struct
 from pdr_ros.core.table import Array
 
 HISTORY_TICKS = 320
-MIN_PERIOD_TICKS = 50
+MIN_PERIOD_TICKS = 50  # The range of stride periods that is searched.
 MAX_PERIOD_TICKS = 220
-TICKS_BEFORE_GAP = 50  # ticks that are compared on either side of the gap
+TICKS_BEFORE_GAP = 50  # This many ticks on each side of the gap are matched against the history.
 TICKS_AFTER_GAP = 20
-MAX_MISMATCH = 0.5  # a residual above this share of the signal's power is no repetition
-# a stride that turned more was a corner, and will not repeat
-MAX_STRAIGHT_TURN = math.radians(15.0)
-# of the last stride's turn
-MAX_REPEATS = 3  # ticks
+MAX_MISMATCH = 0.5  # A residual above this share of the signal's power is not a match.
+MAX_STRAIGHT_TURN = math.radians(15.0)  # A stride that turned more was a corner, and won't repeat.
+MAX_REPEATS = 3  # The last stride's turn is repeated at most this many times.
 NO_MATCH = 0
 
 
 def empty_history() -> Struct:
-    """Return a memory in which nothing is known."""
+    """Return a ring buffer of rates and orientations. A rate of NaN marks an unknown tick."""
     return struct(
         gyro=np.full((HISTORY_TICKS, 3), np.nan),
         orientation=np.zeros((HISTORY_TICKS, 4)),
-        newest=0,
+        newest=0,  # The number of the newest tick. Its row is this modulo `HISTORY_TICKS`.
     )
 
 
 @compiled
 def record_tick(history: Struct, gyro: Vector, orientation: Quaternion) -> None:
-    """Take the next tick."""
+    """Append one tick to the history."""
     history.newest += 1
     store(history.gyro[history.newest % HISTORY_TICKS], gyro)
     store(history.orientation[history.newest % HISTORY_TICKS], orientation)
@@ -54,9 +52,10 @@ def record_tick(history: Struct, gyro: Vector, orientation: Quaternion) -> None:
 
 @compiled
 def bridge_gap(history: Struct, orientation: Array, missing_ticks: int, gyro_after: Array) -> bool:
-    """Take the rates that follow the missing ticks, and tell whether the walk went straight on.
+    """Record a gap, and return whether the walk seems to have gone straight through it.
 
-    If so, the orientation is set to that just before them.
+    `gyro_after` holds the rates that follow the gap. If the walk went straight, `orientation` is
+    overwritten with its estimate for the last missing tick.
     """
     newest = history.newest
     gyro_before = np.empty((TICKS_BEFORE_GAP, 3))
@@ -64,6 +63,7 @@ def bridge_gap(history: Struct, orientation: Array, missing_ticks: int, gyro_aft
     for k in range(TICKS_BEFORE_GAP):
         store(gyro_before[k], history.gyro[(start + k) % HISTORY_TICKS])
 
+    # The rates before the gap give the stride's period, and those after it give the phase.
     match_before = _best_match(
         history, gyro_before, start - MAX_PERIOD_TICKS, start - MIN_PERIOD_TICKS
     )
@@ -91,7 +91,10 @@ def bridge_gap(history: Struct, orientation: Array, missing_ticks: int, gyro_aft
 
 @compiled
 def _best_match(history: Struct, rates: Array, first: int, last: int) -> int:
-    """Return the tick from which the memory is most like these rates, or 0 if it never is."""
+    """Return the tick, from `first` to `last`, at which the history best matches `rates`.
+
+    The result is `NO_MATCH` if the history does not resemble them anywhere.
+    """
     best_tick = NO_MATCH
     best_mismatch = MAX_MISMATCH
     for tick in range(max(first, 2), last + 1):
@@ -104,6 +107,7 @@ def _best_match(history: Struct, rates: Array, first: int, last: int) -> int:
                 residual += dot(difference, difference)
                 power = power + dot(rates[k], rates[k]) + 1.0
                 compared += 1
+        # `bridge_gap` copies the orientation from the tick before the match.
         previous_known = not math.isnan(history.gyro[(tick - 1) % HISTORY_TICKS, 0])
         if previous_known and 2 * compared > len(rates) and residual < best_mismatch * power:
             best_tick = tick

@@ -1,6 +1,6 @@
-"""Learns a foot's gyro bias: from every rest, and while walking from the tilt that it causes.
+"""Estimates a foot's gyro bias: at every rest, and while walking from the tilt that it causes.
 
-Tilt shows nothing of the bias about the vertical. For that, see `heading/dominant_directions.py`.
+The tilt does not reveal the bias about the vertical. `heading/dominant_directions.py` covers that.
 """
 
 from __future__ import annotations
@@ -26,29 +26,30 @@ from pdr_ros.core.table import Array
 from pdr_ros.odometry.foot.inertial import strapdown
 from pdr_ros.records import TICK_S
 
+# A steady rate that is further than this from the estimated bias is a turn, not a rest.
 MAX_BIAS_ERROR_RAD_S = 0.1
-MAX_INITIAL_BIAS_RAD_S = 0.25  # rad/s: a steady rate further from the bias is a turn
-CONVERGED_SIGMA_RAD_S = 0.003  # rad/s, 1 σ
-REST_WINDOW_TICKS = 20  # to either side of a tick at true rest
-HALF_BLOCK_TICKS = 100  # ticks; two such halves that agree overrule all earlier rests
+MAX_INITIAL_BIAS_RAD_S = 0.25  # The same limit, for as long as the bias has not converged.
+CONVERGED_SIGMA_RAD_S = 0.003
+REST_WINDOW_TICKS = 20  # At a true rest, the rate is steady for this long to either side.
+# A long rest is cut into blocks of two halves. Two halves that agree overrule all earlier rests.
+HALF_BLOCK_TICKS = 100
 BLOCK_TICKS = 2 * HALF_BLOCK_TICKS
-UNMODELLED_TILT_RAD_S = 0.03  # what errors of scale and impacts pass for
-TILT_RATE_GAIN = 0.1
-MIN_STRIDE_TICKS = 50  # ticks
+UNMODELLED_TILT_RAD_S = 0.03  # Scale errors and impacts can look like a bias of this size.
+TILT_RATE_GAIN = 0.1  # The weight of one stride in the mean tilt rate.
+MIN_STRIDE_TICKS = 50
 
 
 def initial_state() -> Struct:
-    """Return the state before any rest or stride."""
+    """Return the learner's state before any rest or stride."""
     return struct(
         rest_ticks=0,
-        # of each half's mean, beyond the bias that the first began with
-        half_means=np.zeros((2, 3)),
-        block_sigma=0.0,
+        half_means=np.zeros((2, 3)),  # The mean rate of each half, less `bias_before_block`.
+        block_sigma=0.0,  # The mean σ of the block's zero-rate measurements.
         bias_before_block=np.zeros(3),
         stride_ticks=0,
-        tilt_correction=np.zeros(3),
-        up_sum=np.zeros(3),
-        tilt_rate=np.zeros(3),  # the corrections of this stride, in the world
+        tilt_correction=np.zeros(3),  # The sum of this stride's corrections, in the world's axes.
+        up_sum=np.zeros(3),  # The sum of this stride's up directions, in the sensor's axes.
+        tilt_rate=np.zeros(3),  # The running mean of the tilt's drift, in the sensor's axes.
     )
 
 
@@ -56,7 +57,7 @@ def initial_state() -> Struct:
 def learn_at_rest(
     state: Struct, learner: Struct, gyro: Array, i: int, max_variation_rad_s: float
 ) -> None:
-    """Observe the bias at a tick of stance, if the foot is truly at rest."""
+    """Apply a zero angular rate update at stance tick `i`, if the foot is truly at rest."""
     converged = strapdown.gyro_bias_sigma(state) < CONVERGED_SIGMA_RAD_S
     max_rate = MAX_BIAS_ERROR_RAD_S if converged else MAX_INITIAL_BIAS_RAD_S
     could_be_bias = norm(subtract(gyro[i], state.gyro_bias)) < max_rate
@@ -79,10 +80,11 @@ def learn_at_rest(
 
     block_complete = learner.rest_ticks % BLOCK_TICKS == 0
     bias_error = blend(learner.half_means[0], learner.half_means[1], 0.5)
-    disagreement = norm(subtract(learner.half_means[0], learner.half_means[1]))  # a fidget is not
+    # The halves disagree if the foot only fidgeted.
+    disagreement = norm(subtract(learner.half_means[0], learner.half_means[1]))
     halves_agree = disagreement < 0.25 * norm(bias_error)
     if block_complete and halves_agree and norm(bias_error) > 0.4 * learner.block_sigma:
-        # it has changed, as it does with warmth
+        # The bias has changed, as it does when the sensor warms up.
         strapdown.inflate_gyro_bias(state, norm(bias_error))
         mean_rate = add(learner.bias_before_block, bias_error, 1.0)
         strapdown.update_zero_rate(state, mean_rate, 0.1 * learner.block_sigma)
@@ -92,7 +94,7 @@ def learn_at_rest(
 
 @compiled
 def accumulate_tilt(state: Struct, learner: Struct) -> None:
-    """Take the filter after a tick's updates, before they are applied."""
+    """Add a tick's tilt correction to the stride's sum. Call this before the error is applied."""
     learner.stride_ticks += 1
     up_body = rotate(inverse(state.orientation), UP)
     store(learner.up_sum, add(learner.up_sum, up_body, 1.0))
@@ -102,7 +104,11 @@ def accumulate_tilt(state: Struct, learner: Struct) -> None:
 
 @compiled
 def learn_from_tilt(state: Struct, learner: Struct, clipped: bool) -> None:
-    """At lift-off, take up a tilt that keeps growing, but leave the yaw's drift alone."""
+    """At lift-off, move a persistent drift of the tilt into the gyro bias.
+
+    The bias about the stride's mean vertical stays as it is, so the yaw's drift does not change.
+    A stride in which the gyro `clipped` does not count.
+    """
     learner.rest_ticks = 0
     if learner.stride_ticks < MIN_STRIDE_TICKS:
         return
@@ -118,7 +124,8 @@ def learn_from_tilt(state: Struct, learner: Struct, clipped: bool) -> None:
     store(state.gyro_bias, add(state.gyro_bias, bias_change, 1.0))
     store(learner.tilt_rate, subtract(learner.tilt_rate, bias_change))
     if norm(bias_change) and strapdown.gyro_bias_sigma(state) > CONVERGED_SIGMA_RAD_S:
-        strapdown.inflate_gyro_bias(state, norm(state.gyro_bias))  # the unseen part may be as large
+        # The unobserved bias about the vertical may be as large as the observed part.
+        strapdown.inflate_gyro_bias(state, norm(state.gyro_bias))
 
     learner.stride_ticks = 0
     store(learner.tilt_correction, ZERO)
@@ -127,8 +134,11 @@ def learn_from_tilt(state: Struct, learner: Struct, clipped: bool) -> None:
 
 @compiled
 def _rate_variation(gyro: Array, i: int) -> float:
-    """Return how much the rate varies nearby. In a walk's stance the foot keeps rolling."""
-    # the first few ticks show no rest
+    """Return the largest difference between the rate at tick `i` and the rates near it.
+
+    This separates a rest from a stance during a walk, in which the foot keeps rolling.
+    """
+    # The first few ticks are too short a time to show a rest.
     max_square = 0.0 if len(gyro) > REST_WINDOW_TICKS else np.inf
     for j in range(max(i - REST_WINDOW_TICKS, 0), min(i + REST_WINDOW_TICKS + 1, len(gyro))):
         x, y, z = gyro[j, 0] - gyro[i, 0], gyro[j, 1] - gyro[i, 1], gyro[j, 2] - gyro[i, 2]

@@ -1,6 +1,6 @@
-"""Dead reckoning by whole strides while the foot filter has diverged, and tests for that.
+"""Detects that the foot filter has diverged, and extrapolates whole strides until it restarts.
 
-Strides repeat. So a foot that was lost is taken to have landed a whole number of strides on.
+Strides repeat, so a lost foot is assumed to land a whole number of strides from its last footprint.
 """
 
 from __future__ import annotations
@@ -26,38 +26,39 @@ from pdr_ros.core.jit.compiled import Struct, compiled, struct
 from pdr_ros.gait.swing import SHORTEST_FLIGHT
 from pdr_ros.records import NEVER_NS, SECOND_NS, TICK_NS
 
-MAX_SWING_TICKS = 400
+MAX_SWING_TICKS = 400  # After this long without a stance, the position is no longer trusted.
+# These are the limits of a sprinter's foot.
 MAX_SPEED_M_S = 20.0
 MAX_LEAP_LENGTH_M = 6.0
-# of a sprinter's foot
-MAX_LEAP_HEIGHT_M = 1.5  # ticks without a stance before the position is no longer believed
+MAX_LEAP_HEIGHT_M = 1.5
 
 MAX_STRIDE_PERIOD_S = 2.5
 MAX_EXTRAPOLATION_S = 4.0
-MAX_STANCE_DELAY = 0.65  # of a stride: a stance may be found this long after its landing
-LANDING_ERROR_S2_M = 0.35  # a stride's error, over the square of the speed that is left as it lands
+MAX_STANCE_DELAY = 0.65  # A stance may be detected this share of a stride after the landing.
+# The position error of a stride, divided by the square of the residual speed at its landing.
+LANDING_ERROR_S2_M = 0.35
 MAX_LANDING_SIGMA_M = 0.5
 
 
 def initial_state() -> Struct:
-    """Return the memory of a foot that has not stood yet."""
+    """Return the record of the last stride, for a foot that has not stood yet."""
     return struct(
-        footprint=np.zeros(3),
+        footprint=np.zeros(3),  # The position and orientation of the latest stance.
         orientation=IDENTITY,
         previous_footprint=np.zeros(3),
         previous_orientation=IDENTITY,
-        landed_ns=NEVER_NS,
-        stood_ns=NEVER_NS,
+        landed_ns=NEVER_NS,  # The first tick of the latest stance.
+        stood_ns=NEVER_NS,  # The last tick of that stance so far.
         displacement=np.zeros(3),
         period_s=math.inf,
         yaw_change=0.0,
-        measured=False,
+        measured=False,  # This is false if the latest stance was reached by extrapolation.
     )
 
 
 @compiled
 def record_stance(stride: Struct, t_ns: int, position: Vector, orientation: Quaternion) -> None:
-    """Take a tick at which the foot stands."""
+    """Update the record of the last stride with a tick at which the foot stands."""
     is_landing = t_ns - stride.stood_ns > SHORTEST_FLIGHT * TICK_NS
     if is_landing:
         stride.period_s = (t_ns - stride.landed_ns) / SECOND_NS
@@ -75,7 +76,7 @@ def record_stance(stride: Struct, t_ns: int, position: Vector, orientation: Quat
 
 @compiled
 def is_implausible(stride: Struct, position: Vector, velocity: Vector) -> bool:
-    """Tell whether no person could have got here, or go so fast, since the last footprint."""
+    """Return whether the foot is further from its last footprint, or faster, than is possible."""
     x, y, climb = subtract(position, stride.footprint)
     too_far = math.hypot(x, y) > MAX_LEAP_LENGTH_M or abs(climb) > MAX_LEAP_HEIGHT_M
     return too_far or norm(velocity) > MAX_SPEED_M_S
@@ -83,20 +84,20 @@ def is_implausible(stride: Struct, position: Vector, velocity: Vector) -> bool:
 
 @compiled
 def landing_variance(residual_speed: float) -> float:
-    """Return the variance of a footprint that was reached with this speed left over."""
+    """Return a footprint's position variance, from the estimated speed before its first ZUPT."""
     return min(LANDING_ERROR_S2_M * residual_speed**2, MAX_LANDING_SIGMA_M) ** 2
 
 
 @compiled
 def is_walking(stride: Struct) -> bool:
-    """Tell whether another stride was to be expected after the last stance."""
+    """Return whether another stride was to be expected after the last stance."""
     stance_ns = stride.stood_ns - stride.landed_ns
     return stride.period_s < MAX_STRIDE_PERIOD_S and stance_ns < stride.period_s * SECOND_NS
 
 
 @compiled
 def is_walking_level(stride: Struct, t_ns: int) -> bool:
-    """Tell whether a stride has just been taken, and the level-floor rule held for it."""
+    """Return whether a stride has just ended, and the level-floor update applied to it."""
     max_age_s = min(1.2 * stride.period_s, MAX_STRIDE_PERIOD_S)
     is_recent = t_ns - stride.landed_ns < max_age_s * SECOND_NS
     return is_recent and abs(stride.displacement[2]) < 0.01 and norm(stride.displacement) > 0.4
@@ -104,26 +105,29 @@ def is_walking_level(stride: Struct, t_ns: int) -> bool:
 
 @compiled
 def can_extrapolate(stride: Struct, t_ns: int) -> bool:
-    """Tell whether the last landing is recent enough for the walk to be carried on."""
+    """Return whether the last landing is recent enough to extrapolate the walk from it."""
     return t_ns - stride.landed_ns < MAX_EXTRAPOLATION_S * SECOND_NS
 
 
 @compiled
 def strides_since_landing(stride: Struct, t_ns: int) -> float:
-    """Return how many strides' time has passed since the last landing, as far as it is carried."""
+    """Return the time since the last landing in stride periods, up to the extrapolation limit."""
     return min((t_ns - stride.landed_ns) / SECOND_NS, MAX_EXTRAPOLATION_S) / stride.period_s
 
 
 @compiled
 def extrapolated_position(stride: Struct, t_ns: int) -> Vector:
-    """Return about where a walking foot is, whatever its phase."""
+    """Return the approximate position of a walking foot, regardless of its gait phase."""
     stride_count = max(strides_since_landing(stride, t_ns) - 0.25, 0.0)
     return add(stride.footprint, stride.displacement, stride_count)
 
 
 @compiled
 def resume_at_stance(stride: Struct, t_ns: int, orientation: Quaternion) -> Vector:
-    """Return the way from the last footprint to a stance that is found now, and remember it."""
+    """Record the stance at which the filter restarts.
+
+    Return the extrapolated displacement from the last footprint to this stance.
+    """
     was_walking = is_walking(stride)
     stride_count = 0
     if was_walking:

@@ -1,9 +1,9 @@
-"""The backward pass of the foot filters, for a whole recording.
+"""The offline smoother for the foot filters, which works on a whole recording.
 
-Later samples tell two things about earlier ones. One is the sensor's biases, so a second run starts
-from what the first has learned. The other is the drift within a swing, which shows only at the next
-footprint; it is carried back over the swing in which it grew. No covariances are stored, so the
-memory is that of the path.
+Later samples improve earlier estimates in two ways. First, they reveal the sensor's biases, so a
+second run starts from the biases of the first. Second, the drift within a swing shows only at the
+next footprint, so its correction is spread back over that swing. No covariances are stored, so the
+smoother needs only about as much memory as the path.
 """
 
 from __future__ import annotations
@@ -19,12 +19,12 @@ from pdr_ros.odometry.foot.inertial.foot_path import MOVING, PLANTED, FootPath, 
 from pdr_ros.parameters import Config
 from pdr_ros.records import Ticks
 
-# times as well must the gyro bias be known later than at the first stride
+# The gyro bias is reused only if its σ fell by more than this factor after the first swing.
 MIN_BIAS_IMPROVEMENT = 2.0
 
 
 class FootSmoother:
-    """The offline smoother for a foot. It holds everything back until `flush`."""
+    """An `InertialFilter` that buffers all ticks, and smooths the whole path at `flush`."""
 
     margin = 0
 
@@ -35,7 +35,7 @@ class FootSmoother:
         self._phases: list[Array] = []
 
     def follow(self, ticks: Ticks, ready: slice, phase: Array, flush: bool) -> FootPath:
-        """Return the whole path at `flush`, and nothing before."""
+        """Return the whole path at `flush`, and an empty path before that."""
         self._ticks.append(ticks[ready])
         self._phases.append(phase)
         if not flush:
@@ -63,7 +63,10 @@ class FootSmoother:
 
 @compiled
 def _spread_corrections(position: Array, contact: Array) -> None:
-    """Spread each stance's corrections over the swing before it, growing as time squared."""
+    """Spread each stance's position correction over the swing before it, in place.
+
+    The applied share of the correction grows with the square of the time since lift-off.
+    """
     stance_end = len(contact) - 1
     while stance_end > 0:
         swing_end = stance_end

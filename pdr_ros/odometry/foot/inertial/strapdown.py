@@ -1,7 +1,7 @@
 """Strapdown integration with a 15-state error-state Kalman filter, and its ZUPT and ZARU.
 
 The error state is what must be added to the estimate; attitude error is in the world's axes.
-Position and yaw errors count from the last footprint: `drift.py` accounts for the whole walk.
+Position and yaw errors count from the last footprint. `output/drift.py` covers the whole walk.
 """
 
 from __future__ import annotations
@@ -30,6 +30,7 @@ from pdr_ros.core.jit.compiled import Struct, compiled, struct
 from pdr_ros.core.kalman import couple, observe_state, reset_state
 from pdr_ros.records import GRAVITY, TICK_S
 
+# Each of these is the first index of a block of three error states.
 POSITION = 0
 VELOCITY = 3
 ATTITUDE = 6
@@ -40,8 +41,8 @@ HEIGHT = POSITION + 2
 YAW = ATTITUDE + 2
 STATES = 15
 
-# Which states each update may correct. A footprint hardly shows the gyro's bias, and what a filter
-# would read into it about that comes from the errors that its model leaves out.
+# These masks select the states that an update may correct. The gyro bias is barely observable from
+# a ZUPT, and what the filter would infer about it comes from errors that its model leaves out.
 ZUPT_MASK = (np.arange(STATES) < GYRO_BIAS).astype(float)
 ZARU_MASK = (np.arange(STATES) != YAW).astype(float)
 
@@ -64,7 +65,7 @@ def initial_state(accel_bias_sigma: float, gyro_bias_sigma: float) -> Struct:
 
 @compiled
 def align(state: Struct, accel: Vector, tilt_sigma: float, speed_sigma: float) -> None:
-    """Start from rest, level by this reading, with position and yaw as they are."""
+    """Restart at rest, and take the tilt from this reading. Position and yaw stay as they are."""
     up = rotate(state.orientation, subtract(accel, state.accel_bias))
     store(state.orientation, multiply(level(up), state.orientation))
     store(state.velocity, ZERO)
@@ -83,7 +84,10 @@ def propagate_orientation(state: Struct, gyro: Vector) -> None:
 
 @compiled
 def propagate(state: Struct, accel: Vector, gyro: Vector) -> Vector:
-    """Advance state and covariance by one tick, noise aside. Return the force in the world."""
+    """Advance state and covariance by one tick, without process noise.
+
+    Return the specific force in the world's axes.
+    """
     half_turn = rotation(scale(subtract(gyro, state.gyro_bias), TICK_S / 2))
     midway = multiply(state.orientation, half_turn)
     force_world = rotate(midway, subtract(accel, state.accel_bias))
@@ -117,7 +121,7 @@ def add_noise_along(state: Struct, block: int, sigma: Vector) -> None:
 
 @compiled
 def zupt_nis(state: Struct, sigma: float) -> float:
-    """Return a ZUPT's squared Mahalanobis distance, with the covariance taken as round."""
+    """Return a ZUPT's squared Mahalanobis distance, treating the covariance as isotropic."""
     variance = sigma**2
     for axis in range(VELOCITY, VELOCITY + 3):
         variance += state.covariance[axis, axis] / 3
@@ -169,7 +173,10 @@ def update_zero_rate(state: Struct, gyro: Vector, sigma: float) -> None:
 
 @compiled
 def update_level(state: Struct, floor_height: float) -> None:
-    """Put the foot back on the floor that it left. What height it missed by says little else."""
+    """Put the foot back at the height of the floor that it left.
+
+    The height error says little about the other states, so they are not corrected.
+    """
     state.position[2] = floor_height
     reset_state(state.covariance, HEIGHT, 0.0)
 
@@ -184,7 +191,7 @@ def leave_footprint(state: Struct) -> None:
 
 @compiled
 def apply_error(state: Struct) -> None:
-    """Move what the updates found into the estimate."""
+    """Add the error state to the estimate, and reset it to zero."""
     error = state.error
     store(state.position, add(state.position, error[POSITION:], 1.0))
     store(state.velocity, add(state.velocity, error[VELOCITY:], 1.0))

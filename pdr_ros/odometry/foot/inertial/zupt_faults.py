@@ -6,8 +6,9 @@ from pdr_ros.core.health import FadingCount, Health
 from pdr_ros.odometry.foot.inertial.foot_path import FORCED, REJECTED, RESTARTED, FootPath
 from pdr_ros.records import SECOND_NS
 
+# A kind of fault is reported once it exceeds its limit within about `MEMORY_S`.
 MEMORY_S = 30.0
-FAULT_LIMITS = {REJECTED: 5.0, RESTARTED: 2.5, FORCED: 5.0}  # within about that time
+FAULT_LIMITS = {REJECTED: 5.0, RESTARTED: 2.5, FORCED: 5.0}
 
 RESTART_WARNING = 'inertial: lost the foot {count} ×, and started again from the next stance'
 UNRELIABLE_WARNING = (
@@ -15,6 +16,7 @@ UNRELIABLE_WARNING = (
     'inertial: the track is unreliable, as the samples do not add up to strides; look for '
     'filtered or corrupt data, or a loose sensor',
 )
+# Each entry holds the key of a warning and its text.
 FREQUENT_FAULT_WARNINGS = {
     REJECTED: (
         'refused stances',
@@ -33,7 +35,7 @@ class ZuptFaults:
         self._counts = {kind: FadingCount(MEMORY_S, limit) for kind, limit in FAULT_LIMITS.items()}
 
     def follow(self, path: FootPath) -> None:
-        """Report what has become too frequent."""
+        """Report each restart in this path, and the faults that have become too frequent."""
         for row in path.zupt_fault.nonzero()[0].tolist():
             fault = int(path.zupt_fault[row])
             t_s = int(path.t_ns[row]) / SECOND_NS

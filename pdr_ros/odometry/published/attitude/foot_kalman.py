@@ -1,4 +1,8 @@
-"""The attitude of `foot_dual_zupt`: gyro and compass, ZARU, HDR, and a Kalman correction."""
+"""The attitude filter of `foot_dual_zupt`.
+
+It combines the gyro and the compass with zero angular rate updates (ZARU), heuristic drift
+reduction (HDR) and a Kalman correction.
+"""
 
 from __future__ import annotations
 
@@ -17,11 +21,11 @@ from pdr_ros.parameters import Config
 from pdr_ros.records import TICK_S, Ticks
 from pdr_ros.sensors.field import is_earthly
 
-COMPASS_GAIN = 0.02  # per stride
+COMPASS_GAIN = 0.02  # The share of the compass's yaw error that is corrected at each stride.
 
 
 class FootKalmanFilter:
-    """The error filter of `strapdown.py` corrects attitude, velocity and position at flat foot."""
+    """Runs `FootFilter`, which corrects attitude, velocity and position while the foot is flat."""
 
     def __init__(self, config: Config) -> None:
         self._filter = FootFilter(config.inertial, look_ahead=False)
@@ -29,7 +33,7 @@ class FootKalmanFilter:
         self._frame = FootFrame(config)
         self._drift_rad_s = math.radians(config.drift.yaw_rate_deg_s)
         self._north_variance = math.radians(config.drift.north_deg) ** 2
-        self._past_ticks = Ticks.zeros()
+        self._past_ticks = Ticks.zeros()  # The filter looks back at these.
         self._moving_ticks = 0
 
     def update(self, ticks: Ticks, phase: Array, field: Array, has_gyro: Array) -> Attitude:

@@ -13,7 +13,7 @@ from pdr_ros.parameters.heading import HdrParameters
 class Hdr:
     """Heuristic drift reduction (Borenstein and Ojeda 2010), which assumes a straight walk.
 
-    It takes back small departures from the direction of the last few steps.
+    It removes part of any small deviation from the mean direction of the last few steps.
     """
 
     def __init__(self, parameters: HdrParameters) -> None:
@@ -21,7 +21,7 @@ class Hdr:
         self._recent_yaws: deque[float] = deque(maxlen=parameters.steps)
 
     def correction(self, yaw: float) -> float:
-        """Take a step's yaw, and return what to add to it and to all later ones."""
+        """Process a step's yaw, and return the correction to add to it and to all later yaws."""
         if not self._parameters.enabled:
             return 0.0
         deviations = [math.remainder(yaw - earlier, math.tau) for earlier in self._recent_yaws]
@@ -33,18 +33,18 @@ class Hdr:
 
 
 class Aids:
-    """HDR, and then CHAIN."""
+    """Applies HDR and then CHAIN. Each corrects the yaw only if its parameters enable it."""
 
     def __init__(self, config: Config) -> None:
         self._hdr = Hdr(config.hdr)
         self._chain = Chain(config.chain)
 
     def begin(self, yaw: float) -> None:
-        """Take the yaw before the first step, so that this step too can be judged."""
+        """Set the yaw before the first step, so that the first step can be corrected too."""
         self._hdr.correction(yaw)
         self._chain.set_initial_yaw(yaw)
 
     def correction(self, yaw: float) -> float:
-        """Take a step's yaw, and return what to add to it and to all later ones."""
+        """Process a step's yaw, and return the correction to add to it and to all later yaws."""
         hdr_correction = self._hdr.correction(yaw)
         return hdr_correction + self._chain.correction(yaw + hdr_correction)

@@ -1,4 +1,4 @@
-"""Cardinal heading aided inertial navigation (Abdulrahim and others 2011)."""
+"""Cardinal heading aided inertial navigation, or CHAIN (Abdulrahim and others 2011)."""
 
 from __future__ import annotations
 
@@ -18,14 +18,14 @@ class Chain:
         self._building_yaw = None if parameters.learn_direction else configured_yaw
         self._last_yaw = math.nan
         self._straight_steps = 0
-        self._direction_sum = 0j
+        self._direction_sum = 0j  # The sum of the unit vectors of this straight stretch, x + i y.
 
     def set_initial_yaw(self, yaw: float) -> None:
-        """Take the yaw before the first step."""
+        """Set the yaw before the first step."""
         self._last_yaw = yaw
 
     def correction(self, yaw: float) -> float:
-        """Take a step's yaw, and return what to add to it and to all later ones."""
+        """Process a step's yaw, and return the correction to add to it and to all later yaws."""
         parameters = self._parameters
         if not parameters.enabled:
             return 0.0

@@ -15,38 +15,44 @@ from pdr_ros.odometry.foot.inertial.foot_path import NO_FAULT, REJECTED, FootPat
 from pdr_ros.odometry.published.steps.foot_lengths import DoubleIntegralLength
 from pdr_ros.parameters import Config
 
-MIN_DIRECTIONAL_STRIDE_M = 0.25  # a shorter way says little about direction
+MIN_DIRECTIONAL_STRIDE_M = 0.25  # A shorter stride says little about the walking direction.
 
 
 class CorrectedIntegralLength:
-    """Goes from one corrected position to the next. It must `aim` every stride, in order.
+    """Measures each stride from one Kalman-corrected foot position to the next.
 
-    A stride ends with its first flat tick, so what the rest of that stance corrects goes into
-    the next one. So does the way of a stride whose events were missed.
+    Call `aim` for every stride, in order, before asking for its length.
+
+    A stride ends at its first flat-foot tick, so the corrections from the rest of that stance count
+    towards the next stride. So does the displacement of a stride whose gait events were missed.
     """
 
     def __init__(self, config: Config) -> None:
         self._parameters = config.length
         self._uncorrected_length = DoubleIntegralLength(config)
         self._filter = FootFilter(config.inertial, look_ahead=False)
-        self._past_ticks = StepTicks.zeros()
+        self._past_ticks = StepTicks.zeros()  # The filter looks back at these.
         self._path = FootPath.zeros()
-        self._last_footprint = 0j
-        self._displacement = 0j  # the events call a slow swing flat, at no cost
+        self._last_footprint = 0j  # Horizontal vectors are x + i y.
+        self._displacement = 0j
 
     def follow(self, ticks: StepTicks, keep_from_ns: int) -> FootPath:
-        """Integrate over all ticks, so that rests count too. No stride ends before `kept_ns`."""
+        """Integrate all ticks, including those of rests, and return their path.
+
+        No stride that is still to be measured may end before `keep_from_ns`.
+        """
         ticks = ticks[~np.isnan(ticks.gyro[:, 0])]
         buffered = self._past_ticks + ticks
         new_rows = slice(len(self._past_ticks), len(buffered))
         path = self._filter.follow(buffered, new_rows, ticks.phase, False)
+        # The gait events label a slow swing as flat foot. Rejecting those ZUPTs does no harm.
         path.zupt_fault[path.zupt_fault == REJECTED] = NO_FAULT
         self._past_ticks = buffered[-2 * self._filter.margin :]
         self._path = self._path.since(keep_from_ns) + path
         return path
 
     def aim(self, cut: Cut) -> float:
-        """Measure a stride, and return the yaw in `odom` at which it went."""
+        """Measure a stride's displacement, and return its direction as a yaw in `odom`."""
         if not self._parameters.start_velocity or math.isnan(cut.ticks.gyro[:, 0].sum()):
             return cut.yaw
         row = self._path.count_until(cut.ticks.t_ns[-1]) - 1
@@ -59,7 +65,7 @@ class CorrectedIntegralLength:
         return math.remainder(cmath.phase(self._displacement) + yaw_offset, math.tau)
 
     def __call__(self, cut: Cut, step: Features) -> float:
-        """Return the length of the stride last aimed."""
+        """Return the length of the stride that was measured last."""
         parameters = self._parameters
         if not parameters.start_velocity:
             return self._uncorrected_length(cut, step)
