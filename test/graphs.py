@@ -4,6 +4,7 @@ They wait for what the nodes say, never for the clock, so a busy machine only ma
 """
 
 import signal
+from collections import defaultdict
 
 import pytest
 
@@ -65,6 +66,28 @@ def findings(graph, key):
     """Return the values heard under a key. Unlike a status's message, these never expire."""
     statuses = (array.status[0] for array in graph.heard['/diagnostics'])
     return [pair.value for status in statuses for pair in status.values if pair.key == key]
+
+
+def reports_by_node(graph, since=0):
+    """Return each estimating node's statuses, from this one of all that were heard."""
+    reports = defaultdict(list)
+    for array in graph.heard['/diagnostics'][since:]:
+        if array.status[0].name.endswith(': estimator'):
+            reports[array.status[0].name].append(array.status[0])
+    return reports
+
+
+def wait_for_silent_publishers(graph):
+    """Wait until every estimating node names the publisher of the input that it lacks.
+
+    DDS has then introduced each node to its source and to us. Listen to the diagnostics first.
+    """
+
+    def all_named():
+        newest = [statuses[-1].message for statuses in reports_by_node(graph).values()]
+        return sum('it is published by' in text for text in newest) >= max(graph.count_ready(), 1)
+
+    graph.wait(all_named)
 
 
 def listen_to_tf(graph):

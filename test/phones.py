@@ -27,6 +27,15 @@ def request(url, body=None, **headers):
         connection.close()
 
 
+def page_names_the_phone(page_url):
+    """Tell whether the page has heard from the estimator that it has found a silent `phone_node`.
+
+    DDS has then introduced the three nodes, so no pushed sample is lost.
+    """
+    warnings = json.loads(request(f'{page_url}scene')[1])['warnings']
+    return any('it is published by' in line and '/phone_node' in line for line in warnings)
+
+
 def pushes(recording, platform='android', without=(), session='one', device='pixel', shift_ns=0):
     """Return Sensor Logger's messages, one a second."""
     imu, sign = recording.imu, -1 if platform == 'ios' else 1

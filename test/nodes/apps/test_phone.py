@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from graphs import LocalGraph
 from helpers import CORNER, ROOT, assert_same, estimate, needs_shared, recording, until, walk
-from phones import EPOCH_NS, FakePhyphox, pushes, request
+from phones import EPOCH_NS, FakePhyphox, page_names_the_phone, pushes, request
 
 from pdr_ros.io import read_recording
 from pdr_ros.records import SECOND_NS
@@ -32,8 +32,26 @@ def start_phone(graph, composed=True, **values):
         'phone_node', {'phone.port': 0} | {f'phone.{k}': v for k, v in values.items()}
     )
     url = graph.url_of(phone)
-    graph.pause(3.5)  # as DDS may take to introduce a process
+    graphs.wait_for_silent_publishers(graph)
     return phone, url
+
+
+def wait_out_an_ordinary_silence(graph):
+    """Wait until each node that takes the IMU has had none over three reports, a second apart.
+
+    That is longer than the silence that ends the walk of an ordinary IMU.
+    """
+    since = len(graph.heard['/diagnostics'])
+
+    def is_silent(statuses):
+        counts = [p.value for status in statuses for p in status.values if p.key == 'imu received']
+        return len(statuses) >= 3 and len(set(counts[-3:])) <= 1
+
+    def all_silent():
+        reports = graphs.reports_by_node(graph, since).values()
+        return sum(map(is_silent, reports)) >= graph.count_ready()
+
+    graph.wait(all_silent)
 
 
 def hear_out(graph, source, shift_ns=0):
@@ -55,7 +73,8 @@ def test_late_swapped_doubled_and_lost_batches_give_the_offline_track(tmp_path, 
         phone, url = start_phone(graph, composed, record=tmp_path / 'walk')
         for number in order:
             assert request(url, messages[number])[0] == 200
-            graph.pause(2.0 if number == 12 else 0.0)  # longer than ends a walk of an ordinary IMU
+            if number == 12:
+                wait_out_an_ordinary_silence(graph)
         hear_out(graph, source)
         graph.wait(lambda: said('1 batches never came'))
         assert 'platform: ios, its uncalibrated' in graph.log(phone)
@@ -73,6 +92,7 @@ def test_a_new_recording_resets_the_estimate_and_is_kept_apart(tmp_path):
     source = until(simulated(), 12 * SECOND_NS)
     with LocalGraph() as graph:
         odom = graph.listen_to_stream('odom')
+        graphs.listen_to_diagnostics(graph)
         phone, url = start_phone(graph, record=tmp_path / 'walk')
         for session, shift_ns in (('one', 0), ('two', 100 * SECOND_NS)):
             for message in pushes(source, session=session, shift_ns=shift_ns):
@@ -89,10 +109,11 @@ def test_a_new_recording_resets_the_estimate_and_is_kept_apart(tmp_path):
 def test_phyphox_gives_the_offline_track():
     with LocalGraph() as graph, FakePhyphox(simulated(), step_s=0.0) as app:
         odom = graph.listen_to_stream('odom')
+        graphs.listen_to_diagnostics(graph)
         graphs.start(graph, 'handheld', composed=True)
         graph.start('phone_node', {'phone.app': 'phyphox', 'phone.url': app.url})
         graph.wait(lambda: app.polls)
-        graph.pause(3.5)
+        graphs.wait_for_silent_publishers(graph)
         app.step_s = 2.0
         hear_out(graph, simulated())
         live = odom()
@@ -107,8 +128,8 @@ def test_make_phone_starts_all_of_it_and_ends_at_ctrl_c(tmp_path):
     with LocalGraph() as graph:
         make = graph.run(['make', '-C', str(ROOT), 'phone', *arguments])
         graph.wait(lambda: all(s in graph.log(make) for s in ('push URL', 'live page', 'ready')))
-        graph.pause(3.5)
         push, page = (graph.log(make).split(s)[1].split()[0] for s in ('push URL: ', 'live page: '))
+        graph.wait(lambda: page_names_the_phone(page))
         for message in pushes(simulated()):
             request(push, message)
         graph.wait(lambda: json.loads(request(f'{page}scene')[1])['steps'] > 20)

@@ -11,7 +11,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from graphs import LocalGraph
 from helpers import estimate, pdr
-from phones import EPOCH_NS, pushes, request
+from phones import EPOCH_NS, page_names_the_phone, pushes, request
 
 from pdr_ros.io import read_recording
 from pdr_ros.io.bags.sensor_messages import stamp_ns
@@ -74,12 +74,14 @@ def test_a_walk_on_a_plan_is_placed_marked_saved_and_reset_from_the_page(open_pa
         poses, marks = (
             graph.listen(t, PoseWithCovarianceStamped) for t in ('initialpose', 'position')
         )
+        graphs.listen_to_diagnostics(graph)
         view = graph.start('view_node', {'view.port': 0})
         phone = graph.start('phone_node', {'phone.port': 0, 'phone.record': tmp_path / 'walk'})
         graphs.start(graph, 'handheld', {**values, 'slam.enabled': True}, composed=True)
         url, push = graph.url_of(view), graph.url_of(phone)
         small, large = open_page(url, PHONE), open_page(url, LAPTOP)
-        graph.pause(3.5)
+        graph.wait(lambda: page_names_the_phone(url))
+        graph.wait(lambda: all(map(graph.node.count_publishers, ('initialpose', 'position'))))
         graph.wait(lambda: large.evaluate('plan.naturalWidth'))
         small.screenshot(path=tmp_path / 'waiting.png')
 
@@ -91,7 +93,7 @@ def test_a_walk_on_a_plan_is_placed_marked_saved_and_reset_from_the_page(open_pa
         graph.wait(lambda: poses)
         place = poses[0].pose.pose.position
         np.testing.assert_allclose((place.x, place.y), start, atol=0.2)
-        graph.pause(1.0)
+        graph.wait(lambda: '1' in graphs.findings(graph, 'placements received'))
 
         messages = pushes(source, without=('location',))
         for message in messages:

@@ -1,8 +1,12 @@
 """Mistakes of set-up, and the ways in which a node ends, without launch."""
 
+import re
 import signal
+from contextlib import suppress
+from pathlib import Path
 
 import graphs
+import psutil
 import pytest
 import yaml
 from geometry_msgs.msg import PoseWithCovarianceStamped, TwistWithCovarianceStamped
@@ -94,15 +98,35 @@ def test_only_a_node_that_keeps_failing_stays_down():
     assert all(seldom.has_another(1, n * SOUND_S) for n in range(10))
 
 
+def has_loaded(process, library):
+    """Look at the child, as a node runs under `timeout`."""
+    children = psutil.Process(process.pid).children()
+    return any(library in Path(f'/proc/{child.pid}/maps').read_text() for child in children)
+
+
+def interrupt(graph, process):
+    """Send SIGINT and wait until it is delivered: a second one would merge with a pending one."""
+
+    def delivered():
+        status = Path(f'/proc/{process.pid}/status').read_text()
+        pending = int(re.search(r'ShdPnd:\s*(\w+)', status)[1], 16)
+        return process.status() == psutil.STATUS_ZOMBIE or not pending & 1 << (signal.SIGINT - 1)
+
+    with suppress(psutil.NoSuchProcess, FileNotFoundError, ProcessLookupError):
+        process.send_signal(signal.SIGINT)
+        graph.wait(delivered)
+
+
 @pytest.mark.slow
-def test_ctrl_c_twice_while_starting_prints_no_traceback():
+@pytest.mark.parametrize('library', ['_rclpy_pybind11', 'numpy', 'scipy', 'llvmlite'])
+def test_ctrl_c_twice_while_starting_prints_no_traceback(library):
+    """Each library marks a phase of the start. A node that never loads it is ended once ready."""
     with LocalGraph(120) as graph:
-        for delay_s in (0.6, 1.0, 1.5, 2.2):
-            node = graph.start('gait_node', {})
-            graph.pause(delay_s)
-            for _ in range(2):
-                node.send_signal(signal.SIGINT)
-                graph.pause(0.02)
-            node.wait(60)
-            if 'site' not in (log := graph.log(node)).partition('Fatal Python error')[2]:
-                assert 'Traceback' not in log  # else Python itself had not started yet
+        node = graph.start('gait_node', {})
+        graph.wait(lambda: has_loaded(node, library) or 'ready' in graph.log(node))
+        (program,) = psutil.Process(node.pid).children()  # `timeout` passes on only one SIGINT
+        for _ in range(2):
+            interrupt(graph, program)
+        node.wait(60)
+        if 'site' not in (log := graph.log(node)).partition('Fatal Python error')[2]:
+            assert 'Traceback' not in log  # else Python itself had not started yet

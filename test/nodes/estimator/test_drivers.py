@@ -10,7 +10,13 @@ from helpers import CORNER, estimate, walk
 from sensor_msgs.msg import Imu
 
 from pdr_ros.io.bags.rosbag import fill_sensor
-from pdr_ros.records import Recording
+from pdr_ros.records import SECOND_NS, Recording
+
+LEAD_NS = 3 * SECOND_NS  # well above the delay of the track, which thus never waits for more rows
+
+
+def keep_pace(graph, sent_ns):
+    graph.wait(lambda: graphs.newest_ns(graph.heard['pdr/odom']) > sent_ns - LEAD_NS)
 
 
 @pytest.mark.slow
@@ -25,8 +31,8 @@ def test_a_realsense_and_a_ublox():
             graph.node.create_publisher(Imu, 'imu/gyro', 4000),
             graph.node.create_publisher(TwistWithCovarianceStamped, 'gps/vel', 10),
         ]
+        # The node subscribes to this type of velocity only once it has found our last publisher.
         graph.wait(lambda: all(publisher.get_subscription_count() for publisher in publishers))
-        graph.pause(0.5)
         for number, row in enumerate(imu.rows()):
             for publisher, zero in ((gyro, 'accel'), (accel, 'gyro')):
                 message = Imu()
@@ -34,7 +40,7 @@ def test_a_realsense_and_a_ublox():
                 publisher.publish(message)
             if number % 50 == 0:
                 velocity.publish(TwistWithCovarianceStamped(header=message.header))
-                graph.pause(0.05)
+                keep_pace(graph, row['t_ns'])
         offline = estimate(Recording(imu), 'handheld').odom
         graph.wait(lambda: len(odom()) and odom().t_ns[-1] > offline.t_ns[-1] - 10**8)
         assert np.linalg.norm(odom().position[-1] - offline.position[-1]) < 0.3

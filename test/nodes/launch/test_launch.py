@@ -14,7 +14,7 @@ import pytest
 from ament_index_python import get_packages_with_prefixes
 from graphs import LocalGraph
 from helpers import CORNER, MOUNTS, ROOT, estimate, walk
-from phones import pushes, request
+from phones import page_names_the_phone, pushes, request
 
 from pdr_ros.io import write_recording
 from pdr_ros.io.maps import write_plan
@@ -194,8 +194,8 @@ def test_the_phone_s_launch_file_and_the_page_beside_another(graph, tmp_path):
     phone = graph.run([*ros2, 'phone.launch.py', 'host:=127.0.0.1', 'namespace:=anna', *shared])
     plain = graph.run([*ros2, 'pdr.launch.py', 'view:=true', 'composed:=true', *shared])
     graph.wait(lambda: all(s in graph.log(phone) for s in ('push URL', 'live page', 'ready')))
-    graph.pause(3.5)
     push, page = (graph.log(phone).split(s)[1].split()[0] for s in ('push URL: ', 'live page: '))
+    graph.wait(lambda: page_names_the_phone(page))
     for message in pushes(corner('handheld')):
         request(push, message)
     graph.wait(lambda: json.loads(request(f'{page}scene')[1])['steps'] > 20)
