@@ -1,6 +1,7 @@
 """What the nodes tell a consumer's filter. test_robot_localization.py has the real filter."""
 
 import dataclasses
+import time
 
 import graphs
 import numpy as np
@@ -16,6 +17,7 @@ from pdr_ros.nodes.estimator.filter_reset import (
     ODOM_FILTER_SERVICE,
     START_POSE_TOPIC,
 )
+from pdr_ros.nodes.transport.pacing import BEAT_S, Heartbeat
 from pdr_ros.records import SECOND_NS, Recording
 from pdr_ros.tools.simulation.plan import Leg
 
@@ -24,6 +26,16 @@ LINE = (Leg(stand_s=2), Leg(40), Leg(stand_s=2))
 
 def imu_of(route, name='foot'):
     return walk(route, MOUNTS[name], rate_hz=100).recording.imu
+
+
+def pace_the_player(graph):
+    """Send heartbeats as a node does, so that a fast replay slows down while this process stalls.
+
+    The start pose waits for our answer to the reset, and the walker goes on meanwhile.
+    Call this after the nodes have started, as it counts as one of them.
+    """
+    heartbeat = Heartbeat(graph.node)
+    graph.node.create_timer(BEAT_S, lambda: heartbeat.beat(time.monotonic()))
 
 
 class Consumer:
@@ -58,6 +70,7 @@ def test_a_reset_reaches_the_filter_in_odom_alone(tmp_path, name):
     with LocalGraph() as graph:
         consumer, reset = Consumer(graph), graphs.client(graph, Trigger, 'pdr/reset')
         start(graph, name, NO_FUSION)
+        pace_the_player(graph)
         play(graph, tmp_path, Recording(imu_of(LINE, name)), speed=4)
         graph.wait(lambda: np.any(np.linalg.norm(consumer.now().position, axis=1) > 10))
         assert reset().success
@@ -71,6 +84,7 @@ def test_a_looping_bag_resets_both_filters(tmp_path):
     with LocalGraph() as graph:
         consumer = Consumer(graph)
         start(graph, 'foot', NO_FUSION, composed=True)
+        pace_the_player(graph)
         finish(graph, play(graph, tmp_path, Recording(imu_of(CORNER)), passes=2, speed=8))
         graph.wait(lambda: len(consumer.poses) == 2 and consumer.calls[MAP_FILTER_SERVICE])
         assert [len(calls) for calls in consumer.calls.values()] == [2, 1]
