@@ -1,4 +1,4 @@
-"""Gait phases for a sensor on the body, which feels each step but not each foot."""
+"""Gait phases for a sensor on the body, which senses steps but not the stance of each foot."""
 
 from __future__ import annotations
 
@@ -8,18 +8,24 @@ from pdr_ros.core.jit.compiled import Struct, compiled, struct
 from pdr_ros.core.table import Array
 from pdr_ros.gait.swing import LANDING, PUSH_OFF, STANCE, SWING
 
-STOPPED = 1.5  # times the usual spacing without a step, after which the walker stands
-LONGEST_STEP = 135  # ticks; after a longer wait, a step starts a new bout
+# The walker counts as standing after this many step periods without a step.
+STOPPED = 1.5
+# After this many ticks without a step, the next step starts a new walking bout.
+LONGEST_STEP = 135
 
 
 def step_clock() -> Struct:
-    """Return the state that times steps: ticks since the last, and their usual spacing."""
+    """Return the state of a step timer.
+
+    It holds the ticks since the last step, the mean step period in ticks, and the number of steps
+    in the current walking bout.
+    """
     return struct(since=10 * LONGEST_STEP, period=55.0, in_a_row=0)
 
 
 @compiled
 def advance(clock: Struct, stepped: bool) -> int:
-    """Move on by one tick and return its phase, by the usual shares of a step."""
+    """Advance by one tick and return its phase, from the elapsed fraction of the step period."""
     clock.since += 1
     if clock.since > LONGEST_STEP:
         clock.in_a_row = 0
@@ -39,7 +45,7 @@ def advance(clock: Struct, stepped: bool) -> int:
 
 @compiled
 def is_peak(signal: Array, i: int, behind: int, ahead: int) -> bool:
-    """Tell whether no sample nearby is higher, and none before as high."""
+    """Return whether sample `i` is a local maximum. On a plateau, only the first sample is."""
     if i == 0 or i == len(signal) - 1:
         return False
     for j in range(i - 1, max(i - behind, 0) - 1, -1):
@@ -53,7 +59,7 @@ def is_peak(signal: Array, i: int, behind: int, ahead: int) -> bool:
 
 @compiled
 def lowest(signal: Array, first: int, last: int) -> float:
-    """Return the minimum over a range, as far as the signal reaches."""
+    """Return the minimum from `first` to `last` inclusive, clipped to the signal's length."""
     least = np.inf
     for j in range(max(first, 0), min(last + 1, len(signal))):
         least = min(least, signal[j])

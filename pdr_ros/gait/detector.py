@@ -1,4 +1,4 @@
-"""What a gait detector is, and the sliding window on which most are built."""
+"""The protocol of a gait detector, and the sliding window on which most detectors are built."""
 
 from __future__ import annotations
 
@@ -17,11 +17,11 @@ class Detector(Protocol):
     delay: int
 
     def detect(self, ticks: Ticks, flush: bool) -> Array:
-        """Take ticks without a gap, and return the phases of the oldest that had none yet."""
+        """Add ticks that contain no gap, and return the phases of the oldest undecided ticks."""
 
 
 class Window:
-    """Holds each tick back until its neighbours on both sides can be seen."""
+    """Buffers each tick until its neighbours on both sides are available."""
 
     def __init__(self, behind: int, ahead: int) -> None:
         self._behind, self._ahead = behind, ahead

@@ -21,14 +21,14 @@ NO_SWING = (
 
 
 class FootCheck:
-    """A walking foot both stands and swings every second or so."""
+    """Warns if stance or swing is missing. A walking foot has both about once a second."""
 
     def __init__(self, health: Health) -> None:
         self._health = health
         self._state = struct(airborne=0, shaken=0)
 
     def watch(self, ticks: Ticks, phase: Array) -> None:
-        """Take new ticks and new phases, which need not be each other's."""
+        """Check new ticks and new phases. The phases may belong to earlier ticks."""
         no_stance, no_swing = _count(self._state, ticks.accel, ticks.gyro, phase)
         self._health.report('no stance', NO_STANCE, no_stance)
         self._health.report('no swing', NO_SWING, no_swing)
@@ -36,6 +36,7 @@ class FootCheck:
 
 @compiled
 def _count(s: Struct, accel: Array, gyro: Array, phase: Array) -> tuple[int, int]:
+    """Return how often the timeouts for a missing stance and a missing swing have expired."""
     no_stance = no_swing = 0
     for i in range(len(phase)):
         s.airborne = 0 if phase[i] == STANCE else s.airborne + 1

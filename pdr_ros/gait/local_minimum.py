@@ -1,7 +1,7 @@
-"""Stance as the local minimum of motion.
+"""Detects stance as a local minimum of the foot's motion.
 
-No fixed threshold serves both a slow walk, whose swing is calmer than a runner's stance, and a
-run. But at any pace the foot is stillest while it is on the ground.
+No fixed threshold suits both a slow walk and a run, because the swing of a slow walk has less
+motion than a runner's stance. At any pace, however, the foot moves least while it is on the ground.
 """
 
 from __future__ import annotations
@@ -19,8 +19,11 @@ from pdr_ros.gait.swing import SwingDivider
 from pdr_ros.parameters.gait import LocalMinimumParameters
 from pdr_ros.records import GRAVITY, Ticks, to_ticks
 
-GRAVITY_TOLERANCE = 0.9  # m/s^2: what an uncalibrated accelerometer may be off by at rest
-SURE_MOTION = 1.0  # rad/s: near a gap or an end, a livelier dip may be a swing's calmest moment
+# An uncalibrated accelerometer at rest may differ from gravity by this much, in m/s².
+GRAVITY_TOLERANCE = 0.9
+# Near a gap or an end of the data, a minimum above this motion, in rad/s, is rejected. It may be
+# only the quietest moment of a swing.
+SURE_MOTION = 1.0
 
 
 class LocalMinimumDetector:
@@ -45,6 +48,7 @@ class LocalMinimumDetector:
 
 
 def _motion_at_once(accel: Array, gyro: Array, half: int, accel_weight: float) -> Array:
+    """Compute `measure_motion` with NumPy, for use without Numba."""
     if not (count := len(accel)):
         return np.empty(0)
     columns = np.ones(count), *accel.T, norms(accel) ** 2, norms(gyro) ** 2
@@ -57,7 +61,7 @@ def _motion_at_once(accel: Array, gyro: Array, half: int, accel_weight: float) -
 
 @compiled_or(_motion_at_once)
 def measure_motion(accel: Array, gyro: Array, half: int, accel_weight: float) -> Array:
-    """Return the RMS of angular rate, and of force that is not plain gravity, round each tick."""
+    """Return the combined RMS of angular rate and non-gravity acceleration around each tick."""
     motion = np.empty(len(accel))
     for i in range(len(accel)):
         first, last = max(i - half, 0), min(i + half + 1, len(accel))

@@ -1,7 +1,8 @@
-"""Our step detector: peaks of the acceleration that belong to a rhythm.
+"""Our step detector, which looks for rhythmic peaks of the vertical acceleration.
 
-A slow walk is gentler than a fidget, so no threshold alone can part them. It takes a clear or a
-repeating peak to start a bout; within one, a faint peak at the right time is enough.
+A slow walk has smaller peaks than fidgeting, so a threshold alone cannot separate the two. A
+walking bout starts only with a high or a repeating peak. Within a bout, a faint peak at the
+expected time is enough.
 """
 
 from __future__ import annotations
@@ -20,14 +21,19 @@ from pdr_ros.parameters.gait import RhythmParameters
 from pdr_ros.records import TICK_HZ, Ticks
 from pdr_ros.sensors.vertical import BodyTicks, Vertical
 
-AHEAD, BEHIND = 70, 330  # ticks in view
-VALLEY = 45  # ticks to either side of a peak in which its valleys lie
+# The window reaches this many ticks ahead of and behind the current tick.
+AHEAD, BEHIND = 70, 330
+# The valleys of a peak lie within this many ticks on either side of it.
+VALLEY = 45
 SHORTEST_STEP = 26
-ESTABLISHED = 3  # steps in a row
-MOST_TRUST = 2.0  # enough to carry a bout over three doubtful peaks
-EARLY = 40  # ticks; a later peak is never early, or a missed step would halve the rhythm for good
-COMPARED = 100  # ticks of signal that must repeat
-BEND = 12  # ticks to either side over which the signal's curvature is taken
+ESTABLISHED = 3  # A walking bout is established after this many consecutive steps.
+MOST_TRUST = 2.0  # This much confidence carries a bout over three doubtful peaks.
+# A peak this many ticks or more after a step never counts as early. Otherwise one missed step would
+# halve the detected cadence permanently.
+EARLY = 40
+# This many ticks of the signal must repeat for it to count as periodic.
+COMPARED = 100
+BEND = 12  # The signal's curvature is taken over this many ticks on either side.
 
 
 class RhythmDetector:
@@ -69,7 +75,8 @@ def _detect(
         if clock.since >= LONGEST_STEP:
             bout.height = bout.trust = 0.0
         stopped = clock.since >= STOPPED * clock.period
-        if stopped:  # what comes next is often the phone being taken out, so it must convince
+        # After a stop the phone is often taken out, so the next peak must be convincing.
+        if stopped:
             bout.trust = min(bout.trust, 0.5)
         established = clock.in_a_row >= ESTABLISHED and not stopped
         if clock.since == SHORTEST_STEP:
@@ -84,10 +91,11 @@ def _detect(
 
 @compiled
 def _bends(signal: Array) -> Array:
-    """Return how far the signal stands above its neighbours.
+    """Return how far each sample lies above the mean of two neighbours.
 
-    A hand rises once a stride, which leaves of every second step a mere shoulder. This keeps
-    what comes at the rate of steps, and a quarter of what comes at half that rate.
+    A swinging hand rises once per stride, so every second step is only a shoulder in the signal.
+    This filter keeps the component at the step frequency, and a quarter of the component at half
+    that frequency.
     """
     bends, last = np.empty(len(signal)), len(signal) - 1
     for i in range(len(signal)):
@@ -97,7 +105,7 @@ def _bends(signal: Array) -> Array:
 
 @compiled
 def _is_swinging(p: Struct, accel: Array, gyro: Array, i: int) -> bool:
-    """Tell whether the sensor swings like a pendulum: across the force, not about it."""
+    """Return whether the sensor swings like a pendulum, about an axis normal to the force."""
     power = 0.0
     for j in range(max(i - COMPARED, 0), i):
         power += dot(gyro[j], gyro[j]) - dot(gyro[j], unit(accel[j])) ** 2
@@ -106,6 +114,7 @@ def _is_swinging(p: Struct, accel: Array, gyro: Array, i: int) -> bool:
 
 @compiled
 def _is_step(clock: Struct, bout: Struct, p: Struct, signal: Array, i: int, reach: int) -> bool:
+    """Return whether the peak at tick `i` is a step, and update the bout if it is."""
     rise = signal[i] - lowest(signal, i - min(VALLEY, clock.since), i)
     fall = signal[i] - lowest(signal, i, i + reach)
     height = math.sqrt(rise * fall)
@@ -122,7 +131,7 @@ def _is_step(clock: Struct, bout: Struct, p: Struct, signal: Array, i: int, reac
 
 @compiled
 def _regularity(signal: Array, until: int) -> float:
-    """Return the best correlation of the signal up to a tick with itself a step or stride ago."""
+    """Return the highest autocorrelation up to tick `until`, at lags of a step or a stride."""
     last = min(until, len(signal) - 1)
     best = 0.0
     for lag in range(SHORTEST_STEP, min(2 * COMPARED + 20, last - COMPARED), 2):
@@ -138,9 +147,9 @@ def _regularity(signal: Array, until: int) -> float:
 
 @compiled
 def _is_carried(p: Struct, accel: Array, gyro: Array, i: int, established: bool) -> bool:
-    """Tell whether the sensor keeps its attitude, as it does not while it is handled or waved.
+    """Return whether the attitude is steady, unlike that of a sensor being handled or waved.
 
-    Once a bout is established, the grip may change without a step being lost.
+    The test is looser once a bout is established, so that a change of grip loses no step.
     """
     last = min(i + AHEAD, len(accel) - 1)
     first, middle = max(last - 2 * COMPARED, 0), max(last - COMPARED, 0)

@@ -1,4 +1,4 @@
-"""Lines ticks up with the gait phases that cover them, by stamp."""
+"""Matches ticks, by their stamps, with the gait phases that cover them."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from pdr_ros.records import NEVER_NS, Phases, Ticks
 
 
 class PhasedTicks:
-    """Holds ticks until their phase is known, and keeps `margin` more on either side in view."""
+    """Buffers ticks until their phase is known, with `margin` more ticks on either side."""
 
     def __init__(self, margin: int = 0) -> None:
         self._margin = margin
@@ -19,7 +19,7 @@ class PhasedTicks:
         self._done = 0
 
     def take(self, ticks: Ticks, phases: Phases, flush: bool) -> tuple[Ticks, slice, Array]:
-        """Return the ticks in view, the slice of them that is ready, and that slice's phases."""
+        """Return the buffered ticks, the slice of them that is ready, and that slice's phases."""
         held, spans = self._ticks + ticks, self._phases + phases
         end = len(held)
         if not flush:
@@ -34,7 +34,7 @@ class PhasedTicks:
 
 @compiled
 def phase_at(t_ns: Array, start_ns: Array, end_ns: Array, phase: Array) -> Array:
-    """Look stamps up in spans. Where no span covers one, its phase is unknown."""
+    """Return the phase of the span that covers each stamp, or `UNKNOWN` if none does."""
     found = np.zeros(len(t_ns), np.uint8)
     span = 0
     for i in range(len(t_ns)):

@@ -1,4 +1,4 @@
-"""The gait stage: ticks in, spans of one phase out."""
+"""The gait stage, which turns ticks into spans of time with one gait phase each."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ from pdr_ros.gait.rhythm import RhythmDetector
 from pdr_ros.parameters import Config
 from pdr_ros.records import NEVER_NS, TICK_NS, TICK_S, Phases, Ticks
 
-SPAN_TICKS = 2  # short spans let the stages behind this one run evenly instead of in bursts
+SPAN_TICKS = 2  # Short spans let the later stages run evenly instead of in bursts.
 
 DETECTORS: dict[str, Callable[[Config, Health], Detector]] = {
     'local_minimum': lambda config, _: LocalMinimumDetector(config.local_minimum),
@@ -38,7 +38,7 @@ DETECTORS: dict[str, Callable[[Config, Health], Detector]] = {
 
 
 class GaitStage:
-    """Runs the chosen detector, afresh after each gap."""
+    """Runs the chosen detector, and restarts it after each gap."""
 
     def __init__(self, config: Config, health: Health) -> None:
         self._config, self._health = config, health
@@ -64,7 +64,8 @@ class GaitStage:
         return (phases + self._detect(ticks[start:] if start else ticks, flush),)
 
     def _restart(self) -> None:
-        if isinstance(self._detector, HmmDetector):  # what it has learned still holds
+        # The learned model remains valid after a gap.
+        if isinstance(self._detector, HmmDetector):
             self._detector.restart()
         else:
             self._detector = DETECTORS[self._config.gait.method](self._config, self._health)
@@ -80,6 +81,7 @@ class GaitStage:
 
 @compiled
 def _find_gaps(t_ns: Array, last_ns: int) -> Array:
+    """Return the indices of the ticks that follow a gap."""
     after_gap = np.empty(len(t_ns), np.bool_)
     for i in range(len(t_ns)):
         after_gap[i] = last_ns != NEVER_NS and t_ns[i] - last_ns > TICK_NS
@@ -89,7 +91,7 @@ def _find_gaps(t_ns: Array, last_ns: int) -> Array:
 
 @compiled
 def _gather(span: Struct, t_ns: Array, phase: Array, flush: bool) -> tuple[Array, ...]:
-    """Join ticks of one phase into spans."""
+    """Join ticks of one phase into spans, and return their ends, starts and phases."""
     room = len(phase) + 1
     ends, starts = np.empty(room, np.int64), np.empty(room, np.int64)
     kinds = np.empty(room, np.uint8)

@@ -20,9 +20,11 @@ from pdr_ros.core.jit.compiled import Struct, compiled, struct
 from pdr_ros.core.table import Array
 from pdr_ros.records import TICK_S, Phase
 
-UNKNOWN, STANCE, PUSH_OFF, SWING, LANDING = map(int, Phase)  # for compiled loops
-LEAST_PITCH = 0.08  # rad: a reversal after less than this is a wobble
-SHORTEST_FLIGHT = 20  # ticks
+# Compiled loops need the phases as plain integers.
+UNKNOWN, STANCE, PUSH_OFF, SWING, LANDING = map(int, Phase)
+# A reversal of the pitch rate after less rotation than this is only a wobble.
+LEAST_PITCH = 0.08
+SHORTEST_FLIGHT = 20  # A real swing lasts at least this many ticks.
 
 
 class SwingDivider:

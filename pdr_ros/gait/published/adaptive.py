@@ -1,6 +1,6 @@
-"""The adaptive gait partition of `foot_marking_time` (eq. 3 to 21).
+"""The adaptive gait partition of `foot_marking_time` (equations 3 to 21 of its paper).
 
-Its corrections reach back in time, so each tick stays open to them for a fixed delay.
+The method corrects earlier decisions, so each tick remains undecided for a fixed delay.
 """
 
 from __future__ import annotations
@@ -29,8 +29,8 @@ class AdaptiveDetector:
             begin=-(10**6),
             end=-(10**6),
             bias=0.0,
-            peak=0.0,  # of the force since `end`
-            total=0.0,  # of the rate since `begin`
+            peak=0.0,  # This is the largest acceleration norm since `end`.
+            total=0.0,  # This is the sum of the angular rate since `begin`.
             stance_mean=0.0,
             counter=0,
             counted=False,
@@ -65,7 +65,8 @@ def _partition(s: Struct, p: Struct, force: Array, rate: Array, stance: Array, d
 
 @compiled
 def _enter_stance(s: Struct, p: Struct, since_end: Array) -> bool:
-    if s.peak < p.accel_m_s2:  # eq. 6: the foot never left the ground
+    """Return whether a stance begins, and undo the swing before it if that was false."""
+    if s.peak < p.accel_m_s2:  # By eq. 6, the foot never left the ground.
         for k in range(len(since_end)):
             since_end[k] = True  # eq. 8
         s.counter, s.counted = s.counter - s.counted, False  # eq. 9 to 11
@@ -80,9 +81,11 @@ def _enter_stance(s: Struct, p: Struct, since_end: Array) -> bool:
 
 @compiled
 def _leave_stance(s: Struct, p: Struct, since_begin: Array, force: float) -> None:
+    """End a stance, or relabel it as swing if it was too short."""
     if (s.t - s.begin) * TICK_S < p.shortest_stance_s:  # eq. 16
         for k in range(len(since_begin)):
-            since_begin[k] = False  # eq. 17, from Begin where the paper prints End
+            # This is eq. 17, but it starts from Begin where the paper prints End.
+            since_begin[k] = False
         return
     s.stance_mean = s.total / min(s.t - s.begin, s.t)
     s.end, s.peak, s.counter, s.counted = s.t, force, s.counter + 1, True  # eq. 19 to 21

@@ -12,13 +12,14 @@ from pdr_ros.gait.swing import LANDING, PUSH_OFF, STANCE, SWING
 from pdr_ros.parameters.foot_gait import EventParameters
 from pdr_ros.records import GRAVITY, TICK_S, Ticks
 
-AHEAD, BEHIND = 65, 20  # ticks in view
+# The window reaches this many ticks ahead of and behind the current tick.
+AHEAD, BEHIND = 65, 20
 FLAT_TICKS = 5
-EARLIEST_STRIKE, LONGEST_SWING = 25, 150  # ticks after toe-off
+EARLIEST_STRIKE, LONGEST_SWING = 25, 150  # Both are counted from toe-off.
 
 
 class EventDetector:
-    """Runs through heel-lift, toe-off, heel-strike and flat foot."""
+    """A state machine that cycles through heel-lift, toe-off, heel-strike and flat foot."""
 
     delay = AHEAD
 
@@ -51,7 +52,8 @@ def _detect(s: Struct, p: Struct, force: Array, rate: Array, start: int, end: in
             s.swung, s.strike_in = s.swung + 1, s.strike_in - 1
             if s.strike_in < 0 and s.swung >= EARLIEST_STRIKE:
                 s.strike_in = _ticks_to_strike(p, force, rate, i)
-            if flat:  # a knock while standing, or a landing too soft to have an impact
+            # This was a knock while standing, or a landing too soft to have an impact.
+            if flat:
                 s.phase = STANCE
             elif s.strike_in == 0 or s.swung > LONGEST_SWING:
                 s.phase = LANDING
@@ -71,7 +73,11 @@ def _is_flat(p: Struct, force: Array, rate: Array, i: int) -> bool:
 
 @compiled
 def _ticks_to_strike(p: Struct, force: Array, rate: Array, i: int) -> int:
-    """If this is the largest peak before flat foot, count on to the second turning point after."""
+    """Return the number of ticks from tick `i` to the heel strike, or -1 if none is found.
+
+    Tick `i` must be the largest peak before flat foot. The strike is the second turning point after
+    it, or flat foot if that comes first.
+    """
     reach = min(i + AHEAD - 2 * FLAT_TICKS, len(force) - 1)
     turns, strike = 0, -1
     for j in range(i + 1, reach):

@@ -21,7 +21,8 @@ from pdr_ros.parameters import Config
 from pdr_ros.records import TICK_S, Ticks, to_ticks
 
 MOVING_RAD_S = 1.0
-PAUSE_TICKS = 80  # of a standstill are kept for learning, so that it cannot outweigh the walk
+# Only this many ticks of a standstill are used for training, so that it cannot outweigh the walk.
+PAUSE_TICKS = 80
 NOT_LEARNED = (
     'gait: the hidden Markov model found no strides to learn from, {count} ×; the threshold '
     'detector stood in meanwhile. Begin with a steady walk, or give hmm.model_file'
@@ -50,7 +51,10 @@ class Decoder:
 
 
 class HmmDetector:
-    """Uses a saved model, or learns one from the first strides while a threshold bridges."""
+    """Uses a saved model, or learns one from the first strides.
+
+    A threshold detector gives the phases until the model has been learned.
+    """
 
     def __init__(self, config: Config, health: Health) -> None:
         self._p, self._threshold, self._health = config.hmm, config.threshold, health
@@ -66,7 +70,7 @@ class HmmDetector:
             self._note(f'threshold, until hmm has learned from {self._p.learning_s:g} s of walking')
 
     def restart(self) -> None:
-        """Begin again after a gap. The model, or the walking gathered for one, still holds."""
+        """Restart after a gap, keeping the model or the training samples gathered so far."""
         self._bridge, self._decoder = ThresholdDetector(self._threshold), self._new_decoder()
         self._undecided = np.zeros((0, 3))
 
@@ -118,7 +122,7 @@ def _load(file: str) -> Markov:
 
 @compiled
 def _select(s: Struct, rate: Array) -> Array:
-    """Mark the ticks to keep, stopping at the one that completes the lesson."""
+    """Mark the ticks to train on, stopping at the one that completes the training set."""
     kept = np.zeros(len(rate), np.bool_)
     for i in range(len(rate)):
         s.still = 0 if rate[i] > MOVING_RAD_S else s.still + 1
@@ -152,10 +156,10 @@ def _decode(s: Struct, log_emissions: Array, flush: bool) -> Array:
 
 @compiled
 def _trace_back(s: Struct) -> int:
-    """Decide the oldest open tick.
+    """Return the phase of the oldest undecided tick.
 
-    The only way back to push-off is through stance, so an odd swing makes the path flit through
-    it. A visit that short is not a stance.
+    The model can return to push-off only through stance, so an unusual swing makes the path pass
+    briefly through that state. Such a short visit is reported as swing.
     """
     state, standing = s.score.argmax(), 0
     for tick in range(s.seen - 1, s.decided - 1, -1):

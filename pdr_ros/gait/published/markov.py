@@ -11,7 +11,8 @@ from pdr_ros.core.jit.compiled import compiled
 from pdr_ros.core.table import Array
 
 STATES = 4
-LEAST_VARIANCE = 1e-3  # added in every direction, so that a still sensor cannot collapse a state
+# This variance is added on every axis, so that a still sensor cannot collapse a state.
+LEAST_VARIANCE = 1e-3
 SHAPES = {'leave': (STATES,), 'means': (STATES, 3), 'covariances': (STATES, 3, 3)}
 
 
@@ -38,7 +39,7 @@ class Markov(NamedTuple):
 def from_weights(
     gyro: Array, weights: Array, leave: Array, floor: float = LEAST_VARIANCE
 ) -> Markov:
-    """Return the model whose Gaussians fit the samples, as each belongs to each state."""
+    """Fit each state's Gaussian to the samples, weighted by their probability of that state."""
     weights = weights / np.maximum(weights.sum(axis=0), 1e-12)
     means = weights.T @ gyro
     centred = gyro[:, None, :] - means
@@ -75,7 +76,7 @@ def log_densities(gyro: Array, means: Array, precisions: Array, peaks: Array) ->
 
 @compiled
 def forward_backward(log_emissions: Array, leave: Array) -> tuple[Array, Array, float]:
-    """Return each sample's state probabilities, the expected leavings, and the log-likelihood."""
+    """Return the state probabilities, the expected exits per state, and the log-likelihood."""
     count = len(log_emissions)
     emissions, weights = np.empty((count, STATES)), np.empty((count, STATES))
     scales, likelihood = np.zeros(count), 0.0

@@ -11,11 +11,12 @@ from pdr_ros.core.table import Array
 from pdr_ros.gait.published.markov import STATES, Markov, baum_welch_step, from_weights
 from pdr_ros.records import TICK_HZ
 
-SMOOTHING_TICKS = 0.0375 * TICK_HZ  # halves what is at 5 Hz
+SMOOTHING_TICKS = 0.0375 * TICK_HZ  # This smoothing halves the amplitude at 5 Hz.
 # Ticks. A shorter visit to the stance cluster is a zero crossing in the swing. The first is the
 # paper's; the others are tried in turn, for a brisk walk and a run.
 SHORTEST_STANCES = (30, 15, 8)
-PROMINENT = 0.15  # of a movement's highest rate
+# A peak is prominent above this fraction of a movement's highest angular rate.
+PROMINENT = 0.15
 
 
 def learn(gyro: Array, iterations: int, seed: int = 0) -> Markov | None:
@@ -45,7 +46,7 @@ def initial_states(gyro: Array, seed: int) -> Array | None:
     if len(gyro) < 2 * TICK_HZ or len(np.unique(gyro, axis=0)) < STATES:
         return None
     with warnings.catch_warnings():
-        warnings.simplefilter('ignore')  # an empty cluster does no harm
+        warnings.simplefilter('ignore')  # An empty cluster does no harm.
         centres, clusters = kmeans2(gyro, STATES, minit='++', seed=seed)
     main = gaussian_smooth(gyro[:, np.abs(gyro).mean(axis=0).argmax()].copy(), SMOOTHING_TICKS)
     for shortest in SHORTEST_STANCES:
@@ -56,7 +57,7 @@ def initial_states(gyro: Array, seed: int) -> Array | None:
 
 
 def _label(main: Array, movements: list[tuple[int, int]]) -> Array | None:
-    """Return the state of each sample, or None if under three of the movements are strides."""
+    """Return the state of each sample, or None if fewer than three movements are strides."""
     labels, cycles = np.zeros(len(main), int), 0
     for start, end in movements:
         if (edges := _turns(main[start:end])) is not None:

@@ -13,8 +13,9 @@ from pdr_ros.parameters.gait import PeakParameters, PeakValleyParameters
 from pdr_ros.records import GRAVITY, TICK_HZ, TICK_S, Ticks, to_ticks
 from pdr_ros.sensors.vertical import BodyTicks, Vertical
 
-NEIGHBOURS = 10  # ticks that a peak must top
-VALLEY = 45  # ticks after a peak in which its valley must come
+# A peak must be the maximum within this many ticks on either side.
+NEIGHBOURS = 10
+VALLEY = 45  # The valley must follow its peak within this many ticks.
 
 
 class PeakDetector:
@@ -68,7 +69,8 @@ def _find_cycles(clock: Struct, p: Struct, signal: Array, start: int, end: int) 
         stepped = clock.since * TICK_S > p.shortest_s and is_peak(signal, i, NEIGHBOURS, NEIGHBOURS)
         if stepped:
             cycle = signal[max(i - round(p.longest_s * TICK_HZ), 0) : i + VALLEY]
-            offset = cycle.mean()  # what gravity compensation left over
+            # The mean is the residual of the gravity compensation.
+            offset = cycle.mean()
             high = signal[i] - offset > p.peak_m_s2
             low = lowest(signal, i, i + VALLEY) - offset < -p.valley_m_s2
             in_time = clock.since * TICK_S < p.longest_s

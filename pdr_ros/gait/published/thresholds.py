@@ -53,7 +53,7 @@ class GlrtDetector:
 
 @compiled
 def is_calm(force: Array, rate: Array, half: int, p: Struct) -> Array:
-    """Test each tick, and take the majority over its window."""
+    """Apply the thresholds to each tick, and return the majority vote over each window."""
     calm = np.empty(len(force), np.bool_)
     for i in range(len(force)):
         votes = 0

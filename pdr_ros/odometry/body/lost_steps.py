@@ -1,4 +1,4 @@
-"""Notices steps that never arrived, as when a node before this one was down."""
+"""Detects steps that never arrived, for example because an upstream node was down."""
 
 from __future__ import annotations
 
@@ -12,9 +12,11 @@ from pdr_ros.gait.swing import LANDING, UNKNOWN
 from pdr_ros.records import NEVER_NS, Phases, Steps
 
 STEP_M = 0.75
-LEAD_NS = 120_000_000  # a step is applied from this long before its end
-UNHEARD_ROWS = 5  # the newest span may not have ended yet
-MOST_SPANS = 1000  # held while no row comes, as when the heading is being smoothed
+LEAD_NS = 120_000_000  # A step is applied from this long before its end.
+# This many rows without a phase are tolerated, because the newest span may not have ended yet.
+UNHEARD_ROWS = 5
+# At most this many spans are buffered while no row comes, as when the heading is being smoothed.
+MOST_SPANS = 1000
 LOST_STEPS = 'odometry: {count} steps never arrived, so the track is short; the covariance is wider'
 NO_PHASES = (
     'odometry: no gait phase for {count} rows, so steps may be lost; the covariance is wider'
@@ -22,14 +24,17 @@ NO_PHASES = (
 
 
 class Losses:
-    """Detects lost steps, by the gait's landings and by the steps' numbers."""
+    """Detects lost steps by counting landings and by gaps in the steps' sequence numbers."""
 
     def __init__(self, on_foot: bool, health: Health) -> None:
         self._health, self._phases = health, Phases.zeros()
         self._state = struct(
-            first_ns=NEVER_NS,  # of the phases; without any, only the numbers tell
+            # This is the first stamp of the phases. Without phases, only the sequence numbers
+            # reveal a loss.
+            first_ns=NEVER_NS,
             step_m=2 * STEP_M if on_foot else STEP_M,
-            spare=3 if on_foot else 0,  # a foot also lands from shuffles that are no strides
+            # A foot also lands after shuffles that are not strides.
+            spare=3 if on_foot else 0,
             phase=0,
             landings=0,
             told=0,
@@ -39,9 +44,10 @@ class Losses:
         )
 
     def follow(self, t_ns: Array, phases: Phases, steps: Steps) -> tuple[Array, Array]:
-        """Return for each row whether the gait is unknown, and the variance of what was lost."""
+        """Return for each row whether the gait is unknown, and the variance that lost steps add."""
         spans = self._phases + phases
-        if not len(t_ns) and len(spans) > MOST_SPANS:  # what we drop was heard all the same
+        # The dropped spans did arrive, so their time must not count as missing.
+        if not len(t_ns) and len(spans) > MOST_SPANS:
             spans, self._state.first_ns = spans[-MOST_SPANS:], NEVER_NS
         if len(spans) and self._state.first_ns == NEVER_NS:
             self._state.first_ns = spans.t_ns[0]
@@ -75,5 +81,6 @@ def _follow(
             slip[i] = s.step_m**2 * (missing**2 - s.told**2)
             lost, s.told = lost + missing - s.told, missing
         if arrived:
-            s.landings, s.told = -int(s.step_ns > t_ns[i]), 0  # its own landing may be yet to come
+            # The landing of this step may be yet to come.
+            s.landings, s.told = -int(s.step_ns > t_ns[i]), 0
     return blind, slip, lost

@@ -1,7 +1,7 @@
 """Retroactive correction of the recent path, after the compass has corrected the yaw.
 
-A yaw that is found wrong now was wrong before, so the recent path should turn with it. `odom` may
-not jump, so the shift that this calls for is added to the next steps, a little to each.
+A yaw error that is found now was also present before, so the recent path should be rotated with the
+correction. Because `odom` must not jump, the resulting shift is spread over the next steps.
 """
 
 from __future__ import annotations
@@ -20,7 +20,10 @@ def retroactive_state(memory_m: float) -> Struct:
 
 @compiled
 def note_correction(s: Struct, correction: float, restarted: bool) -> None:
-    """Take the heading's sum of corrections, which begins anew if its node has restarted."""
+    """Update the pending shift from the heading's cumulative yaw correction.
+
+    That sum starts again if the heading node has restarted.
+    """
     if restarted:
         s.recent = 0j
     s.shift += 1j * wrap(correction - s.correction) * s.recent

@@ -1,8 +1,9 @@
-"""The odometry stage: steps and headings in, a continuous track out.
+"""The odometry stage, which turns steps and headings into a continuous track.
 
-Each step is spread over time, at the speed that completes it a little after the next step is
-due. So the speed is steady while steps keep coming, and zero soon after the last.
-A body's step is laid along the heading of the moment, so that a row's direction is its stamp's.
+Each step is spread over time, at the speed that completes it a little after the next step is due.
+The speed is therefore steady while steps keep coming, and zero soon after the last one. A body's
+step is applied along the current heading, so that the direction of each row is the one at its
+stamp.
 """
 
 from __future__ import annotations
@@ -35,15 +36,18 @@ from pdr_ros.parameters import Config
 from pdr_ros.records import NEVER_NS, SECOND_NS, Baro, Headings, Phases, Steps, Track
 from pdr_ros.sensors.altimeter import Altimeter
 
-HOLD_NS = 220_000_000  # rows wait this long for the steps that belong to them
-PILED_UP_NS = 500_000_000  # an older step went another way than the walker does now
+# Rows are held for this long, so that their steps can arrive.
+HOLD_NS = 220_000_000
+# A step older than this keeps its own direction, because the walker may have turned since.
+PILED_UP_NS = 500_000_000
 SPREAD_STEPS = 1.25
-CATCH_UP_M_S = 3.0  # for steps that piled up while the heading was silent
+# Steps that queued up while no heading arrived are applied at this speed.
+CATCH_UP_M_S = 3.0
 SLEW_RAD_S = 4.0
 
 
 class OdometryStage:
-    """Adds up steps. With a barometer, the height is its own, so that lifts count too."""
+    """Integrates steps. A barometer, if present, gives the height, so that lifts count too."""
 
     latency_s = (HOLD_NS + 20_000_000) / SECOND_NS
 
@@ -59,7 +63,9 @@ class OdometryStage:
             position=np.zeros(3),
             pending=np.zeros(3),
             pending_length=0.0,
-            pending_ahead=0.0,  # the part of that length which follows the heading, not `pending`
+            # This part of `pending_length` is applied along the current heading, and is not in
+            # `pending`.
+            pending_ahead=0.0,
             due_s=0.0,
             walked=False,
             baro_m=0.0,
@@ -112,6 +118,10 @@ def _follow(
     baro_m: Array,
     has_baro: Array,
 ) -> tuple[Array, ...]:
+    """Return the position, yaw, velocity and orientation of each row, and whether it is blind.
+
+    A row is blind while steps without a direction are being applied.
+    """
     t_ns, heading, correction, sensor, start_ns, absolute = headings
     step_ns, duration_s, length_m, displacement, is_stride = steps
     n, k = len(t_ns), 0
@@ -157,7 +167,7 @@ def _add_pending(s: Struct, step: Vector, length_m: float, duration_s: float) ->
 
 @compiled
 def _follow_heading(s: Struct, heading: float, start_ns: int, absolute: bool, dt: float) -> None:
-    """Follow the heading without a jump, even if its node has started afresh."""
+    """Move the yaw towards the heading without a jump, even if the heading node has restarted."""
     if start_ns != s.start_ns and s.start_ns != NEVER_NS:
         s.turn = s.yaw - heading
     s.start_ns, s.turn = start_ns, 0.0 if absolute else s.turn

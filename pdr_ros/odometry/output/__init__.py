@@ -1,1 +1,1 @@
-"""What a foot and a body share: the published track, and the pose now."""
+"""The output that foot and body odometry share: the published track and the current pose."""

@@ -1,8 +1,11 @@
-"""What a change of floor adds to the way: an escalator's run, and the ends of a flight of stairs.
+"""Corrects the horizontal distance on escalators and at both ends of a flight of stairs.
 
-The barometer sees a climb late, and its end too. So the first steps on stairs were given a level
-step's length, and the first ones after them a tread's. Both are put right once that is known.
-A climb that the steps cannot explain is a ride: in a lift if it is fast, else on an escalator.
+The barometer detects the start and the end of a climb late. The first steps on stairs were
+therefore given the length of a level step, and the first steps after the stairs that of a tread.
+Both are corrected once the climb is known. A climb that the steps cannot explain is a ride: in a
+lift if it is fast, and otherwise on an escalator.
+
+Horizontal vectors are complex numbers, x + i y.
 """
 
 from __future__ import annotations
@@ -20,16 +23,20 @@ from pdr_ros.parameters import Config
 from pdr_ros.records import NEVER_NS, SECOND_NS, Motion, Steps
 from pdr_ros.sensors.altimeter import Heights
 
-LATE_NS, TAIL_NS = 3 * SECOND_NS, 2 * SECOND_NS  # by which a climb's start and end are seen late
-RISER_M = 0.2  # the most that a step climbs
+# The barometer detects the start and the end of a climb this late.
+LATE_NS, TAIL_NS = 3 * SECOND_NS, 2 * SECOND_NS
+RISER_M = 0.2  # One step climbs at most this much.
 # An escalator climbs at 0.2 to 0.38 m/s, and a lift at 0.6 m/s or more.
 SLOWEST_M_S, LIFT_M_S, LIFT_WITH_STEPS_M_S = 0.1, 0.45, 1.0
-LEAST_RIDE_M, TELLING_S = 1.5, 2.0  # before a ride is taken for an escalator's
-LANDINGS_M = 2.0  # an escalator's level ends, together
+# A ride needs this height and this duration to count as an escalator.
+LEAST_RIDE_M, TELLING_S = 1.5, 2.0
+LANDINGS_M = 2.0  # This is the combined length of an escalator's two level ends.
 RIDE_SIGMA_M_S = 0.2
-FACING_NS, WAITING_NS = SECOND_NS, 10 * SECOND_NS  # after the last step
+# The ride's direction follows the yaw until the first of these times after the last step, and again
+# after the second if no climb is under way.
+FACING_NS, WAITING_NS = SECOND_NS, 10 * SECOND_NS
 CATCH_UP_M_S, CATCH_UP_S = 1.0, 0.5
-KEPT = 32  # steps
+KEPT = 32  # This many recent steps are kept in a ring buffer.
 
 
 class Climbs:
@@ -58,8 +65,9 @@ class Climbs:
             start_ns=NEVER_NS,
             moving_ns=NEVER_NS,
             start_m=0.0,
-            stepped_m=0.0,  # the most that the steps of this climb explain
-            excess=0j,  # of its first steps, until the climb is sure
+            stepped_m=0.0,  # The steps of this climb explain at most this height.
+            # The excess length of the climb's first steps waits here until the climb is confirmed.
+            excess=0j,
             in_lift=False,
             on_escalator=False,
             run_m=0.0,
@@ -69,7 +77,7 @@ class Climbs:
         )
 
     def amend(self, poses: Poses, heights: Heights, steps: Steps) -> None:
-        """Add to the poses' position and velocity, without a jump."""
+        """Add the corrections to the poses' position and velocity in place, without a jump."""
         held = self._steps + steps
         count = held.count_until(int(poses.t_ns[-1])) if len(poses) else 0
         steps, self._steps = held[:count], held[count:]
@@ -89,6 +97,7 @@ class Climbs:
 
 @compiled
 def _follow(s: Struct, rows: tuple, steps: tuple) -> tuple[Array, Array, Array]:
+    """Return each row's position offset, its velocity offset, and whether it is on an escalator."""
     t_ns, yaw, height_m, rate_m_s, climbing = rows
     step_ns, way, on_stairs = steps
     n, k = len(t_ns), 0
@@ -101,7 +110,8 @@ def _follow(s: Struct, rows: tuple, steps: tuple) -> tuple[Array, Array, Array]:
             k += 1
         still_ns = t_ns[i] - s.step_ns[s.count % KEPT]
         if still_ns < FACING_NS or (still_ns > WAITING_NS and not climbing[i]):
-            s.yaw = yaw[i]  # a rider may look about, but boarded facing the way
+            # A rider may look around, but faced the direction of travel when boarding.
+            s.yaw = yaw[i]
         if climbing[i]:
             if not s.climbing:
                 _begin(s)
@@ -134,6 +144,7 @@ def _note_step(s: Struct, t_ns: int, way: complex, on_stairs: bool) -> None:
 
 @compiled
 def _begin(s: Struct) -> None:
+    """Start a climb, and count the steps that were taken before it was detected."""
     s.start_ns, s.stepped_m, s.excess = s.last_ns, 0.0, 0j
     s.in_lift, s.on_escalator, s.run_m, s.ride = False, False, 0.0, 0j
     for k in range(KEPT):
@@ -145,6 +156,7 @@ def _begin(s: Struct) -> None:
 
 @compiled
 def _climb(s: Struct, rise_m: float, rate_m_s: float, standing: bool) -> None:
+    """Classify the climb as stairs, lift or escalator, and queue the resulting correction."""
     if rate_m_s > SLOWEST_M_S:
         s.moving_ns = s.last_ns
     s.in_lift = s.in_lift or rate_m_s > (LIFT_M_S if standing else LIFT_WITH_STEPS_M_S)
@@ -163,6 +175,7 @@ def _climb(s: Struct, rise_m: float, rate_m_s: float, standing: bool) -> None:
 
 @compiled
 def _end(s: Struct) -> None:
+    """Restore the level step length of the steps that were taken after the stairs had ended."""
     for k in range(KEPT):
         after = s.on_stairs[k] and s.step_ns[k] > s.moving_ns - TAIL_NS
         if after and s.tread_m and s.step[k] != 0:

@@ -1,8 +1,9 @@
-"""The covariance of dead reckoning.
+"""The position covariance of dead reckoning.
 
-Its errors are not independent from step to step: a wrong scale or yaw stays wrong. So each such
-cause is a unit random variable whose covariance with the position is carried along. Errors then
-add up on a straight road and partly cancel on the way back, as they really do.
+The errors of successive steps are correlated, because an error of scale or yaw persists. Each such
+error source is modelled as a random variable of unit variance, and its cross-covariance with the
+position is propagated. Errors then add up on a straight road and partly cancel on the way back, as
+they do in reality.
 """
 
 from __future__ import annotations
@@ -17,10 +18,14 @@ from pdr_ros.parameters.odometry import DriftParameters
 from pdr_ros.records import NEVER_NS, SECOND_NS
 
 START_SIGMA_M = 0.01
-BLIND_SPEED_M_S = 1.0  # of a walker who cannot be followed, along each axis
+# This speed is assumed along each axis while the walker cannot be tracked.
+BLIND_SPEED_M_S = 1.0
 LONGEST_BLIND_S = 600.0
+# A longer interval between two rows is a gap.
 GAP_S = 0.05
-RIDE_MEMORY_S = 6.0  # for which an error in a ride's velocity lasts
+# An error in the velocity of a ride stays correlated for this long.
+RIDE_MEMORY_S = 6.0
+# These are the error sources, as rows of the cross-covariance.
 SCALE, YAW, NORTH = 0, 1, 2
 
 
@@ -99,7 +104,7 @@ def _follow(
 
 @compiled
 def _add_cause(s: Struct, cause: int, x: float, y: float, kept: float) -> None:
-    """Move the position's error by (x, y) times the cause."""
+    """Add (x, y) times an error source to the position error, and decay their correlation."""
     with_x, with_y = s.with_cause[cause, 0], s.with_cause[cause, 1]
     s.covariance[0, 0] += x * (2 * with_x + x)
     s.covariance[1, 1] += y * (2 * with_y + y)
@@ -110,7 +115,7 @@ def _add_cause(s: Struct, cause: int, x: float, y: float, kept: float) -> None:
 
 @compiled
 def _unseen(s: Struct, t_ns: int, blind: bool) -> float:
-    """Return the variance that a walker gains since the last row, if they cannot be followed."""
+    """Return the variance gained since the last row while the walker could not be tracked."""
     dt = 0.0 if s.last_ns == NEVER_NS else (t_ns - s.last_ns) / SECOND_NS
     before, s.last_ns = s.blind_s, t_ns
     s.blind_s = min(before + dt, LONGEST_BLIND_S) if blind or dt > GAP_S else 0.0

@@ -1,4 +1,4 @@
-"""Thins the heading from the tick rate to the rate at which it is published."""
+"""Decimates the heading from the tick rate to the rate at which it is published."""
 
 from __future__ import annotations
 
@@ -11,8 +11,10 @@ from pdr_ros.records import Attitudes, Headings
 
 HEADING_TICKS = 2
 UNKNOWN_YAW_VARIANCE = math.pi**2 / 3
-READ_SIGMA = math.radians(4.0)  # of a phone that is held for reading, about the walking direction
-FOOT_YAW_VARIANCE = math.radians(3.0) ** 2  # of the foot about the walking direction
+# This is the σ of a phone's yaw about the walking direction, while it is held for reading.
+READ_SIGMA = math.radians(4.0)
+# This is the variance of the foot's yaw about the walking direction.
+FOOT_YAW_VARIANCE = math.radians(3.0) ** 2
 
 
 class HeadingRows:

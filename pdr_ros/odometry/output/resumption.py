@@ -1,4 +1,4 @@
-"""Lets a restarted node go on from the last pose of the one before it, as `odom` may not jump."""
+"""Lets a restarted node continue from its predecessor's last pose, as `odom` must not jump."""
 
 from __future__ import annotations
 
@@ -20,17 +20,19 @@ RESUMED = 'odometry: went on from the last pose after {:.1f} s without one; the 
 
 
 class Resumption:
-    """Moves a stage's results from its fresh frame into the old one.
+    """Transforms a stage's results from its new frame into the frame before the restart.
 
-    A foot's fresh frame is turned any way. So its pose is held until its first stride, which is
-    taken to go the way that the walker last faced, unless both frames know north. If not,
-    its headings are relative from then on, whatever its own compass finds.
+    The new frame of a foot has an arbitrary yaw, so the pose is held until the first stride. Unless
+    both frames are referenced to north, that stride is assumed to go in the direction that the
+    walker last faced. In that case the headings are relative from then on, whatever the compass
+    finds.
     """
 
     def __init__(self, last: Track, headings: Headings, same_axes: bool) -> None:
         self._last, self._same_axes = last[-1:], same_axes
         self._had_north, self._has_north = _knows_north(headings), False
-        self._since_ns = NEVER_NS if same_axes else -NEVER_NS  # when the frame became known
+        # This is the stamp from which the yaw offset between the frames is known.
+        self._since_ns = NEVER_NS if same_axes else -NEVER_NS
         self._turn, self._origin = 0.0, np.zeros(3)
         self._unseen_s: float | None = None
         self._has_origin = False
@@ -54,6 +56,7 @@ class Resumption:
         return moved
 
     def _find_turn(self, made: dict[str, Any]) -> None:
+        """Find the yaw offset between the two frames from the first real stride."""
         strides = made['steps'][made['steps'].length_m > REAL_STRIDE_M]
         if len(strides):
             self._since_ns = int(strides.t_ns[0])
@@ -64,10 +67,12 @@ class Resumption:
             self._turn = 0.0 if self._same_axes else float(self._last.yaw[0] - strides.yaw[0])
 
     def _turned(self, rows: Any) -> Any:
+        """Return a copy of a table, rotated by the yaw offset."""
         matrix, values = yaw_matrix(self._turn), {k: v.copy() for k, v in vars(rows).items()}
         for name in values.keys() & {'position', 'displacement'}:
             values[name] = values[name] @ matrix.T
-        if 'velocity' in values and not isinstance(rows, Track):  # a twist is the walker's own
+        # A track's velocity is in the walker's axes, so it is not rotated.
+        if 'velocity' in values and not isinstance(rows, Track):
             values['velocity'] = values['velocity'] @ matrix.T
         if 'covariance' in values:
             turned = matrix @ values['covariance'] @ matrix.T
@@ -79,6 +84,7 @@ class Resumption:
         return dataclasses.replace(rows, **values)
 
     def _place(self, odom: Track) -> None:
+        """Shift the track in place so that it starts at the last pose, and widen its covariance."""
         last, held = self._last, odom.t_ns < self._since_ns
         if self._unseen_s is None:
             self._unseen_s = min(self.unseen_s(int(odom.t_ns[0])), LONGEST_BLIND_S) + 1.0

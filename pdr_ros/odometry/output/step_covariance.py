@@ -1,4 +1,4 @@
-"""The error of one step."""
+"""The covariance of a single step's displacement."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The last step of either graph: adds the covariance, and gives rows at a steady rate."""
+"""The last part of foot and body odometry, which adds the covariance and resamples the track."""
 
 from __future__ import annotations
 
@@ -16,7 +16,8 @@ from pdr_ros.parameters import Config
 from pdr_ros.records import NEVER_NS, SECOND_NS, Track
 
 SPEED_SIGMA_M_S = 0.05
-YAW, QUATERNION, WIDTH = 12, 18, 22  # in a packed row
+# For resampling, each pose is packed into one row. These are its column indices and its width.
+YAW, QUATERNION, WIDTH = 12, 18, 22
 COLUMNS = (
     slice(0, 3),
     slice(3, YAW),
@@ -39,8 +40,10 @@ class Poses(Table):
     orientation: Array = column(4)
     absolute: Array = column(dtype=bool)
     blind: Array = column(dtype=bool)
-    slip: Array = column()  # variance that the position gains beyond the usual drift
-    ride_variance: Array = column()  # of the velocity, on an escalator
+    # The position gains this variance in addition to the usual drift.
+    slip: Array = column()
+    # An escalator ride adds this variance to the velocity.
+    ride_variance: Array = column()
 
 
 def walking_variance(velocity: Array, scale_sigma: float) -> Array:
@@ -109,6 +112,7 @@ class TrackMaker:
 
 @compiled
 def _resample(s: Struct, t_ns: Array, parts: tuple) -> tuple[Array, Array]:
+    """Pack the columns in `parts` into rows, and interpolate those at the output stamps."""
     room = len(t_ns) * (int(GAP_S * SECOND_NS / s.period_ns) + 1)
     out_ns, out = np.empty(room, np.int64), np.empty((room, WIDTH))
     n, row = 0, np.empty(WIDTH)
@@ -132,6 +136,7 @@ def _resample(s: Struct, t_ns: Array, parts: tuple) -> tuple[Array, Array]:
 
 @compiled
 def _interpolate(out: Array, a: Array, b: Array, share: float) -> None:
+    """Write the packed row that lies the fraction `share` of the way from `a` to `b` to `out`."""
     agreement = length = 0.0
     for k in range(QUATERNION, WIDTH):
         agreement += a[k] * b[k]

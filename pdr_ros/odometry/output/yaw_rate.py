@@ -13,7 +13,10 @@ SMOOTHING_S, FASTEST_RAD_S = 0.08, 6.0
 
 
 class YawRate:
-    """A low-pass whose integral holds every change of the yaw. A step is spread over some rows."""
+    """A low-pass filtered derivative of the yaw, whose integral preserves every change.
+
+    A jump in the yaw is spread over several rows.
+    """
 
     def __init__(self) -> None:
         self._state = struct(last_ns=NEVER_NS, yaw=0.0, unreported=0.0)

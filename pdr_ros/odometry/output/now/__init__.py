@@ -1,1 +1,1 @@
-"""The pose now: the settled state, carried forward with the samples that have come since."""
+"""Predicts the current pose from the settled (final but delayed) one and the newer samples."""

@@ -1,4 +1,7 @@
-"""How far a foot has gone since its settled state: the strapdown, stopped where it is calm."""
+"""Predicts a foot's displacement since its settled state, by strapdown integration.
+
+The velocity is damped towards zero while the foot appears to be at rest.
+"""
 
 from __future__ import annotations
 
@@ -27,11 +30,12 @@ from pdr_ros.odometry.output.now.recent import KEPT
 from pdr_ros.records import GRAVITY, TICK_NS, TICK_S
 
 CALM_RAD_S, CALM_M_S2, CALM_M_S = 0.6, 1.5, 0.8
-LONGEST = 100  # ticks that may be integrated without a settled state
+# At most this many ticks are integrated without a new settled state.
+LONGEST = 100
 
 
 def foot_state() -> Struct:
-    """Return a foot that is not being followed."""
+    """Return the initial state, in which the foot is not tracked."""
     return struct(
         start=0,
         tick=0,
@@ -45,7 +49,7 @@ def foot_state() -> Struct:
 
 @compiled
 def restart(f: Struct, tick: int, velocity: Vector, orientation: Quaternion, bias: Vector) -> None:
-    """Take the settled state at a tick."""
+    """Restart the integration from the settled state at a tick."""
     f.start, f.tick, f.followed = tick, tick, tick > 0 and not math.isnan(velocity[0])
     store(f.way, ZERO)
     store(f.velocity, vector(velocity) if f.followed else ZERO)

@@ -1,4 +1,4 @@
-"""The last seconds of ticks, and how the sensor has turned in them."""
+"""A ring buffer of the last few seconds of ticks, with the sensor's integrated orientation."""
 
 from __future__ import annotations
 
@@ -25,8 +25,8 @@ from pdr_ros.core.jit.compiled import Struct, compiled, struct
 from pdr_ros.odometry.body.heading.grip import follow_grip
 from pdr_ros.records import GRAVITY, TICK_S
 
-KEPT = 512  # ticks
-REACH = 250  # the most of them that a settled state is carried forward by
+KEPT = 512  # The ring buffer holds this many ticks.
+REACH = 250  # A settled state is propagated by at most this many ticks.
 LONGEST_STRIDE = 200
 
 
@@ -38,17 +38,19 @@ def recent_state() -> Struct:
         accel=np.zeros((KEPT, 3)),
         gyro=np.zeros((KEPT, 3)),
         strapdown=np.tile(IDENTITY, (KEPT, 1)),
-        yaw=np.zeros(KEPT),  # of the grip, in a level frame of the gyro's own
+        # This is the grip's unwrapped yaw, in a level frame that the gyro alone defines.
+        yaw=np.zeros(KEPT),
         yaw_sum=np.zeros(KEPT),
         bounce_sum=np.zeros(KEPT),
-        levelling=IDENTITY,  # from the strapdown to that frame
+        # This rotates from the strapdown's frame to that level frame.
+        levelling=IDENTITY,
         to_odom=0.0,
     )
 
 
 @compiled
 def take(r: Struct, grip: Struct, t_ns: int, accel: Vector, gyro: Vector) -> None:
-    """Take the next tick. Without a gyro, the sensor counts as still."""
+    """Append the next tick. Without a gyro, the angular rate is taken as zero."""
     before, now = r.count % KEPT, (r.count + 1) % KEPT
     if not r.count:
         store(r.levelling, level(accel))
@@ -67,7 +69,7 @@ def take(r: Struct, grip: Struct, t_ns: int, accel: Vector, gyro: Vector) -> Non
 
 @compiled
 def tick_at(r: Struct, t_ns: int) -> int:
-    """Return the number of the last tick by this stamp, or 0 if that is out of reach."""
+    """Return the number of the last tick at or before this stamp, or 0 if it is too old."""
     for n in range(r.count, max(r.count - REACH, 0), -1):
         if r.t_ns[n % KEPT] <= t_ns:
             return n
@@ -76,7 +78,7 @@ def tick_at(r: Struct, t_ns: int) -> int:
 
 @compiled
 def align(r: Struct, tick: int, orientation: Quaternion) -> None:
-    """Take the settled orientation at a tick."""
+    """Align the integrated orientation with the settled orientation at a tick."""
     to_settled = multiply(orientation, inverse(r.strapdown[tick % KEPT]))
     r.to_odom = turn_about_z(r.levelling, to_settled)
     store(r.levelling, multiply(about_z(-r.to_odom), to_settled))
@@ -90,19 +92,19 @@ def orientation_now(r: Struct) -> Quaternion:
 
 @compiled
 def mean_yaw(r: Struct, last: int, ticks: int) -> float:
-    """Return the mean over so many ticks up to this one, in which a stride's swing cancels."""
+    """Return the mean yaw over `ticks` ticks up to `last`. Over a stride, the sway cancels."""
     first = max(last - ticks, 0)
     return (r.yaw_sum[last % KEPT] - r.yaw_sum[first % KEPT]) / (last - first)
 
 
 @compiled
 def turned(r: Struct, ticks: int) -> float:
-    """Return the turn over the last ticks."""
+    """Return the change of yaw over the last `ticks` ticks."""
     return r.yaw[r.count % KEPT] - r.yaw[max(r.count - ticks, 1) % KEPT]
 
 
 @compiled
 def bounce(r: Struct, last: int, ticks: int) -> float:
-    """Return the RMS of the upward acceleration over so many ticks up to this one."""
+    """Return the RMS of the vertical acceleration over `ticks` ticks up to `last`."""
     first = max(last - ticks, 0)
     return max((r.bounce_sum[last % KEPT] - r.bounce_sum[first % KEPT]) / ticks, 0.0) ** 0.5

@@ -1,7 +1,7 @@
-"""The now stage: ticks and the settled track in; a track that is up to date out.
+"""The now stage, which propagates the settled track to the newest tick.
 
-A settled row is used a fixed number of ticks after its stamp, by when it has come even from another
-node. So the result does not depend on how soon it came.
+A settled row is used a fixed number of ticks after its stamp. By then it has arrived, even from
+another node, so the result does not depend on the transport delay.
 """
 
 from __future__ import annotations
@@ -37,12 +37,15 @@ from pdr_ros.records import NEVER_NS, SECOND_NS, TICK_NS, TICK_S, FootStates, St
 STAMP, POSITION, COVARIANCE, YAW, YAW_VARIANCE, VELOCITY, VELOCITY_VARIANCE = range(7)
 ORIENTATION = 8
 BLEND_S, BLEND_M_S, SLEW_RAD_S = 0.08, 2.0, 6.0
-LEAD = 0.45  # of the last stride's turn, by which a mean over that stride trails
-GLANCE_SHARE = 0.5  # of a head's turn, which may be a glance
-# Each is 1 σ of what one second of carrying forward adds.
+# The mean yaw over a stride lags by this fraction of the yaw change in that stride.
+LEAD = 0.45
+# Only this fraction of a head's turn is applied, because the turn may be a glance.
+GLANCE_SHARE = 0.5
+# Each of these is the 1 σ error that one second of prediction adds.
 FOOT_M, STANDING_M, WALKED_SHARE, YAW_RAD, UNSEEN_M = 0.1, 0.08, 0.12, 0.1, 1.0
 SPEED_SIGMA_M_S = 0.1
-REPORT_S = 1.0  # over which a blended correction enters a body's velocity
+# A blended position correction is spread over this time in a body's velocity.
+REPORT_S = 1.0
 
 
 class NowStage:
@@ -62,16 +65,16 @@ class NowStage:
             delay=min(math.ceil(delay_s / TICK_S), recent.REACH - 20),
             period_ns=round(SECOND_NS / config.output.rate_hz),
             due_ns=NEVER_NS,
-            used_ns=NEVER_NS,  # the stamp of the settled row in use
+            used_ns=NEVER_NS,  # This is the stamp of the settled row in use.
             step_ns=NEVER_NS,
-            tick=0,  # at that row
-            stride=110.0,  # ticks
-            offset=0.0,  # from the gyro's own yaw to the walker's
+            tick=0,  # This is the tick number of that row.
+            stride=110.0,  # This is the mean duration of a stride.
+            offset=0.0,  # Adding this to the gyro's yaw gives the walker's yaw.
             position=np.zeros(3),
             yaw=0.0,
             unreported_way=np.zeros(3),
             past=np.zeros((KEPT, 3)),
-            started=0,  # the tick of the first row
+            started=0,  # This is the tick number of the first output row.
             has_gyro=True,
             resumed=False,
         )
@@ -99,7 +102,8 @@ class NowStage:
             tuple(vars(out).values()),
         )
         used_ns = int(self._states[0].used_ns)
-        if len(odom) and not len(ticks):  # the IMU may never come
+        # The IMU may never deliver, so the buffers must be bounded without it.
+        if len(odom) and not len(ticks):
             used_ns = max(used_ns, int(odom.t_ns[-1]) - 30 * SECOND_NS)
         self._odom, self._steps = odom.since(used_ns), steps.since(used_ns)
         self._feet = feet.since(used_ns)
@@ -110,6 +114,7 @@ class NowStage:
 
 @compiled
 def _follow(states: tuple, ticks: tuple, odom: tuple, steps: tuple, feet: tuple, out: tuple) -> int:
+    """Predict the pose at each tick, write the rows that are due, and return their number."""
     s, r, grip, b, f = states
     t_ns, sample_ns, accel, gyro = ticks
     step_ns, duration_s, is_stride = steps
@@ -136,7 +141,8 @@ def _follow(states: tuple, ticks: tuple, odom: tuple, steps: tuple, feet: tuple,
         yaw = odom[YAW][row] + s.has_gyro * s.turn_share * wrap(own_yaw + s.offset - odom[YAW][row])
         way, velocity = _carry(states, odom, row)
         missing = _blend(s, r, add(odom[POSITION][row], way, 1.0), yaw, velocity)
-        newest = t_ns[i] + TICK_NS > sample_ns[i]  # of the ticks that this sample completes
+        # One sample may complete several ticks, and only the newest gives a row.
+        newest = t_ns[i] + TICK_NS > sample_ns[i]
         if newest and t_ns[i] + TICK_NS // 2 >= s.due_ns:
             s.due_ns = (s.due_ns if t_ns[i] - s.due_ns < s.period_ns else t_ns[i]) + s.period_ns
             out[STAMP][count] = sample_ns[i]
@@ -158,7 +164,7 @@ def _note_step(s: Struct, t_ns: int, stride_s: float) -> None:
 
 @compiled
 def _settle(states: tuple, odom: tuple, row: int, feet: tuple, stride: int) -> None:
-    """Take a new settled row."""
+    """Restart the prediction from a new settled row."""
     s, r, _, _, f = states
     s.used_ns, s.tick = odom[STAMP][row], recent.tick_at(r, odom[STAMP][row])
     if not s.tick:
@@ -175,14 +181,14 @@ def _settle(states: tuple, odom: tuple, row: int, feet: tuple, stride: int) -> N
 
 @compiled
 def _carry(states: tuple, odom: tuple, row: int) -> tuple[Vector, Vector]:
-    """Return the way since the settled row, and the velocity now."""
+    """Return the displacement since the settled row, and the current velocity."""
     s, r, _, b, f = states
     if s.on_foot:
         foot.catch_up(f, r)
         return (f.way[0], f.way[1], f.way[2]), (f.velocity[0], f.velocity[1], f.velocity[2])
     if not s.tick or r.count - s.tick >= recent.REACH:
         return subtract(s.position, odom[POSITION][row]) if s.started else ZERO, ZERO
-    if not s.has_gyro:  # steps with no direction do not move `odom`
+    if not s.has_gyro:  # Steps without a direction do not move `odom`.
         return ZERO, ZERO
     # Before the first steps, the direction is unknown.
     yaw_variance = min(odom[YAW_VARIANCE][row], math.pi)
@@ -196,7 +202,7 @@ def _carry(states: tuple, odom: tuple, row: int) -> tuple[Vector, Vector]:
 
 @compiled
 def _blend(s: Struct, r: Struct, position: Vector, yaw: float, velocity: Vector) -> float:
-    """Go on at this velocity, and towards this pose. Return the distance that is left."""
+    """Advance at this velocity and blend towards this pose. Return the remaining distance."""
     if not s.started:
         s.started = r.count
         if not s.resumed:
@@ -217,11 +223,12 @@ def _blend(s: Struct, r: Struct, position: Vector, yaw: float, velocity: Vector)
 def _fill(
     states: tuple, odom: tuple, row: int, out: tuple, n: int, left_m: float, carried: Vector
 ) -> None:
-    """Write the rest of a row: the settled covariance with the guess added, and the twist."""
+    """Write the rest of a row: the twist, and the settled covariance plus the prediction's."""
     s, r, _, b, f = states
     _, _, covariance, yaw, yaw_variance, velocity, velocity_variance, _, orientation = out
     lag_s, stride = min((out[STAMP][n] - s.used_ns) / SECOND_NS, 600.0), round(s.stride)
-    if s.on_foot:  # the walker's, not the foot's
+    # Report the walker's velocity, which is the foot's mean over a stride.
+    if s.on_foot:
         chord = subtract(s.position, s.past[max(r.count - stride, s.started) % KEPT])
         store(velocity[n], rotate(about_z(-s.yaw), scale(chord, 1 / (stride * TICK_S))))
         guess = FOOT_M if f.followed else UNSEEN_M
