@@ -9,7 +9,7 @@ from pdr_ros.core.table import Array
 from pdr_ros.gait.swing import LANDING, PUSH_OFF, STANCE, SWING
 
 # The walker counts as standing after this many step periods without a step.
-STOPPED = 1.5
+STOPPED_PERIODS = 1.5
 # After this many ticks without a step, the next step starts a new walking bout.
 LONGEST_STEP = 135
 
@@ -20,27 +20,30 @@ def step_clock() -> Struct:
     It holds the ticks since the last step, the mean step period in ticks, and the number of steps
     in the current walking bout.
     """
-    return struct(since=10 * LONGEST_STEP, period=55.0, in_a_row=0)
+    return struct(ticks_since_step=10 * LONGEST_STEP, period=55.0, consecutive_steps=0)
 
 
 @compiled
 def advance(clock: Struct, stepped: bool) -> int:
     """Advance by one tick and return its phase, from the elapsed fraction of the step period."""
-    clock.since += 1
-    if clock.since > LONGEST_STEP:
-        clock.in_a_row = 0
+    clock.ticks_since_step += 1
+    if clock.ticks_since_step > LONGEST_STEP:
+        clock.consecutive_steps = 0
     if stepped:
-        if clock.in_a_row:
-            clock.period += max(0.3, 1 / clock.in_a_row) * (clock.since - clock.period)
+        if clock.consecutive_steps:
+            clock.period += max(0.3, 1 / clock.consecutive_steps) * (
+                clock.ticks_since_step - clock.period
+            )
         else:
             clock.period = 55.0
-        clock.since, clock.in_a_row = 0, clock.in_a_row + 1
-    share = clock.since / clock.period
-    if share < 0.2:
+        clock.ticks_since_step = 0
+        clock.consecutive_steps = clock.consecutive_steps + 1
+    fraction = clock.ticks_since_step / clock.period
+    if fraction < 0.2:
         return LANDING
-    if share < 0.8:
+    if fraction < 0.8:
         return SWING
-    return PUSH_OFF if share < STOPPED else STANCE
+    return PUSH_OFF if fraction < STOPPED_PERIODS else STANCE
 
 
 @compiled
@@ -58,9 +61,9 @@ def is_peak(signal: Array, i: int, behind: int, ahead: int) -> bool:
 
 
 @compiled
-def lowest(signal: Array, first: int, last: int) -> float:
+def minimum_between(signal: Array, first: int, last: int) -> float:
     """Return the minimum from `first` to `last` inclusive, clipped to the signal's length."""
-    least = np.inf
+    minimum = np.inf
     for j in range(max(first, 0), min(last + 1, len(signal))):
-        least = min(least, signal[j])
-    return least
+        minimum = min(minimum, signal[j])
+    return minimum

@@ -24,14 +24,19 @@ class Window:
     """Buffers each tick until its neighbours on both sides are available."""
 
     def __init__(self, behind: int, ahead: int) -> None:
-        self._behind, self._ahead = behind, ahead
+        self._behind = behind
+        self._ahead = ahead
         self._ticks = Ticks.zeros()
-        self._done = 0
+        self._decided_count = 0
 
-    def slide(self, ticks: Ticks, flush: bool, judge: Callable[[Any, int, int], Array]) -> Array:
+    def slide(self, ticks: Ticks, flush: bool, classify: Callable[[Any, int, int], Array]) -> Array:
         """Return `judge(ticks, start, end)` for the range of ticks that has become ready."""
-        held = self._ticks + ticks
-        start, end = self._done, max(len(held) - (0 if flush else self._ahead), self._done)
-        stale = max(end - self._behind, 0)
-        self._ticks, self._done = held[stale:], end - stale
-        return judge(held, start, end) if end > start else np.zeros(0, np.uint8)
+        buffered = self._ticks + ticks
+        start, end = (
+            self._decided_count,
+            max(len(buffered) - (0 if flush else self._ahead), self._decided_count),
+        )
+        drop_count = max(end - self._behind, 0)
+        self._ticks = buffered[drop_count:]
+        self._decided_count = end - drop_count
+        return classify(buffered, start, end) if end > start else np.zeros(0, np.uint8)

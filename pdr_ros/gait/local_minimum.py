@@ -23,7 +23,7 @@ from pdr_ros.records import GRAVITY, Ticks, to_ticks
 GRAVITY_TOLERANCE = 0.9
 # Near a gap or an end of the data, a minimum above this motion, in rad/s, is rejected. It may be
 # only the quietest moment of a swing.
-SURE_MOTION = 1.0
+MAX_EDGE_MOTION = 1.0
 
 
 class LocalMinimumDetector:
@@ -31,59 +31,79 @@ class LocalMinimumDetector:
 
     def __init__(self, parameters: LocalMinimumParameters) -> None:
         self._tuning = tuning(parameters)
-        self._half = to_ticks(parameters.window_s) // 2
-        self._behind, self._ahead = to_ticks(parameters.behind_s), to_ticks(parameters.ahead_s)
-        self.delay = self._ahead + self._half
-        self._window = Window(self._behind + self._half, self.delay)
+        self._half_window = to_ticks(parameters.window_s) // 2
+        self._behind = to_ticks(parameters.behind_s)
+        self._ahead = to_ticks(parameters.ahead_s)
+        self.delay = self._ahead + self._half_window
+        self._window = Window(self._behind + self._half_window, self.delay)
         self._swing = SwingDivider()
 
     def detect(self, ticks: Ticks, flush: bool) -> Array:
         """Return the phases that have become final."""
-        return self._window.slide(ticks, flush, self._judge)
+        return self._window.slide(ticks, flush, self._classify)
 
-    def _judge(self, ticks: Ticks, start: int, end: int) -> Array:
-        motion = measure_motion(ticks.accel, ticks.gyro, self._half, self._tuning.accel_weight_s_m)
+    def _classify(self, ticks: Ticks, start: int, end: int) -> Array:
+        motion = measure_motion(
+            ticks.accel, ticks.gyro, self._half_window, self._tuning.accel_weight_s_m
+        )
         stance = _find_stance(motion, start, end, self._behind, self._ahead, self._tuning)
         return self._swing.divide(stance, ticks.gyro[start:end])
 
 
-def _motion_at_once(accel: Array, gyro: Array, half: int, accel_weight: float) -> Array:
+def _measure_motion_numpy(
+    accel: Array, gyro: Array, half_window: int, accel_weight: float
+) -> Array:
     """Compute `measure_motion` with NumPy, for use without Numba."""
     if not (count := len(accel)):
         return np.empty(0)
     columns = np.ones(count), *accel.T, norms(accel) ** 2, norms(gyro) ** 2
-    sums = np.array([np.convolve(c, np.ones(2 * half + 1))[half : half + count] for c in columns])
+    sums = np.array(
+        [
+            np.convolve(column, np.ones(2 * half_window + 1))[half_window : half_window + count]
+            for column in columns
+        ]
+    )
     means = sums / sums[0]
-    strength, (force, rate) = norms(means[1:4].T.copy()), means[4:]
-    excess = np.maximum(np.abs(strength - GRAVITY) - GRAVITY_TOLERANCE, 0.0)
-    return np.sqrt(rate + accel_weight**2 * (np.maximum(force - strength**2, 0.0) + excess**2))
+    mean_accel_norm = norms(means[1:4].T.copy())
+    (accel_power, gyro_power) = means[4:]
+    excess = np.maximum(np.abs(mean_accel_norm - GRAVITY) - GRAVITY_TOLERANCE, 0.0)
+    return np.sqrt(
+        gyro_power
+        + accel_weight**2 * (np.maximum(accel_power - mean_accel_norm**2, 0.0) + excess**2)
+    )
 
 
-@compiled_or(_motion_at_once)
-def measure_motion(accel: Array, gyro: Array, half: int, accel_weight: float) -> Array:
+@compiled_or(_measure_motion_numpy)
+def measure_motion(accel: Array, gyro: Array, half_window: int, accel_weight: float) -> Array:
     """Return the combined RMS of angular rate and non-gravity acceleration around each tick."""
     motion = np.empty(len(accel))
     for i in range(len(accel)):
-        first, last = max(i - half, 0), min(i + half + 1, len(accel))
+        first, last = max(i - half_window, 0), min(i + half_window + 1, len(accel))
         mean = ZERO
         for j in range(first, last):
             mean = add(mean, accel[j], 1.0)
         mean = scale(mean, 1 / (last - first))
         total = 0.0
         for j in range(first, last):
-            shake = subtract(accel[j], mean)
-            total += dot(gyro[j], gyro[j]) + accel_weight**2 * dot(shake, shake)
+            deviation = subtract(accel[j], mean)
+            total += dot(gyro[j], gyro[j]) + accel_weight**2 * dot(deviation, deviation)
         excess = max(abs(norm(mean) - GRAVITY) - GRAVITY_TOLERANCE, 0.0)
         motion[i] = math.sqrt(total / (last - first) + (accel_weight * excess) ** 2)
     return motion
 
 
 @compiled
-def _find_stance(motion: Array, start: int, end: int, behind: int, ahead: int, p: Struct) -> Array:
+def _find_stance(
+    motion: Array, start: int, end: int, behind: int, ahead: int, parameters: Struct
+) -> Array:
     stance = np.empty(end - start, np.bool_)
     for i in range(start, end):
-        least, most = extremes(motion[max(i - behind, 0) : i + ahead + 1])
-        limit = p.max_motion_rad_s if behind <= i < len(motion) - ahead else SURE_MOTION
-        dip = motion[i] <= min(p.ratio * least, most / p.contrast, limit)
-        stance[i - start] = dip or motion[i] < p.rest_motion_rad_s
+        minimum, maximum = extremes(motion[max(i - behind, 0) : i + ahead + 1])
+        limit = (
+            parameters.max_motion_rad_s if behind <= i < len(motion) - ahead else MAX_EDGE_MOTION
+        )
+        is_minimum = motion[i] <= min(
+            parameters.ratio * minimum, maximum / parameters.contrast, limit
+        )
+        stance[i - start] = is_minimum or motion[i] < parameters.rest_motion_rad_s
     return stance

@@ -16,20 +16,28 @@ class PhasedTicks:
         self._margin = margin
         self._ticks = Ticks.zeros()
         self._phases = Phases.zeros()
-        self._done = 0
+        self._decided_count = 0
 
     def take(self, ticks: Ticks, phases: Phases, flush: bool) -> tuple[Ticks, slice, Array]:
         """Return the buffered ticks, the slice of them that is ready, and that slice's phases."""
-        held, spans = self._ticks + ticks, self._phases + phases
-        end = len(held)
+        buffered = self._ticks + ticks
+        spans = self._phases + phases
+        end = len(buffered)
         if not flush:
             covered_ns = int(spans.t_ns[-1]) if len(spans) else NEVER_NS
-            end = max(min(end - self._margin, held.count_until(covered_ns)), self._done)
-        ready = slice(self._done, end)
-        stale = max(end - self._margin, 0)
-        self._ticks, self._done = held[stale:], end - stale
-        self._phases = spans.since(int(held.t_ns[end - 1])) if end else spans
-        return held, ready, phase_at(held.t_ns[ready], spans.start_ns, spans.t_ns, spans.phase)
+            end = max(
+                min(end - self._margin, buffered.count_until(covered_ns)), self._decided_count
+            )
+        ready = slice(self._decided_count, end)
+        drop_count = max(end - self._margin, 0)
+        self._ticks = buffered[drop_count:]
+        self._decided_count = end - drop_count
+        self._phases = spans.since(int(buffered.t_ns[end - 1])) if end else spans
+        return (
+            buffered,
+            ready,
+            phase_at(buffered.t_ns[ready], spans.start_ns, spans.t_ns, spans.phase),
+        )
 
 
 @compiled

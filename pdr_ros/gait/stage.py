@@ -41,7 +41,8 @@ class GaitStage:
     """Runs the chosen detector, and restarts it after each gap."""
 
     def __init__(self, config: Config, health: Health) -> None:
-        self._config, self._health = config, health
+        self._config = config
+        self._health = health
         self._detector = DETECTORS[config.gait.method](config, health)
         self._undecided_ns = np.zeros(0, np.int64)
         self._foot_check = FootCheck(health)
@@ -54,7 +55,8 @@ class GaitStage:
         if self._config.gait.on_foot and len(ticks) and math.isnan(ticks.gyro[0, 0]):
             self._health.report('no gyro', 'imu: a foot preset needs a gyro', fatal=True)
             ticks = ticks[:0]
-        phases, start = Phases.zeros(), 0
+        phases = Phases.zeros()
+        start = 0
         for gap in _find_gaps(ticks.t_ns, self._last_ns).tolist():
             phases += self._detect(ticks[start:gap], flush=True)
             self._restart()
@@ -73,10 +75,10 @@ class GaitStage:
     def _detect(self, ticks: Ticks, flush: bool) -> Phases:
         phase = self._detector.detect(ticks, flush)
         if self._config.gait.on_foot:
-            self._foot_check.watch(ticks, phase)
+            self._foot_check.check(ticks, phase)
         t_ns = np.concatenate((self._undecided_ns, ticks.t_ns))
         self._undecided_ns = t_ns[len(phase) :]
-        return Phases(*_gather(self._span, t_ns, phase, flush))
+        return Phases(*_join_spans(self._span, t_ns, phase, flush))
 
 
 @compiled
@@ -90,19 +92,24 @@ def _find_gaps(t_ns: Array, last_ns: int) -> Array:
 
 
 @compiled
-def _gather(span: Struct, t_ns: Array, phase: Array, flush: bool) -> tuple[Array, ...]:
+def _join_spans(span: Struct, t_ns: Array, phase: Array, flush: bool) -> tuple[Array, ...]:
     """Join ticks of one phase into spans, and return their ends, starts and phases."""
-    room = len(phase) + 1
-    ends, starts = np.empty(room, np.int64), np.empty(room, np.int64)
-    kinds = np.empty(room, np.uint8)
-    n = 0
-    for i in range(room):
+    capacity = len(phase) + 1
+    ends, starts = np.empty(capacity, np.int64), np.empty(capacity, np.int64)
+    span_phases = np.empty(capacity, np.uint8)
+    count = 0
+    for i in range(capacity):
         changed = phase[i] != span.phase if i < len(phase) else flush
         if span.length == SPAN_TICKS or (span.length > 0 and changed):
-            ends[n], starts[n], kinds[n] = span.end_ns, span.start_ns, span.phase
-            n, span.length = n + 1, 0
+            ends[count] = span.end_ns
+            starts[count] = span.start_ns
+            span_phases[count] = span.phase
+            count = count + 1
+            span.length = 0
         if i < len(phase):
             if span.length == 0:
-                span.start_ns, span.phase = t_ns[i] - TICK_NS, phase[i]
-            span.end_ns, span.length = t_ns[i], span.length + 1
-    return ends[:n], starts[:n], kinds[:n]
+                span.start_ns = t_ns[i] - TICK_NS
+                span.phase = phase[i]
+            span.end_ns = t_ns[i]
+            span.length = span.length + 1
+    return ends[:count], starts[:count], span_phases[:count]

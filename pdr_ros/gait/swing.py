@@ -23,7 +23,7 @@ from pdr_ros.records import TICK_S, Phase
 # Compiled loops need the phases as plain integers.
 UNKNOWN, STANCE, PUSH_OFF, SWING, LANDING = map(int, Phase)
 # A reversal of the pitch rate after less rotation than this is only a wobble.
-LEAST_PITCH = 0.08
+MIN_PITCH_RAD = 0.08
 SHORTEST_FLIGHT = 20  # A real swing lasts at least this many ticks.
 
 
@@ -31,7 +31,7 @@ class SwingDivider:
     """Adds the other three phases to a detector that only finds stance."""
 
     def __init__(self) -> None:
-        self._state = struct(phase=SWING, push=np.zeros(3), swung=0.0)
+        self._state = struct(phase=SWING, push_off_rotation=np.zeros(3), swing_angle=0.0)
 
     def divide(self, stance: Array, gyro: Array) -> Array:
         """Return the phase of each tick."""
@@ -39,19 +39,24 @@ class SwingDivider:
 
 
 @compiled
-def _divide(s: Struct, stance: Array, gyro: Array) -> Array:
+def _divide(state: Struct, stance: Array, gyro: Array) -> Array:
     phases = np.empty(len(stance), np.uint8)
     for i in range(len(stance)):
-        pitch_rate = dot(gyro[i], unit(s.push))
+        pitch_rate = dot(gyro[i], unit(state.push_off_rotation))
         if stance[i]:
-            s.phase, s.swung = STANCE, 0.0
-            store(s.push, ZERO)
-        elif s.phase in (STANCE, PUSH_OFF):
-            s.phase = SWING if pitch_rate < 0 and norm(s.push) > LEAST_PITCH else PUSH_OFF
-            store(s.push, add(s.push, gyro[i], TICK_S))
-        elif s.phase == SWING:
-            s.swung -= pitch_rate * TICK_S
-            if pitch_rate > 0 and s.swung > 0.5 * norm(s.push):
-                s.phase = LANDING
-        phases[i] = s.phase
+            state.phase = STANCE
+            state.swing_angle = 0.0
+            store(state.push_off_rotation, ZERO)
+        elif state.phase in (STANCE, PUSH_OFF):
+            state.phase = (
+                SWING
+                if pitch_rate < 0 and norm(state.push_off_rotation) > MIN_PITCH_RAD
+                else PUSH_OFF
+            )
+            store(state.push_off_rotation, add(state.push_off_rotation, gyro[i], TICK_S))
+        elif state.phase == SWING:
+            state.swing_angle -= pitch_rate * TICK_S
+            if pitch_rate > 0 and state.swing_angle > 0.5 * norm(state.push_off_rotation):
+                state.phase = LANDING
+        phases[i] = state.phase
     return phases

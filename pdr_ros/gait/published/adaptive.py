@@ -22,15 +22,16 @@ class AdaptiveDetector:
         self._tuning = tuning(parameters)
         self.delay = to_ticks(parameters.delay_s)
         self._swing = SwingDivider()
-        self._open, self._gyro = np.zeros(0, bool), np.zeros((0, 3))
+        self._undecided_stance = np.zeros(0, bool)
+        self._gyro = np.zeros((0, 3))
         self.state = struct(
-            t=0,
+            tick=0,
             stance=True,
             begin=-(10**6),
             end=-(10**6),
             bias=0.0,
-            peak=0.0,  # This is the largest acceleration norm since `end`.
-            total=0.0,  # This is the sum of the angular rate since `begin`.
+            peak_accel=0.0,  # This is the largest acceleration norm since `end`.
+            rate_sum=0.0,  # This is the sum of the angular rate since `begin`.
             stance_mean=0.0,
             counter=0,
             counted=False,
@@ -38,54 +39,75 @@ class AdaptiveDetector:
 
     def detect(self, ticks: Ticks, flush: bool) -> Array:
         """Return the phases that have become final."""
-        stance = np.concatenate((self._open, np.zeros(len(ticks), bool)))
+        stance = np.concatenate((self._undecided_stance, np.zeros(len(ticks), bool)))
         gyro = np.concatenate((self._gyro, ticks.gyro))
         _partition(
             self.state, self._tuning, norms(ticks.accel), norms(ticks.gyro), stance, self.delay
         )
-        done = len(stance) if flush else max(len(stance) - self.delay, 0)
-        self._open, self._gyro = stance[done:], gyro[done:]
-        return self._swing.divide(stance[:done], gyro[:done])
+        decided_count = len(stance) if flush else max(len(stance) - self.delay, 0)
+        self._undecided_stance = stance[decided_count:]
+        self._gyro = gyro[decided_count:]
+        return self._swing.divide(stance[:decided_count], gyro[:decided_count])
 
 
 @compiled
-def _partition(s: Struct, p: Struct, force: Array, rate: Array, stance: Array, delay: int) -> None:
+def _partition(
+    state: Struct, parameters: Struct, accel_norm: Array, rate: Array, stance: Array, delay: int
+) -> None:
     """Fill in the end of `stance`, correcting no more than `delay` ticks before each."""
-    for i in range(len(force)):
-        row = len(stance) - len(force) + i
-        s.t, s.peak = s.t + 1, max(s.peak, force[i])
-        calm = rate[i] - s.bias < p.rate_rad_s  # eq. 3
-        if calm and not s.stance:
-            calm = _enter_stance(s, p, stance[max(row - min(s.t - s.end, delay), 0) : row])
-        elif s.stance and not calm:
-            _leave_stance(s, p, stance[max(row - min(s.t - s.begin, delay), 0) : row], force[i])
-        s.total += rate[i] * calm
-        s.stance = stance[row] = calm
+    for i in range(len(accel_norm)):
+        row = len(stance) - len(accel_norm) + i
+        state.tick = state.tick + 1
+        state.peak_accel = max(state.peak_accel, accel_norm[i])
+        is_still = rate[i] - state.bias < parameters.rate_rad_s  # eq. 3
+        if is_still and not state.stance:
+            is_still = _enter_stance(
+                state, parameters, stance[max(row - min(state.tick - state.end, delay), 0) : row]
+            )
+        elif state.stance and not is_still:
+            _leave_stance(
+                state,
+                parameters,
+                stance[max(row - min(state.tick - state.begin, delay), 0) : row],
+                accel_norm[i],
+            )
+        state.rate_sum += rate[i] * is_still
+        state.stance = stance[row] = is_still
 
 
 @compiled
-def _enter_stance(s: Struct, p: Struct, since_end: Array) -> bool:
+def _enter_stance(state: Struct, parameters: Struct, since_end: Array) -> bool:
     """Return whether a stance begins, and undo the swing before it if that was false."""
-    if s.peak < p.accel_m_s2:  # By eq. 6, the foot never left the ground.
+    if state.peak_accel < parameters.accel_m_s2:  # By eq. 6, the foot never left the ground.
         for k in range(len(since_end)):
             since_end[k] = True  # eq. 8
-        s.counter, s.counted = s.counter - s.counted, False  # eq. 9 to 11
+        # eq. 9 to 11
+        state.counter = state.counter - state.counted
+        state.counted = False
         return True
-    if (s.t - s.end) * TICK_S < p.shortest_swing_s:  # eq. 7 and 12
+    if (state.tick - state.end) * TICK_S < parameters.shortest_swing_s:  # eq. 7 and 12
         return False
-    if s.stance_mean:
-        s.bias, s.stance_mean = (s.bias + s.stance_mean) / 2, 0.0  # eq. 4
-    s.begin, s.total = s.t, 0.0  # eq. 13
+    if state.stance_mean:
+        # eq. 4
+        state.bias = (state.bias + state.stance_mean) / 2
+        state.stance_mean = 0.0
+    # eq. 13
+    state.begin = state.tick
+    state.rate_sum = 0.0
     return True
 
 
 @compiled
-def _leave_stance(s: Struct, p: Struct, since_begin: Array, force: float) -> None:
+def _leave_stance(state: Struct, parameters: Struct, since_begin: Array, accel_norm: float) -> None:
     """End a stance, or relabel it as swing if it was too short."""
-    if (s.t - s.begin) * TICK_S < p.shortest_stance_s:  # eq. 16
+    if (state.tick - state.begin) * TICK_S < parameters.shortest_stance_s:  # eq. 16
         for k in range(len(since_begin)):
             # This is eq. 17, but it starts from Begin where the paper prints End.
             since_begin[k] = False
         return
-    s.stance_mean = s.total / min(s.t - s.begin, s.t)
-    s.end, s.peak, s.counter, s.counted = s.t, force, s.counter + 1, True  # eq. 19 to 21
+    state.stance_mean = state.rate_sum / min(state.tick - state.begin, state.tick)
+    # eq. 19 to 21
+    state.end = state.tick
+    state.peak_accel = accel_norm
+    state.counter = state.counter + 1
+    state.counted = True

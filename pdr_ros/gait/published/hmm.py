@@ -38,11 +38,11 @@ class Decoder:
             score=np.zeros(STATES),
             stay=np.log1p(-model.leave),
             leave=np.log(model.leave),
-            moved=np.zeros((lag + 1, STATES), np.uint8),
+            transitioned=np.zeros((lag + 1, STATES), np.uint8),
             shortest_stance=shortest_stance,
-            stood=False,
-            seen=0,
-            decided=0,
+            in_stance=False,
+            tick_count=0,
+            decided_count=0,
         )
 
     def decode(self, gyro: Array, flush: bool) -> Array:
@@ -57,56 +57,67 @@ class HmmDetector:
     """
 
     def __init__(self, config: Config, health: Health) -> None:
-        self._p, self._threshold, self._health = config.hmm, config.threshold, health
-        self.model = _load(self._p.model_file) if self._p.model_file else None
-        self.delay = max(to_ticks(self._p.lag_s), ThresholdDetector(self._threshold).delay)
-        self._bridged = 0
-        self._lesson: list[Array] = []
-        self._progress = struct(still=0, kept=0, wanted=to_ticks(self._p.learning_s))
+        self._parameters = config.hmm
+        self._threshold = config.threshold
+        self._health = health
+        self.model = _load(self._parameters.model_file) if self._parameters.model_file else None
+        self.delay = max(to_ticks(self._parameters.lag_s), ThresholdDetector(self._threshold).delay)
+        self._fallback_ticks = 0
+        self._training_blocks: list[Array] = []
+        self._progress = struct(still_ticks=0, kept=0, wanted=to_ticks(self._parameters.learning_s))
         self.restart()
         if self.model:
-            self._note(f'hmm, from {self._p.model_file}')
+            self._report_detector(f'hmm, from {self._parameters.model_file}')
         else:
-            self._note(f'threshold, until hmm has learned from {self._p.learning_s:g} s of walking')
+            self._report_detector(
+                f'threshold, until hmm has learned from {config.hmm.learning_s:g} s of walking'
+            )
 
     def restart(self) -> None:
         """Restart after a gap, keeping the model or the training samples gathered so far."""
-        self._bridge, self._decoder = ThresholdDetector(self._threshold), self._new_decoder()
+        self._fallback = ThresholdDetector(self._threshold)
+        self._decoder = self._new_decoder()
         self._undecided = np.zeros((0, 3))
 
     def detect(self, ticks: Ticks, flush: bool) -> Array:
         """Return the phases that have become final."""
         if self._decoder:
             return self._decoder.decode(ticks.gyro, flush)
-        kept = _select(self._progress, norms(ticks.gyro))
-        seen, complete = ticks[: len(kept)], self._progress.kept == self._progress.wanted
+        kept = _select_training_ticks(self._progress, norms(ticks.gyro))
+        consumed = ticks[: len(kept)]
+        complete = self._progress.kept == self._progress.wanted
         if kept.any():
-            self._lesson.append(seen.gyro[kept])
-        phases = self._bridge.detect(seen, flush and not complete)
-        self._undecided = np.concatenate((self._undecided, seen.gyro))[len(phases) :]
-        self._bridged += len(phases)
+            self._training_blocks.append(consumed.gyro[kept])
+        phases = self._fallback.detect(consumed, flush and not complete)
+        self._undecided = np.concatenate((self._undecided, consumed.gyro))[len(phases) :]
+        self._fallback_ticks += len(phases)
         if not complete:
             return phases
-        lesson, self._lesson, self._progress.kept = np.concatenate(self._lesson), [], 0
-        self.model = learn(lesson, self._p.iterations)
+        training_gyro = np.concatenate(self._training_blocks)
+        self._training_blocks = []
+        self._progress.kept = 0
+        self.model = learn(training_gyro, self._parameters.iterations)
         self._decoder = self._new_decoder()
         if self._decoder:
             phases = np.concatenate((phases, self._decoder.decode(self._undecided, False)))
-            self._note(f'hmm, after {self._bridged * TICK_S:.0f} s of threshold')
+            self._report_detector(f'hmm, after {self._fallback_ticks * TICK_S:.0f} s of threshold')
         else:
             self._health.report('hmm not learned', NOT_LEARNED)
         return np.concatenate((phases, self.detect(ticks[len(kept) :], flush)))
 
-    def _note(self, detector: str) -> None:
+    def _report_detector(self, detector: str) -> None:
         self._health.notes['gait detector'] = detector
 
     def _new_decoder(self) -> Decoder | None:
-        return self.model and Decoder(self.model, self.delay, to_ticks(self._p.shortest_stance_s))
+        return self.model and Decoder(
+            self.model, self.delay, to_ticks(self._parameters.shortest_stance_s)
+        )
 
 
 def walking_samples(gyro: Array) -> Array:
     """Return the samples to learn from."""
-    return gyro[_select(struct(still=0, kept=0, wanted=len(gyro) + 1), norms(gyro))]
+    progress = struct(still_ticks=0, kept=0, wanted=len(gyro) + 1)
+    return gyro[_select_training_ticks(progress, norms(gyro))]
 
 
 def _load(file: str) -> Markov:
@@ -121,51 +132,61 @@ def _load(file: str) -> Markov:
 
 
 @compiled
-def _select(s: Struct, rate: Array) -> Array:
+def _select_training_ticks(state: Struct, rate: Array) -> Array:
     """Mark the ticks to train on, stopping at the one that completes the training set."""
     kept = np.zeros(len(rate), np.bool_)
     for i in range(len(rate)):
-        s.still = 0 if rate[i] > MOVING_RAD_S else s.still + 1
-        kept[i] = s.still <= PAUSE_TICKS
-        s.kept += kept[i]
-        if s.kept == s.wanted:
+        state.still_ticks = 0 if rate[i] > MOVING_RAD_S else state.still_ticks + 1
+        kept[i] = state.still_ticks <= PAUSE_TICKS
+        state.kept += kept[i]
+        if state.kept == state.wanted:
             return kept[: i + 1]
     return kept
 
 
 @compiled
-def _decode(s: Struct, log_emissions: Array, flush: bool) -> Array:
-    size = len(s.moved)
-    phases, n = np.empty(len(log_emissions) + size, np.uint8), 0
+def _decode(state: Struct, log_emissions: Array, flush: bool) -> Array:
+    size = len(state.transitioned)
+    phases = np.empty(len(log_emissions) + size, np.uint8)
+    count = 0
     for i in range(len(log_emissions)):
-        before, best = s.score.copy(), -math.inf
+        previous_scores = state.score.copy()
+        best = -math.inf
         for k in range(STATES):
-            stayed, came = before[k] + s.stay[k], before[k - 1] + s.leave[k - 1]
-            s.moved[s.seen % size, k] = came > stayed
-            s.score[k] = max(came, stayed) + log_emissions[i, k]
-            best = max(best, s.score[k])
+            stay_score = previous_scores[k] + state.stay[k]
+            enter_score = previous_scores[k - 1] + state.leave[k - 1]
+            state.transitioned[state.tick_count % size, k] = enter_score > stay_score
+            state.score[k] = max(enter_score, stay_score) + log_emissions[i, k]
+            best = max(best, state.score[k])
         for k in range(STATES):
-            s.score[k] -= best
-        s.seen += 1
-        if s.seen - s.decided == size:
-            phases[n], n = _trace_back(s), n + 1
-    while flush and s.decided < s.seen:
-        phases[n], n = _trace_back(s), n + 1
-    return phases[:n]
+            state.score[k] -= best
+        state.tick_count += 1
+        if state.tick_count - state.decided_count == size:
+            phases[count] = _trace_back(state)
+            count = count + 1
+    while flush and state.decided_count < state.tick_count:
+        phases[count] = _trace_back(state)
+        count = count + 1
+    return phases[:count]
 
 
 @compiled
-def _trace_back(s: Struct) -> int:
+def _trace_back(state: Struct) -> int:
     """Return the phase of the oldest undecided tick.
 
     The model can return to push-off only through stance, so an unusual swing makes the path pass
     briefly through that state. Such a short visit is reported as swing.
     """
-    state, standing = s.score.argmax(), 0
-    for tick in range(s.seen - 1, s.decided - 1, -1):
-        standing = standing + 1 if state == 0 else 0
-        if tick > s.decided:
-            state = (state - int(s.moved[tick % len(s.moved), state])) % STATES
-    real = s.stood or standing >= min(s.shortest_stance, s.seen - s.decided)
-    s.decided, s.stood = s.decided + 1, state == 0 and real
-    return STANCE + state if state or real else SWING
+    hidden_state = state.score.argmax()
+    stance_ticks = 0
+    for tick in range(state.tick_count - 1, state.decided_count - 1, -1):
+        stance_ticks = stance_ticks + 1 if hidden_state == 0 else 0
+        if tick > state.decided_count:
+            transitioned = int(state.transitioned[tick % len(state.transitioned), hidden_state])
+            hidden_state = (hidden_state - transitioned) % STATES
+    is_real_stance = state.in_stance or stance_ticks >= min(
+        state.shortest_stance, state.tick_count - state.decided_count
+    )
+    state.decided_count = state.decided_count + 1
+    state.in_stance = hidden_state == 0 and is_real_stance
+    return STANCE + hidden_state if hidden_state or is_real_stance else SWING

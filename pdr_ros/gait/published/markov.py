@@ -12,7 +12,7 @@ from pdr_ros.core.table import Array
 
 STATES = 4
 # This variance is added on every axis, so that a still sensor cannot collapse a state.
-LEAST_VARIANCE = 1e-3
+VARIANCE_FLOOR = 1e-3
 SHAPES = {'leave': (STATES,), 'means': (STATES, 3), 'covariances': (STATES, 3, 3)}
 
 
@@ -32,12 +32,12 @@ class Markov(NamedTuple):
 
     def gaussians(self) -> tuple[Array, Array, Array]:
         """Return the means, inverse covariances and logarithms of the peak densities."""
-        peaks = -0.5 * np.linalg.slogdet(2 * math.pi * self.covariances)[1]
-        return self.means, np.ascontiguousarray(np.linalg.inv(self.covariances)), peaks
+        log_peaks = -0.5 * np.linalg.slogdet(2 * math.pi * self.covariances)[1]
+        return self.means, np.ascontiguousarray(np.linalg.inv(self.covariances)), log_peaks
 
 
 def from_weights(
-    gyro: Array, weights: Array, leave: Array, floor: float = LEAST_VARIANCE
+    gyro: Array, weights: Array, leave: Array, floor: float = VARIANCE_FLOOR
 ) -> Markov:
     """Fit each state's Gaussian to the samples, weighted by their probability of that state."""
     weights = weights / np.maximum(weights.sum(axis=0), 1e-12)
@@ -48,16 +48,16 @@ def from_weights(
 
 
 def baum_welch_step(
-    model: Markov, gyro: Array, floor: float = LEAST_VARIANCE
+    model: Markov, gyro: Array, floor: float = VARIANCE_FLOOR
 ) -> tuple[Markov, float]:
     """Return a better model, and the log-likelihood of the one given."""
-    weights, leavings, likelihood = forward_backward(model.log_emissions(gyro), model.leave)
-    leave = leavings / np.maximum(weights[:-1].sum(axis=0), 1e-12)
+    weights, exits, likelihood = forward_backward(model.log_emissions(gyro), model.leave)
+    leave = exits / np.maximum(weights[:-1].sum(axis=0), 1e-12)
     return from_weights(gyro, weights, leave, floor), likelihood
 
 
 @compiled
-def log_densities(gyro: Array, means: Array, precisions: Array, peaks: Array) -> Array:
+def log_densities(gyro: Array, means: Array, precisions: Array, log_peaks: Array) -> Array:
     """Evaluate each state's Gaussian at each sample."""
     densities = np.empty((len(gyro), STATES))
     for n in range(len(gyro)):
@@ -70,7 +70,7 @@ def log_densities(gyro: Array, means: Array, precisions: Array, peaks: Array) ->
                         * precisions[k, i, j]
                         * (gyro[n, j] - means[k, j])
                     )
-            densities[n, k] = peaks[k] - distance / 2
+            densities[n, k] = log_peaks[k] - distance / 2
     return densities
 
 
@@ -78,12 +78,14 @@ def log_densities(gyro: Array, means: Array, precisions: Array, peaks: Array) ->
 def forward_backward(log_emissions: Array, leave: Array) -> tuple[Array, Array, float]:
     """Return the state probabilities, the expected exits per state, and the log-likelihood."""
     count = len(log_emissions)
-    emissions, weights = np.empty((count, STATES)), np.empty((count, STATES))
-    scales, likelihood = np.zeros(count), 0.0
+    emissions = np.empty((count, STATES))
+    weights = np.empty((count, STATES))
+    scales = np.zeros(count)
+    likelihood = 0.0
     for n in range(count):
-        top = log_emissions[n].max()
+        max_log_emission = log_emissions[n].max()
         for k in range(STATES):
-            emissions[n, k] = math.exp(max(log_emissions[n, k] - top, -300.0))
+            emissions[n, k] = math.exp(max(log_emissions[n, k] - max_log_emission, -300.0))
             prior = 1 / STATES
             if n:
                 prior = weights[n - 1, k] * (1 - leave[k]) + weights[n - 1, k - 1] * leave[k - 1]
@@ -91,14 +93,16 @@ def forward_backward(log_emissions: Array, leave: Array) -> tuple[Array, Array, 
             scales[n] += weights[n, k]
         for k in range(STATES):
             weights[n, k] /= scales[n]
-        likelihood += top + math.log(scales[n])
-    later, ahead, leavings = np.ones(STATES), np.empty(STATES), np.zeros(STATES)
+        likelihood += max_log_emission + math.log(scales[n])
+    backward = np.ones(STATES)
+    next_evidence = np.empty(STATES)
+    exits = np.zeros(STATES)
     for n in range(count - 2, -1, -1):
         for k in range(STATES):
-            ahead[k] = emissions[n + 1, k] * later[k] / scales[n + 1]
+            next_evidence[k] = emissions[n + 1, k] * backward[k] / scales[n + 1]
         for k in range(STATES):
-            onward = leave[k] * ahead[(k + 1) % STATES]
-            later[k] = (1 - leave[k]) * ahead[k] + onward
-            leavings[k] += weights[n, k] * onward
-            weights[n, k] *= later[k]
-    return weights, leavings, likelihood
+            exit_term = leave[k] * next_evidence[(k + 1) % STATES]
+            backward[k] = (1 - leave[k]) * next_evidence[k] + exit_term
+            exits[k] += weights[n, k] * exit_term
+            weights[n, k] *= backward[k]
+    return weights, exits, likelihood

@@ -16,7 +16,7 @@ SMOOTHING_TICKS = 0.0375 * TICK_HZ  # This smoothing halves the amplitude at 5 H
 # paper's; the others are tried in turn, for a brisk walk and a run.
 SHORTEST_STANCES = (30, 15, 8)
 # A peak is prominent above this fraction of a movement's highest angular rate.
-PROMINENT = 0.15
+PROMINENT_FRACTION = 0.15
 
 
 def learn(gyro: Array, iterations: int, seed: int = 0) -> Markov | None:
@@ -24,14 +24,15 @@ def learn(gyro: Array, iterations: int, seed: int = 0) -> Markov | None:
     labels = initial_states(gyro, seed)
     if labels is None:
         return None
-    stays = np.bincount(labels, minlength=STATES)
-    leave = np.bincount(labels[:-1][np.diff(labels) != 0], minlength=STATES) / stays
-    model, before = from_weights(gyro, np.eye(STATES)[labels], leave), -np.inf
+    ticks_per_state = np.bincount(labels, minlength=STATES)
+    leave = np.bincount(labels[:-1][np.diff(labels) != 0], minlength=STATES) / ticks_per_state
+    model = from_weights(gyro, np.eye(STATES)[labels], leave)
+    previous_likelihood = -np.inf
     for _ in range(iterations):
         model, likelihood = baum_welch_step(model, gyro)
-        if likelihood - before < 1e-4 * len(gyro):
+        if likelihood - previous_likelihood < 1e-4 * len(gyro):
             break
-        before = likelihood
+        previous_likelihood = likelihood
     return model
 
 
@@ -48,19 +49,22 @@ def initial_states(gyro: Array, seed: int) -> Array | None:
     with warnings.catch_warnings():
         warnings.simplefilter('ignore')  # An empty cluster does no harm.
         centres, clusters = kmeans2(gyro, STATES, minit='++', seed=seed)
-    main = gaussian_smooth(gyro[:, np.abs(gyro).mean(axis=0).argmax()].copy(), SMOOTHING_TICKS)
+    main_axis_rate = gaussian_smooth(
+        gyro[:, np.abs(gyro).mean(axis=0).argmax()].copy(), SMOOTHING_TICKS
+    )
     for shortest in SHORTEST_STANCES:
-        labels = _label(main, _movements(clusters == norms(centres).argmin(), shortest))
+        labels = _label(main_axis_rate, _movements(clusters == norms(centres).argmin(), shortest))
         if labels is not None:
             return labels
     return None
 
 
-def _label(main: Array, movements: list[tuple[int, int]]) -> Array | None:
+def _label(main_axis_rate: Array, movements: list[tuple[int, int]]) -> Array | None:
     """Return the state of each sample, or None if fewer than three movements are strides."""
-    labels, cycles = np.zeros(len(main), int), 0
+    labels = np.zeros(len(main_axis_rate), int)
+    cycles = 0
     for start, end in movements:
-        if (edges := _turns(main[start:end])) is not None:
+        if (edges := _phase_boundaries(main_axis_rate[start:end])) is not None:
             labels[start:end] = 1 + np.searchsorted(edges, np.arange(end - start), 'right')
             cycles += 1
         else:
@@ -75,14 +79,16 @@ def _movements(resting: Array, shortest: int) -> list[tuple[int, int]]:
     return list(zip(stances[:-1, 1].tolist(), stances[1:, 0].tolist()))
 
 
-def _turns(main: Array) -> list[int] | None:
+def _phase_boundaries(main_axis_rate: Array) -> list[int] | None:
     """Return where the main axis turns from push-off to swing, and from swing to landing.
 
     A foot that lands flat, as on stairs or in a slow walk, has no third peak. Its landing starts
     as what follows the swing's peak, and Baum-Welch moves that edge.
     """
-    strong = np.flatnonzero(np.abs(main) > PROMINENT * np.abs(main).max())
-    turns = strong[1:][np.diff(np.sign(main[strong])) != 0]
-    if len(turns) == 1:
-        return [turns[0], turns[0] + np.abs(main[turns[0] :]).argmax() + 1]
-    return turns[:2].tolist() if len(turns) else None
+    strong = np.flatnonzero(
+        np.abs(main_axis_rate) > PROMINENT_FRACTION * np.abs(main_axis_rate).max()
+    )
+    reversals = strong[1:][np.diff(np.sign(main_axis_rate[strong])) != 0]
+    if len(reversals) == 1:
+        return [reversals[0], reversals[0] + np.abs(main_axis_rate[reversals[0] :]).argmax() + 1]
+    return reversals[:2].tolist() if len(reversals) else None

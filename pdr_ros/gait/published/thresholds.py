@@ -20,14 +20,15 @@ class ThresholdDetector:
     def __init__(self, parameters: ThresholdParameters) -> None:
         self._tuning = tuning(parameters)
         self.delay = to_ticks(parameters.window_s) // 2
-        self._window, self._swing = Window(self.delay, self.delay), SwingDivider()
+        self._window = Window(self.delay, self.delay)
+        self._swing = SwingDivider()
 
     def detect(self, ticks: Ticks, flush: bool) -> Array:
         """Return the phases that have become final."""
-        return self._window.slide(ticks, flush, self._judge)
+        return self._window.slide(ticks, flush, self._classify)
 
-    def _judge(self, ticks: Ticks, start: int, end: int) -> Array:
-        stance = is_calm(norms(ticks.accel), norms(ticks.gyro), self.delay, self._tuning)
+    def _classify(self, ticks: Ticks, start: int, end: int) -> Array:
+        stance = is_still(norms(ticks.accel), norms(ticks.gyro), self.delay, self._tuning)
         return self._swing.divide(stance[start:end], ticks.gyro[start:end])
 
 
@@ -35,32 +36,44 @@ class GlrtDetector:
     """The generalised likelihood ratio test (Skog and others 2010)."""
 
     def __init__(self, parameters: GlrtParameters) -> None:
-        self._p = parameters
+        self._parameters = parameters
         self.delay = to_ticks(parameters.window_s) - 1
-        self._window, self._swing = Window(0, self.delay), SwingDivider()
+        self._window = Window(0, self.delay)
+        self._swing = SwingDivider()
 
     def detect(self, ticks: Ticks, flush: bool) -> Array:
         """Return the phases that have become final."""
-        return self._window.slide(ticks, flush, self._judge)
+        return self._window.slide(ticks, flush, self._classify)
 
-    def _judge(self, ticks: Ticks, start: int, end: int) -> Array:
-        p = self._p
+    def _classify(self, ticks: Ticks, start: int, end: int) -> Array:
+        parameters = self._parameters
         statistic = glrt(
-            ticks.accel, ticks.gyro, self.delay + 1, p.accel_sigma_m_s2, p.gyro_sigma_rad_s
+            ticks.accel,
+            ticks.gyro,
+            self.delay + 1,
+            parameters.accel_sigma_m_s2,
+            parameters.gyro_sigma_rad_s,
         )
-        return self._swing.divide(statistic[start:end] < p.threshold, ticks.gyro[start:end])
+        return self._swing.divide(
+            statistic[start:end] < parameters.threshold, ticks.gyro[start:end]
+        )
 
 
 @compiled
-def is_calm(force: Array, rate: Array, half: int, p: Struct) -> Array:
+def is_still(accel_norm: Array, rate: Array, half_window: int, parameters: Struct) -> Array:
     """Apply the thresholds to each tick, and return the majority vote over each window."""
-    calm = np.empty(len(force), np.bool_)
-    for i in range(len(force)):
+    still = np.empty(len(accel_norm), np.bool_)
+    for i in range(len(accel_norm)):
         votes = 0
-        for j in range(max(i - half, 0), min(i + half + 1, len(force))):
-            votes += 1 if abs(force[j] - GRAVITY) < p.accel_m_s2 and rate[j] < p.gyro_rad_s else -1
-        calm[i] = votes > 0
-    return calm
+        for j in range(max(i - half_window, 0), min(i + half_window + 1, len(accel_norm))):
+            votes += (
+                1
+                if abs(accel_norm[j] - GRAVITY) < parameters.accel_m_s2
+                and rate[j] < parameters.gyro_rad_s
+                else -1
+            )
+        still[i] = votes > 0
+    return still
 
 
 @compiled
@@ -68,11 +81,15 @@ def glrt(accel: Array, gyro: Array, window: int, accel_sigma: float, gyro_sigma:
     """Return the test statistic of the window that starts at each tick."""
     statistic = np.zeros(len(accel))
     for i in range(len(accel)):
-        last, total = min(i + window, len(accel)), ZERO
+        last = min(i + window, len(accel))
+        accel_sum = ZERO
         for k in range(i, last):
-            total = add(total, accel[k], 1.0)
+            accel_sum = add(accel_sum, accel[k], 1.0)
         for k in range(i, last):
-            rest = add(accel[k], unit(total), -GRAVITY)
-            residual = dot(rest, rest) / accel_sigma**2 + dot(gyro[k], gyro[k]) / gyro_sigma**2
+            accel_error = add(accel[k], unit(accel_sum), -GRAVITY)
+            residual = (
+                dot(accel_error, accel_error) / accel_sigma**2
+                + dot(gyro[k], gyro[k]) / gyro_sigma**2
+            )
             statistic[i] += residual / (last - i)
     return statistic

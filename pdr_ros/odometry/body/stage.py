@@ -27,7 +27,7 @@ from pdr_ros.core.geometry import (
 from pdr_ros.core.health import Health
 from pdr_ros.core.jit.compiled import Struct, compiled, struct
 from pdr_ros.core.table import Array
-from pdr_ros.odometry.body.lost_steps import LEAD_NS, Losses
+from pdr_ros.odometry.body.lost_steps import LEAD_NS, LostStepDetector
 from pdr_ros.odometry.body.retroactive import amend, note_correction, retroactive_state
 from pdr_ros.odometry.output.climbs import Climbs
 from pdr_ros.odometry.output.drift import GAP_S
@@ -39,7 +39,7 @@ from pdr_ros.sensors.altimeter import Altimeter
 # Rows are held for this long, so that their steps can arrive.
 HOLD_NS = 220_000_000
 # A step older than this keeps its own direction, because the walker may have turned since.
-PILED_UP_NS = 500_000_000
+STALE_STEP_NS = 500_000_000
 SPREAD_STEPS = 1.25
 # Steps that queued up while no heading arrived are applied at this speed.
 CATCH_UP_M_S = 3.0
@@ -52,11 +52,13 @@ class OdometryStage:
     latency_s = (HOLD_NS + 20_000_000) / SECOND_NS
 
     def __init__(self, config: Config, health: Health) -> None:
-        self._headings, self._steps = Headings.zeros(), Steps.zeros()
-        self._altimeter, self._track = Altimeter(config.baro), TrackMaker(config)
+        self._headings = Headings.zeros()
+        self._steps = Steps.zeros()
+        self._altimeter = Altimeter(config.baro)
+        self._track = TrackMaker(config)
         self._climbs = Climbs(config)
         self._retroactive = retroactive_state(config.odometry.hindsight_m)
-        self._losses = Losses(config.gait.on_foot, health)
+        self._lost_steps = LostStepDetector(config.gait.on_foot, health)
         self._state = struct(
             last_ns=NEVER_NS,
             start_ns=NEVER_NS,
@@ -67,24 +69,30 @@ class OdometryStage:
             # `pending`.
             pending_ahead=0.0,
             due_s=0.0,
-            walked=False,
+            has_walked=False,
             baro_m=0.0,
             yaw=0.0,
-            turn=0.0,
+            yaw_offset=0.0,
         )
 
     def process(
         self, headings: Headings, steps: Steps, baro: Baro, phases: Phases, *, flush: bool = False
     ) -> tuple[Track]:
         """Return the rows that have waited long enough."""
-        held, steps = self._headings + headings, self._steps + steps
-        count = len(held) if flush or not len(held) else held.count_until(held.t_ns[-1] - HOLD_NS)
-        rows, self._headings = held[:count], held[count:]
+        buffered = self._headings + headings
+        steps = self._steps + steps
+        count = (
+            len(buffered)
+            if flush or not len(buffered)
+            else buffered.count_until(buffered.t_ns[-1] - HOLD_NS)
+        )
+        rows = buffered[:count]
+        self._headings = buffered[count:]
         applied = steps.count_until(rows.t_ns[-1] + LEAD_NS) if count else 0
         self._steps = steps[applied:] if applied else steps
         heights = self._altimeter.at(rows.t_ns, baro, np.zeros(count))
         absolute = rows.reference > 0
-        position, yaw, velocity, orientation, blind = _follow(
+        position, yaw, velocity, orientation, blind = _integrate_steps(
             self._state,
             self._retroactive,
             (rows.t_ns, rows.yaw, rows.correction, rows.orientation, rows.start_ns, absolute),
@@ -92,7 +100,7 @@ class OdometryStage:
             heights.height_m,
             heights.fresh,
         )
-        unheard, slip = self._losses.follow(rows.t_ns, phases, steps)
+        phase_missing, slip = self._lost_steps.detect(rows.t_ns, phases, steps)
         poses = Poses(
             rows.t_ns,
             position,
@@ -101,7 +109,7 @@ class OdometryStage:
             velocity,
             orientation,
             absolute,
-            blind | unheard,
+            blind | phase_missing,
             slip,
             np.zeros(count),
         )
@@ -110,8 +118,8 @@ class OdometryStage:
 
 
 @compiled
-def _follow(
-    s: Struct,
+def _integrate_steps(
+    state: Struct,
     retroactive: Struct,
     headings: tuple,
     steps: tuple,
@@ -122,56 +130,78 @@ def _follow(
 
     A row is blind while steps without a direction are being applied.
     """
-    t_ns, heading, correction, sensor, start_ns, absolute = headings
+    t_ns, heading, correction, sensor_orientation, start_ns, absolute = headings
     step_ns, duration_s, length_m, displacement, is_stride = steps
-    n, k = len(t_ns), 0
-    position, velocity, orientation = np.empty((n, 3)), np.zeros((n, 3)), np.empty((n, 4))
-    yaw, blind = np.empty(n), np.zeros(n, np.bool_)
+    n = len(t_ns)
+    k = 0
+    position = np.empty((n, 3))
+    velocity = np.zeros((n, 3))
+    orientation = np.empty((n, 4))
+    yaw = np.empty(n)
+    blind = np.zeros(n, np.bool_)
     for i in range(n):
-        dt = min((t_ns[i] - s.last_ns) / SECOND_NS, GAP_S)
-        note_correction(retroactive, correction[i], start_ns[i] != s.start_ns)
-        _follow_heading(s, heading[i], start_ns[i], absolute[i], dt)
+        dt = min((t_ns[i] - state.last_ns) / SECOND_NS, GAP_S)
+        note_correction(retroactive, correction[i], start_ns[i] != state.start_ns)
+        _update_yaw(state, heading[i], start_ns[i], absolute[i], dt)
         while k < len(step_ns) and step_ns[k] <= t_ns[i] + LEAD_NS:
-            own = rotate(about_z(s.turn), displacement[k])
-            step = amend(retroactive, own)
-            if not is_stride[k] and t_ns[i] - step_ns[k] < PILED_UP_NS:
-                s.pending_ahead += math.hypot(own[0], own[1])
-                step = subtract(step, (own[0], own[1], 0.0))
-            _add_pending(s, step, length_m[k], duration_s[k])
+            rotated_step = rotate(about_z(state.yaw_offset), displacement[k])
+            step = amend(retroactive, rotated_step)
+            if not is_stride[k] and t_ns[i] - step_ns[k] < STALE_STEP_NS:
+                state.pending_ahead += math.hypot(rotated_step[0], rotated_step[1])
+                step = subtract(step, (rotated_step[0], rotated_step[1], 0.0))
+            _add_pending(state, step, length_m[k], duration_s[k])
             k += 1
-        share = min(dt / max(s.due_s, 1e-9), 1.0)
-        climb = baro_m[i] - s.baro_m if has_baro[i] else share * s.pending[2]
-        way = add(s.pending, (math.cos(s.yaw), math.sin(s.yaw), 0.0), s.pending_ahead)
-        store(s.position, add(s.position, (share * way[0], share * way[1], climb), 1.0))
-        blind[i] = s.pending_length > 0 and math.hypot(way[0], way[1]) == 0
+        share = min(dt / max(state.due_s, 1e-9), 1.0)
+        climb = baro_m[i] - state.baro_m if has_baro[i] else share * state.pending[2]
+        remaining = add(
+            state.pending, (math.cos(state.yaw), math.sin(state.yaw), 0.0), state.pending_ahead
+        )
+        store(
+            state.position,
+            add(state.position, (share * remaining[0], share * remaining[1], climb), 1.0),
+        )
+        blind[i] = state.pending_length > 0 and math.hypot(remaining[0], remaining[1]) == 0
         # Steps without a direction do not move `odom`, but still have a speed.
-        own_way = (s.pending_length, 0.0, 0.0) if blind[i] else rotate(about_z(-s.yaw), way)
-        store(velocity[i], (share * own_way[0] / dt, share * own_way[1] / dt, climb / dt))
-        store(s.pending, scale(s.pending, 1 - share))
-        s.pending_length, s.due_s = (1 - share) * s.pending_length, max(s.due_s - dt, 0.0)
-        s.pending_ahead *= 1 - share
-        s.last_ns, s.baro_m = t_ns[i], baro_m[i]
-        store(position[i], vector(s.position))
-        store(orientation[i], multiply(about_z(s.turn), sensor[i]))
-        yaw[i] = s.yaw
+        remaining_in_walker_axes = (
+            (state.pending_length, 0.0, 0.0) if blind[i] else rotate(about_z(-state.yaw), remaining)
+        )
+        store(
+            velocity[i],
+            (
+                share * remaining_in_walker_axes[0] / dt,
+                share * remaining_in_walker_axes[1] / dt,
+                climb / dt,
+            ),
+        )
+        store(state.pending, scale(state.pending, 1 - share))
+        state.pending_length = (1 - share) * state.pending_length
+        state.due_s = max(state.due_s - dt, 0.0)
+        state.pending_ahead *= 1 - share
+        state.last_ns = t_ns[i]
+        state.baro_m = baro_m[i]
+        store(position[i], vector(state.position))
+        store(orientation[i], multiply(about_z(state.yaw_offset), sensor_orientation[i]))
+        yaw[i] = state.yaw
     return position, yaw, velocity, orientation, blind
 
 
 @compiled
-def _add_pending(s: Struct, step: Vector, length_m: float, duration_s: float) -> None:
-    store(s.pending, add(s.pending, step, 1.0))
-    s.pending_length, s.walked = s.pending_length + length_m, True
-    fastest = max(CATCH_UP_M_S, 1.5 * length_m / duration_s)
-    s.due_s = max(SPREAD_STEPS * duration_s, s.pending_length / fastest)
+def _add_pending(state: Struct, step: Vector, length_m: float, duration_s: float) -> None:
+    store(state.pending, add(state.pending, step, 1.0))
+    state.pending_length = state.pending_length + length_m
+    state.has_walked = True
+    max_speed = max(CATCH_UP_M_S, 1.5 * length_m / duration_s)
+    state.due_s = max(SPREAD_STEPS * duration_s, state.pending_length / max_speed)
 
 
 @compiled
-def _follow_heading(s: Struct, heading: float, start_ns: int, absolute: bool, dt: float) -> None:
+def _update_yaw(state: Struct, heading: float, start_ns: int, absolute: bool, dt: float) -> None:
     """Move the yaw towards the heading without a jump, even if the heading node has restarted."""
-    if start_ns != s.start_ns and s.start_ns != NEVER_NS:
-        s.turn = s.yaw - heading
-    s.start_ns, s.turn = start_ns, 0.0 if absolute else s.turn
-    change = wrap(heading + s.turn - s.yaw)
-    if s.walked:
+    if start_ns != state.start_ns and state.start_ns != NEVER_NS:
+        state.yaw_offset = state.yaw - heading
+    state.start_ns = start_ns
+    state.yaw_offset = 0.0 if absolute else state.yaw_offset
+    change = wrap(heading + state.yaw_offset - state.yaw)
+    if state.has_walked:
         change = min(max(change, -SLEW_RAD_S * dt), SLEW_RAD_S * dt)
-    s.yaw = wrap(s.yaw + change)
+    state.yaw = wrap(state.yaw + change)

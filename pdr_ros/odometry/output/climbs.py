@@ -24,19 +24,20 @@ from pdr_ros.records import NEVER_NS, SECOND_NS, Motion, Steps
 from pdr_ros.sensors.altimeter import Heights
 
 # The barometer detects the start and the end of a climb this late.
-LATE_NS, TAIL_NS = 3 * SECOND_NS, 2 * SECOND_NS
+START_DELAY_NS, END_DELAY_NS = 3 * SECOND_NS, 2 * SECOND_NS
 RISER_M = 0.2  # One step climbs at most this much.
 # An escalator climbs at 0.2 to 0.38 m/s, and a lift at 0.6 m/s or more.
-SLOWEST_M_S, LIFT_M_S, LIFT_WITH_STEPS_M_S = 0.1, 0.45, 1.0
+MIN_CLIMB_M_S, LIFT_M_S, LIFT_WITH_STEPS_M_S = 0.1, 0.45, 1.0
 # A ride needs this height and this duration to count as an escalator.
-LEAST_RIDE_M, TELLING_S = 1.5, 2.0
+MIN_RIDE_M, MIN_RIDE_S = 1.5, 2.0
 LANDINGS_M = 2.0  # This is the combined length of an escalator's two level ends.
 RIDE_SIGMA_M_S = 0.2
 # The ride's direction follows the yaw until the first of these times after the last step, and again
 # after the second if no climb is under way.
 FACING_NS, WAITING_NS = SECOND_NS, 10 * SECOND_NS
-CATCH_UP_M_S, CATCH_UP_S = 1.0, 0.5
-KEPT = 32  # This many recent steps are kept in a ring buffer.
+CATCH_UP_M_S = 1.0
+CATCH_UP_S = 0.5
+HISTORY_STEPS = 32  # This many recent steps are kept in a ring buffer.
 
 
 class Climbs:
@@ -46,26 +47,27 @@ class Climbs:
     """
 
     def __init__(self, config: Config) -> None:
-        self._steps, follows = Steps.zeros(), bool(config.baro.climb_m)
+        self._steps = Steps.zeros()
+        detects_climbs = bool(config.baro.climb_m)
         by_steps = config.odometry.method == 'steps'
         per_step = 2 if config.gait.on_foot else 1
         self._state = struct(
-            run_ratio=follows * config.odometry.escalator_run,
-            tread_m=follows * by_steps * per_step * config.step.stair_tread_m,
+            run_ratio=detects_climbs * config.odometry.escalator_run,
+            tread_m=detects_climbs * by_steps * per_step * config.step.stair_tread_m,
             riser_m=by_steps * per_step * RISER_M,
-            least_m=config.baro.least_climb_m,
+            min_climb_m=config.baro.least_climb_m,
             last_ns=NEVER_NS,
             count=0,
-            step_ns=np.full(KEPT, NEVER_NS),
-            step=np.zeros(KEPT, complex),
-            on_stairs=np.zeros(KEPT, np.uint8),
+            step_ns=np.full(HISTORY_STEPS, NEVER_NS),
+            step=np.zeros(HISTORY_STEPS, complex),
+            on_stairs=np.zeros(HISTORY_STEPS, np.uint8),
             level_step_m=0.0,
             yaw=0.0,
             climbing=False,
             start_ns=NEVER_NS,
             moving_ns=NEVER_NS,
             start_m=0.0,
-            stepped_m=0.0,  # The steps of this climb explain at most this height.
+            stepped_height_m=0.0,  # The steps of this climb explain at most this height.
             # The excess length of the climb's first steps waits here until the climb is confirmed.
             excess=0j,
             in_lift=False,
@@ -78,15 +80,16 @@ class Climbs:
 
     def amend(self, poses: Poses, heights: Heights, steps: Steps) -> None:
         """Add the corrections to the poses' position and velocity in place, without a jump."""
-        held = self._steps + steps
-        count = held.count_until(int(poses.t_ns[-1])) if len(poses) else 0
-        steps, self._steps = held[:count], held[count:]
+        buffered = self._steps + steps
+        count = buffered.count_until(int(poses.t_ns[-1])) if len(poses) else 0
+        steps = buffered[:count]
+        self._steps = buffered[count:]
         on_stairs = (steps.motion == Motion.STAIRS_UP) | (steps.motion == Motion.STAIRS_DOWN)
-        ways = steps.displacement[:, 0] + 1j * steps.displacement[:, 1]
-        offset, velocity, riding = _follow(
+        displacements = steps.displacement[:, 0] + 1j * steps.displacement[:, 1]
+        offset, velocity, riding = _compute_offsets(
             self._state,
             (poses.t_ns, poses.yaw, heights.height_m, heights.rate_m_s, heights.climbing),
-            (steps.t_ns, ways, on_stairs),
+            (steps.t_ns, displacements, on_stairs),
         )
         poses.position[:, 0] += offset.real
         poses.position[:, 1] += offset.imag
@@ -96,87 +99,112 @@ class Climbs:
 
 
 @compiled
-def _follow(s: Struct, rows: tuple, steps: tuple) -> tuple[Array, Array, Array]:
+def _compute_offsets(state: Struct, rows: tuple, steps: tuple) -> tuple[Array, Array, Array]:
     """Return each row's position offset, its velocity offset, and whether it is on an escalator."""
     t_ns, yaw, height_m, rate_m_s, climbing = rows
-    step_ns, way, on_stairs = steps
-    n, k = len(t_ns), 0
-    offset, velocity = np.empty(n, np.complex128), np.zeros(n, np.complex128)
+    step_ns, displacement, on_stairs = steps
+    n = len(t_ns)
+    k = 0
+    offset = np.empty(n, np.complex128)
+    velocity = np.zeros(n, np.complex128)
     riding = np.zeros(n, np.bool_)
     for i in range(n):
-        dt, s.last_ns = min((t_ns[i] - s.last_ns) / SECOND_NS, GAP_S), t_ns[i]
+        dt = min((t_ns[i] - state.last_ns) / SECOND_NS, GAP_S)
+        state.last_ns = t_ns[i]
         while k < len(step_ns) and step_ns[k] <= t_ns[i]:
-            _note_step(s, step_ns[k], way[k], on_stairs[k])
+            _record_step(state, step_ns[k], displacement[k], on_stairs[k])
             k += 1
-        still_ns = t_ns[i] - s.step_ns[s.count % KEPT]
+        still_ns = t_ns[i] - state.step_ns[state.count % HISTORY_STEPS]
         if still_ns < FACING_NS or (still_ns > WAITING_NS and not climbing[i]):
             # A rider may look around, but faced the direction of travel when boarding.
-            s.yaw = yaw[i]
+            state.yaw = yaw[i]
         if climbing[i]:
-            if not s.climbing:
-                _begin(s)
-            _climb(s, abs(height_m[i] - s.start_m), abs(rate_m_s[i]), still_ns > LATE_NS)
-            riding[i] = s.on_escalator and s.moving_ns == t_ns[i]
+            if not state.climbing:
+                _begin_climb(state)
+            _update_climb(
+                state, abs(height_m[i] - state.start_m), abs(rate_m_s[i]), still_ns > START_DELAY_NS
+            )
+            riding[i] = state.on_escalator and state.moving_ns == t_ns[i]
         else:
-            if s.climbing and abs(height_m[i] - s.start_m) > s.least_m:
-                _end(s)
-            s.start_m = height_m[i]
-        s.climbing = climbing[i]
-        if s.pending != 0:
-            applied = s.pending * blend_share(abs(s.pending), CATCH_UP_M_S * dt, dt / CATCH_UP_S)
-            applied = applied if abs(s.pending) > 1e-3 else s.pending
-            s.pending, s.offset = s.pending - applied, s.offset + applied
+            if state.climbing and abs(height_m[i] - state.start_m) > state.min_climb_m:
+                _end_climb(state)
+            state.start_m = height_m[i]
+        state.climbing = climbing[i]
+        if state.pending != 0:
+            applied = state.pending * blend_share(
+                abs(state.pending), CATCH_UP_M_S * dt, dt / CATCH_UP_S
+            )
+            applied = applied if abs(state.pending) > 1e-3 else state.pending
+            state.pending = state.pending - applied
+            state.offset = state.offset + applied
             velocity[i] = applied / dt * cmath.rect(1.0, -yaw[i])
-        offset[i] = s.offset
+        offset[i] = state.offset
     return offset, velocity, riding
 
 
 @compiled
-def _note_step(s: Struct, t_ns: int, way: complex, on_stairs: bool) -> None:
-    s.count += 1
-    k = s.count % KEPT
-    s.step_ns[k], s.step[k], s.on_stairs[k] = t_ns, way, on_stairs
+def _record_step(state: Struct, t_ns: int, displacement: complex, on_stairs: bool) -> None:
+    state.count += 1
+    k = state.count % HISTORY_STEPS
+    state.step_ns[k] = t_ns
+    state.step[k] = displacement
+    state.on_stairs[k] = on_stairs
     if on_stairs:
-        s.stepped_m += s.riser_m
-    elif not s.climbing:
-        s.level_step_m += 0.1 * (abs(way) - s.level_step_m)
+        state.stepped_height_m += state.riser_m
+    elif not state.climbing:
+        state.level_step_m += 0.1 * (abs(displacement) - state.level_step_m)
 
 
 @compiled
-def _begin(s: Struct) -> None:
+def _begin_climb(state: Struct) -> None:
     """Start a climb, and count the steps that were taken before it was detected."""
-    s.start_ns, s.stepped_m, s.excess = s.last_ns, 0.0, 0j
-    s.in_lift, s.on_escalator, s.run_m, s.ride = False, False, 0.0, 0j
-    for k in range(KEPT):
-        if s.step_ns[k] > s.last_ns - LATE_NS:
-            s.stepped_m += s.riser_m
-            if abs(s.step[k]) > s.tread_m > 0:
-                s.excess += s.step[k] * (1 - s.tread_m / abs(s.step[k]))
+    state.start_ns = state.last_ns
+    state.stepped_height_m = 0.0
+    state.excess = 0j
+    state.in_lift = False
+    state.on_escalator = False
+    state.run_m = 0.0
+    state.ride = 0j
+    for k in range(HISTORY_STEPS):
+        if state.step_ns[k] > state.last_ns - START_DELAY_NS:
+            state.stepped_height_m += state.riser_m
+            if abs(state.step[k]) > state.tread_m > 0:
+                state.excess += state.step[k] * (1 - state.tread_m / abs(state.step[k]))
 
 
 @compiled
-def _climb(s: Struct, rise_m: float, rate_m_s: float, standing: bool) -> None:
+def _update_climb(state: Struct, rise_m: float, rate_m_s: float, standing: bool) -> None:
     """Classify the climb as stairs, lift or escalator, and queue the resulting correction."""
-    if rate_m_s > SLOWEST_M_S:
-        s.moving_ns = s.last_ns
-    s.in_lift = s.in_lift or rate_m_s > (LIFT_M_S if standing else LIFT_WITH_STEPS_M_S)
-    if rise_m > s.least_m and s.on_stairs[s.count % KEPT] and not (standing or s.in_lift):
-        s.pending, s.excess = s.pending - s.excess, 0j
-    carried_m, age_s = rise_m - s.stepped_m, (s.last_ns - s.start_ns) / SECOND_NS
-    if age_s > TELLING_S and carried_m > max(LEAST_RIDE_M, SLOWEST_M_S * age_s):
-        s.on_escalator = True
-    run_m = LANDINGS_M + s.run_ratio * carried_m
-    if s.in_lift or not s.run_ratio:
-        s.pending, s.ride, s.on_escalator = s.pending - s.ride, 0j, False
-    elif s.on_escalator and run_m > s.run_m:
-        further = cmath.rect(run_m - s.run_m, s.yaw)
-        s.pending, s.ride, s.run_m = s.pending + further, s.ride + further, run_m
+    if rate_m_s > MIN_CLIMB_M_S:
+        state.moving_ns = state.last_ns
+    state.in_lift = state.in_lift or rate_m_s > (LIFT_M_S if standing else LIFT_WITH_STEPS_M_S)
+    if (
+        rise_m > state.min_climb_m
+        and state.on_stairs[state.count % HISTORY_STEPS]
+        and not (standing or state.in_lift)
+    ):
+        state.pending = state.pending - state.excess
+        state.excess = 0j
+    ridden_height_m = rise_m - state.stepped_height_m
+    age_s = (state.last_ns - state.start_ns) / SECOND_NS
+    if age_s > MIN_RIDE_S and ridden_height_m > max(MIN_RIDE_M, MIN_CLIMB_M_S * age_s):
+        state.on_escalator = True
+    run_m = LANDINGS_M + state.run_ratio * ridden_height_m
+    if state.in_lift or not state.run_ratio:
+        state.pending = state.pending - state.ride
+        state.ride = 0j
+        state.on_escalator = False
+    elif state.on_escalator and run_m > state.run_m:
+        extension = cmath.rect(run_m - state.run_m, state.yaw)
+        state.pending = state.pending + extension
+        state.ride = state.ride + extension
+        state.run_m = run_m
 
 
 @compiled
-def _end(s: Struct) -> None:
+def _end_climb(state: Struct) -> None:
     """Restore the level step length of the steps that were taken after the stairs had ended."""
-    for k in range(KEPT):
-        after = s.on_stairs[k] and s.step_ns[k] > s.moving_ns - TAIL_NS
-        if after and s.tread_m and s.step[k] != 0:
-            s.pending += s.step[k] * max(s.level_step_m / abs(s.step[k]) - 1, 0.0)
+    for k in range(HISTORY_STEPS):
+        after_stairs = state.on_stairs[k] and state.step_ns[k] > state.moving_ns - END_DELAY_NS
+        if after_stairs and state.tread_m and state.step[k] != 0:
+            state.pending += state.step[k] * max(state.level_step_m / abs(state.step[k]) - 1, 0.0)

@@ -38,11 +38,11 @@ class Drift:
             last_ns=NEVER_NS,
             position=np.zeros(3),
             covariance=START_SIGMA_M**2 * np.eye(3),
-            with_cause=np.zeros((3, 2)),
+            cross_covariance=np.zeros((3, 2)),
             blind_s=0.0,
         )
 
-    def follow(
+    def propagate(
         self,
         t_ns: Array,
         position: Array,
@@ -53,7 +53,7 @@ class Drift:
         ride_variance: Array,
     ) -> Array:
         """Return each row's covariance. `blind` marks rows at which the pose is only held."""
-        return _follow(
+        return _propagate(
             self._state,
             self._tuning,
             t_ns,
@@ -67,9 +67,9 @@ class Drift:
 
 
 @compiled
-def _follow(
-    s: Struct,
-    p: Struct,
+def _propagate(
+    state: Struct,
+    parameters: Struct,
     t_ns: Array,
     position: Array,
     yaw_variance: Array,
@@ -80,43 +80,52 @@ def _follow(
 ) -> Array:
     covariance = np.empty((len(t_ns), 3, 3))
     for i in range(len(t_ns)):
-        dx, dy = position[i, 0] - s.position[0], position[i, 1] - s.position[1]
-        walked, climbed = math.hypot(dx, dy), abs(position[i, 2] - s.position[2])
-        north = math.radians(p.north_deg) if absolute[i] else 0.0
-        yaw = math.sqrt(min(max(yaw_variance[i] - north**2, 0.0), 1.0))
-        kept = math.exp(-walked / p.memory_m)
-        _add_cause(s, SCALE, p.scale * dx, p.scale * dy, kept)
-        _add_cause(s, YAW, -yaw * dy, yaw * dx, kept)
-        _add_cause(s, NORTH, -north * dy, north * dx, 1.0)
-        ridden = ride_variance[i] * RIDE_MEMORY_S * min((t_ns[i] - s.last_ns) / SECOND_NS, GAP_S)
-        unseen = _unseen(s, t_ns[i], blind[i]) + ridden
+        dx, dy = position[i, 0] - state.position[0], position[i, 1] - state.position[1]
+        walked = math.hypot(dx, dy)
+        climbed = abs(position[i, 2] - state.position[2])
+        north_sigma = math.radians(parameters.north_deg) if absolute[i] else 0.0
+        yaw_sigma = math.sqrt(min(max(yaw_variance[i] - north_sigma**2, 0.0), 1.0))
+        decay = math.exp(-walked / parameters.memory_m)
+        _add_error_source(state, SCALE, parameters.scale * dx, parameters.scale * dy, decay)
+        _add_error_source(state, YAW, -yaw_sigma * dy, yaw_sigma * dx, decay)
+        _add_error_source(state, NORTH, -north_sigma * dy, north_sigma * dx, 1.0)
+        added_by_ride = (
+            ride_variance[i] * RIDE_MEMORY_S * min((t_ns[i] - state.last_ns) / SECOND_NS, GAP_S)
+        )
+        blind_variance = _blind_variance(state, t_ns[i], blind[i]) + added_by_ride
         for axis in range(2):
-            s.covariance[axis, axis] += p.position_m**2 * max(walked, climbed) + unseen + slip[i]
-        s.covariance[2, 2] += (
-            p.height_m**2 * (walked + 5 * climbed) + unseen / 100 + min(slip[i], 0.1) / 4
+            state.covariance[axis, axis] += (
+                parameters.position_m**2 * max(walked, climbed) + blind_variance + slip[i]
+            )
+        state.covariance[2, 2] += (
+            parameters.height_m**2 * (walked + 5 * climbed)
+            + blind_variance / 100
+            + min(slip[i], 0.1) / 4
         )
         for row in range(3):
-            s.position[row] = position[i, row]
+            state.position[row] = position[i, row]
             for col in range(3):
-                covariance[i, row, col] = s.covariance[row, col]
+                covariance[i, row, col] = state.covariance[row, col]
     return covariance
 
 
 @compiled
-def _add_cause(s: Struct, cause: int, x: float, y: float, kept: float) -> None:
+def _add_error_source(state: Struct, source: int, x: float, y: float, decay: float) -> None:
     """Add (x, y) times an error source to the position error, and decay their correlation."""
-    with_x, with_y = s.with_cause[cause, 0], s.with_cause[cause, 1]
-    s.covariance[0, 0] += x * (2 * with_x + x)
-    s.covariance[1, 1] += y * (2 * with_y + y)
-    s.covariance[0, 1] += x * with_y + y * with_x + x * y
-    s.covariance[1, 0] = s.covariance[0, 1]
-    s.with_cause[cause, 0], s.with_cause[cause, 1] = kept * (with_x + x), kept * (with_y + y)
+    cross_x, cross_y = state.cross_covariance[source, 0], state.cross_covariance[source, 1]
+    state.covariance[0, 0] += x * (2 * cross_x + x)
+    state.covariance[1, 1] += y * (2 * cross_y + y)
+    state.covariance[0, 1] += x * cross_y + y * cross_x + x * y
+    state.covariance[1, 0] = state.covariance[0, 1]
+    state.cross_covariance[source, 0] = decay * (cross_x + x)
+    state.cross_covariance[source, 1] = decay * (cross_y + y)
 
 
 @compiled
-def _unseen(s: Struct, t_ns: int, blind: bool) -> float:
+def _blind_variance(state: Struct, t_ns: int, blind: bool) -> float:
     """Return the variance gained since the last row while the walker could not be tracked."""
-    dt = 0.0 if s.last_ns == NEVER_NS else (t_ns - s.last_ns) / SECOND_NS
-    before, s.last_ns = s.blind_s, t_ns
-    s.blind_s = min(before + dt, LONGEST_BLIND_S) if blind or dt > GAP_S else 0.0
-    return BLIND_SPEED_M_S**2 * max(s.blind_s**2 - before**2, 0.0)
+    dt = 0.0 if state.last_ns == NEVER_NS else (t_ns - state.last_ns) / SECOND_NS
+    previous_blind_s = state.blind_s
+    state.last_ns = t_ns
+    state.blind_s = min(previous_blind_s + dt, LONGEST_BLIND_S) if blind or dt > GAP_S else 0.0
+    return BLIND_SPEED_M_S**2 * max(state.blind_s**2 - previous_blind_s**2, 0.0)

@@ -15,7 +15,7 @@ from pdr_ros.odometry.foot.strides import REAL_STRIDE_M
 from pdr_ros.odometry.output.drift import BLIND_SPEED_M_S, LONGEST_BLIND_S
 from pdr_ros.records import NEVER_NS, SECOND_NS, Headings, Reference, Track
 
-UNSEEN_TURN_RAD_S = 0.2
+BLIND_YAW_RATE_RAD_S = 0.2
 RESUMED = 'odometry: went on from the last pose after {:.1f} s without one; the covariance is wider'
 
 
@@ -29,11 +29,14 @@ class Resumption:
     """
 
     def __init__(self, last: Track, headings: Headings, same_axes: bool) -> None:
-        self._last, self._same_axes = last[-1:], same_axes
-        self._had_north, self._has_north = _knows_north(headings), False
+        self._last = last[-1:]
+        self._same_axes = same_axes
+        self._had_north = _knows_north(headings)
+        self._has_north = False
         # This is the stamp from which the yaw offset between the frames is known.
-        self._since_ns = NEVER_NS if same_axes else -NEVER_NS
-        self._turn, self._origin = 0.0, np.zeros(3)
+        self._aligned_ns = NEVER_NS if same_axes else -NEVER_NS
+        self._yaw_offset = 0.0
+        self._origin = np.zeros(3)
         self._unseen_s: float | None = None
         self._has_origin = False
 
@@ -41,62 +44,77 @@ class Resumption:
         """Return the time from the last pose to this stamp."""
         return (first_ns - int(self._last.t_ns[0])) / SECOND_NS
 
-    def apply(self, made: dict[str, Any]) -> dict[str, Any]:
+    def apply(self, outputs: dict[str, Any]) -> dict[str, Any]:
         """Return a stage's outputs in the old frame."""
-        if self._since_ns == -NEVER_NS:
-            self._find_turn(made)
-        moved = {name: self._turned(rows) for name, rows in made.items()}
-        if 'foot_states' in moved:
-            moved['foot_states'].velocity[made['foot_states'].t_ns < self._since_ns] = np.nan
-        is_open = self._had_north and self._since_ns == -NEVER_NS
-        if 'headings' in moved and not (self._same_axes or is_open):
-            moved['headings'].reference[:] = Reference.RELATIVE
-        if len(made['odom']):
-            self._place(moved['odom'])
-        return moved
+        if self._aligned_ns == -NEVER_NS:
+            self._find_yaw_offset(outputs)
+        transformed = {name: self._rotated(rows) for name, rows in outputs.items()}
+        if 'foot_states' in transformed:
+            transformed['foot_states'].velocity[outputs['foot_states'].t_ns < self._aligned_ns] = (
+                np.nan
+            )
+        north_undecided = self._had_north and self._aligned_ns == -NEVER_NS
+        if 'headings' in transformed and not (self._same_axes or north_undecided):
+            transformed['headings'].reference[:] = Reference.RELATIVE
+        if len(outputs['odom']):
+            self._continue_from_last_pose(transformed['odom'])
+        return transformed
 
-    def _find_turn(self, made: dict[str, Any]) -> None:
+    def _find_yaw_offset(self, outputs: dict[str, Any]) -> None:
         """Find the yaw offset between the two frames from the first real stride."""
-        strides = made['steps'][made['steps'].length_m > REAL_STRIDE_M]
+        strides = outputs['steps'][outputs['steps'].length_m > REAL_STRIDE_M]
         if len(strides):
-            self._since_ns = int(strides.t_ns[0])
-        if len(headings := made['headings'].between(NEVER_NS, self._since_ns)):
+            self._aligned_ns = int(strides.t_ns[0])
+        if len(headings := outputs['headings'].between(NEVER_NS, self._aligned_ns)):
             self._has_north = _knows_north(headings)
         if len(strides):
             self._same_axes = self._had_north and self._has_north
-            self._turn = 0.0 if self._same_axes else float(self._last.yaw[0] - strides.yaw[0])
+            self._yaw_offset = 0.0 if self._same_axes else float(self._last.yaw[0] - strides.yaw[0])
 
-    def _turned(self, rows: Any) -> Any:
+    def _rotated(self, rows: Any) -> Any:
         """Return a copy of a table, rotated by the yaw offset."""
-        matrix, values = yaw_matrix(self._turn), {k: v.copy() for k, v in vars(rows).items()}
+        matrix = yaw_matrix(self._yaw_offset)
+        values = {k: v.copy() for k, v in vars(rows).items()}
         for name in values.keys() & {'position', 'displacement'}:
             values[name] = values[name] @ matrix.T
         # A track's velocity is in the walker's axes, so it is not rotated.
         if 'velocity' in values and not isinstance(rows, Track):
             values['velocity'] = values['velocity'] @ matrix.T
         if 'covariance' in values:
-            turned = matrix @ values['covariance'] @ matrix.T
-            values['covariance'] = (turned + turned.transpose(0, 2, 1)) / 2
+            rotated = matrix @ values['covariance'] @ matrix.T
+            values['covariance'] = (rotated + rotated.transpose(0, 2, 1)) / 2
         if 'yaw' in values:
-            values['yaw'] = wrap(values['yaw'] + self._turn)
+            values['yaw'] = wrap(values['yaw'] + self._yaw_offset)
         if 'orientation' in values:
-            values['orientation'] = yaw_all(values['orientation'], np.full(len(rows), self._turn))
+            values['orientation'] = yaw_all(
+                values['orientation'], np.full(len(rows), self._yaw_offset)
+            )
         return dataclasses.replace(rows, **values)
 
-    def _place(self, odom: Track) -> None:
+    def _continue_from_last_pose(self, odom: Track) -> None:
         """Shift the track in place so that it starts at the last pose, and widen its covariance."""
-        last, held = self._last, odom.t_ns < self._since_ns
+        last = self._last
+        held = odom.t_ns < self._aligned_ns
         if self._unseen_s is None:
             self._unseen_s = min(self.unseen_s(int(odom.t_ns[0])), LONGEST_BLIND_S) + 1.0
         if not self._has_origin and not held.all():
-            self._origin, self._has_origin = odom.position[~held][0], True
-        way: Array = (odom.position - self._origin) * ~held[:, None]
-        turn_variance = 0.0 if self._same_axes else min(UNSEEN_TURN_RAD_S * self._unseen_s, 1) ** 2
-        lost = (BLIND_SPEED_M_S * self._unseen_s) ** 2 + turn_variance * (way**2).sum(axis=1)
-        odom.position, odom.yaw[held] = last.position + way, last.yaw[0]
-        odom.velocity[held], odom.yaw_rate[held] = 0.0, 0.0
-        odom.covariance += last.covariance + lost[:, None, None] * np.diag([1.0, 1.0, 0.01])
-        odom.yaw_variance = np.minimum(odom.yaw_variance + turn_variance, math.pi**2 / 3)
+            self._origin = odom.position[~held][0]
+            self._has_origin = True
+        displacement: Array = (odom.position - self._origin) * ~held[:, None]
+        offset_variance = (
+            0.0 if self._same_axes else min(BLIND_YAW_RATE_RAD_S * self._unseen_s, 1) ** 2
+        )
+        added_variance = (BLIND_SPEED_M_S * self._unseen_s) ** 2 + offset_variance * (
+            displacement**2
+        ).sum(axis=1)
+        odom.position = last.position + displacement
+        odom.yaw[held] = last.yaw[0]
+        odom.velocity[held] = 0.0
+        odom.yaw_rate[held] = 0.0
+        odom.covariance += last.covariance + added_variance[:, None, None] * np.diag(
+            [1.0, 1.0, 0.01]
+        )
+        odom.yaw_variance = np.minimum(odom.yaw_variance + offset_variance, math.pi**2 / 3)
 
 
 def _knows_north(headings: Headings) -> bool:

@@ -18,11 +18,12 @@ def step_covariance(
     x, y, _ = map(float, displacement)
     length = max(math.hypot(x, y), 0.1)
     along, across = drift.scale**2, min(yaw_variance, 1.0)
-    white, xy = drift.position_m**2 * length, (along - across) * x * y
+    noise_variance = drift.position_m**2 * length
+    xy = (along - across) * x * y
     return np.array(
         [
-            [white + along * x * x + across * y * y, xy, 0.0],
-            [xy, white + along * y * y + across * x * x, 0.0],
+            [noise_variance + along * x * x + across * y * y, xy, 0.0],
+            [xy, noise_variance + along * y * y + across * x * x, 0.0],
             [0.0, 0.0, drift.height_m**2 * length],
         ]
     )

@@ -17,14 +17,14 @@ from pdr_ros.records import NEVER_NS, SECOND_NS, Track
 
 SPEED_SIGMA_M_S = 0.05
 # For resampling, each pose is packed into one row. These are its column indices and its width.
-YAW, QUATERNION, WIDTH = 12, 18, 22
+YAW, YAW_VARIANCE, RIDE_VARIANCE, VELOCITY, QUATERNION, WIDTH = 12, 13, 14, 15, 18, 22
 COLUMNS = (
     slice(0, 3),
     slice(3, YAW),
     YAW,
-    13,
-    14,
-    slice(15, QUATERNION),
+    YAW_VARIANCE,
+    RIDE_VARIANCE,
+    slice(VELOCITY, QUATERNION),
     slice(QUATERNION, WIDTH),
 )
 
@@ -74,7 +74,7 @@ class TrackMaker:
 
         `facing_variance` is an error of the yaw that has no effect on the position.
         """
-        covariance = self._drift.follow(
+        covariance = self._drift.propagate(
             poses.t_ns,
             poses.position,
             poses.yaw_variance,
@@ -105,46 +105,51 @@ class TrackMaker:
             yaw_variance=yaw_variance,
             velocity=velocity,
             velocity_variance=walking_variance(velocity, self._scale_sigma) + ride,
-            yaw_rate=self._yaw_rate.follow(t_ns, yaw),
+            yaw_rate=self._yaw_rate.differentiate(t_ns, yaw),
             orientation=orientation,
         )
 
 
 @compiled
-def _resample(s: Struct, t_ns: Array, parts: tuple) -> tuple[Array, Array]:
+def _resample(state: Struct, t_ns: Array, parts: tuple) -> tuple[Array, Array]:
     """Pack the columns in `parts` into rows, and interpolate those at the output stamps."""
-    room = len(t_ns) * (int(GAP_S * SECOND_NS / s.period_ns) + 1)
-    out_ns, out = np.empty(room, np.int64), np.empty((room, WIDTH))
-    n, row = 0, np.empty(WIDTH)
+    capacity = len(t_ns) * (int(GAP_S * SECOND_NS / state.period_ns) + 1)
+    out_ns = np.empty(capacity, np.int64)
+    out = np.empty((capacity, WIDTH))
+    out_count = 0
+    row = np.empty(WIDTH)
     for i in range(len(t_ns)):
         k = 0
         for part in parts:
             for j in range(part.shape[1]):
-                row[k], k = part[i, j], k + 1
-        span_ns = t_ns[i] - s.last_ns
+                row[k] = part[i, j]
+                k = k + 1
+        span_ns = t_ns[i] - state.last_ns
         if span_ns > GAP_S * SECOND_NS:
-            s.first_ns, s.count = t_ns[i], 0
-        while s.first_ns + round(s.count * s.period_ns) <= t_ns[i]:
-            out_ns[n] = s.first_ns + round(s.count * s.period_ns)
-            _interpolate(out[n], row, s.last, (t_ns[i] - out_ns[n]) / span_ns)
-            n, s.count = n + 1, s.count + 1
-        s.last_ns = t_ns[i]
+            state.first_ns = t_ns[i]
+            state.count = 0
+        while state.first_ns + round(state.count * state.period_ns) <= t_ns[i]:
+            out_ns[out_count] = state.first_ns + round(state.count * state.period_ns)
+            _interpolate(out[out_count], row, state.last, (t_ns[i] - out_ns[out_count]) / span_ns)
+            out_count = out_count + 1
+            state.count = state.count + 1
+        state.last_ns = t_ns[i]
         for k in range(WIDTH):
-            s.last[k] = row[k]
-    return out_ns[:n], out[:n]
+            state.last[k] = row[k]
+    return out_ns[:out_count], out[:out_count]
 
 
 @compiled
 def _interpolate(out: Array, a: Array, b: Array, share: float) -> None:
     """Write the packed row that lies the fraction `share` of the way from `a` to `b` to `out`."""
-    agreement = length = 0.0
+    quaternion_dot = squared_norm = 0.0
     for k in range(QUATERNION, WIDTH):
-        agreement += a[k] * b[k]
+        quaternion_dot += a[k] * b[k]
     for k in range(WIDTH):
-        other = -b[k] if k >= QUATERNION and agreement < 0 else b[k]
+        other = -b[k] if k >= QUATERNION and quaternion_dot < 0 else b[k]
         out[k] = a[k] + share * (other - a[k])
     out[YAW] = wrap(a[YAW] + share * wrap(b[YAW] - a[YAW]))
     for k in range(QUATERNION, WIDTH):
-        length += out[k] ** 2
+        squared_norm += out[k] ** 2
     for k in range(QUATERNION, WIDTH):
-        out[k] /= math.sqrt(length)
+        out[k] /= math.sqrt(squared_norm)

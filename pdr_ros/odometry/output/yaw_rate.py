@@ -9,7 +9,8 @@ from pdr_ros.core.jit.compiled import Struct, compiled, struct
 from pdr_ros.core.table import Array
 from pdr_ros.records import NEVER_NS, SECOND_NS
 
-SMOOTHING_S, FASTEST_RAD_S = 0.08, 6.0
+SMOOTHING_S = 0.08
+MAX_RATE_RAD_S = 6.0
 
 
 class YawRate:
@@ -21,19 +22,22 @@ class YawRate:
     def __init__(self) -> None:
         self._state = struct(last_ns=NEVER_NS, yaw=0.0, unreported=0.0)
 
-    def follow(self, t_ns: Array, yaw: Array) -> Array:
+    def differentiate(self, t_ns: Array, yaw: Array) -> Array:
         """Return the rate at each of these new rows."""
-        return _follow(self._state, t_ns, yaw)
+        return _differentiate(self._state, t_ns, yaw)
 
 
 @compiled
-def _follow(s: Struct, t_ns: Array, yaw: Array) -> Array:
+def _differentiate(state: Struct, t_ns: Array, yaw: Array) -> Array:
     rates = np.zeros(len(t_ns))
     for i in range(len(t_ns)):
-        if s.last_ns != NEVER_NS:
-            dt = (t_ns[i] - s.last_ns) / SECOND_NS
-            s.unreported += wrap(yaw[i] - s.yaw)
-            rates[i] = min(max(s.unreported / max(SMOOTHING_S, dt), -FASTEST_RAD_S), FASTEST_RAD_S)
-            s.unreported -= rates[i] * dt
-        s.last_ns, s.yaw = t_ns[i], yaw[i]
+        if state.last_ns != NEVER_NS:
+            dt = (t_ns[i] - state.last_ns) / SECOND_NS
+            state.unreported += wrap(yaw[i] - state.yaw)
+            rates[i] = min(
+                max(state.unreported / max(SMOOTHING_S, dt), -MAX_RATE_RAD_S), MAX_RATE_RAD_S
+            )
+            state.unreported -= rates[i] * dt
+        state.last_ns = t_ns[i]
+        state.yaw = yaw[i]
     return rates

@@ -26,53 +26,65 @@ from pdr_ros.core.geometry import (
     vector,
 )
 from pdr_ros.core.jit.compiled import Struct, compiled, struct
-from pdr_ros.odometry.output.now.recent import KEPT
+from pdr_ros.odometry.output.now.recent import HISTORY_TICKS
 from pdr_ros.records import GRAVITY, TICK_NS, TICK_S
 
-CALM_RAD_S, CALM_M_S2, CALM_M_S = 0.6, 1.5, 0.8
+REST_RAD_S = 0.6
+REST_M_S2 = 1.5
+REST_M_S = 0.8
 # At most this many ticks are integrated without a new settled state.
-LONGEST = 100
+MAX_INTEGRATION_TICKS = 100
 
 
-def foot_state() -> Struct:
+def initial_state() -> Struct:
     """Return the initial state, in which the foot is not tracked."""
     return struct(
         start=0,
         tick=0,
-        way=np.zeros(3),
+        displacement=np.zeros(3),
         velocity=np.zeros(3),
         orientation=IDENTITY,
         gyro_bias=np.zeros(3),
-        followed=False,
+        tracked=False,
     )
 
 
 @compiled
-def restart(f: Struct, tick: int, velocity: Vector, orientation: Quaternion, bias: Vector) -> None:
+def restart(
+    state: Struct, tick: int, velocity: Vector, orientation: Quaternion, bias: Vector
+) -> None:
     """Restart the integration from the settled state at a tick."""
-    f.start, f.tick, f.followed = tick, tick, tick > 0 and not math.isnan(velocity[0])
-    store(f.way, ZERO)
-    store(f.velocity, vector(velocity) if f.followed else ZERO)
-    store(f.orientation, orientation)
-    store(f.gyro_bias, bias)
+    state.start = tick
+    state.tick = tick
+    state.tracked = tick > 0 and not math.isnan(velocity[0])
+    store(state.displacement, ZERO)
+    store(state.velocity, vector(velocity) if state.tracked else ZERO)
+    store(state.orientation, orientation)
+    store(state.gyro_bias, bias)
 
 
 @compiled
-def catch_up(f: Struct, r: Struct) -> None:
+def catch_up(state: Struct, history: Struct) -> None:
     """Integrate up to the newest tick, but not across a gap."""
-    while f.followed and f.tick < r.count:
-        row = (f.tick + 1) % KEPT
-        if r.t_ns[row] - r.t_ns[f.tick % KEPT] > TICK_NS or f.tick - f.start > LONGEST:
-            f.followed = False
-            store(f.velocity, ZERO)
+    while state.tracked and state.tick < history.count:
+        row = (state.tick + 1) % HISTORY_TICKS
+        if (
+            history.t_ns[row] - history.t_ns[state.tick % HISTORY_TICKS] > TICK_NS
+            or state.tick - state.start > MAX_INTEGRATION_TICKS
+        ):
+            state.tracked = False
+            store(state.velocity, ZERO)
             return
-        rate = subtract(r.gyro[row], f.gyro_bias)
+        rate = subtract(history.gyro[row], state.gyro_bias)
         half_turn = rotation(scale(rate, TICK_S / 2))
-        midway = multiply(f.orientation, half_turn)
-        accel = add(rotate(midway, r.accel[row]), UP, -GRAVITY)
-        store(f.way, add(f.way, add(f.velocity, accel, TICK_S / 2), TICK_S))
-        store(f.velocity, add(f.velocity, accel, TICK_S))
-        store(f.orientation, multiply(midway, half_turn))
-        if norm(rate) < CALM_RAD_S and norm(accel) < CALM_M_S2 and norm(f.velocity) < CALM_M_S:
-            store(f.velocity, scale(f.velocity, 0.7))
-        f.tick += 1
+        midway = multiply(state.orientation, half_turn)
+        accel = add(rotate(midway, history.accel[row]), UP, -GRAVITY)
+        store(
+            state.displacement,
+            add(state.displacement, add(state.velocity, accel, TICK_S / 2), TICK_S),
+        )
+        store(state.velocity, add(state.velocity, accel, TICK_S))
+        store(state.orientation, multiply(midway, half_turn))
+        if norm(rate) < REST_RAD_S and norm(accel) < REST_M_S2 and norm(state.velocity) < REST_M_S:
+            store(state.velocity, scale(state.velocity, 0.7))
+        state.tick += 1
