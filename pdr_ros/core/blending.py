@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from pdr_ros.core.jit.compiled import compiled
 
-STEP_SHARE = 0.3  # the most that is added to a step, over its length
+# The largest correction that one step may absorb, as a fraction of the step's length.
+STEP_SHARE = 0.3
 
 
 @compiled
-def blend_share(pending: float, most: float, usual: float = 1.0) -> float:
+def blend_share(pending: float, limit: float, default_share: float = 1.0) -> float:
     """Return the share of a pending correction to apply now: the usual one, within a rate limit."""
-    return min(usual, most / max(pending, 1e-12))
+    return min(default_share, limit / max(pending, 1e-12))

@@ -9,29 +9,38 @@ import numpy as np
 from pdr_ros.core.jit.compiled import compiled, compiled_or
 from pdr_ros.core.table import Array
 
+# The indices of a biquad's coefficients, in the array that `butterworth` returns.
+B0, B1, B2, A1, A2 = range(5)
+
 
 @compiled
 def gaussian_smooth(values: Array, sigma_ticks: float) -> Array:
     """Smooth without delay, reaching three sigma to either side."""
     count = len(values)
-    reach = min(int(3 * sigma_ticks), count - 1)
-    total, weights = np.zeros(count), np.zeros(count)
-    for shift in range(-reach, reach + 1):  # whole slices keep plain Python quick as well
+    radius = min(int(3 * sigma_ticks), count - 1)
+    weighted_sum = np.zeros(count)
+    weight_sum = np.zeros(count)
+    # Looping over shifts and adding whole slices is fast in plain Python too.
+    for shift in range(-radius, radius + 1):
         weight = math.exp(-0.5 * (shift / sigma_ticks) ** 2)
-        start, end = max(-shift, 0), min(count - shift, count)
-        total_part, weights_part = total[start:end], weights[start:end]
-        total_part += weight * values[start + shift : end + shift]
-        weights_part += weight
-    return total / weights
+        start = max(-shift, 0)
+        end = min(count - shift, count)
+        weighted_sum_view = weighted_sum[start:end]
+        weight_sum_view = weight_sum[start:end]
+        weighted_sum_view += weight * values[start + shift : end + shift]
+        weight_sum_view += weight
+    return weighted_sum / weight_sum
 
 
 @compiled_or(lambda values: (values.min(), values.max()))
 def extremes(values: Array) -> tuple[float, float]:
     """Return the least and the greatest."""
-    least = most = values[0]
+    minimum = values[0]
+    maximum = values[0]
     for i in range(len(values)):
-        least, most = min(least, values[i]), max(most, values[i])
-    return least, most
+        minimum = min(minimum, values[i])
+        maximum = max(maximum, values[i])
+    return minimum, maximum
 
 
 @compiled_or(lambda vectors: np.sqrt(np.einsum('ij,ij->i', vectors, vectors)))
@@ -47,19 +56,21 @@ def butterworth(cutoff_hz: float, rate_hz: float) -> Array:
     """Return b0, b1, b2, a1, a2 of a second-order low-pass. SciPy's takes a second to import."""
     k = math.tan(math.pi * cutoff_hz / rate_hz)
     terms = [k * k, 2 * k * k, k * k, 2 * (k * k - 1), 1 - math.sqrt(2) * k + k * k]
-    return np.array(terms) / (1 + math.sqrt(2) * k + k * k)
+    a0 = 1 + math.sqrt(2) * k + k * k
+    return np.array(terms) / a0
 
 
 @compiled
-def biquad(c: Array, memory: Array, value: float) -> float:
+def biquad(coefficients: Array, memory: Array, value: float) -> float:
     """Filter one sample. `memory` holds two numbers."""
-    out = c[0] * value + memory[0]
-    memory[0] = c[1] * value - c[3] * out + memory[1]
-    memory[1] = c[2] * value - c[4] * out
-    return out
+    output = coefficients[B0] * value + memory[0]
+    memory[0] = coefficients[B1] * value - coefficients[A1] * output + memory[1]
+    memory[1] = coefficients[B2] * value - coefficients[A2] * output
+    return output
 
 
 @compiled
-def settle(c: Array, memory: Array, value: float) -> None:
+def settle(coefficients: Array, memory: Array, value: float) -> None:
     """Set a filter's memory as if it had always seen this value."""
-    memory[0], memory[1] = value * (1 - c[0]), value * (c[2] - c[4])
+    memory[0] = value * (1 - coefficients[B0])
+    memory[1] = value * (coefficients[B2] - coefficients[A2])

@@ -109,17 +109,22 @@ def inverse(q: Quaternion) -> Quaternion:
 @compiled
 def rotate(q: Quaternion, v: Vector) -> Vector:
     """Turn a vector."""
-    axis = (q[0], q[1], q[2])
-    twice = scale(cross(axis, v), 2.0)
-    return add(add(v, twice, q[3]), cross(axis, twice), 1.0)
+    vector_part = (q[0], q[1], q[2])
+    twice_cross = scale(cross(vector_part, v), 2.0)
+    return add(add(v, twice_cross, q[3]), cross(vector_part, twice_cross), 1.0)
 
 
 @compiled
-def rotation(turn: Vector) -> Quaternion:
+def rotation(rotation_vector: Vector) -> Quaternion:
     """Return the rotation about `turn` by its length."""
-    angle = norm(turn)
+    angle = norm(rotation_vector)
     factor = math.sin(angle / 2) / angle if angle > 1e-9 else 0.5
-    return (factor * turn[0], factor * turn[1], factor * turn[2], math.cos(angle / 2))
+    return (
+        factor * rotation_vector[0],
+        factor * rotation_vector[1],
+        factor * rotation_vector[2],
+        math.cos(angle / 2),
+    )
 
 
 @compiled
@@ -138,10 +143,11 @@ def turn_about_z(before: Quaternion, after: Quaternion) -> float:
 @compiled
 def level(up: Vector) -> Quaternion:
     """Return the shortest rotation that makes `up` point up."""
-    u = unit(up)
-    if u[2] < -0.999999:
+    direction = unit(up)
+    if direction[2] < -0.999999:  # Upside down, the axis is undefined, so x is chosen.
         return (1.0, 0.0, 0.0, 0.0)
-    return multiply(IDENTITY, (u[1], -u[0], 0.0, 1.0 + u[2]))
+    # Multiplying by the identity normalises the quaternion.
+    return multiply(IDENTITY, (direction[1], -direction[0], 0.0, 1.0 + direction[2]))
 
 
 @compiled
@@ -153,38 +159,38 @@ def north_error(field_world: Vector) -> float:
 @compiled
 def rotate_all(orientations: Array, vectors: Array) -> Array:
     """Turn each vector by its own rotation."""
-    turned = np.empty((len(vectors), 3))
+    rotated = np.empty((len(vectors), 3))
     for i in range(len(vectors)):
-        store(turned[i], rotate(orientations[i], vectors[i]))
-    return turned
+        store(rotated[i], rotate(orientations[i], vectors[i]))
+    return rotated
 
 
 @compiled
 def turn_all(vectors: Array, angles: Array) -> Array:
     """Turn each vector to the left by its own angle."""
-    turned = np.empty((len(vectors), 3))
+    rotated = np.empty((len(vectors), 3))
     for i in range(len(vectors)):
-        store(turned[i], rotate(about_z(angles[i]), vectors[i]))
-    return turned
+        store(rotated[i], rotate(about_z(angles[i]), vectors[i]))
+    return rotated
 
 
 @compiled
 def yaw_all(orientations: Array, angles: Array) -> Array:
     """Turn each orientation to the left by its own angle."""
-    turned = np.empty((len(angles), 4))
+    rotated = np.empty((len(angles), 4))
     for i in range(len(angles)):
-        store(turned[i], multiply(about_z(angles[i]), orientations[i]))
-    return turned
+        store(rotated[i], multiply(about_z(angles[i]), orientations[i]))
+    return rotated
 
 
 @compiled
 def matrix_rows(q: Quaternion, factor: float) -> tuple[Vector, Vector, Vector]:
     """Return the rotation's matrix, times a factor."""
-    back = inverse(q)
+    q_inverse = inverse(q)
     return (
-        rotate(back, (factor, 0.0, 0.0)),
-        rotate(back, (0.0, factor, 0.0)),
-        rotate(back, (0.0, 0.0, factor)),
+        rotate(q_inverse, (factor, 0.0, 0.0)),
+        rotate(q_inverse, (0.0, factor, 0.0)),
+        rotate(q_inverse, (0.0, 0.0, factor)),
     )
 
 

@@ -24,13 +24,14 @@ class Health:
 
     def __init__(self) -> None:
         self.findings: dict[str, Finding] = {}
-        self.notes: dict[str, str] = {}  # by kind: what is in force at present, which is no trouble
+        # The current status messages, by kind. They are information, not warnings.
+        self.notes: dict[str, str] = {}
 
     def report(self, kind: str, text: str, count: SupportsInt = 1, *, fatal: bool = False) -> None:
         """Note `count` more cases of a kind. `{count}` in the text stands for their total."""
         if count:
-            before = self.findings[kind].count if kind in self.findings else 0
-            self.findings[kind] = Finding(text, before + int(count), fatal)
+            previous_count = self.findings[kind].count if kind in self.findings else 0
+            self.findings[kind] = Finding(text, previous_count + int(count), fatal)
 
     def warnings(self) -> list[str]:
         """Return one line for each kind found so far."""
@@ -40,14 +41,19 @@ class Health:
 class FadingCount:
     """Counts cases that are worth a warning only when frequent. Time is in any unit."""
 
-    def __init__(self, memory: float, frequent: float) -> None:
-        self._memory, self._frequent = memory, frequent
-        self._then, self._recent, self._unreported = -math.inf, 0.0, 0
+    def __init__(self, time_constant: float, threshold: float) -> None:
+        self._time_constant = time_constant
+        self._threshold = threshold
+        self._last_event_time = -math.inf
+        self._decayed_count = 0.0
+        self._unreported = 0
 
     def add(self, now: float) -> int:
         """Take a case, and return how many to report: none, or all since the last report."""
-        self._recent = self._recent * math.exp((self._then - now) / self._memory) + 1
-        self._then, self._unreported = now, self._unreported + 1
-        due = self._unreported if self._recent > self._frequent else 0
-        self._unreported -= due
-        return due
+        decay = math.exp((self._last_event_time - now) / self._time_constant)
+        self._decayed_count = self._decayed_count * decay + 1
+        self._last_event_time = now
+        self._unreported += 1
+        to_report = self._unreported if self._decayed_count > self._threshold else 0
+        self._unreported -= to_report
+        return to_report

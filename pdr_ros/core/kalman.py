@@ -13,64 +13,88 @@ from pdr_ros.core.table import Array
 
 @compiled
 def observe_state(
-    error: Array, covariance: Array, index: int, value: float, variance: float, free: Array
+    error: Array, covariance: Array, index: int, value: float, variance: float, correctable: Array
 ) -> None:
     """Update `error` and `covariance` with a measurement of one state.
 
     States whose `free` is 0 are considered but not corrected (Schmidt's filter).
     """
-    shared = np.empty(len(error))
-    for i in range(len(error)):  # `copy` would hide the size from the compiler
-        shared[i] = covariance[index, i]
-    _correct(error, covariance, shared, value - error[index], shared[index] + variance, free)
+    cross_covariance = np.empty(len(error))
+    for i in range(len(error)):  # `copy` would hide the array's size from the compiler.
+        cross_covariance[i] = covariance[index, i]
+    innovation = value - error[index]
+    innovation_variance = cross_covariance[index] + variance
+    _correct(error, covariance, cross_covariance, innovation, innovation_variance, correctable)
 
 
-def _observe(error: Array, covariance: Array, row: Array, value: Any, variance: float) -> None:
-    shared = covariance @ row.conj()
-    total = variance + (row @ shared).real
-    _correct(error, covariance, shared, value - row @ error, total, np.ones(len(row)))
+def _observe_numpy(
+    error: Array, covariance: Array, row: Array, value: Any, variance: float
+) -> None:
+    cross_covariance = covariance @ row.conj()
+    innovation = value - row @ error
+    innovation_variance = variance + (row @ cross_covariance).real
+    correctable = np.ones(len(row))
+    _correct(error, covariance, cross_covariance, innovation, innovation_variance, correctable)
 
 
-@compiled_or(_observe)
+@compiled_or(_observe_numpy)
 def observe(error: Array, covariance: Array, row: Array, value: Any, variance: float) -> None:
     """Update `error` and `covariance` with a measurement of `row @ error`, real or complex."""
-    shared, innovation, total = np.zeros(len(row), row.dtype), value, variance
+    cross_covariance = np.zeros(len(row), row.dtype)
+    innovation = value
+    innovation_variance = variance
     for i in range(len(row)):
         for j in range(len(row)):
-            shared[i] += covariance[i, j] * row[j].conjugate()
+            cross_covariance[i] += covariance[i, j] * row[j].conjugate()
         innovation -= row[i] * error[i]
-        total += (row[i] * shared[i]).real
-    _correct(error, covariance, shared, innovation, total, np.ones(len(row)))
+        innovation_variance += (row[i] * cross_covariance[i]).real
+    correctable = np.ones(len(row))
+    _correct(error, covariance, cross_covariance, innovation, innovation_variance, correctable)
 
 
-def _correct_at_once(
-    error: Array, covariance: Array, shared: Array, innovation: Any, total: float, free: Array
+def _correct_numpy(
+    error: Array,
+    covariance: Array,
+    cross_covariance: Array,
+    innovation: Any,
+    innovation_variance: float,
+    correctable: Array,
 ) -> None:
-    error += free * shared * (innovation / total)
-    covariance -= np.outer(shared / total, shared.conj()) * np.where(free[:, None] > 0, 1.0, free)
+    error += correctable * cross_covariance * (innovation / innovation_variance)
+    gain = cross_covariance / innovation_variance
+    mask = np.where(correctable[:, None] > 0, 1.0, correctable)
+    covariance -= np.outer(gain, cross_covariance.conj()) * mask
 
 
-@compiled_or(_correct_at_once)
+@compiled_or(_correct_numpy)
 def _correct(
-    error: Array, covariance: Array, shared: Array, innovation: Any, total: float, free: Array
+    error: Array,
+    covariance: Array,
+    cross_covariance: Array,
+    innovation: Any,
+    innovation_variance: float,
+    correctable: Array,
 ) -> None:
-    weight = 1 / total
+    """Apply a scalar update. The covariance of two uncorrected states stays as it is."""
+    weight = 1 / innovation_variance
     for i in range(len(error)):
-        own = shared[i]
-        error[i] += free[i] * own * weight * innovation
-        if free[i] > 0:
+        cross_i = cross_covariance[i]
+        error[i] += correctable[i] * cross_i * weight * innovation
+        if correctable[i] > 0:
             for j in range(len(error)):
-                covariance[i, j] -= own * shared[j].conjugate() * weight
+                covariance[i, j] -= cross_i * cross_covariance[j].conjugate() * weight
         else:
             for j in range(len(error)):
-                covariance[i, j] -= own * shared[j].conjugate() * weight * free[j]
+                reduction = cross_i * cross_covariance[j].conjugate() * weight
+                covariance[i, j] -= reduction * correctable[j]
 
 
 def update(covariance: Array, rows: Array, innovation: Array, noise: Array) -> tuple[Array, Array]:
     """Return the state's correction and the new covariance, for a measurement of `rows @ state`."""
-    shared = covariance @ rows.T
-    gain = np.linalg.solve(rows @ shared + noise, shared.T).T
-    covariance = covariance - gain @ shared.T
+    cross_covariance = covariance @ rows.T
+    innovation_covariance = rows @ cross_covariance + noise
+    gain = np.linalg.solve(innovation_covariance, cross_covariance.T).T
+    covariance = covariance - gain @ cross_covariance.T
     return gain @ innovation, (covariance + covariance.T) / 2
 
 
@@ -78,18 +102,21 @@ def update(covariance: Array, rows: Array, innovation: Array, noise: Array) -> t
 def reset_state(covariance: Array, index: int, variance: float) -> None:
     """Make one state independent of the others."""
     for i in range(len(covariance)):
-        covariance[i, index] = covariance[index, i] = 0.0
+        covariance[i, index] = 0.0
+        covariance[index, i] = 0.0
     covariance[index, index] = variance
 
 
-def _couple(covariance: Array, target: int, source: int, block: tuple) -> None:
-    matrix, rows, read = np.array(block), slice(target, target + 3), slice(source, source + 3)
-    covariance[rows] += matrix @ covariance[read]
-    covariance[rows, rows] += covariance[rows, read] @ matrix.T
-    covariance[:, rows] = covariance[rows].T
+def _couple_numpy(covariance: Array, target: int, source: int, block: tuple) -> None:
+    matrix = np.array(block)
+    targets = slice(target, target + 3)
+    sources = slice(source, source + 3)
+    covariance[targets] += matrix @ covariance[sources]
+    covariance[targets, targets] += covariance[targets, sources] @ matrix.T
+    covariance[:, targets] = covariance[targets].T
 
 
-@compiled_or(_couple)
+@compiled_or(_couple_numpy)
 def couple(covariance: Array, target: int, source: int, block: tuple) -> None:
     """Propagate `x[target : target + 3] += block @ x[source : source + 3]`.
 
@@ -103,17 +130,18 @@ def couple(covariance: Array, target: int, source: int, block: tuple) -> None:
         x, y, z = covariance[k, source], covariance[k, source + 1], covariance[k, source + 2]
         for i in range(3):
             covariance[k, target + i] += block[i][0] * x + block[i][1] * y + block[i][2] * z
-    for i in range(target, target + 3):  # the rest of the columns mirrors the rows
+    # The matrix is symmetric, so the rest of the target columns is a copy of the target rows.
+    for i in range(target, target + 3):
         for k in range(len(covariance)):
             covariance[k, i] = covariance[i, k]
 
 
-def _couple_state(covariance: Array, target: int, source: int, factor: Any) -> None:
+def _couple_state_numpy(covariance: Array, target: int, source: int, factor: Any) -> None:
     covariance[target] += factor * covariance[source]
     covariance[:, target] += factor.conjugate() * covariance[:, source]
 
 
-@compiled_or(_couple_state)
+@compiled_or(_couple_state_numpy)
 def couple_state(covariance: Array, target: int, source: int, factor: Any) -> None:
     """Propagate `x[target] += factor * x[source]`, real or complex."""
     for k in range(len(covariance)):
@@ -125,4 +153,6 @@ def couple_state(covariance: Array, target: int, source: int, factor: Any) -> No
 @compiled
 def remaining_drift(drift: float, removed: float) -> float:
     """Return a filter's drift state after a new bias has removed some, so none counts twice."""
-    return drift - math.copysign(min(abs(removed), abs(drift)), drift) * (drift * removed > 0)
+    has_same_sign = drift * removed > 0
+    overlap = math.copysign(min(abs(removed), abs(drift)), drift)
+    return drift - overlap * has_same_sign

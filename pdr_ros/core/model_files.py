@@ -30,7 +30,7 @@ class Model:
 
     def to_json(self) -> str:
         """Return the file's text."""
-        origin = {
+        metadata = {
             'format_version': FORMAT_VERSION,
             'kind': self.kind,
             'recordings': list(self.recordings),
@@ -38,17 +38,18 @@ class Model:
             'seed': self.seed,
             'credits': list(self.credits),
         }
-        arrays = [
-            f'  {json.dumps(name)}: {json.dumps(_rounded(values).tolist(), separators=(",", ":"))}'
-            for name, values in self.arrays.items()
-        ]
-        head = json.dumps(origin, indent=1, ensure_ascii=False)[:-2]
-        return head + ',\n "arrays": {\n' + ',\n'.join(arrays) + '\n }\n}\n'
+        array_lines = []
+        for name, values in self.arrays.items():
+            numbers = json.dumps(_round_to_five_digits(values).tolist(), separators=(',', ':'))
+            array_lines.append(f'  {json.dumps(name)}: {numbers}')
+        # The closing brace is cut off, so that the arrays go into the same object.
+        header = json.dumps(metadata, indent=1, ensure_ascii=False)[:-2]
+        return header + ',\n "arrays": {\n' + ',\n'.join(array_lines) + '\n }\n}\n'
 
 
 def read_model(path: Path, kind: str, shapes: Mapping[str, tuple[int, ...]]) -> Model:
     """Read a model file, and check that it is of this kind and has these arrays."""
-    model = _read(path)
+    model = _parse_model(path)
     if model.kind != kind:
         raise InputError(f"{path}: holds a '{model.kind}' model, but '{kind}' is needed")
     for name, shape in shapes.items():
@@ -61,28 +62,27 @@ def read_model(path: Path, kind: str, shapes: Mapping[str, tuple[int, ...]]) -> 
 def holds_model(path: Path, kind: str) -> bool:
     """Tell whether a file is a model of this kind."""
     try:
-        return _read(path).kind == kind
+        return _parse_model(path).kind == kind
     except InputError:
         return False
 
 
-def _read(path: Path) -> Model:
+def _parse_model(path: Path) -> Model:
     try:
-        tree = json.loads(read_text(path, MAX_BYTES))
-        if int(tree['format_version']) != FORMAT_VERSION:
-            raise InputError(
-                f'{path}: format version {tree["format_version"]} needs a newer pdr_ros'
-            )
-        arrays = {name: np.array(values, float) for name, values in tree['arrays'].items()}
-        origin = {
-            k: tree[k] for k in ('recordings', 'simulated_walkers', 'seed', 'credits') if k in tree
-        }
-        return Model(tree['kind'], arrays, **origin)
+        document = json.loads(read_text(path, MAX_BYTES))
+        version = document['format_version']
+        if int(version) != FORMAT_VERSION:
+            raise InputError(f'{path}: format version {version} needs a newer pdr_ros')
+        arrays = {name: np.array(values, float) for name, values in document['arrays'].items()}
+        optional_keys = ('recordings', 'simulated_walkers', 'seed', 'credits')
+        metadata = {key: document[key] for key in optional_keys if key in document}
+        return Model(document['kind'], arrays, **metadata)
     except RecursionError:
         raise InputError(f'{path}: {TOO_DEEP}') from None
     except (ValueError, TypeError, KeyError, AttributeError):
         raise InputError(f'{path}: is not a model file from `pdr train`') from None
 
 
-def _rounded(values: Array) -> Array:
-    return np.array([float(f'{value:.5g}') for value in np.ravel(values)]).reshape(np.shape(values))
+def _round_to_five_digits(values: Array) -> Array:
+    rounded = [float(f'{value:.5g}') for value in np.ravel(values)]
+    return np.array(rounded).reshape(np.shape(values))

@@ -13,7 +13,9 @@ from transforms3d import euler, quaternions
 
 from pdr_ros.core.table import Array
 
-TO_WXYZ, TO_XYZW = [3, 0, 1, 2], [1, 2, 3, 0]
+# These indices reorder a quaternion between ROS's convention and that of transforms3d.
+TO_WXYZ = [3, 0, 1, 2]
+TO_XYZW = [1, 2, 3, 0]
 
 
 def from_yaw(yaw: float) -> list[float]:
@@ -34,36 +36,41 @@ def yaw_matrix(yaw: float) -> Array:
 
 def from_angles(yaw: ArrayLike, pitch: ArrayLike, roll: ArrayLike) -> Array:
     """Return the rotations with these rows of angles, in REP 103's order."""
-    x, y, z = np.eye(3)
-    turns = (np.multiply.outer(angle, axis) for angle, axis in ((yaw, z), (pitch, y), (roll, x)))
-    return compose(*map(from_turns, turns))
+    x_axis, y_axis, z_axis = np.eye(3)
+    return compose(
+        from_turns(np.multiply.outer(yaw, z_axis)),
+        from_turns(np.multiply.outer(pitch, y_axis)),
+        from_turns(np.multiply.outer(roll, x_axis)),
+    )
 
 
-def from_turns(turns: Array) -> Array:
+def from_turns(rotation_vectors: Array) -> Array:
     """Return the rotation about each row by its length. transforms3d does only one at a time."""
-    half = np.linalg.norm(turns, axis=-1, keepdims=True) / 2
-    return np.concatenate((turns / 2 * np.sinc(half / np.pi), np.cos(half)), axis=-1)
+    half_angle = np.linalg.norm(rotation_vectors, axis=-1, keepdims=True) / 2
+    vector_part = rotation_vectors / 2 * np.sinc(half_angle / np.pi)
+    return np.concatenate((vector_part, np.cos(half_angle)), axis=-1)
 
 
 def turn_of(q: Array) -> Array:
     """Return one rotation's axis times its angle, the shorter way round."""
-    axis, angle = quaternions.quat2axangle(q[TO_WXYZ] * (-1.0 if q[3] < 0 else 1.0))
+    sign = -1.0 if q[3] < 0 else 1.0
+    axis, angle = quaternions.quat2axangle(q[TO_WXYZ] * sign)
     return axis * angle
 
 
 def compose(*rotations: Array) -> Array:
     """Return the rows' products: each rotation is about the axes that those before it leave."""
-    product, *later = (q[..., TO_WXYZ].T for q in np.broadcast_arrays(*rotations))
-    for q in later:
-        product = np.asarray(quaternions.qmult(product, q))
+    product, *factors = (q[..., TO_WXYZ].T for q in np.broadcast_arrays(*rotations))
+    for factor in factors:
+        product = np.asarray(quaternions.qmult(product, factor))
     return product.T[..., TO_XYZW]
 
 
 def compose_rows(rotations: Array) -> Array:
     """Return the product of all rows, the first one leftmost."""
-    while (paired := len(rotations) // 2 * 2) > 0:
-        pairs = compose(rotations[:paired:2], rotations[1:paired:2])
-        rotations = np.concatenate((pairs, rotations[paired:]))
+    while (even_count := len(rotations) // 2 * 2) > 0:
+        pair_products = compose(rotations[:even_count:2], rotations[1:even_count:2])
+        rotations = np.concatenate((pair_products, rotations[even_count:]))
     return rotations[0]
 
 
@@ -85,5 +92,6 @@ def matrices_of(rotations: Array) -> Array:
 
 def to_sensor(orientations: Array, vectors: ArrayLike) -> Array:
     """Return rows of vectors in the world as sensors with these orientations see them."""
-    pure = np.insert(np.asarray(vectors, float), 3, 0.0, axis=-1)
-    return np.ascontiguousarray(compose(inverse(orientations), pure, orientations)[..., :3])
+    pure_quaternions = np.insert(np.asarray(vectors, float), 3, 0.0, axis=-1)
+    rotated = compose(inverse(orientations), pure_quaternions, orientations)
+    return np.ascontiguousarray(rotated[..., :3])

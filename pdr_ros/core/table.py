@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Iterator, Sequence
 from functools import reduce
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -43,28 +43,33 @@ class Table:
     @classmethod
     def zeros(cls: type[T], count: int = 0) -> T:
         """Return `count` rows of zeros."""
-        return cls(*[np.zeros((count, *shape), dtype) for shape, dtype in _layout(cls).values()])
+        layouts = _column_layouts(cls).values()
+        return cls(*[np.zeros((count, *layout.shape), layout.dtype) for layout in layouts])
 
     @classmethod
     def from_rows(cls: type[T], rows: Sequence[dict[str, Any]]) -> T:
         """Build a table from one dictionary of column values per row."""
         if not rows:
             return cls.zeros()
-        layout = _layout(cls).items()
-        return cls(*[np.array([row[name] for row in rows], dtype) for name, (_, dtype) in layout])
+        columns = [
+            np.array([row[name] for row in rows], layout.dtype)
+            for name, layout in _column_layouts(cls).items()
+        ]
+        return cls(*columns)
 
     @classmethod
     def join(cls: type[T], tables: Sequence[T]) -> T:
         """Put tables end to end."""
         if not tables:
             return cls.zeros()
-        return cls(*map(np.concatenate, zip(*[vars(table).values() for table in tables])))
+        parts_by_column = zip(*[vars(table).values() for table in tables])
+        return cls(*map(np.concatenate, parts_by_column))
 
     def rows(self) -> Iterator[dict[str, Any]]:
         """Yield each row as a dictionary of plain Python values."""
         columns = vars(self)
-        for values in zip(*[values.tolist() for values in columns.values()]):
-            yield dict(zip(columns, values))
+        for row in zip(*[values.tolist() for values in columns.values()]):
+            yield dict(zip(columns, row))
 
     def count_until(self, t_ns: int) -> int:
         """Return how many rows are stamped `t_ns` or earlier."""
@@ -76,20 +81,30 @@ class Table:
 
     def since(self: T, t_ns: int) -> T:
         """Return the last row stamped `t_ns` or earlier, and all after it."""
-        stale = self.count_until(t_ns) - 1
-        return self[stale:] if stale > 0 else self
+        first_row = self.count_until(t_ns) - 1
+        return self[first_row:] if first_row > 0 else self
 
 
 def is_absent(rows: Array) -> Array:
     """Return for each row whether all of its values are NaN."""
-    return reduce(np.logical_and, np.isnan(rows).T)  # many times faster than `all` on a short axis
+    # This is many times faster than `all` along a short axis.
+    return reduce(np.logical_and, np.isnan(rows).T)
 
 
-_LAYOUTS: dict[type, dict[str, tuple[tuple[int, ...], type]]] = {}
+class _ColumnLayout(NamedTuple):
+    """The shape and type of a column's value in one row."""
+
+    shape: tuple[int, ...]
+    dtype: type
 
 
-def _layout(cls: type) -> dict[str, tuple[tuple[int, ...], type]]:
-    if cls not in _LAYOUTS:
-        fields = dataclasses.fields(cls)
-        _LAYOUTS[cls] = {f.name: (f.metadata['shape'], f.metadata['dtype']) for f in fields}
-    return _LAYOUTS[cls]
+_LAYOUT_CACHE: dict[type, dict[str, _ColumnLayout]] = {}
+
+
+def _column_layouts(cls: type) -> dict[str, _ColumnLayout]:
+    if cls not in _LAYOUT_CACHE:
+        _LAYOUT_CACHE[cls] = {
+            field.name: _ColumnLayout(field.metadata['shape'], field.metadata['dtype'])
+            for field in dataclasses.fields(cls)
+        }
+    return _LAYOUT_CACHE[cls]

@@ -23,8 +23,10 @@ MEANWHILE = 'compiling in the background, once; until then plain Python runs, wh
 DONE = 'compiled; the machine code has taken over'
 FAILED = 'compiling failed, so plain Python goes on: {}'
 NOT_KEPT = 'running as plain Python, as there is no folder to keep compiled code in'
-NICENESS, LONGEST_S = 19, 900
-CHILD = f"""
+NICENESS = 19  # A child process compiles at the lowest priority.
+DETACHED_TIMEOUT_S = 900  # A child that outlives its parent is ended after this long.
+# The script of a child process. Its placeholder is the name of the function to call in this module.
+CHILD_SCRIPT = f"""
 import os, signal, sys
 signal.signal(signal.SIGINT, signal.SIG_IGN)
 os.nice(int(sys.argv[1]))
@@ -43,119 +45,133 @@ class Compiler:
     """Decides how the loops run in the thread that makes it. They start as plain Python."""
 
     def __init__(
-        self, config: Config, stages: tuple[str, ...], say: Callable[[str], object]
+        self, config: Config, stages: tuple[str, ...], log: Callable[[str], object]
     ) -> None:
-        self._job, self._say = (config, stages), say
-        self._thread, self._asked = threading.get_ident(), False
-        plain_threads.add(self._thread)
+        self._config = config
+        self._stages = stages
+        self._log = log
+        self._thread_id = threading.get_ident()
+        self._load_requested = False
+        plain_threads.add(self._thread_id)
 
     def load(self, *, wait: bool) -> None:
         """Change to machine code: now if it is cached or we may `wait`, else when it is ready."""
-        if self._asked:
+        if self._load_requested:
             return
-        self._asked = True
-        plain_threads.discard(self._thread)
+        self._load_requested = True
+        plain_threads.discard(self._thread_id)
         try:
-            with before_compiling(_refuse):
+            with before_compiling(_raise_uncached):
                 self._warm_up()
         except _UncachedError:
-            self._say(WAITING if wait else MEANWHILE)
+            self._log(WAITING if wait else MEANWHILE)
             if wait:
                 self._warm_up()
             else:
-                plain_threads.add(self._thread)
-                threading.Thread(target=self._change_over, daemon=True).start()
+                plain_threads.add(self._thread_id)
+                threading.Thread(target=self._compile_and_switch, daemon=True).start()
 
     def _warm_up(self) -> None:
-        warm_up(*self._job)
-        gc.freeze()  # a full collection over Numba's objects would stall a node for 0.1 to 0.2 s
+        warm_up(self._config, self._stages)
+        # A full garbage collection over Numba's objects would stall a node for 0.1 to 0.2 s.
+        gc.freeze()
 
-    def _change_over(self) -> None:
+    def _compile_and_switch(self) -> None:
         try:
-            if _can_keep():
-                _compile_in_a_child(self._job)
-            self._warm_up()  # loads what the child has left, or compiles if nothing is kept
-        except Exception as fault:
-            self._say(FAILED.format(fault))
+            if _is_cache_writable():
+                _compile_in_child(self._config, self._stages)
+            # This loads the code that the child has cached, or compiles it if there is no cache.
+            self._warm_up()
+        except Exception as error:
+            self._log(FAILED.format(error))
         else:
-            plain_threads.discard(self._thread)
-            self._say(DONE)
+            plain_threads.discard(self._thread_id)
+            self._log(DONE)
 
 
-def _refuse() -> None:
+def _raise_uncached() -> None:
     raise _UncachedError
 
 
 def without_waiting(
-    work: Callable[[], T], again: Callable[[], object], say: Callable[[str], object]
+    work: Callable[[], T], compile_job: Callable[[], object], log: Callable[[str], object]
 ) -> T:
     """Return what `work` gives, by plain Python unless all its machine code is cached.
 
     In that case a process that outlives this one calls `again`, which is pickled, and so compiles.
     """
-    if FOLDER is None or any(FOLDER.glob('*/*.nbi')):  # else Numba need not even be imported
-        with suppress(_UncachedError), before_compiling(_refuse):
+    # If the cache has no index files, Numba need not even be imported.
+    if FOLDER is None or any(FOLDER.glob('*/*.nbi')):
+        with suppress(_UncachedError), before_compiling(_raise_uncached):
             return work()
-    say(MEANWHILE if _can_keep() else NOT_KEPT)
+    log(MEANWHILE if _is_cache_writable() else NOT_KEPT)
     try:
         with plain_python():
             result = work()
-    except ArithmeticError:  # Python refuses to divide by zero; machine code gives infinity
+    except ArithmeticError:  # Python raises on division by zero, where machine code gives infinity.
         return work()
-    if _can_keep():
-        with _start('serve_alone', again).stdin:  # type: ignore[union-attr]
-            pass
+    if _is_cache_writable():
+        child = _start_child('run_detached_job', compile_job)
+        child.stdin.close()  # type: ignore[union-attr]
     return result
 
 
-def _can_keep() -> bool:
+def _is_cache_writable() -> bool:
     return FOLDER is not None and os.access(FOLDER, os.W_OK)
 
 
 @contextmanager
-def _turn(flags: int = 0) -> Iterator[None]:
-    """Take turns with other processes, so that one compiler runs at a time."""
+def _compiler_lock(flags: int = 0) -> Iterator[None]:
+    """Hold a file lock, so that only one process compiles at a time."""
     with ExitStack() as stack:
         try:
-            fcntl.flock(stack.enter_context(open(f'{FOLDER}/turn', 'a')), fcntl.LOCK_EX | flags)
+            lock_file = stack.enter_context(open(f'{FOLDER}/turn', 'a'))
+            fcntl.flock(lock_file, fcntl.LOCK_EX | flags)
         except BlockingIOError:
             raise
-        except OSError:  # a file system without locks
+        except OSError:  # Some file systems do not support locks.
             pass
         yield
 
 
-def _start(server: str, job: object) -> subprocess.Popen:
-    command = [sys.executable, '-c', CHILD.format(server), str(NICENESS), *sys.path]
-    quiet = subprocess.DEVNULL
-    child = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet)
+def _start_child(entry_point: str, job: object) -> subprocess.Popen:
+    """Start a process that calls a function of this module, and send it the pickled job."""
+    command = [sys.executable, '-c', CHILD_SCRIPT.format(entry_point), str(NICENESS), *sys.path]
+    child = subprocess.Popen(
+        command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    )
     assert child.stdin is not None
     pickle.dump(job, child.stdin)
     child.stdin.flush()
     return child
 
 
-def _compile_in_a_child(job: tuple[Config, tuple[str, ...]]) -> None:
-    with _turn(), (child := _start('serve', job)).stdin:  # type: ignore[union-attr]
-        if child.wait():
-            raise ChildProcessError(f'the compiler ended with status {child.returncode}')
+def _compile_in_child(config: Config, stages: tuple[str, ...]) -> None:
+    with _compiler_lock():
+        child = _start_child('run_warm_up_job', (config, stages))
+        with child.stdin:  # type: ignore[union-attr]
+            if child.wait():
+                raise ChildProcessError(f'the compiler ended with status {child.returncode}')
 
 
-def serve_alone() -> None:
-    """Do the job on standard input, unless another compiler is at work."""
+def run_detached_job() -> None:
+    """In a child process, call the job on standard input, unless another process is compiling."""
     job = pickle.load(sys.stdin.buffer)
-    signal.alarm(LONGEST_S)
-    with suppress(BlockingIOError), _turn(fcntl.LOCK_NB):
+    signal.alarm(DETACHED_TIMEOUT_S)
+    with suppress(BlockingIOError), _compiler_lock(fcntl.LOCK_NB):
         job()
 
 
-def serve() -> None:
-    """Compile the job on standard input, and end when that closes, as it does with the parent."""
-    job = pickle.load(sys.stdin.buffer)
+def run_warm_up_job() -> None:
+    """In a child process, compile the stages given on standard input.
 
-    def end_with_the_parent() -> None:
+    The process exits early if standard input closes, which happens when the parent ends.
+    """
+    config, stages = pickle.load(sys.stdin.buffer)
+
+    def exit_with_parent() -> None:
         os.read(0, 1)
         os._exit(1)
 
-    threading.Thread(target=end_with_the_parent, daemon=True).start()
-    warm_up(*job)
+    threading.Thread(target=exit_with_parent, daemon=True).start()
+    warm_up(config, stages)

@@ -16,15 +16,22 @@ from pdr_ros.pipeline.graph import OPTIONAL
 from pdr_ros.records import NEVER_NS, SECOND_NS
 from pdr_ros.sensors.jumps import without_excursions
 
-MOST_HELD = 5000
+MAX_HELD_ROWS = 5000
+# Rows that are further ahead of the clock or further behind it than this are dropped.
 EARLY_NS = {'mag': 1.5e9, 'baro': 1.5e9, 'fixes': 2.5e9, 'velocities': 2.5e9, 'positions': 2.5e9}
 LATE_NS = {'mag': 1.5e9, 'baro': 3e9, 'fixes': 10e9, 'velocities': 10e9, 'positions': 10.5e9}
-SILENT_S = {'mag': 3, 'baro': 5}
-UNORDERED = ('positions',)  # several sources share these, each late by its own time
-TOLD = ('plans', 'placements')  # a user's word, which no sensor's clock dates
-PARKED_NS = 3 * SECOND_NS
-STRAY_NS = 20 * SECOND_NS  # no stage runs this far ahead of another
-LAGGING_NS, LAGGING_FIXES = 1.5e9, 5  # so many in a row that are so late are no hiccup
+# This is the limit for all other streams. No stage runs this far ahead of another.
+DEFAULT_MAX_OFFSET_NS = 20 * SECOND_NS
+SILENCE_TIMEOUT_S = {'mag': 3, 'baro': 5}
+# Several sources share these streams, each with its own delay, so rows may arrive out of order.
+UNORDERED = ('positions',)
+# These streams come from the user, so their stamps are not on a sensor's clock.
+TOLD = ('plans', 'placements')
+# Rows with old stamps are kept this long, in case the clock rewinds too.
+REWIND_WAIT_NS = 3 * SECOND_NS
+# A warning is given when this many consecutive fixes arrive this late.
+LAGGING_FIXES = 5
+LAGGING_NS = 1.5e9
 LAGGING = (
     "fixes: they arrive {:.1f} s or more after their stamps, by the IMU's clock. That is harmless "
     "if they are only delayed; if the IMU's clock is ahead of theirs, put both on one clock"
@@ -42,23 +49,33 @@ class Gate:
     """
 
     def __init__(self, name: str, empty: Table, health: Health, *, replaying: bool) -> None:
-        self._early_ns = STRAY_NS if replaying else int(EARLY_NS.get(name, STRAY_NS))
-        self._name, self._empty, self._health = name, empty, health
-        self._slack_ns = int(LATE_NS[name]) if name in UNORDERED else 0
-        self._waiting = self._parked = empty
-        self._released_ns = self._now_ns = self._parked_at_ns = NEVER_NS
-        self._heard = False
-        self._lagging = 0
+        self._name = name
+        self._empty = empty
+        self._health = health
+        self._max_early_ns = int(EARLY_NS.get(name, DEFAULT_MAX_OFFSET_NS))
+        if replaying:
+            self._max_early_ns = DEFAULT_MAX_OFFSET_NS
+        self._max_late_ns = int(LATE_NS.get(name, DEFAULT_MAX_OFFSET_NS))
+        self._reorder_window_ns = int(LATE_NS[name]) if name in UNORDERED else 0
+        self._waiting = empty
+        # These rows are either late, or the start of a pass that the clock has not begun yet.
+        self._out_of_order = empty
+        self._out_of_order_since_ns = NEVER_NS
+        self._released_ns = NEVER_NS
+        self._now_ns = NEVER_NS
+        self._has_released = False
+        self._lagging_count = 0
 
     def push(self, rows: Table) -> None:
         """Take rows as they arrived."""
         if not len(rows):
             return
-        old = rows.t_ns <= self._released_ns - self._slack_ns
-        if old.any():  # late, or the start of a pass that the clock has yet to begin
-            if not len(self._parked):
-                self._parked_at_ns = self._now_ns
-            self._parked, rows = (self._parked + rows[old])[-MOST_HELD:], rows[~old]
+        is_old = rows.t_ns <= self._released_ns - self._reorder_window_ns
+        if is_old.any():
+            if not len(self._out_of_order):
+                self._out_of_order_since_ns = self._now_ns
+            self._out_of_order = (self._out_of_order + rows[is_old])[-MAX_HELD_ROWS:]
+            rows = rows[~is_old]
         self._waiting += rows
         if self._name == 'fixes' and len(rows):
             self._check_lag(self._now_ns - int(rows.t_ns[-1]))
@@ -69,52 +86,60 @@ class Gate:
         While the clock is `jumping`, rows far ahead of it may have jumped with it, and are kept.
         """
         if now_ns <= self._now_ns:
-            self._waiting = self._waiting[-MOST_HELD:] if len(self._waiting) else self._empty
-        before_ns, self._now_ns = self._now_ns, now_ns
-        if len(self._parked) and now_ns - self._parked_at_ns > PARKED_NS:
+            self._waiting = self._waiting[-MAX_HELD_ROWS:] if len(self._waiting) else self._empty
+        previous_ns = self._now_ns
+        self._now_ns = now_ns
+        if len(self._out_of_order) and now_ns - self._out_of_order_since_ns > REWIND_WAIT_NS:
             text = f'{self._name}: dropped {{count}} samples that were repeated or out of order'
-            self._health.report(f'{self._name} late', text, len(self._parked))
-            self._parked = self._empty
+            self._health.report(f'{self._name} late', text, len(self._out_of_order))
+            self._out_of_order = self._empty
         if not len(self._waiting):
             self._check_silence()
             return self._empty
-        rows = self._sorted()
-        if now_ns > before_ns and not jumping:
-            rows = self._drop_off_clock(rows, before_ns, first_ns)
+        rows = self._sorted_waiting_rows()
+        if now_ns > previous_ns and not jumping:
+            rows = self._drop_far_from_clock(rows, previous_ns, first_ns)
         count = rows.count_until(now_ns)
         self._waiting = rows[count:] if count < len(rows) else self._empty
         if count:
-            self._released_ns, self._heard = int(rows.t_ns[count - 1]), True
+            self._released_ns = int(rows.t_ns[count - 1])
+            self._has_released = True
         self._check_silence()
         return rows[:count] if count < len(rows) else rows
 
     def restart(self, after_ns: int = NEVER_NS) -> None:
         """Begin a new pass, with those rows of it that came before the clock did."""
-        self._waiting = self._parked if after_ns == NEVER_NS else self._empty
-        self._parked, self._released_ns, self._now_ns = self._empty, after_ns, NEVER_NS
-        self._heard = False
+        self._waiting = self._out_of_order if after_ns == NEVER_NS else self._empty
+        self._out_of_order = self._empty
+        self._released_ns = after_ns
+        self._now_ns = NEVER_NS
+        self._has_released = False
 
-    def _sorted(self) -> Table:
+    def _sorted_waiting_rows(self) -> Table:
+        """Sort the waiting rows. For a single source, also repair excursions and drop repeats."""
         t_ns = self._waiting.t_ns
         if len(t_ns) < 2 or (t_ns[1:] > t_ns[:-1]).all():
             return self._waiting
-        if self._slack_ns:
+        if self._reorder_window_ns:
             return self._waiting[np.argsort(t_ns, kind='stable')]
         t_ns = without_excursions(np.r_[self._released_ns, t_ns])[1:]
         rows = dataclasses.replace(self._waiting, t_ns=t_ns)
-        return rows[np.unique(t_ns, return_index=True)[1]]
+        _, unique_rows = np.unique(t_ns, return_index=True)
+        return rows[unique_rows]
 
-    def _drop_off_clock(self, rows: Table, before_ns: int, first_ns: int) -> Table:
-        early_ns = self._now_ns + self._early_ns
-        since_ns = first_ns if before_ns == NEVER_NS else before_ns
-        late_ns = since_ns - int(LATE_NS.get(self._name, STRAY_NS))
-        if late_ns < rows.t_ns[0] and rows.t_ns[-1] <= early_ns:
+    def _drop_far_from_clock(self, rows: Table, previous_ns: int, first_ns: int) -> Table:
+        """Return the rows whose stamps are close enough to the clock, and report the others."""
+        is_start_of_pass = previous_ns == NEVER_NS
+        oldest_ns = (first_ns if is_start_of_pass else previous_ns) - self._max_late_ns
+        newest_ns = self._now_ns + self._max_early_ns
+        if oldest_ns < rows.t_ns[0] and rows.t_ns[-1] <= newest_ns:
             return rows
-        kept = rows.between(late_ns, early_ns)
-        if self._name == 'positions' and before_ns == NEVER_NS:
-            return self._with_start(rows[: rows.count_until(late_ns)], kept, first_ns)
-        if self._name in OPTIONAL and before_ns != NEVER_NS:
-            stray_ns = rows.t_ns[-1] if rows.t_ns[-1] > early_ns else rows.t_ns[0]
+        kept = rows.between(oldest_ns, newest_ns)
+        if self._name == 'positions' and is_start_of_pass:
+            stale = rows[: rows.count_until(oldest_ns)]
+            return self._prepend_start_position(stale, kept, first_ns)
+        if self._name in OPTIONAL and not is_start_of_pass:
+            stray_ns = rows.t_ns[-1] if rows.t_ns[-1] > newest_ns else rows.t_ns[0]
             text = (
                 f'{self._name}: its stamps are {(stray_ns - self._now_ns) / 1e9:+.1f} s from the '
                 "IMU's, so {count} samples were left out; put both on one clock"
@@ -122,63 +147,77 @@ class Gate:
             self._health.report(f'{self._name} clock', text, len(rows) - len(kept))
         return kept
 
-    def _with_start(self, stale: Table, kept: Table, first_ns: int) -> Table:
-        """A stamp of 0 means the start. Any other so long before it may be of another place."""
+    def _prepend_start_position(self, stale: Table, kept: Table, first_ns: int) -> Table:
+        """Put the last `stale` position before `kept` if its stamp is 0, which marks a start point.
+
+        Any other position from so long before the walk may be of another place, and is dropped.
+        """
         if len(stale) and stale.t_ns[-1] == 0:
-            return stamped(stale[-1:], int(kept.t_ns.min(initial=first_ns))) + kept
+            start_ns = int(kept.t_ns.min(initial=first_ns))
+            return with_stamp(stale[-1:], start_ns) + kept
         if len(stale) and not len(kept):
             text = TOO_EARLY.format((first_ns - stale.t_ns[-1]) / 1e9)
             self._health.report('positions early', text, len(stale))
         return kept
 
     def _check_lag(self, lag_ns: int) -> None:
-        self._lagging = self._lagging + 1 if LAGGING_NS < lag_ns < LATE_NS['fixes'] else 0
-        if self._lagging >= LAGGING_FIXES:
+        is_lagging = LAGGING_NS < lag_ns < LATE_NS['fixes']
+        self._lagging_count = self._lagging_count + 1 if is_lagging else 0
+        if self._lagging_count >= LAGGING_FIXES:
             self._health.report('fixes lag', LAGGING.format(lag_ns / 1e9))
 
     def _check_silence(self) -> None:
-        limit_s = SILENT_S.get(self._name)
-        if limit_s and self._heard:
-            silent = self._now_ns - self._released_ns > limit_s * SECOND_NS
+        timeout_s = SILENCE_TIMEOUT_S.get(self._name)
+        if timeout_s and self._has_released:
+            is_silent = self._now_ns - self._released_ns > timeout_s * SECOND_NS
             text = f'{self._name}: stopped at {self._released_ns / 1e9:.1f} s; going on without it'
-            self._health.report(f'{self._name} stopped', text, silent)
+            self._health.report(f'{self._name} stopped', text, is_silent)
 
 
-class ToldGate:
-    """A gate for a user's inputs, such as a plan or a start.
+class UserInputGate:
+    """A gate for a user's inputs, such as a floor plan or a start pose.
 
-    For what a user tells, which counts however old its stamp, and replaces what was told before.
-    With `lasting`, as for a plan, the last row holds through every restart.
+    An input is valid however old its stamp is, and replaces the previous one. With `persistent`, as
+    for a plan, the last input is released again after every restart.
     """
 
-    def __init__(self, empty: Table, *, lasting: bool) -> None:
-        self._waiting = self._in_force = self._empty = empty
-        self._lasting = lasting
+    def __init__(self, empty: Table, *, persistent: bool) -> None:
+        self._empty = empty
+        self._waiting = empty
+        self._active = empty
+        self._persistent = persistent
 
     def push(self, rows: Table) -> None:
-        """Take rows as they arrived. Of those with one stamp, as in a pause, the last counts."""
+        """Add rows. If several have the same stamp, as during a pause, only the last is kept."""
         if len(rows):
             newest_first = (self._waiting + rows)[::-1]
-            self._waiting = newest_first[np.unique(newest_first.t_ns, return_index=True)[1]]
+            _, unique_rows = np.unique(newest_first.t_ns, return_index=True)
+            self._waiting = newest_first[unique_rows]
 
     def release(self, first_ns: int, now_ns: int, *, jumping: bool = False) -> Table:
-        """Return those that the clock has reached."""
-        if not len(self._waiting) or not (count := self._waiting.count_until(now_ns)):
+        """Return the rows up to `now_ns`. The other arguments only match those of `Gate`."""
+        count = self._waiting.count_until(now_ns) if len(self._waiting) else 0
+        if not count:
             return self._empty
-        rows, self._waiting = self._waiting[:count], self._waiting[count:]
-        if self._lasting:
-            self._in_force = stamped(rows[-1:], NEVER_NS + 1)
+        rows = self._waiting[:count]
+        self._waiting = self._waiting[count:]
+        if self._persistent:
+            self._active = with_stamp(rows[-1:], NEVER_NS + 1)
         return rows
 
     def restart(self, after_ns: int = NEVER_NS) -> None:
-        """Begin a new pass. What was told after the old one's end is meant for its start."""
+        """Begin a new pass. An input given after the end of the old pass applies from its start.
+
+        With `after_ns`, this is a reset after which time continues. Only persistent inputs survive.
+        """
         if after_ns == NEVER_NS:
-            self._waiting = stamped((self._in_force + self._waiting)[-1:], NEVER_NS + 1)
-        else:  # a reset, after which time goes on
-            self._waiting = self._in_force + self._waiting if self._lasting else self._empty
-        self._in_force = self._empty
+            latest = (self._active + self._waiting)[-1:]
+            self._waiting = with_stamp(latest, NEVER_NS + 1)
+        else:
+            self._waiting = self._active + self._waiting if self._persistent else self._empty
+        self._active = self._empty
 
 
-def stamped(rows: T, t_ns: int) -> T:
-    """Return the rows with this stamp on each."""
+def with_stamp(rows: T, t_ns: int) -> T:
+    """Return the rows with every stamp set to `t_ns`."""
     return dataclasses.replace(rows, t_ns=np.full(len(rows), t_ns, np.int64))

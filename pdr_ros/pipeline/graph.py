@@ -41,8 +41,13 @@ WIRING = {
     'now': Wiring(('imu', 'odom', 'steps', 'foot_states'), ('odom_now',)),
     'global_now': Wiring(('odom_now', 'global_odom'), ('global_odom_now',)),
 }
-NOW = {'inertial': 'now', 'odometry': 'now', 'fusion': 'global_now'}  # each runs in that one's node
-GRAPHS = {'inertial': ('gait', 'inertial'), 'steps': ('gait', 'heading', 'step', 'odometry')}
+# These stages extrapolate another stage's delayed track to the present, and run in its node.
+NOW_STAGES = {'inertial': 'now', 'odometry': 'now', 'fusion': 'global_now'}
+STAGES_BY_METHOD = {
+    'inertial': ('gait', 'inertial'),
+    'steps': ('gait', 'heading', 'step', 'odometry'),
+}
+# The stages can run without these input streams.
 OPTIONAL = (
     'mag',
     'baro',
@@ -60,12 +65,12 @@ OPTIONAL = (
 def stages_of(config: Config) -> tuple[str, ...]:
     """Return the stages to run, each after those that it reads from."""
     fusion = () if config.fusion.method == 'none' else ('fusion',)
-    return GRAPHS[config.odometry.method] + fusion
+    return STAGES_BY_METHOD[config.odometry.method] + fusion
 
 
-def with_now(stages: tuple[str, ...]) -> tuple[str, ...]:
-    """Return these stages, and after them those that bring their tracks up to date."""
-    return stages + tuple(NOW[name] for name in stages if name in NOW)
+def with_now_stages(stages: tuple[str, ...]) -> tuple[str, ...]:
+    """Return these stages, followed by those that extrapolate their tracks to the present."""
+    return stages + tuple(NOW_STAGES[name] for name in stages if name in NOW_STAGES)
 
 
 def node_names(config: Config, *, composed: bool = False) -> list[str]:
@@ -78,17 +83,16 @@ def inputs_of(stages: tuple[str, ...]) -> tuple[str, ...]:
 
     Only the IMU's signal shows a step of the clock, so stages on another clock are told of it.
     """
-    made = outputs_of(stages)
-    needed = tuple(
-        dict.fromkeys(s for name in stages for s in WIRING[name].inputs if s not in made)
-    )
+    produced = outputs_of(stages)
+    consumed = (stream for name in stages for stream in WIRING[name].inputs)
+    needed = tuple(dict.fromkeys(stream for stream in consumed if stream not in produced))
     return needed if needed[0] == 'imu' else (*needed, 'clock_steps')
 
 
 def outputs_of(stages: tuple[str, ...]) -> tuple[str, ...]:
     """Return the streams that these stages give."""
-    made = tuple(stream for name in stages for stream in WIRING[name].outputs)
-    return (*made, 'clock_steps') if 'gait' in stages else made
+    produced = tuple(stream for name in stages for stream in WIRING[name].outputs)
+    return (*produced, 'clock_steps') if 'gait' in stages else produced
 
 
 class Frames(NamedTuple):
@@ -104,10 +108,12 @@ def frames_of(config: Config, namespace: str) -> Frames:
 
     With a datum or a magnetic map, `map` is the same place for all of them.
     """
-    output, prefix = config.output, namespace.strip('/')
+    output = config.output
+    prefix = namespace.strip('/')
     names = [output.map_frame, output.odom_frame, output.base_link_frame]
-    own = [not (config.fusion.has_datum or config.slam.map_file), True, True]
+    map_is_shared = config.fusion.has_datum or config.slam.map_file
     for i, default in enumerate(Frames._fields):
-        if prefix and output.prefix_frames and own[i] and names[i] == default:
+        is_shared = default == 'map' and map_is_shared
+        if prefix and output.prefix_frames and not is_shared and names[i] == default:
             names[i] = f'{prefix}/{default}'
     return Frames(*names)

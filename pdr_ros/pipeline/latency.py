@@ -10,13 +10,13 @@ from pdr_ros.odometry.body.heading.stage import HeadingStage
 from pdr_ros.odometry.body.stage import OdometryStage
 from pdr_ros.parameters import Config
 
-TRANSPORT_S = 0.06  # from node to node
+TRANSPORT_S = 0.06  # This allows for passing messages between nodes.
 
 
 @cache
-def delay_s(config: Config) -> float:
-    """Return how long after its stamp a settled row can be counted on."""
-    waited_s = GaitStage(config, Health()).latency_s + TRANSPORT_S
+def odometry_latency_s(config: Config) -> float:
+    """Return how long after its stamp a final row of the odometry can be expected to arrive."""
+    gait_latency_s = GaitStage(config, Health()).latency_s + TRANSPORT_S
     if config.odometry.method == 'inertial':
-        return waited_s
-    return waited_s + HeadingStage(config, Health()).latency_s + OdometryStage.latency_s
+        return gait_latency_s
+    return gait_latency_s + HeadingStage(config, Health()).latency_s + OdometryStage.latency_s

@@ -30,8 +30,10 @@ from pdr_ros.records import (
 )
 
 BLOCK_SAMPLES = 20_000
-KEPT = ('phases', 'headings', 'steps', 'odom', 'global_odom', 'statuses', 'odom_now')
-WRITTEN = ('steps', 'odom', 'global_odom', 'odom_now')
+# A `Result` holds these streams.
+RESULT_STREAMS = ('phases', 'headings', 'steps', 'odom', 'global_odom', 'statuses', 'odom_now')
+# `write_result` needs only these.
+WRITTEN_STREAMS = ('steps', 'odom', 'global_odom', 'odom_now')
 PLAN_NOT_READ = (
     'map.file is not used, as run() reads no files; set recording.plans = Plans.of(read_plan(file))'
 )
@@ -56,9 +58,9 @@ class Result:
     odom_now: Track = field(default_factory=Track.zeros)
     notes: dict[str, str] = field(default_factory=dict)
     rewinds: list[tuple[int, int]] = field(default_factory=list)
-    global_path: GlobalPaths = field(default_factory=GlobalPaths.zeros)  # the last, with loops
-    floor_changes: list[tuple[int, str]] = field(default_factory=list)  # a row of `odom`, a name
-    skipped_s: float = 0.0  # by steps of the clock
+    global_path: GlobalPaths = field(default_factory=GlobalPaths.zeros)
+    floor_changes: list[tuple[int, str]] = field(default_factory=list)
+    skipped_s: float = 0.0
 
     @property
     def loop_closures(self) -> int:
@@ -68,13 +70,14 @@ class Result:
     @property
     def track(self) -> Track:
         """Every row of the odometry, in `map` where there is a global position."""
-        return Track(*[self._merged(name, values) for name, values in vars(self.odom).items()])
+        columns = vars(self.odom).items()
+        return Track(*[self._merge_global_rows(name, values) for name, values in columns])
 
     @property
     def geodetic(self) -> Array:
         """Latitude, longitude and altitude for each row of `track`; NaN until known."""
         unknown = blockwise(lambda part: np.full_like(part, np.nan), self.odom.position)
-        return self._merged('geodetic', unknown)
+        return self._merge_global_rows('geodetic', unknown)
 
     @property
     def floors(self) -> Array | None:
@@ -82,7 +85,8 @@ class Result:
         if not self.floor_changes:
             return None
         rows, names = zip(*self.floor_changes)
-        return np.repeat(np.array(['', *names], object), np.diff([0, *rows, len(self.odom)]))
+        row_counts = np.diff([0, *rows, len(self.odom)])
+        return np.repeat(np.array(['', *names], object), row_counts)
 
     @property
     def distance_m(self) -> float:
@@ -93,15 +97,18 @@ class Result:
     def duration_s(self) -> float:
         """The time that the track covers."""
         t_ns = self.odom.t_ns
-        covered_ns = total(lambda own, later: (later - own).clip(0), t_ns[:-1], t_ns[1:])
+        covered_ns = total(lambda earlier, later: (later - earlier).clip(0), t_ns[:-1], t_ns[1:])
         return float(covered_ns) / SECOND_NS - self.skipped_s
 
-    def _merged(self, name: str, local: Array) -> Array:
-        """Return a column with the global rows in their places: the end of each pass."""
-        placed = getattr(self.global_odom, name)
-        parts, edges = [], [(0, 0), *self.rewinds, (len(local), len(placed))]
-        for (start, first), (end, last) in pairwise(edges):
-            parts += [local[start : end - (last - first)], placed[first:last]]
+    def _merge_global_rows(self, name: str, odom_column: Array) -> Array:
+        """Return `odom_column` with the end of each pass replaced by the rows of `global_odom`."""
+        global_column = getattr(self.global_odom, name)
+        edges = [(0, 0), *self.rewinds, (len(odom_column), len(global_column))]
+        parts = []
+        for (odom_start, global_start), (odom_end, global_end) in pairwise(edges):
+            global_count = global_end - global_start
+            parts.append(odom_column[odom_start : odom_end - global_count])
+            parts.append(global_column[global_start:global_end])
         return concatenate(parts)
 
 
@@ -121,46 +128,57 @@ def run(
     """
     stages = stages_of(config) + (('now',) if now and not smooth else ())
     pipeline = Pipeline(config, stages, smooth=smooth)
-    parts = {
-        name: TableCollector(type(EMPTY[name]), on_disk) for name in (WRITTEN if on_disk else KEPT)
-    }
-    rows, placed, skipped_ns, path = 0, 0, 0, GlobalPaths.zeros()
-    floors: list[tuple[int, str]] = []
-    ends: dict[int, tuple[int, int]] = {}  # of each pass: stamps cannot tell which one a row is of
-    for number, results in estimate_blocks(pipeline, recording, progress):
+    collected_streams = WRITTEN_STREAMS if on_disk else RESULT_STREAMS
+    collectors = {name: TableCollector(type(EMPTY[name]), on_disk) for name in collected_streams}
+    odom_rows = 0
+    global_rows = 0
+    skipped_ns = 0
+    global_path = GlobalPaths.zeros()
+    floor_changes: list[tuple[int, str]] = []
+    # Stamps do not show which pass a row belongs to, so the row counts are recorded for each pass.
+    rows_at_end_of_pass: dict[int, tuple[int, int]] = {}
+    for pass_number, results in estimate_blocks(pipeline, recording, progress):
         for change in results.get('floors', EMPTY['floors']).rows():
-            floors.append((rows + results['odom'].count_until(change['t_ns'] - 1), change['name']))
-        rows, placed = rows + len(results['odom']), placed + len(results.get('global_odom', ()))
-        ends[number] = rows, placed
+            row = odom_rows + results['odom'].count_until(change['t_ns'] - 1)
+            floor_changes.append((row, change['name']))
+        odom_rows += len(results['odom'])
+        global_rows += len(results.get('global_odom', ()))
+        rows_at_end_of_pass[pass_number] = odom_rows, global_rows
         skipped_ns += int(results['clock_steps'].skipped_ns.sum())
-        path = (path + results.get('global_paths', path[:0]))[-1:]
-        for name in results.keys() & parts.keys():
-            parts[name].add(results[name])
-    joined = {name: parts[name].whole() if name in parts else EMPTY[name] for name in KEPT}
+        global_path = (global_path + results.get('global_paths', global_path[:0]))[-1:]
+        for name in results.keys() & collectors.keys():
+            collectors[name].add(results[name])
+    tables = {
+        name: collectors[name].whole() if name in collectors else EMPTY[name]
+        for name in RESULT_STREAMS
+    }
+
     warnings = recording.warnings + pipeline.warnings
     if config.map.file and not len(recording.plans):
         warnings.append(PLAN_NOT_READ)
     for finding in pipeline.health.findings.values():
         if finding.fatal:
             raise InputError(str(finding))
-    if not len(joined['odom']):
+    if not len(tables['odom']):
         raise InputError('; '.join(['there are no usable IMU samples', *warnings]))
-    rewinds = list(ends.values())[:-1]
-    ends_placed = not rewinds or placed > rewinds[-1][1]
-    for name in ('odom', 'global_odom') if ends_placed else ('odom',):
-        joined[name] = _hold_until(joined[name], int(recording.imu.t_ns[-1]), config)
+
+    rewinds = list(rows_at_end_of_pass.values())[:-1]
+    end_ns = int(recording.imu.t_ns[-1])
+    tables['odom'] = _extend_to_last_sample(tables['odom'], end_ns, config)
+    _, global_rows_before_last_pass = rewinds[-1] if rewinds else (0, 0)
+    if global_rows > global_rows_before_last_pass:
+        tables['global_odom'] = _extend_to_last_sample(tables['global_odom'], end_ns, config)
     if now and smooth:
-        joined['odom_now'] = run(recording, config, now=True, on_disk=on_disk).odom_now
-    notes = pipeline.health.notes
+        tables['odom_now'] = run(recording, config, now=True, on_disk=on_disk).odom_now
     return Result(
-        **joined,
+        **tables,
         warnings=warnings,
         config=pipeline.config,
         smoothed=smooth,
-        notes=notes,
+        notes=pipeline.health.notes,
         rewinds=rewinds,
-        global_path=path,
-        floor_changes=floors,
+        global_path=global_path,
+        floor_changes=floor_changes,
         skipped_s=skipped_ns / SECOND_NS,
     )
 
@@ -169,24 +187,25 @@ def estimate_blocks(
     pipeline: Pipeline, recording: Recording, progress: Callable[[float], None] | None
 ) -> Iterator[tuple[int, Streams]]:
     """Yield the results block by block, each with the number of its pass."""
-    done = 0
-    for number, part in enumerate(split_passes(recording)):
-        if number:
+    samples_done = 0
+    for pass_number, streams in enumerate(split_passes(recording)):
+        if pass_number:
             pipeline.health.report('rewind', REWOUND)
             pipeline.reset()
-        for block in time_blocks(part, BLOCK_SAMPLES):
-            yield number, pipeline.push(**block)
-            done += len(block['imu'])
+        for block in time_blocks(streams, BLOCK_SAMPLES):
+            yield pass_number, pipeline.push(**block)
+            samples_done += len(block['imu'])
             if progress:
-                progress(done / len(recording.imu))
-        yield number, pipeline.push(flush=True)
+                progress(samples_done / len(recording.imu))
+        yield pass_number, pipeline.push(flush=True)
 
 
-def _hold_until(track: Track, end_ns: int, config: Config) -> Track:
-    """Repeat the last row at the last sample, which falls between two rows of the steady rate."""
-    reach_ns = SECOND_NS / config.output.rate_hz + 4 * TICK_NS
-    if not len(track) or not 0 < end_ns - track.t_ns[-1] <= reach_ns:
+def _extend_to_last_sample(track: Track, end_ns: int, config: Config) -> Track:
+    """Repeat the last row at `end_ns`, if that falls shortly after it, between two output times."""
+    max_extension_ns = SECOND_NS / config.output.rate_hz + 4 * TICK_NS
+    if not len(track) or not 0 < end_ns - track.t_ns[-1] <= max_extension_ns:
         return track
-    last = track[-1:]
-    last.t_ns = np.array([end_ns])
-    return type(track)(*map(concatenate, zip(vars(track).values(), vars(last).values())))
+    last_row = track[-1:]
+    last_row.t_ns = np.array([end_ns])
+    parts_by_column = zip(vars(track).values(), vars(last_row).values())
+    return type(track)(*map(concatenate, parts_by_column))

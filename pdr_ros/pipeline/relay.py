@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from pdr_ros.core.table import Table
 from pdr_ros.parameters import Config
-from pdr_ros.pipeline.gate import stamped
-from pdr_ros.pipeline.graph import inputs_of, with_now
+from pdr_ros.pipeline.gate import with_stamp
+from pdr_ros.pipeline.graph import inputs_of, with_now_stages
 from pdr_ros.pipeline.stream import Pipeline, Streams
-from pdr_ros.records import EMPTY, NEVER_NS, Headings, Track
+from pdr_ros.records import EMPTY, Headings, Track
 
 
 class Relay:
@@ -17,17 +17,22 @@ class Relay:
     """
 
     def __init__(self, config: Config, stages: tuple[str, ...]) -> None:
-        every = with_now(stages)
-        together = inputs_of(stages)[0] == 'imu' or every == stages
-        self.settled = Pipeline(config, every if together else stages)
-        self._ahead = None if together else Pipeline(config, every[len(stages) :])
-        self.inputs = inputs_of(every)
-        self.outputs = (*(self._ahead.outputs if self._ahead else ()), *self.settled.outputs)
+        all_stages = with_now_stages(stages)
+        now_stages = all_stages[len(stages) :]
+        share_clock = inputs_of(stages)[0] == 'imu' or not now_stages
+        self.settled = Pipeline(config, all_stages if share_clock else stages)
+        self._now_pipeline = None if share_clock else Pipeline(config, now_stages)
+        self._pipelines = [self.settled]
+        self.inputs = inputs_of(all_stages)
+        self.outputs = self.settled.outputs
+        if self._now_pipeline:
+            self._pipelines.append(self._now_pipeline)
+            self.outputs = (*self._now_pipeline.outputs, *self.settled.outputs)
 
     @property
     def newest_ns(self) -> int:
         """The present, by the sensors' clock."""
-        return max(self.settled.now_ns, self._ahead.now_ns if self._ahead else NEVER_NS)
+        return max(pipeline.now_ns for pipeline in self._pipelines)
 
     def push(
         self, *, flush: bool = False, told: Streams | None = None, **streams: Table
@@ -37,20 +42,22 @@ class Relay:
         RViz and map_server stamp by their own clocks, and a user means the present.
         """
         results = self.settled.push(flush=flush, **streams)
-        if self._ahead:
-            results |= self._ahead.push(flush=flush, **streams | results)
-        if told:  # it waits for the next sample, so this gives no results
+        if self._now_pipeline:
+            results |= self._now_pipeline.push(flush=flush, **streams | results)
+        if told:
+            # The inputs wait for the next sample, so this call returns no results.
             now_ns = self.newest_ns + 1
-            self.settled.push(flush=False, **{n: stamped(rows, now_ns) for n, rows in told.items()})
+            user_inputs = {name: with_stamp(rows, now_ns) for name, rows in told.items()}
+            self.settled.push(flush=False, **user_inputs)
         return results
 
     def reset(self, after_ns: int) -> None:
         """As `Pipeline.reset`."""
-        for pipeline in filter(None, (self.settled, self._ahead)):
+        for pipeline in self._pipelines:
             pipeline.reset(after_ns)
 
     def resume(self, odom: Track, odom_now: Track, headings: Headings = EMPTY['headings']) -> None:
         """As `Pipeline.resume`."""
         if not self.settled.has_track:
-            for pipeline in filter(None, (self.settled, self._ahead)):
+            for pipeline in self._pipelines:
                 pipeline.resume(odom, odom_now, headings)

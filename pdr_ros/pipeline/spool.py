@@ -17,14 +17,15 @@ import numpy as np
 from pdr_ros.core.table import Array, T
 from pdr_ros.errors import InputError
 
-BLOCK_ROWS = 1 << 15  # a column of no more rows than this stays in memory
+BLOCK_ROWS = 1 << 15  # A column with at most this many rows stays in memory.
 
 
 class Collector:
     """Puts arrays end to end. With `on_disk`, they go to a temporary file once they are long."""
 
     def __init__(self, on_disk: bool = True) -> None:
-        self._on_disk, self._count = on_disk, 0
+        self._on_disk = on_disk
+        self._count = 0
         self._parts: list[Array] = []
         self._file: IO[bytes] | None = None
 
@@ -34,31 +35,34 @@ class Collector:
         self._count += len(rows)
         if self._on_disk and self._count > BLOCK_ROWS and not rows.dtype.hasobject:
             try:
-                self._write()
-            except OSError as fault:
+                self._write_parts()
+            except OSError as error:
                 raise InputError(
-                    f'cannot keep a long recording in temporary files ({fault.strerror}); '
+                    f'cannot keep a long recording in temporary files ({error.strerror}); '
                     'set TMPDIR to a folder with more room'
                 ) from None
 
     def whole(self) -> Array:
         """Hand over all rows."""
-        parts, self._parts = self._parts, []
+        parts = self._parts
+        self._parts = []
         if self._file is None:
             return np.concatenate(parts)
-        with self._file:  # the mapping outlives it
+        with self._file:  # The mapping stays valid after the file is closed.
             shape = (self._count, *self._row_shape)
             return np.asarray(np.memmap(self._file, self._dtype, 'r', shape=shape))
 
-    def _write(self) -> None:
+    def _write_parts(self) -> None:
         if self._file is None:
             self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
             weakref.finalize(self, self._file.close)
-            self._dtype, self._row_shape = self._parts[-1].dtype, self._parts[-1].shape[1:]
+            self._dtype = self._parts[-1].dtype
+            self._row_shape = self._parts[-1].shape[1:]
         for part in self._parts:
-            left = np.ascontiguousarray(part, self._dtype).reshape(-1).view(np.uint8).data
-            while left:
-                left = left[self._file.write(left) :]
+            unwritten = np.ascontiguousarray(part, self._dtype).reshape(-1).view(np.uint8).data
+            while unwritten:  # An unbuffered write may take only some of the bytes.
+                written_count = self._file.write(unwritten)
+                unwritten = unwritten[written_count:]
         self._parts = []
 
 
@@ -87,12 +91,13 @@ class TableCollector(Generic[T]):
 
 def is_on_disk(column: Array) -> bool:
     """Tell whether a column is a mapped file, or a view of one."""
-    return _mapping(column) is not None
+    return _read_only_mapping(column) is not None
 
 
 def release(column: Array) -> None:
     """Drop a mapped column's resident pages. They are read again if they are needed."""
-    if (mapping := _mapping(column)) is not None and hasattr(mmap, 'MADV_DONTNEED'):
+    mapping = _read_only_mapping(column)
+    if mapping is not None and hasattr(mmap, 'MADV_DONTNEED'):
         mapping.madvise(mmap.MADV_DONTNEED)
 
 
@@ -151,18 +156,19 @@ def accumulate(ufunc: np.ufunc, column: Array) -> Array:
     """Return a running sum, maximum or the like."""
     if not is_on_disk(column) or not len(column):
         return ufunc.accumulate(column)
-    collector, last = Collector(), column[:0]
+    collector = Collector()
+    carry = column[:0]
     for (part,) in blocks(column):
-        running = ufunc.accumulate(np.concatenate((last, part)))[len(last) :]
+        running = ufunc.accumulate(np.concatenate((carry, part)))[len(carry) :]
         collector.add(running)
-        last = running[-1:]
+        carry = running[-1:]
     return collector.whole()
 
 
 def extent(column: Array) -> tuple[Any, Any]:
     """Return the least and the greatest value."""
-    ends = np.array([(part.min(), part.max()) for (part,) in blocks(column)])
-    return ends.min(), ends.max()
+    block_extremes = np.array([(part.min(), part.max()) for (part,) in blocks(column)])
+    return block_extremes.min(), block_extremes.max()
 
 
 def median(column: Array) -> Any:
@@ -183,16 +189,18 @@ def sample(column: Array, stride: int) -> Array:
 def _quickselect(column: Array, rank: int) -> Any:
     """Return the value that sorting would put at this place."""
     while is_on_disk(column):
-        some = np.sort(sample(column, len(column) // 64 + 1))
-        pivot = some[len(some) // 2]
+        candidates = np.sort(sample(column, len(column) // 64 + 1))
+        pivot = candidates[len(candidates) // 2]
         below = blockwise(lambda part, pivot=pivot: part[part < pivot], column)
         if rank < len(below):
             column = below
             continue
         above = blockwise(lambda part, pivot=pivot: part[part > pivot], column)
-        if rank < len(column) - len(above):
+        count_up_to_pivot = len(column) - len(above)
+        if rank < count_up_to_pivot:
             return pivot
-        column, rank = above, rank - (len(column) - len(above))
+        column = above
+        rank -= count_up_to_pivot
     return np.partition(column, rank)[rank]
 
 
@@ -203,8 +211,11 @@ def _collect(parts: Iterable[Array]) -> Array:
     return collector.whole()
 
 
-def _mapping(column: Any) -> mmap.mmap | None:
-    """Only read-only ones count: a caller's copy-on-write mapping would lose its changes."""
+def _read_only_mapping(column: Any) -> mmap.mmap | None:
+    """Return the read-only memory mapping behind a column, if there is one.
+
+    Other mappings are ignored, because releasing a copy-on-write mapping would lose its changes.
+    """
     while isinstance(column, np.ndarray):
         if isinstance(column, np.memmap) and column.mode != 'r':
             return None

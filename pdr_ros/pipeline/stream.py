@@ -22,18 +22,25 @@ from pdr_ros.odometry.foot.stage import InertialStage
 from pdr_ros.odometry.output.now.stage import NowStage
 from pdr_ros.odometry.output.resumption import RESUMED, Resumption
 from pdr_ros.parameters import Config
-from pdr_ros.pipeline.gate import TOLD, Gate, ToldGate
-from pdr_ros.pipeline.graph import NOW, WIRING, inputs_of, outputs_of, stages_of, with_now
-from pdr_ros.pipeline.latency import delay_s
+from pdr_ros.pipeline.gate import TOLD, Gate, UserInputGate
+from pdr_ros.pipeline.graph import (
+    NOW_STAGES,
+    WIRING,
+    inputs_of,
+    outputs_of,
+    stages_of,
+    with_now_stages,
+)
+from pdr_ros.pipeline.latency import odometry_latency_s
 from pdr_ros.records import EMPTY, NEVER_NS, ClockSteps, Headings, Track
-from pdr_ros.sensors.clock import REWIND_NS, Count
+from pdr_ros.sensors.clock import REWIND_NS, SampleCounter
 from pdr_ros.sensors.intake import ImuIntake, clean_mag
 from pdr_ros.sensors.mag_axes import MagAxesCheck
 from pdr_ros.sensors.spikes import SlowSpikes
 from pdr_ros.sensors.timeline import Timeline
 from pdr_ros.sensors.validity import valid_baro
 
-Streams = dict[str, Any]  # a table for each stream's name
+Streams = dict[str, Any]  # This maps each stream's name to a table.
 REWOUND = 'time went back {count} ×, and each time the estimate was reset'
 
 
@@ -57,7 +64,7 @@ STAGES: dict[str, Callable[..., Stage]] = {
     'now': NowStage,
     'global_now': GlobalNowStage,
 }
-SMOOTHING = ('inertial', 'heading', 'fusion')
+STAGES_WITH_SMOOTHING = ('inertial', 'heading', 'fusion')
 
 
 class Pipeline:
@@ -66,23 +73,27 @@ class Pipeline:
     def __init__(
         self, config: Config, stages: tuple[str, ...] | None = None, *, smooth: bool = False
     ) -> None:
-        self.stages, self._magnetic_map = stages or with_now(stages_of(config)), None
+        self.stages = stages or with_now_stages(stages_of(config))
+        self._magnetic_map = None
         if config.slam.map_file and 'fusion' in self.stages:
             self._magnetic_map = read_magnetic_map(config.slam.map_file)
             config = self._magnetic_map.fit(config)
-        self.config, self._smooth = config, smooth
-        self.inputs, self.outputs = inputs_of(self.stages), outputs_of(self.stages)
+        self.config = config
+        self._smooth = smooth
+        self.inputs = inputs_of(self.stages)
+        self.outputs = outputs_of(self.stages)
+        self._clock_stream = self.inputs[0]
         self.health = Health()
-        replaying = config.node.reliable_sensors and self.inputs[0] != 'imu'
-        self._gates: dict[str, Any] = {
-            name: ToldGate(EMPTY[name], lasting=name == 'plans')
-            if name in TOLD
-            else Gate(name, EMPTY[name], self.health, replaying=replaying)
-            for name in self.inputs[1:]
-            if name != 'clock_steps'
-        }
+        replaying = config.node.reliable_sensors and self._clock_stream != 'imu'
+        self._gates: dict[str, Gate | UserInputGate] = {}
+        for name in self.inputs[1:]:
+            if name in TOLD:
+                self._gates[name] = UserInputGate(EMPTY[name], persistent=name == 'plans')
+            elif name != 'clock_steps':
+                self._gates[name] = Gate(name, EMPTY[name], self.health, replaying=replaying)
         self._spikes = {name: SlowSpikes(name, self.health) for name in ('mag', 'baro')}
-        self._arrived_ns, self.has_track = NEVER_NS, False
+        self._last_arrived_ns = NEVER_NS
+        self.has_track = False
         self._resumption: Resumption | None = None
         self.reset()
 
@@ -102,9 +113,12 @@ class Pipeline:
         Stamps that go far back from the newest so far are a new pass, and are not ignored.
         """
         if after_ns == NEVER_NS:
-            self._arrived_ns, self._count = NEVER_NS, Count()
-        self._intake = ImuIntake(self.config, self.health, self._arrived_ns, self._count)
-        self._idle = True
+            self._last_arrived_ns = NEVER_NS
+            self._sample_counter = SampleCounter()
+        self._intake = ImuIntake(
+            self.config, self.health, self._last_arrived_ns, self._sample_counter
+        )
+        self._has_data_since_reset = False
         self._start_pass(after_ns)
 
     def push(self, *, flush: bool = False, **streams: Table) -> Streams:
@@ -117,56 +131,68 @@ class Pipeline:
         for name, gate in self._gates.items():
             if name in streams:
                 gate.push(self._clean(name, streams[name]))
-        first, *rewound = self._clock_passes(streams.get(self.inputs[0]), flush)
-        steps: list[Any] = self._intake.steps or [streams.get('clock_steps', EMPTY['clock_steps'])]
-        results = self._advance(first, steps[0], flush and not rewound)
-        for rows, new in zip_longest(rewound, steps[1:], fillvalue=EMPTY['clock_steps']):
-            self.health.report('rewind', REWOUND, not self._idle)
+        current_pass, *new_passes = self._split_clock_stream(streams.get(self._clock_stream), flush)
+        # The intake detects clock steps if the clock is the IMU. Otherwise they are an input.
+        no_steps = EMPTY['clock_steps']
+        steps_by_pass: list[Any] = self._intake.clock_steps or [
+            streams.get('clock_steps', no_steps)
+        ]
+        results = self._run_stages(current_pass, steps_by_pass[0], flush and not new_passes)
+        for rows, clock_steps in zip_longest(new_passes, steps_by_pass[1:], fillvalue=no_steps):
+            self.health.report('rewind', REWOUND, self._has_data_since_reset)
             self._start_pass(NEVER_NS)
-            more = self._advance(rows, new, flush)
-            results = {name: results[name] + more[name] for name in results}
+            pass_results = self._run_stages(rows, clock_steps, flush)
+            results = {name: results[name] + pass_results[name] for name in results}
         return results
 
     def resume(self, odom: Track, odom_now: Track, headings: Headings = EMPTY['headings']) -> None:
         """Go on from the last rows of an earlier run, unless a track has been given already."""
         if not self.has_track and len(odom):
             self._resumption = Resumption(odom, headings, same_axes='odometry' in self.stages)
-            if isinstance(now := self._stages.get('now'), NowStage) and len(odom_now):
-                now.resume(odom_now)
+            now_stage = self._stages.get('now')
+            if isinstance(now_stage, NowStage) and len(odom_now):
+                now_stage.resume(odom_now)
 
     def survey_walk(self) -> SurveyWalk | None:
         """Return the walk so far for a magnetic map, if loops close and there is a walk."""
         fusion: Any = self._stages['fusion']
         return fusion.survey_walk()
 
-    def _resumed(self, made: Streams) -> Streams:
-        if self._resumption and len(made['odom']) and not self.has_track:
-            unseen_s = self._resumption.unseen_s(int(made['odom'].t_ns[0]))
-            if unseen_s > 0:
-                self.health.report('resumed', RESUMED.format(unseen_s))
-            else:  # a recording that is played again
+    def _apply_resumption(self, outputs: Streams) -> Streams:
+        """Transform the odometry stage's outputs to continue an earlier run, if there is one."""
+        if self._resumption and len(outputs['odom']) and not self.has_track:
+            downtime_s = self._resumption.unseen_s(int(outputs['odom'].t_ns[0]))
+            if downtime_s > 0:
+                self.health.report('resumed', RESUMED.format(downtime_s))
+            else:  # Time has not advanced, so a recording is being played again.
                 self._resumption = None
-        self.has_track |= len(made['odom']) > 0
-        return self._resumption.apply(made) if self._resumption else made
+        self.has_track |= len(outputs['odom']) > 0
+        return self._resumption.apply(outputs) if self._resumption else outputs
 
     def _start_pass(self, after_ns: int) -> None:
-        self._stages = {name: self._build(name) for name in self.stages}
-        self.now_ns, self._timeline = after_ns, Timeline()
-        self._resumption, self.has_track = None, False
+        """Create new stages, and restart the gates."""
+        self._stages = {name: self._build_stage(name) for name in self.stages}
+        self.now_ns = after_ns
+        self._timeline = Timeline()
+        self._resumption = None
+        self.has_track = False
         self._mag_axes = MagAxesCheck(self.config.calibration.mag_matrix, self.health)
         for gate in self._gates.values():
             gate.restart(after_ns)
 
-    def _build(self, name: str) -> Stage:
-        make = STAGES[name]
-        if name in NOW.values():
-            return make(self.config, self.health, delay_s(self.config))
-        options: dict[str, Any] = {'smooth': True} if self._smooth and name in SMOOTHING else {}
+    def _build_stage(self, name: str) -> Stage:
+        stage_class = STAGES[name]
+        if name in NOW_STAGES.values():
+            return stage_class(self.config, self.health, odometry_latency_s(self.config))
+        options: dict[str, Any] = {}
+        if self._smooth and name in STAGES_WITH_SMOOTHING:
+            options['smooth'] = True
         if name == 'fusion':
             options['magnetic_map'] = self._magnetic_map
-        return make(self.config, self.health, **options)
+        return stage_class(self.config, self.health, **options)
 
     def _clean(self, name: str, rows: Any) -> Table:
+        """Preprocess the rows of the magnetometer or the barometer. Others pass unchanged."""
         if name == 'mag':
             return clean_mag(rows, self.config, self.health, self._spikes[name])
         if name == 'baro':
@@ -174,49 +200,58 @@ class Pipeline:
             return self._spikes[name].process(rows, rows.pressure_pa)
         return rows
 
-    def _clock_passes(self, rows: Any, flush: bool) -> list[Any]:
-        """Return the clock stream's new rows in order, cut where time starts over."""
-        rows = EMPTY[self.inputs[0]] if rows is None else rows
-        if self.inputs[0] == 'imu':
+    def _split_clock_stream(self, rows: Any, flush: bool) -> list[Any]:
+        """Return the clock stream's new rows, split at each rewind. IMU samples become ticks."""
+        if rows is None:
+            rows = EMPTY[self._clock_stream]
+        if self._clock_stream == 'imu':
             passes = self._intake.process(rows, flush)
-            self._arrived_ns = int(passes[-1].t_ns[-1]) if len(passes[-1]) else self._arrived_ns
+            if len(passes[-1]):
+                self._last_arrived_ns = int(passes[-1].t_ns[-1])
             return passes
-        t_ns = np.concatenate(([self._arrived_ns], rows.t_ns))
-        starts = np.flatnonzero(t_ns[1:] < t_ns[:-1] - REWIND_NS).tolist()
-        self._arrived_ns = int(t_ns[-1])
-        return [rows[start:end] for start, end in zip([0, *starts], [*starts, len(rows)])]
+        t_ns = np.concatenate(([self._last_arrived_ns], rows.t_ns))
+        rewind_rows = np.flatnonzero(t_ns[1:] < t_ns[:-1] - REWIND_NS).tolist()
+        self._last_arrived_ns = int(t_ns[-1])
+        return [rows[start:end] for start, end in zip([0, *rewind_rows], [*rewind_rows, len(rows)])]
 
-    def _advance(self, clock: Table, steps: ClockSteps, flush: bool) -> Streams:
-        self._timeline.add(steps)
-        if len(clock) and (self.inputs[0] != 'imu' or clock.t_ns[0] <= self.now_ns):
-            clock = _rising(clock, self.now_ns)
+    def _run_stages(self, clock_rows: Table, clock_steps: ClockSteps, flush: bool) -> Streams:
+        """Advance to the last of `clock_rows`, and run each stage on the rows up to that time."""
+        self._timeline.add(clock_steps)
+        # The intake's ticks are already in order, but may begin before the time of a reset.
+        if len(clock_rows) and (self._clock_stream != 'imu' or clock_rows.t_ns[0] <= self.now_ns):
+            clock_rows = _drop_non_increasing(clock_rows, self.now_ns)
         first_ns = self.now_ns
-        if len(clock):
-            first_ns, self.now_ns = int(clock.t_ns[0]), int(clock.t_ns[-1])
-            self._idle = False
+        if len(clock_rows):
+            first_ns = int(clock_rows.t_ns[0])
+            self.now_ns = int(clock_rows.t_ns[-1])
+            self._has_data_since_reset = True
+
         streams: Streams = {
-            name: gate.release(first_ns, self.now_ns, jumping=self._intake.is_waiting)
+            name: gate.release(first_ns, self.now_ns, jumping=self._intake.is_holding_samples)
             for name, gate in self._gates.items()
         }
-        streams[self.inputs[0]] = clock
-        streams = {name: self._timeline.without_steps(rows) for name, rows in streams.items()}
+        streams[self._clock_stream] = clock_rows
+        streams = {name: self._timeline.to_continuous_time(rows) for name, rows in streams.items()}
         if {'imu', 'mag'} <= streams.keys() and self.config.heading.use_magnetometer:
-            self._mag_axes.watch(streams['imu'], streams['mag'])
+            self._mag_axes.check(streams['imu'], streams['mag'])
+
         for name, stage in self._stages.items():
-            inputs, outputs = WIRING[name]
-            tables = [streams[stream] for stream in inputs]
-            if flush or any(map(len, tables)):
-                made = dict(zip(outputs, stage.process(*tables, flush=flush)))
-                streams.update(self._resumed(made) if 'odom' in made else made)
+            wiring = WIRING[name]
+            inputs = [streams[stream] for stream in wiring.inputs]
+            if flush or any(map(len, inputs)):
+                outputs = dict(zip(wiring.outputs, stage.process(*inputs, flush=flush)))
+                streams.update(self._apply_resumption(outputs) if 'odom' in outputs else outputs)
             else:
-                streams.update({stream: EMPTY[stream] for stream in outputs})
+                streams.update({stream: EMPTY[stream] for stream in wiring.outputs})
+        to_sensor_time = self._timeline.to_sensor_time
         return {
-            name: steps if name == 'clock_steps' else self._timeline.with_steps(streams[name])
+            name: clock_steps if name == 'clock_steps' else to_sensor_time(streams[name])
             for name in self.outputs
         }
 
 
-def _rising(rows: Table, after_ns: int) -> Table:
-    """Leave out stamps that do not rise, as when two nodes publish one topic."""
-    rising = rows.t_ns > np.maximum.accumulate(np.concatenate(([after_ns], rows.t_ns[:-1])))
-    return rows if rising.all() else rows[rising]
+def _drop_non_increasing(rows: Table, after_ns: int) -> Table:
+    """Drop rows that are not later than all before them, as when two nodes publish one topic."""
+    newest_before_ns = np.maximum.accumulate(np.concatenate(([after_ns], rows.t_ns[:-1])))
+    is_increasing = rows.t_ns > newest_before_ns
+    return rows if is_increasing.all() else rows[is_increasing]

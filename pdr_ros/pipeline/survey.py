@@ -23,10 +23,13 @@ def datum_of(recordings: Iterable[Recording]) -> tuple[float, float, float] | No
         if len(recording.positions):
             return None
         fixes = recording.fixes
-        fixes = fixes[(np.abs(fixes.lat) <= 90) & (np.abs(fixes.lon) <= 180) & (fixes.lat != 0)][:5]
-        if datum is None and len(fixes):  # the median, as a first fix may be stale
-            fix = fixes[np.argsort(fixes.lat)[len(fixes) // 2 :]]
-            datum = float(fix.lat[0]), float(fix.lon[0]), float(np.nan_to_num(fix.alt[0]))
+        is_valid = (np.abs(fixes.lat) <= 90) & (np.abs(fixes.lon) <= 180) & (fixes.lat != 0)
+        first_fixes = fixes[is_valid][:5]
+        if datum is None and len(first_fixes):
+            # The very first fix may be stale, so the one with the median latitude is used.
+            row = np.argsort(first_fixes.lat)[len(first_fixes) // 2]
+            altitude = float(np.nan_to_num(first_fixes.alt[row]))
+            datum = float(first_fixes.lat[row]), float(first_fixes.lon[row]), altitude
     return datum
 
 
@@ -39,7 +42,8 @@ def survey_walk(name: str, recording: Recording, config: Config) -> tuple[Survey
     for finding in pipeline.health.findings.values():
         if finding.fatal:
             raise InputError(str(finding))
-    if (walk := pipeline.survey_walk()) is None:
+    walk = pipeline.survey_walk()
+    if walk is None:
         raise InputError('there are no usable IMU samples')
     walk.name = name
     return walk, recording.warnings + pipeline.warnings
@@ -49,4 +53,4 @@ def join(
     walks: Sequence[SurveyWalk], config: Config, progress: Callable[[float], None] | None = None
 ) -> Survey:
     """Make one map of the walks. `progress` is called with the share done."""
-    return Joiner(config, walks).join(progress or (lambda share: None))
+    return Joiner(config, walks).join(progress or (lambda fraction: None))

@@ -16,47 +16,57 @@ from pdr_ros.core.table import Array
 from pdr_ros.parameters.sensors import BaroParameters
 from pdr_ros.records import NEVER_NS, SECOND_NS, Baro
 
-MAX_AGE_NS = 3 * SECOND_NS
-MAX_CLIMB_M_S = 10.0  # the fastest lifts; a sample that asks for more is a spike
-HEADWAY_M = 0.25
-ONSET_S = 4.0  # about how long a climb takes to be noticed
-OVERRULING = 4.0  # times `climb_m`: more than a corridor's draughts, and less than a storey
+MAX_AGE_NS = 3 * SECOND_NS  # An older sample is not used, and the filter restarts at the next one.
+# A sample is a spike if it changes by more than this margin plus the travel of the fastest lifts.
+SPIKE_MARGIN_M = 2.0
+MAX_CLIMB_M_S = 10.0
+MIN_PROGRESS_M = 0.25  # A climb continues while the altitude changes by this much in `settle_s`.
+DETECTION_DELAY_S = 4.0  # It takes about this long to detect a climb.
+HEIGHT_TIME_CONSTANT_S = 0.3  # During a climb, the height follows the altitude this quickly.
+# On a level floor, a climb must reach this multiple of `climb_m`. That is more than the draughts in
+# a corridor cause, and less than a storey.
+LEVEL_CLIMB_FACTOR = 4.0
 
 
 class Heights(NamedTuple):
     """One value for each stamp. `headway_m` is the height without its swing back after a climb."""
 
     height_m: Array
-    headway_m: Array
+    headway_m: Array  # This is the height without the filter's swing back after a climb.
     rate_m_s: Array
     climbing: Array
-    fresh: Array  # whether there was a recent sample
+    fresh: Array  # This is true where there was a recent pressure sample.
 
 
 class Altimeter:
     """Gives the height gained, beyond what the caller already knows of."""
 
     def __init__(self, parameters: BaroParameters) -> None:
-        self._tuning = tuning(parameters)
+        self._parameters = tuning(parameters)
         self._baro = Baro.zeros()
         self._state = struct(
-            last_ns=NEVER_NS,
+            last_output_ns=NEVER_NS,
+            # The last accepted pressure sample.
             sample_ns=NEVER_NS,
-            reading=0.0,
-            smooth=0.0,
-            rate=0.0,
-            interval_s=0.0,
-            zero=0.0,
-            written_off=0.0,
-            denied=0.0,
-            height=0.0,
-            floor=0.0,
-            mark=0.0,
-            climbing_s=0.0,
-            age_s=0.0,
-            direction=0.0,
-            furthest=0.0,
-            headway=0.0,
+            sample_interval_s=0.0,
+            measured_m=0.0,
+            # The tracking filter of the pressure altitude.
+            filtered_m=0.0,
+            rate_m_s=0.0,
+            filter_age_s=0.0,
+            # The altitude that corresponds to zero height, and what it has recently absorbed.
+            baseline_m=0.0,
+            recent_drift_m=0.0,
+            suppressed_m=0.0,  # This part was absorbed because the floor was known to be level.
+            # The height, and its value after the last accepted climb.
+            height_m=0.0,
+            floor_m=0.0,
+            # The current climb. It ends when the timer runs out.
+            last_progress_m=0.0,
+            climb_timer_s=0.0,
+            climb_direction=0.0,
+            furthest_height_m=0.0,
+            height_without_rebound_m=0.0,
         )
 
     def at(self, t_ns: Array, baro: Baro, known_m: Array, level: Array | None = None) -> Heights:
@@ -65,11 +75,12 @@ class Altimeter:
         Where the caller knows the floor to be `level`, only a large climb can begin.
         """
         level = np.zeros(len(t_ns), bool) if level is None else level
-        held = self._baro + baro if self._tuning.enabled else self._baro
-        self._baro = held.since(int(t_ns[-1])) if len(t_ns) else held
-        return Heights(
-            *_track(self._state, self._tuning, t_ns, known_m, level, held.t_ns, held.pressure_pa)
+        samples = self._baro + baro if self._parameters.enabled else self._baro
+        self._baro = samples.since(int(t_ns[-1])) if len(t_ns) else samples
+        columns = _estimate_heights(
+            self._state, self._parameters, t_ns, known_m, level, samples.t_ns, samples.pressure_pa
         )
+        return Heights(*columns)
 
 
 @compiled
@@ -79,99 +90,138 @@ def pressure_altitude(pressure_pa: float, temperature_c: float) -> float:
 
 
 @compiled
-def _track(
-    s: Struct,
-    p: Struct,
+def _estimate_heights(
+    state: Struct,
+    parameters: Struct,
     t_ns: Array,
     known_m: Array,
     level: Array,
     sample_ns: Array,
     pressure_pa: Array,
 ) -> tuple[Array, ...]:
-    height, headway, rate = np.empty(len(t_ns)), np.empty(len(t_ns)), np.empty(len(t_ns))
-    climbing, fresh = np.empty(len(t_ns), np.bool_), np.empty(len(t_ns), np.bool_)
+    """Return the columns of `Heights`."""
+    height_m = np.empty(len(t_ns))
+    height_without_rebound_m = np.empty(len(t_ns))
+    rate_m_s = np.empty(len(t_ns))
+    climbing = np.empty(len(t_ns), np.bool_)
+    has_recent_sample = np.empty(len(t_ns), np.bool_)
     j = 0
     for i in range(len(t_ns)):
         while j < len(sample_ns) and sample_ns[j] <= t_ns[i]:
-            if sample_ns[j] > s.sample_ns:
-                _read(
-                    s, sample_ns[j], pressure_altitude(pressure_pa[j], p.temperature_c) - known_m[i]
-                )
+            if sample_ns[j] > state.sample_ns:
+                altitude_m = pressure_altitude(pressure_pa[j], parameters.temperature_c)
+                _add_sample(state, sample_ns[j], altitude_m - known_m[i])
             j += 1
-        fresh[i] = t_ns[i] - s.sample_ns <= MAX_AGE_NS
-        if fresh[i]:
-            _advance(s, p, min((t_ns[i] - s.last_ns) / SECOND_NS, 0.1), level[i])
-        climbing[i] = fresh[i] and s.climbing_s > 0
-        _note_headway(s, p, climbing[i])
-        height[i], headway[i], rate[i], s.last_ns = s.height, s.headway, s.rate, t_ns[i]
-    return height, headway, rate, climbing, fresh
+        has_recent_sample[i] = t_ns[i] - state.sample_ns <= MAX_AGE_NS
+        if has_recent_sample[i]:
+            dt = min((t_ns[i] - state.last_output_ns) / SECOND_NS, 0.1)
+            _update_height(state, parameters, dt, level[i])
+        climbing[i] = has_recent_sample[i] and state.climb_timer_s > 0
+        _update_height_without_rebound(state, parameters, climbing[i])
+        height_m[i] = state.height_m
+        height_without_rebound_m[i] = state.height_without_rebound_m
+        rate_m_s[i] = state.rate_m_s
+        state.last_output_ns = t_ns[i]
+    return height_m, height_without_rebound_m, rate_m_s, climbing, has_recent_sample
 
 
 @compiled
-def _note_headway(s: Struct, p: Struct, climbing: bool) -> None:
-    """The tracker overshoots at the top. Only a longer way back is a descent."""
-    change = s.height - s.furthest
+def _update_height_without_rebound(state: Struct, parameters: Struct, climbing: bool) -> None:
+    """Accumulate the height's changes during a climb, ignoring reversals of up to `climb_m`.
+
+    The tracking filter overshoots at the top of a climb, and its return is not a descent.
+    """
+    change_m = state.height_m - state.furthest_height_m
     if not climbing:
-        s.direction, s.furthest = 0.0, s.height
-    elif change * s.direction >= 0 or abs(change) > p.climb_m:
-        s.direction = math.copysign(1.0, change) if change else s.direction
-        s.furthest, s.headway = s.height, s.headway + change
+        state.climb_direction = 0.0
+        state.furthest_height_m = state.height_m
+    elif change_m * state.climb_direction >= 0 or abs(change_m) > parameters.climb_m:
+        if change_m:
+            state.climb_direction = math.copysign(1.0, change_m)
+        state.furthest_height_m = state.height_m
+        state.height_without_rebound_m += change_m
 
 
 @compiled
-def _read(s: Struct, t_ns: int, altitude: float) -> None:
-    interval_s = (t_ns - s.sample_ns) / SECOND_NS
-    if t_ns - s.sample_ns > MAX_AGE_NS:
-        s.smooth, s.rate, s.zero, s.age_s, interval_s = altitude, 0.0, altitude - s.height, 0.0, 0.0
-    elif abs(altitude - s.reading) > 2.0 + MAX_CLIMB_M_S * interval_s:
+def _add_sample(state: Struct, t_ns: int, altitude_m: float) -> None:
+    """Accept a sample unless it is a spike. After a gap, restart the filter at the same height."""
+    interval_s = (t_ns - state.sample_ns) / SECOND_NS
+    if t_ns - state.sample_ns > MAX_AGE_NS:
+        state.filtered_m = altitude_m
+        state.rate_m_s = 0.0
+        state.baseline_m = altitude_m - state.height_m
+        state.filter_age_s = 0.0
+        interval_s = 0.0
+    elif abs(altitude_m - state.measured_m) > SPIKE_MARGIN_M + MAX_CLIMB_M_S * interval_s:
         return
-    s.reading, s.sample_ns, s.interval_s = altitude, t_ns, interval_s
+    state.measured_m = altitude_m
+    state.sample_ns = t_ns
+    state.sample_interval_s = interval_s
 
 
 @compiled
-def _advance(s: Struct, p: Struct, dt: float, level: bool) -> None:
-    s.age_s += dt
-    if s.age_s < p.smoothing_s:  # the first samples only find the zero
-        s.smooth += (s.reading - s.smooth) * dt / s.age_s
-        s.zero = s.smooth - s.height
+def _update_height(state: Struct, parameters: Struct, dt: float, is_level: bool) -> None:
+    """Advance the tracking filter, and attribute its change either to a climb or to drift."""
+    state.filter_age_s += dt
+    if state.filter_age_s < parameters.smoothing_s:
+        # The first samples are only averaged, to find the baseline.
+        state.filtered_m += (state.measured_m - state.filtered_m) * dt / state.filter_age_s
+        state.baseline_m = state.filtered_m - state.height_m
         return
-    # A critically damped tracker, which follows a steady climb without lag.
-    innovation = s.reading - s.smooth
-    s.smooth += (s.rate + 2 * innovation / p.smoothing_s) * dt
-    s.rate += innovation / p.smoothing_s**2 * dt
-    departure = s.smooth + s.rate * s.interval_s / 2 - s.zero - s.height
-    if level and p.climb_m and s.climbing_s <= 0:
-        departure = _deny(s, p, departure)
-    if s.rate * math.copysign(1.0, s.denied) < p.climb_m / p.weather_s:
-        s.denied -= s.denied * dt / ONSET_S
-    far = abs(departure) > p.climb_m
-    if s.climbing_s <= 0 and not far:
-        _rest(s, p, departure, dt)
+
+    # This second-order filter is critically damped, and follows a steady climb without lag.
+    innovation_m = state.measured_m - state.filtered_m
+    state.filtered_m += (state.rate_m_s + 2 * innovation_m / parameters.smoothing_s) * dt
+    state.rate_m_s += innovation_m / parameters.smoothing_s**2 * dt
+
+    # A sample is held until the next one, so on average it is half an interval old.
+    altitude_m = state.filtered_m + state.rate_m_s * state.sample_interval_s / 2
+    deviation_m = altitude_m - state.baseline_m - state.height_m
+    if is_level and parameters.climb_m and state.climb_timer_s <= 0:
+        deviation_m = _suppress_on_level_floor(state, parameters, deviation_m)
+    rate_along_suppressed_m_s = state.rate_m_s * math.copysign(1.0, state.suppressed_m)
+    if rate_along_suppressed_m_s < parameters.climb_m / parameters.weather_s:
+        state.suppressed_m -= state.suppressed_m * dt / DETECTION_DELAY_S
+    is_large = abs(deviation_m) > parameters.climb_m
+    if state.climb_timer_s <= 0 and not is_large:
+        _absorb_drift(state, parameters, deviation_m, dt)
         return
-    s.zero -= s.written_off  # that was this climb's beginning
-    s.written_off, s.denied = 0.0, 0.0
-    s.climbing_s -= dt
-    if abs(s.smooth - s.mark) > HEADWAY_M or far:
-        s.mark, s.climbing_s = s.smooth, p.settle_s
-    s.height += departure * (1 - math.exp(-dt / 0.3))
-    if s.climbing_s <= 0 and abs(s.height - s.floor) > p.least_climb_m:
-        s.floor = s.height
+
+    # What was recently taken for drift was the beginning of this climb.
+    state.baseline_m -= state.recent_drift_m
+    state.recent_drift_m = 0.0
+    state.suppressed_m = 0.0
+    state.climb_timer_s -= dt
+    if abs(state.filtered_m - state.last_progress_m) > MIN_PROGRESS_M or is_large:
+        state.last_progress_m = state.filtered_m
+        state.climb_timer_s = parameters.settle_s
+    state.height_m += deviation_m * (1 - math.exp(-dt / HEIGHT_TIME_CONSTANT_S))
+    if state.climb_timer_s <= 0 and abs(state.height_m - state.floor_m) > parameters.least_climb_m:
+        state.floor_m = state.height_m
 
 
 @compiled
-def _deny(s: Struct, p: Struct, departure: float) -> float:
-    """Write a departure off, unless they add up so far that the floor itself must be moving."""
-    s.zero, s.written_off = s.zero + departure, s.written_off + departure
-    s.denied += departure
-    if abs(s.denied) < OVERRULING * p.climb_m:
+def _suppress_on_level_floor(state: Struct, parameters: Struct, deviation_m: float) -> float:
+    """Absorb a deviation into the baseline, and return the deviation that remains.
+
+    If the absorbed deviations add up to so much that the floor itself must be moving, they are
+    taken out of the baseline again and returned.
+    """
+    state.baseline_m += deviation_m
+    state.recent_drift_m += deviation_m
+    state.suppressed_m += deviation_m
+    if abs(state.suppressed_m) < LEVEL_CLIMB_FACTOR * parameters.climb_m:
         return 0.0
-    s.zero, s.written_off = s.zero - s.denied, 0.0
-    return s.denied
+    state.baseline_m -= state.suppressed_m
+    state.recent_drift_m = 0.0
+    return state.suppressed_m
 
 
 @compiled
-def _rest(s: Struct, p: Struct, departure: float, dt: float) -> None:
-    """Write the drift off, and take back a climb that turned out too small to be one."""
-    back = (s.floor - s.height) * dt
-    s.height, s.zero = s.height + back, s.zero - back + departure * dt / p.weather_s
-    s.written_off += (departure / p.weather_s - s.written_off / ONSET_S) * dt
+def _absorb_drift(state: Struct, parameters: Struct, deviation_m: float, dt: float) -> None:
+    """Move the baseline with the drift, and gradually undo a climb that was too small to count."""
+    undone_m = (state.floor_m - state.height_m) * dt
+    state.height_m += undone_m
+    state.baseline_m = state.baseline_m - undone_m + deviation_m * dt / parameters.weather_s
+    drift_m_s = deviation_m / parameters.weather_s
+    state.recent_drift_m += (drift_m_s - state.recent_drift_m / DETECTION_DELAY_S) * dt

@@ -14,99 +14,116 @@ from pdr_ros.core.geometry import ZERO, Vector
 from pdr_ros.core.jit.compiled import Struct, compiled, struct
 from pdr_ros.core.table import Array
 
-LOWEST_RANGES = {'accel': 19.0, 'gyro': 4.0}  # just under 2 g and 245 deg/s
-MOST_LOST = {'accel': 10.0, 'gyro': 3.0}  # steep flanks promise more, but real peaks level off
-SHORTEST = {'accel': 2, 'gyro': 1}  # ticks; every heel strike is a spike of the force
-FLAT = 0.9  # a plateau stays above this share of the highest reading so far
-OVERSHOOT = 1.05  # of the sensor's low-pass, beyond its limit
-CUT, SURELY_CUT = 0.12, 0.03  # how a top bends, as a share of its flanks' slope; a round one, 0.5
-MEMORY = 100  # ticks above the lowest range, which a few strides have
-LONGEST_GLITCH = 6  # ticks
-REACH = 24  # ticks: the longest plateau, and so how far this looks to either side
+LOWEST_RANGES = {'accel': 19.0, 'gyro': 4.0}  # These are just under 2 g and 245 deg/s.
+# No more than this is added to a reading. Steep flanks suggest more, but real peaks level off.
+MAX_RESTORED = {'accel': 10.0, 'gyro': 3.0}
+# Every heel strike is a spike in the acceleration, so one tick of it is not a plateau.
+MIN_PLATEAU_TICKS = {'accel': 2, 'gyro': 1}
+PLATEAU_FRACTION = 0.9  # A plateau stays above this fraction of the highest reading so far.
+OVERSHOOT = 1.05  # The sensor's low-pass filter can exceed the limit by this factor.
+# These bound the slope on a peak's top, relative to that of its flanks. A round peak has 0.5.
+PROBABLY_CLIPPED_BEND = 0.12
+SURELY_CLIPPED_BEND = 0.03
+REVIEW_TICKS = 100  # A few strides have this many ticks above the lowest range.
+MAX_GLITCH_TICKS = 6
+REACH = 24  # The longest plateau has this many ticks, so the search goes this far to either side.
 
 
 def range_state(sensor: str) -> Struct:
     """Return what is known of the range of `accel` or `gyro` before its first reading."""
-    lowest, most_lost, shortest = LOWEST_RANGES[sensor], MOST_LOST[sensor], SHORTEST[sensor]
     return struct(
         highest=0.0,
-        recent=0.0,
-        age=0,
-        near=0,
+        highest_since_review=0.0,
+        ticks_since_review=0,
+        ticks_near_highest=0,
         limit=0.0,
-        evidence=0.0,
-        lowest=lowest,
-        most_lost=most_lost,
-        shortest=shortest,
+        evidence=0.0,  # The limit is trusted once this reaches 1.
+        lowest_range=LOWEST_RANGES[sensor],
+        max_restored=MAX_RESTORED[sensor],
+        min_plateau_ticks=MIN_PLATEAU_TICKS[sensor],
     )
 
 
 @compiled
-def lost_at(s: Struct, readings: Array, i: int) -> Vector:
+def lost_at(state: Struct, readings: Array, i: int) -> Vector:
     """Estimate by how much tick `i` reads too low. Call this for each tick in turn."""
     x, y, z = readings[:, 0], readings[:, 1], readings[:, 2]
     peak = max(abs(x[i]), abs(y[i]), abs(z[i]))
-    if not peak >= s.lowest:
+    if not peak >= state.lowest_range:  # The negation also catches NaN.
         return ZERO
-    _note_peak(s, peak)
-    if s.highest > OVERSHOOT * s.limit:
-        s.evidence = 0.0
-    return _lost(s, x, i), _lost(s, y, i), _lost(s, z, i)
+    _update_highest(state, peak)
+    if state.highest > OVERSHOOT * state.limit:
+        state.evidence = 0.0
+    return _clipped_amount(state, x, i), _clipped_amount(state, y, i), _clipped_amount(state, z, i)
 
 
 @compiled
-def _note_peak(s: Struct, peak: float) -> None:
-    """Keep the highest reading, unless it stays alone."""
-    s.near = 1 if peak > OVERSHOOT * s.highest else s.near + (OVERSHOOT * peak > s.highest)
-    s.highest, s.recent, s.age = max(s.highest, peak), max(s.recent, peak), s.age + 1
-    if s.age == MEMORY:
-        if s.near <= LONGEST_GLITCH and OVERSHOOT * s.recent < s.highest:
-            s.highest, s.evidence = s.recent, 0.0
-        s.recent, s.age = 0.0, 0
+def _update_highest(state: Struct, peak: float) -> None:
+    """Track the highest reading, and periodically forget it if it was an isolated glitch."""
+    if peak > OVERSHOOT * state.highest:
+        state.ticks_near_highest = 1
+    elif OVERSHOOT * peak > state.highest:
+        state.ticks_near_highest += 1
+    state.highest = max(state.highest, peak)
+    state.highest_since_review = max(state.highest_since_review, peak)
+    state.ticks_since_review += 1
+    if state.ticks_since_review == REVIEW_TICKS:
+        was_brief = state.ticks_near_highest <= MAX_GLITCH_TICKS
+        if was_brief and OVERSHOOT * state.highest_since_review < state.highest:
+            state.highest = state.highest_since_review
+            state.evidence = 0.0
+        state.highest_since_review = 0.0
+        state.ticks_since_review = 0
 
 
 @compiled
-def _lost(s: Struct, axis: Array, i: int) -> float:
-    """Span the plateau with a cubic that has the slopes at its two ends.
+def _clipped_amount(state: Struct, axis: Array, i: int) -> float:
+    """Return the height at tick `i` of a cubic that spans the plateau with the slopes at its ends.
 
     A round peak that never clipped already has that shape, so little is added to it.
     """
-    floor = FLAT * s.highest
-    if abs(axis[i]) < max(s.lowest, floor):
+    threshold = PLATEAU_FRACTION * state.highest
+    if abs(axis[i]) < max(state.lowest_range, threshold):
         return 0.0
-    sign, first, last = math.copysign(1.0, axis[i]), i, i
-    while first > 2 and i - first < REACH - 2 and sign * axis[first - 1] >= floor:
+    sign = math.copysign(1.0, axis[i])
+    first = i
+    last = i
+    while first > 2 and i - first < REACH - 2 and sign * axis[first - 1] >= threshold:
         first -= 1
-    while last < len(axis) - 3 and last - i < REACH - 2 and sign * axis[last + 1] >= floor:
+    while last < len(axis) - 3 and last - i < REACH - 2 and sign * axis[last + 1] >= threshold:
         last += 1
     length = last - first + 1
-    if first < 2 or last > len(axis) - 3 or length < s.shortest:
+    if first < 2 or last > len(axis) - 3 or length < state.min_plateau_ticks:
         return 0.0
     for j in range(first, last + 1):
-        if FLAT * sign * axis[j] > s.highest:
-            return 0.0  # still rising: a new peak, not a limit
-    rise = _steepness(sign, axis[first], axis[first - 1], axis[first - 2])
-    fall = _steepness(sign, axis[last], axis[last + 1], axis[last + 2])
+        if PLATEAU_FRACTION * sign * axis[j] > state.highest:
+            return 0.0  # The signal is still rising, so this is a new peak and not a limit.
+    rise = _flank_slope(sign, axis[first], axis[first - 1], axis[first - 2])
+    fall = _flank_slope(sign, axis[last], axis[last + 1], axis[last + 2])
     if i == first:
-        _note_top(s, axis[first : last + 1], min(rise, fall))
-    if s.evidence < 1:
+        _update_limit(state, axis[first : last + 1], min(rise, fall))
+    if state.evidence < 1:
         return 0.0
     u = (i - first + 0.5) / length
     cubic = length * u * (1 - u) * (rise * (1 - u) + fall * u)
-    return sign * cubic / math.hypot(1.0, cubic / s.most_lost)
+    return sign * cubic / math.hypot(1.0, cubic / state.max_restored)
 
 
 @compiled
-def _note_top(s: Struct, top: Array, flank: float) -> None:
-    """Count a top as evidence, if it is far flatter than a curve with its flanks could be."""
-    for j in range(1, len(top) - 1):
-        bend = max(abs(top[j] - top[j - 1]), abs(top[j] - top[j + 1])) * (len(top) - 1)
-        if bend < CUT * flank and OVERSHOOT * abs(top[j]) > s.highest:
-            s.limit = abs(top[j])
-            s.evidence += 1.0 if bend < SURELY_CUT * flank and len(top) > 4 else 0.5
+def _update_limit(state: Struct, plateau: Array, flank_slope: float) -> None:
+    """Count a plateau as evidence of a limit, if it is far flatter than its flanks would allow."""
+    for j in range(1, len(plateau) - 1):
+        slope = max(abs(plateau[j] - plateau[j - 1]), abs(plateau[j] - plateau[j + 1]))
+        bend = slope * (len(plateau) - 1)
+        is_near_highest = OVERSHOOT * abs(plateau[j]) > state.highest
+        if bend < PROBABLY_CLIPPED_BEND * flank_slope and is_near_highest:
+            state.limit = abs(plateau[j])
+            is_certain = bend < SURELY_CLIPPED_BEND * flank_slope and len(plateau) > 4
+            state.evidence += 1.0 if is_certain else 0.5
             return
 
 
 @compiled
-def _steepness(sign: float, on: float, beside: float, beyond: float) -> float:
-    return max(sign * (on - beside), sign * (beside - beyond), 0.0)
+def _flank_slope(sign: float, edge: float, neighbour: float, second_neighbour: float) -> float:
+    """Return the steeper of the two slopes that lead up to a plateau's edge, per tick."""
+    return max(sign * (edge - neighbour), sign * (neighbour - second_neighbour), 0.0)

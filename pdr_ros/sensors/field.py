@@ -11,8 +11,8 @@ from pdr_ros.core.table import Array
 from pdr_ros.parameters import Config
 from pdr_ros.records import EMPTY, SECOND_NS, Mag
 
-MAX_AGE_NS = SECOND_NS // 4
-EARTH_FIELD_T = (22e-6, 68e-6)
+MAX_AGE_NS = SECOND_NS // 4  # An older magnetometer sample is not used.
+EARTH_FIELD_T = (22e-6, 68e-6)  # The strength of the Earth's field lies in this range everywhere.
 NO_FIELD = (math.nan, math.nan, math.nan)
 
 
@@ -20,39 +20,43 @@ class LatestField:
     """The newest magnetometer sample at or before each stamp."""
 
     def __init__(self, config: Config) -> None:
-        self._for_north, self._for_loops = config.heading.use_magnetometer, config.slam.reads_field
-        self._mag = self._latest = Mag.zeros()
+        self._used_by_compass = config.heading.use_magnetometer
+        self._used_by_loop_closure = config.slam.reads_field
+        self._samples = Mag.zeros()
+        self._last_result = Mag.zeros()
 
     def at(self, t_ns: Array, mag: Mag) -> Array:
         """Take new samples. Return the field for the compass, or NaN where none is fresh."""
-        held = self._mag + mag if self._for_north or self._for_loops else self._mag
-        self._mag = held.since(int(t_ns[-1])) if len(t_ns) else held
-        field = _hold(t_ns, held.t_ns, held.field)
-        self._latest = Mag(t_ns, field)
-        return field if self._for_north else np.full_like(field, np.nan)
+        is_used = self._used_by_compass or self._used_by_loop_closure
+        samples = self._samples + mag if is_used else self._samples
+        self._samples = samples.since(int(t_ns[-1])) if len(t_ns) else samples
+        field = _zero_order_hold(t_ns, samples.t_ns, samples.field)
+        self._last_result = Mag(t_ns, field)
+        return field if self._used_by_compass else np.full_like(field, np.nan)
 
     def for_loops(self, t_ns: Array) -> Mag:
         """Return the fresh fields at some of the last call's stamps, if loops are being closed."""
-        if not self._for_loops:
+        if not self._used_by_loop_closure:
             return EMPTY['fields']
-        rows = self._latest[self._latest.t_ns.searchsorted(t_ns)]
+        rows = self._last_result[self._last_result.t_ns.searchsorted(t_ns)]
         return rows[~np.isnan(rows.field[:, 0])]
 
 
 @compiled
-def _hold(t_ns: Array, sample_ns: Array, samples: Array) -> Array:
+def _zero_order_hold(t_ns: Array, sample_ns: Array, samples: Array) -> Array:
     field = np.full((len(t_ns), 3), np.nan)
-    j = -1
+    newest = -1
     for i in range(len(t_ns)):
-        while j + 1 < len(sample_ns) and sample_ns[j + 1] <= t_ns[i]:
-            j += 1
-        if j >= 0 and t_ns[i] - sample_ns[j] <= MAX_AGE_NS:
+        while newest + 1 < len(sample_ns) and sample_ns[newest + 1] <= t_ns[i]:
+            newest += 1
+        if newest >= 0 and t_ns[i] - sample_ns[newest] <= MAX_AGE_NS:
             for axis in range(3):
-                field[i, axis] = samples[j, axis]
+                field[i, axis] = samples[newest, axis]
     return field
 
 
 def is_earthly(field: Array) -> Array:
     """Tell for each field whether the Earth alone could give its strength."""
-    strength = np.linalg.norm(field, axis=-1)
-    return (strength > EARTH_FIELD_T[0]) & (strength < EARTH_FIELD_T[1])
+    weakest_t, strongest_t = EARTH_FIELD_T
+    strength_t = np.linalg.norm(field, axis=-1)
+    return (strength_t > weakest_t) & (strength_t < strongest_t)

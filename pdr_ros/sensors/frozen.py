@@ -12,13 +12,24 @@ from pdr_ros.core.jit.compiled import Struct, compiled, struct
 from pdr_ros.core.table import Array
 from pdr_ros.records import GRAVITY, SECOND_NS, Imu
 
-LIVELY = 3  # changes in a row, each of most axes, after which a repeat is no chance
-USUAL = 3  # times the last runs, as some drivers publish faster than their sensor measures
-# How long both sensors, or one alone, must repeat to be called frozen.
-BOTH_SAMPLES, BOTH_NS, ONE_SAMPLES, ONE_NS = 4, SECOND_NS // 20, 10, SECOND_NS // 4
-REST_M_S2, REST_RAD_S = 0.5, 0.1
-COARSE_M_S2, COARSE_RAD_S = 0.008, 0.002  # steps in which a sensor's noise can hide
-BOTH, ACCEL, GYRO = range(3)
+# After this many consecutive samples in which most axes changed, an exact repeat is not chance.
+MIN_CHANGING_SAMPLES = 3
+# Some drivers publish faster than their sensor measures, and so repeat regularly. A run of repeats
+# is suspicious only if it is this many times longer than the recent runs.
+RUN_LENGTH_FACTOR = 3
+# The driver is frozen if both sensors repeat for this long.
+BOTH_FROZEN_SAMPLES = 4
+BOTH_FROZEN_NS = SECOND_NS // 20
+# It is also frozen if one sensor repeats for this long, with a reading that is not one of rest.
+ONE_FROZEN_SAMPLES = 10
+ONE_FROZEN_NS = SECOND_NS // 4
+# At rest, the acceleration's norm is this close to gravity, and the angular rate is this small.
+REST_M_S2 = 0.5
+REST_RAD_S = 0.1
+# A quantisation step above these sizes can hide a sensor's noise.
+COARSE_M_S2 = 0.008
+COARSE_RAD_S = 0.002
+ACCEL, GYRO, BOTH = range(3)  # These index the state's arrays.
 FROZEN = 'imu: frozen, as the driver repeated its last reading; {count} samples were left out'
 
 
@@ -31,71 +42,114 @@ class FrozenSamples:
     def __init__(self, health: Health) -> None:
         self._health = health
         self._state = struct(
-            last=np.full(6, np.nan),
-            finest=np.full(2, np.inf),  # each sensor's smallest change
-            # For both sensors together, and for each:
-            lively=np.zeros(3, np.int64),
+            # These are indexed by ACCEL or GYRO.
+            last_reading=np.full((2, 3), np.nan),
+            smallest_change=np.full(2, np.inf),
+            # These are indexed by ACCEL, GYRO or BOTH.
+            changing_samples=np.zeros(3, np.int64),
             repeats=np.zeros(3, np.int64),
-            usual=np.zeros(3),
-            since_ns=np.zeros(3, np.int64),
-            untold=0,
+            typical_repeats=np.zeros(3),
+            last_change_ns=np.zeros(3, np.int64),
+            unreported_drops=0,
         )
 
     def process(self, imu: Imu) -> Imu:
         """Return the other samples."""
-        kept, count = _follow(self._state, imu.t_ns, imu.accel, imu.gyro)
-        self._health.report('imu frozen', FROZEN, count)
-        return imu if kept.all() else imu[kept]
+        keep, frozen_count = _detect_frozen(self._state, imu.t_ns, imu.accel, imu.gyro)
+        self._health.report('imu frozen', FROZEN, frozen_count)
+        return imu if keep.all() else imu[keep]
 
 
 @compiled
-def _follow(s: Struct, t_ns: Array, accel: Array, gyro: Array) -> tuple[Array, int]:
-    kept, count = np.ones(len(t_ns), np.bool_), 0
+def _detect_frozen(state: Struct, t_ns: Array, accel: Array, gyro: Array) -> tuple[Array, int]:
+    """Return a mask of the samples to keep, and the number of dropped samples to report."""
+    keep = np.ones(len(t_ns), np.bool_)
+    frozen_count = 0
     for i in range(len(t_ns)):
-        forces, rates = _changes(s, 0, accel[i]), _changes(s, 1, gyro[i])
+        now_ns = t_ns[i]
+        accel_changes = _count_changed_axes(state, ACCEL, accel[i])
+        gyro_changes = _count_changed_axes(state, GYRO, gyro[i])
         has_gyro = not math.isnan(gyro[i, 0])
-        both = _repeats(s, BOTH, t_ns[i], forces + rates, 4 if has_gyro else 3)
-        force, rate = _repeats(s, ACCEL, t_ns[i], forces, 3), _repeats(s, GYRO, t_ns[i], rates, 3)
-        if not (both or force or rate):
-            s.untold = 0
+        most_axes = 4 if has_gyro else 3
+        both_repeat = _update_repeats(state, BOTH, now_ns, accel_changes + gyro_changes, most_axes)
+        accel_repeats = _update_repeats(state, ACCEL, now_ns, accel_changes, 3)
+        gyro_repeats = _update_repeats(state, GYRO, now_ns, gyro_changes, 3)
+        if not (both_repeat or accel_repeats or gyro_repeats):
+            state.unreported_drops = 0
             continue
-        level, spin = abs(norm(accel[i]) - GRAVITY) < REST_M_S2, norm(gyro[i]) if has_gyro else 0.0
-        coarse = s.finest[0] > COARSE_M_S2 or s.finest[1] > COARSE_RAD_S or spin < 1e-6
-        both = both and not (level and spin < REST_RAD_S and coarse)
-        frozen = both and _has_lasted(s, BOTH, t_ns[i], BOTH_SAMPLES, BOTH_NS)
-        frozen |= force and not level and _has_lasted(s, ACCEL, t_ns[i], ONE_SAMPLES, ONE_NS)
-        frozen |= rate and spin > REST_RAD_S and _has_lasted(s, GYRO, t_ns[i], ONE_SAMPLES, ONE_NS)
-        if both or frozen:  # a repeat tells nothing, so it need not wait for the verdict
-            kept[i], s.untold = False, s.untold + 1
-        if frozen:
-            count, s.untold = count + s.untold, 0
-    return kept, count
+
+        accel_at_rest = abs(norm(accel[i]) - GRAVITY) < REST_M_S2
+        rate_rad_s = norm(gyro[i]) if has_gyro else 0.0
+        is_coarse = (
+            state.smallest_change[ACCEL] > COARSE_M_S2
+            or state.smallest_change[GYRO] > COARSE_RAD_S
+            or rate_rad_s < 1e-6
+        )
+        if accel_at_rest and rate_rad_s < REST_RAD_S and is_coarse:
+            both_repeat = False
+        both_frozen = both_repeat and _has_repeated_for(
+            state, BOTH, now_ns, BOTH_FROZEN_SAMPLES, BOTH_FROZEN_NS
+        )
+        accel_frozen = (
+            accel_repeats
+            and not accel_at_rest
+            and _has_repeated_for(state, ACCEL, now_ns, ONE_FROZEN_SAMPLES, ONE_FROZEN_NS)
+        )
+        gyro_frozen = (
+            gyro_repeats
+            and rate_rad_s > REST_RAD_S
+            and _has_repeated_for(state, GYRO, now_ns, ONE_FROZEN_SAMPLES, ONE_FROZEN_NS)
+        )
+        is_frozen = both_frozen or accel_frozen or gyro_frozen
+        # A repeat of both sensors carries no information, so it is dropped before that is certain.
+        if both_repeat or is_frozen:
+            keep[i] = False
+            state.unreported_drops += 1
+        if is_frozen:
+            frozen_count += state.unreported_drops
+            state.unreported_drops = 0
+    return keep, frozen_count
 
 
 @compiled
-def _changes(s: Struct, sensor: int, reading: Array) -> int:
-    """Return how many axes have changed."""
+def _count_changed_axes(state: Struct, sensor: int, reading: Array) -> int:
+    """Store a sensor's reading, and return how many axes differ from its previous reading."""
     count = 0
     for axis in range(3):
-        change = abs(reading[axis] - s.last[3 * sensor + axis])
-        s.last[3 * sensor + axis] = reading[axis]
+        change = abs(reading[axis] - state.last_reading[sensor, axis])
+        state.last_reading[sensor, axis] = reading[axis]
         if change > 0:
-            count, s.finest[sensor] = count + 1, min(s.finest[sensor], change)
+            count += 1
+            state.smallest_change[sensor] = min(state.smallest_change[sensor], change)
     return count
 
 
 @compiled
-def _repeats(s: Struct, group: int, t_ns: int, changed: int, most: int) -> bool:
-    """Tell whether these axes repeat, after having been lively and for longer than usual."""
-    if changed:
-        s.lively[group] = s.lively[group] + 1 if changed >= most else 0
-        s.usual[group] = max(0.7 * s.usual[group], min(s.repeats[group], 2 * s.usual[group] + 1))
-        s.repeats[group], s.since_ns[group] = 0, t_ns
+def _update_repeats(
+    state: Struct, group: int, t_ns: int, changed_axes: int, most_axes: int
+) -> bool:
+    """Count the repeats of a group of axes, and return whether this sample is a suspicious one.
+
+    That is so if the run of repeats is longer than usual, and follows several samples that each
+    changed at least `most_axes` axes.
+    """
+    if changed_axes:
+        if changed_axes >= most_axes:
+            state.changing_samples[group] += 1
+        else:
+            state.changing_samples[group] = 0
+        # The typical length grows at a limited rate, so that one freeze does not hide the next.
+        typical = state.typical_repeats[group]
+        limited_repeats = min(state.repeats[group], 2 * typical + 1)
+        state.typical_repeats[group] = max(0.7 * typical, limited_repeats)
+        state.repeats[group] = 0
+        state.last_change_ns[group] = t_ns
         return False
-    s.repeats[group] += 1
-    return s.lively[group] >= LIVELY and s.repeats[group] > USUAL * s.usual[group]
+    state.repeats[group] += 1
+    was_changing = state.changing_samples[group] >= MIN_CHANGING_SAMPLES
+    return was_changing and state.repeats[group] > RUN_LENGTH_FACTOR * state.typical_repeats[group]
 
 
 @compiled
-def _has_lasted(s: Struct, group: int, t_ns: int, samples: int, span_ns: int) -> bool:
-    return s.repeats[group] >= samples and t_ns - s.since_ns[group] >= span_ns
+def _has_repeated_for(state: Struct, group: int, t_ns: int, samples: int, span_ns: int) -> bool:
+    return state.repeats[group] >= samples and t_ns - state.last_change_ns[group] >= span_ns

@@ -10,7 +10,7 @@ import numpy as np
 from pdr_ros.core.table import Array, T
 from pdr_ros.records import ClockSteps, GlobalPaths
 
-STAMPS = ('t_ns', 'start_ns', 'sample_ns')
+STAMP_COLUMNS = ('t_ns', 'start_ns', 'sample_ns')
 
 
 class Timeline:
@@ -21,27 +21,36 @@ class Timeline:
 
     def add(self, steps: ClockSteps) -> None:
         """Take steps, of which those that are known already are ignored."""
-        self._steps += steps[steps.t_ns > self._steps.t_ns[-1]] if len(self._steps) else steps
+        if len(self._steps):
+            steps = steps[steps.t_ns > self._steps.t_ns[-1]]
+        self._steps += steps
 
-    def without_steps(self, rows: T) -> T:
-        """Return rows of the sensors' clock on the unbroken one."""
-        if not len(steps := self._steps) or not len(rows):
+    def to_continuous_time(self, rows: T) -> T:
+        """Return the rows with the clock steps removed from their stamps."""
+        steps = self._steps
+        if not len(steps) or not len(rows):
             return rows
-        edges, skipped = steps.t_ns + steps.skipped_ns // 2, np.r_[0, steps.skipped_ns.cumsum()]
-        return _restamped(rows, lambda t_ns: t_ns - skipped[edges.searchsorted(t_ns)])
+        skipped_ns = np.r_[0, steps.skipped_ns.cumsum()]
+        # A stamp inside a skipped interval is assigned to the nearer side.
+        edges_ns = steps.t_ns + steps.skipped_ns // 2
+        return _convert_stamps(rows, lambda t_ns: t_ns - skipped_ns[edges_ns.searchsorted(t_ns)])
 
-    def with_steps(self, rows: T) -> T:
-        """Return rows of the unbroken clock on the sensors'."""
-        if not len(steps := self._steps) or not len(rows):
+    def to_sensor_time(self, rows: T) -> T:
+        """Return the rows with the clock steps added back to their stamps."""
+        steps = self._steps
+        if not len(steps) or not len(rows):
             return rows
-        edges = steps.t_ns - (skipped := np.r_[0, steps.skipped_ns.cumsum()])[:-1]
-        return _restamped(rows, lambda t_ns: t_ns + skipped[edges.searchsorted(t_ns)])
+        skipped_ns = np.r_[0, steps.skipped_ns.cumsum()]
+        edges_ns = steps.t_ns - skipped_ns[:-1]
+        return _convert_stamps(rows, lambda t_ns: t_ns + skipped_ns[edges_ns.searchsorted(t_ns)])
 
 
-def _restamped(rows: T, change: Callable[[Array], Array]) -> T:
-    columns = {name: change(values) for name, values in vars(rows).items() if name in STAMPS}
+def _convert_stamps(rows: T, convert: Callable[[Array], Array]) -> T:
+    columns = {
+        name: convert(values) for name, values in vars(rows).items() if name in STAMP_COLUMNS
+    }
     if isinstance(rows, GlobalPaths):
         columns['stamps'] = rows.stamps.copy()
         for row, stamps in enumerate(rows.stamps):
-            columns['stamps'][row] = change(stamps)
+            columns['stamps'][row] = convert(stamps)
     return dataclasses.replace(rows, **columns)

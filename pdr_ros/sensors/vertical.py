@@ -11,7 +11,7 @@ from pdr_ros.core.jit.compiled import Struct, compiled, struct
 from pdr_ros.core.table import Array, column
 from pdr_ros.records import GRAVITY, TICK_S, Ticks
 
-MEMORY_S = 1.5
+TIME_CONSTANT_S = 1.5  # The specific force is averaged over this time to find the up direction.
 
 
 @dataclass(eq=False)
@@ -30,25 +30,25 @@ class Vertical:
     """
 
     def __init__(self) -> None:
-        self._state = struct(up=np.zeros(3), age_s=0.0)
+        self._state = struct(mean_accel=np.zeros(3), averaging_s=0.0)
 
     def add_to(self, ticks: Ticks) -> BodyTicks:
         """Return the ticks with the new column."""
-        vertical = _project(self._state, ticks.accel, ticks.gyro)
+        vertical = _vertical_acceleration(self._state, ticks.accel, ticks.gyro)
         return BodyTicks(
             ticks.t_ns, ticks.accel, ticks.gyro, ticks.interval_s, ticks.sample_ns, vertical
         )
 
 
 @compiled
-def _project(s: Struct, accel: Array, gyro: Array) -> Array:
+def _vertical_acceleration(state: Struct, accel: Array, gyro: Array) -> Array:
     vertical = np.empty(len(accel))
     for i in range(len(accel)):
         if np.isnan(gyro[i, 0]):
             vertical[i] = norm(accel[i]) - GRAVITY
         else:
-            s.age_s = min(s.age_s + TICK_S, MEMORY_S)
-            carried = rotate(rotation(scale(gyro[i], -TICK_S)), s.up)
-            store(s.up, blend(carried, accel[i], TICK_S / s.age_s))
-            vertical[i] = dot(unit(s.up), accel[i]) - GRAVITY
+            state.averaging_s = min(state.averaging_s + TICK_S, TIME_CONSTANT_S)
+            predicted_mean = rotate(rotation(scale(gyro[i], -TICK_S)), state.mean_accel)
+            store(state.mean_accel, blend(predicted_mean, accel[i], TICK_S / state.averaging_s))
+            vertical[i] = dot(unit(state.mean_accel), accel[i]) - GRAVITY
     return vertical

@@ -55,6 +55,6 @@ def test_no_real_walk_is_accused_and_most_are_once_their_axes_are_turned():
     for source in filter(lambda r: len(r.mag) > 500, map(recording, list(metas())[::4])):
         ticks = ImuIntake(preset('handheld'), Health()).process(source.imu, True)[0]
         for matrix in (np.eye(3), AK09916):
-            MagAxesCheck(np.eye(3), health := Health()).watch(ticks, scrambled(source, matrix).mag)
+            MagAxesCheck(np.eye(3), health := Health()).check(ticks, scrambled(source, matrix).mag)
             verdicts.append(bool(health.findings))
     assert not any(verdicts[::2]) and np.mean(verdicts[1::2]) > 0.75

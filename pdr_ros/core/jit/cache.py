@@ -16,11 +16,21 @@ from collections.abc import Iterable
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
+from typing import NamedTuple
 
 PACKAGE = Path(__file__).parents[2]
 COMPILERS = ('numba', 'llvmlite', 'numpy')
-OWNER = 'owner'  # a file that names the package and the Python which a folder serves
-RELEASE_1_0 = re.compile('[0-9a-f]{16}')  # its folders, which have no owner
+# Each installation's folder has this file, with the paths of its package and of its Python.
+OWNER_FILE = 'owner'
+# Release 1.0 gave its folders such names, and wrote no owner file.
+RELEASE_1_0_FOLDER = re.compile('[0-9a-f]{16}')
+
+
+class _FileStatus(NamedTuple):
+    """The properties of a file that show whether it has changed."""
+
+    modified_ns: int
+    size: int
 
 
 @cache
@@ -29,63 +39,70 @@ def cache_folder(module: str) -> Path | None:
 
     A source that changes while a process runs would put new code under the old name.
     """
-    stamps, folder = _first_look()
-    return folder if _stamps(stamps) == stamps else None
+    initial_statuses, folder = _prepare_cache_folder()
+    is_unchanged = _file_statuses(initial_statuses) == initial_statuses
+    return folder if is_unchanged else None
 
 
 @cache
-def _first_look() -> tuple[dict[str, tuple[int, int]], Path]:
-    stamps = _stamps(
+def _prepare_cache_folder() -> tuple[dict[str, _FileStatus], Path]:
+    """Create the folder for the current sources. Return their statuses and the folder."""
+    statuses = _file_statuses(
         os.path.join(folder, name)
         for folder, _, names in os.walk(PACKAGE, followlinks=True)
         for name in names
         if name.endswith('.py')
     )
-    versions = [sys.version, *map(_version, COMPILERS)]
-    sources = [part for path in sorted(stamps) for part in (os.fsencode(path), _content(path))]
+    versions = [sys.version, *map(_version_digest, COMPILERS)]
+    sources = [
+        part for path in sorted(statuses) for part in (os.fsencode(path), _read_or_empty(path))
+    ]
     owner = os.fsencode(f'{PACKAGE}\0{sys.prefix}')
-    folder = _home() / f'for-{_digest([owner])}' / _digest([*map(str.encode, versions), *sources])
+    installation_folder = _cache_root() / f'for-{_digest([owner])}'
+    folder = installation_folder / _digest([*map(str.encode, versions), *sources])
     if not folder.is_dir():
-        with contextlib.suppress(OSError):  # with nowhere to write, there is nothing to tidy
+        # A cache that cannot be written needs no cleaning either.
+        with contextlib.suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
-            (folder.parent / OWNER).write_bytes(owner)
-            _remove_unusable(folder)
-    return stamps, folder
+            (installation_folder / OWNER_FILE).write_bytes(owner)
+            _remove_stale_folders(folder)
+    return statuses, folder
 
 
-def _remove_unusable(current: Path) -> None:
-    """Remove the code of this installation's earlier sources, and of those that are gone."""
-    unusable = [path for path in current.parent.iterdir() if path.is_dir() and path != current]
-    for path in current.parents[1].iterdir():
-        places = filter(None, _content(path / OWNER).split(b'\0'))
-        if RELEASE_1_0.fullmatch(path.name) or not all(map(os.path.exists, places)):
-            unusable.append(path)
-    for path in unusable:
+def _remove_stale_folders(current: Path) -> None:
+    """Remove the caches of this installation's earlier sources, and of deleted installations."""
+    stale = [path for path in current.parent.iterdir() if path.is_dir() and path != current]
+    for installation in current.parents[1].iterdir():
+        owner_paths = filter(None, _read_or_empty(installation / OWNER_FILE).split(b'\0'))
+        owner_exists = all(map(os.path.exists, owner_paths))
+        if RELEASE_1_0_FOLDER.fullmatch(installation.name) or not owner_exists:
+            stale.append(installation)
+    for path in stale:
         shutil.rmtree(path, ignore_errors=True)
 
 
-def _version(library: str) -> str:
-    """Return what tells a library's releases apart, without importing it."""
+def _version_digest(library: str) -> str:
+    """Return a hash that identifies a library's release, without importing the library."""
     spec = find_spec(library)
     files = sorted(Path(spec.origin).parent.glob('*version.py')) if spec and spec.origin else []
-    return _digest(map(_content, files))
+    return _digest(map(_read_or_empty, files))
 
 
-def _home() -> Path:
-    given = os.environ.get('NUMBA_CACHE_DIR') or os.environ.get('XDG_CACHE_HOME')
-    return Path(given or os.path.expanduser('~/.cache')) / 'pdr_ros'
+def _cache_root() -> Path:
+    configured = os.environ.get('NUMBA_CACHE_DIR') or os.environ.get('XDG_CACHE_HOME')
+    return Path(configured or os.path.expanduser('~/.cache')) / 'pdr_ros'
 
 
-def _stamps(paths: Iterable[str]) -> dict[str, tuple[int, int]]:
-    stamps = {}
+def _file_statuses(paths: Iterable[str]) -> dict[str, _FileStatus]:
+    statuses = {}
     for path in paths:
-        with contextlib.suppress(OSError):  # a link that colcon has left dangling
+        with contextlib.suppress(OSError):  # colcon can leave dangling symbolic links.
             status = os.stat(path)
-            stamps[path] = status.st_mtime_ns, status.st_size
-    return stamps
+            statuses[path] = _FileStatus(status.st_mtime_ns, status.st_size)
+    return statuses
 
 
-def _content(path: str | Path) -> bytes:
+def _read_or_empty(path: str | Path) -> bytes:
     try:
         return Path(path).read_bytes()
     except OSError:

@@ -21,14 +21,15 @@ import numpy as np
 from pdr_ros.core.jit.cache import cache_folder
 
 Function = TypeVar('Function', bound=Callable[..., Any])
-Struct = Any  # a NumPy record: mutable named fields that compiled and plain code both read
+Struct = Any  # This is a NumPy record, whose named fields compiled and plain code can both change.
 
 HAS_NUMBA = find_spec('numba') is not None
-FOLDER = cache_folder(__name__) if HAS_NUMBA else None  # named before any source can change
+# The cache folder is chosen at import, before any source file can change.
+FOLDER = cache_folder(__name__) if HAS_NUMBA else None
 OPTIONS = {'error_model': 'numpy', 'no_cfunc_wrapper': True}
-plain_threads: set[int] = set()  # those that run the loops as plain Python for the present
-_only_plain = ContextVar('only_plain', default=False)
-_watchers: list[Callable[[], None]] = []
+plain_threads: set[int] = set()  # These threads currently run the loops as plain Python.
+_use_plain_structs = ContextVar('use_plain_structs', default=False)
+_compile_callbacks: list[Callable[[], None]] = []
 
 
 class _Loop:
@@ -36,48 +37,55 @@ class _Loop:
 
     def __init__(self, function: Callable[..., Any], plain: Callable[..., Any]) -> None:
         update_wrapper(self, function)
-        self.function, self._plain = function, plain
+        self.function = function
+        self._plain = plain
 
-    def __call__(self, *arguments: Any, **named: Any) -> Any:
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
         if plain_threads and threading.get_ident() in plain_threads:
-            return self.plain_code(*arguments, **named)
-        return self.machine_code(*arguments, **named)
+            return self.plain_code(*args, **kwargs)
+        return self.machine_code(*args, **kwargs)
 
     @cached_property
     def plain_code(self) -> Callable[..., Any]:
         """The plain function, which calls other loops directly, and so is a quarter faster."""
         plain = self._plain
-        names = dict(plain.__globals__)
+        namespace = dict(plain.__globals__)
         for name in plain.__code__.co_names:
-            if isinstance(names.get(name), _Loop):
-                names[name] = names[name].plain_code
-        return FunctionType(plain.__code__, names, None, plain.__defaults__, plain.__closure__)
+            if isinstance(namespace.get(name), _Loop):
+                namespace[name] = namespace[name].plain_code
+        return FunctionType(plain.__code__, namespace, None, plain.__defaults__, plain.__closure__)
 
     @cached_property
     def machine_code(self) -> Any:
         """What Python calls. It holds the code of all the loops that it calls in turn."""
-        if (numba := _numba()) is None:
+        numba = _numba()
+        if numba is None:
             return self.function
-        if (folder := cache_folder(self.function.__module__)) is not None:
-            usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        folder = cache_folder(self.function.__module__)
+        if folder is not None:
+            previous_folder = numba.config.CACHE_DIR
+            numba.config.CACHE_DIR = str(folder)
             try:
-                with suppress(RuntimeError):  # nowhere to write
+                with suppress(RuntimeError):  # Numba raises this if it cannot write a cache.
                     return numba.njit(cache=True, **OPTIONS)(self.function)
             finally:
-                numba.config.CACHE_DIR = usual
+                numba.config.CACHE_DIR = previous_folder
         return numba.njit(**OPTIONS)(self.function)
 
     @cached_property
-    def _inner(self) -> Any:
-        """What another loop calls. It needs no way in from Python, which is half the compiling.
+    def _inlined_code(self) -> Any:
+        """The compiled version for calls from other loops.
 
-        Inlined, it sees the fixed sizes of a struct's arrays, and a Kalman update is twice as fast.
+        It has no Python wrapper, which halves the compile time. Inlining lets the compiler see the
+        fixed sizes of a struct's arrays, which makes a Kalman update twice as fast.
         """
-        return _numba().njit(no_cpython_wrapper=True, forceinline=True, **OPTIONS)(self.function)
+        decorate = _numba().njit(no_cpython_wrapper=True, forceinline=True, **OPTIONS)
+        return decorate(self.function)
 
     @property
     def _numba_type_(self) -> Any:
-        return self._inner._numba_type_
+        """Numba reads this attribute when it compiles a loop that calls this one."""
+        return self._inlined_code._numba_type_
 
 
 def compiled(function: Function) -> Function:
@@ -95,45 +103,47 @@ def compiled_or(plain: Callable[..., Any]) -> Callable[[Function], Function]:
 
 
 @contextmanager
-def before_compiling(watcher: Callable[[], None]) -> Iterator[None]:
+def before_compiling(callback: Callable[[], None]) -> Iterator[None]:
     """Call `watcher` whenever a loop is not in the cache. It may raise, to stop the compiler."""
-    _watchers.append(watcher)
+    _compile_callbacks.append(callback)
     try:
         yield
     finally:
-        _watchers.remove(watcher)
+        _compile_callbacks.remove(callback)
 
 
 @contextmanager
 def plain_python() -> Iterator[None]:
     """Run this thread's loops without machine code. What is built in here can never use it."""
     plain_threads.add(threading.get_ident())
-    token = _only_plain.set(True)
+    token = _use_plain_structs.set(True)
     try:
-        with np.errstate(all='ignore'):  # as in machine code
+        with np.errstate(all='ignore'):  # Machine code gives no floating-point warnings either.
             yield
     finally:
-        _only_plain.reset(token)
+        _use_plain_structs.reset(token)
         plain_threads.discard(threading.get_ident())
 
 
 @cache
 def _numba() -> Any:
+    """Import Numba and connect the `before_compiling` callbacks. Return None if that fails."""
     try:
         import numba
         from numba.core import event
-    except ImportError:  # as when it does not fit this NumPy
+    except ImportError:  # For example, Numba may not support the installed NumPy.
         return None
 
-    class Listener(event.Listener):
+    class CompileListener(event.Listener):
         def on_start(self, event: Any) -> None:
-            for watcher in reversed(_watchers):  # the innermost may stop it first
-                watcher()
+            # The innermost context comes first, so that it can stop the compiler before the others.
+            for callback in reversed(_compile_callbacks):
+                callback()
 
         def on_end(self, event: Any) -> None:
             pass
 
-    event.register('numba:compile', Listener())
+    event.register('numba:compile', CompileListener())
     return numba
 
 
@@ -145,7 +155,7 @@ class _Record(np.record):  # type: ignore[misc]
     __getitem__ = np.void.__getitem__  # type: ignore[assignment]
 
 
-def _field(name: str) -> property:
+def _field_property(name: str) -> property:
     return property(itemgetter(name), lambda record, value: record.__setitem__(name, value))
 
 
@@ -153,13 +163,18 @@ def struct(**fields: Any) -> Struct:
     """Return a record with these fields, typed and shaped like their initial values."""
     assert not any(hasattr(np.record, name) for name in fields), 'a field hides behind a method'
     values = {name: np.asarray(value) for name, value in fields.items()}
-    if _only_plain.get():  # ordinary attributes are fifteen times faster than a record's
-        return SimpleNamespace(**{k: v.copy() if v.ndim else v.item() for k, v in values.items()})
-    layout = np.dtype([(name, v.dtype, v.shape) for name, v in values.items()], align=True)
+    if _use_plain_structs.get():
+        # Ordinary attributes are fifteen times faster than the fields of a record.
+        attributes = {
+            name: value.copy() if value.ndim else value.item() for name, value in values.items()
+        }
+        return SimpleNamespace(**attributes)
+    members = [(name, value.dtype, value.shape) for name, value in values.items()]
+    layout = np.dtype(members, align=True)
     record = np.zeros(1, np.dtype((_Record, layout)))[0]
     for name, value in values.items():
         if not hasattr(_Record, name):
-            setattr(_Record, name, _field(name))
+            setattr(_Record, name, _field_property(name))
         record[name] = value
     return record
 
@@ -167,4 +182,7 @@ def struct(**fields: Any) -> Struct:
 def tuning(section: Any) -> Struct:
     """Return the numbers and switches of a parameter section as a record."""
     values = dataclasses.asdict(section)
-    return struct(**{k: v for k, v in values.items() if isinstance(v, (bool, int, float))})
+    scalars = {
+        name: value for name, value in values.items() if isinstance(value, (bool, int, float))
+    }
+    return struct(**scalars)
