@@ -1,11 +1,12 @@
-"""The one exception that stands for a user's mistake rather than ours."""
+"""The exception for a user's bad input, as opposed to a bug in this package."""
 
 from __future__ import annotations
 
 import difflib
 from collections.abc import Iterable
 
-TOO_DEEP = 'its nesting is too deep'  # for what a parser meets with a RecursionError
+# The message for a file whose parser raises RecursionError.
+TOO_DEEP = 'its nesting is too deep'
 
 
 class InputError(Exception):
@@ -13,7 +14,7 @@ class InputError(Exception):
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """Return a sentence's end that offers the nearest of `known`, or else lists them."""
+    """Return the end of an error message: the closest name in `known`, or else all of them."""
     names = list(known)
     nearest = difflib.get_close_matches(word.lower(), names, n=1, cutoff=0.6)
     if nearest:

@@ -1,4 +1,4 @@
-"""What goes into the estimator and what comes out. SI units; quaternions are x, y, z, w."""
+"""The estimator's inputs and outputs. Units are SI, and quaternions are ordered x, y, z, w."""
 
 from __future__ import annotations
 
@@ -14,15 +14,15 @@ from pdr_ros.errors import InputError, suggestion
 
 GRAVITY = 9.80665
 SECOND_NS = 1_000_000_000
-TICK_HZ = 100  # every stage sees the IMU at this rate, whatever the sensor's own
+TICK_HZ = 100  # The IMU is resampled to this rate for all stages. One such sample is a "tick".
 TICK_S = 1 / TICK_HZ
 TICK_NS = SECOND_NS // TICK_HZ
-NEVER_NS = -(2**62)  # earlier than any stamp, yet safe to subtract from one
-SHOWN_PARTICLES = 200
+NEVER_NS = -(2**62)  # This is earlier than any stamp, and can be subtracted without overflow.
+SHOWN_PARTICLES = 200  # This many particles are published for display.
 
 
 class Phase(IntEnum):
-    """Where in the gait cycle a foot is."""
+    """The phase of a foot's gait cycle."""
 
     UNKNOWN = 0
     STANCE = 1
@@ -32,7 +32,7 @@ class Phase(IntEnum):
 
 
 class Motion(IntEnum):
-    """What kind of step was taken."""
+    """The kind of a step."""
 
     WALK = 0
     RUN = 1
@@ -43,7 +43,7 @@ class Motion(IntEnum):
 
 
 class Reference(IntEnum):
-    """What a yaw of zero points at: anywhere, magnetic east or true east."""
+    """The direction of zero yaw: arbitrary, magnetic east or true east."""
 
     RELATIVE = 0
     MAGNETIC = 1
@@ -51,7 +51,7 @@ class Reference(IntEnum):
 
 
 class Mode(IntEnum):
-    """What the global position rests on."""
+    """The source of the global position."""
 
     GNSS = 0
     FUSED = 1
@@ -68,15 +68,15 @@ class Imu(Table):
 
 @dataclass(eq=False)
 class Ticks(Imu):
-    """The IMU's mean over each tick, with the longest wait for a sample during it."""
+    """The IMU's mean over each tick. `interval_s` is the longest sample interval in the tick."""
 
     interval_s: Array = column()
-    sample_ns: Array = column(dtype=np.int64)  # of the last sample that went into it
+    sample_ns: Array = column(dtype=np.int64)  # This is the stamp of the tick's last raw sample.
 
 
 @dataclass(eq=False)
 class ClockSteps(Table):
-    """The clock was set forward by `skipped_ns`, after the sample with this stamp."""
+    """Steps of the clock. It was set forward by `skipped_ns` after the sample stamped `t_ns`."""
 
     skipped_ns: Array = column(dtype=np.int64)
 
@@ -104,7 +104,7 @@ class Fixes(Table):
     alt: Array = column()
     h_acc: Array = column()
     v_acc: Array = column()
-    status_unknown: Array = field(  # the driver did not say whether it has a fix
+    status_unknown: Array = field(  # The driver did not report whether it has a fix.
         default_factory=lambda: np.zeros(0, bool), metadata={'shape': (), 'dtype': bool}
     )
 
@@ -127,7 +127,7 @@ class Velocities(Table):
 
 @dataclass(eq=False)
 class Placements(Table):
-    """A user's word on where in `map` the walker is, and which way they face."""
+    """Poses of the walker in `map` that the user has set."""
 
     position: Array = column(3)
     yaw: Array = column()
@@ -148,7 +148,11 @@ class Positions(Table):
 
 @dataclass(frozen=True, eq=False)
 class FloorPlan:
-    """As an OccupancyGrid: int8 cells of 0 to 100 or -1, whose first lies at x, y, yaw `origin`."""
+    """A floor plan, laid out like an OccupancyGrid.
+
+    `cells` is int8, with an occupancy of 0 to 100, or -1 for unknown. `origin` is the x, y and yaw
+    of the first cell.
+    """
 
     cells: Array
     resolution_m: float
@@ -166,12 +170,12 @@ class Floor:
 
 @dataclass(frozen=True)
 class Building:
-    """Floors from the lowest up, whose plans share one frame."""
+    """A building's floors, from the lowest up. Their plans share one frame."""
 
     floors: tuple[Floor, ...]
 
     def number_of(self, name: str) -> int:
-        """Return a floor's place in the list. Raise InputError if there is none of that name."""
+        """Return a floor's index. Raise InputError if no floor has that name."""
         names = [floor.name for floor in self.floors]
         if name not in names:
             raise InputError(f"map.floor '{name}' is not listed; {suggestion(name, names)}")
@@ -189,29 +193,29 @@ class Floors(Table):
 
 @dataclass(eq=False)
 class Plans(Table):
-    """Each `FloorPlan` or `Building` replaces the last, from its stamp on."""
+    """Floor plans. Each `FloorPlan` or `Building` replaces the previous one from its stamp on."""
 
     plan: Array = column(dtype=object)
 
     @classmethod
     def of(cls, plan: FloorPlan | Building, t_ns: int = 0) -> Plans:
-        """Return one row."""
+        """Return a table with this plan as its only row."""
         return cls.from_rows([{'t_ns': t_ns, 'plan': plan}])
 
 
 @dataclass(eq=False)
 class Particles(Table):
-    """Some of the particles, as x, y and yaw in `map`."""
+    """A sample of the particle filter's particles, as x, y and yaw in `map`."""
 
     poses: Array = column(SHOWN_PARTICLES, 3)
 
 
 @dataclass(eq=False)
 class GlobalPaths(Table):
-    """The whole walk as believed at each stamp, in `map`.
+    """The estimate of the whole walk in `map`, as it stood at each stamp.
 
-    A `path` has rows of x, y, z and yaw at its `stamps`. `loops` has the x, y and z of the two ends
-    of each loop that is in force.
+    `path` has one row of x, y, z and yaw for each of its `stamps`. `loops` has the x, y and z of
+    both ends of each active loop closure.
     """
 
     stamps: Array = column(dtype=object)
@@ -220,7 +224,7 @@ class GlobalPaths(Table):
 
     @classmethod
     def of(cls, t_ns: int, **arrays: Array) -> GlobalPaths:
-        """Return one row."""
+        """Return a table with one row, whose columns hold these arrays."""
         row = cls.zeros(1)
         row.t_ns[0] = t_ns
         for name, values in arrays.items():
@@ -230,7 +234,7 @@ class GlobalPaths(Table):
 
 @dataclass(eq=False)
 class Truth(Table):
-    """Reference positions. No estimator reads them."""
+    """Ground-truth positions. No estimator reads them."""
 
     position: Array = column(3)
 
@@ -245,7 +249,11 @@ class Phases(Table):
 
 @dataclass(eq=False)
 class Headings(Table):
-    """Walking direction and the sensor's orientation, from an estimate begun at `start_ns`."""
+    """The walking direction and the sensor's orientation, from an estimate begun at `start_ns`.
+
+    `disturbed` means that the magnetic field is not trusted. `correction` is the part of the yaw's
+    change since `start_ns` that came from corrections, not from turning.
+    """
 
     yaw: Array = column()
     variance: Array = column()
@@ -258,7 +266,10 @@ class Headings(Table):
 
 @dataclass(eq=False)
 class Norths(Table):
-    """The turn to add to a yaw in `odom`, by what the compass has learned since `odom` settled."""
+    """Corrections of north that the compass has found since the yaw of `odom` was fixed.
+
+    `turn` is the offset to add to a yaw in `odom`.
+    """
 
     turn: Array = column()
 
@@ -273,7 +284,10 @@ class Attitudes(Imu):
 
 @dataclass(eq=False)
 class FootStates(Table):
-    """What it takes to integrate on from a tick, in `odom`. A lost foot's velocity is NaN."""
+    """The state needed to continue the strapdown integration from a tick, in `odom`.
+
+    The velocity is NaN while the filter has lost track of the foot.
+    """
 
     velocity: Array = column(3)
     orientation: Array = column(4)
@@ -310,7 +324,11 @@ class Track(Table):
 
 @dataclass(eq=False)
 class GlobalTrack(Track):
-    """A track in `map`: latitude, longitude and altitude (NaN if unknown), and `odom`'s pose."""
+    """A track in `map`.
+
+    `geodetic` is latitude, longitude and altitude, or NaN if unknown. `odom_origin` and `odom_yaw`
+    are the pose of the `odom` frame in `map`.
+    """
 
     geodetic: Array = column(3)
     odom_origin: Array = column(3)
@@ -319,7 +337,7 @@ class GlobalTrack(Track):
 
 @dataclass(eq=False)
 class Statuses(Table):
-    """How the fusion is doing. `refusal` says why the last fix was refused, if it was."""
+    """The status of the fusion. `refusal` is the reason why the last fix was rejected, if any."""
 
     mode: Array = column(dtype=np.uint8)
     fix_age_s: Array = column()
@@ -330,7 +348,7 @@ class Statuses(Table):
 
 @dataclass(frozen=True)
 class ColumnUse:
-    """What a column of a table was taken for, and in which unit. `role` is empty if unused."""
+    """How a column of an input file was interpreted. `role` is empty if the column is unused."""
 
     file: str
     name: str
@@ -340,7 +358,7 @@ class ColumnUse:
 
 @dataclass
 class Recording:
-    """Every sensor of one walk, on one clock. `warnings` holds what was odd about its files."""
+    """All sensor data of one walk, on one clock. `warnings` lists problems found in its files."""
 
     imu: Imu
     mag: Mag = field(default_factory=Mag.zeros)
@@ -353,11 +371,11 @@ class Recording:
     columns: list[ColumnUse] = field(default_factory=list)
 
     def streams(self) -> dict[str, Table]:
-        """Return the sensors by name."""
+        """Return the input tables by stream name."""
         return {name: rows for name, rows in vars(self).items() if isinstance(rows, Table)}
 
 
-EMPTY: dict[str, Any] = {  # each stream, by the name under which it is passed
+EMPTY: dict[str, Any] = {  # This holds an empty table for each stream, by the stream's name.
     'imu': Imu.zeros(),
     'clock_steps': ClockSteps.zeros(),
     'mag': Mag.zeros(),
@@ -386,7 +404,7 @@ EMPTY: dict[str, Any] = {  # each stream, by the name under which it is passed
 
 
 def to_ns(seconds: Array | float) -> Array:
-    """Convert seconds to stamps."""
+    """Convert seconds to integer nanoseconds."""
     return np.rint(np.asarray(seconds) * 1e9).astype(np.int64)
 
 

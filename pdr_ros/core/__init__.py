@@ -1,1 +1,1 @@
-"""Tables, geometry, Kalman updates, warnings and text. Nothing here knows about walking."""
+"""Tables, geometry, Kalman updates, warnings and text. Nothing here is specific to walking."""

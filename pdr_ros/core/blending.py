@@ -10,5 +10,8 @@ STEP_SHARE = 0.3
 
 @compiled
 def blend_share(pending: float, limit: float, default_share: float = 1.0) -> float:
-    """Return the share of a pending correction to apply now: the usual one, within a rate limit."""
+    """Return the fraction of a correction of size `pending` to apply now.
+
+    The fraction is `default_share`, reduced so that the applied part does not exceed `limit`.
+    """
     return min(default_share, limit / max(pending, 1e-12))

@@ -15,7 +15,7 @@ B0, B1, B2, A1, A2 = range(5)
 
 @compiled
 def gaussian_smooth(values: Array, sigma_ticks: float) -> Array:
-    """Smooth without delay, reaching three sigma to either side."""
+    """Smooth with a zero-phase Gaussian kernel that is truncated at three sigma."""
     count = len(values)
     radius = min(int(3 * sigma_ticks), count - 1)
     weighted_sum = np.zeros(count)
@@ -34,7 +34,7 @@ def gaussian_smooth(values: Array, sigma_ticks: float) -> Array:
 
 @compiled_or(lambda values: (values.min(), values.max()))
 def extremes(values: Array) -> tuple[float, float]:
-    """Return the least and the greatest."""
+    """Return the minimum and the maximum."""
     minimum = values[0]
     maximum = values[0]
     for i in range(len(values)):
@@ -45,7 +45,7 @@ def extremes(values: Array) -> tuple[float, float]:
 
 @compiled_or(lambda vectors: np.sqrt(np.einsum('ij,ij->i', vectors, vectors)))
 def norms(vectors: Array) -> Array:
-    """Return the length of each row."""
+    """Return the Euclidean norm of each row of an N x 3 array."""
     lengths = np.empty(len(vectors))
     for i in range(len(vectors)):
         lengths[i] = math.sqrt(vectors[i, 0] ** 2 + vectors[i, 1] ** 2 + vectors[i, 2] ** 2)
@@ -53,7 +53,10 @@ def norms(vectors: Array) -> Array:
 
 
 def butterworth(cutoff_hz: float, rate_hz: float) -> Array:
-    """Return b0, b1, b2, a1, a2 of a second-order low-pass. SciPy's takes a second to import."""
+    """Return the coefficients b0, b1, b2, a1, a2 of a second-order Butterworth low-pass filter.
+
+    SciPy has the same function, but it takes a second to import.
+    """
     k = math.tan(math.pi * cutoff_hz / rate_hz)
     terms = [k * k, 2 * k * k, k * k, 2 * (k * k - 1), 1 - math.sqrt(2) * k + k * k]
     a0 = 1 + math.sqrt(2) * k + k * k
@@ -62,7 +65,7 @@ def butterworth(cutoff_hz: float, rate_hz: float) -> Array:
 
 @compiled
 def biquad(coefficients: Array, memory: Array, value: float) -> float:
-    """Filter one sample. `memory` holds two numbers."""
+    """Filter one sample in transposed direct form II. `memory` holds the two delay elements."""
     output = coefficients[B0] * value + memory[0]
     memory[0] = coefficients[B1] * value - coefficients[A1] * output + memory[1]
     memory[1] = coefficients[B2] * value - coefficients[A2] * output
@@ -71,6 +74,6 @@ def biquad(coefficients: Array, memory: Array, value: float) -> float:
 
 @compiled
 def settle(coefficients: Array, memory: Array, value: float) -> None:
-    """Set a filter's memory as if it had always seen this value."""
+    """Set a low-pass biquad's `memory` to its steady state for a constant input of `value`."""
     memory[0] = value * (1 - coefficients[B0])
     memory[1] = value * (coefficients[B2] - coefficients[A2])

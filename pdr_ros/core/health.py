@@ -1,4 +1,4 @@
-"""Where every part says how it is doing, for `/diagnostics`, the log and `summary.json`."""
+"""Collects the warnings of all components, for `/diagnostics`, the log and `summary.json`."""
 
 from __future__ import annotations
 
@@ -9,7 +9,11 @@ from typing import SupportsInt
 
 @dataclass
 class Finding:
-    """One kind of trouble. `count` adds up its samples or events; `fatal` means no estimate."""
+    """One kind of problem.
+
+    `count` is the total number of affected samples or events. `fatal` means that the problem
+    prevents any estimate.
+    """
 
     text: str
     count: int = 0
@@ -20,7 +24,7 @@ class Finding:
 
 
 class Health:
-    """The latest finding of each kind, so memory does not grow with the number of reports."""
+    """Keeps only the latest finding of each kind, so memory does not grow with each report."""
 
     def __init__(self) -> None:
         self.findings: dict[str, Finding] = {}
@@ -28,18 +32,25 @@ class Health:
         self.notes: dict[str, str] = {}
 
     def report(self, kind: str, text: str, count: SupportsInt = 1, *, fatal: bool = False) -> None:
-        """Note `count` more cases of a kind. `{count}` in the text stands for their total."""
+        """Record `count` more occurrences of a problem. A count of zero records nothing.
+
+        `{count}` in the text is replaced by the total for this kind.
+        """
         if count:
             previous_count = self.findings[kind].count if kind in self.findings else 0
             self.findings[kind] = Finding(text, previous_count + int(count), fatal)
 
     def warnings(self) -> list[str]:
-        """Return one line for each kind found so far."""
+        """Return one line for each kind of problem found so far."""
         return [str(finding) for finding in self.findings.values()]
 
 
 class FadingCount:
-    """Counts cases that are worth a warning only when frequent. Time is in any unit."""
+    """Counts events that deserve a warning only when they are frequent.
+
+    The count decays exponentially with `time_constant`, which may be in any unit of time. Events
+    are reported while the count exceeds `threshold`.
+    """
 
     def __init__(self, time_constant: float, threshold: float) -> None:
         self._time_constant = time_constant
@@ -49,7 +60,7 @@ class FadingCount:
         self._unreported = 0
 
     def add(self, now: float) -> int:
-        """Take a case, and return how many to report: none, or all since the last report."""
+        """Count an event, and return how many to report: none, or all since the last report."""
         decay = math.exp((self._last_event_time - now) / self._time_constant)
         self._decayed_count = self._decayed_count * decay + 1
         self._last_event_time = now

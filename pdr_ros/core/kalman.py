@@ -1,4 +1,8 @@
-"""Kalman updates: one scalar at a time in compiled loops, or a vector at once with NumPy."""
+"""Kalman updates: one scalar at a time in compiled loops, or a vector at once with NumPy.
+
+`error` is the error state, and `cross_covariance` is P H', the covariance between the states and
+the measurement. Each `_numpy` function replaces the compiled loop below it in plain Python.
+"""
 
 from __future__ import annotations
 
@@ -15,9 +19,9 @@ from pdr_ros.core.table import Array
 def observe_state(
     error: Array, covariance: Array, index: int, value: float, variance: float, correctable: Array
 ) -> None:
-    """Update `error` and `covariance` with a measurement of one state.
+    """Update `error` and `covariance` in place with a direct measurement of the state `index`.
 
-    States whose `free` is 0 are considered but not corrected (Schmidt's filter).
+    States whose `correctable` is 0 are considered but not corrected, as in a Schmidt-Kalman filter.
     """
     cross_covariance = np.empty(len(error))
     for i in range(len(error)):  # `copy` would hide the array's size from the compiler.
@@ -39,7 +43,10 @@ def _observe_numpy(
 
 @compiled_or(_observe_numpy)
 def observe(error: Array, covariance: Array, row: Array, value: Any, variance: float) -> None:
-    """Update `error` and `covariance` with a measurement of `row @ error`, real or complex."""
+    """Update `error` and `covariance` in place with a measurement of `row @ error`.
+
+    The states may be real or complex.
+    """
     cross_covariance = np.zeros(len(row), row.dtype)
     innovation = value
     innovation_variance = variance
@@ -100,7 +107,7 @@ def update(covariance: Array, rows: Array, innovation: Array, noise: Array) -> t
 
 @compiled
 def reset_state(covariance: Array, index: int, variance: float) -> None:
-    """Make one state independent of the others."""
+    """Set the variance of one state, and remove its correlation with all others."""
     for i in range(len(covariance)):
         covariance[i, index] = 0.0
         covariance[index, i] = 0.0
@@ -118,9 +125,9 @@ def _couple_numpy(covariance: Array, target: int, source: int, block: tuple) -> 
 
 @compiled_or(_couple_numpy)
 def couple(covariance: Array, target: int, source: int, block: tuple) -> None:
-    """Propagate `x[target : target + 3] += block @ x[source : source + 3]`.
+    """Propagate the covariance through `x[target : target + 3] += block @ x[source : source + 3]`.
 
-    A sparse transition is a few of these in turn, at a fraction of the cost of F P F'.
+    A sparse transition is a sequence of a few such calls, at a fraction of the cost of F P F'.
     """
     for k in range(len(covariance)):
         x, y, z = covariance[source, k], covariance[source + 1, k], covariance[source + 2, k]
@@ -143,7 +150,7 @@ def _couple_state_numpy(covariance: Array, target: int, source: int, factor: Any
 
 @compiled_or(_couple_state_numpy)
 def couple_state(covariance: Array, target: int, source: int, factor: Any) -> None:
-    """Propagate `x[target] += factor * x[source]`, real or complex."""
+    """Propagate a real or complex covariance through `x[target] += factor * x[source]`."""
     for k in range(len(covariance)):
         covariance[target, k] += factor * covariance[source, k]
     for k in range(len(covariance)):
@@ -152,7 +159,10 @@ def couple_state(covariance: Array, target: int, source: int, factor: Any) -> No
 
 @compiled
 def remaining_drift(drift: float, removed: float) -> float:
-    """Return a filter's drift state after a new bias has removed some, so none counts twice."""
+    """Return a filter's drift state after a new gyro bias estimate has `removed` part of the drift.
+
+    This keeps the same drift from being corrected twice. The state only ever shrinks towards zero.
+    """
     has_same_sign = drift * removed > 0
     overlap = math.copysign(min(abs(removed), abs(drift)), drift)
     return drift - overlap * has_same_sign

@@ -19,7 +19,7 @@ MAX_BYTES = 16 << 20
 
 @dataclass(frozen=True)
 class Model:
-    """Named arrays, and where they came from."""
+    """A trained model's named arrays, with a record of how it was trained."""
 
     kind: str
     arrays: Mapping[str, Array]
@@ -29,7 +29,7 @@ class Model:
     credits: Sequence[str] = ()
 
     def to_json(self) -> str:
-        """Return the file's text."""
+        """Return the text of the model file, with one line for each array."""
         metadata = {
             'format_version': FORMAT_VERSION,
             'kind': self.kind,
@@ -60,7 +60,7 @@ def read_model(path: Path, kind: str, shapes: Mapping[str, tuple[int, ...]]) -> 
 
 
 def holds_model(path: Path, kind: str) -> bool:
-    """Tell whether a file is a model of this kind."""
+    """Return whether a file holds a model of this kind."""
     try:
         return _parse_model(path).kind == kind
     except InputError:

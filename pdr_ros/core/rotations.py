@@ -1,6 +1,6 @@
-"""Rotations outside compiled loops: transforms3d, in ROS's order x, y, z, w.
+"""Rotations outside compiled loops, by transforms3d, with quaternions in ROS's order x, y, z, w.
 
-Where a function takes rows, one rotation or vector may stand for all of them.
+Where a function takes arrays with one rotation or vector per row, a single one is broadcast.
 """
 
 from __future__ import annotations
@@ -19,23 +19,23 @@ TO_XYZW = [1, 2, 3, 0]
 
 
 def from_yaw(yaw: float) -> list[float]:
-    """Return a turn to the left."""
+    """Return the quaternion of a counter-clockwise rotation about the z axis."""
     w, x, y, z = euler.euler2quat(0.0, 0.0, yaw).tolist()
     return [x, y, z, w]
 
 
 def yaw_of(q: Sequence[float]) -> float:
-    """Return the direction of a rotation's x axis."""
+    """Return a quaternion's yaw, which is the horizontal direction of the rotated x axis."""
     return euler.quat2euler((q[3], q[0], q[1], q[2]))[2]
 
 
 def yaw_matrix(yaw: float) -> Array:
-    """Return the 3 x 3 matrix of a turn to the left."""
+    """Return the 3 x 3 matrix of a counter-clockwise rotation about the z axis."""
     return euler.euler2mat(0.0, 0.0, yaw)
 
 
 def from_angles(yaw: ArrayLike, pitch: ArrayLike, roll: ArrayLike) -> Array:
-    """Return the rotations with these rows of angles, in REP 103's order."""
+    """Return the quaternions for arrays of Euler angles, applied about z, y and x (REP 103)."""
     x_axis, y_axis, z_axis = np.eye(3)
     return compose(
         from_turns(np.multiply.outer(yaw, z_axis)),
@@ -45,21 +45,21 @@ def from_angles(yaw: ArrayLike, pitch: ArrayLike, roll: ArrayLike) -> Array:
 
 
 def from_turns(rotation_vectors: Array) -> Array:
-    """Return the rotation about each row by its length. transforms3d does only one at a time."""
+    """Return the quaternion of each rotation vector. transforms3d converts only one at a time."""
     half_angle = np.linalg.norm(rotation_vectors, axis=-1, keepdims=True) / 2
     vector_part = rotation_vectors / 2 * np.sinc(half_angle / np.pi)
     return np.concatenate((vector_part, np.cos(half_angle)), axis=-1)
 
 
 def turn_of(q: Array) -> Array:
-    """Return one rotation's axis times its angle, the shorter way round."""
+    """Return the rotation vector of one quaternion, with an angle of at most pi."""
     sign = -1.0 if q[3] < 0 else 1.0
     axis, angle = quaternions.quat2axangle(q[TO_WXYZ] * sign)
     return axis * angle
 
 
 def compose(*rotations: Array) -> Array:
-    """Return the rows' products: each rotation is about the axes that those before it leave."""
+    """Multiply quaternions row by row. Each rotation is about the axes rotated by those before."""
     product, *factors = (q[..., TO_WXYZ].T for q in np.broadcast_arrays(*rotations))
     for factor in factors:
         product = np.asarray(quaternions.qmult(product, factor))
@@ -67,7 +67,7 @@ def compose(*rotations: Array) -> Array:
 
 
 def compose_rows(rotations: Array) -> Array:
-    """Return the product of all rows, the first one leftmost."""
+    """Return the product of all rows, with the first row as the leftmost factor."""
     while (even_count := len(rotations) // 2 * 2) > 0:
         pair_products = compose(rotations[:even_count:2], rotations[1:even_count:2])
         rotations = np.concatenate((pair_products, rotations[even_count:]))
@@ -75,12 +75,12 @@ def compose_rows(rotations: Array) -> Array:
 
 
 def inverse(rotations: Array) -> Array:
-    """Return the opposite of each row."""
+    """Return the inverse of each unit quaternion."""
     return quaternions.qconjugate(rotations[..., TO_WXYZ])[..., TO_XYZW]
 
 
 def matrices_of(rotations: Array) -> Array:
-    """Return the matrix of each row."""
+    """Return the rotation matrix of each quaternion."""
     x, y, z, w = rotations.T
     elements = (
         (0.5 - y * y - z * z, x * y - z * w, x * z + y * w),
@@ -91,7 +91,7 @@ def matrices_of(rotations: Array) -> Array:
 
 
 def to_sensor(orientations: Array, vectors: ArrayLike) -> Array:
-    """Return rows of vectors in the world as sensors with these orientations see them."""
+    """Rotate vectors from the world frame into the frames of sensors with these orientations."""
     pure_quaternions = np.insert(np.asarray(vectors, float), 3, 0.0, axis=-1)
     rotated = compose(inverse(orientations), pure_quaternions, orientations)
     return np.ascontiguousarray(rotated[..., :3])

@@ -1,4 +1,4 @@
-"""Time-ordered rows held as one array per column: the form in which all data moves."""
+"""Tables of time-ordered rows, stored as one array per column. All data is passed in this form."""
 
 from __future__ import annotations
 
@@ -14,13 +14,13 @@ T = TypeVar('T', bound='Table')
 
 
 def column(*shape: int, dtype: type = float) -> Any:
-    """Declare a column whose every row has this shape."""
+    """Declare a dataclass field as a column whose value in each row has this shape."""
     return dataclasses.field(metadata={'shape': shape, 'dtype': dtype})
 
 
 @dataclasses.dataclass(eq=False)
 class Table:
-    """Rows stamped in integer nanoseconds. Index it with a slice or a mask to get fewer rows."""
+    """Rows stamped in integer nanoseconds. Indexing selects rows, and `+` joins two tables."""
 
     t_ns: Array = column(dtype=np.int64)
 
@@ -59,7 +59,7 @@ class Table:
 
     @classmethod
     def join(cls: type[T], tables: Sequence[T]) -> T:
-        """Put tables end to end."""
+        """Concatenate tables in the given order."""
         if not tables:
             return cls.zeros()
         parts_by_column = zip(*[vars(table).values() for table in tables])

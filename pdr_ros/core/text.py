@@ -18,7 +18,7 @@ _BYTE_ORDER_MARKS = (
 
 
 def detect_encoding(head: bytes) -> str:
-    """Name the encoding of a file that starts with these bytes."""
+    """Return the encoding of a file that starts with these bytes."""
     for mark, encoding in _BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return encoding
@@ -35,7 +35,7 @@ def detect_encoding(head: bytes) -> str:
 
 
 def read_text(path: Path, max_bytes: int) -> str:
-    """Return a small file's text, with plain line ends."""
+    """Return a small file's text, with Unix line endings and ordinary spaces for no-break ones."""
     try:
         with path.open('rb') as file:
             data = file.read(max_bytes + 1)

@@ -1,4 +1,4 @@
-"""Keeps data from waiting for the compiler: plain Python runs until the machine code is ready."""
+"""Runs the loops as plain Python until their machine code is ready, so that data need not wait."""
 
 from __future__ import annotations
 
@@ -38,11 +38,11 @@ T = TypeVar('T')
 
 
 class _UncachedError(Exception):
-    """A loop would have to be compiled."""
+    """A loop is not in the cache, and would have to be compiled."""
 
 
 class Compiler:
-    """Decides how the loops run in the thread that makes it. They start as plain Python."""
+    """Switches the loops from plain Python to machine code, in the thread that creates it."""
 
     def __init__(
         self, config: Config, stages: tuple[str, ...], log: Callable[[str], object]
@@ -55,7 +55,10 @@ class Compiler:
         plain_threads.add(self._thread_id)
 
     def load(self, *, wait: bool) -> None:
-        """Change to machine code: now if it is cached or we may `wait`, else when it is ready."""
+        """Switch to machine code. Only the first call has an effect.
+
+        If the code is not cached, it is compiled: at once with `wait`, or else in the background.
+        """
         if self._load_requested:
             return
         self._load_requested = True
@@ -96,9 +99,10 @@ def _raise_uncached() -> None:
 def without_waiting(
     work: Callable[[], T], compile_job: Callable[[], object], log: Callable[[str], object]
 ) -> T:
-    """Return what `work` gives, by plain Python unless all its machine code is cached.
+    """Return the result of `work`, run as plain Python unless all its machine code is cached.
 
-    In that case a process that outlives this one calls `again`, which is pickled, and so compiles.
+    After a plain run, `compile_job` is pickled and called in a process that outlives this one. It
+    should use the same loops as `work`, so that they are cached for the next run.
     """
     # If the cache has no index files, Numba need not even be imported.
     if FOLDER is None or any(FOLDER.glob('*/*.nbi')):

@@ -1,7 +1,7 @@
-"""Lets a stream through in step with the stream that is a stage's clock.
+"""Synchronises a pipeline's other input streams with its first input, which is its clock.
 
-Topics are delivered independently, so around a rewind one of them is still in the old pass while
-another is in the new. Only the stamps can tell which rows belong together.
+Topics are delivered independently. So around a rewind, one topic can still be in the old pass while
+another is already in the new one. Only the stamps show which rows belong together.
 """
 
 from __future__ import annotations
@@ -43,9 +43,10 @@ TOO_EARLY = (
 
 
 class Gate:
-    """Releases rows in order, once the clock has reached them.
+    """Releases a stream's rows in order, once the clock has reached their stamps.
 
-    In a fast replay a stage may trail the sensors by seconds, which is no fault of their clocks.
+    In a fast replay a stage may trail the sensors by seconds although their clocks agree. So with
+    `replaying`, rows may be much further ahead of the clock.
     """
 
     def __init__(self, name: str, empty: Table, health: Health, *, replaying: bool) -> None:
@@ -67,7 +68,7 @@ class Gate:
         self._lagging_count = 0
 
     def push(self, rows: Table) -> None:
-        """Take rows as they arrived."""
+        """Add rows in their order of arrival."""
         if not len(rows):
             return
         is_old = rows.t_ns <= self._released_ns - self._reorder_window_ns
@@ -81,9 +82,9 @@ class Gate:
             self._check_lag(self._now_ns - int(rows.t_ns[-1]))
 
     def release(self, first_ns: int, now_ns: int, *, jumping: bool = False) -> Table:
-        """Return the rows up to the clock's time. Its newest rows run from `first_ns` to that.
+        """Return the rows up to `now_ns`. The clock's new rows run from `first_ns` to `now_ns`.
 
-        While the clock is `jumping`, rows far ahead of it may have jumped with it, and are kept.
+        While the clock is `jumping`, rows far from it may have jumped with it, and are not dropped.
         """
         if now_ns <= self._now_ns:
             self._waiting = self._waiting[-MAX_HELD_ROWS:] if len(self._waiting) else self._empty
@@ -108,7 +109,10 @@ class Gate:
         return rows[:count] if count < len(rows) else rows
 
     def restart(self, after_ns: int = NEVER_NS) -> None:
-        """Begin a new pass, with those rows of it that came before the clock did."""
+        """Begin a new pass, with those of its rows that arrived before the clock rewound.
+
+        With `after_ns`, this is a reset after which time continues, and no rows are kept.
+        """
         self._waiting = self._out_of_order if after_ns == NEVER_NS else self._empty
         self._out_of_order = self._empty
         self._released_ns = after_ns

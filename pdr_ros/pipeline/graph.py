@@ -1,4 +1,4 @@
-"""Which stages a configuration needs, and how they connect. A node is named after its stage."""
+"""Defines which stages a configuration needs and how they connect. Nodes are named after stages."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from pdr_ros.parameters import Config
 
 
 class Wiring(NamedTuple):
-    """A stage's streams, in the order of its `process`. The first input is its clock."""
+    """A stage's streams, in the order of its `process` method. The first input is its clock."""
 
     inputs: tuple[str, ...]
     outputs: tuple[str, ...]
@@ -79,9 +79,10 @@ def node_names(config: Config, *, composed: bool = False) -> list[str]:
 
 
 def inputs_of(stages: tuple[str, ...]) -> tuple[str, ...]:
-    """Return the streams that these stages need from outside, their clock first.
+    """Return the streams that these stages need from outside, starting with their clock.
 
-    Only the IMU's signal shows a step of the clock, so stages on another clock are told of it.
+    A clock step can be detected only in the IMU's signal. Stages whose clock is another stream
+    therefore also need `clock_steps`.
     """
     produced = outputs_of(stages)
     consumed = (stream for name in stages for stream in WIRING[name].inputs)
@@ -90,7 +91,7 @@ def inputs_of(stages: tuple[str, ...]) -> tuple[str, ...]:
 
 
 def outputs_of(stages: tuple[str, ...]) -> tuple[str, ...]:
-    """Return the streams that these stages give."""
+    """Return the streams that these stages produce."""
     produced = tuple(stream for name in stages for stream in WIRING[name].outputs)
     return (*produced, 'clock_steps') if 'gait' in stages else produced
 
@@ -104,9 +105,10 @@ class Frames(NamedTuple):
 
 
 def frames_of(config: Config, namespace: str) -> Frames:
-    """Put the namespace before each frame that keeps its default name, so walkers differ.
+    """Return the frame names, with the namespace before each one that has its default name.
 
-    With a datum or a magnetic map, `map` is the same place for all of them.
+    The prefix keeps several walkers apart. With a datum or a magnetic map, all walkers share `map`,
+    so it gets no prefix.
     """
     output = config.output
     prefix = namespace.strip('/')

@@ -1,4 +1,4 @@
-"""How long the settled track takes, for a node that runs only a part of the graph."""
+"""Computes the latency of the final odometry, for a node that runs only some of the stages."""
 
 from __future__ import annotations
 

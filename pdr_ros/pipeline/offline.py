@@ -41,9 +41,12 @@ PLAN_NOT_READ = (
 
 @dataclass
 class Result:
-    """All that was estimated. `global_odom` starts once there is a global position.
+    """Everything that was estimated. `global_odom` starts once there is a global position.
 
-    `rewinds` holds how many rows `odom` and `global_odom` had each time that the clock went back.
+    `rewinds` holds the numbers of rows in `odom` and `global_odom` at each rewind of the clock.
+    `global_path` is the last estimate of the whole path, with its loop closures. `floor_changes`
+    holds a row of `odom` and the new floor's name for each change of floor. `skipped_s` is the time
+    that was skipped when the clock was set forward.
     """
 
     phases: Phases
@@ -64,7 +67,7 @@ class Result:
 
     @property
     def loop_closures(self) -> int:
-        """How many loops are in force at the end."""
+        """The number of loop closures that are active at the end."""
         return len(self.global_path.loops[-1]) if len(self.global_path) else 0
 
     @property
@@ -95,7 +98,7 @@ class Result:
 
     @property
     def duration_s(self) -> float:
-        """The time that the track covers."""
+        """The time that the track covers, without rewinds and clock steps."""
         t_ns = self.odom.t_ns
         covered_ns = total(lambda earlier, later: (later - earlier).clip(0), t_ns[:-1], t_ns[1:])
         return float(covered_ns) / SECOND_NS - self.skipped_s
@@ -121,10 +124,11 @@ def run(
     progress: Callable[[float], None] | None = None,
     on_disk: bool = False,
 ) -> Result:
-    """Estimate a walk. `progress` is called with the share done. Raise InputError if unusable.
+    """Estimate a walk. Raise InputError if the recording is unusable.
 
-    With `now`, `odom_now` holds what a live node would have said at each stamp. With `on_disk`, the
-    result holds only what `write_result` needs, and its long columns are read-only mapped files.
+    `progress` is called with the fraction done. With `now`, `odom_now` holds what a live node would
+    have published at each stamp. With `on_disk`, the result holds only what `write_result` needs,
+    and its long columns are read-only memory-mapped files.
     """
     stages = stages_of(config) + (('now',) if now and not smooth else ())
     pipeline = Pipeline(config, stages, smooth=smooth)
@@ -186,7 +190,7 @@ def run(
 def estimate_blocks(
     pipeline: Pipeline, recording: Recording, progress: Callable[[float], None] | None
 ) -> Iterator[tuple[int, Streams]]:
-    """Yield the results block by block, each with the number of its pass."""
+    """Run a recording through the pipeline, and yield each block's pass number and results."""
     samples_done = 0
     for pass_number, streams in enumerate(split_passes(recording)):
         if pass_number:

@@ -1,4 +1,4 @@
-"""Deals a recording out in the order in which live sensors would have delivered it."""
+"""Splits a recording into blocks, in the order in which live sensors would have delivered it."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ Block = dict[str, Any]  # This maps each stream's name to a table.
 
 
 def split_passes(recording: Recording) -> list[Block]:
-    """Cut every stream where its time starts over, as in a bag that was played in a loop."""
+    """Split every stream where its time rewinds, as in a bag that was played in a loop."""
     streams = recording.streams()
     rewind_rows = {name: _find_rewinds(rows.t_ns) for name, rows in streams.items()}
     pass_count = len(rewind_rows['imu']) + 1
@@ -32,7 +32,7 @@ def split_passes(recording: Recording) -> list[Block]:
 
 
 def time_blocks(streams: Block, imu_samples: int) -> Iterator[Block]:
-    """Yield so many IMU samples at a time, with the other sensors' rows up to the last of them."""
+    """Yield `imu_samples` IMU samples at a time, with the other streams' rows up to the last."""
     arrivals = {name: arrival_ns(rows.t_ns) for name, rows in streams.items()}
     starts = dict.fromkeys(streams, 0)
     for imu_start in range(0, len(streams['imu']), imu_samples):
@@ -49,7 +49,10 @@ def time_blocks(streams: Block, imu_samples: int) -> Iterator[Block]:
 
 
 def arrival_ns(t_ns: Array) -> Array:
-    """Return times that never fall, and that a stray stamp far ahead does not drag along."""
+    """Estimate when each row arrived.
+
+    The times never decrease, and a stray stamp far in the future does not delay the rows after it.
+    """
     t_ns = _repair_excursions(t_ns)
     limited_ns = spool.blockwise(_limit_to_next_stamp, t_ns[:-1], t_ns[1:])
     return spool.accumulate(np.maximum, spool.concatenate((limited_ns, t_ns[-1:])))

@@ -1,4 +1,4 @@
-"""What one node runs: its stages, and the stage that brings their track up to date."""
+"""Runs the stages of one node, and the stages that extrapolate their track to the present."""
 
 from __future__ import annotations
 
@@ -13,7 +13,8 @@ from pdr_ros.records import EMPTY, Headings, Track
 class Relay:
     """The one or two pipelines that a node runs.
 
-    A pipeline has one clock. So where `settled` runs on a late stream, another runs ahead.
+    `settled` produces the final, delayed results. A pipeline has only one clock. So if the clock of
+    `settled` is itself a delayed stream, the extrapolating stages run in a second pipeline.
     """
 
     def __init__(self, config: Config, stages: tuple[str, ...]) -> None:
@@ -31,15 +32,16 @@ class Relay:
 
     @property
     def newest_ns(self) -> int:
-        """The present, by the sensors' clock."""
+        """The current time on the sensors' clock."""
         return max(pipeline.now_ns for pipeline in self._pipelines)
 
     def push(
         self, *, flush: bool = False, told: Streams | None = None, **streams: Table
     ) -> Streams:
-        """As `Pipeline.push`. What is `told` counts from after these streams, whatever its stamp.
+        """Process new rows like `Pipeline.push`. `told` holds the user's inputs by stream.
 
-        RViz and map_server stamp by their own clocks, and a user means the present.
+        These take effect right after `streams`, whatever their stamps are. RViz and map_server
+        stamp by their own clocks, and the user means the present.
         """
         results = self.settled.push(flush=flush, **streams)
         if self._now_pipeline:
@@ -52,12 +54,12 @@ class Relay:
         return results
 
     def reset(self, after_ns: int) -> None:
-        """As `Pipeline.reset`."""
+        """Call `Pipeline.reset` on each pipeline."""
         for pipeline in self._pipelines:
             pipeline.reset(after_ns)
 
     def resume(self, odom: Track, odom_now: Track, headings: Headings = EMPTY['headings']) -> None:
-        """As `Pipeline.resume`."""
+        """Call `Pipeline.resume` on each pipeline, unless a track has been produced already."""
         if not self.settled.has_track:
             for pipeline in self._pipelines:
                 pipeline.resume(odom, odom_now, headings)

@@ -1,7 +1,7 @@
-"""Long columns as memory-mapped temporary files, and functions that take them block by block.
+"""Stores long columns in memory-mapped temporary files, and processes them block by block.
 
-Such a column is an ordinary read-only array, but each page of it that is touched stays resident.
-The functions here release the pages that they read. They take arrays in memory too.
+Such a column is an ordinary read-only array, but every page that is accessed stays in memory. The
+functions here release the pages that they have read. They also accept arrays that are in memory.
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ BLOCK_ROWS = 1 << 15  # A column with at most this many rows stays in memory.
 
 
 class Collector:
-    """Puts arrays end to end. With `on_disk`, they go to a temporary file once they are long."""
+    """Concatenates arrays. With `on_disk`, they move to a temporary file once they are long."""
 
     def __init__(self, on_disk: bool = True) -> None:
         self._on_disk = on_disk
@@ -30,7 +30,7 @@ class Collector:
         self._file: IO[bytes] | None = None
 
     def add(self, rows: Array) -> None:
-        """Append rows, of the same type as those before."""
+        """Append rows, which must have the same dtype and row shape as the earlier ones."""
         self._parts.append(rows)
         self._count += len(rows)
         if self._on_disk and self._count > BLOCK_ROWS and not rows.dtype.hasobject:
@@ -43,7 +43,7 @@ class Collector:
                 ) from None
 
     def whole(self) -> Array:
-        """Hand over all rows."""
+        """Return all rows as one array. The collector cannot be used afterwards."""
         parts = self._parts
         self._parts = []
         if self._file is None:
@@ -67,7 +67,7 @@ class Collector:
 
 
 class TableCollector(Generic[T]):
-    """A `Collector` for each column of a table."""
+    """Concatenates tables, with one `Collector` for each column."""
 
     def __init__(self, kind: type[T], on_disk: bool) -> None:
         self._kind = kind
@@ -83,19 +83,19 @@ class TableCollector(Generic[T]):
                 column.add(np.asarray(values, dtype))
 
     def whole(self) -> T:
-        """Hand over all rows."""
+        """Return all rows as one table. The collector cannot be used afterwards."""
         if self._is_empty:
             return self._kind.zeros()
         return self._kind(*[column.whole() for column in self._columns])
 
 
 def is_on_disk(column: Array) -> bool:
-    """Tell whether a column is a mapped file, or a view of one."""
+    """Return whether a column is a memory-mapped file, or a view of one."""
     return _read_only_mapping(column) is not None
 
 
 def release(column: Array) -> None:
-    """Drop a mapped column's resident pages. They are read again if they are needed."""
+    """Drop a mapped column's pages from memory. They are read again when they are needed."""
     mapping = _read_only_mapping(column)
     if mapping is not None and hasattr(mmap, 'MADV_DONTNEED'):
         mapping.madvise(mmap.MADV_DONTNEED)
@@ -116,44 +116,44 @@ def in_memory(rows: T) -> T:
 
 
 def blocks(*columns: Array) -> Iterator[list[Array]]:
-    """Yield columns of one length a block at a time, in memory."""
+    """Yield columns of equal length one block of rows at a time, loaded into memory."""
     for start in range(0, len(columns[0]), BLOCK_ROWS):
         yield [load(column[start : start + BLOCK_ROWS]) for column in columns]
 
 
 def blockwise(function: Callable[..., Array], *columns: Array) -> Array:
-    """Apply a function that takes each row by itself, to columns of one length."""
+    """Apply a function to columns of equal length. It must treat each row independently."""
     if len(columns[0]) <= BLOCK_ROWS or not any(map(is_on_disk, columns)):
         return function(*map(load, columns))
     return _collect(function(*parts) for parts in blocks(*columns))
 
 
 def total(function: Callable[..., Array], *columns: Array) -> int:
-    """Return the sum of a function's integers, or the count of its true values."""
+    """Apply a row-wise function, and return the sum of its integer or boolean results."""
     return sum(int(function(*parts).sum()) for parts in blocks(*columns))
 
 
 def select(mask: Array, *columns: Array) -> list[Array]:
-    """Return the rows where the mask is true; if it always is, the columns themselves."""
+    """Return each column's rows where the mask is true. Nothing is copied if it is all true."""
     if not total(np.logical_not, mask):
         return list(columns)
     return [blockwise(lambda part, kept: part[kept], column, mask) for column in columns]
 
 
 def concatenate(columns: Sequence[Array]) -> Array:
-    """Put columns of one type end to end."""
+    """Concatenate columns of the same dtype."""
     if not any(map(is_on_disk, columns)) or not any(map(len, columns)):
         return np.concatenate(columns)
     return _collect(part for column in columns for (part,) in blocks(column))
 
 
 def differences(column: Array) -> Array:
-    """Return each row less the one before it."""
+    """Return the difference between each row and the previous one, like `np.diff`."""
     return blockwise(np.subtract, column[1:], column[:-1])
 
 
 def accumulate(ufunc: np.ufunc, column: Array) -> Array:
-    """Return a running sum, maximum or the like."""
+    """Return `ufunc.accumulate(column)`, such as a running sum or a running maximum."""
     if not is_on_disk(column) or not len(column):
         return ufunc.accumulate(column)
     collector = Collector()
@@ -166,7 +166,7 @@ def accumulate(ufunc: np.ufunc, column: Array) -> Array:
 
 
 def extent(column: Array) -> tuple[Any, Any]:
-    """Return the least and the greatest value."""
+    """Return the minimum and the maximum."""
     block_extremes = np.array([(part.min(), part.max()) for (part,) in blocks(column)])
     return block_extremes.min(), block_extremes.max()
 
@@ -187,7 +187,7 @@ def sample(column: Array, stride: int) -> Array:
 
 
 def _quickselect(column: Array, rank: int) -> Any:
-    """Return the value that sorting would put at this place."""
+    """Return the value that would be at index `rank` if the column were sorted."""
     while is_on_disk(column):
         candidates = np.sort(sample(column, len(column) // 64 + 1))
         pivot = candidates[len(candidates) // 2]

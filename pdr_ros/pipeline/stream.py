@@ -1,4 +1,4 @@
-"""Runs some or all of the stages on data as it arrives. Every node is one of these."""
+"""Runs some or all of the stages on data as it arrives. Every estimating node uses this."""
 
 from __future__ import annotations
 
@@ -45,13 +45,13 @@ REWOUND = 'time went back {count} ×, and each time the estimate was reset'
 
 
 class Stage(Protocol):
-    """Takes one table per input in `graph.WIRING`, and returns one per output."""
+    """A stage takes one table for each input in `graph.WIRING`, and returns one for each output."""
 
     latency_s: float
 
     @property
     def process(self) -> Callable[..., tuple[Table, ...]]:
-        """Return what has become final; with `flush`, hold nothing back."""
+        """Return the rows that have become final. With `flush`, hold nothing back."""
 
 
 STAGES: dict[str, Callable[..., Stage]] = {
@@ -104,13 +104,13 @@ class Pipeline:
 
     @property
     def warnings(self) -> list[str]:
-        """One line for each kind of trouble so far."""
+        """One line for each kind of problem found so far."""
         return self.health.warnings()
 
     def reset(self, after_ns: int = NEVER_NS) -> None:
-        """Start the estimate afresh, ignoring whatever is stamped `after_ns` or earlier.
+        """Restart the estimate, ignoring all rows that are stamped `after_ns` or earlier.
 
-        Stamps that go far back from the newest so far are a new pass, and are not ignored.
+        Stamps that jump far back from the newest so far begin a new pass, and are not ignored.
         """
         if after_ns == NEVER_NS:
             self._last_arrived_ns = NEVER_NS
@@ -122,9 +122,9 @@ class Pipeline:
         self._start_pass(after_ns)
 
     def push(self, *, flush: bool = False, **streams: Table) -> Streams:
-        """Take new rows by stream, and return by stream those that have become final.
+        """Add new rows by stream name, and return the output rows that have become final.
 
-        With `flush`, nothing is held back for lack of later samples. More may still follow.
+        With `flush`, nothing is held back to wait for later samples. More samples may still follow.
         """
         if unknown := streams.keys() - EMPTY.keys():
             raise TypeError(f'there is no stream {unknown.pop()!r}')
@@ -146,7 +146,7 @@ class Pipeline:
         return results
 
     def resume(self, odom: Track, odom_now: Track, headings: Headings = EMPTY['headings']) -> None:
-        """Go on from the last rows of an earlier run, unless a track has been given already."""
+        """Continue from the last rows of an earlier run, unless this run already has a track."""
         if not self.has_track and len(odom):
             self._resumption = Resumption(odom, headings, same_axes='odometry' in self.stages)
             now_stage = self._stages.get('now')
@@ -154,7 +154,7 @@ class Pipeline:
                 now_stage.resume(odom_now)
 
     def survey_walk(self) -> SurveyWalk | None:
-        """Return the walk so far for a magnetic map, if loops close and there is a walk."""
+        """Return the walk so far for a magnetic map, or None without loop closure or a walk."""
         fusion: Any = self._stages['fusion']
         return fusion.survey_walk()
 

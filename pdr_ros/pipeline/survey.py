@@ -1,4 +1,4 @@
-"""Makes a magnetic map from recordings."""
+"""Builds a magnetic map from recordings."""
 
 from __future__ import annotations
 
@@ -17,7 +17,10 @@ from pdr_ros.records import Recording
 
 
 def datum_of(recordings: Iterable[Recording]) -> tuple[float, float, float] | None:
-    """Return a place among the first fixes, unless positions give the walks a frame."""
+    """Return the latitude, longitude and altitude of one of the first fixes, as the map's datum.
+
+    Return None if there is no fix, or if a recording has positions, which define the frame instead.
+    """
     datum = None
     for recording in recordings:
         if len(recording.positions):
@@ -34,7 +37,7 @@ def datum_of(recordings: Iterable[Recording]) -> tuple[float, float, float] | No
 
 
 def survey_walk(name: str, recording: Recording, config: Config) -> tuple[SurveyWalk, list[str]]:
-    """Estimate one walk with its own loops, and return it with its warnings."""
+    """Estimate one walk with loop closure and smoothing, and return it with its warnings."""
     config = check_fit(config.updated({'slam.enabled': True}))
     pipeline = Pipeline(config, stages_of(config), smooth=True)
     for _ in estimate_blocks(pipeline, recording, None):
@@ -52,5 +55,5 @@ def survey_walk(name: str, recording: Recording, config: Config) -> tuple[Survey
 def join(
     walks: Sequence[SurveyWalk], config: Config, progress: Callable[[float], None] | None = None
 ) -> Survey:
-    """Make one map of the walks. `progress` is called with the share done."""
+    """Merge the walks into one map. `progress` is called with the fraction done."""
     return Joiner(config, walks).join(progress or (lambda fraction: None))

@@ -1,4 +1,4 @@
-"""Has the compiled code loaded, or compiled, before real data must wait for it."""
+"""Loads or compiles the machine code in advance, so that real data does not have to wait for it."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from pdr_ros.records import GRAVITY, TICK_NS
 
 
 def warm_up(config: Config, stages: tuple[str, ...]) -> None:
-    """Run the stages on a few seconds of made-up strides, with every input present."""
+    """Run the stages on a few seconds of synthetic data, so that all their loops are called."""
     warm_up_config = config.updated(
         {'hmm.learning_s': 6.0, 'imu.nominal_rate_hz': 0.0, 'slam.map_file': ''}
     )

@@ -1,1 +1,1 @@
-"""From samples as they arrive to clean ones: checks, stamps, calibration and resampling."""
+"""Cleans raw sensor samples: validation, stamp repair, calibration and resampling."""

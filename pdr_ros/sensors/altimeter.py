@@ -1,7 +1,8 @@
-"""Height from air pressure that follows stairs and lifts but not the weather.
+"""Estimates height from air pressure, following stairs and lifts but not the weather.
 
-Pressure drifts by metres an hour, and twitches by decimetres at each door. So the height stays
-put until the pressure departs quickly and far, then follows it until it has settled again.
+The pressure altitude drifts by metres an hour, and jumps by decimetres at each door. So the height
+is held constant until the altitude changes quickly and by a large amount. It then follows the
+altitude until that has settled again.
 """
 
 from __future__ import annotations
@@ -29,7 +30,7 @@ LEVEL_CLIMB_FACTOR = 4.0
 
 
 class Heights(NamedTuple):
-    """One value for each stamp. `headway_m` is the height without its swing back after a climb."""
+    """The altimeter's output, with one value for each stamp."""
 
     height_m: Array
     headway_m: Array  # This is the height without the filter's swing back after a climb.
@@ -39,7 +40,7 @@ class Heights(NamedTuple):
 
 
 class Altimeter:
-    """Gives the height gained, beyond what the caller already knows of."""
+    """Estimates the height gained in addition to the height that the caller already knows."""
 
     def __init__(self, parameters: BaroParameters) -> None:
         self._parameters = tuning(parameters)
@@ -70,9 +71,10 @@ class Altimeter:
         )
 
     def at(self, t_ns: Array, baro: Baro, known_m: Array, level: Array | None = None) -> Heights:
-        """Take new samples, and return the height at each stamp.
+        """Add new pressure samples, and return the height at each stamp in `t_ns`.
 
-        Where the caller knows the floor to be `level`, only a large climb can begin.
+        `known_m` is the height that the caller already knows at each stamp. Where `level` is true,
+        the caller knows that the floor is level, and only a large change can start a climb.
         """
         level = np.zeros(len(t_ns), bool) if level is None else level
         samples = self._baro + baro if self._parameters.enabled else self._baro
@@ -85,7 +87,7 @@ class Altimeter:
 
 @compiled
 def pressure_altitude(pressure_pa: float, temperature_c: float) -> float:
-    """Return the height above standard pressure at this temperature: the hypsometric formula."""
+    """Return the height above the level of standard pressure, by the hypsometric formula."""
     return 29.271 * (273.15 + temperature_c) * math.log(101325.0 / pressure_pa)
 
 

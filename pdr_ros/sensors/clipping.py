@@ -1,9 +1,9 @@
 """Restores the peaks that a sensor's range cut off.
 
-The range is not known, but all axes share it, so only a reading near the highest so far can have
-been clipped. The sensor's own low-pass rounds a plateau off, and makes a mere spike of a short one.
-So nothing is restored until flat tops have shown a limit, nor after a reading beyond it. Such a
-reading may be a glitch, so it is forgotten if the next strides come nowhere near it.
+The range is unknown, but all axes share it, so only a reading near the highest so far can have been
+clipped. The sensor's own low-pass filter rounds off a clipped plateau, and turns a short one into
+a spike. So nothing is restored until flat tops have revealed a limit, or after a reading beyond
+that limit. Such a reading may be a glitch, so it is forgotten if the next strides stay well below.
 """
 
 from __future__ import annotations
@@ -30,7 +30,7 @@ REACH = 24  # The longest plateau has this many ticks, so the search goes this f
 
 
 def range_state(sensor: str) -> Struct:
-    """Return what is known of the range of `accel` or `gyro` before its first reading."""
+    """Return the initial state of the range estimate for the sensor `accel` or `gyro`."""
     return struct(
         highest=0.0,
         highest_since_review=0.0,
@@ -46,7 +46,7 @@ def range_state(sensor: str) -> Struct:
 
 @compiled
 def lost_at(state: Struct, readings: Array, i: int) -> Vector:
-    """Estimate by how much tick `i` reads too low. Call this for each tick in turn."""
+    """Estimate what clipping removed from each axis at tick `i`. Call this for ticks in order."""
     x, y, z = readings[:, 0], readings[:, 1], readings[:, 2]
     peak = max(abs(x[i]), abs(y[i]), abs(z[i]))
     if not peak >= state.lowest_range:  # The negation also catches NaN.

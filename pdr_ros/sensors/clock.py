@@ -1,4 +1,8 @@
-"""Makes the IMU's stamps strictly increasing, and finds where time starts over."""
+"""Makes the IMU's stamps strictly increasing, and detects rewinds.
+
+A rewind is a jump back in time, as when a bag is played in a loop. The samples between two rewinds
+are called a pass.
+"""
 
 from __future__ import annotations
 
@@ -33,7 +37,7 @@ class SampleCounter:
 
 
 class Clock:
-    """Drops stray stamps, spreads bursts out, and cuts the stream where it rewinds."""
+    """Drops stray stamps, spreads out bursts, and splits the stream at each rewind."""
 
     def __init__(
         self,
@@ -53,7 +57,7 @@ class Clock:
         self._is_first_block = True
 
     def process(self, imu: Imu, flush: bool) -> list[Imu]:
-        """Return the samples that are settled. Each list item after the first follows a rewind."""
+        """Return the samples whose stamps are final, as one table for each pass."""
         if self._nominal_rate_hz:
             return self._stamp_at_nominal_rate(imu) if len(imu) else [imu]
         imu = self._unclassified + imu
@@ -147,7 +151,7 @@ def _classify_stamps(
 
 @compiled
 def _is_stray(t_ns: Array, newest_ns: int) -> bool:
-    """Tell whether time, having jumped to the first stamp, goes on from where it was before."""
+    """Return whether the first stamp is an outlier, after which time continues from `newest_ns`."""
     if t_ns[0] < newest_ns:
         return t_ns[1:].max() >= newest_ns
     return newest_ns <= t_ns[1:].max() < t_ns[0] - REWIND_NS
@@ -157,7 +161,11 @@ def _is_stray(t_ns: Array, newest_ns: int) -> bool:
 def _spread_bursts(
     t_ns: Array, previous_ns: int, max_gap_ns: int, flush: bool
 ) -> tuple[Array, int, bool]:
-    """Space each burst evenly back to the stamp before it. The last waits: it may still grow."""
+    """Space the stamps of each burst evenly between the previous stamp and the burst's last.
+
+    Return the new stamps, how many were moved, and whether the stamps are stuck. A burst that is
+    too long gets NEVER_NS. Without `flush`, the last burst is left out, because it may still grow.
+    """
     spread_ns = np.full(len(t_ns), NEVER_NS)
     start = 0
     moved_count = 0

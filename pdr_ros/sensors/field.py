@@ -1,4 +1,4 @@
-"""The magnetic field: what the Earth gives, and the newest reading at each of the IMU's stamps."""
+"""Samples the magnetometer at the IMU's stamps, and checks a field against the Earth's strength."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ NO_FIELD = (math.nan, math.nan, math.nan)
 
 
 class LatestField:
-    """The newest magnetometer sample at or before each stamp."""
+    """Looks up the newest magnetometer sample at or before each stamp."""
 
     def __init__(self, config: Config) -> None:
         self._used_by_compass = config.heading.use_magnetometer
@@ -26,7 +26,10 @@ class LatestField:
         self._last_result = Mag.zeros()
 
     def at(self, t_ns: Array, mag: Mag) -> Array:
-        """Take new samples. Return the field for the compass, or NaN where none is fresh."""
+        """Add new samples, and return the field for the compass at each stamp in `t_ns`.
+
+        The field is NaN where there is no recent sample, and everywhere if the compass is off.
+        """
         is_used = self._used_by_compass or self._used_by_loop_closure
         samples = self._samples + mag if is_used else self._samples
         self._samples = samples.since(int(t_ns[-1])) if len(t_ns) else samples
@@ -35,7 +38,10 @@ class LatestField:
         return field if self._used_by_compass else np.full_like(field, np.nan)
 
     def for_loops(self, t_ns: Array) -> Mag:
-        """Return the fresh fields at some of the last call's stamps, if loops are being closed."""
+        """Return the fields for loop closure, at a subset of the stamps last passed to `at`.
+
+        Stamps without a recent sample are left out. The table is empty if loop closure is off.
+        """
         if not self._used_by_loop_closure:
             return EMPTY['fields']
         rows = self._last_result[self._last_result.t_ns.searchsorted(t_ns)]
@@ -56,7 +62,7 @@ def _zero_order_hold(t_ns: Array, sample_ns: Array, samples: Array) -> Array:
 
 
 def is_earthly(field: Array) -> Array:
-    """Tell for each field whether the Earth alone could give its strength."""
+    """Return for each field whether its strength lies in the range of the Earth's."""
     weakest_t, strongest_t = EARTH_FIELD_T
     strength_t = np.linalg.norm(field, axis=-1)
     return (strength_t > weakest_t) & (strength_t < strongest_t)

@@ -1,4 +1,4 @@
-"""Drops the samples of a driver that keeps repeating its last one, which leaves a gap."""
+"""Drops the samples of a driver that keeps repeating its last reading. Later stages see a gap."""
 
 from __future__ import annotations
 
@@ -36,7 +36,8 @@ FROZEN = 'imu: frozen, as the driver repeated its last reading; {count} samples 
 class FrozenSamples:
     """Detects a frozen driver.
 
-    A quiet sensor with coarse steps repeats too, but comes to rest first, an axis at a time.
+    A resting sensor with coarse quantisation also repeats its readings. Unlike a frozen driver, it
+    comes to rest first, and its axes stop changing one at a time.
     """
 
     def __init__(self, health: Health) -> None:
@@ -54,7 +55,7 @@ class FrozenSamples:
         )
 
     def process(self, imu: Imu) -> Imu:
-        """Return the other samples."""
+        """Return the samples that are not repeats of a frozen driver."""
         keep, frozen_count = _detect_frozen(self._state, imu.t_ns, imu.accel, imu.gyro)
         self._health.report('imu frozen', FROZEN, frozen_count)
         return imu if keep.all() else imu[keep]

@@ -1,4 +1,4 @@
-"""The one way in for each sensor, live and offline."""
+"""The preprocessing of IMU and magnetometer samples, which is the same live and offline."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ STRONG_FIELD_T = 140e-6  # This is about twice the Earth's strongest field.
 
 
 class ImuIntake:
-    """Pairs, checks, orders, calibrates and resamples the IMU."""
+    """Pairs, checks, orders, calibrates and resamples the IMU's samples."""
 
     def __init__(
         self,
@@ -55,7 +55,7 @@ class ImuIntake:
         return self._excursion_repair.is_holding_samples
 
     def process(self, imu: Imu, flush: bool) -> list[Ticks]:
-        """Return new ticks. Each list item after the first follows a rewind of the clock."""
+        """Return the new ticks. Each table after the first follows a rewind of the clock."""
         imu = self._pairing.process(imu, flush)
         self.clock_steps = []
         if not self._config.imu.nominal_rate_hz:
@@ -120,7 +120,7 @@ def _apply_calibration(readings: Array, bias: Array, scale: Array) -> Array:
 
 
 def clean_mag(mag: Mag, config: Config, health: Health, spikes: SlowSpikes | None = None) -> Mag:
-    """Return the valid samples, less hard and soft iron."""
+    """Return the valid magnetometer samples, corrected for hard and soft iron."""
     mag = valid_mag(mag, health)
     if spikes:
         mag = spikes.process(mag, mag.field)

@@ -1,4 +1,8 @@
-"""Tells what a jump of the stamps was: an excursion that returns, a step of the clock, or a gap."""
+"""Classifies a jump of the stamps as an excursion, a clock step or a gap.
+
+In an excursion, the stamps jump away and soon return. In a clock step, the clock is set forward
+while the signal continues without a break. In a gap, samples are really missing.
+"""
 
 from __future__ import annotations
 
@@ -51,7 +55,7 @@ def find_excursions(t_ns: Array) -> list[Excursion]:
 
 
 def without_excursions(t_ns: Array, min_samples: int = 1) -> Array:
-    """Return the stamps with those of each excursion spread evenly between its neighbours."""
+    """Return the stamps, with those of each excursion spread evenly between its neighbours."""
     excursions = [run for run in find_excursions(t_ns) if run.end - run.first >= min_samples]
     repaired_ns = np.array(t_ns) if excursions else t_ns
     for first, end in excursions:
@@ -145,7 +149,7 @@ def _stack_readings(imu: Imu) -> Array:
 
 
 def _is_smooth(before: Imu, after: Imu) -> bool:
-    """Tell whether the signal bends at the jump hardly more than it does beside it."""
+    """Return whether the signal's second difference at a jump is comparable to that nearby."""
     if len(before) < 4 or len(after) < CONFIRMING_SAMPLES:
         return False
     readings = _stack_readings(before + after[:CONFIRMING_SAMPLES])

@@ -1,8 +1,9 @@
 """Checks the magnetometer's axes against the gyro's.
 
-A field that is fixed in the world turns in the sensor against the gyro's turn R. For the right
-matrix P and some hard-iron offset b, P m₂ − b = Rᵀ (P m₁ − b). That is linear in P and b, so one
-normal matrix gives the least squared error of every swap of axes and signs.
+When the gyro measures a rotation R, a field that is fixed in the world rotates by Rᵀ in the sensor
+frame. So two readings m₁ and m₂ satisfy P m₂ − b = Rᵀ (P m₁ − b), where P is the correct axis
+matrix and b a hard-iron offset. That is linear in P and b, so one normal matrix gives the least
+squared error for every permutation of the axes and their signs.
 """
 
 from __future__ import annotations
@@ -44,7 +45,8 @@ AXIS_ROTATIONS = np.array(
 class MagAxesCheck:
     """Detects a magnetometer whose axes disagree with the gyro's.
 
-    Warns, with the matrix that fits. `matrix` is the one that the readings have been through.
+    The warning includes the calibration matrix that fits. `matrix` is the calibration matrix that
+    has already been applied to the readings.
     """
 
     def __init__(self, matrix: tuple[float, ...], health: Health) -> None:

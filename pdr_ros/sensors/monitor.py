@@ -1,4 +1,4 @@
-"""Watches the IMU for wrong units, missing gravity, a low rate, gaps and clipping."""
+"""Checks the IMU for wrong units, missing gravity, a low rate, gaps and clipping."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ MIN_RATE_PER_VARIATION = 0.035
 
 
 class ImuMonitor:
-    """Judges a few seconds at a time. It only reports; it changes no sample."""
+    """Checks the IMU in windows of a few seconds. It reports problems, but changes no sample."""
 
     def __init__(self, config: Config, health: Health) -> None:
         self._min_rate_hz = config.imu.min_rate_hz
@@ -115,7 +115,7 @@ class ImuMonitor:
 
 
 def sample_rate_hz(t_ns: Array) -> float:
-    """Return the usual rate, which neither bursts nor gaps change; NaN if there is none."""
+    """Return the median sample rate, which is robust to bursts and gaps, or NaN if it has none."""
     stride = min(50, len(t_ns) // 4) or 1
     spans_ns = t_ns[stride:] - t_ns[:-stride]
     median_span_ns = float(np.median(spans_ns)) if len(spans_ns) else 0.0
@@ -123,7 +123,7 @@ def sample_rate_hz(t_ns: Array) -> float:
 
 
 def turns_too_little(accel: Array, gyro: Array) -> bool:
-    """Say whether the force varies as in walking, with far less rotation than a body has."""
+    """Return whether the acceleration varies as in walking, but with far too little rotation."""
     magnitude = norms(accel)
     variation = np.abs(magnitude - np.median(magnitude))
     if not MIN_WALKING_VARIATION_M_S2 < np.median(variation) < 2 * GRAVITY:
@@ -166,7 +166,10 @@ def _gyro_unit_warning(imu: Imu) -> str:
 
 @compiled
 def count_clipped(values: Array, lowest_range: float) -> tuple[int, float]:
-    """Count the samples on a flat top at an axis's extreme, and return the commonest extreme."""
+    """Count the samples that lie on a flat top at the peak value of their axis.
+
+    Return the count over all axes, and the peak value of the axis that has the most such samples.
+    """
     total_count = 0
     highest_count = 0
     limit = 0.0

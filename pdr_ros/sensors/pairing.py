@@ -1,4 +1,4 @@
-"""Makes whole IMU samples of an accelerometer and a gyro that come in messages of their own."""
+"""Combines an accelerometer and a gyro that arrive in separate messages into whole IMU samples."""
 
 from __future__ import annotations
 
@@ -28,10 +28,10 @@ class Sample(NamedTuple):
 
 
 class Pairing:
-    """Gives each lone angular rate the acceleration at its stamp. Whole samples pass unchanged.
+    """Interpolates the acceleration to the stamp of each gyro sample. Whole samples pass unchanged.
 
-    The absent half of a sample is NaN. Where the gyro is absent for long, the accelerometer's
-    samples pass without it. `has_gyro` is None until it is known.
+    A half sample has one sensor's reading, and NaN for the other. If the gyro is absent for long,
+    the accelerometer's samples pass without it. `has_gyro` is None until that is known.
     """
 
     def __init__(self, max_gap_s: float, health: Health) -> None:
@@ -46,7 +46,7 @@ class Pairing:
         self._output: list[Sample] = []
 
     def process(self, imu: Imu, flush: bool) -> Imu:
-        """Take samples as they arrived, and return those that are complete."""
+        """Add samples in their order of arrival, and return those that are complete."""
         no_accel = is_absent(imu.accel)
         no_gyro = is_absent(imu.gyro)
         half_rows = np.flatnonzero(no_accel != no_gyro)

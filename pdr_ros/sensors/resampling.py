@@ -1,8 +1,8 @@
-"""Turns IMU samples of any rate and spacing into ticks.
+"""Resamples IMU samples of any rate and spacing to ticks at a fixed rate.
 
-This is the fast half of a two-speed strapdown algorithm (Savage 1998): the signal, taken as
-straight between samples, is integrated over each tick with coning and sculling terms, so a fast
-sensor's detail is kept although every stage runs at one rate.
+This is the fast half of a two-speed strapdown algorithm (Savage 1998). The signal is interpolated
+linearly between samples, and integrated over each tick with coning and sculling terms. So the
+detail of a fast sensor is preserved, although every stage runs at the same rate.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ from pdr_ros.records import NEVER_NS, SECOND_NS, TICK_NS, TICK_S, Imu, Ticks
 class Resampler:
     """Resamples the IMU to ticks.
 
-    Ticks start at the first sample, and again after each gap; none spans a gap.
+    The ticks start at the first sample, and restart after each gap. No tick spans a gap.
     """
 
     def __init__(self, max_gap_s: float) -> None:

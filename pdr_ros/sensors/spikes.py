@@ -1,4 +1,4 @@
-"""Drops lone spikes: samples far from neighbours that agree with one another."""
+"""Drops isolated spikes, which are samples far from neighbours that agree with one another."""
 
 from __future__ import annotations
 
@@ -38,9 +38,9 @@ BRIDGED = '{}: bridged {{count}} lone spikes'
 
 
 class ImuSpikes:
-    """Removes lone spikes from the IMU.
+    """Removes isolated spikes from the IMU.
 
-    Only a sample that has leapt waits for the two after it.
+    Only a sample that has jumped is delayed, until the two samples after it have arrived.
     """
 
     def __init__(self, health: Health) -> None:
@@ -49,7 +49,7 @@ class ImuSpikes:
         self._held = Imu.zeros()
 
     def process(self, imu: Imu, flush: bool) -> Imu:
-        """Return the other samples, as far as they are judged."""
+        """Return the samples that are known not to be spikes, and hold those still undecided."""
         imu = self._history + self._held + imu
         start = len(self._history)
         accel_changes = norms(imu.accel[1:] - imu.accel[:-1])
@@ -105,10 +105,10 @@ def _jumps_back(values: Array, i: int, margins: SpikeMargins) -> bool:
 
 
 class SlowSpikes:
-    """Removes lone spikes from a slow sensor.
+    """Removes isolated spikes from the magnetometer or the barometer.
 
-    For a magnetometer or a barometer, whose last value holds, so that nothing need wait.
-    The first sample of a leap is left out. It was a spike if the next one comes back.
+    The stages hold these sensors' last value, so no sample needs to be delayed. The first sample of
+    every jump is dropped. It is reported as a spike only if the next sample returns.
     """
 
     def __init__(self, name: str, health: Health) -> None:
@@ -123,7 +123,7 @@ class SlowSpikes:
         )
 
     def process(self, rows: T, values: Array) -> T:
-        """Return the other rows."""
+        """Return the rows that are kept. `values` is their column of scalars or vectors."""
         vectors = np.zeros((len(rows), 3))
         if values.ndim == 1:
             vectors[:, 0] = values

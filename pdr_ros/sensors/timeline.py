@@ -1,4 +1,7 @@
-"""Takes the clock's steps out of stamps, so that the stages see time run on, and puts them back."""
+"""Converts stamps between the sensors' time, which has clock steps, and continuous time.
+
+The stages work in continuous time, and their results are converted back.
+"""
 
 from __future__ import annotations
 
@@ -14,13 +17,13 @@ STAMP_COLUMNS = ('t_ns', 'start_ns', 'sample_ns')
 
 
 class Timeline:
-    """The clock's steps during one pass."""
+    """The clock steps since the last rewind or reset."""
 
     def __init__(self) -> None:
         self._steps = ClockSteps.zeros()
 
     def add(self, steps: ClockSteps) -> None:
-        """Take steps, of which those that are known already are ignored."""
+        """Add clock steps, ignoring those that are not later than the last known one."""
         if len(self._steps):
             steps = steps[steps.t_ns > self._steps.t_ns[-1]]
         self._steps += steps

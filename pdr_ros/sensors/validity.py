@@ -1,4 +1,4 @@
-"""Drops samples that no working sensor gives, and says what unit they seem to be in."""
+"""Drops samples that no working sensor can produce, and reports the unit they seem to be in."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ PRESSURE_UNITS = {'bar': (0.2, 1.3), 'kPa': (20.0, 130.0), 'hPa': (200.0, 1300.0
 def valid_imu(imu: Imu, health: Health) -> Imu:
     """Return the samples that are finite, not all zero and within any real sensor's range.
 
-    The gyro may be wholly absent.
+    A gyro reading that is NaN on all three axes is valid, and means that there is no gyro.
     """
     is_valid = _is_plausible(imu.accel, imu.gyro)
     if is_valid.all():
@@ -40,7 +40,7 @@ def valid_mag(mag: Mag, health: Health) -> Mag:
 
 
 def valid_baro(baro: Baro, health: Health) -> Baro:
-    """Return the samples of a pressure that a walker can meet."""
+    """Return the samples whose pressure a walker can encounter."""
     pressure_pa = baro.pressure_pa
     return baro[_check_range('baro', pressure_pa, PRESSURE_RANGE_PA, 'Pa', PRESSURE_UNITS, health)]
 

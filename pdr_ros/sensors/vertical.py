@@ -1,4 +1,4 @@
-"""Vertical acceleration, without a full attitude filter."""
+"""Estimates the vertical acceleration without a full attitude filter."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ TIME_CONSTANT_S = 1.5  # The specific force is averaged over this time to find t
 
 @dataclass(eq=False)
 class BodyTicks(Ticks):
-    """Ticks with their upward acceleration, less gravity."""
+    """Ticks with an extra column for the upward acceleration, without gravity."""
 
     vertical: Array = column()
 
@@ -24,16 +24,16 @@ class BodyTicks(Ticks):
 class Vertical:
     """Estimates the vertical acceleration.
 
-    Projects on the mean force, which the gyro keeps pointing up as the sensor swings.
-    In a swinging hand the force's size is mostly centripetal, and hides the steps. With no
-    gyro, though, its size is the best there is.
+    The specific force is projected onto its running mean, which the gyro keeps pointing up as the
+    sensor swings. The norm of the force would be simpler, but in a swinging hand it is dominated by
+    centripetal acceleration, which hides the steps. So the norm is used only without a gyro.
     """
 
     def __init__(self) -> None:
         self._state = struct(mean_accel=np.zeros(3), averaging_s=0.0)
 
     def add_to(self, ticks: Ticks) -> BodyTicks:
-        """Return the ticks with the new column."""
+        """Return the ticks with their vertical acceleration."""
         vertical = _vertical_acceleration(self._state, ticks.accel, ticks.gyro)
         return BodyTicks(
             ticks.t_ns, ticks.accel, ticks.gyro, ticks.interval_s, ticks.sample_ns, vertical

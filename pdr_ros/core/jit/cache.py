@@ -1,7 +1,8 @@
-"""Where machine code is kept, so that none is ever run for a source that has since changed.
+"""Chooses the cache folder for machine code, so that code compiled from an old source never runs.
 
-Numba watches only a function's own file, but bakes in whatever the function reaches. Rather than
-trace that, the folder is named after every source of the package and the versions that compile it.
+Numba checks only a function's own file for changes, although the machine code includes every
+function and constant that it uses. Instead of tracing those dependencies, the folder is named
+after a hash of all of the package's sources and of the versions of the compilers.
 """
 
 from __future__ import annotations
@@ -35,9 +36,10 @@ class _FileStatus(NamedTuple):
 
 @cache
 def cache_folder(module: str) -> Path | None:
-    """Return the folder for a module's machine code, or None if nothing may be kept.
+    """Return the folder for a module's machine code, or None if it must not be cached.
 
-    A source that changes while a process runs would put new code under the old name.
+    If a source has changed while this process runs, new code would be stored under the old hash.
+    `module` only serves as the key of `@cache`, so that this is checked once for each module.
     """
     initial_statuses, folder = _prepare_cache_folder()
     is_unchanged = _file_statuses(initial_statuses) == initial_statuses

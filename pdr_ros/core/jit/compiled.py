@@ -1,6 +1,6 @@
-"""Compiles hot loops with Numba where it is installed; the same source runs without it.
+"""Compiles hot loops with Numba if it is installed. Otherwise the same source runs as plain Python.
 
-Numba is imported by the first loop that needs it, because it weighs as much as the rest of a node.
+Numba is imported only when a loop first needs it, because it costs as much as the rest of a node.
 """
 
 from __future__ import annotations
@@ -33,7 +33,7 @@ _compile_callbacks: list[Callable[[], None]] = []
 
 
 class _Loop:
-    """A function, and on demand its machine code."""
+    """A function that is compiled to machine code on demand."""
 
     def __init__(self, function: Callable[..., Any], plain: Callable[..., Any]) -> None:
         update_wrapper(self, function)
@@ -47,7 +47,7 @@ class _Loop:
 
     @cached_property
     def plain_code(self) -> Callable[..., Any]:
-        """The plain function, which calls other loops directly, and so is a quarter faster."""
+        """The plain Python version. It calls other loops directly, which is a quarter faster."""
         plain = self._plain
         namespace = dict(plain.__globals__)
         for name in plain.__code__.co_names:
@@ -57,7 +57,7 @@ class _Loop:
 
     @cached_property
     def machine_code(self) -> Any:
-        """What Python calls. It holds the code of all the loops that it calls in turn."""
+        """The compiled version for calls from Python. It includes all the loops that it calls."""
         numba = _numba()
         if numba is None:
             return self.function
@@ -89,12 +89,15 @@ class _Loop:
 
 
 def compiled(function: Function) -> Function:
-    """Compile `function` on first use and keep the machine code in the user's cache."""
+    """Compile `function` on first use, and keep the machine code in the user's cache."""
     return compiled_or(function)(function)
 
 
 def compiled_or(plain: Callable[..., Any]) -> Callable[[Function], Function]:
-    """Like `compiled`, for a loop whose plain form is too slow: `plain` does the same by NumPy."""
+    """Compile like `compiled`, but run `plain` instead where machine code is not used.
+
+    This is for a loop that is too slow as plain Python. `plain` must do the same with NumPy.
+    """
 
     def decorate(function: Function) -> Function:
         return cast(Function, _Loop(function, plain) if HAS_NUMBA else plain)
@@ -104,7 +107,7 @@ def compiled_or(plain: Callable[..., Any]) -> Callable[[Function], Function]:
 
 @contextmanager
 def before_compiling(callback: Callable[[], None]) -> Iterator[None]:
-    """Call `watcher` whenever a loop is not in the cache. It may raise, to stop the compiler."""
+    """Call `callback` whenever a loop is not in the cache. It may raise, to stop the compiler."""
     _compile_callbacks.append(callback)
     try:
         yield
@@ -114,7 +117,10 @@ def before_compiling(callback: Callable[[], None]) -> Iterator[None]:
 
 @contextmanager
 def plain_python() -> Iterator[None]:
-    """Run this thread's loops without machine code. What is built in here can never use it."""
+    """Run this thread's loops as plain Python.
+
+    A struct that is created in this context can never be passed to machine code.
+    """
     plain_threads.add(threading.get_ident())
     token = _use_plain_structs.set(True)
     try:
@@ -148,7 +154,7 @@ def _numba() -> Any:
 
 
 class _Record(np.record):  # type: ignore[misc]
-    """Its fields are properties, which plain Python reads many times faster than NumPy's own."""
+    """A record whose fields are properties, which plain Python reads many times faster."""
 
     __getattribute__ = np.void.__getattribute__
     __setattr__ = np.void.__setattr__  # type: ignore[assignment]
@@ -160,7 +166,7 @@ def _field_property(name: str) -> property:
 
 
 def struct(**fields: Any) -> Struct:
-    """Return a record with these fields, typed and shaped like their initial values."""
+    """Return a record with these fields, whose types and shapes are those of the initial values."""
     assert not any(hasattr(np.record, name) for name in fields), 'a field hides behind a method'
     values = {name: np.asarray(value) for name, value in fields.items()}
     if _use_plain_structs.get():
@@ -180,7 +186,7 @@ def struct(**fields: Any) -> Struct:
 
 
 def tuning(section: Any) -> Struct:
-    """Return the numbers and switches of a parameter section as a record."""
+    """Return the numeric and boolean parameters of a section as a struct for compiled loops."""
     values = dataclasses.asdict(section)
     scalars = {
         name: value for name, value in values.items() if isinstance(value, (bool, int, float))
