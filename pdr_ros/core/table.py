@@ -51,7 +51,7 @@ class Table:
         """Build a table from one dictionary of column values per row."""
         if not rows:
             return cls.zeros()
-        columns = [
+        columns: list[Array] = [
             np.array([row[name] for row in rows], layout.dtype)
             for name, layout in _column_layouts(cls).items()
         ]

@@ -21,8 +21,8 @@ def warm_up(config: Config, stages: tuple[str, ...]) -> None:
     Relay(warm_up_config, stages).push(flush=True, **_synthetic_streams())
     if 'inertial' in stages:
         # The walk is too short to find a building's grid, so those loops are called directly.
-        estimate = DriftEstimate.first(1.0).advanced(Span(), 1.0, False)
-        estimate.on_grid(0.0, 0.0, 1.0).innovation(0.0, 0.0)
+        estimate = DriftEstimate.initial(1.0).predict(Span(), 1.0, False)
+        estimate.update_on_grid(0.0, 0.0, 1.0).innovation(0.0, 0.0)
     # A gait stage for the body may find no steps in these strides, and the track then does not
     # move. So the later stages also run alone, directly on the synthetic streams.
     if 'step' in stages and 'gait' in stages:

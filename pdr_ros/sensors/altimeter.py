@@ -33,7 +33,7 @@ class Heights(NamedTuple):
     """The altimeter's output, with one value for each stamp."""
 
     height_m: Array
-    headway_m: Array  # This is the height without the filter's swing back after a climb.
+    height_without_rebound_m: Array  # This ignores the filter's swing back after a climb.
     rate_m_s: Array
     climbing: Array
     fresh: Array  # This is true where there was a recent pressure sample.

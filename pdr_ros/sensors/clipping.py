@@ -45,7 +45,7 @@ def range_state(sensor: str) -> Struct:
 
 
 @compiled
-def lost_at(state: Struct, readings: Array, i: int) -> Vector:
+def clipped_amount_at(state: Struct, readings: Array, i: int) -> Vector:
     """Estimate what clipping removed from each axis at tick `i`. Call this for ticks in order."""
     x, y, z = readings[:, 0], readings[:, 1], readings[:, 2]
     peak = max(abs(x[i]), abs(y[i]), abs(z[i]))

@@ -83,7 +83,7 @@ def test_the_whole_stance_takes_back_the_position_error_of_a_swing():
     ticks.t_ns[:], ticks.accel[:, 2] = (1 + np.arange(450)) * TICK_NS, GRAVITY
     ticks.accel[300:380, 2] += 0.3
     phase[300:380] = Phase.SWING
-    path = NineStateFootFilter(preset('foot_hmm')).follow(ticks, slice(0, 450), phase, True)
+    path = NineStateFootFilter(preset('foot_hmm')).integrate(ticks, slice(0, 450), phase, True)
     assert path.position[379, 2] == pytest.approx(0.3 * 0.8**2 / 2, rel=0.02)
     assert abs(path.position[-1, 2]) < 0.015
 

@@ -4,14 +4,16 @@ import numpy as np
 import pytest
 from helpers import estimate, needs_shared, recording, walk, with_imu
 
-from pdr_ros.sensors.clipping import lost_at, range_state
+from pdr_ros.sensors.clipping import clipped_amount_at, range_state
 from pdr_ros.sensors.resampling import Resampler
 from pdr_ros.tools.simulation.sensors import SensorErrors
 
 
 def restored_ticks(source):
     gyro, state = Resampler(0.12).process(source.imu).gyro, range_state('gyro')
-    return sum(any(lost_at(state, gyro, i)) for i in np.flatnonzero(np.abs(gyro).max(axis=1) > 3))
+    return sum(
+        any(clipped_amount_at(state, gyro, i)) for i in np.flatnonzero(np.abs(gyro).max(axis=1) > 3)
+    )
 
 
 @pytest.mark.parametrize('route', ['loop', 'run'])

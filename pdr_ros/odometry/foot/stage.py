@@ -74,7 +74,7 @@ class InertialStage:
         if len(ticks) and math.isnan(ticks.gyro[0, 0]):
             ticks = ticks[:0]  # The gait stage reports the missing gyro.
         buffered_ticks, ready, phase = self._phased_ticks.take(ticks, phases, flush)
-        path = self._filter.follow(buffered_ticks, ready, phase, flush)
+        path = self._filter.integrate(buffered_ticks, ready, phase, flush)
         field = self._field.at(path.t_ns, mag)
         inertial_height_m = path.position[:, 2].copy()
         heights = self._altimeter.at(path.t_ns, baro, inertial_height_m, path.on_level_floor)

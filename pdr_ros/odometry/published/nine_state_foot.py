@@ -86,7 +86,7 @@ class NineStateFootFilter:
         )
         self.biases = (self._state.accel_error, self._rest.bias)
 
-    def follow(self, ticks: Ticks, ready: slice, phase: Array, flush: bool) -> FootPath:
+    def integrate(self, ticks: Ticks, ready: slice, phase: Array, flush: bool) -> FootPath:
         """Integrate the ready ticks, and return the foot's state at each of them."""
         path = FootPath.allocate(ticks[ready])
         path.gyro_bias, path.yaw_drift_sigma = _estimate_gyro_bias(self._rest, path.gyro, phase)

@@ -30,6 +30,6 @@ def test_without_a_rest_tilt_shows_a_large_bias_and_the_covariance_the_rest():
     result, ticks = estimate(biased, 'foot'), Resampler(0.1).process(biased.imu)
     spans, foot = result.phases, FootFilter(Config().inertial)
     phase = phase_at(ticks.t_ns, spans.start_ns, spans.t_ns, spans.phase)
-    foot.follow(ticks, slice(0, len(ticks)), phase, True)
+    foot.integrate(ticks, slice(0, len(ticks)), phase, True)
     assert np.linalg.norm(foot.biases[1] - bias) < 0.05
     assert result.odom.yaw_variance[-1] > 4 * estimate(plain, 'foot').odom.yaw_variance[-1]

@@ -42,7 +42,7 @@ def test_gravity_holds_the_tilt_against_a_gyro_that_drifts():
 def test_chain_takes_each_straight_step_to_a_cardinal_heading():
     given = {'chain.learn_direction': False, 'chain.direction_deg': 0.0}
     aids = Aids(preset(NAME).updated(given))
-    aids.begin(math.radians(10))
+    aids.set_initial_yaw(math.radians(10))
     yaw, found = math.radians(10), []
     for turn_deg in (1, 35, 2, 60, -3):
         yaw += math.radians(turn_deg)
@@ -53,7 +53,7 @@ def test_chain_takes_each_straight_step_to_a_cardinal_heading():
 
 def test_chain_can_take_turning_steps_too():
     aids = Aids(preset(NAME).updated({'chain.learn_direction': False, 'chain.steps': 0}))
-    aids.begin(0.0)
+    aids.set_initial_yaw(0.0)
     assert aids.correction(math.radians(35)) == pytest.approx(math.radians(10))
 
 

@@ -44,7 +44,7 @@ def grip_state() -> Struct:
 
 
 @compiled
-def follow_grip(state: Struct, orientation: Quaternion) -> tuple[complex, complex]:
+def update_grip(state: Struct, orientation: Quaternion) -> tuple[complex, complex]:
     """Update the grip with the next tick's orientation, and return two directions as x + i y.
 
     The first is the pointer's. The second is that of a phone's top edge or, if the phone is
@@ -75,6 +75,9 @@ def follow_grip(state: Struct, orientation: Quaternion) -> tuple[complex, comple
     right_edge = rotate(orientation, (1.0, 0.0, 0.0))
     top_edge = complex(-right_edge[1], right_edge[0])
     return pointer, top_edge
+
+
+follow_grip = update_grip  # `odometry/output/now/recent.py` imports it under this name.
 
 
 @compiled

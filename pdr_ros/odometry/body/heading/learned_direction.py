@@ -17,7 +17,7 @@ from pdr_ros.core.table import Array
 from pdr_ros.gait.cycle import advance, step_clock
 from pdr_ros.gait.swing import LANDING, STANCE
 from pdr_ros.odometry.body.heading import look_ahead, offset_filter, regrip, sway
-from pdr_ros.odometry.body.heading.grip import follow_grip, grip_state, is_reading_grip
+from pdr_ros.odometry.body.heading.grip import grip_state, is_reading_grip, update_grip
 from pdr_ros.odometry.output.heading_rows import READ_SIGMA, UNKNOWN_YAW_VARIANCE
 from pdr_ros.parameters.heading import DirectionParameters
 from pdr_ros.records import TICK_NS, TICK_S, Ticks
@@ -88,7 +88,7 @@ class LearnedDirection:
             regrip=regrip.regrip_state(),
         )
 
-    def follow(
+    def estimate_direction(
         self, ticks: Ticks, ready: slice, phase: Array, orientation: Array, has_gyro: Array
     ) -> tuple[Array, Array]:
         """Return the walking direction at each ready tick, and the variance it adds to the yaw."""
@@ -130,7 +130,7 @@ def _estimate_directions(
             if j > i and t_ns[j] - t_ns[j - 1] > TICK_NS:  # The look-ahead stops at a gap.
                 break
             force = look_ahead.append_tick(window, accel[j], gyro[j])
-            pointer, top_edge = follow_grip(states.grip, window.newest_orientation)
+            pointer, top_edge = update_grip(states.grip, window.newest_orientation)
             look_ahead.append_axes(window, pointer, top_edge)
             sway.accumulate(states.sway, force, rotate(window.newest_orientation, gyro[j]))
 

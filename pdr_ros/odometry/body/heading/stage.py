@@ -37,7 +37,7 @@ class Direction(Protocol):
 
     margin: int
 
-    def follow(
+    def estimate_direction(
         self, ticks: Ticks, ready: slice, phase: Array, orientation: Array, has_gyro: Array
     ) -> tuple[Array, Array]:
         """Return the walking direction at each ready tick, and the variance it adds to the yaw.
@@ -113,7 +113,7 @@ class HeadingStage:
             unapplied = np.minimum(np.abs(attitude.pending_north), math.pi / 2)
             yaw_variance = yaw_variance + unapplied**2
 
-        yaw, direction_variance = self._direction.follow(
+        yaw, direction_variance = self._direction.estimate_direction(
             buffered, ready, phase, orientation, ~no_gyro
         )
         if self._had_gyro_dropout or no_gyro.any():

@@ -85,14 +85,15 @@ class StepStage:
         oldest_ns = self._cutter.oldest_ns
         segments = self._cutter.cut(ticks, phases, headings, baro, flush)
         if isinstance(self._length_model, CorrectedIntegralLength):
-            path = self._length_model.follow(self._cutter.new_ticks, oldest_ns)
-            self._zupt_faults.follow(path)
+            path = self._length_model.integrate(self._cutter.new_ticks, oldest_ns)
+            self._zupt_faults.report(path)
         return (Steps.from_rows([self._make_row(segment) for segment in segments]),)
 
     def _make_row(self, segment: Cut) -> dict[str, Any]:
         """Classify and measure one step, and return its row of `Steps`."""
         if isinstance(self._length_model, CorrectedIntegralLength):
-            segment = dataclasses.replace(segment, yaw=self._length_model.aim(segment))
+            stride_yaw = self._length_model.measure_stride(segment)
+            segment = dataclasses.replace(segment, yaw=stride_yaw)
         features = self._features.describe(segment)
         motion = self._classifier(segment, features)
         if self._marking_time_monitor:

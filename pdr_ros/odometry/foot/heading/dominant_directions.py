@@ -178,7 +178,7 @@ class DominantDirections:
         self._max_rate_sigma = rate_sigma
         for model in GYRO_MODELS:
             model_sigma = model.drift_factor * rate_sigma
-            prior = DriftEstimate.first(model_sigma)
+            prior = DriftEstimate.initial(model_sigma)
             score = math.log(model.prior_odds)
             self._hypotheses.append(
                 Hypothesis(score, model_sigma, model.corners_needed, prior, prior)
@@ -202,10 +202,10 @@ class DominantDirections:
     def _predict(self, hypothesis: Hypothesis) -> tuple[DriftEstimate, DriftEstimate]:
         """Return the estimate and the confirmed estimate, advanced over the pending strides."""
         rate_sigma = hypothesis.rate_sigma
-        estimate = hypothesis.estimate.advanced(self._pending, rate_sigma, self._smooth)
+        estimate = hypothesis.estimate.predict(self._pending, rate_sigma, self._smooth)
         if hypothesis.confirmed_estimate is hypothesis.estimate:
             return estimate, estimate
-        confirmed = hypothesis.confirmed_estimate.advanced(self._pending, rate_sigma, self._smooth)
+        confirmed = hypothesis.confirmed_estimate.predict(self._pending, rate_sigma, self._smooth)
         return estimate, confirmed
 
     def _update_hypotheses(self, segment: Segment) -> None:
@@ -260,7 +260,7 @@ class DominantDirections:
             estimate = parent.confirmed_estimate.with_new_grid(segment.yaw)
         on_grid = branch.relation is not GridRelation.OFF_GRID
         if on_grid:
-            estimate = estimate.on_grid(segment.yaw, segment.age_s, self._segment_variance)
+            estimate = estimate.update_on_grid(segment.yaw, segment.age_s, self._segment_variance)
         confirmed = branch.corners >= parent.corners_needed
         active = confirmed and branch.relation is GridRelation.ON_GRID
         return Hypothesis(

@@ -53,11 +53,11 @@ class DriftEstimate(NamedTuple):
     prediction: Prediction | None = None
 
     @classmethod
-    def first(cls, rate_sigma: float) -> DriftEstimate:
+    def initial(cls, rate_sigma: float) -> DriftEstimate:
         """Return the estimate before the first stride."""
         return cls(np.zeros(STATES), np.diag([0.0, rate_sigma**2, 0.0, 0.0, 0.0]))
 
-    def advanced(self, span: Span, rate_sigma: float, keep_history: bool) -> DriftEstimate:
+    def predict(self, span: Span, rate_sigma: float, keep_history: bool) -> DriftEstimate:
         """Return the prediction for the end of `span`. Smoothing needs `keep_history`."""
         dt = span.duration_s
         rate_variance = rate_sigma**2 * dt / RATE_WALK_TIME_S + span.rate_variance
@@ -94,7 +94,7 @@ class DriftEstimate(NamedTuple):
         """
         return _innovation(self.state, self.covariance, yaw, age_s)
 
-    def on_grid(self, yaw: float, age_s: float, variance: float) -> DriftEstimate:
+    def update_on_grid(self, yaw: float, age_s: float, variance: float) -> DriftEstimate:
         """Return the updated estimate, given that a yaw measured `age_s` ago followed the grid."""
         state, covariance = _update_on_grid(self.state, self.covariance, yaw, age_s, variance)
         return DriftEstimate(state, covariance, self.walked_s, self.prediction)

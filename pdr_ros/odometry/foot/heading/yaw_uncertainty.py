@@ -43,7 +43,7 @@ class YawUncertainty:
 
     def accumulate(self, path: FootPath) -> YawErrors:
         """Return the yaw's errors at each tick of the path."""
-        self._zupt_faults.follow(path)
+        self._zupt_faults.report(path)
         variance_from_position = np.minimum(
             YAW_PER_POSITION_ERROR_RAD_M**2 * path.added_position_variance,
             MAX_YAW_FROM_POSITION_ERROR**2,

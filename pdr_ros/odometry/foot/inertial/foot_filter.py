@@ -39,7 +39,7 @@ from pdr_ros.odometry.foot.inertial.foot_path import (
 )
 from pdr_ros.parameters.odometry import InertialParameters
 from pdr_ros.records import NEVER_NS, TICK_NS, TICK_S, Ticks
-from pdr_ros.sensors.clipping import REACH, lost_at, range_state
+from pdr_ros.sensors.clipping import REACH, clipped_amount_at, range_state
 
 MIN_GATED_SPEED_M_S = 0.3  # A ZUPT at a lower estimated speed is never rejected.
 LEAP_M = 1.8  # A longer stride is not on stairs, and its height is less certain.
@@ -109,7 +109,7 @@ class FootFilter:
         )
         self.biases = (navigation.accel_bias, navigation.gyro_bias)
 
-    def follow(self, ticks: Ticks, ready: slice, phase: Array, flush: bool) -> FootPath:
+    def integrate(self, ticks: Ticks, ready: slice, phase: Array, flush: bool) -> FootPath:
         """Integrate the ready ticks, and return the foot's state at each of them."""
         path = FootPath.allocate(ticks[ready])
         _integrate(
@@ -155,8 +155,8 @@ def _integrate(
             _handle_gap(state, foot, history, missing_ticks, gyro[i:visible_end])
         foot.last_ns = t_ns[i]
 
-        clipped_force = lost_at(accel_range, accel[:visible_end], i)
-        clipped_rate = lost_at(gyro_range, gyro[:visible_end], i)
+        clipped_force = clipped_amount_at(accel_range, accel[:visible_end], i)
+        clipped_rate = clipped_amount_at(gyro_range, gyro[:visible_end], i)
         rate = add(gyro[i], clipped_rate, 1.0)
         if foot.contact in (MOVING, PLANTED) and phase[row] != UNKNOWN:
             strapdown.propagate(state, add(accel[i], clipped_force, 1.0), rate)
@@ -319,7 +319,7 @@ def _update_in_swing(
         store(foot.footprint, state.position)
         up_body = rotate(inverse(state.orientation), UP)
         store(foot.sole_up, blend(foot.sole_up, up_body, SOLE_GAIN))
-        strapdown.leave_footprint(state)
+        strapdown.reset_position_and_yaw_covariance(state)
         gyro_bias.learn_from_tilt(state, bias_learner, foot.restored_angle > CLIPPED_RAD)
         foot.restored_angle = 0.0
     gyro_bias.accumulate_tilt(state, bias_learner)

@@ -90,7 +90,7 @@ class InertialFilter(Protocol):
     def biases(self) -> tuple[Array, ...]:
         """The filter's own arrays for the accelerometer bias and the gyro bias, in that order."""
 
-    def follow(self, ticks: Ticks, ready: slice, phase: Array, flush: bool) -> FootPath:
+    def integrate(self, ticks: Ticks, ready: slice, phase: Array, flush: bool) -> FootPath:
         """Integrate `ticks[ready]`, and return the part of the path that has become final.
 
         `phase` holds the gait phase of each ready tick. The other ticks are only context.

@@ -34,7 +34,7 @@ class FootSmoother:
         self._ticks: list[Ticks] = []
         self._phases: list[Array] = []
 
-    def follow(self, ticks: Ticks, ready: slice, phase: Array, flush: bool) -> FootPath:
+    def integrate(self, ticks: Ticks, ready: slice, phase: Array, flush: bool) -> FootPath:
         """Return the whole path at `flush`, and an empty path before that."""
         self._ticks.append(ticks[ready])
         self._phases.append(phase)
@@ -47,7 +47,7 @@ class FootSmoother:
         all_ticks = slice(0, len(ticks))
 
         first_run = self._make_filter(self._config)
-        path = first_run.follow(ticks, all_ticks, phase, True)
+        path = first_run.integrate(ticks, all_ticks, phase, True)
         learned_accel_bias, learned_gyro_bias = first_run.biases
 
         second_run = self._make_filter(self._config)
@@ -56,7 +56,7 @@ class FootSmoother:
         swing_sigma = path.yaw_drift_sigma[path.contact == MOVING]
         if len(swing_sigma) and swing_sigma[0] > MIN_BIAS_IMPROVEMENT * path.yaw_drift_sigma.min():
             gyro_bias[:] = learned_gyro_bias
-        path = second_run.follow(ticks, all_ticks, phase, True)
+        path = second_run.integrate(ticks, all_ticks, phase, True)
         _spread_corrections(path.position, path.contact)
         return path
 

@@ -182,7 +182,7 @@ def update_level(state: Struct, floor_height: float) -> None:
 
 
 @compiled
-def leave_footprint(state: Struct) -> None:
+def reset_position_and_yaw_covariance(state: Struct) -> None:
     """Count position and yaw error from here on, so that a stance corrects only its own stride."""
     for axis in range(3):
         reset_state(state.covariance, POSITION + axis, 0.0)

@@ -34,7 +34,7 @@ class ZuptFaults:
         self._health = health
         self._counts = {kind: FadingCount(MEMORY_S, limit) for kind, limit in FAULT_LIMITS.items()}
 
-    def follow(self, path: FootPath) -> None:
+    def report(self, path: FootPath) -> None:
         """Report each restart in this path, and the faults that have become too frequent."""
         for row in path.zupt_fault.nonzero()[0].tolist():
             fault = int(path.zupt_fault[row])

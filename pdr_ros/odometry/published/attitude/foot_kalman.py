@@ -40,7 +40,7 @@ class FootKalmanFilter:
         """Return the attitude at each tick."""
         buffered = self._past_ticks + ticks
         new_rows = slice(len(self._past_ticks), len(buffered))
-        path = self._filter.follow(buffered, new_rows, phase, False)
+        path = self._filter.integrate(buffered, new_rows, phase, False)
         self._past_ticks = buffered[-2 * self._filter.margin :]
         footprints, foot_yaw = self._footprints.find(path)
 

@@ -43,7 +43,7 @@ COMPASS_PERIOD_TICKS = 3
 class YawAids(Protocol):
     """Corrects the yaw once per step."""
 
-    def begin(self, yaw: float) -> None:
+    def set_initial_yaw(self, yaw: float) -> None:
         """Record the yaw before the first step."""
 
     def correction(self, yaw: float) -> float:
@@ -88,7 +88,7 @@ class TwoStageFilter:
         orientation = self._state.orientation
         lift_off = self._gait.lift_off_orientation
         if self._landing_orientation is None:
-            self._aids.begin(self._yaw)
+            self._aids.set_initial_yaw(self._yaw)
         else:  # The yaw also changed during the stance, as the compass corrected it.
             self._yaw += turn_about_z(self._landing_orientation, lift_off)
         yaw_change = turn_about_z(lift_off, orientation)

@@ -39,7 +39,7 @@ class Aids:
         self._hdr = Hdr(config.hdr)
         self._chain = Chain(config.chain)
 
-    def begin(self, yaw: float) -> None:
+    def set_initial_yaw(self, yaw: float) -> None:
         """Set the yaw before the first step, so that the first step can be corrected too."""
         self._hdr.correction(yaw)
         self._chain.set_initial_yaw(yaw)

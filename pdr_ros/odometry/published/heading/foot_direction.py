@@ -41,7 +41,7 @@ class FootDirection:
             stride_count=0,
         )
 
-    def follow(
+    def estimate_direction(
         self, ticks: Ticks, ready: slice, phase: Array, orientation: Array, has_gyro: Array
     ) -> tuple[Array, Array]:
         """Return the walking direction at each ready tick, and the yaw variance that it adds."""

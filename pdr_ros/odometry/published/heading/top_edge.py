@@ -31,7 +31,7 @@ class TopEdgeDirection:
             initialised=False,
         )
 
-    def follow(
+    def estimate_direction(
         self, ticks: Ticks, ready: slice, phase: Array, orientation: Array, has_gyro: Array
     ) -> tuple[Array, Array]:
         """Return the walking direction at each ready tick, and the variance it adds to the yaw."""

@@ -21,7 +21,7 @@ MIN_DIRECTIONAL_STRIDE_M = 0.25  # A shorter stride says little about the walkin
 class CorrectedIntegralLength:
     """Measures each stride from one Kalman-corrected foot position to the next.
 
-    Call `aim` for every stride, in order, before asking for its length.
+    Call `measure_stride` for every stride, in order, before asking for its length.
 
     A stride ends at its first flat-foot tick, so the corrections from the rest of that stance count
     towards the next stride. So does the displacement of a stride whose gait events were missed.
@@ -36,7 +36,7 @@ class CorrectedIntegralLength:
         self._last_footprint = 0j  # Horizontal vectors are x + i y.
         self._displacement = 0j
 
-    def follow(self, ticks: StepTicks, keep_from_ns: int) -> FootPath:
+    def integrate(self, ticks: StepTicks, keep_from_ns: int) -> FootPath:
         """Integrate all ticks, including those of rests, and return their path.
 
         No stride that is still to be measured may end before `keep_from_ns`.
@@ -44,14 +44,14 @@ class CorrectedIntegralLength:
         ticks = ticks[~np.isnan(ticks.gyro[:, 0])]
         buffered = self._past_ticks + ticks
         new_rows = slice(len(self._past_ticks), len(buffered))
-        path = self._filter.follow(buffered, new_rows, ticks.phase, False)
+        path = self._filter.integrate(buffered, new_rows, ticks.phase, False)
         # The gait events label a slow swing as flat foot. Rejecting those ZUPTs does no harm.
         path.zupt_fault[path.zupt_fault == REJECTED] = NO_FAULT
         self._past_ticks = buffered[-2 * self._filter.margin :]
         self._path = self._path.since(keep_from_ns) + path
         return path
 
-    def aim(self, cut: Cut) -> float:
+    def measure_stride(self, cut: Cut) -> float:
         """Measure a stride's displacement, and return its direction as a yaw in `odom`."""
         if not self._parameters.start_velocity or math.isnan(cut.ticks.gyro[:, 0].sum()):
             return cut.yaw
