@@ -11,13 +11,18 @@ from pdr_ros.errors import InputError
 from pdr_ros.io.options import ReadOptions
 from pdr_ros.io.tables.gnss_logs import is_gnss_log
 from pdr_ros.io.tables.imu_join import join_imu, restore_gravity
-from pdr_ros.io.tables.left_out import listed, unread_columns, unread_files, with_data
+from pdr_ros.io.tables.left_out import (
+    format_names,
+    names_holding_data,
+    unread_columns,
+    unread_files,
+)
 from pdr_ros.io.tables.meaning.columns import VECTORS, sensor_named_by
 from pdr_ros.io.tables.meaning.formats import PHYPHOX
-from pdr_ros.io.tables.meaning.inference import settle_units
+from pdr_ros.io.tables.meaning.inference import infer_units
 from pdr_ros.io.tables.phone_apps import (
     UNCALIBRATED,
-    reopen_pauses,
+    restore_phyphox_pauses,
     sensor_logger_device,
     uncalibrated_sheet,
 )
@@ -37,7 +42,7 @@ from pdr_ros.records import (
 
 SUFFIXES = ('.csv', '.tsv', '.txt', '.dat')
 PLAIN_SENSORS = ('imu', 'mag', 'baro', 'gnss')
-NAME_AXES = 'name its columns with --column ax=NAME --column ay=NAME --column az=NAME'
+NAME_AXES_HINT = 'name its columns with --column ax=NAME --column ay=NAME --column az=NAME'
 NOT_SENSORS = ('truth', 'track', 'steps', 'labels', 'attitude')
 
 
@@ -52,20 +57,21 @@ def read_tables(path: Path, options: ReadOptions) -> Recording:
     if path.is_dir():
         tables = _with_uncalibrated(tables, options, warnings)
         warnings += unread_files(path, [t.sheet.path for t in tables if t.sensors], warnings)
-        tables = _of_one_device(path, tables, options.picked_device, warnings)
+        tables = _select_device_tables(path, tables, options.picked_device, warnings)
     for role, name in options.columns.items():
-        if not any(role in table.chosen_roles for table in tables):
+        if not any(role in table.user_roles for table in tables):
             raise InputError(f"{path}: has no column '{name}' to take as {role}")
-    wanted = _choose(path, tables)
+    wanted = _assign_sensors(path, tables)
     series: dict[str, Series] = {}
     for table, sensors in wanted.items():
         series.update(table.read(sensors, warnings))
     warnings += unread_columns([use for table in wanted for use in table.uses(series)])
-    settle_units(path, series, options, warnings)
+    infer_units(path, series, options, warnings)
     columns = [use for table in tables for use in table.uses(series)]
     if any(found.format is PHYPHOX for found in series.values()) and path.is_dir():
         series = {
-            k: dataclasses.replace(s, t_ns=reopen_pauses(s.t_ns, path)) for k, s in series.items()
+            k: dataclasses.replace(s, t_ns=restore_phyphox_pauses(s.t_ns, path))
+            for k, s in series.items()
         }
     if 'accel' not in series:
         series['accel'] = restore_gravity(series['linear'], series['gravity'], options)
@@ -94,7 +100,7 @@ def read_tables(path: Path, options: ReadOptions) -> Recording:
 
 def _open_folder(folder: Path, options: ReadOptions, warnings: list[str]) -> list[SensorTable]:
     tables: list[SensorTable] = []
-    unnamed: list[NoHeader] = []
+    headerless: list[NoHeader] = []
     for path in sorted(folder.iterdir()):
         name = path.name.lower().removesuffix('.gz')
         stem = name.split('.')[0]
@@ -115,24 +121,24 @@ def _open_folder(folder: Path, options: ReadOptions, warnings: list[str]) -> lis
                 raise
             if stem == 'position':
                 warnings.append(f'{path.name}: holds no positions')
-            unnamed += [fault] if isinstance(fault, NoHeader) else []
+            headerless += [fault] if isinstance(fault, NoHeader) else []
             continue
         if stem not in PLAIN_SENSORS and name.endswith('.txt') and _is_prose(sheets[0]):
             continue
-        tables += [SensorTable(sheet, _for_its_sensor(sheet, options)) for sheet in sheets]
+        tables += [SensorTable(sheet, _options_for_sheet(sheet, options)) for sheet in sheets]
         if stem == 'position' and not tables[-1].sensors:
             warnings.append(f'{path.name}: was left out, as it lacks the columns t,x,y,h_acc')
         if stem in PLAIN_SENSORS and not tables[-1].sensors:
-            raise InputError(_no_columns(tables[-1]))
-    if unnamed and not any(table.sensors for table in tables):
-        raise unnamed[0]
-    warnings += [f'{fault.path.name}: was left out, as it has no header' for fault in unnamed]
+            raise InputError(_no_sensor_message(tables[-1]))
+    if headerless and not any(table.sensors for table in tables):
+        raise headerless[0]
+    warnings += [f'{fault.path.name}: was left out, as it has no header' for fault in headerless]
     return tables
 
 
-def _for_its_sensor(sheet: Sheet, options: ReadOptions) -> ReadOptions:
+def _options_for_sheet(sheet: Sheet, options: ReadOptions) -> ReadOptions:
     """With a file for each sensor, numbered axes are those of the sensor that the file names."""
-    sensor = '' if sheet.headed else sensor_named_by(sheet.path.name.split('.')[0])
+    sensor = '' if sheet.has_header else sensor_named_by(sheet.path.name.split('.')[0])
     axes = {role: name for role, name in options.columns.items() if role[1:] in ('x', 'y', 'z')}
     if not sensor or len(set(axes.values())) != 3:
         return options
@@ -148,50 +154,54 @@ def _with_uncalibrated(
     found = {sensor for table in tables for sensor in table.sensors}
     found |= {'accel'} if {'linear', 'gravity'} <= found else set()
     for sensor in filter(lambda sensor: sensor not in found, UNCALIBRATED):
-        for at, table in enumerate(tables):
+        for index, table in enumerate(tables):
             if sheet := uncalibrated_sheet(table.sheet, sensor, 'accel' in options.units):
-                tables[at] = SensorTable(sheet, options)
+                tables[index] = SensorTable(sheet, options)
                 warnings.append(f'{sheet.path.name}: was read, for want of a calibrated {sensor}')
     return tables
 
 
 def _is_prose(sheet: Sheet) -> bool:
-    if not sheet.headed or sum(map(is_value, sheet.first_row)) >= max(4, len(sheet.names) / 2):
+    if not sheet.has_header or sum(map(is_value, sheet.first_row)) >= max(4, len(sheet.names) / 2):
         return False
     return len(sheet.first_row) < len(sheet.names) or not is_value(sheet.first_row[0] or '0')
 
 
-def _of_one_device(
+def _select_device_tables(
     folder: Path, tables: list[SensorTable], wanted: str, warnings: list[str]
 ) -> list[SensorTable]:
     """Keep Sensor Logger's phone, watch or headphone. Any of them may use the phone's fixes."""
     devices = {table: sensor_logger_device(table.sheet) for table in tables if table.sensors}
-    moving = sorted({d for t, d in devices.items() if d and {'accel', 'linear'} & set(t.sensors)})
-    if not moving or set(devices.values()) <= {'', 'phone'} and not wanted:
+    imu_devices = sorted(
+        {d for t, d in devices.items() if d and {'accel', 'linear'} & set(t.sensors)}
+    )
+    if not imu_devices or set(devices.values()) <= {'', 'phone'} and not wanted:
         return tables
-    device = wanted.lower() or ('phone' if 'phone' in moving or moving[1:] else moving[0])
-    if device not in moving:
-        raise InputError(f'{folder}: choose with --device {" or --device ".join(moving)}')
+    device = wanted.lower() or (
+        'phone' if 'phone' in imu_devices or imu_devices[1:] else imu_devices[0]
+    )
+    if device not in imu_devices:
+        raise InputError(f'{folder}: choose with --device {" or --device ".join(imu_devices)}')
     kept = [table for table in tables if devices.get(table, '') in ('', device)]
     if not any('gnss' in table.sensors for table in kept):
         kept += [table for table in tables if table.sensors == ['gnss']][:1]
     if others := [table.sheet.path.name for table in tables if table not in kept]:
         warnings.append(
             f"read the {device}'s sensors, and left out {', '.join(others)}; "
-            f'--device chooses among {", ".join(moving)}'
+            f'--device chooses among {", ".join(imu_devices)}'
         )
     return kept
 
 
-def _no_columns(table: SensorTable) -> str:
+def _no_sensor_message(table: SensorTable) -> str:
     names = ', '.join(table.sheet.names[:12])[:200]
     return (
         f'{table.sheet.path}: no sensor recognised in {names}; '
-        f'{NAME_AXES}, and likewise gx, gy, gz and t'
+        f'{NAME_AXES_HINT}, and likewise gx, gy, gz and t'
     )
 
 
-def _choose(path: Path, tables: list[SensorTable]) -> dict[SensorTable, list[str]]:
+def _assign_sensors(path: Path, tables: list[SensorTable]) -> dict[SensorTable, list[str]]:
     """Return which sensors to read from which table."""
     sources: dict[str, list[SensorTable]] = {}
     for table in tables:
@@ -200,7 +210,7 @@ def _choose(path: Path, tables: list[SensorTable]) -> dict[SensorTable, list[str
     if 'accel' in sources:
         sources = {k: v for k, v in sources.items() if k not in ('linear', 'gravity')}
     elif 'linear' not in sources or 'gravity' not in sources:
-        raise InputError(_why_no_accel(path, tables, list(sources)))
+        raise InputError(_no_accel_message(path, tables, list(sources)))
     wanted: dict[SensorTable, list[str]] = {}
     for sensor, found in sources.items():
         if len(found) > 1:
@@ -212,22 +222,26 @@ def _choose(path: Path, tables: list[SensorTable]) -> dict[SensorTable, list[str
     return wanted
 
 
-def _why_no_accel(path: Path, tables: list[SensorTable], sensors: list[str]) -> str:
+def _no_accel_message(path: Path, tables: list[SensorTable], sensors: list[str]) -> str:
     if 'linear' in sensors:
         logger = any(table.format.accel_lacks_gravity for table in tables)
-        cure = ', and Gravity.csv is missing' if logger else '; log the raw acceleration instead'
+        advice = ', and Gravity.csv is missing' if logger else '; log the raw acceleration instead'
         no_gyro = '' if 'gyro' in sensors else 'there is no gyro, and '
-        cure += '' if logger else f', or if it does hold gravity, {NAME_AXES}'
-        return f'{path}: {no_gyro}gravity was removed from the acceleration{cure}'
+        advice += '' if logger else f', or if it does hold gravity, {NAME_AXES_HINT}'
+        return f'{path}: {no_gyro}gravity was removed from the acceleration{advice}'
     if sensors:
         found = ' and '.join(sensors).replace('mag', 'a magnetometer')
         return (
             f'{path}: holds only {found}; an accelerometer (IMU) is needed. '
-            f'If there is one, {NAME_AXES}'
+            f'If there is one, {NAME_AXES_HINT}'
         )
     if len(tables) == 1 and tables[0].sheet.first_row:
-        return _no_columns(tables[0])
-    others = listed(with_data(path, [t.sheet.path for t in tables])) if path.is_dir() else ''
+        return _no_sensor_message(tables[0])
+    others = (
+        format_names(names_holding_data(path, [t.sheet.path for t in tables]))
+        if path.is_dir()
+        else ''
+    )
     hint = f'; to try {others}, name one by itself' if others else ''
     return f'{path}: holds no recording (no imu.csv, other sensor table or bag){hint}'
 
@@ -250,10 +264,12 @@ def split_gnss(gnss: Series) -> tuple[Fixes, Velocities]:
     ).T.copy()
     for values in (h_acc, v_acc):
         values[values <= 0] = np.nan
-    moving = (speed >= 0) & (course >= 0)
+    has_velocity = (speed >= 0) & (course >= 0)
     if gnss.format.zero_is_unknown:
         alt[alt == 0] = np.nan
-        moving &= course != 0
-    angle = np.radians(course[moving])
-    velocity = speed[moving, None] * np.column_stack((np.sin(angle), np.cos(angle)))
-    return Fixes(gnss.t_ns, lat, lon, alt, h_acc, v_acc), Velocities(gnss.t_ns[moving], velocity)
+        has_velocity &= course != 0
+    angle = np.radians(course[has_velocity])
+    velocity = speed[has_velocity, None] * np.column_stack((np.sin(angle), np.cos(angle)))
+    return Fixes(gnss.t_ns, lat, lon, alt, h_acc, v_acc), Velocities(
+        gnss.t_ns[has_velocity], velocity
+    )

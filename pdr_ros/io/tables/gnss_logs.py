@@ -26,7 +26,8 @@ FIELDS = ('t', 'lat', 'lon', 'ele', 'speed', 'course')  # as GPX names them
 NMEA_SUFFIXES = ('.nmea', '.nma', '.txt', '.log', '.gps', '.ubx', '.dat', '.csv')
 SENTENCE = re.compile(r'\$([A-Z]{2}(GGA|RMC),[^*$]*)(?:\*([0-9A-Fa-f]{2}))?')
 ISO_TIME = re.compile(r'(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d:\d\d)(\.\d+)?(?:Z|([+-]\d\d):?(\d\d)?)?')
-DAY_S, KNOT_M_S = 86_400, 1852 / 3600
+DAY_S = 86_400
+KNOT_M_S = 1852 / 3600
 
 Point = dict[str, float]
 
@@ -51,24 +52,24 @@ def add_gnss_logs(recording: Recording, folder: Path) -> None:
         try:
             if len(recording.fixes):
                 raise InputError('the recording has other fixes')
-            _add(recording, path)
+            _add_fixes(recording, path)
         except InputError as fault:
             cause = str(fault).removeprefix(f'{path}: ')
             recording.warnings.append(f'{path.name}: was left out, as {cause}')
 
 
-def _add(recording: Recording, path: Path) -> None:
+def _add_fixes(recording: Recording, path: Path) -> None:
     first_s, last_s = np.divide(extent(recording.imu.t_ns), 1e9)
-    zero_s = phyphox_start_s(path.parent) if first_s < DAY_S else 0.0
+    origin_s = phyphox_start_s(path.parent) if first_s < DAY_S else 0.0
     is_gpx = path.name.lower().endswith(('.gpx', '.gpx.gz'))
-    points, damaged = _read_gpx(path) if is_gpx else _read_nmea(path, zero_s + first_s)
+    points, damaged = _read_gpx(path) if is_gpx else _read_nmea(path, origin_s + first_s)
     rows = np.array([[p.get(field, np.nan) for field in FIELDS] for p in points]).reshape(-1, 6)
     good = (np.abs(rows[:, :3]) <= (4e9, 90, 180)).all(axis=1)
     rows = np.where(np.isinf(rows), np.nan, rows)[good]
     if not len(rows):
         raise InputError('it has no fix with a time')
     t, lat, lon, alt, speed, course = rows[np.unique(rows[:, 0], return_index=True)[1]].T.copy()
-    t -= zero_s
+    t -= origin_s
     if t[0] > last_s or t[-1] < first_s:
         raise InputError(
             f"its times start {t[0] - first_s:+.1f} s from the IMU's and never overlap them; "
@@ -116,15 +117,16 @@ def _read_gpx(path: Path) -> tuple[list[Point], int]:
         raise InputError('it has a document type, which GPX does not use')
 
     parser = expat.ParserCreate()
-    parser.StartElementHandler, parser.EndElementHandler = start, end
+    parser.StartElementHandler = start
+    parser.EndElementHandler = end
     parser.CharacterDataHandler = text.append
     parser.StartDoctypeDeclHandler = refuse  # so no entity is ever declared, or expanded
-    left = limit = unpacked_limit(path.stat().st_size)
+    remaining = limit = unpacked_limit(path.stat().st_size)
     with open_text(path) as xml:
         try:
             parser.Parse(xml.read(1 << 16).lstrip(), False)
             while piece := xml.read(1 << 20):
-                if (left := left - len(piece)) < 0:
+                if (remaining := remaining - len(piece)) < 0:
                     raise InputError(f'it holds more than the limit of {limit >> 20} MB of text')
                 parser.Parse(piece, False)
             parser.Parse('', True)
@@ -138,13 +140,14 @@ def _read_gpx(path: Path) -> tuple[list[Point], int]:
 def _read_nmea(path: Path, near_s: float) -> tuple[list[Point], int]:
     """Merge GGA and RMC by their time. Until a date comes, the day is that nearest `near_s`."""
     points: list[Point] = []
-    damaged, dated = 0, False
+    damaged = 0
+    dated = False
     for found in (found for line in lines(path) for found in SENTENCE.finditer(line)):
         body, kind, checksum = found.groups()
         try:
             if checksum and functools.reduce(operator.xor, body.encode()) != int(checksum, 16):
                 raise ValueError
-            point = _sentence(kind, body.strip().split(','))
+            point = _parse_sentence(kind, body.strip().split(','))
         except (ValueError, IndexError):
             damaged += 1
             continue
@@ -153,9 +156,9 @@ def _read_nmea(path: Path, near_s: float) -> tuple[list[Point], int]:
         if 'day' in point:
             near_s = point['t'] = point['t'] + point['day']
         for undated in [] if dated or 'day' not in point else points:
-            undated['t'] = _nearest(undated['t'], near_s)
+            undated['t'] = _on_nearest_day(undated['t'], near_s)
         dated |= 'day' in point
-        near_s = point['t'] = _nearest(point['t'], near_s)
+        near_s = point['t'] = _on_nearest_day(point['t'], near_s)
         if points and abs(points[-1]['t'] - near_s) < 1e-3:
             points[-1].update(point)
         else:
@@ -163,33 +166,33 @@ def _read_nmea(path: Path, near_s: float) -> tuple[list[Point], int]:
     return points, damaged
 
 
-def _sentence(kind: str, cells: list[str]) -> Point:
+def _parse_sentence(kind: str, cells: list[str]) -> Point:
     """Return nothing where the receiver has no fix, or only reckons one."""
     if kind == 'GGA':
         if cells[6] in ('', '0', '6'):
             return {}
-        place = cells[2:6]
+        coordinates = cells[2:6]
         point = {'ele': _number(cells[9]) + float(cells[11] or 0)}  # above the ellipsoid
     else:
         if cells[2] != 'A' or cells[12:13] in (['E'], ['N']):
             return {}
-        place = cells[3:7]
+        coordinates = cells[3:7]
         day = datetime.strptime(cells[9], '%d%m%y').replace(tzinfo=timezone.utc).timestamp()
         point = {'speed': _number(cells[7]) * KNOT_M_S, 'course': _number(cells[8]), 'day': day}
     clock = cells[1]
     point['t'] = int(clock[:2]) * 3600 + int(clock[2:4]) * 60 + float(clock[4:])
     if not 0 <= point['t'] <= DAY_S + 1:
         raise ValueError
-    for name, value, sides, side in (
-        ('lat', place[0], ('N', 'S'), place[1]),
-        ('lon', place[2], ('E', 'W'), place[3]),
+    for name, value, letters, hemisphere in (
+        ('lat', coordinates[0], ('N', 'S'), coordinates[1]),
+        ('lon', coordinates[2], ('E', 'W'), coordinates[3]),
     ):
         degrees, minutes = divmod(float(value), 100)
-        point[name] = (degrees + minutes / 60) * (-1) ** sides.index(side)
+        point[name] = (degrees + minutes / 60) * (-1) ** letters.index(hemisphere)
     return point
 
 
-def _nearest(t_s: float, near_s: float) -> float:
+def _on_nearest_day(t_s: float, near_s: float) -> float:
     return t_s + round((near_s - t_s) / DAY_S) * DAY_S
 
 

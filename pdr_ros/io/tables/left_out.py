@@ -15,13 +15,27 @@ from pdr_ros.io.tables.text.cells import is_value
 from pdr_ros.io.tables.text.delimited import open_sheet
 from pdr_ros.records import ColumnUse
 
-TABLES = ('.csv', '.tsv', '.dat')
-TEXTS = ('.txt', '.log')  # data if they hold a table of numbers
-OTHERS = ('.mat', '.xls', '.xlsx', '.ods', '.kml', '.kmz', '.fit', '.tcx', '.ubx', '.bin', '.h5')
-RECORDINGS = ('.bag', '.mcap', '.db3', '.zstd', '.zip')  # of note in a subfolder
-MOST_FILES, MOST_NAMES = 200, 20  # to look at in a subfolder, and to name in a line
+TABLE_SUFFIXES = ('.csv', '.tsv', '.dat')
+TEXT_SUFFIXES = ('.txt', '.log')  # data if they hold a table of numbers
+OTHER_DATA_SUFFIXES = (
+    '.mat',
+    '.xls',
+    '.xlsx',
+    '.ods',
+    '.kml',
+    '.kmz',
+    '.fit',
+    '.tcx',
+    '.ubx',
+    '.bin',
+    '.h5',
+)
+RECORDING_SUFFIXES = ('.bag', '.mcap', '.db3', '.zstd', '.zip')  # of note in a subfolder
+# to look at in a subfolder, and to name in a line
+MAX_FILES = 200
+MAX_NAMES = 20
 # Our own files, notes, and what apps work out from the sensors that are read.
-NO_LOSS = re.compile(
+IGNORED_STEMS = re.compile(
     r'(truth|track(_now)?|steps|labels|attitude|meta(data)?|notes?|readme|origin|annotations?|tags'
     r'|orientation|compass|.*uncalibrated|)'
 )
@@ -31,13 +45,13 @@ def unread_files(folder: Path, read: Collection[Path], warnings: list[str]) -> l
     """Return one warning for all such files and subfolders that the warnings so far do not name."""
     names = [
         name
-        for name in with_data(folder, read)
+        for name in names_holding_data(folder, read)
         if not any(line.startswith(f'{name}:') for line in warnings)
     ]
-    return [f'left out {listed(names)}, from which no sensor was taken'] if names else []
+    return [f'left out {format_names(names)}, from which no sensor was taken'] if names else []
 
 
-def with_data(folder: Path, read: Collection[Path] = ()) -> list[str]:
+def names_holding_data(folder: Path, read: Collection[Path] = ()) -> list[str]:
     """Return the names of the other files, and of the subfolders, that may hold data."""
     return [
         path.name + '/' * path.is_dir()
@@ -46,10 +60,10 @@ def with_data(folder: Path, read: Collection[Path] = ()) -> list[str]:
     ]
 
 
-def listed(names: Sequence[str]) -> str:
+def format_names(names: Sequence[str]) -> str:
     """Return names for a line of text."""
-    more = f' and {len(names) - MOST_NAMES} more' if len(names) > MOST_NAMES else ''
-    return ', '.join(names[:MOST_NAMES]) + more
+    more = f' and {len(names) - MAX_NAMES} more' if len(names) > MAX_NAMES else ''
+    return ', '.join(names[:MAX_NAMES]) + more
 
 
 def unread_columns(columns: Sequence[ColumnUse]) -> list[str]:
@@ -59,8 +73,9 @@ def unread_columns(columns: Sequence[ColumnUse]) -> list[str]:
         role = VECTORS[sensor] + 'x'
         named = [c for c in columns if not c.role and sensor_named_by(c.name) == sensor]
         if len(named) >= 3 and not any(column.role == role for column in columns):
+            names = format_names([column.name for column in named])
             warnings.append(
-                f'{named[0].file}: left out {listed([c.name for c in named])}; to take them as '
+                f'{named[0].file}: left out {names}; to take them as '
                 f'{sensor}, name each axis, as in --column {role}=NAME'
             )
     return warnings
@@ -69,21 +84,21 @@ def unread_columns(columns: Sequence[ColumnUse]) -> list[str]:
 def _holds_data(folder: Path) -> bool:
     if folder.name.lower().startswith(('.', '__macosx')) or folder.name.lower() == 'meta':
         return False
-    files = (Path(above, name) for above, _, names in os.walk(folder) for name in names)
+    files = (Path(parent, name) for parent, _, names in os.walk(folder) for name in names)
     return any(
-        path.suffix.lower() in RECORDINGS or is_gnss_log(path) or _may_hold_data(path)
-        for path in itertools.islice(files, MOST_FILES)
+        path.suffix.lower() in RECORDING_SUFFIXES or is_gnss_log(path) or _may_hold_data(path)
+        for path in itertools.islice(files, MAX_FILES)
     )
 
 
 def _may_hold_data(path: Path) -> bool:
     name = path.name.lower().removesuffix('.gz')
-    if not path.is_file() or not path.stat().st_size or NO_LOSS.fullmatch(name.split('.')[0]):
+    if not path.is_file() or not path.stat().st_size or IGNORED_STEMS.fullmatch(name.split('.')[0]):
         return False
-    if not name.endswith(TABLES + TEXTS) or is_gnss_log(path):
-        return name.endswith(OTHERS) and not is_gnss_log(path)
+    if not name.endswith(TABLE_SUFFIXES + TEXT_SUFFIXES) or is_gnss_log(path):
+        return name.endswith(OTHER_DATA_SUFFIXES) and not is_gnss_log(path)
     try:
         row = open_sheet(path).first_row
     except InputError as fault:
-        return name.endswith(TABLES) and not str(fault).endswith('is empty')
-    return 2 * sum(map(is_value, row)) > (len(row) if name.endswith(TEXTS) else 0)
+        return name.endswith(TABLE_SUFFIXES) and not str(fault).endswith('is empty')
+    return 2 * sum(map(is_value, row)) > (len(row) if name.endswith(TEXT_SUFFIXES) else 0)

@@ -23,7 +23,7 @@ UNCALIBRATED = {
 WEARABLES = {'watch': 'watch', 'wrist': 'watch', 'headphone': 'headphone'}  # by a file name's start
 
 
-def reopen_pauses(t_ns: Array, folder: Path) -> Array:
+def restore_phyphox_pauses(t_ns: Array, folder: Path) -> Array:
     """Put back the time for which phyphox, which stops its clock, was paused."""
     path = _find(_find(folder, 'meta'), 'time.csv')
     if not path.is_file():
@@ -77,7 +77,7 @@ def uncalibrated_sheet(sheet: Sheet, sensor: str, has_unit: bool) -> Sheet | Non
     names = [
         f'total {sensor} {n}' + ' (-g)' * is_ios if n in ('x', 'y', 'z') else n for n in sheet.names
     ]
-    return dataclasses.replace(sheet, names=names, headed=False)
+    return dataclasses.replace(sheet, names=names, has_header=False)
 
 
 def _find(folder: Path, name: str) -> Path:

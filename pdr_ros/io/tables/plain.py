@@ -21,7 +21,10 @@ def write_plain(recording: Recording, folder: Path, *, append: bool = False) -> 
     To `append`, every column is written, as later rows may need it.
     """
     write = partial(write_csv, append=append)
-    imu, mag, baro, fixes = recording.imu, recording.mag, recording.baro, recording.fixes
+    imu = recording.imu
+    mag = recording.mag
+    baro = recording.baro
+    fixes = recording.fixes
     columns = named('ax ay az', imu.accel, EXACT)
     if append or not np.isnan(imu.gyro).all():
         columns |= named('gx gy gz', imu.gyro, EXACT)

@@ -15,7 +15,7 @@ from pdr_ros.io.tables.meaning.columns import VECTORS, Column
 from pdr_ros.io.tables.meaning.devices import device_columns, keep_one_device
 from pdr_ros.io.tables.meaning.fix_columns import FixColumns
 from pdr_ros.io.tables.meaning.formats import Format
-from pdr_ros.io.tables.meaning.roles import PLACES, SENSOR_ROLES, Roles
+from pdr_ros.io.tables.meaning.roles import POSITION_SENSORS, SENSOR_ROLES, Roles
 from pdr_ros.io.tables.text.cells import NumberParser
 from pdr_ros.io.tables.text.delimited import Parser, Sheet
 from pdr_ros.pipeline.spool import blockwise, load, select
@@ -44,25 +44,36 @@ class SensorTable:
     """A sheet, and the sensors that it holds."""
 
     def __init__(self, sheet: Sheet, options: ReadOptions) -> None:
-        self.sheet, self._options, self._roles = sheet, options, Roles(sheet, options)
-        self.format, self.sensors = self._roles.format, self._roles.sensors
-        self.chosen_roles = self._roles.chosen
+        self.sheet = sheet
+        self._options = options
+        self._roles = Roles(sheet, options)
+        self.format = self._roles.format
+        self.sensors = self._roles.sensors
+        self.user_roles = self._roles.user_roles
         self._sensors_read: list[str] = []
 
     def read(self, sensors: list[str], warnings: list[str]) -> dict[str, Series]:
         """Return these sensors. A row whose cells for a sensor are all empty is not a sample."""
-        self._sensors_read, roles, numbers = sensors, self._roles, NumberParser()
-        columns = {r: roles.column(r).index for s in sensors for r in SENSOR_ROLES[s] if r in roles}
-        clock, is_imu = Clock(roles, numbers), bool(VECTORS.keys() & sensors)
+        self._sensors_read = sensors
+        roles = self._roles
+        numbers = NumberParser()
+        columns = {
+            role: roles.column(role).index
+            for s in sensors
+            for role in SENSOR_ROLES[s]
+            if role in roles
+        }
+        clock = Clock(roles, numbers)
+        is_imu = bool(VECTORS.keys() & sensors)
         parsers: dict[int, Parser] = {**dict.fromkeys(columns.values(), numbers), **clock.parsers}
         fixes = FixColumns(roles, numbers, parsers.keys()) if 'gnss' in sensors else None
         parsers |= fixes.parsers if fixes else {}
         biases = self._bias_columns() if 'mag' in sensors else {}
         parsers |= dict.fromkeys(biases.values(), numbers)
-        measured = [SENSOR_ROLES[sensor] for sensor in sensors if sensor not in PLACES]
+        measured = [SENSOR_ROLES[sensor] for sensor in sensors if sensor not in POSITION_SENSORS]
         axes = [columns[role] for role in measured[0]] if measured else []
-        cells = self._cells(parsers, axes, clock, is_imu, warnings)
-        known, t_ns = clock.stamps(cells, is_imu, warnings)
+        cells = self._read_cells(parsers, axes, clock, is_imu, warnings)
+        has_time, t_ns = clock.stamps(cells, is_imu, warnings)
         for role, sign in zip(SENSOR_ROLES['mag'], self.format.mag_signs):
             if role in biases:
                 cells[columns[role]] = blockwise(
@@ -72,27 +83,36 @@ class SensorTable:
                 )
             if sign < 0 and role in columns:
                 cells[columns[role]] = blockwise(np.negative, cells[columns[role]])
-        cells, found = dict(zip(cells, select(known, *cells.values()), strict=True)), {}
+        cells = dict(zip(cells, select(has_time, *cells.values()), strict=True))
+        found = {}
         for sensor in sensors:
-            factors = {r: roles.factor(r, warnings) for r in SENSOR_ROLES[sensor] if r in columns}
+            factors = {
+                role: roles.factor(role, warnings)
+                for role in SENSOR_ROLES[sensor]
+                if role in columns
+            }
             values = blockwise(
-                partial(_stacked, sensor, factors), *[cells[columns[role]] for role in factors]
+                partial(_stack_in_si, sensor, factors), *[cells[columns[role]] for role in factors]
             )
             filled = blockwise(partial(_is_sample, is_imu and sensor == 'gnss'), values)
             stamps, values = select(filled, t_ns, values)
-            if sensor in PLACES:  # few, and worked on in place
-                stamps, values = load(stamps), load(values)
-            used = [roles.as_taken(role) for role in SENSOR_ROLES[sensor] if role in columns]
+            if sensor in POSITION_SENSORS:  # few, and worked on in place
+                stamps = load(stamps)
+                values = load(values)
+            used = [
+                roles.column_with_unit(role) for role in SENSOR_ROLES[sensor] if role in columns
+            ]
             if fixes and sensor == 'gnss':
-                beside = {i: load(select(filled, cells[i])[0]) for i in fixes.beside}
-                used = fixes.settle(values, beside, used, warnings)
+                auxiliary = {i: load(select(filled, cells[i])[0]) for i in fixes.auxiliary}
+                used = fixes.correct(values, auxiliary, used, warnings)
                 if is_imu:
-                    new = _not_held(np.flatnonzero(filled), values[:, :2])
-                    stamps, values = stamps[new], values[new]
+                    new = _is_new_fix(np.flatnonzero(filled), values[:, :2])
+                    stamps = stamps[new]
+                    values = values[new]
             if sensor == 'mag':
                 used += [
-                    Column(i, self.sheet.names[i], f'{r} bias', used[0].unit)
-                    for r, i in biases.items()
+                    Column(i, self.sheet.names[i], f'{role} bias', used[0].unit)
+                    for role, i in biases.items()
                 ]
             used += clock.columns
             found[sensor] = Series(self.sheet.path, self.format, stamps, values, tuple(used))
@@ -110,10 +130,12 @@ class SensorTable:
     def _bias_columns(self) -> dict[str, int]:
         names = {role: self.format.mag_bias.format(role[1].upper()) for role in SENSOR_ROLES['mag']}
         return {
-            r: self.sheet.names.index(n) for r, n in names.items() if n and n in self.sheet.names
+            role: self.sheet.names.index(n)
+            for role, n in names.items()
+            if n and n in self.sheet.names
         }
 
-    def _cells(
+    def _read_cells(
         self,
         parsers: dict[int, Parser],
         axes: list[int],
@@ -122,17 +144,18 @@ class SensorTable:
         warnings: list[str],
     ) -> dict[int, Array]:
         """Return the columns of one device. The first of them is a sensor's."""
-        sheet, options = self.sheet, self._options
+        sheet = self.sheet
+        options = self._options
         devices = {} if options.device == ALL_DEVICES else device_columns(sheet, is_imu)
         devices = {i: parser for i, parser in devices.items() if i not in parsers}
         cells = sheet.read({**parsers, **devices}, warnings, options.on_disk)
-        clock.complete(cells, warnings)
+        clock.finish_parsing(cells, warnings)
         return keep_one_device(
             sheet.path, devices, cells, axes, clock.index, options.device, warnings
         )
 
 
-def _stacked(sensor: str, factors: dict[str, float], *cells: Array) -> Array:
+def _stack_in_si(sensor: str, factors: dict[str, float], *cells: Array) -> Array:
     """Return a column for each of a sensor's roles: its cells times its factor, or else NaN."""
     values = np.full((len(cells[0]), len(SENSOR_ROLES[sensor])), np.nan)
     for (role, factor), column in zip(factors.items(), cells, strict=True):
@@ -145,9 +168,9 @@ def _is_sample(is_fix_beside_imu: bool, values: Array) -> Array:
     return ~is_absent(values[:, [0, SPEED]] if is_fix_beside_imu else values)
 
 
-def _not_held(rows: Array, places: Array) -> Array:
+def _is_new_fix(rows: Array, lat_lon: Array) -> Array:
     """Tell which rows hold a new fix, as apps write the last one again beside each IMU sample."""
-    new = np.ones(len(places), bool)
-    new[1:] = np.diff(np.nan_to_num(places, nan=0, posinf=0, neginf=0), axis=0).any(axis=1)
+    new = np.ones(len(lat_lon), bool)
+    new[1:] = np.diff(np.nan_to_num(lat_lon, nan=0, posinf=0, neginf=0), axis=0).any(axis=1)
     new[1:] |= np.diff(rows) > 1
     return new

@@ -14,11 +14,11 @@ from typing import Any
 from pdr_ros.errors import TOO_DEEP, InputError
 from pdr_ros.io.limits import MAX_COLUMNS, MAX_MEMBERS, unpacked_limit
 
-Copy = tuple[str, Iterable[Sequence[Any]]]  # a table's name, and its rows
+NamedTable = tuple[str, Iterable[Sequence[Any]]]  # a table's name, and its rows
 
 
 @contextmanager
-def as_text(path: Path, tables: Callable[[Path], Iterator[Copy]]) -> Iterator[Path]:
+def as_text(path: Path, tables: Callable[[Path], Iterator[NamedTable]]) -> Iterator[Path]:
     """Yield the folder, or its only table. Errors name the binary file."""
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
@@ -39,8 +39,8 @@ def as_text(path: Path, tables: Callable[[Path], Iterator[Copy]]) -> Iterator[Pa
             raise InputError(str(fault).replace(str(place), str(path))) from None
 
 
-def _write(tables: Iterator[Copy], folder: Path, source: Path) -> list[Path]:
-    left = limit = unpacked_limit(source.stat().st_size)
+def _write(tables: Iterator[NamedTable], folder: Path, source: Path) -> list[Path]:
+    remaining = limit = unpacked_limit(source.stat().st_size)
     written: list[Path] = []
     for name, rows in tables:
         if len(written) >= MAX_MEMBERS:
@@ -49,12 +49,13 @@ def _write(tables: Iterator[Copy], folder: Path, source: Path) -> list[Path]:
         path = path.with_stem(f'{path.stem} {len(written)}') if path.exists() else path
         path.parent.mkdir(exist_ok=True)
         with path.open('w', encoding='utf-8', newline='') as file:
-            writer, width = csv.writer(file), 0
+            writer = csv.writer(file)
+            width = 0
             for row in rows:
                 if (width := max(width, len(row))) > MAX_COLUMNS:
                     raise InputError(f'{source}: has more than the limit of {MAX_COLUMNS} columns')
                 padding = [None] * (width - len(row)) if row else []
-                if (left := left - writer.writerow([*row, *padding])) < 0:
+                if (remaining := remaining - writer.writerow([*row, *padding])) < 0:
                     raise InputError(
                         f'{source}: unpacks to more than the limit of {limit >> 20} MB'
                     )

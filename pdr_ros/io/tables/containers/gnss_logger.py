@@ -14,7 +14,7 @@ KINDS = (
     ('Mag', 'UncalMag'),
     ('Fix,GPS', 'Fix,FLP'),
 )
-MOST_KINDS = 20
+MAX_KINDS = 20
 
 
 def split_gnss_logger(path: Path, warnings: list[str]) -> list[Sheet]:
@@ -27,7 +27,7 @@ def split_gnss_logger(path: Path, warnings: list[str]) -> list[Sheet]:
     counts: Counter[str] = Counter()
     for row in (split(line, ',') for line in lines(path)):
         kind = ','.join(row[: 2 if row[0] == 'Fix' else 1])
-        if row[0] in headers and (kind in counts or len(counts) < MOST_KINDS):
+        if row[0] in headers and (kind in counts or len(counts) < MAX_KINDS):
             first_rows.setdefault(kind, row)
             counts[kind] += 1
     taken = [next((kind for kind in kinds if kind in counts), '') for kinds in KINDS]

@@ -15,19 +15,20 @@ import numpy as np
 from pdr_ros.core.table import Array
 from pdr_ros.errors import InputError
 from pdr_ros.io.limits import MAX_COLUMNS, unpacked_limit
-from pdr_ros.io.tables.containers.copies import Copy
+from pdr_ros.io.tables.containers.copies import NamedTable
 
 TIME = re.compile(r'(\w+_)?(t|ts)|(t|ts)_\w+|\w*(time|stamp)\w*', re.IGNORECASE)
 RATE = re.compile(r'(\w+_)?(fs|freq\w*|(sampl\w*)?rate\w*)', re.IGNORECASE)
-HEADER_BYTES, COMPRESSED = 128, 15
+HEADER_BYTES = 128
+COMPRESSED = 15
 Variable = tuple[tuple[str, ...], Array]  # its name with those of the structs round it
 
 
-def tables_of_mat(path: Path) -> Iterator[Copy]:
+def tables_of_mat(path: Path) -> Iterator[NamedTable]:
     """Yield each table's name and rows. A matrix of three columns or rows is x, y and z."""
     import scipy.io
 
-    _check(path)
+    _check_unpacked_size(path)
     variables = list(_variables(scipy.io.loadmat(path, simplify_cells=True), ()))
     rates = [v.item() for names, v in variables if v.size == 1 and RATE.fullmatch(names[-1])]
     preamble = [[f'// rate: {rates[0]} Hz']] if len(set(rates)) == 1 else []
@@ -45,30 +46,31 @@ def tables_of_mat(path: Path) -> Iterator[Copy]:
         yield name, chain(preamble, [] if unnamed else [header], chain.from_iterable(rows))
 
 
-def _check(path: Path) -> None:
+def _check_unpacked_size(path: Path) -> None:
     """Refuse what would unpack beyond the limit, before SciPy holds it all in memory."""
-    left = limit = unpacked_limit(path.stat().st_size)
+    remaining = limit = unpacked_limit(path.stat().st_size)
     with path.open('rb') as file:
         header = file.read(HEADER_BYTES)
         if header.startswith(b'MATLAB 7.3'):
             raise InputError(f"{path}: is of MATLAB's version 7.3; save it with -v7")
         while len(tag := file.read(8)) == 8:
             kind, size = struct.unpack('<II' if header.endswith(b'IM') else '>II', tag)
-            end, inflater = file.tell() + size, zlib.decompressobj()
+            end = file.tell() + size
+            inflater = zlib.decompressobj()
             while kind == COMPRESSED and (block := file.read(min(end - file.tell(), 1 << 14))):
-                if (left := left - len(inflater.decompress(block))) < 0:
+                if (remaining := remaining - len(inflater.decompress(block))) < 0:
                     raise InputError(f'{path}: unpacks to more than the limit of {limit >> 20} MB')
             file.seek(end)
 
 
-def _variables(tree: dict[str, Any], above: tuple[str, ...]) -> Iterator[Variable]:
+def _variables(tree: dict[str, Any], parents: tuple[str, ...]) -> Iterator[Variable]:
     for name, value in tree.items():
         if isinstance(value, dict):
-            yield from _variables(value, (*above, name))
+            yield from _variables(value, (*parents, name))
         elif not name.startswith('__') and not isinstance(value, list):
             values = np.atleast_2d(value)
             if values.dtype.kind in 'iuf' and values.ndim == 2 and min(values.shape) <= MAX_COLUMNS:
-                yield (*above, name), values if len(values) >= values.shape[1] else values.T
+                yield (*parents, name), values if len(values) >= values.shape[1] else values.T
 
 
 def _groups(variables: list[Variable]) -> list[list[Variable]]:
@@ -82,7 +84,8 @@ def _groups(variables: list[Variable]) -> list[list[Variable]]:
 
 
 def _columns(names: tuple[str, ...], values: Array) -> list[str]:
-    name, count = '_'.join(names) if len(names[-1]) != 2 else names[-1], values.shape[1]
+    name = '_'.join(names) if len(names[-1]) != 2 else names[-1]
+    count = values.shape[1]
     if count > 1:
         return [f'{name}_{"xyz"[k] if count == 3 else k + 1}' for k in range(count)]
     if TIME.fullmatch(names[-1]):

@@ -8,22 +8,25 @@ from pathlib import Path
 from typing import Any
 
 from pdr_ros.io.limits import MAX_COLUMNS
-from pdr_ros.io.tables.containers.copies import Copy
+from pdr_ros.io.tables.containers.copies import NamedTable
 
-PLACES = {'metadata time': 'meta/time', 'metadata device': 'meta/device'}  # as phyphox zips them
+PHYPHOX_PATHS = {
+    'metadata time': 'meta/time',
+    'metadata device': 'meta/device',
+}  # as phyphox zips them
 
 
-def sheets_of_xlsx(path: Path) -> Iterator[Copy]:
+def sheets_of_xlsx(path: Path) -> Iterator[NamedTable]:
     """Yield each sheet's name and rows. Formulas give their last values."""
     import openpyxl
 
     with path.open('rb') as file:
         for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
             sheet.reset_dimensions()  # the stated ones may be wrong
-            yield _place(sheet.title), sheet.iter_rows(values_only=True)
+            yield _table_name(sheet.title), sheet.iter_rows(values_only=True)
 
 
-def sheets_of_xls(path: Path) -> Iterator[Copy]:
+def sheets_of_xls(path: Path) -> Iterator[NamedTable]:
     """Yield each sheet's name and rows."""
     import xlrd
 
@@ -35,8 +38,8 @@ def sheets_of_xls(path: Path) -> Iterator[Copy]:
     with xlrd.open_workbook(path, io.StringIO(), on_demand=True, ragged_rows=True) as book:
         for sheet in map(book.sheet_by_index, range(book.nsheets)):
             rows = ([value(cell) for cell in row[: MAX_COLUMNS + 1]] for row in sheet.get_rows())
-            yield _place(sheet.name), rows
+            yield _table_name(sheet.name), rows
 
 
-def _place(title: str) -> str:
-    return PLACES.get(title.lower(), title.replace('/', ' '))
+def _table_name(title: str) -> str:
+    return PHYPHOX_PATHS.get(title.lower(), title.replace('/', ' '))

@@ -24,38 +24,43 @@ from pdr_ros.io.tables.text.cells import NumberParser, TimeParser
 from pdr_ros.io.tables.text.delimited import Parser
 from pdr_ros.pipeline.spool import accumulate, blockwise, select, total
 
-FEWEST_FALLS = 10  # fewer are stray stamps, or restarts
+MIN_BACKWARD_STEPS = 10  # fewer are stray stamps, or restarts
 
 
 class Clock:
     """The columns that tell a table's time. `parsers` says how to read them, by index."""
 
     def __init__(self, roles: Roles, numbers: NumberParser) -> None:
-        self._roles, self._sheet, self._times = roles, roles.sheet, TimeParser(numbers)
-        lower, counter = [name.lower() for name in self._sheet.names], roles.format.counter
-        self._counter = lower.index(counter) if counter and counter in lower else None
+        self._roles = roles
+        self._sheet = roles.sheet
+        self._times = TimeParser(numbers)
+        lower = [name.lower() for name in self._sheet.names]
+        counter = roles.format.counter
+        self._counter_index = lower.index(counter) if counter and counter in lower else None
         self.index = roles.column('t').index if 't' in roles else None
-        self._fraction = None if self.index is None else roles.nanoseconds.get(self.index)
+        self._nanoseconds_index = None if self.index is None else roles.nanoseconds.get(self.index)
         parts = (
-            (self._counter, numbers),
+            (self._counter_index, numbers),
             (self.index, self._times),
-            (self._fraction, NumberParser()),
+            (self._nanoseconds_index, NumberParser()),
         )
         self.parsers: dict[int, Parser] = {i: parser for i, parser in parts if i is not None}
         self.columns: list[Column] = []  # those that gave the stamps
 
-    def complete(self, cells: dict[int, Array], warnings: list[str]) -> None:
+    def finish_parsing(self, cells: dict[int, Array], warnings: list[str]) -> None:
         """Put the time column's dates in the right order, and add its nanoseconds."""
         if self.index is None:
             return
-        if self._times.reconsider():
+        if self._times.resolve_date_order():
             cells |= self._sheet.read({self.index: self._times}, [], self._roles.options.on_disk)
-        if self._fraction:
+        if self._nanoseconds_index:
             cells[self.index] = blockwise(
-                lambda whole, ns: whole + ns / 1e9, cells[self.index], cells[self._fraction]
+                lambda whole, ns: whole + ns / 1e9,
+                cells[self.index],
+                cells[self._nanoseconds_index],
             )
-        if ambiguity := self._times.ambiguity():
-            warnings.append(f'{self._sheet.path.name}: {ambiguity}')
+        if ambiguity_warning := self._times.ambiguity_warning():
+            warnings.append(f'{self._sheet.path.name}: {ambiguity_warning}')
 
     def stamps(
         self, cells: dict[int, Array], is_imu: bool, warnings: list[str]
@@ -64,12 +69,16 @@ class Clock:
         if self.index is not None and not (is_imu and self._roles.options.rate_hz):
             times = cells[self.index]
             if not len(times) or total(np.isfinite, times):
-                return self._from_times(times, is_imu, warnings)
-        t_ns = self._count_out(cells)
+                return self._stamps_from_times(times, is_imu, warnings)
+        t_ns = self._stamps_from_rate(cells)
         return np.broadcast_to(True, len(t_ns)), t_ns
 
-    def _from_times(self, values: Array, is_imu: bool, warnings: list[str]) -> tuple[Array, Array]:
-        times, name, known = self._times, self._sheet.path.name, blockwise(np.isfinite, values)
+    def _stamps_from_times(
+        self, values: Array, is_imu: bool, warnings: list[str]
+    ) -> tuple[Array, Array]:
+        times = self._times
+        name = self._sheet.path.name
+        known = blockwise(np.isfinite, values)
         if count := total(np.logical_not, known):
             warnings.append(f'{name}: left out {count} rows without a time')
         values = self._summed_if_intervals(select(known, values)[0], is_imu, warnings)
@@ -83,10 +92,10 @@ class Clock:
         unit = 's' if times.has_dates else self._roles.unit('t')
         if not unit:
             unit, certain = infer_time_unit(values, is_imu)
-            if (
-                not certain and 'position' in self._roles.sensors
-            ):  # tags may be passed minutes apart
-                unit, certain = 's', True
+            # Position tags may be passed minutes apart, so their spacing is no evidence.
+            if not certain and 'position' in self._roles.sensors:
+                unit = 's'
+                certain = True
             if not unit:
                 raise InputError(
                     f"{self._sheet.path}: column '{self._roles.column('t').name}' states no unit; "
@@ -100,8 +109,10 @@ class Clock:
         self.columns = [
             replace(self._roles.column('t'), role='t', unit='date' if times.has_dates else unit)
         ]
-        if fraction := self._fraction:
-            self.columns.append(Column(fraction, self._sheet.names[fraction], 't', 'ns'))
+        if nanoseconds_index := self._nanoseconds_index:
+            self.columns.append(
+                Column(nanoseconds_index, self._sheet.names[nanoseconds_index], 't', 'ns')
+            )
         try:
             return known, to_stamps(values, factor)
         except InputError as fault:
@@ -109,29 +120,34 @@ class Clock:
 
     def _summed_if_intervals(self, values: Array, is_imu: bool, warnings: list[str]) -> Array:
         """The values decide, since a "delta time" may as well count from the start."""
-        path, name = self._sheet.path, self._roles.column('t').name
+        path = self._sheet.path
+        name = self._roles.column('t').name
         if names_an_interval(name) and stay_level(values, 0) and total(lambda v: v != 0, values):
             warnings.append(f"{path.name}: summed '{name}', as the time since the row before")
             return accumulate(np.add, values)
-        if is_imu and stay_level(values, FEWEST_FALLS):  # of use with `imu.nominal_rate_hz`
+        if is_imu and stay_level(values, MIN_BACKWARD_STEPS):  # of use with `imu.nominal_rate_hz`
             warnings.append(
                 f"{path.name}: column '{name}' does not advance as a clock does; give the sample "
                 'rate with --rate HZ, or name another column with --column t=NAME'
             )
         return values
 
-    def _count_out(self, cells: dict[int, Array]) -> Array:
+    def _stamps_from_rate(self, cells: dict[int, Array]) -> Array:
         rate_hz = self._roles.options.rate_hz or stated_rate_hz(self._sheet)
         if not rate_hz:
             raise InputError(
                 f'{self._sheet.path}: has no time column; give the sample rate with --rate HZ, or '
                 'name the column with --column t=NAME'
             )
-        numbers, first = accumulate(np.add, blockwise(np.ones_like, next(iter(cells.values())))), 1
-        if self._counter is not None:
-            counter = cells[self._counter]
-            self.columns = [Column(self._counter, self._sheet.names[self._counter], 't', 'samples')]
+        numbers = accumulate(np.add, blockwise(np.ones_like, next(iter(cells.values()))))
+        first = 1
+        if self._counter_index is not None:
+            counter = cells[self._counter_index]
+            self.columns = [
+                Column(self._counter_index, self._sheet.names[self._counter_index], 't', 'samples')
+            ]
             if 0 < total(lambda part: np.abs(part) < 2**32, counter) == len(counter):
-                numbers, first = unwrap(counter, 2.0**16), counter[0]
+                numbers = unwrap(counter, 2.0**16)
+                first = counter[0]
         period_ns = 1e9 / rate_hz
         return blockwise(lambda n: np.rint((n - first) * period_ns).astype(np.int64), numbers)

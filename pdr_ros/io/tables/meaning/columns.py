@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from pdr_ros.io.tables.meaning.formats import format_of
-from pdr_ros.io.tables.meaning.units import FACTORS, garbled, spelling
+from pdr_ros.io.tables.meaning.units import FACTORS, misdecoded_forms, normalise
 from pdr_ros.io.tables.text.delimited import Sheet
 
 # A role is a column's name in a plain recording; `l` is acceleration without gravity, `G` gravity.
@@ -47,7 +47,7 @@ _SCALARS = {
 }
 
 # Rarer names, as their words, with what they mean. A column with a usual name goes before them.
-_RARER = {
+_RARE_NAMES = {
     r'(?:.* )?(?:ang|rot|rotation|rotational|turn) ?(?:vel\w*|rate|speed) ([xyz])': r'gyro \1',
     r'([xyz]) (?:ang|rot) (?:vel\w*|rate)': r'gyro \1',
     r'(?:as|rate|gy|gyrs|angularvel\w*|angularrate) ?([xyz])': r'gyro \1',
@@ -67,7 +67,9 @@ _CHINESE = {
     '时间': 'time',
 }
 _WIDE_BRACKETS = str.maketrans('\uff08\uff09\uff3b\uff3d', '()[]')  # as East Asian text has them
-_TRANSLATIONS = {form: word for text, word in _CHINESE.items() for form in (text, *garbled(text))}
+_TRANSLATIONS = {
+    pattern: word for text, word in _CHINESE.items() for pattern in (text, *misdecoded_forms(text))
+}
 
 
 @dataclass(frozen=True)
@@ -79,7 +81,7 @@ class Column:
     role: str
     unit: str
     is_rare: bool = False  # in its name
-    by_habit: bool = False  # the unit is only the format's
+    unit_is_assumed: bool = False  # the unit is only the format's
 
 
 def recognise(sheet: Sheet) -> list[Column]:
@@ -89,9 +91,9 @@ def recognise(sheet: Sheet) -> list[Column]:
     """
     found = _recognise(sheet, sheet)
     for names in _without_prefixes(sheet.names):
-        bare = _recognise(sheet, replace(sheet, names=names))
-        if len({c.role for c in bare}) > len({c.role for c in found}):
-            found = [replace(column, name=sheet.names[column.index]) for column in bare]
+        stripped = _recognise(sheet, replace(sheet, names=names))
+        if len({c.role for c in stripped}) > len({c.role for c in found}):
+            found = [replace(column, name=sheet.names[column.index]) for column in stripped]
     return found
 
 
@@ -107,7 +109,7 @@ def _recognise(original: Sheet, sheet: Sheet) -> list[Column]:
     context = words(sheet.path.name.split('.')[0])
     if not _sensor([word for word in context if len(word) > 1]):  # a date may hold the first dot
         context = context + [word for word in words(sheet.path.stem) if _sensor([word])]
-    context = context if sheet.headed else []  # else the names are ours, and say all
+    context = context if sheet.has_header else []  # else the names are ours, and say all
     names = format_of(original).names
     found = [describe(sheet, index, context, names) for index in range(len(sheet.names))]
     usual = {column.role for column in found if not column.is_rare}
@@ -146,14 +148,14 @@ def describe(
     label, unit = _split_unit(name)
     if not unit and index < len(sheet.units):
         unit = sheet.units[index].strip('[]-')
-    meant = _reword(words(label), names or {})
-    role = _role(words(label) if meant is None else meant, unit, context)
-    is_rare = not role and meant is None
+    translated = _translate_name(words(label), names or {})
+    role = _role(words(label) if translated is None else translated, unit, context)
+    is_rare = not role and translated is None
     if is_rare and not any(map(_NOT_A_READING.fullmatch, words(label))):
-        role = _role(_reword(words(label), _RARER) or [], unit, context)
-        if role == 't' and not unit and spelling(label) in FACTORS['time']:
+        role = _role(_translate_name(words(label), _RARE_NAMES) or [], unit, context)
+        if role == 't' and not unit and normalise(label) in FACTORS['time']:
             unit = label
-    if role == 't' and re.fullmatch(r'(deg|�)[cf]?|[cfk]', spelling(unit)):  # a temperature
+    if role == 't' and re.fullmatch(r'(deg|�)[cf]?|[cfk]', normalise(unit)):  # a temperature
         role = ''
     return Column(index, name, role, unit, is_rare)
 
@@ -170,9 +172,9 @@ def names_an_interval(name: str) -> bool:
     return re.search(_INTERVAL, ' '.join(words(name))) is not None
 
 
-def _reword(label: list[str], names: Mapping[str, str]) -> list[str] | None:
-    for form, meaning in names.items():
-        if found := re.fullmatch(form, ' '.join(label)):
+def _translate_name(label: list[str], names: Mapping[str, str]) -> list[str] | None:
+    for pattern, meaning in names.items():
+        if found := re.fullmatch(pattern, ' '.join(label)):
             return found.expand(meaning).split()
     return None
 
@@ -180,8 +182,8 @@ def _reword(label: list[str], names: Mapping[str, str]) -> list[str] | None:
 def words(text: str) -> list[str]:
     """Cut a name into lower-case words, however they were joined."""
     if not text.isascii():
-        for form, word in _TRANSLATIONS.items():
-            text = text.replace(form, f' {word} ')
+        for pattern, word in _TRANSLATIONS.items():
+            text = text.replace(pattern, f' {word} ')
     spaced = re.sub(r'(?<=[a-z])(?=[A-Z])', ' ', text)
     found = re.findall(r'[a-z0-9]+', spaced.lower())
     if len(found) == 1 and (joined := re.fullmatch(r'(\w+)([xyz])|([xyz])(\w{3,})', found[0])):
@@ -195,10 +197,13 @@ def _split_unit(name: str) -> tuple[str, str]:
     if bracketed := re.fullmatch(r'(.*?)[(\[](.*)[)\]]\s*', name.translate(_WIDE_BRACKETS)):
         return bracketed[1], bracketed[2]
     for gap in re.finditer(r'[_ /]', name):
-        label, tail = name[: gap.start()], name[gap.end() :]
-        role = _role(words(label), '', []) or _role(_reword(words(label), _RARER) or [], '', [])
+        label = name[: gap.start()]
+        tail = name[gap.end() :]
+        role = _role(words(label), '', []) or _role(
+            _translate_name(words(label), _RARE_NAMES) or [], '', []
+        )
         quantity = QUANTITIES.get(role, '')
-        if spelling(tail) in FACTORS.get(quantity, ()):
+        if normalise(tail) in FACTORS.get(quantity, ()):
             return label, tail
     return name, ''
 
@@ -207,13 +212,13 @@ def _role(label: list[str], unit: str, context: list[str]) -> str:
     if any(map(_NOT_A_READING.fullmatch, label + context)):
         return ''
     axes = [word for word in label if word in ('x', 'y', 'z')]
-    if label == ['p'] and spelling(unit) in FACTORS['pressure']:
+    if label == ['p'] and normalise(unit) in FACTORS['pressure']:
         return 'pressure_pa'
     if len(axes) != 1:
         text = ' '.join(label)
-        return next((role for role, form in _SCALARS.items() if re.fullmatch(form, text)), '')
+        return next((role for role, pattern in _SCALARS.items() if re.fullmatch(pattern, text)), '')
     rest = [word for word in label if word not in (axes[0], 'axis', 'value', 'values')]
-    if not rest and spelling(unit) in FACTORS['pressure']:
+    if not rest and normalise(unit) in FACTORS['pressure']:
         return 'pressure_pa'
     sensor = _sensor(rest or [word for word in context if len(word) > 1])
     # ROS calls the specific force "linear acceleration"; phones mean by it that gravity is gone.
@@ -228,8 +233,8 @@ def _sensor(label: list[str]) -> str:
     if label[-2:] == ['rotation', 'rate']:
         return 'gyro'
     for word in [word for word in label if len(word) > 1] + label[:1]:
-        for sensor, form in _SENSOR_WORDS.items():
-            if re.fullmatch(form, word):
-                bare = sensor == 'accel' and any(map(_WITHOUT_GRAVITY.fullmatch, label))
-                return 'linear' if bare else sensor
+        for sensor, pattern in _SENSOR_WORDS.items():
+            if re.fullmatch(pattern, word):
+                lacks_gravity = sensor == 'accel' and any(map(_WITHOUT_GRAVITY.fullmatch, label))
+                return 'linear' if lacks_gravity else sensor
     return ''

@@ -27,24 +27,26 @@ class Coordinate:
     def __init__(
         self, sheet: Sheet, column: Column, numbers: Parser, taken: Collection[int]
     ) -> None:
-        self._numbers, self._letters = numbers, LETTERS[column.role]
+        self._numbers = numbers
+        self._letters = LETTERS[column.role]
         letter = f'([{self._letters}]?)'
-        self._form = re.compile(rf'\s*{letter}\s*([\d.,]+)[\s°]*{letter}\s*', re.IGNORECASE)
+        self._cell_pattern = re.compile(rf'\s*{letter}\s*([\d.,]+)[\s°]*{letter}\s*', re.IGNORECASE)
         self.signs: set[float] = set()  # of the hemispheres that the file has stated so far
         if stated := re.fullmatch(rf'(?:°|deg\w*)?[ _]?([{self._letters}])', column.unit):
             self.signs.add(_SIGNS[stated[1]])
         first = dict(enumerate(sheet.first_row[: len(sheet.names)]))
         free = [i for i, cell in first.items() if i not in taken and not is_value(cell)]
-        form = _HEMISPHERE_NAMES[column.role]
-        named = [i for i in free if re.fullmatch(form, ' '.join(words(sheet.names[i])))]
+        pattern = _HEMISPHERE_NAMES[column.role]
+        named = [i for i in free if re.fullmatch(pattern, ' '.join(words(sheet.names[i])))]
         after = [i for i in free if i == column.index + 1 and first[i].upper() in ('', *_SIGNS)]
-        self.side = next(iter(named + after), None)
-        self._has_named_side, self._has_letters = bool(named), False
+        self.hemisphere_index = next(iter(named + after), None)
+        self._has_named_column = bool(named)
+        self._has_letters = False
 
     @property
-    def goes_by_letters(self) -> bool:
+    def uses_hemisphere_letters(self) -> bool:
         """Whether the rows so far have letters for the hemisphere, or a column meant for them."""
-        return self._has_letters or self._has_named_side
+        return self._has_letters or self._has_named_column
 
     def __call__(self, cells: Sequence[str]) -> Array:
         """Return the cells' numbers, negative where a letter says so."""
@@ -52,21 +54,21 @@ class Coordinate:
         is_lettered = any(mark in text for mark in self._letters + '°')
         return self._numbers([*map(self._signed, cells)] if is_lettered else cells)
 
-    def parse_sides(self, cells: Sequence[str]) -> Array:
+    def parse_hemispheres(self, cells: Sequence[str]) -> Array:
         """Return 1 for north or east, -1 for south or west, and else NaN."""
-        self._has_named_side &= not any(is_value(cell.strip()) for cell in set(cells))  # `vel_ns`
+        self._has_named_column &= not any(is_value(cell.strip()) for cell in set(cells))  # `vel_ns`
         return np.array([self._sign(cell) for cell in cells], float)
 
-    def with_signs(self, values: Array, sides: Array | None) -> Array:
+    def with_signs(self, values: Array, hemispheres: Array | None) -> Array:
         """Give a row without a letter that of the others. If they differ, it is unknown."""
         if self.signs == {-1.0}:
             return -np.abs(values)
-        if sides is None or -1.0 not in self.signs:
+        if hemispheres is None or -1.0 not in self.signs:
             return values
-        return np.where(values < 0, values, values * sides)
+        return np.where(values < 0, values, values * hemispheres)
 
     def _signed(self, cell: str) -> str:
-        if not (found := self._form.fullmatch(cell)):
+        if not (found := self._cell_pattern.fullmatch(cell)):
             return cell
         return '-' * (self._sign(found[1] + found[3]) < 0) + found[2]
 
@@ -78,13 +80,13 @@ class Coordinate:
         return _SIGNS[word]
 
 
-def from_minutes(places: Array) -> Array | None:
+def from_minutes(lat_lon: Array) -> Array | None:
     """Return degrees, if these rows of latitude and longitude can only be ddmm.mmmm."""
-    known = np.isfinite(places).all(axis=1) & places.any(axis=1)
+    known = np.isfinite(lat_lon).all(axis=1) & lat_lon.any(axis=1)
     with np.errstate(invalid='ignore'):
-        degrees, minutes = np.divmod(np.abs(np.where(np.isfinite(places), places, np.nan)), 100)
-    too_large = (np.abs(places) > (90, 360)).any(axis=1)
+        degrees, minutes = np.divmod(np.abs(np.where(np.isfinite(lat_lon), lat_lon, np.nan)), 100)
+    too_large = (np.abs(lat_lon) > (90, 360)).any(axis=1)
     fits = ((minutes < 60) & (degrees < (90, 180))).all(axis=1)
     if not known.any() or np.mean((too_large & fits)[known]) < 0.9:
         return None
-    return np.where(np.reshape(fits, (-1, 1)), np.sign(places) * (degrees + minutes / 60), np.nan)
+    return np.where(np.reshape(fits, (-1, 1)), np.sign(lat_lon) * (degrees + minutes / 60), np.nan)

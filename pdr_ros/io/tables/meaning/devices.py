@@ -16,10 +16,11 @@ from pdr_ros.io.tables.text.cells import is_value
 from pdr_ros.io.tables.text.delimited import Sheet
 from pdr_ros.pipeline.spool import blockwise, differences, load, select
 
-MOST_DEVICES = 64
+MAX_DEVICES = 64
 # How many times rougher the readings are in rows of several devices than in those of each.
-APART, APART_IF_NAMED = 2.0, 1.25
-REAL_SHARE = 0.3  # of the changes of device, at which the time must go back or stand still
+ROUGHNESS_RATIO = 2.0
+ROUGHNESS_RATIO_IF_NAMED = 1.25
+MIN_CHANGE_FRACTION = 0.3  # of the changes of device, at which the time must go back or stand still
 _DEVICE = r'(device|dev|mac|address|addr|serial)( ?(name|id|no|number|address|mac))?|设备名称'
 # These may as well count rows or label a stretch of the walk, so the rows have to bear them out.
 _PERHAPS_DEVICE = (
@@ -32,13 +33,14 @@ _PERHAPS_COUNTER = 'id|i'  # as of the samples in a packet, which may share its 
 class DeviceColumn:
     """Reads a column that may name devices, as one number for each name."""
 
-    def __init__(self, name: str, is_headed: bool) -> None:
-        self.name, self._is_headed = name, is_headed
+    def __init__(self, name: str, has_header: bool) -> None:
+        self.name = name
+        self._has_header = has_header
         self._codes: dict[str, int] = {}
 
     def __call__(self, cells: Sequence[str]) -> Array:
         """Return the cells' numbers, which are all 0 once there are too many names."""
-        if len(self._codes) > MOST_DEVICES:
+        if len(self._codes) > MAX_DEVICES:
             return np.zeros(len(cells), np.int16)
         codes = {
             c: self._codes.setdefault(c.strip(), len(self._codes)) for c in dict.fromkeys(cells)
@@ -49,9 +51,7 @@ class DeviceColumn:
     def may_name_devices(self) -> bool:
         """Whether the cells so far leave that possible."""
         fewest = 1 if _is_named(self.name, _DEVICE) else 2
-        return fewest <= len(self._codes) <= MOST_DEVICES and not any(
-            map(_is_fraction, self._codes)
-        )
+        return fewest <= len(self._codes) <= MAX_DEVICES and not any(map(_is_fraction, self._codes))
 
     def names(self, codes: Array) -> dict[str, int]:
         """Return the names that these rows have more than a few times, with their codes."""
@@ -65,18 +65,19 @@ class DeviceColumn:
             return found
         changes = np.diff(codes) != 0
         # A flag or a short counter takes turns too, so that alone is no evidence.
-        in_turns = len(found) <= 8 and changes.mean() > 0.2
+        alternates = len(found) <= 8 and changes.mean() > 0.2
         steps = np.ones(1) if times is None else load(select(changes, differences(times))[0])
-        go_back, repeat = (steps < 0).mean() > REAL_SHARE, (steps == 0).mean() > REAL_SHARE
+        go_back = (steps < 0).mean() > MIN_CHANGE_FRACTION
+        repeat = (steps == 0).mean() > MIN_CHANGE_FRACTION
         if _is_named(self.name, f'{_PERHAPS_DEVICE}|{_PERHAPS_COUNTER}'):
             several = (
                 go_back
-                or (repeat and in_turns and _is_named(self.name, _PERHAPS_DEVICE))
-                or _lie_apart(axes, codes, APART_IF_NAMED)
+                or (repeat and alternates and _is_named(self.name, _PERHAPS_DEVICE))
+                or _smoother_when_grouped(axes, codes, ROUGHNESS_RATIO_IF_NAMED)
             )
         else:
-            several = (go_back and not self._is_headed and len(found) <= 8) or (
-                in_turns and _lie_apart(axes, codes, APART)
+            several = (go_back and not self._has_header and len(found) <= 8) or (
+                alternates and _smoother_when_grouped(axes, codes, ROUGHNESS_RATIO)
             )
         return found if several else {}
 
@@ -93,20 +94,20 @@ def device_columns(sheet: Sheet, is_imu: bool) -> dict[int, DeviceColumn]:
             or is_number
             or _is_named(name, f'{_DEVICE}|{_PERHAPS_DEVICE}|{_PERHAPS_COUNTER}')
         ):
-            found[index] = DeviceColumn(name, sheet.headed)
+            found[index] = DeviceColumn(name, sheet.has_header)
     return found
 
 
-def pick(path: Path, names: Sequence[str], wanted: str, otherwise: str = '') -> str:
+def select_device(path: Path, names: Sequence[str], wanted: str, hint: str = '') -> str:
     """Return the device asked for, by its name or a part that only it has; else refuse."""
     matches = _matches(names, wanted)
     if len(matches) == 1:
         return matches[0]
-    listed = ', '.join(name[:60] for name in names)
+    choices = ', '.join(name[:60] for name in names)
     if wanted and not matches:
-        raise InputError(f"{path}: has no device '{wanted}'; give --device with one of {listed}")
+        raise InputError(f"{path}: has no device '{wanted}'; give --device with one of {choices}")
     raise InputError(
-        f'{path}: holds {len(names)} devices ({listed}); choose with --device NAME{otherwise}'
+        f'{path}: holds {len(names)} devices ({choices}); choose with --device NAME{hint}'
     )
 
 
@@ -138,7 +139,7 @@ def keep_one_device(
             must_pick = asked and len(_matches(list(found), wanted)) == 1
         if must_pick:
             hint = f", or give --device {ALL_DEVICES} if column '{column.name}' names no device"
-            name = pick(path, list(found), wanted, hint)
+            name = select_device(path, list(found), wanted, hint)
             if others := ', '.join(other for other in found if other != name):
                 warnings.append(f'{path.name}: read the device {name}, and left out {others}')
             rows = load(cells[index]) == found[name]
@@ -150,14 +151,16 @@ def _matches(names: Sequence[str], wanted: str) -> list[str]:
     return [wanted] if wanted in names else [n for n in names if wanted.lower() in n.lower()]
 
 
-def _lie_apart(axes: Iterable[Array], codes: Array, factor: float) -> bool:
+def _smoother_when_grouped(axes: Iterable[Array], codes: Array, factor: float) -> bool:
     """Tell whether the readings run so much more smoothly once they are sorted by their codes."""
-    order, mixed, parted = np.argsort(codes, kind='stable'), 0.0, 0.0
+    order = np.argsort(codes, kind='stable')
+    mixed = 0.0
+    grouped = 0.0
     for axis in axes:
         readings = axis.clip(-1e12, 1e12)
         mixed += np.nansum(np.abs(np.diff(readings)))
-        parted += np.nansum(np.abs(np.diff(readings[order])))
-    return bool(mixed > factor * parted)
+        grouped += np.nansum(np.abs(np.diff(readings[order])))
+    return bool(mixed > factor * grouped)
 
 
 def _is_fraction(cell: str) -> bool:

@@ -36,64 +36,76 @@ class FixColumns:
         topic = ''.join(f'{word} ' for word in words(roles.column('lat').name)[:-1])
         self._navsat = {
             field: index
-            for field, form in NAVSAT_FIELDS.items()
+            for field, pattern in NAVSAT_FIELDS.items()
             for index, name in enumerate(sheet.names)
-            if re.fullmatch(topic + form, ' '.join(words(name))) and index not in taken
+            if re.fullmatch(topic + pattern, ' '.join(words(name))) and index not in taken
         }
         taken = {*taken, *self._navsat.values()}
         self._coordinates = {
-            r: Coordinate(sheet, roles.as_taken(r), numbers, taken) for r in LETTERS
+            role: Coordinate(sheet, roles.column_with_unit(role), numbers, taken)
+            for role in LETTERS
         }
         self.parsers: dict[int, Parser] = dict.fromkeys(self._navsat.values(), numbers)
-        sides = self._coordinates.values()
-        self.parsers |= {c.side: c.parse_sides for c in sides if c.side is not None}
-        self.beside = list(self.parsers)
-        self.parsers |= {roles.column(role).index: c for role, c in self._coordinates.items()}
+        coordinates = self._coordinates.values()
+        self.parsers |= {
+            item.hemisphere_index: item.parse_hemispheres
+            for item in coordinates
+            if item.hemisphere_index is not None
+        }
+        self.auxiliary = list(self.parsers)
+        self.parsers |= {roles.column(role).index: item for role, item in self._coordinates.items()}
 
-    def settle(
-        self, values: Array, beside: dict[int, Array], used: list[Column], warnings: list[str]
+    def correct(
+        self, values: Array, auxiliary: dict[int, Array], used: list[Column], warnings: list[str]
     ) -> list[Column]:
         """Correct rows of `GNSS_ROLES` in place, and return all the columns that gave them."""
-        said = self._settle_signs(values[:, :2], beside)
+        messages = self._apply_hemispheres(values[:, :2], auxiliary)
         unit = 'deg'
         if (degrees := from_minutes(values[:, :2])) is not None:
-            values[:, :2], unit = degrees, 'ddmm.mmmm'
-            signed = (degrees < 0).any() or any(c.signs for c in self._coordinates.values())
-            said.append(
+            values[:, :2] = degrees
+            unit = 'ddmm.mmmm'
+            signed = (degrees < 0).any() or any(item.signs for item in self._coordinates.values())
+            messages.append(
                 f'took latitude and longitude to be degrees and minutes ({unit}), as they are too '
                 'large for degrees'
                 + ('' if signed else '; and north and east, as no N, S, E or W is given')
             )
         elif 2 * _too_large(values[:, :2]).sum() > len(values):
-            said.append('its latitude or longitude is too large for degrees; convert them')
+            messages.append('its latitude or longitude is too large for degrees; convert them')
         if self._navsat:
-            said += self._settle_navsat(values, beside)
-        warnings += [f'{self._sheet.path.name}: {line}' for line in said]
+            messages += self._apply_navsat_fields(values, auxiliary)
+        warnings += [f'{self._sheet.path.name}: {line}' for line in messages]
         others = {index: field for field, index in self._navsat.items()}
-        others |= {c.side: 'hemisphere' for c in self._coordinates.values() if c.side and c.signs}
-        used = [replace(c, unit=unit) if c.role in LETTERS else c for c in used]
+        others |= {
+            item.hemisphere_index: 'hemisphere'
+            for item in self._coordinates.values()
+            if item.hemisphere_index and item.signs
+        }
+        used = [replace(item, unit=unit) if item.role in LETTERS else item for item in used]
         return used + [Column(i, self._sheet.names[i], role, '') for i, role in others.items()]
 
-    def _settle_signs(self, places: Array, beside: dict[int, Array]) -> list[str]:
+    def _apply_hemispheres(self, lat_lon: Array, auxiliary: dict[int, Array]) -> list[str]:
         """In a file that goes by letters, a coordinate with neither letter nor sign is unknown."""
-        by_letters = any(c.goes_by_letters for c in self._coordinates.values())
-        said = []
-        for values, (role, coordinate) in zip(places.T, self._coordinates.items(), strict=True):
+        by_letters = any(item.uses_hemisphere_letters for item in self._coordinates.values())
+        messages = []
+        for values, (role, coordinate) in zip(lat_lon.T, self._coordinates.items(), strict=True):
             known = np.abs(values) > 0
             if coordinate.signs:
-                side = coordinate.side
-                values[:] = coordinate.with_signs(values, None if side is None else beside[side])
+                hemisphere_index = coordinate.hemisphere_index
+                values[:] = coordinate.with_signs(
+                    values, None if hemisphere_index is None else auxiliary[hemisphere_index]
+                )
             elif by_letters and not (values < 0).any():
                 values[known] = np.nan
             if count := (known & np.isnan(values)).sum():
                 letters = ' or '.join(LETTERS[role])
-                said.append(f'left out {count} fixes, as their {role} has no {letters}')
-        return said
+                messages.append(f'left out {count} fixes, as their {role} has no {letters}')
+        return messages
 
-    def _settle_navsat(self, values: Array, beside: dict[int, Array]) -> list[str]:
+    def _apply_navsat_fields(self, values: Array, auxiliary: dict[int, Array]) -> list[str]:
         """Take the fixes as those of a bag are taken."""
         fields = [
-            np.nan_to_num(beside[self._navsat[field]])
+            np.nan_to_num(auxiliary[self._navsat[field]])
             if field in self._navsat
             else np.zeros(len(values))
             for field in NAVSAT_FIELDS
@@ -108,5 +120,5 @@ class FixColumns:
         return [f'left out {count} fixes, as their status is STATUS_UNKNOWN'] if count else []
 
 
-def _too_large(places: Array) -> Array:
-    return (np.abs(places) > (90, 360)).any(axis=1) & np.isfinite(places).all(axis=1)
+def _too_large(lat_lon: Array) -> Array:
+    return (np.abs(lat_lon) > (90, 360)).any(axis=1) & np.isfinite(lat_lon).all(axis=1)

@@ -21,21 +21,21 @@ class Format:
     """
 
     name: str
-    mark: str
+    signature: str
     units: Mapping[str, str] = field(default_factory=dict)  # where the header gives none
-    prefer: str = ''  # a pattern for the column to take, of several in one role
+    preferred_column: str = ''  # a pattern for the column to take, of several in one role
     counter: str = ''  # a column that counts samples, for want of a time
     time_wraps: bool = False  # at 32 bits
     zero_is_unknown: bool = False  # for height and course
     accel_lacks_gravity: bool = False  # in a file that is not called total acceleration
     g_points_down: bool = False  # acceleration in g has Apple's sign, the opposite of ours
     names: Mapping[str, str] = field(default_factory=dict)  # a name's words, and what they mean
-    file: str = ''  # a pattern for the file's name, in lower case
+    file_pattern: str = ''  # a pattern for the file's name, in lower case
     mag_signs: tuple[int, int, int] = (1, 1, 1)  # that turn the field into the accelerometer's axes
-    mag_bias: str = (
-        ''  # the name of the column to subtract from an uncalibrated field, for each axis
+    mag_bias: str = ''
+    tick_column: str = (
+        ''  # a column whose steps must bear the time's unit out, as others share the mark
     )
-    ticks: str = ''  # a column whose steps must bear the time's unit out, as others share the mark
 
 
 SI = {'accel': 'm/s^2', 'gyro': 'rad/s'}
@@ -56,41 +56,45 @@ SENSOR_LOGGER = Format(
     'Sensor Logger',
     r'(^|,)seconds[_ ]elapsed(,|$)',
     {**SI, 'mag': 'uT', 'pressure': 'hPa'},
-    prefer='time',
+    preferred_column='time',
     zero_is_unknown=True,
     accel_lacks_gravity=True,
 )
-PLAIN = Format('plain', r'(^|,)(ax|gx|mx|pressure_pa|lat)(,|$)', {**SI, 'mag': 'T'}, prefer='t')
+PLAIN = Format(
+    'plain', r'(^|,)(ax|gx|mx|pressure_pa|lat)(,|$)', {**SI, 'mag': 'T'}, preferred_column='t'
+)
 XSENS_MT = Format(
     'Xsens MT Manager',
     r'//[\s\S]*(packetcounter|sampletimefine)',
     {**SI, 'mag': 'a.u.', 'time': '0.1ms', 'pressure': 'Pa'},
-    prefer=r'(acc|gyr)_[xyz]',
+    preferred_column=r'(acc|gyr)_[xyz]',
     counter='packetcounter',
     time_wraps=True,
 )
 FORMATS = (
     SENSOR_LOGGER,
     XSENS_MT,
-    replace(XSENS_MT, mark='sampletimefine', ticks='sampletimefine'),
+    replace(XSENS_MT, signature='sampletimefine', tick_column='sampletimefine'),
     Format(
         'Xsens DOT',
         r'sampletimefine',
         {'accel': 'm/s^2', 'gyro': 'deg/s', 'mag': 'a.u.', 'time': 'us'},
         counter='packetcounter',
         time_wraps=True,
-        ticks='sampletimefine',
+        tick_column='sampletimefine',
     ),
-    Format('Shimmer', r'(timestamp|accel)[\w ]*[_ ]cal', prefer=r'.*[_ ](wr...|unix.)cal'),
+    Format(
+        'Shimmer', r'(timestamp|accel)[\w ]*[_ ]cal', preferred_column=r'.*[_ ](wr...|unix.)cal'
+    ),
     Format('EuRoC', r'a_rs_s_x'),
     Format('x-io', r'gyroscope x \(deg/s\)|x axis \(a\.u\.\)'),
-    Format('PlotJuggler', r'^__time,.*/', ROS_UNITS, prefer='__time', names=ROS_NAMES),
+    Format('PlotJuggler', r'^__time,.*/', ROS_UNITS, preferred_column='__time', names=ROS_NAMES),
     Format(
         'ROS message dump',
         r'linear_acceleration[./]x|(angular_velocity|magnetic_field)[./]x|fluid_pressure'
         r'|status[./]status',
         ROS_UNITS,
-        prefer=r'.*header[./]stamp',
+        preferred_column=r'.*header[./]stamp',
         names=ROS_NAMES,
     ),
     Format(
@@ -103,19 +107,26 @@ FORMATS = (
         'Core Motion',
         r'accelerometeracceleration[xyz]|user[ _]?acc(eleration)?[ ._]?[xyz]',
         {'gyro': 'rad/s'},
-        prefer=r'(loggingtime|gyrorotation|motionmagneticfield).*',
+        preferred_column=r'(loggingtime|gyrorotation|motionmagneticfield).*',
         g_points_down=True,
     ),
-    Format('MetaWear', r'^epoch? \(ms\),.*elapsed \(s\)', prefer=r'epoc.*', names={'epoc': 'time'}),
+    Format(
+        'MetaWear',
+        r'^epoch? \(ms\),.*elapsed \(s\)',
+        preferred_column=r'epoc.*',
+        names={'epoc': 'time'},
+    ),
     Format(
         'MATLAB Mobile',
         r'^timestamp,x,y,z',
         {**SI, 'mag': 'uT'},
-        file=r'sensorlog_(accel|angvel|magfield)_',
+        file_pattern=r'sensorlog_(accel|angvel|magfield)_',
     ),
     Format('WitMotion', r'(^|,)asx\b', {'gyro': 'deg/s'}),
     Format(
-        'Polar Sensor Logger', r'^phone timestamp,sensor timestamp', prefer=r'sensor timestamp.*'
+        'Polar Sensor Logger',
+        r'^phone timestamp,sensor timestamp',
+        preferred_column=r'sensor timestamp.*',
     ),
     Format(
         'AndroSensor',
@@ -133,7 +144,7 @@ FORMATS = (
             'lon': 'deg/1e7',
             'alt': 'mm',
         },
-        prefer='rtctime',
+        preferred_column='rtctime',
         names={'rtctime': 'time', 'altitude( m)?': ''},
         mag_signs=(1, -1, -1),
     ),
@@ -156,24 +167,28 @@ GENERIC = Format('CSV', '')
 def format_of(sheet: Sheet) -> Format:
     """Return the first format whose mark the sheet bears."""
     text = (sheet.preamble + ','.join(sheet.names)).lower()
-    named = (f for f in FORMATS if re.match(f.file, sheet.path.name.lower()))
-    marked = (f for f in named if re.search(f.mark, text, re.MULTILINE))
-    return next((f for f in marked if not f.ticks or _has_its_rate(sheet, f)), GENERIC)
+    named = (f for f in FORMATS if re.match(f.file_pattern, sheet.path.name.lower()))
+    matching = (f for f in named if re.search(f.signature, text, re.MULTILINE))
+    return next(
+        (f for f in matching if not f.tick_column or _has_plausible_rate(sheet, f)), GENERIC
+    )
 
 
-def _has_its_rate(sheet: Sheet, form: Format) -> bool:
+def _has_plausible_rate(sheet: Sheet, candidate: Format) -> bool:
     """Tell whether the first rows, on that format's clock, come at a rate that an IMU may have."""
     with suppress(ValueError, IndexError):  # with no times, nothing speaks against it
-        at = [name.lower() for name in sheet.names].index(form.ticks)
+        index = [name.lower() for name in sheet.names].index(candidate.tick_column)
         rows = (line for number, line in first_lines(sheet.path) if number >= sheet.data_line)
         ticks = [
-            float(split(row, sheet.delimiter)[at].replace(',', '.')) for row in list(rows)[:20]
+            float(split(row, sheet.delimiter)[index].replace(',', '.')) for row in list(rows)[:20]
         ]
         step = statistics.median(b - a for a, b in zip(ticks, ticks[1:]) if b > a)
         return (
-            IMU_RATES_HZ[0] <= 1 / (step * FACTORS['time'][form.units['time']]) <= IMU_RATES_HZ[1]
+            IMU_RATES_HZ[0]
+            <= 1 / (step * FACTORS['time'][candidate.units['time']])
+            <= IMU_RATES_HZ[1]
         )
-    return form.name != XSENS_MT.name
+    return candidate.name != XSENS_MT.name
 
 
 def stated_rate_hz(sheet: Sheet) -> float | None:

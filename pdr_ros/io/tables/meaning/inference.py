@@ -20,7 +20,7 @@ from pdr_ros.pipeline.spool import blockwise, sample, total
 FORCES = ('accel', 'gravity', 'linear')
 JUDGED_SAMPLES = 20_000
 # What a sensor on Earth usually reads, in each unit that it may have. No two ranges overlap.
-LEVELS = {
+MAGNITUDE_RANGES = {
     'accel': {'g': (0.8, 2.2), 'm/s^2': (8.0, 22.0), 'mg': (800.0, 1900.0)},
     'mag': {
         'T': (15e-6, 150e-6),
@@ -38,14 +38,16 @@ LEVELS = {
         'Pa': (6e4, 11e4),
     },
 }
-LASTING = 0.4  # the least share of the force that keeps its direction, if gravity is in it
-PEAK = 98  # the percentile that stands for the motion
+MIN_GRAVITY_FRACTION = (
+    0.4  # the least share of the force that keeps its direction, if gravity is in it
+)
+PEAK_PERCENTILE = 98  # the percentile that stands for the motion
 MOVING_M_S2 = 0.5
 RATES_RAD_S = {'rad/s': (0.1, 35.0), 'deg/s': (0.3, 35.0)}  # gyros end at 2,000 deg/s
-SWAY = (0.03, 3.0)  # rad/s of rate for each m/s² by which the force varies, on a body
+RATE_PER_ACCEL_RANGE = (0.03, 3.0)  # rad/s of rate for each m/s² by which the force varies, on a body
 
 
-def settle_units(
+def infer_units(
     path: Path, series: dict[str, Series], options: ReadOptions, warnings: list[str]
 ) -> None:
     """Bring every series to SI, and say how. Ask for an IMU's unit; leave out another sensor."""
@@ -53,26 +55,31 @@ def settle_units(
     for sensor in (*FORCES, 'gyro', 'mag', 'pressure'):
         if sensor not in series or not len(series[sensor].t_ns):
             continue
-        found, quantity = series[sensor], 'accel' if sensor in FORCES else sensor
-        if found.unit and (quantity in options.units or not _is_by_habit(sensor, found)):
+        found = series[sensor]
+        quantity = 'accel' if sensor in FORCES else sensor
+        if found.unit and (quantity in options.units or not _has_assumed_unit(sensor, found)):
             continue
-        unit, evidence = _infer(sensor, quantity, series | {sensor: _as_written(found, quantity)})
+        unit, evidence = _infer_unit(
+            sensor, quantity, series | {sensor: _as_written(found, quantity)}
+        )
         factor = units.factor(quantity, unit)
         if found.unit and factor in (None, units.factor(quantity, found.unit)):  # not ruled out
             continue
         if factor:
             warnings.append(f'{found.path.name}: took {sensor} to be in {unit}, as {evidence}')
-            taken = units.factor(quantity, found.unit) if found.unit else 1.0
-            series[sensor] = _scaled(found, factor / (taken or 1.0), unit)
+            assumed_factor = units.factor(quantity, found.unit) if found.unit else 1.0
+            series[sensor] = _scaled(found, factor / (assumed_factor or 1.0), unit)
         elif quantity in ('accel', 'gyro'):
             unknown.append(quantity)
         else:
-            cause = f'neither its header nor its values tell the unit; give {_flag(sensor)}'
+            cause = (
+                f'neither its header nor its values tell the unit; give {_unit_flag_hint(sensor)}'
+            )
             cause = cause if total(lambda v: v != 0, found.values) else 'it is zero throughout'
             warnings.append(f'{found.path.name}: left out {sensor}, as {cause}')
             del series[sensor]
     if unknown:
-        flags = ', '.join(map(_flag, dict.fromkeys(unknown)))
+        flags = ', '.join(map(_unit_flag_hint, dict.fromkeys(unknown)))
         raise InputError(f'{path}: neither the headers nor the values tell the units; give {flags}')
     if 'accel' not in options.units:
         _reverse_apples_sign(series, warnings)
@@ -81,7 +88,7 @@ def settle_units(
 def _reverse_apples_sign(series: dict[str, Series], warnings: list[str]) -> None:
     for sensor in FORCES:
         force = series.get(sensor)
-        if force and force.format.g_points_down and units.spelling(force.unit) == 'g':
+        if force and force.format.g_points_down and units.normalise(force.unit) == 'g':
             series[sensor] = _scaled(force, -1.0, '-g')
             warnings.append(
                 f'{force.path.name}: reversed the sign of {sensor}, as iOS logs -1 g upward at '
@@ -89,16 +96,16 @@ def _reverse_apples_sign(series: dict[str, Series], warnings: list[str]) -> None
             )
 
 
-def _is_by_habit(sensor: str, series: Series) -> bool:
+def _has_assumed_unit(sensor: str, series: Series) -> bool:
     """A format may be mistaken, so the values must bear its units out.
 
     Only in the files of a plain recording are bare names such as `ax` SI for certain.
     """
     axes = [column for column in series.columns if column.role != 't']
     if series.format is not PLAIN:
-        return sensor in ('accel', 'gyro') and all(column.by_habit for column in axes)
-    ours = series.path.name.lower().removesuffix('.gz') in FILES
-    return all(len(column.name) == 2 for column in axes) and not ours
+        return sensor in ('accel', 'gyro') and all(column.unit_is_assumed for column in axes)
+    is_plain_file = series.path.name.lower().removesuffix('.gz') in FILES
+    return all(len(column.name) == 2 for column in axes) and not is_plain_file
 
 
 def _as_written(series: Series, quantity: str) -> Series:
@@ -108,7 +115,7 @@ def _as_written(series: Series, quantity: str) -> Series:
     return dataclasses.replace(series, values=blockwise(lambda v: v / factor, series.values))
 
 
-def _flag(quantity: str) -> str:
+def _unit_flag_hint(quantity: str) -> str:
     return f'--unit {quantity}=… ({units.USUAL[quantity]})'
 
 
@@ -125,39 +132,44 @@ def _sample(series: Series) -> Array:
     return values[(np.abs(values) < 1e12).all(axis=1) & values.any(axis=1)]
 
 
-def _infer(sensor: str, quantity: str, series: dict[str, Series]) -> tuple[str, str]:
+def _infer_unit(sensor: str, quantity: str, series: dict[str, Series]) -> tuple[str, str]:
     """Return the unit, which is empty if in doubt, and the evidence for it."""
     if sensor == 'linear':
         return series['gravity'].unit if 'gravity' in series else '', 'gravity is'
     if not len(values := _sample(series[sensor])):
         return ('rad/s', 'it never turns') if sensor == 'gyro' else ('', '')
     if sensor == 'gyro':
-        return _rate_unit(values, _shake_m_s2(series))
-    level = float(np.median(np.linalg.norm(values, axis=1)))
+        return _rate_unit(values, _accel_variation_m_s2(series))
+    magnitude = float(np.median(np.linalg.norm(values, axis=1)))
     if quantity == 'accel':
         parts = np.array_split(values, min(8, len(values) // 200 + 1))
-        if np.median([np.linalg.norm(part.mean(axis=0)) for part in parts]) < LASTING * level:
+        if (
+            np.median([np.linalg.norm(part.mean(axis=0)) for part in parts])
+            < MIN_GRAVITY_FRACTION * magnitude
+        ):
             return '', ''
-    fits = (unit for unit, (low, high) in LEVELS[quantity].items() if low <= level < high)
-    return next(fits, ''), f'it usually reads {level:.4g}'
+    fits = (
+        unit for unit, (low, high) in MAGNITUDE_RANGES[quantity].items() if low <= magnitude < high
+    )
+    return next(fits, ''), f'it usually reads {magnitude:.4g}'
 
 
-def _shake_m_s2(series: dict[str, Series]) -> float:
+def _accel_variation_m_s2(series: dict[str, Series]) -> float:
     force = series.get('accel') or series.get('linear')
     if force is None or not force.unit or not len(values := _sample(force)):
         return 0.0
-    strength = norms(values)
-    return float(np.percentile(np.abs(strength - np.median(strength)), PEAK))
+    magnitudes = norms(values)
+    return float(np.percentile(np.abs(magnitudes - np.median(magnitudes)), PEAK_PERCENTILE))
 
 
-def _rate_unit(values: Array, shake_m_s2: float) -> tuple[str, str]:
+def _rate_unit(values: Array, variation_m_s2: float) -> tuple[str, str]:
     if (values == np.rint(values)).all():  # raw counts look like any unit
         return '', ''
-    peak = float(np.percentile(norms(values), PEAK))
+    peak = float(np.percentile(norms(values), PEAK_PERCENTILE))
     rates = {unit: peak * (units.factor('gyro', unit) or 0.0) for unit in RATES_RAD_S}
     fits = [unit for unit, (low, high) in RATES_RAD_S.items() if low < rates[unit] < high]
     if fits != ['deg/s']:  # small rates may be a slow turn in deg/s, unless the body is moving
-        low, high = (shake_m_s2 * bound for bound in SWAY)
-        fits = [unit for unit in fits if shake_m_s2 > MOVING_M_S2 and low < rates[unit] < high]
-    evidence = f'it reaches {peak:.3g} while the force varies by {shake_m_s2:.2g} m/s²'
+        low, high = (variation_m_s2 * bound for bound in RATE_PER_ACCEL_RANGE)
+        fits = [unit for unit in fits if variation_m_s2 > MOVING_M_S2 and low < rates[unit] < high]
+    evidence = f'it reaches {peak:.3g} while the force varies by {variation_m_s2:.2g} m/s²'
     return fits[0] if len(fits) == 1 else '', evidence

@@ -29,7 +29,7 @@ SENSOR_ROLES = {
     'gnss': GNSS_ROLES,
     'position': POSITION_ROLES,
 }
-PLACES = ('gnss', 'position')  # each needs only its first two roles, and no unit
+POSITION_SENSORS = ('gnss', 'position')  # each needs only its first two roles, and no unit
 # Of several columns in one role, after the format's own choice.
 PREFERRED = (r'(t|time|timestamp)(\W.*)?', r'.*(including|with)[ _]?grav.*')
 
@@ -38,29 +38,31 @@ class Roles:
     """A sheet's columns by role, going by their names, the format and the user's flags."""
 
     def __init__(self, sheet: Sheet, options: ReadOptions) -> None:
-        self.sheet, self.format, self.options = sheet, format_of(sheet), options
+        self.sheet = sheet
+        self.format = format_of(sheet)
+        self.options = options
         self._candidates: dict[str, list[Column]] = {}
-        chosen = dict(self._chosen())
-        taken = {column.index for column in chosen.values()}
-        bare = self.format.accel_lacks_gravity and 'total' not in sheet.path.name.lower()
+        user_columns = dict(self._user_columns())
+        taken = {column.index for column in user_columns.values()}
+        lacks_gravity = self.format.accel_lacks_gravity and 'total' not in sheet.path.name.lower()
         for column in recognise_positions(sheet) or recognise(sheet):
             role = (
                 re.sub('^a(?=.$)', 'l', column.role)
-                if bare and 'total' not in column.name.lower()
+                if lacks_gravity and 'total' not in column.name.lower()
                 else column.role
             )
             if column.index not in taken:
                 self._candidates.setdefault(role, []).append(column)
         self.nanoseconds = _nanoseconds_beside(sheet)
-        if self.nanoseconds and 't' not in chosen:
+        if self.nanoseconds and 't' not in user_columns:
             self._candidates['t'] = [
                 column
                 for column in self._candidates.get('t', [])
                 if re.fullmatch('t|time|timestamp', column.name.lower())
-            ] or [Column(at := min(self.nanoseconds), sheet.names[at], 't', 's')]
-        self._candidates.update({role: [column] for role, column in chosen.items()})
-        self.chosen = set(chosen)
-        self.sensors = [sensor for sensor in SENSOR_ROLES if self._has(sensor)]
+            ] or [Column(index := min(self.nanoseconds), sheet.names[index], 't', 's')]
+        self._candidates.update({role: [column] for role, column in user_columns.items()})
+        self.user_roles = set(user_columns)
+        self.sensors = [sensor for sensor in SENSOR_ROLES if self._has_sensor(sensor)]
 
     def __contains__(self, role: str) -> bool:
         return role in self._candidates
@@ -72,7 +74,7 @@ class Roles:
             found = [c for c in found if ''.join(self.sheet.first_row[c.index :][:1])] or found
             found = [c for c in found if c.name != 'T'] or found  # beside a time, a temperature
             found = [c for c in found if not names_an_interval(c.name)] or found
-        for pattern in (self.format.prefer, *PREFERRED):
+        for pattern in (self.format.preferred_column, *PREFERRED):
             preferred = [c for c in found if re.fullmatch(pattern, c.name.lower())]
             found = preferred if len(preferred) == 1 else found
         if len(found) > 1:
@@ -82,24 +84,24 @@ class Roles:
             )
         return found[0]
 
-    def as_taken(self, role: str) -> Column:
+    def column_with_unit(self, role: str) -> Column:
         """Return a role's column with the unit that it is taken in."""
         column = self.column(role)
-        return replace(column, role=role, unit=self.unit(role), by_habit=not column.unit)
+        return replace(column, role=role, unit=self.unit(role), unit_is_assumed=not column.unit)
 
     def unit(self, role: str) -> str:
         """Return a role's unit, or nothing if the values have to tell."""
         if role not in QUANTITIES:
             return self.column(role).unit or self.format.units.get(role, '')
         quantity = QUANTITIES[role].replace('linear', 'accel').replace('gravity', 'accel')
-        usual = self.format.units.get(quantity, 'm/s' if role == 'speed' else '')
-        usual = self.format.units.get(QUANTITIES[role], usual)
+        default = self.format.units.get(quantity, 'm/s' if role == 'speed' else '')
+        default = self.format.units.get(QUANTITIES[role], default)
         if self.format is PLAIN and self.column(role).is_rare:
-            usual = ''  # only plain names mean SI
+            default = ''  # only plain names mean SI
         axes = next((roles for roles in SENSOR_ROLES.values() if role in roles[:3]), ())
         stated = (self.column(axis).unit for axis in axes)  # perhaps for one axis only
-        own = self.options.units.get(quantity) or self.column(role).unit
-        return own or usual or next(filter(None, stated), '')
+        explicit = self.options.units.get(quantity) or self.column(role).unit
+        return explicit or default or next(filter(None, stated), '')
 
     def factor(self, role: str, warnings: list[str], unit: str = '') -> float:
         """Return what turns a role's values into those of a plain recording."""
@@ -109,9 +111,9 @@ class Roles:
             if 'position' in self.sensors:
                 return self._position_factor(self.column(role))
             # A receiver's header may as well name a datum, as in `Latitude (WGS84)`.
-            return units.factor(units.OF_FIXES[role], unit) or 1.0
+            return units.factor(units.FIX_QUANTITIES[role], unit) or 1.0
         quantity = QUANTITIES[role]
-        if role == 'mx' and units.spelling(unit) in units.ARBITRARY:
+        if role == 'mx' and units.normalise(unit) in units.ARBITRARY:
             warnings.append(f'{self.sheet.path.name}: took 1 {unit} of magnetic field as 50 µT')
         if (factor := units.factor(quantity, unit)) is None:
             flag = quantity if quantity in units.USUAL else 'accel'
@@ -131,22 +133,22 @@ class Roles:
             )
         return known.get(column.unit.lower(), 1.0)
 
-    def _chosen(self) -> list[tuple[str, Column]]:
+    def _user_columns(self) -> list[tuple[str, Column]]:
         """Return the columns that the user named, or else numbered from 1."""
         labels = [words(name) for name in self.sheet.names]
         numbers = {str(index + 1): index for index in range(len(labels))}
         asked = self.options.columns
         if not all(name in numbers for name in asked.values() if name.isdecimal()):
             numbers = {}  # they are meant for a wider table
-            labels = labels if self.sheet.headed else []
+            labels = labels if self.sheet.has_header else []
         found = {
             role: labels.index(words(name)) if words(name) in labels else numbers.get(name)
             for role, name in asked.items()
         }
         return [(role, describe(self.sheet, i, [])) for role, i in found.items() if i is not None]
 
-    def _has(self, sensor: str) -> bool:
-        needed = SENSOR_ROLES[sensor][:2] if sensor in PLACES else SENSOR_ROLES[sensor]
+    def _has_sensor(self, sensor: str) -> bool:
+        needed = SENSOR_ROLES[sensor][:2] if sensor in POSITION_SENSORS else SENSOR_ROLES[sensor]
         missing = [role for role in needed if role not in self._candidates]
         if len(missing) == 1 and sensor == 'position':
             raise InputError(f"{self.sheet.path}: has no column '{missing[0]}'")

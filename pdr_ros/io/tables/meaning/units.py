@@ -80,7 +80,7 @@ FACTORS: dict[str, dict[str, float]] = {
     'length': {'m': 1.0, 'cm': 0.01, 'mm': 0.001, 'ft': 0.3048, 'feet': 0.3048},
     'degrees': {'deg': 1.0, 'rad': 1 / DEGREE, 'radians': 1 / DEGREE},  # as fixes keep them
 }
-OF_FIXES = {
+FIX_QUANTITIES = {
     **dict.fromkeys(('lat', 'lon', 'course'), 'degrees'),
     **dict.fromkeys(('alt', 'h_acc', 'v_acc'), 'length'),
 }
@@ -96,20 +96,20 @@ LENGTHS = {'m': 1.0, 'cm': 0.01, 'mm': 0.001}
 ANGLES = {'rad': 1.0, 'deg': DEGREE, '°': DEGREE}
 
 
-def garbled(text: str) -> list[str]:
+def misdecoded_forms(text: str) -> list[str]:
     """Return what becomes of a text when a wide code page is read as Windows-1252."""
     encoded = (text.encode(page, 'ignore') for page in _CODE_PAGES)
     return [data.decode('cp1252', 'replace') for data in encoded if len(data) >= 2 * len(text)]
 
 
-_SYMBOLS = {form: symbol for symbol in '°µμ²' for form in garbled(symbol)}
+_SYMBOLS = {pattern: symbol for symbol in '°µμ²' for pattern in misdecoded_forms(symbol)}
 
 
-def spelling(unit: str) -> str:
+def normalise(unit: str) -> str:
     """Reduce the many ways to write a unit to one."""
     if not unit.isascii():
-        for form, symbol in _SYMBOLS.items():
-            unit = unit.replace(form, symbol)
+        for pattern, symbol in _SYMBOLS.items():
+            unit = unit.replace(pattern, symbol)
     unit = re.sub(r'^(?:[�?]+|[¡ø˚o])(?=/s)', '°', unit.replace('Â', ''))
     text = unicodedata.normalize('NFKC', unit.replace('º', '°').replace('∞', '°')).lower()
     text = re.sub(r'[μ�æʯ?](?=[ts]$)', 'u', text.replace('°', 'deg').replace('−', '-'))
@@ -118,22 +118,25 @@ def spelling(unit: str) -> str:
 
 def factor(quantity: str, unit: str) -> float | None:
     """Return what turns a value into SI, or None for an unknown unit. A minus flips the sign."""
-    text = spelling(unit)
-    found = FACTORS[quantity].get(text.lstrip('-')) or _scaled(quantity, unit.strip().lstrip('-'))
+    text = normalise(unit)
+    found = FACTORS[quantity].get(text.lstrip('-')) or _count_factor(
+        quantity, unit.strip().lstrip('-')
+    )
     return found and (-found if text.startswith('-') else found)
 
 
-def _scaled(quantity: str, unit: str) -> float | None:
+def _count_factor(quantity: str, unit: str) -> float | None:
     """Return the worth of one raw count, given as in `0.061 mg`, `g/2048` or `2048 LSB/g`."""
     number = r'(?P<number>\d*\.?\d+(?:e[-+]?\d+)?)'
-    for form, power in (
+    for pattern, power in (
         (rf'{number} ?(?:lsb|counts?)/(?P<unit>.+)', -1),
         (rf'(?P<unit>.+)/{number}', -1),
         (rf'(?P<unit>.+)\*{number}', 1),
         (rf'{number}[ *]*(?P<unit>.+?)(?:/lsb|/count)?', 1),
     ):
-        if match := re.fullmatch(form, unit[:80], re.IGNORECASE):
-            base, scale = FACTORS[quantity].get(spelling(match['unit'])), float(match['number'])
+        if match := re.fullmatch(pattern, unit[:80], re.IGNORECASE):
+            base = FACTORS[quantity].get(normalise(match['unit']))
+            scale = float(match['number'])
             if base and 1e-12 < scale < 1e12:
                 return base * scale if power > 0 else base / scale
     return None

@@ -50,35 +50,36 @@ class NumberParser:
     """Reads numbers with a decimal point or a decimal comma, but not both in one file."""
 
     def __init__(self) -> None:
-        self._comma = False
-        self._point: str | None = None
+        self._has_comma = False
+        self._point_example: str | None = None
 
     @property
     def has_decimal_point(self) -> bool:
         """Whether the file's numbers are known to have points. Plain ones then tell it no more."""
-        return self._point is not None and not self._comma
+        return self._point_example is not None and not self._has_comma
 
     def __call__(self, cells: Sequence[str], dtype: type = float) -> Array:
         """Return the cells' numbers; an empty cell is NaN."""
         text = '\n'.join(cells)
-        self._comma |= ',' in text
-        if self._point is None and '.' in text:
-            self._point = next(cell for cell in cells if '.' in cell)
-        if self._comma and self._point is not None and (',' in text or '.' in text):
+        self._has_comma |= ',' in text
+        if self._point_example is None and '.' in text:
+            self._point_example = next(cell for cell in cells if '.' in cell)
+        if self._has_comma and self._point_example is not None and (',' in text or '.' in text):
             row = next(i for i, cell in enumerate(cells) if ',' in cell or '.' in cell)
+            example = self._point_example.strip()[:30]
             cause = (
-                f'both decimal commas and points occur (as in {self._point.strip()[:30]!r}); save '
+                f'both decimal commas and points occur (as in {example!r}); save '
                 'the file with one kind, and without thousands separators'
             )
             raise BadCell(row, cause)
-        if self._comma:
+        if self._has_comma:
             cells = text.replace(',', '.').split('\n')
         try:
             with warnings.catch_warnings():  # an overflow becomes infinity, and is dropped later
                 warnings.simplefilter('ignore')
                 return np.array(cells, dtype)
         except ValueError:
-            return np.array([_tidy(cell, row) for row, cell in enumerate(cells)], dtype)
+            return np.array([_clean_number(cell, row) for row, cell in enumerate(cells)], dtype)
 
 
 class TimeParser:
@@ -108,14 +109,14 @@ class TimeParser:
         """Whether the times were a clock's, with no date."""
         return self.has_dates and not self._dates
 
-    def reconsider(self) -> bool:
+    def resolve_date_order(self) -> bool:
         """Put the month first if the dates so far say so; if True, they must be read again."""
         self._month_first = self._span_s(True) < self._span_s(False)
         return self._month_first and any(
             _midnight(date, False) not in (None, _midnight(date, True)) for date in self._dates
         )
 
-    def ambiguity(self) -> str:
+    def ambiguity_warning(self) -> str:
         """Say how the dates were read, if they could as well be read the other way."""
         date = next(iter(self._dates), '')
         if not date or _midnight(date, True) == _midnight(date, False):
@@ -131,13 +132,13 @@ class TimeParser:
 
     def _seconds(self, cell: str, row: int) -> np.longdouble:
         if match := _DATE_TIME.fullmatch(cell.strip()):
-            date, hour, minute, second, fraction, millis, half, sign, off_h, off_m = match.groups()
+            date, hour, minute, second, fraction, millis, am_pm, sign, off_h, off_m = match.groups()
             day: float | None = 0.0
             if date:
                 self._dates[date] = None
                 if (day := _midnight(date, self._month_first)) is None:
                     day = _midnight(date, not self._month_first)
-            hours = int(hour) % 12 + 12 * (half in 'pP') if half else int(hour)
+            hours = int(hour) % 12 + 12 * (am_pm in 'pP') if am_pm else int(hour)
             if day is not None and hours < 24 and int(minute) < 60 and int(second) < 60:
                 offset = (-1 if sign == '-' else 1) * (
                     3600 * int(off_h or 0) + 60 * int(off_m or 0)
@@ -166,7 +167,7 @@ def _midnight(date: str, month_first: bool) -> float | None:
         return None
 
 
-def _tidy(cell: str, row: int) -> str:
+def _clean_number(cell: str, row: int) -> str:
     text = cell.strip().strip("'").replace('−', '-').replace('_', '?')
     if _is_unknown(text):
         return 'nan'

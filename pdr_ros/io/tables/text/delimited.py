@@ -28,9 +28,10 @@ from pdr_ros.pipeline.spool import Collector
 
 DELIMITERS = '\t;,| '
 HEAD_LINES = 200
-CHUNK_ROWS, BLOCK_CHARS = 5000, 1 << 15
+CHUNK_ROWS = 5000
+BLOCK_CHARS = 1 << 15
 LONG_ROWS = 100_000  # a shorter table is not worth loading the compiler for
-DAMAGED_SHARE = 0.05  # of the lines; more, and it is the header that does not fit
+MAX_DAMAGED_FRACTION = 0.05  # of the lines; more, and it is the header that does not fit
 
 Parser = Callable[[Sequence[str]], Array]
 
@@ -59,7 +60,7 @@ class Sheet:
     units: list[str]
     first_row: list[str]
     data_line: int
-    headed: bool = True
+    has_header: bool = True
     kind: tuple[int, str] | None = None
     prefix: str = ''
 
@@ -121,26 +122,36 @@ class Sheet:
         return parsed
 
     def _chunks(self, warnings: list[str]) -> Iterator[tuple[_Chunk, bool]]:
-        chunk, cause, damaged, whole, ends_whole = _Chunk(), '', 0, 0, True
-        width, end = len(self.names), self.data_line + 1
+        chunk = _Chunk()
+        cause = ''
+        damaged = 0
+        intact = 0
+        last_row_intact = True
+        width = len(self.names)
+        end = self.data_line + 1
         source = itertools.islice(lines(self.path), self.data_line, None)
         # A full chunk waits for one more row, which shows that it is not the last.
         while batch := list(itertools.islice(source, max(CHUNK_ROWS - len(chunk.lines), 1))):
-            start, end = end, end + len(batch)
-            may_take_all = len(chunk.lines) < CHUNK_ROWS and not (self.kind or self.prefix)
-            if may_take_all and are_whole_rows(batch, self.delimiter, self.names):
+            start = end
+            end = end + len(batch)
+            may_use_fast_path = len(chunk.lines) < CHUNK_ROWS and not (self.kind or self.prefix)
+            if may_use_fast_path and are_whole_rows(batch, self.delimiter, self.names):
                 chunk.numbers += range(start, end)
                 chunk.lines += batch
-                whole, ends_whole = whole + len(batch), True
+                intact = intact + len(batch)
+                last_row_intact = True
                 continue
             for number, line, row in self._rows(batch, start):
                 if not row or not row[0] or row[0][0] in '#/ ' or len(row) != width:
                     if not ''.join(row).strip() or _is_comment(line, row):
                         continue
                     if len(row) < width or ''.join(row[width:]).strip():
-                        model = 'the header has' if self.headed else 'the others have'
-                        cause = cause or f'line {number} has {len(row)} cells, but {model} {width}'
-                        damaged, ends_whole = damaged + 1, False
+                        reference = 'the header has' if self.has_header else 'the others have'
+                        cause = (
+                            cause or f'line {number} has {len(row)} cells, but {reference} {width}'
+                        )
+                        damaged = damaged + 1
+                        last_row_intact = False
                         continue
                 if row[0] == self.names[0] and row[:width] == self.names:
                     continue  # the header again, where logs were joined
@@ -150,22 +161,23 @@ class Sheet:
                 chunk.numbers.append(number)
                 chunk.lines.append(line)
                 chunk.rows[number] = row
-                whole, ends_whole = whole + 1, True
-        if damaged > max(min(2, whole), DAMAGED_SHARE * whole):
+                intact = intact + 1
+                last_row_intact = True
+        if damaged > max(min(2, intact), MAX_DAMAGED_FRACTION * intact):
             raise InputError(f'{self.path}: {cause}')
-        if damaged == 1 and not ends_whole:
+        if damaged == 1 and not last_row_intact:
             warnings.append(f'{self.path.name}: left out the last line, which is cut short')
         elif damaged:
             count = f'{damaged} damaged line' + 's' * (damaged > 1)
             warnings.append(f'{self.path.name}: left out {count}; {cause}')
-        yield chunk, ends_whole
+        yield chunk, last_row_intact
 
     def _rows(self, batch: list[str], start: int) -> Iterator[tuple[int, str, list[str]]]:
-        at, kind = self.kind or (0, '')
+        kind_index, kind = self.kind or (0, '')
         for number, line in enumerate(batch, start):
             if kind in line and line.startswith(self.prefix):
                 row = split(line, self.delimiter)
-                if not kind or (at < len(row) and row[at].strip() == kind):
+                if not kind or (kind_index < len(row) and row[kind_index].strip() == kind):
                     yield number, line, row
 
 
@@ -180,7 +192,7 @@ def first_lines(path: Path) -> list[tuple[int, str]]:
     return list(itertools.islice(filled, HEAD_LINES))
 
 
-def open_unheaded(path: Path) -> Sheet | None:
+def open_headerless(path: Path) -> Sheet | None:
     """Return the rows of numbers in a file as a table whose columns go by number, if any."""
     head = first_lines(path)
     for delimiter in DELIMITERS:
@@ -190,7 +202,9 @@ def open_unheaded(path: Path) -> Sheet | None:
             width = statistics.mode(len(_trimmed(row)) for row in rows[start:])
             first_row = next(row for row in rows[start:] if len(_trimmed(row)) == width)
             names = [str(n + 1) for n in range(min(width, MAX_COLUMNS))]
-            return Sheet(path, delimiter, '', names, [], first_row, head[start][0], headed=False)
+            return Sheet(
+                path, delimiter, '', names, [], first_row, head[start][0], has_header=False
+            )
     return None
 
 
@@ -217,19 +231,20 @@ def _layout(path: Path, head: list[tuple[int, str]], delimiter: str) -> Sheet | 
         return None
     first_row = rows[start] if start < len(rows) else []
     wide = [i for i in range(start) if 2 * len(_trimmed(rows[i])) > len(_trimmed(first_row))]
-    at = wide[-1] if wide else start - 1
+    header_index = wide[-1] if wide else start - 1
     units: list[str] = []
-    if at > 0 and _is_unit_row(rows[at], rows[at - 1]):
-        at, units = at - 1, rows[at]
-    names = _trimmed(rows[at])
+    if header_index > 0 and _is_unit_row(rows[header_index], rows[header_index - 1]):
+        units = rows[header_index]
+        header_index -= 1
+    names = _trimmed(rows[header_index])
     if len(names) < 2:
         return None
     names[0] = names[0].lstrip('#/% ')
     if delimiter == ' ' and not names[0]:
         del names[0]
     if delimiter == ' ' and len(names) > len(first_row) > 0:
-        names = _joined_names(head[at][1].lstrip('#/% '), len(first_row)) or names
-    preamble = ''.join(line for _, line in head[:at])
+        names = _joined_names(head[header_index][1].lstrip('#/% '), len(first_row)) or names
+    preamble = ''.join(line for _, line in head[:header_index])
     data_line = head[start][0] if first_row else head[-1][0] + 1
     return Sheet(path, delimiter, preamble, names, units, first_row, data_line)
 
@@ -237,8 +252,8 @@ def _layout(path: Path, head: list[tuple[int, str]], delimiter: str) -> Sheet | 
 def _joined_names(line: str, count: int) -> list[str]:
     """Cut a header whose names hold blanks: at wide gaps, or after each axis and unit."""
     narrow = r'\s+(?!\s|[xyzXYZ]\b|[(\[])'
-    ways = (re.split(gap, line.strip()) for gap in (r'\s{2,}|\t', narrow, r'(?<=[)\]])\s+'))
-    return next((names for names in ways if len(names) == count), [])
+    splits = (re.split(gap, line.strip()) for gap in (r'\s{2,}|\t', narrow, r'(?<=[)\]])\s+'))
+    return next((names for names in splits if len(names) == count), [])
 
 
 def _first_data_row(rows: list[list[str]]) -> int:
@@ -300,8 +315,8 @@ def open_text(path: Path) -> Iterator[TextIO]:
     """Open a file that may be gzipped, in any encoding. The caller limits how much it reads."""
     try:
         with path.open('rb') as file:
-            packed = file.read(2) == b'\x1f\x8b'
-        with gzip.open(path) if packed else path.open('rb') as file:
+            is_gzipped = file.read(2) == b'\x1f\x8b'
+        with gzip.open(path) if is_gzipped else path.open('rb') as file:
             encoding = detect_encoding(file.read(SNIFF_BYTES))
             file.seek(0)
             yield io.TextIOWrapper(file, encoding, errors='replace')

@@ -25,7 +25,8 @@ def text_cells(texts: Sequence[bytes]) -> Array:
 def number_cells(values: Array, form: str) -> Array:
     """Return `form % value` for each value."""
     if values.dtype == float and (fixed := _FIXED_POINT.fullmatch(form)):
-        decimals, is_nan = int(fixed[1]), np.isnan(values)
+        decimals = int(fixed[1])
+        is_nan = np.isnan(values)
         scaled = np.abs(np.where(is_nan, 0, values)).clip(max=2.0**52) * 10**decimals
         rounded = np.rint(scaled)
         # The product is rounded too. That can bring it onto a tie, but never across one.
@@ -58,5 +59,6 @@ def _digits(numbers: Array, count: int) -> Array:
     digits = np.empty((count, len(numbers)), np.uint8)
     for place in reversed(range(count)):
         tens = numbers // 10
-        digits[place], numbers = numbers - 10 * tens + _ZERO, tens
+        digits[place] = numbers - 10 * tens + _ZERO
+        numbers = tens
     return digits

@@ -12,7 +12,7 @@ from pdr_ros.io.options import ReadOptions
 from pdr_ros.io.tables.containers.gnss_logger import split_gnss_logger
 from pdr_ros.io.tables.meaning.columns import recognise, sensor_named_by
 from pdr_ros.io.tables.text.cells import is_value
-from pdr_ros.io.tables.text.delimited import Sheet, first_lines, open_sheet, open_unheaded, split
+from pdr_ros.io.tables.text.delimited import Sheet, first_lines, open_headerless, open_sheet, split
 from pdr_ros.io.tables.text.row_kinds import split_kinds
 
 # What `ros2 topic echo --csv` writes after a message's header: width, and names by column index.
@@ -51,29 +51,32 @@ def open_sheets(path: Path, options: ReadOptions, warnings: list[str]) -> list[S
     """Return the tables in a file; most hold one."""
     if sheets := split_gnss_logger(path, warnings):
         return sheets
-    table, refusal = None, None
+    table = None
+    open_error = None
     try:
         table = open_sheet(path)
     except InputError as fault:
         if 'is not a table' not in str(fault):
             raise
-        refusal = fault
+        open_error = fault
     numbered = any(name.isdecimal() for name in options.columns.values())
-    chosen = numbered or set(options.columns) - {'t'}
-    if not chosen and (kinds := split_kinds(path, table, options.picked_device, warnings)):
+    has_user_columns = numbered or set(options.columns) - {'t'}
+    if not has_user_columns and (
+        kinds := split_kinds(path, table, options.picked_device, warnings)
+    ):
         return kinds
-    fits = table and 0 <= len(table.first_row) - len(table.names) <= 1
-    if not fits and (bare := open_unheaded(path)):
-        if echoed := _ros2_echo(bare):
-            return [echoed if not numbered else bare]
+    header_fits = table and 0 <= len(table.first_row) - len(table.names) <= 1
+    if not header_fits and (headerless := open_headerless(path)):
+        if echoed := _ros2_echo(headerless):
+            return [echoed if not numbered else headerless]
         if numbered:
-            return [bare]
-        if named := _named_by_file(bare):
+            return [headerless]
+        if named := _named_by_file(headerless):
             return [named]
         if not table or not table.first_row or not recognise(table):
-            raise NoHeader(bare)
+            raise NoHeader(headerless)
     if table is None:
-        raise refusal or InputError(f'{path}: is not a table')
+        raise open_error or InputError(f'{path}: is not a table')
     return [table]
 
 

@@ -9,11 +9,11 @@ from collections import Counter
 from pathlib import Path
 
 from pdr_ros.io.tables.meaning.columns import describe, words
-from pdr_ros.io.tables.meaning.devices import pick
+from pdr_ros.io.tables.meaning.devices import select_device
 from pdr_ros.io.tables.text.cells import is_value
 from pdr_ros.io.tables.text.delimited import DELIMITERS, Sheet, first_lines, lines, split
 
-MOST_KINDS = 200
+MAX_KINDS = 200
 # What a row calls its sensor, in lower-case words; and our names for its values. First match wins.
 _KINDS = {
     r'uncal\w*|bias|rotation vector|orientation': '',
@@ -40,29 +40,31 @@ def split_kinds(path: Path, table: Sheet | None, device: str, warnings: list[str
     """
     if not (found := _kind_column(path)):
         return []
-    delimiter, at = found
+    delimiter, kind_index = found
     header = table if table and table.delimiter == delimiter and _is_header(table) else None
     if header and any(re.fullmatch('[aglm][xyz]', _role(header, i)) for i in _indices(header)):
         return []  # each sensor has columns of its own
-    rows, counts = _survey(path, delimiter, at)
+    rows, counts = _sample_kinds(path, delimiter, kind_index)
     if header and not _value_columns(header.names):
         if not any(kind in _GET_SENSOR_DATA or kind.startswith('TYPE_') for kind in rows):
             return []
         header = None  # it was one of the app's notes
     start = header.data_line if header else 0
-    if header and len(rows) == 1 and _values_of(path.name.split('.')[0]):
+    if header and len(rows) == 1 and _value_names_of(path.name.split('.')[0]):
         return []  # one sensor's file, of several in a folder
     by_sensor: dict[str, dict[str, Sheet]] = {}
     for kind, row in rows.items():
-        bare = Sheet(path, delimiter, '', [], [], row, start, headed=False, kind=(at, kind))
-        if sheet := _named(bare, header, kind, 'ACCE' in rows):
-            by_sensor.setdefault(_values_of(kind), {})[kind] = sheet
+        unnamed = Sheet(
+            path, delimiter, '', [], [], row, start, has_header=False, kind=(kind_index, kind)
+        )
+        if sheet := _with_column_names(unnamed, header, kind, 'ACCE' in rows):
+            by_sensor.setdefault(_value_names_of(kind), {})[kind] = sheet
     sheets = {}
     for named in by_sensor.values():
         most = max(counts[kind] for kind in named)  # a garbled name is rare, and no rival
-        rivals = {kind: sheet for kind, sheet in named.items() if counts[kind] >= min(most, 3)}
-        kind = pick(path, list(rivals), device if len(rivals) > 1 else '')
-        sheets[kind] = rivals[kind]
+        candidates = {kind: sheet for kind, sheet in named.items() if counts[kind] >= min(most, 3)}
+        kind = select_device(path, list(candidates), device if len(candidates) > 1 else '')
+        sheets[kind] = candidates[kind]
     others = [f'{kind[:40]} ({counts[kind]})' for kind in rows if kind not in sheets]
     if sheets and others:
         warnings.append(f'{path.name}: left out the rows of {", ".join(others[:20])}')
@@ -70,9 +72,9 @@ def split_kinds(path: Path, table: Sheet | None, device: str, warnings: list[str
 
 
 @functools.lru_cache(maxsize=256)
-def _values_of(kind: str) -> str:
+def _value_names_of(kind: str) -> str:
     text = ' '.join(words(kind)) if len(kind) < 80 else ''
-    return next((v for form, v in _KINDS.items() if re.search(rf'\b(?:{form})\b', text)), '')
+    return next((v for pattern, v in _KINDS.items() if re.search(rf'\b(?:{pattern})\b', text)), '')
 
 
 def _is_data(row: list[str]) -> bool:
@@ -89,24 +91,28 @@ def _kind_column(path: Path) -> tuple[str, int] | None:
             for row in rows
             if row and _is_data(row)
             for index, cell in enumerate(row)
-            if not is_value(cell) and _values_of(cell).endswith('z')
+            if not is_value(cell) and _value_names_of(cell).endswith('z')
         )
-        if votes and (best := votes.most_common(1)[0])[1] > 2:
-            return delimiter, best[0]
+        if votes:
+            best_index, vote_count = votes.most_common(1)[0]
+            if vote_count > 2:
+                return delimiter, best_index
     return None
 
 
-def _survey(path: Path, delimiter: str, at: int) -> tuple[dict[str, list[str]], Counter[str]]:
+def _sample_kinds(
+    path: Path, delimiter: str, kind_index: int
+) -> tuple[dict[str, list[str]], Counter[str]]:
     """Return a whole row of each kind, and how many there are."""
     samples: dict[str, list[list[str]]] = {}
     counts: Counter[str] = Counter()
     for line in lines(path):
         row = split(line, delimiter)
-        if at >= len(row) or not (kind := row[at].strip()):
+        if kind_index >= len(row) or not (kind := row[kind_index].strip()):
             continue
         if counts[kind] < 5:
             row = [cell.strip() for cell in row]
-            if not _is_data(row) or (kind not in samples and len(samples) == MOST_KINDS):
+            if not _is_data(row) or (kind not in samples and len(samples) == MAX_KINDS):
                 continue
             samples.setdefault(kind, []).append(row)
         counts[kind] += 1
@@ -135,35 +141,41 @@ def _is_header(table: Sheet) -> bool:
     )
 
 
-def _named(sheet: Sheet, header: Sheet | None, kind: str, get_sensor_data: bool) -> Sheet | None:
+def _with_column_names(
+    sheet: Sheet, header: Sheet | None, kind: str, get_sensor_data: bool
+) -> Sheet | None:
     """Return one kind's table with a name for each column, or None if it is of no use."""
-    row, values = sheet.first_row, _values_of(kind).split()
+    row = sheet.first_row
+    values = _value_names_of(kind).split()
     if not values:
         return None
-    names, units = [f'column {i + 1}' for i in range(len(row))], [''] * len(row)
-    is_app = get_sensor_data and not header
+    names = [f'column {i + 1}' for i in range(len(row))]
+    units = [''] * len(row)
+    is_get_sensor_data = get_sensor_data and not header
     if header:
         names[: len(header.names)] = header.names[: len(row)]
-        slots = _value_columns(header.names[: len(row)])
-        if slots == [len(header.names) - 1]:  # one name for all the values
-            slots += range(len(header.names), len(row))
+        value_indices = _value_columns(header.names[: len(row)])
+        if value_indices == [len(header.names) - 1]:  # one name for all the values
+            value_indices += range(len(header.names), len(row))
         stated = next((row[i] for i, n in enumerate(names) if n.lower() in ('unit', 'units')), '')
         for i in _indices(header)[: len(row)]:
-            units[i] = describe(header, i, []).unit or (stated if i in slots else '')
+            units[i] = describe(header, i, []).unit or (stated if i in value_indices else '')
     else:
         numbers = [i for i, cell in enumerate(row) if is_value(cell)]
-        names[numbers[0]], slots = 'time', numbers[1:]
-        if is_app and kind in _GET_SENSOR_DATA and len(slots) > len(values):
+        names[numbers[0]] = 'time'
+        value_indices = numbers[1:]
+        if is_get_sensor_data and kind in _GET_SENSOR_DATA and len(value_indices) > len(values):
             # The app's clock is the only one that all kinds share.
-            units[numbers[0]], slots = 's', slots[1:]
+            units[numbers[0]] = 's'
+            value_indices = value_indices[1:]
             if kind == 'GNSS':
                 values = list(_GET_SENSOR_DATA_FIX)
-        elif len(values) == 3 and ' '.join(row[i] for i in slots[3:]) not in _ACCURACIES:
+        elif len(values) == 3 and ' '.join(row[i] for i in value_indices[3:]) not in _ACCURACIES:
             return None  # which of the numbers are the three axes is anyone's guess
-    if len(slots) < len(values):
+    if len(value_indices) < len(values):
         return None
-    for i, name in zip(slots, values, strict=False):
+    for i, name in zip(value_indices, values, strict=False):
         names[i] = name
-        if is_app or kind.upper().startswith(('TYPE_', 'ANDROID.SENSOR.')):
+        if is_get_sensor_data or kind.upper().startswith(('TYPE_', 'ANDROID.SENSOR.')):
             units[i] = units[i] or _ANDROID_UNITS.get(name.split('_')[0], '')
     return dataclasses.replace(sheet, names=names, units=units)
