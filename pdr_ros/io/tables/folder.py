@@ -86,7 +86,7 @@ def read_tables(path: Path, options: ReadOptions) -> Recording:
     if baro := series.get('pressure'):
         pressure = baro.values[:, 0]
         is_watch = baro.path.name.lower().startswith('watch') and len(pressure) > 0
-        # Sensor Logger writes kPa, unless it standardises.
+        # Sensor Logger writes a watch's pressure in kPa, unless it standardises units.
         factor = 10 if is_watch and extent(baro.values)[1] < 2e4 else 1
         recording.baro = Baro(baro.t_ns, blockwise(lambda part: part * factor, pressure))
     if gnss := series.get('gnss'):
@@ -99,6 +99,7 @@ def read_tables(path: Path, options: ReadOptions) -> Recording:
 
 
 def _open_folder(folder: Path, options: ReadOptions, warnings: list[str]) -> list[SensorTable]:
+    """Open every file in a folder that may be a sensor table."""
     tables: list[SensorTable] = []
     headerless: list[NoHeader] = []
     for path in sorted(folder.iterdir()):
@@ -137,7 +138,7 @@ def _open_folder(folder: Path, options: ReadOptions, warnings: list[str]) -> lis
 
 
 def _options_for_sheet(sheet: Sheet, options: ReadOptions) -> ReadOptions:
-    """With a file for each sensor, numbered axes are those of the sensor that the file names."""
+    """Apply numbered axis columns to the sensor that a headerless file is named after."""
     sensor = '' if sheet.has_header else sensor_named_by(sheet.path.name.split('.')[0])
     axes = {role: name for role, name in options.columns.items() if role[1:] in ('x', 'y', 'z')}
     if not sensor or len(set(axes.values())) != 3:
@@ -162,6 +163,7 @@ def _with_uncalibrated(
 
 
 def _is_prose(sheet: Sheet) -> bool:
+    """Tell whether a text file holds notes, although it could be parsed as a table."""
     if not sheet.has_header or sum(map(is_value, sheet.first_row)) >= max(4, len(sheet.names) / 2):
         return False
     return len(sheet.first_row) < len(sheet.names) or not is_value(sheet.first_row[0] or '0')
@@ -170,7 +172,10 @@ def _is_prose(sheet: Sheet) -> bool:
 def _select_device_tables(
     folder: Path, tables: list[SensorTable], wanted: str, warnings: list[str]
 ) -> list[SensorTable]:
-    """Keep Sensor Logger's phone, watch or headphone. Any of them may use the phone's fixes."""
+    """Keep the tables of one Sensor Logger device: the phone, the watch or the headphone.
+
+    Any of them may use the phone's fixes.
+    """
     devices = {table: sensor_logger_device(table.sheet) for table in tables if table.sensors}
     imu_devices = sorted(
         {d for t, d in devices.items() if d and {'accel', 'linear'} & set(t.sensors)}

@@ -1,4 +1,4 @@
-"""Fixes from a GPX or NMEA file that lies beside the IMU's."""
+"""Reads fixes from a GPX or NMEA file in the same folder as the IMU's file."""
 
 from __future__ import annotations
 
@@ -22,7 +22,8 @@ from pdr_ros.io.tables.text.delimited import lines, open_text
 from pdr_ros.pipeline.spool import extent
 from pdr_ros.records import Fixes, Recording, Velocities, to_ns
 
-FIELDS = ('t', 'lat', 'lon', 'ele', 'speed', 'course')  # as GPX names them
+# The fields are named as in GPX.
+FIELDS = ('t', 'lat', 'lon', 'ele', 'speed', 'course')
 NMEA_SUFFIXES = ('.nmea', '.nma', '.txt', '.log', '.gps', '.ubx', '.dat', '.csv')
 SENTENCE = re.compile(r'\$([A-Z]{2}(GGA|RMC),[^*$]*)(?:\*([0-9A-Fa-f]{2}))?')
 ISO_TIME = re.compile(r'(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d:\d\d)(\.\d+)?(?:Z|([+-]\d\d):?(\d\d)?)?')
@@ -42,12 +43,13 @@ def is_gnss_log(path: Path) -> bool:
     head = _head(path)
     if name.endswith('.gpx'):
         return 'creator="pdr_ros' not in head
-    sentences = len(re.findall(r'\$[A-Z]{5},', head))  # a few may also lie among an IMU's rows
+    # A few sentences may also occur among an IMU's rows, so they must be the majority.
+    sentences = len(re.findall(r'\$[A-Z]{5},', head))
     return name.endswith('.nmea') or 2 * sentences > head.count('\n')
 
 
 def add_gnss_logs(recording: Recording, folder: Path) -> None:
-    """Take the fixes of the first such file that is of the IMU's time, and name the others."""
+    """Add the fixes of the first log that overlaps the IMU in time, and warn of the others."""
     for path in filter(is_gnss_log, sorted(folder.iterdir())):
         try:
             if len(recording.fixes):
@@ -88,12 +90,14 @@ def _velocities(t_ns: Array, speed: Array, course: Array) -> Velocities:
 
 
 def _head(path: Path) -> str:
-    with suppress(InputError), open_text(path) as text:  # the file's reader will tell of it
+    # An error is ignored here, because the file's own reader reports it.
+    with suppress(InputError), open_text(path) as text:
         return text.read(SNIFF_BYTES)
     return ''
 
 
 def _read_gpx(path: Path) -> tuple[list[Point], int]:
+    """Return the track points, and 1 if the XML is damaged after them or else 0."""
     points: list[Point] = []
     point: Point = {}
     text: list[str] = []
@@ -120,7 +124,8 @@ def _read_gpx(path: Path) -> tuple[list[Point], int]:
     parser.StartElementHandler = start
     parser.EndElementHandler = end
     parser.CharacterDataHandler = text.append
-    parser.StartDoctypeDeclHandler = refuse  # so no entity is ever declared, or expanded
+    # Refusing a document type ensures that no entity is ever declared or expanded.
+    parser.StartDoctypeDeclHandler = refuse
     remaining = limit = unpacked_limit(path.stat().st_size)
     with open_text(path) as xml:
         try:
@@ -138,7 +143,10 @@ def _read_gpx(path: Path) -> tuple[list[Point], int]:
 
 
 def _read_nmea(path: Path, near_s: float) -> tuple[list[Point], int]:
-    """Merge GGA and RMC by their time. Until a date comes, the day is that nearest `near_s`."""
+    """Return the points, merged from GGA and RMC by time, and the count of damaged sentences.
+
+    Until a sentence gives a date, the day nearest to the epoch time `near_s` is assumed.
+    """
     points: list[Point] = []
     damaged = 0
     dated = False
@@ -167,12 +175,13 @@ def _read_nmea(path: Path, near_s: float) -> tuple[list[Point], int]:
 
 
 def _parse_sentence(kind: str, cells: list[str]) -> Point:
-    """Return nothing where the receiver has no fix, or only reckons one."""
+    """Parse a GGA or RMC sentence. The point is empty for no fix or a dead-reckoned one."""
     if kind == 'GGA':
         if cells[6] in ('', '0', '6'):
             return {}
         coordinates = cells[2:6]
-        point = {'ele': _number(cells[9]) + float(cells[11] or 0)}  # above the ellipsoid
+        # Adding the geoid separation gives the height above the ellipsoid.
+        point = {'ele': _number(cells[9]) + float(cells[11] or 0)}
     else:
         if cells[2] != 'A' or cells[12:13] in (['E'], ['N']):
             return {}
@@ -193,6 +202,7 @@ def _parse_sentence(kind: str, cells: list[str]) -> Point:
 
 
 def _on_nearest_day(t_s: float, near_s: float) -> float:
+    """Shift a time by whole days, so that it lies as near as possible to `near_s`."""
     return t_s + round((near_s - t_s) / DAY_S) * DAY_S
 
 

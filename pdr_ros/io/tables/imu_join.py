@@ -1,4 +1,4 @@
-"""Makes one IMU of an accelerometer, gravity and a gyro that each have stamps of their own."""
+"""Merges separately stamped accelerometer, gravity and gyro series into one IMU series."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ MAX_INTERPOLATION_GAP_NS = SECOND_NS // 4
 
 
 def restore_gravity(linear: Series, gravity: Series, options: ReadOptions) -> Series:
-    """Return the specific force, from its two parts as phones give them."""
+    """Return the specific force, as the sum of a phone's linear acceleration and gravity."""
     needs_sign = linear.format.accel_lacks_gravity and 'accel' not in options.units
     sign = sensor_logger_sign(linear.path.parent) if needs_sign else 1.0
     gravity_values = interpolate(gravity, linear.t_ns)
@@ -61,7 +61,8 @@ def join_imu(accel: Series, gyro: Series | None, warnings: list[str]) -> Imu:
         return Imu(accel.t_ns, accel.values, gyro.values)
     accel_only_ns = _stamps_in_dropouts(accel.t_ns, gyro.t_ns)
     if accel.path == gyro.path and len(np.intersect1d(accel.t_ns, gyro.t_ns)) > len(accel.t_ns) / 2:
-        t_ns = accel.t_ns  # one table with a few empty cells
+        # Both sensors come from one table that has a few empty cells.
+        t_ns = accel.t_ns
     elif len(gyro.t_ns) > 1.2 * (len(accel.t_ns) - len(accel_only_ns)):
         t_ns = np.union1d(gyro.t_ns, accel_only_ns) if len(accel_only_ns) else gyro.t_ns
     else:
@@ -77,10 +78,11 @@ def join_imu(accel: Series, gyro: Series | None, warnings: list[str]) -> Imu:
 
 
 def _stamps_in_dropouts(t_ns: Array, other_ns: Array) -> Array:
-    """Return the stamps that lie in a long stretch in which the other sensor has none."""
+    """Return the stamps that fall into a long dropout of the other sensor."""
     if len(t_ns) and len(other_ns) and _is_increasing(t_ns) and _is_increasing(other_ns):
         edges_ns = concatenate((t_ns[:1], other_ns, t_ns[-1:]))
-        if extent(differences(edges_ns))[1] <= BRIEF_NS:  # as is usual; this needs no column whole
+        # Usually there is no dropout. This test shows that without loading a whole column.
+        if extent(differences(edges_ns))[1] <= BRIEF_NS:
             return t_ns[:0]
     gap_index = np.searchsorted(np.sort(other_ns), t_ns)
     spans_ns = np.diff(t_ns)
@@ -112,6 +114,7 @@ def interpolate(series: Series, t_ns: Array) -> Array:
 
 
 def _interpolate_block(known_ns: Array, values: Array, t_ns: Array, max_gap_ns: float) -> Array:
+    """Interpolate linearly. The result is NaN out of range and in gaps over `max_gap_ns`."""
     before = (np.searchsorted(known_ns, t_ns, 'right') - 1).clip(0)
     after = np.searchsorted(known_ns, t_ns).clip(max=len(known_ns) - 1)
     span_ns = known_ns[after] - known_ns[before]

@@ -1,4 +1,4 @@
-"""What a recording's folder may say about the walk: `meta.json` and `labels.csv`.
+"""Reads a recording's annotations, `meta.json` and `labels.csv`.
 
 Only evaluation and training read these; no estimator does.
 """

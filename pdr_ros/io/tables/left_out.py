@@ -1,4 +1,4 @@
-"""Names the files, subfolders and columns of a recording that may hold data, but were not read."""
+"""Warns of files, subfolders and columns that may hold data but were not read."""
 
 from __future__ import annotations
 
@@ -16,7 +16,8 @@ from pdr_ros.io.tables.text.delimited import open_sheet
 from pdr_ros.records import ColumnUse
 
 TABLE_SUFFIXES = ('.csv', '.tsv', '.dat')
-TEXT_SUFFIXES = ('.txt', '.log')  # data if they hold a table of numbers
+# These files count as data only if they hold a table of numbers.
+TEXT_SUFFIXES = ('.txt', '.log')
 OTHER_DATA_SUFFIXES = (
     '.mat',
     '.xls',
@@ -30,11 +31,13 @@ OTHER_DATA_SUFFIXES = (
     '.bin',
     '.h5',
 )
-RECORDING_SUFFIXES = ('.bag', '.mcap', '.db3', '.zstd', '.zip')  # of note in a subfolder
-# to look at in a subfolder, and to name in a line
+# These files are reported only when they lie in a subfolder.
+RECORDING_SUFFIXES = ('.bag', '.mcap', '.db3', '.zstd', '.zip')
+# These limit the files inspected in a subfolder, and the names listed in a warning.
 MAX_FILES = 200
 MAX_NAMES = 20
-# Our own files, notes, and what apps work out from the sensors that are read.
+# Nothing is lost by skipping our own files, notes, and what apps derive from the sensors that are
+# read.
 IGNORED_STEMS = re.compile(
     r'(truth|track(_now)?|steps|labels|attitude|meta(data)?|notes?|readme|origin|annotations?|tags'
     r'|orientation|compass|.*uncalibrated|)'
@@ -42,7 +45,7 @@ IGNORED_STEMS = re.compile(
 
 
 def unread_files(folder: Path, read: Collection[Path], warnings: list[str]) -> list[str]:
-    """Return one warning for all such files and subfolders that the warnings so far do not name."""
+    """Return one warning for the unread files and subfolders that no earlier warning names."""
     names = [
         name
         for name in names_holding_data(folder, read)
@@ -52,7 +55,7 @@ def unread_files(folder: Path, read: Collection[Path], warnings: list[str]) -> l
 
 
 def names_holding_data(folder: Path, read: Collection[Path] = ()) -> list[str]:
-    """Return the names of the other files, and of the subfolders, that may hold data."""
+    """Return the names of the unread files and subfolders that may hold data."""
     return [
         path.name + '/' * path.is_dir()
         for path in sorted(folder.iterdir())
@@ -61,13 +64,13 @@ def names_holding_data(folder: Path, read: Collection[Path] = ()) -> list[str]:
 
 
 def format_names(names: Sequence[str]) -> str:
-    """Return names for a line of text."""
+    """Join names with commas, and abbreviate the list if it is long."""
     more = f' and {len(names) - MAX_NAMES} more' if len(names) > MAX_NAMES else ''
     return ', '.join(names[:MAX_NAMES]) + more
 
 
 def unread_columns(columns: Sequence[ColumnUse]) -> list[str]:
-    """Return a warning for the gyro or magnetometer, if it is absent though columns speak of it."""
+    """Warn if no gyro or magnetometer was read although column names mention one."""
     warnings = []
     for sensor in ('gyro', 'mag'):
         role = VECTORS[sensor] + 'x'

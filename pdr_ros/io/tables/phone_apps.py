@@ -1,4 +1,4 @@
-"""What phyphox and Sensor Logger keep beside their sensor tables."""
+"""Reads the metadata and extra files that phyphox and Sensor Logger export."""
 
 from __future__ import annotations
 
@@ -14,17 +14,19 @@ from pdr_ros.io.tables.text.delimited import Sheet, lines, open_sheet
 from pdr_ros.pipeline.spool import blockwise
 from pdr_ros.records import to_ns
 
-SENSOR_LOGGER_SIGNS = {'android': 1.0, 'ios': -1.0}  # of acceleration; standardised is Android's
+# These are the signs of acceleration. Standardised output has Android's sign.
+SENSOR_LOGGER_SIGNS = {'android': 1.0, 'ios': -1.0}
 UNCALIBRATED = {
     'accel': 'accelerometeruncalibrated',
     'gyro': 'gyroscopeuncalibrated',
     'mag': 'magnetometeruncalibrated',
 }
-WEARABLES = {'watch': 'watch', 'wrist': 'watch', 'headphone': 'headphone'}  # by a file name's start
+# The start of a file's name tells which wearable it is from.
+WEARABLES = {'watch': 'watch', 'wrist': 'watch', 'headphone': 'headphone'}
 
 
 def restore_phyphox_pauses(t_ns: Array, folder: Path) -> Array:
-    """Put back the time for which phyphox, which stops its clock, was paused."""
+    """Add the duration of each pause to the stamps, because phyphox stops its clock then."""
     path = _find(_find(folder, 'meta'), 'time.csv')
     if not path.is_file():
         return t_ns
@@ -46,7 +48,7 @@ def phyphox_start_s(folder: Path) -> float:
 
 
 def sensor_logger_device(sheet: Sheet) -> str:
-    """Return which device a Sensor Logger file is from, or nothing for any other table."""
+    """Return the device that a Sensor Logger file is from, or '' for any other table."""
     if format_of(sheet) is not SENSOR_LOGGER:
         return ''
     name = sheet.path.name.lower()
@@ -67,7 +69,7 @@ def sensor_logger_sign(folder: Path) -> float:
 
 
 def uncalibrated_sheet(sheet: Sheet, sensor: str, has_unit: bool) -> Sheet | None:
-    """Return Sensor Logger's uncalibrated table of a sensor, named so that it is taken for it."""
+    """Return Sensor Logger's uncalibrated table with columns renamed to stand in for `sensor`."""
     if (
         format_of(sheet) is not SENSOR_LOGGER
         or sheet.path.name.lower().split('.')[0] != UNCALIBRATED[sensor]

@@ -16,9 +16,9 @@ SAME_EPOCH_NS = 100_000_000
 
 
 def write_plain(recording: Recording, folder: Path, *, append: bool = False) -> None:
-    """Write each sensor that has samples, exactly enough to read back the same numbers.
+    """Write each sensor that has samples, with enough digits to read back the same numbers.
 
-    To `append`, every column is written, as later rows may need it.
+    With `append`, even empty columns are written, because later rows may need them.
     """
     write = partial(write_csv, append=append)
     imu = recording.imu
@@ -35,7 +35,8 @@ def write_plain(recording: Recording, folder: Path, *, append: bool = False) -> 
         write(folder / 'baro.csv', baro.t_ns, {'pressure_pa': (baro.pressure_pa, EXACT)})
     if len(fixes):
         rows = np.column_stack((fixes.lat, fixes.lon, fixes.alt, fixes.h_acc, fixes.v_acc))
-        rows[fixes.status_unknown, :2] = np.nan  # or they would be read back as good fixes
+        # Blank the fixes of unknown status, which would otherwise be read back as good ones.
+        rows[fixes.status_unknown, :2] = np.nan
         columns = named('lat lon alt h_acc v_acc', rows, EXACT)
         columns |= named('speed course', _speed_and_course(fixes, recording.velocities), '%.10g')
         write(folder / 'gnss.csv', fixes.t_ns, columns)
@@ -53,6 +54,7 @@ def write_plain(recording: Recording, folder: Path, *, append: bool = False) -> 
 
 
 def _speed_and_course(fixes: Fixes, velocities: Velocities) -> Array:
+    """Return the speed (m/s) and course (degrees) at each fix, or NaN where there is none."""
     found = np.full((len(fixes), 2), np.nan)
     if len(velocities):
         velocities = velocities[np.argsort(velocities.t_ns, kind='stable')]

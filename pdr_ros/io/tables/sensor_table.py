@@ -31,12 +31,14 @@ class Series:
     path: Path
     format: Format
     t_ns: Array
-    values: Array  # in SI, or as written while `unit` is empty
-    columns: tuple[Column, ...] = ()  # where they and the times came from, with the units taken
+    # The values are in SI units, or as written while `unit` is empty.
+    values: Array
+    # These are the source columns of the values and times, with the units that were used.
+    columns: tuple[Column, ...] = ()
 
     @property
     def unit(self) -> str:
-        """The unit that the values were written in, or nothing if that is still unknown."""
+        """The unit that the values were written in, or '' if that is still unknown."""
         return self.columns[0].unit if self.columns else 'SI'
 
 
@@ -96,7 +98,8 @@ class SensorTable:
             )
             filled = blockwise(partial(_is_sample, is_imu and sensor == 'gnss'), values)
             stamps, values = select(filled, t_ns, values)
-            if sensor in POSITION_SENSORS:  # few, and worked on in place
+            # Positions are few and are corrected in place, so they are loaded into memory.
+            if sensor in POSITION_SENSORS:
                 stamps = load(stamps)
                 values = load(values)
             used = [
@@ -119,7 +122,7 @@ class SensorTable:
         return found
 
     def uses(self, series: dict[str, Series]) -> list[ColumnUse]:
-        """Return what each column was taken for, given the series that the recording kept."""
+        """Return the role and unit of each column, given the series that the recording kept."""
         mine = [series[sensor] for sensor in self._sensors_read if sensor in series]
         taken = {c.index: (c.role, c.unit) for found in mine for c in found.columns}
         return [
@@ -143,7 +146,7 @@ class SensorTable:
         is_imu: bool,
         warnings: list[str],
     ) -> dict[int, Array]:
-        """Return the columns of one device. The first of them is a sensor's."""
+        """Return the parsed columns, for one device's rows. The first column is a sensor's."""
         sheet = self.sheet
         options = self._options
         devices = {} if options.device == ALL_DEVICES else device_columns(sheet, is_imu)
@@ -164,12 +167,15 @@ def _stack_in_si(sensor: str, factors: dict[str, float], *cells: Array) -> Array
 
 
 def _is_sample(is_fix_beside_imu: bool, values: Array) -> Array:
-    """Tell which rows are not empty. Beside an IMU, an altitude alone is a barometer's."""
+    """Tell which rows are not empty.
+
+    In a table that also holds an IMU, an altitude alone comes from a barometer and is not a fix.
+    """
     return ~is_absent(values[:, [0, SPEED]] if is_fix_beside_imu else values)
 
 
 def _is_new_fix(rows: Array, lat_lon: Array) -> Array:
-    """Tell which rows hold a new fix, as apps write the last one again beside each IMU sample."""
+    """Tell which rows hold a new fix, because apps repeat the last one with each IMU sample."""
     new = np.ones(len(lat_lon), bool)
     new[1:] = np.diff(np.nan_to_num(lat_lon, nan=0, posinf=0, neginf=0), axis=0).any(axis=1)
     new[1:] |= np.diff(rows) > 1

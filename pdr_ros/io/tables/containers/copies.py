@@ -1,4 +1,4 @@
-"""Puts the tables of a binary or JSON file into a temporary folder as CSV, within the limits."""
+"""Converts the tables of a binary or JSON file to temporary CSV files, within size limits."""
 
 from __future__ import annotations
 
@@ -14,23 +14,26 @@ from typing import Any
 from pdr_ros.errors import TOO_DEEP, InputError
 from pdr_ros.io.limits import MAX_COLUMNS, MAX_MEMBERS, unpacked_limit
 
-NamedTable = tuple[str, Iterable[Sequence[Any]]]  # a table's name, and its rows
+# This is a table's name and its rows.
+NamedTable = tuple[str, Iterable[Sequence[Any]]]
 
 
 @contextmanager
 def as_text(path: Path, tables: Callable[[Path], Iterator[NamedTable]]) -> Iterator[Path]:
-    """Yield the folder, or its only table. Errors name the binary file."""
+    """Yield the temporary folder, or its only table. Errors name the original file."""
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
         try:
             with warnings.catch_warnings():
-                warnings.simplefilter('ignore')  # of styles, and of variables that are no arrays
+                # The libraries warn of styles, and of variables that are not arrays.
+                warnings.simplefilter('ignore')
                 written = _write(tables(path), folder, path)
         except InputError:
             raise
         except RecursionError:
             raise InputError(f'{path}: {TOO_DEEP}') from None
-        except Exception as fault:  # the libraries meet damage with errors of every type
+        # The libraries raise errors of every type for a damaged file.
+        except Exception as fault:
             raise InputError(f'{path}: cannot be read ({fault or type(fault).__name__})') from None
         place = written[0] if len(written) == 1 else folder
         try:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from pdr_ros.io.tables.text.delimited import Sheet, first_lines, lines, split
 
-# How each sensor's rows begin, the best kind first.
+# These are the prefixes of each sensor's rows, with the preferred one first.
 KINDS = (
     ('Accel', 'UncalAccel'),
     ('Gyro', 'UncalGyro'),
@@ -18,7 +18,7 @@ MAX_KINDS = 20
 
 
 def split_gnss_logger(path: Path, warnings: list[str]) -> list[Sheet]:
-    """Return the tables, or none for any other file. Comments give each kind of row its header."""
+    """Return the tables, or [] for any other file. The log's comments hold the headers."""
     notes = [split(line[2:], ',') for _, line in first_lines(path) if line.startswith('# ')]
     headers = {names[0]: [name.strip() for name in names] for names in notes if names}
     if not any(headers.get(kind, [])[1:2] == ['utcTimeMillis'] for kind in KINDS[0]):

@@ -21,7 +21,8 @@ TIME = re.compile(r'(\w+_)?(t|ts)|(t|ts)_\w+|\w*(time|stamp)\w*', re.IGNORECASE)
 RATE = re.compile(r'(\w+_)?(fs|freq\w*|(sampl\w*)?rate\w*)', re.IGNORECASE)
 HEADER_BYTES = 128
 COMPRESSED = 15
-Variable = tuple[tuple[str, ...], Array]  # its name with those of the structs round it
+# A variable's name is preceded by the names of the structs that enclose it.
+Variable = tuple[tuple[str, ...], Array]
 
 
 def tables_of_mat(path: Path) -> Iterator[NamedTable]:
@@ -47,7 +48,7 @@ def tables_of_mat(path: Path) -> Iterator[NamedTable]:
 
 
 def _check_unpacked_size(path: Path) -> None:
-    """Refuse what would unpack beyond the limit, before SciPy holds it all in memory."""
+    """Refuse a file that unpacks beyond the limit, before SciPy loads it into memory."""
     remaining = limit = unpacked_limit(path.stat().st_size)
     with path.open('rb') as file:
         header = file.read(HEADER_BYTES)
@@ -74,7 +75,7 @@ def _variables(tree: dict[str, Any], parents: tuple[str, ...]) -> Iterator[Varia
 
 
 def _groups(variables: list[Variable]) -> list[list[Variable]]:
-    """Part variables by length; and by struct, where several of one length have a time."""
+    """Group variables by length, and also by struct if several clocks have that length."""
     clocks = [len(values) for names, values in variables if TIME.fullmatch(names[-1])]
     groups: dict[tuple[Any, ...], list[Variable]] = {}
     for names, values in variables:

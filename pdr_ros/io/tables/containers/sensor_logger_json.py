@@ -30,13 +30,13 @@ class _SensorRows(NamedTuple):
 
 
 def is_json(path: Path) -> bool:
-    """Tell whether a file begins as a JSON list of objects, or of lists, does."""
+    """Tell whether a file begins like a JSON list of objects or of lists."""
     with open_text(path) as text:
         return re.match(r'\s*\[\s*[{\[]', text.read(200)) is not None
 
 
 def tables_of_json(path: Path) -> Iterator[NamedTable]:
-    """Yield a table for each sensor. Their rows wait on disk, as they may come in any order."""
+    """Yield a table for each sensor. Rows are buffered on disk, as they come in any order."""
     with ExitStack() as stack:
         tables: dict[str, _SensorRows] = {}
         for entry in _entries(path):

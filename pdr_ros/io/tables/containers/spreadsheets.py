@@ -1,4 +1,4 @@
-"""Copies the sheets of an Excel workbook into text tables, which the usual reader then takes."""
+"""Converts the sheets of an Excel workbook to tables for the text reader."""
 
 from __future__ import annotations
 
@@ -10,10 +10,11 @@ from typing import Any
 from pdr_ros.io.limits import MAX_COLUMNS
 from pdr_ros.io.tables.containers.copies import NamedTable
 
+# These sheets get the paths that they have in phyphox's zip export.
 PHYPHOX_PATHS = {
     'metadata time': 'meta/time',
     'metadata device': 'meta/device',
-}  # as phyphox zips them
+}
 
 
 def sheets_of_xlsx(path: Path) -> Iterator[NamedTable]:
@@ -22,7 +23,8 @@ def sheets_of_xlsx(path: Path) -> Iterator[NamedTable]:
 
     with path.open('rb') as file:
         for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
-            sheet.reset_dimensions()  # the stated ones may be wrong
+            # The dimensions that the file states may be wrong.
+            sheet.reset_dimensions()
             yield _table_name(sheet.title), sheet.iter_rows(values_only=True)
 
 

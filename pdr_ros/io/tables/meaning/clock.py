@@ -24,11 +24,12 @@ from pdr_ros.io.tables.text.cells import NumberParser, TimeParser
 from pdr_ros.io.tables.text.delimited import Parser
 from pdr_ros.pipeline.spool import accumulate, blockwise, select, total
 
-MIN_BACKWARD_STEPS = 10  # fewer are stray stamps, or restarts
+# Fewer backward steps than this are stray stamps or restarts.
+MIN_BACKWARD_STEPS = 10
 
 
 class Clock:
-    """The columns that tell a table's time. `parsers` says how to read them, by index."""
+    """The columns that give a table's time. `parsers` holds their parsers by column index."""
 
     def __init__(self, roles: Roles, numbers: NumberParser) -> None:
         self._roles = roles
@@ -45,10 +46,11 @@ class Clock:
             (self._nanoseconds_index, NumberParser()),
         )
         self.parsers: dict[int, Parser] = {i: parser for i, parser in parts if i is not None}
-        self.columns: list[Column] = []  # those that gave the stamps
+        # These are the columns that the stamps came from.
+        self.columns: list[Column] = []
 
     def finish_parsing(self, cells: dict[int, Array], warnings: list[str]) -> None:
-        """Put the time column's dates in the right order, and add its nanoseconds."""
+        """Resolve the order of day and month, and add the nanoseconds column to the times."""
         if self.index is None:
             return
         if self._times.resolve_date_order():
@@ -119,13 +121,17 @@ class Clock:
             raise InputError(f'{self._sheet.path}: {fault}') from None
 
     def _summed_if_intervals(self, values: Array, is_imu: bool, warnings: list[str]) -> Array:
-        """The values decide, since a "delta time" may as well count from the start."""
+        """Return the running sum if the column holds intervals, or else the values as they are.
+
+        The name alone cannot decide, because a "delta time" may also count from the start.
+        """
         path = self._sheet.path
         name = self._roles.column('t').name
         if names_an_interval(name) and stay_level(values, 0) and total(lambda v: v != 0, values):
             warnings.append(f"{path.name}: summed '{name}', as the time since the row before")
             return accumulate(np.add, values)
-        if is_imu and stay_level(values, MIN_BACKWARD_STEPS):  # of use with `imu.nominal_rate_hz`
+        # This is only a warning, because the table is usable with `imu.nominal_rate_hz`.
+        if is_imu and stay_level(values, MIN_BACKWARD_STEPS):
             warnings.append(
                 f"{path.name}: column '{name}' does not advance as a clock does; give the sample "
                 'rate with --rate HZ, or name another column with --column t=NAME'
@@ -133,6 +139,7 @@ class Clock:
         return values
 
     def _stamps_from_rate(self, cells: dict[int, Array]) -> Array:
+        """Return stamps from the sample rate, and from the sample counter if there is one."""
         rate_hz = self._roles.options.rate_hz or stated_rate_hz(self._sheet)
         if not rate_hz:
             raise InputError(

@@ -46,7 +46,8 @@ _SCALARS = {
     't': r't|ts|(.* )?(time|timestamp|stamp|datetime|epoch|sampletimefine)( .*)?|seconds ?elapsed',
 }
 
-# Rarer names, as their words, with what they mean. A column with a usual name goes before them.
+# These patterns match the words of rarer names, and map them to usual ones. A column with a usual
+# name takes precedence.
 _RARE_NAMES = {
     r'(?:.* )?(?:ang|rot|rotation|rotational|turn) ?(?:vel\w*|rate|speed) ([xyz])': r'gyro \1',
     r'([xyz]) (?:ang|rot) (?:vel\w*|rate)': r'gyro \1',
@@ -66,7 +67,8 @@ _CHINESE = {
     '片上时间': 'chip',
     '时间': 'time',
 }
-_WIDE_BRACKETS = str.maketrans('\uff08\uff09\uff3b\uff3d', '()[]')  # as East Asian text has them
+# East Asian text uses full-width brackets.
+_WIDE_BRACKETS = str.maketrans('\uff08\uff09\uff3b\uff3d', '()[]')
 _TRANSLATIONS = {
     pattern: word for text, word in _CHINESE.items() for pattern in (text, *misdecoded_forms(text))
 }
@@ -80,14 +82,16 @@ class Column:
     name: str
     role: str
     unit: str
-    is_rare: bool = False  # in its name
-    unit_is_assumed: bool = False  # the unit is only the format's
+    # This is true if only a rare name gave the role.
+    is_rare: bool = False
+    # This is true if the column states no unit, so that the format's default applies.
+    unit_is_assumed: bool = False
 
 
 def recognise(sheet: Sheet) -> list[Column]:
-    """Return the columns whose names, or else the file's name, say what they hold.
+    """Return the columns whose role follows from their names, or else from the file's name.
 
-    A prefix that the sensors' names share, such as a device's, is left out where that helps.
+    A prefix that the names share, such as a device's name, is ignored if that reveals more roles.
     """
     found = _recognise(sheet, sheet)
     for names in _without_prefixes(sheet.names):
@@ -98,7 +102,7 @@ def recognise(sheet: Sheet) -> list[Column]:
 
 
 def _without_prefixes(names: list[str]) -> Iterator[list[str]]:
-    """Yield the names less each prefix that most of them have."""
+    """For each prefix that most names share, yield the names without it."""
     starts = Counter(name[: gap.end()] for name in names for gap in _GAP.finditer(name[:80]))
     for prefix, count in starts.items():
         if count >= max(3, len(names) / 2):
@@ -107,9 +111,11 @@ def _without_prefixes(names: list[str]) -> Iterator[list[str]]:
 
 def _recognise(original: Sheet, sheet: Sheet) -> list[Column]:
     context = words(sheet.path.name.split('.')[0])
-    if not _sensor([word for word in context if len(word) > 1]):  # a date may hold the first dot
+    # The first dot of the file's name may be part of a date.
+    if not _sensor([word for word in context if len(word) > 1]):
         context = context + [word for word in words(sheet.path.stem) if _sensor([word])]
-    context = context if sheet.has_header else []  # else the names are ours, and say all
+    # Without a header the names are generated and complete, so they need no context.
+    context = context if sheet.has_header else []
     names = format_of(original).names
     found = [describe(sheet, index, context, names) for index in range(len(sheet.names))]
     usual = {column.role for column in found if not column.is_rare}
@@ -155,16 +161,18 @@ def describe(
         role = _role(_translate_name(words(label), _RARE_NAMES) or [], unit, context)
         if role == 't' and not unit and normalise(label) in FACTORS['time']:
             unit = label
-    if role == 't' and re.fullmatch(r'(deg|�)[cf]?|[cfk]', normalise(unit)):  # a temperature
+    # With such a unit, "T" is a temperature.
+    if role == 't' and re.fullmatch(r'(deg|�)[cf]?|[cfk]', normalise(unit)):
         role = ''
     return Column(index, name, role, unit, is_rare)
 
 
 def sensor_named_by(name: str) -> str:
-    """Return the sensor whose readings a name speaks of in a whole word, even with no axis."""
+    """Return the sensor that a whole word of the name refers to, even with no axis, or ''."""
     label = [word.rstrip('0123456789') for word in words(name)]
     label = [word for word in label if len(word) > 1]
-    return _sensor(label) or _sensor(label[:-1])  # the last may stand for an axis
+    # The last word may stand for an axis.
+    return _sensor(label) or _sensor(label[:-1])
 
 
 def names_an_interval(name: str) -> bool:

@@ -22,7 +22,10 @@ _HEMISPHERE_NAMES = {
 
 
 class Coordinate:
-    """Parses latitude or longitude, whose hemisphere may be in the cell or in the column `side`."""
+    """Parses latitude or longitude.
+
+    The hemisphere may be in the cell itself, or in the column at `hemisphere_index`.
+    """
 
     def __init__(
         self, sheet: Sheet, column: Column, numbers: Parser, taken: Collection[int]
@@ -31,7 +34,8 @@ class Coordinate:
         self._letters = LETTERS[column.role]
         letter = f'([{self._letters}]?)'
         self._cell_pattern = re.compile(rf'\s*{letter}\s*([\d.,]+)[\s°]*{letter}\s*', re.IGNORECASE)
-        self.signs: set[float] = set()  # of the hemispheres that the file has stated so far
+        # These are the signs of the hemispheres that the file has stated so far.
+        self.signs: set[float] = set()
         if stated := re.fullmatch(rf'(?:°|deg\w*)?[ _]?([{self._letters}])', column.unit):
             self.signs.add(_SIGNS[stated[1]])
         first = dict(enumerate(sheet.first_row[: len(sheet.names)]))
@@ -56,11 +60,16 @@ class Coordinate:
 
     def parse_hemispheres(self, cells: Sequence[str]) -> Array:
         """Return 1 for north or east, -1 for south or west, and else NaN."""
-        self._has_named_column &= not any(is_value(cell.strip()) for cell in set(cells))  # `vel_ns`
+        # A numeric column such as `vel_ns` only looks like a hemisphere column by its name.
+        self._has_named_column &= not any(is_value(cell.strip()) for cell in set(cells))
         return np.array([self._sign(cell) for cell in cells], float)
 
     def with_signs(self, values: Array, hemispheres: Array | None) -> Array:
-        """Give a row without a letter that of the others. If they differ, it is unknown."""
+        """Apply the hemispheres' signs.
+
+        A row without a letter gets the hemisphere of the other rows. If those differ, its value is
+        unknown.
+        """
         if self.signs == {-1.0}:
             return -np.abs(values)
         if hemispheres is None or -1.0 not in self.signs:

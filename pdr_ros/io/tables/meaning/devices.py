@@ -17,17 +17,21 @@ from pdr_ros.io.tables.text.delimited import Sheet
 from pdr_ros.pipeline.spool import blockwise, differences, load, select
 
 MAX_DEVICES = 64
-# How many times rougher the readings are in rows of several devices than in those of each.
+# Interleaved rows come from several devices if their readings are this many times rougher than when
+# grouped by device.
 ROUGHNESS_RATIO = 2.0
 ROUGHNESS_RATIO_IF_NAMED = 1.25
-MIN_CHANGE_FRACTION = 0.3  # of the changes of device, at which the time must go back or stand still
+# The time must go back or stand still at more than this fraction of the changes of device.
+MIN_CHANGE_FRACTION = 0.3
 _DEVICE = r'(device|dev|mac|address|addr|serial)( ?(name|id|no|number|address|mac))?|设备名称'
-# These may as well count rows or label a stretch of the walk, so the rows have to bear them out.
+# These columns may also count rows or label a part of the walk, so the data must confirm that they
+# name devices.
 _PERHAPS_DEVICE = (
     r'(sensor|imu|node|unit|tag|board|module|source|foot|side|location|placement|position|name)'
     r'( ?(name|id|no|num|number|index|location))?|instance|(.* )?frame id'
 )
-_PERHAPS_COUNTER = 'id|i'  # as of the samples in a packet, which may share its stamp
+# These may number the samples in a packet, which may share one stamp.
+_PERHAPS_COUNTER = 'id|i'
 
 
 class DeviceColumn:
@@ -49,7 +53,7 @@ class DeviceColumn:
 
     @property
     def may_name_devices(self) -> bool:
-        """Whether the cells so far leave that possible."""
+        """Whether the cells read so far could be device names."""
         fewest = 1 if _is_named(self.name, _DEVICE) else 2
         return fewest <= len(self._codes) <= MAX_DEVICES and not any(map(_is_fraction, self._codes))
 
@@ -64,7 +68,7 @@ class DeviceColumn:
         if len(found) < 2 or _is_named(self.name, _DEVICE):
             return found
         changes = np.diff(codes) != 0
-        # A flag or a short counter takes turns too, so that alone is no evidence.
+        # A flag or a short counter alternates too, so that alone is no evidence.
         alternates = len(found) <= 8 and changes.mean() > 0.2
         steps = np.ones(1) if times is None else load(select(changes, differences(times))[0])
         go_back = (steps < 0).mean() > MIN_CHANGE_FRACTION
@@ -83,7 +87,10 @@ class DeviceColumn:
 
 
 def device_columns(sheet: Sheet, is_imu: bool) -> dict[int, DeviceColumn]:
-    """Return a parser for each column of a telling name, of text, or of an IMU's whole numbers."""
+    """Return a parser for each column that may name devices.
+
+    Such a column has a suggestive name, holds text, or holds whole numbers in an IMU's table.
+    """
     found = {}
     for index, name in enumerate(sheet.names):
         cell = ''.join(sheet.first_row[index : index + 1])
@@ -99,7 +106,7 @@ def device_columns(sheet: Sheet, is_imu: bool) -> dict[int, DeviceColumn]:
 
 
 def select_device(path: Path, names: Sequence[str], wanted: str, hint: str = '') -> str:
-    """Return the device asked for, by its name or a part that only it has; else refuse."""
+    """Return the device that `wanted` names in full or by a unique part, or raise an error."""
     matches = _matches(names, wanted)
     if len(matches) == 1:
         return matches[0]
@@ -120,9 +127,10 @@ def keep_one_device(
     wanted: str,
     warnings: list[str],
 ) -> dict[int, Array]:
-    """Return one device's rows. Only those that fill the first of a sensor's `axes` count.
+    """Return the rows of one device.
 
-    A table of places has no axes. Its rows may come from many sources, so it is never refused.
+    Only rows with a value in the first of a sensor's `axes` count as evidence. A table of positions
+    has no axes. Its rows may come from many sources, so it is never refused.
     """
     for index, column in columns.items():
         if not column.may_name_devices:
@@ -152,7 +160,7 @@ def _matches(names: Sequence[str], wanted: str) -> list[str]:
 
 
 def _smoother_when_grouped(axes: Iterable[Array], codes: Array, factor: float) -> bool:
-    """Tell whether the readings run so much more smoothly once they are sorted by their codes."""
+    """Tell whether the readings are `factor` times smoother once grouped by device code."""
     order = np.argsort(codes, kind='stable')
     mixed = 0.0
     grouped = 0.0

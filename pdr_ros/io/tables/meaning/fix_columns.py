@@ -1,4 +1,4 @@
-"""Settles what a table's fixes mean: hemispheres, minutes, a NavSatFix's status and accuracy."""
+"""Interprets GNSS columns: hemispheres, degrees and minutes, and NavSatFix status and accuracy."""
 
 from __future__ import annotations
 
@@ -15,7 +15,8 @@ from pdr_ros.io.tables.meaning.coordinates import LETTERS, Coordinate, from_minu
 from pdr_ros.io.tables.meaning.roles import Roles
 from pdr_ros.io.tables.text.delimited import Parser
 
-# A NavSatFix's other fields, as their words, in the order in which `fix_row` takes them.
+# These patterns match the words of a NavSatFix's other fields, in the order of the arguments of
+# `fix_row`.
 NAVSAT_FIELDS = {
     'status': 'status status',
     'east variance': 'position covariance ?(0|0 0)',
@@ -28,7 +29,8 @@ NAVSAT_FIELDS = {
 class FixColumns:
     """The GNSS columns of a table.
 
-    `parsers` says how to read the coordinates, and the columns `beside` that bear on them.
+    `parsers` says how to read the coordinates and the `auxiliary` columns, which hold hemispheres
+    and NavSatFix fields.
     """
 
     def __init__(self, roles: Roles, numbers: Parser, taken: Collection[int]) -> None:
@@ -85,7 +87,11 @@ class FixColumns:
         return used + [Column(i, self._sheet.names[i], role, '') for i, role in others.items()]
 
     def _apply_hemispheres(self, lat_lon: Array, auxiliary: dict[int, Array]) -> list[str]:
-        """In a file that goes by letters, a coordinate with neither letter nor sign is unknown."""
+        """Give the coordinates their signs in place, and return any warnings.
+
+        In a file that uses hemisphere letters, a coordinate with neither letter nor sign is
+        unknown.
+        """
         by_letters = any(item.uses_hemisphere_letters for item in self._coordinates.values())
         messages = []
         for values, (role, coordinate) in zip(lat_lon.T, self._coordinates.items(), strict=True):
@@ -103,7 +109,7 @@ class FixColumns:
         return messages
 
     def _apply_navsat_fields(self, values: Array, auxiliary: dict[int, Array]) -> list[str]:
-        """Take the fixes as those of a bag are taken."""
+        """Apply the status and covariance in place, as for a bag's fixes. Return any warnings."""
         fields = [
             np.nan_to_num(auxiliary[self._navsat[field]])
             if field in self._navsat

@@ -1,4 +1,4 @@
-"""What each app or vendor leaves unsaid in its headers. A new format is a new entry here."""
+"""The conventions that apps and vendors do not state in their headers. Add a new format here."""
 
 from __future__ import annotations
 
@@ -17,30 +17,42 @@ from pdr_ros.io.tables.text.delimited import Sheet, first_lines, split
 class Format:
     """A known file format.
 
-    `mark` is a pattern for the preamble and header, in lower case with commas between names.
+    `signature` is a pattern for the preamble and header, in lower case with commas between names.
+    `mag_bias` is the template for the name of each axis's bias column, which is subtracted from an
+    uncalibrated field.
     """
 
     name: str
     signature: str
-    units: Mapping[str, str] = field(default_factory=dict)  # where the header gives none
-    preferred_column: str = ''  # a pattern for the column to take, of several in one role
-    counter: str = ''  # a column that counts samples, for want of a time
-    time_wraps: bool = False  # at 32 bits
-    zero_is_unknown: bool = False  # for height and course
-    accel_lacks_gravity: bool = False  # in a file that is not called total acceleration
-    g_points_down: bool = False  # acceleration in g has Apple's sign, the opposite of ours
-    names: Mapping[str, str] = field(default_factory=dict)  # a name's words, and what they mean
-    file_pattern: str = ''  # a pattern for the file's name, in lower case
-    mag_signs: tuple[int, int, int] = (1, 1, 1)  # that turn the field into the accelerometer's axes
+    # These units apply where the header gives none.
+    units: Mapping[str, str] = field(default_factory=dict)
+    # This pattern selects one of several columns that have the same role.
+    preferred_column: str = ''
+    # This column counts samples, and is used if there is no time column.
+    counter: str = ''
+    # If true, the time wraps at 32 bits.
+    time_wraps: bool = False
+    # If true, a height or a course of zero means that it is unknown.
+    zero_is_unknown: bool = False
+    # This applies unless the file is called total acceleration.
+    accel_lacks_gravity: bool = False
+    # If true, acceleration in g has Apple's sign, which is the opposite of ours.
+    g_points_down: bool = False
+    # Each pattern matches the words of a column's name, and maps them to a usual name.
+    names: Mapping[str, str] = field(default_factory=dict)
+    # The file's name must match this pattern, in lower case.
+    file_pattern: str = ''
+    # These signs bring the field into the accelerometer's axes.
+    mag_signs: tuple[int, int, int] = (1, 1, 1)
     mag_bias: str = ''
-    tick_column: str = (
-        ''  # a column whose steps must bear the time's unit out, as others share the mark
-    )
+    # Where formats share a signature, the steps of this column must confirm the time unit.
+    tick_column: str = ''
 
 
 SI = {'accel': 'm/s^2', 'gyro': 'rad/s'}
 ROS_UNITS = {**SI, 'mag': 'T', 'pressure': 'Pa'}
-ROS_NAMES = {  # the field counts, whatever the topic is called
+# The message field decides the role, whatever the topic is called.
+ROS_NAMES = {
     r'.*linear acceleration ([xyz])': r'accel \1',
     r'.*angular velocity ([xyz])': r'gyro \1',
     r'.*magnetic field ([xyz])': r'mag \1',
@@ -165,7 +177,7 @@ GENERIC = Format('CSV', '')
 
 
 def format_of(sheet: Sheet) -> Format:
-    """Return the first format whose mark the sheet bears."""
+    """Return the first format whose signature matches the sheet."""
     text = (sheet.preamble + ','.join(sheet.names)).lower()
     named = (f for f in FORMATS if re.match(f.file_pattern, sheet.path.name.lower()))
     matching = (f for f in named if re.search(f.signature, text, re.MULTILINE))
@@ -176,7 +188,8 @@ def format_of(sheet: Sheet) -> Format:
 
 def _has_plausible_rate(sheet: Sheet, candidate: Format) -> bool:
     """Tell whether the first rows, on that format's clock, come at a rate that an IMU may have."""
-    with suppress(ValueError, IndexError):  # with no times, nothing speaks against it
+    # If there are no times, nothing contradicts the format.
+    with suppress(ValueError, IndexError):
         index = [name.lower() for name in sheet.names].index(candidate.tick_column)
         rows = (line for number, line in first_lines(sheet.path) if number >= sheet.data_line)
         ticks = [

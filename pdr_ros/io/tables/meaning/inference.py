@@ -1,4 +1,4 @@
-"""Settles the units and signs that a table leaves unsaid, where its values leave no doubt."""
+"""Infers the units and signs that a table does not state, where its values leave no doubt."""
 
 from __future__ import annotations
 
@@ -19,7 +19,8 @@ from pdr_ros.pipeline.spool import blockwise, sample, total
 
 FORCES = ('accel', 'gravity', 'linear')
 JUDGED_SAMPLES = 20_000
-# What a sensor on Earth usually reads, in each unit that it may have. No two ranges overlap.
+# These are the magnitudes that a sensor on Earth usually reads, in each unit that it may have. No
+# two ranges overlap.
 MAGNITUDE_RANGES = {
     'accel': {'g': (0.8, 2.2), 'm/s^2': (8.0, 22.0), 'mg': (800.0, 1900.0)},
     'mag': {
@@ -38,19 +39,24 @@ MAGNITUDE_RANGES = {
         'Pa': (6e4, 11e4),
     },
 }
-MIN_GRAVITY_FRACTION = (
-    0.4  # the least share of the force that keeps its direction, if gravity is in it
-)
-PEAK_PERCENTILE = 98  # the percentile that stands for the motion
+# If the force includes gravity, at least this fraction of it keeps its direction.
+MIN_GRAVITY_FRACTION = 0.4
+# This percentile represents the intensity of the motion.
+PEAK_PERCENTILE = 98
 MOVING_M_S2 = 0.5
-RATES_RAD_S = {'rad/s': (0.1, 35.0), 'deg/s': (0.3, 35.0)}  # gyros end at 2,000 deg/s
-RATE_PER_ACCEL_RANGE = (0.03, 3.0)  # rad/s of rate for each m/s² by which the force varies, on a body
+# These are the plausible peak rates under each unit. Gyros saturate at 2,000 deg/s.
+RATES_RAD_S = {'rad/s': (0.1, 35.0), 'deg/s': (0.3, 35.0)}
+# On a body, the rate lies in this range, in rad/s for each m/s² by which the force varies.
+RATE_PER_ACCEL_RANGE = (0.03, 3.0)
 
 
 def infer_units(
     path: Path, series: dict[str, Series], options: ReadOptions, warnings: list[str]
 ) -> None:
-    """Bring every series to SI, and say how. Ask for an IMU's unit; leave out another sensor."""
+    """Convert every series to SI, with a warning for each inferred unit.
+
+    An IMU whose unit stays unknown is an error. Any other such sensor is left out.
+    """
     unknown = []
     for sensor in (*FORCES, 'gyro', 'mag', 'pressure'):
         if sensor not in series or not len(series[sensor].t_ns):
@@ -63,7 +69,8 @@ def infer_units(
             sensor, quantity, series | {sensor: _as_written(found, quantity)}
         )
         factor = units.factor(quantity, unit)
-        if found.unit and factor in (None, units.factor(quantity, found.unit)):  # not ruled out
+        # Keep the assumed unit unless the values rule it out.
+        if found.unit and factor in (None, units.factor(quantity, found.unit)):
             continue
         if factor:
             warnings.append(f'{found.path.name}: took {sensor} to be in {unit}, as {evidence}')
@@ -97,9 +104,10 @@ def _reverse_apples_sign(series: dict[str, Series], warnings: list[str]) -> None
 
 
 def _has_assumed_unit(sensor: str, series: Series) -> bool:
-    """A format may be mistaken, so the values must bear its units out.
+    """Tell whether the unit is only the format's default, which the values must confirm.
 
-    Only in the files of a plain recording are bare names such as `ax` SI for certain.
+    The format may have been misidentified. Bare names such as `ax` are certain to be SI only in the
+    files of a plain recording.
     """
     axes = [column for column in series.columns if column.role != 't']
     if series.format is not PLAIN:
@@ -163,12 +171,14 @@ def _accel_variation_m_s2(series: dict[str, Series]) -> float:
 
 
 def _rate_unit(values: Array, variation_m_s2: float) -> tuple[str, str]:
-    if (values == np.rint(values)).all():  # raw counts look like any unit
+    # Raw counts could pass for any unit.
+    if (values == np.rint(values)).all():
         return '', ''
     peak = float(np.percentile(norms(values), PEAK_PERCENTILE))
     rates = {unit: peak * (units.factor('gyro', unit) or 0.0) for unit in RATES_RAD_S}
     fits = [unit for unit, (low, high) in RATES_RAD_S.items() if low < rates[unit] < high]
-    if fits != ['deg/s']:  # small rates may be a slow turn in deg/s, unless the body is moving
+    # Small rates may be a slow turn in deg/s, unless the body is moving.
+    if fits != ['deg/s']:
         low, high = (variation_m_s2 * bound for bound in RATE_PER_ACCEL_RANGE)
         fits = [unit for unit in fits if variation_m_s2 > MOVING_M_S2 and low < rates[unit] < high]
     evidence = f'it reaches {peak:.3g} while the force varies by {variation_m_s2:.2g} m/s²'

@@ -1,4 +1,4 @@
-"""Settles which column of a table has which role, and in which unit."""
+"""Decides which column of a table has which role, and which unit."""
 
 from __future__ import annotations
 
@@ -29,8 +29,9 @@ SENSOR_ROLES = {
     'gnss': GNSS_ROLES,
     'position': POSITION_ROLES,
 }
-POSITION_SENSORS = ('gnss', 'position')  # each needs only its first two roles, and no unit
-# Of several columns in one role, after the format's own choice.
+# Each of these needs only its first two roles, and no unit.
+POSITION_SENSORS = ('gnss', 'position')
+# These patterns select among several columns in one role, after the format's own pattern.
 PREFERRED = (r'(t|time|timestamp)(\W.*)?', r'.*(including|with)[ _]?grav.*')
 
 
@@ -68,11 +69,12 @@ class Roles:
         return role in self._candidates
 
     def column(self, role: str) -> Column:
-        """Return the column that has a role; refuse if several could."""
+        """Return the column that has a role, or raise an error if that is ambiguous."""
         found = self._candidates[role]
         if role == 't':
             found = [c for c in found if ''.join(self.sheet.first_row[c.index :][:1])] or found
-            found = [c for c in found if c.name != 'T'] or found  # beside a time, a temperature
+            # Next to another time column, "T" is a temperature.
+            found = [c for c in found if c.name != 'T'] or found
             found = [c for c in found if not names_an_interval(c.name)] or found
         for pattern in (self.format.preferred_column, *PREFERRED):
             preferred = [c for c in found if re.fullmatch(pattern, c.name.lower())]
@@ -85,32 +87,35 @@ class Roles:
         return found[0]
 
     def column_with_unit(self, role: str) -> Column:
-        """Return a role's column with the unit that it is taken in."""
+        """Return a role's column, with the unit that will be used for it."""
         column = self.column(role)
         return replace(column, role=role, unit=self.unit(role), unit_is_assumed=not column.unit)
 
     def unit(self, role: str) -> str:
-        """Return a role's unit, or nothing if the values have to tell."""
+        """Return a role's unit, or '' if it must be inferred from the values."""
         if role not in QUANTITIES:
             return self.column(role).unit or self.format.units.get(role, '')
         quantity = QUANTITIES[role].replace('linear', 'accel').replace('gravity', 'accel')
         default = self.format.units.get(quantity, 'm/s' if role == 'speed' else '')
         default = self.format.units.get(QUANTITIES[role], default)
         if self.format is PLAIN and self.column(role).is_rare:
-            default = ''  # only plain names mean SI
+            # Only the names of a plain recording imply SI units.
+            default = ''
         axes = next((roles for roles in SENSOR_ROLES.values() if role in roles[:3]), ())
-        stated = (self.column(axis).unit for axis in axes)  # perhaps for one axis only
+        # The header may state the unit for one axis only.
+        stated = (self.column(axis).unit for axis in axes)
         explicit = self.options.units.get(quantity) or self.column(role).unit
         return explicit or default or next(filter(None, stated), '')
 
     def factor(self, role: str, warnings: list[str], unit: str = '') -> float:
-        """Return what turns a role's values into those of a plain recording."""
+        """Return the factor that converts a role's values to the units of a plain recording."""
         if not (unit := unit or self.unit(role)):
-            return 1.0  # until it is inferred
+            # The values stay as written until their unit is inferred.
+            return 1.0
         if role not in QUANTITIES:
             if 'position' in self.sensors:
                 return self._position_factor(self.column(role))
-            # A receiver's header may as well name a datum, as in `Latitude (WGS84)`.
+            # A receiver's header may name a datum in place of a unit, as in `Latitude (WGS84)`.
             return units.factor(units.FIX_QUANTITIES[role], unit) or 1.0
         quantity = QUANTITIES[role]
         if role == 'mx' and units.normalise(unit) in units.ARBITRARY:
@@ -134,12 +139,13 @@ class Roles:
         return known.get(column.unit.lower(), 1.0)
 
     def _user_columns(self) -> list[tuple[str, Column]]:
-        """Return the columns that the user named, or else numbered from 1."""
+        """Return the columns that the user gave by name, or by number counting from 1."""
         labels = [words(name) for name in self.sheet.names]
         numbers = {str(index + 1): index for index in range(len(labels))}
         asked = self.options.columns
         if not all(name in numbers for name in asked.values() if name.isdecimal()):
-            numbers = {}  # they are meant for a wider table
+            # The user's column numbers are meant for a wider table.
+            numbers = {}
             labels = labels if self.sheet.has_header else []
         found = {
             role: labels.index(words(name)) if words(name) in labels else numbers.get(name)
@@ -161,7 +167,7 @@ class Roles:
 
 
 def _nanoseconds_beside(sheet: Sheet) -> dict[int, int]:
-    """Return each column of whole seconds that one of nanoseconds follows, as in a ROS stamp."""
+    """Map each column of whole seconds to the nanoseconds column after it, as in a ROS stamp."""
     ends = [''.join(words(name)[-1:]) for name in sheet.names]
     return {
         index: index + 1

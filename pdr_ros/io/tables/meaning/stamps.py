@@ -1,4 +1,4 @@
-"""Turns a table's time column, or its lack of one, into stamps."""
+"""Converts a time column to stamps: infers its unit, and undoes counter overflows."""
 
 from __future__ import annotations
 
@@ -17,16 +17,18 @@ from pdr_ros.pipeline.spool import (
     total,
 )
 
-EPOCH_S = (3e8, 4.1e9)  # 1979 to 2099
+# Epoch times in this range run from 1979 to 2099.
+EPOCH_S = (3e8, 4.1e9)
 IMU_RATES_HZ = (4.0, 2500.0)
-SLOW_RATES_HZ = (0.5, 250.0)  # of a barometer or a receiver
+# These are the plausible rates of a barometer or a GNSS receiver.
+SLOW_RATES_HZ = (0.5, 250.0)
 DAY_S = 86400.0
 MAX_TIME_S = 4.6e9
 UNITS = ('s', 'ms', 'us', 'ns')
 
 
 def infer_time_unit(values: Array, is_imu: bool) -> tuple[str, bool]:
-    """Return the unit of bare times, empty if none fits, and whether it is beyond doubt."""
+    """Return the unit of unlabelled times, or '' if none fits, and whether it is certain."""
     typical = float(median(values)) if len(values) else 0.0
     forward_steps = blockwise(lambda steps: steps[steps > 0], differences(values))
     step = (
@@ -34,7 +36,8 @@ def infer_time_unit(values: Array, is_imu: bool) -> tuple[str, bool]:
         if len(forward_steps)
         else 0
     )
-    for unit in UNITS[1:]:  # an uptime in a finer unit can be as large, but its steps are too
+    # An uptime in a finer unit can be as large as an epoch time, but then its steps are large too.
+    for unit in UNITS[1:]:
         factor = FACTORS['time'][unit]
         if EPOCH_S[0] < typical * factor < EPOCH_S[1] and step * factor <= (2 if is_imu else 3600):
             return unit, True
@@ -47,7 +50,7 @@ def infer_time_unit(values: Array, is_imu: bool) -> tuple[str, bool]:
 
 
 def stay_level(values: Array, min_backward_steps: int) -> bool:
-    """Tell whether values waver round one level, as intervals do and a clock's times do not."""
+    """Tell whether values scatter around one level, as intervals do, and do not advance."""
     steps = differences(values)
     backward_steps = total(lambda part: part < 0, steps)
     if len(values) < 3 or backward_steps < min_backward_steps or extent(values)[0] < 0:
@@ -69,7 +72,8 @@ def to_stamps(values: Array, seconds_per_unit: float) -> Array:
 def wrap_period(values: Array) -> float:
     """Return the power of two at which a counter overflows, or 0 if it does not.
 
-    The evidence is a fall that this period turns into an ordinary step, as a restart's is not.
+    The evidence is a backward step that becomes an ordinary step when the period is added. The
+    backward step of a restart does not.
     """
     steps = differences(values)
     backward_steps = blockwise(lambda part: part[part < 0], steps)
@@ -82,7 +86,8 @@ def wrap_period(values: Array) -> float:
     span = float(greatest - least)
     if not total(lambda part: part != np.rint(part), values):
         periods = [2.0**bits for bits in range(8, 49)]
-    else:  # microseconds or milliseconds, divided before they were written
+    else:
+        # These were microseconds or milliseconds, converted to seconds before they were written.
         periods = [2.0**32 / 1e6, 2.0**32 / 1e3]
     for period in periods:
         if period / 2 < span < period and -period / 2 <= least and greatest < period:

@@ -23,6 +23,7 @@ _ACCEL = {
     'mm/s2': 0.001,
     'ft/s2': 0.3048,
 }
+# Fixes keep their angles in degrees, so these factors lead to degrees.
 FACTORS: dict[str, dict[str, float]] = {
     'time': {
         **dict.fromkeys(('s', 'sec', 'secs', 'seconds'), 1.0),
@@ -78,7 +79,7 @@ FACTORS: dict[str, dict[str, float]] = {
         **dict.fromkeys(('knots', 'kn', 'kt', 'kts'), 1852 / 3600),
     },
     'length': {'m': 1.0, 'cm': 0.01, 'mm': 0.001, 'ft': 0.3048, 'feet': 0.3048},
-    'degrees': {'deg': 1.0, 'rad': 1 / DEGREE, 'radians': 1 / DEGREE},  # as fixes keep them
+    'degrees': {'deg': 1.0, 'rad': 1 / DEGREE, 'radians': 1 / DEGREE},
 }
 FIX_QUANTITIES = {
     **dict.fromkeys(('lat', 'lon', 'course'), 'degrees'),
@@ -97,7 +98,7 @@ ANGLES = {'rad': 1.0, 'deg': DEGREE, '°': DEGREE}
 
 
 def misdecoded_forms(text: str) -> list[str]:
-    """Return what becomes of a text when a wide code page is read as Windows-1252."""
+    """Return what a text becomes when a multi-byte code page is read as Windows-1252."""
     encoded = (text.encode(page, 'ignore') for page in _CODE_PAGES)
     return [data.decode('cp1252', 'replace') for data in encoded if len(data) >= 2 * len(text)]
 
@@ -106,7 +107,7 @@ _SYMBOLS = {pattern: symbol for symbol in '°µμ²' for pattern in misdecoded_f
 
 
 def normalise(unit: str) -> str:
-    """Reduce the many ways to write a unit to one."""
+    """Reduce the many spellings of a unit to one."""
     if not unit.isascii():
         for pattern, symbol in _SYMBOLS.items():
             unit = unit.replace(pattern, symbol)
@@ -117,7 +118,7 @@ def normalise(unit: str) -> str:
 
 
 def factor(quantity: str, unit: str) -> float | None:
-    """Return what turns a value into SI, or None for an unknown unit. A minus flips the sign."""
+    """Return the factor to SI, or None for an unknown unit. A leading minus flips the sign."""
     text = normalise(unit)
     found = FACTORS[quantity].get(text.lstrip('-')) or _count_factor(
         quantity, unit.strip().lstrip('-')
@@ -126,7 +127,7 @@ def factor(quantity: str, unit: str) -> float | None:
 
 
 def _count_factor(quantity: str, unit: str) -> float | None:
-    """Return the worth of one raw count, given as in `0.061 mg`, `g/2048` or `2048 LSB/g`."""
+    """Return the SI value of one raw count, given as in `0.061 mg`, `g/2048` or `2048 LSB/g`."""
     number = r'(?P<number>\d*\.?\d+(?:e[-+]?\d+)?)'
     for pattern, power in (
         (rf'{number} ?(?:lsb|counts?)/(?P<unit>.+)', -1),

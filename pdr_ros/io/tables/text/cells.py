@@ -14,7 +14,8 @@ from pdr_ros.core.table import Array
 
 UNKNOWN = frozenset({'', 'na', 'n/a', '#n/a', 'null', 'none', '-', '--', '?', 'nan', 'nat'})
 MONTHS = ('jan', 'feb', 'mar', 'apr', 'may', 'jun', 'jul', 'aug', 'sep', 'oct', 'nov', 'dec')
-_ERROR = re.compile(r'#\S{2,12}[!?]|#n[/.]?[avdb]|#{3,}|err(or)?(:\d+)?', re.I)  # in any language
+# This matches a spreadsheet's error values in any language.
+_ERROR = re.compile(r'#\S{2,12}[!?]|#n[/.]?[avdb]|#{3,}|err(or)?(:\d+)?', re.I)
 _DATE = r'(\d{1,4}[-/.](?:\d\d?|[a-z]{3})[-/.]\d{1,4})'
 _CLOCK = r'(\d\d?):(\d\d?):(\d\d?)(?:[.,](\d+)|:(\d{1,9}))?(?:\s?([ap])m)?'
 _ZONE = r' ?(?:Z|UTC|GMT)?(?:([+-])(\d\d):?(\d\d)?)?'
@@ -25,7 +26,7 @@ _VALUE = re.compile(
 
 
 class BadCell(Exception):
-    """A cell that cannot be read, by its place in the column."""
+    """The error for a cell that cannot be read. `row` is its index in the column."""
 
     def __init__(self, row: int, cause: str) -> None:
         super().__init__(cause)
@@ -55,7 +56,7 @@ class NumberParser:
 
     @property
     def has_decimal_point(self) -> bool:
-        """Whether the file's numbers are known to have points. Plain ones then tell it no more."""
+        """Whether the file is known to use decimal points, so fast paths may skip this parser."""
         return self._point_example is not None and not self._has_comma
 
     def __call__(self, cells: Sequence[str], dtype: type = float) -> Array:
@@ -75,7 +76,8 @@ class NumberParser:
         if self._has_comma:
             cells = text.replace(',', '.').split('\n')
         try:
-            with warnings.catch_warnings():  # an overflow becomes infinity, and is dropped later
+            # An overflow becomes infinity, and is dropped later.
+            with warnings.catch_warnings():
                 warnings.simplefilter('ignore')
                 return np.array(cells, dtype)
         except ValueError:
@@ -89,7 +91,8 @@ class TimeParser:
         self._numbers = numbers
         self.has_dates = False
         self._month_first = False
-        self._dates: dict[str, None] = {}  # in the order met
+        # The keys are the dates in the order of their first appearance.
+        self._dates: dict[str, None] = {}
 
     def __call__(self, cells: Sequence[str]) -> Array:
         """Return the cells' times; an empty cell is NaN."""
@@ -106,18 +109,21 @@ class TimeParser:
 
     @property
     def is_time_of_day(self) -> bool:
-        """Whether the times were a clock's, with no date."""
+        """Whether the cells were times of day, with no date."""
         return self.has_dates and not self._dates
 
     def resolve_date_order(self) -> bool:
-        """Put the month first if the dates so far say so; if True, they must be read again."""
+        """Choose the order of day and month that gives the dates so far the shorter span.
+
+        Return True if the column must be read again, with the month first.
+        """
         self._month_first = self._span_s(True) < self._span_s(False)
         return self._month_first and any(
             _midnight(date, False) not in (None, _midnight(date, True)) for date in self._dates
         )
 
     def ambiguity_warning(self) -> str:
-        """Say how the dates were read, if they could as well be read the other way."""
+        """Return a warning if day and month could equally well be swapped, or else ''."""
         date = next(iter(self._dates), '')
         if not date or _midnight(date, True) == _midnight(date, False):
             return ''
@@ -153,7 +159,10 @@ class TimeParser:
 
 @functools.lru_cache(maxsize=64)
 def _midnight(date: str, month_first: bool) -> float | None:
-    """Return when a day began, or None if there is none. A leading year settles the order."""
+    """Return the epoch time at which a date begins, or None if the date is invalid.
+
+    A leading year fixes the order as year, month, day.
+    """
     day, month, year = re.split('[-/.]', date.lower())
     if len(day) == 4:
         day, year = year, day

@@ -1,4 +1,4 @@
-"""The fast path for lines of a table that need no mending."""
+"""The fast path for lines of a table that need no repair."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ def are_whole_rows(lines: list[str], delimiter: str, names: Sequence[str]) -> bo
 def load_columns(
     lines: list[str], delimiter: str, columns: Sequence[int], numeric: Collection[int]
 ) -> dict[int, Array] | None:
-    """Return the `numeric` columns as floats and the others as text; None if any cell is odd."""
+    """Return the `numeric` columns as floats and the rest as text; None if a cell is irregular."""
     text = ''.join(lines)
     if not (HAS_FAST_LOADTXT and numeric and lines and text.isascii()):
         return None

@@ -14,7 +14,8 @@ from pdr_ros.pipeline.spool import load
 
 CHUNK_ROWS = 5000
 EXACT = '%r'
-TEXT = '%-s'  # a user's own, which is quoted where it must be
+# This format is for a user's own text, which is quoted where necessary.
+TEXT = '%-s'
 
 
 def seconds_text(t_ns: int) -> str:

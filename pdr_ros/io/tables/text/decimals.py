@@ -1,7 +1,8 @@
 """A compiled reader of plain decimals, for long tables. It gives exactly what `float` does.
 
-`loadtxt` rounds each long number by big integers, which takes longer than the whole estimator.
-Here the digits and the power of ten are both exact in extended precision, so one division does it.
+`loadtxt` uses big integers to round each long number, which takes longer than the whole estimator.
+Here the digits and the power of ten are both exact in extended precision, so one division is
+enough.
 """
 
 from __future__ import annotations
@@ -14,7 +15,7 @@ from pdr_ros.core.jit.compiled import HAS_NUMBA, compiled
 from pdr_ros.core.table import Array
 
 IS_AVAILABLE = HAS_NUMBA and np.finfo(np.longdouble).nmant >= 63
-# 5^27, and ten times the latter, fit into 63 bits
+# Both 5^MAX_DECIMALS and ten times MAX_MANTISSA fit into 63 bits.
 MAX_DECIMALS = 27
 MAX_MANTISSA = 9 * 10**17
 _POWERS_OF_TEN = np.cumprod(np.array([1] + [10] * MAX_DECIMALS, np.longdouble))
@@ -24,7 +25,7 @@ _NEWLINE, _QUOTE, _MINUS, _POINT, _ZERO, _E = b'\n"-.0e'
 def read_decimals(
     lines: list[str], delimiter: str, width: int, doubles: Sequence[int], extended: Sequence[int]
 ) -> dict[int, Array] | None:
-    """Return columns in these two precisions, or None if a row or one of their cells is odd."""
+    """Return columns in double and extended precision, or None if a row or cell is irregular."""
     text = ''.join(lines).encode()
     wanted = np.isin(np.arange(width), [*doubles, *extended])
     if not (IS_AVAILABLE and text.endswith(b'\n')) or delimiter == ' ':
@@ -37,10 +38,15 @@ def read_decimals(
 
 
 def _rounded(digits: Array, decimals: Array) -> Array:
-    """Rounding twice is wrong only where the first lands on a tie, so Python reads those."""
+    """Return the decimals as correctly rounded doubles.
+
+    Rounding twice is wrong only where the first rounding lands on a tie, so Python parses those
+    values.
+    """
     extended = digits / _POWERS_OF_TEN[decimals]
     values = extended.astype(float)
-    mirrored = 2 * extended - values  # the other neighbour, if it is a tie
+    # At a tie, this is the other neighbouring double.
+    mirrored = 2 * extended - values
     for row in np.flatnonzero((mirrored == mirrored.astype(float)) & (mirrored != extended)):
         values[row] = float(f'{digits[row]}e-{decimals[row]}')
     return values
@@ -50,6 +56,7 @@ def _rounded(digits: Array, decimals: Array) -> Array:
 def _scan(
     text: Array, delimiter: int, wanted: Array, digits: Array, decimals: Array, signs: Array
 ) -> bool:
+    """Fill in each wanted cell's digits, decimal places and sign. Return False on failure."""
     position = 0
     for row in range(digits.shape[1]):
         for column in range(len(wanted)):

@@ -1,4 +1,4 @@
-"""The one reader of text tables, however they were encoded, separated and decorated."""
+"""Reads text tables, whatever their encoding, delimiter, preamble and comments."""
 
 from __future__ import annotations
 
@@ -30,27 +30,32 @@ DELIMITERS = '\t;,| '
 HEAD_LINES = 200
 CHUNK_ROWS = 5000
 BLOCK_CHARS = 1 << 15
-LONG_ROWS = 100_000  # a shorter table is not worth loading the compiler for
-MAX_DAMAGED_FRACTION = 0.05  # of the lines; more, and it is the header that does not fit
+# For a shorter table, loading the compiler costs more time than it saves.
+LONG_ROWS = 100_000
+# If a larger fraction of the lines is damaged, the header is taken not to fit.
+MAX_DAMAGED_FRACTION = 0.05
 
 Parser = Callable[[Sequence[str]], Array]
 
 
 @dataclass
 class _Chunk:
-    """Lines that are rows of a table, their numbers, and the cells of those already split."""
+    """A batch of a table's lines, with their line numbers and the cells of those already split."""
 
     numbers: list[int] = field(default_factory=list)
     lines: list[str] = field(default_factory=list)
-    rows: dict[int, list[str]] = field(default_factory=dict)  # by line number
+    # The key is the line number.
+    rows: dict[int, list[str]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """A table's layout. `units` is a row of them under the names, where there is one.
+    """The layout of a text table.
 
-    Without `headed`, the names are ours. With `kind`, only the rows with that text in that column
-    belong to the table; with `prefix`, only the lines that begin so.
+    `units` is the row of units under the names, if there is one. If `has_header` is false, the
+    names were generated and are not the file's. If `kind` is a column index and a text, only rows
+    with that text in that column belong to the table. If `prefix` is set, only lines that begin
+    with it do.
     """
 
     path: Path
@@ -67,7 +72,7 @@ class Sheet:
     def read(
         self, parsers: Mapping[int, Parser], warnings: list[str], on_disk: bool = False
     ) -> dict[int, Array]:
-        """Return these columns, each through its parser."""
+        """Parse the column at each index in `parsers`, and return the arrays by index."""
         parts = {index: Collector(on_disk) for index in parsers}
         for chunk, is_last in self._chunks(warnings):
             try:
@@ -92,7 +97,7 @@ class Sheet:
         return [found[lower.index(name)] for name in names]
 
     def _parse(self, parsers: Mapping[int, Parser], chunk: _Chunk) -> dict[int, Array]:
-        """Fast paths read the plain numbers of a clean chunk; other cells go to their parsers."""
+        """Parse a chunk. Fast paths read clean, plain numbers, and the parsers read the rest."""
         numeric = [
             i for i, p in parsers.items() if isinstance(p, NumberParser) and p.has_decimal_point
         ]
@@ -122,6 +127,7 @@ class Sheet:
         return parsed
 
     def _chunks(self, warnings: list[str]) -> Iterator[tuple[_Chunk, bool]]:
+        """Yield chunks of intact rows, each with whether it ends in the table's last row."""
         chunk = _Chunk()
         cause = ''
         damaged = 0
@@ -154,7 +160,8 @@ class Sheet:
                         last_row_intact = False
                         continue
                 if row[0] == self.names[0] and row[:width] == self.names:
-                    continue  # the header again, where logs were joined
+                    # The header is repeated where logs were concatenated.
+                    continue
                 if len(chunk.lines) == CHUNK_ROWS:
                     yield chunk, False
                     chunk = _Chunk()
@@ -187,13 +194,13 @@ def _is_comment(line: str, row: list[str]) -> bool:
 
 
 def first_lines(path: Path) -> list[tuple[int, str]]:
-    """Return the first lines that hold anything, each with its index."""
+    """Return the first lines that are not blank, each with its index."""
     filled = ((n, line) for n, line in enumerate(lines(path)) if line.strip(DELIMITERS + '"\n'))
     return list(itertools.islice(filled, HEAD_LINES))
 
 
 def open_headerless(path: Path) -> Sheet | None:
-    """Return the rows of numbers in a file as a table whose columns go by number, if any."""
+    """Return a file's numeric rows as a table with numbered columns, or None."""
     head = first_lines(path)
     for delimiter in DELIMITERS:
         rows = [[cell.strip() for cell in split(line, delimiter)] for _, line in head]
@@ -250,14 +257,14 @@ def _layout(path: Path, head: list[tuple[int, str]], delimiter: str) -> Sheet | 
 
 
 def _joined_names(line: str, count: int) -> list[str]:
-    """Cut a header whose names hold blanks: at wide gaps, or after each axis and unit."""
+    """Split a header whose names contain spaces, at wide gaps or after each axis and unit."""
     narrow = r'\s+(?!\s|[xyzXYZ]\b|[(\[])'
     splits = (re.split(gap, line.strip()) for gap in (r'\s{2,}|\t', narrow, r'(?<=[)\]])\s+'))
     return next((names for names in splits if len(names) == count), [])
 
 
 def _first_data_row(rows: list[list[str]]) -> int:
-    """Return where mostly-numeric rows begin for good; a preamble may hold the odd number too."""
+    """Return where the run of mostly numeric rows begins, skipping numbers in a preamble."""
     numeric = [
         (count := sum(map(is_value, row))) >= 2 and 3 * count >= sum(map(bool, row)) for row in rows
     ]
@@ -302,11 +309,13 @@ def _batches(path: Path) -> Iterator[list[str]]:
             sizes = np.fromiter(map(len, batch), int, len(batch))
             if sizes.max() > MAX_LINE_CHARS:
                 raise InputError(f'{path}: a line is over the limit of {MAX_LINE_CHARS} characters')
-            budget -= int(sizes.sum() + 50 * (sizes < 4).sum())  # so blank lines run out soon too
+            # Very short lines cost extra, so that a file of blank lines soon reaches the limit too.
+            budget -= int(sizes.sum() + 50 * (sizes < 4).sum())
             if budget < 0:
                 limit_mb = unpacked_limit(path.stat().st_size) >> 20
                 raise InputError(f'{path}: holds more than the limit of {limit_mb} MB of text')
-            batch[-1] = batch[-1].rstrip('\x1a\0')  # only a file's last line can end in these
+            # Only a file's last line can end in these characters.
+            batch[-1] = batch[-1].rstrip('\x1a\0')
             yield batch
 
 

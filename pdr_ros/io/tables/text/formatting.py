@@ -49,7 +49,8 @@ def stamp_cells(t_ns: Array) -> Array:
 
 def _decimal(is_negative: Array, whole: Array, decimals: Array) -> Array:
     digits = _digits(whole, len(str(whole.max())))
-    digits[:-1] *= np.logical_or.accumulate(digits[:-1] != _ZERO)  # no leading zeros
+    # Blank the leading zeros.
+    digits[:-1] *= np.logical_or.accumulate(digits[:-1] != _ZERO)
     sign = is_negative.astype(np.uint8) * np.uint8(ord('-'))
     return np.vstack((sign, digits, np.full_like(sign, ord('.')), decimals)).T
 

@@ -15,7 +15,8 @@ from pdr_ros.io.tables.text.cells import is_value
 from pdr_ros.io.tables.text.delimited import Sheet, first_lines, open_headerless, open_sheet, split
 from pdr_ros.io.tables.text.row_kinds import split_kinds
 
-# What `ros2 topic echo --csv` writes after a message's header: width, and names by column index.
+# These are the fields that `ros2 topic echo --csv` writes after a message's header. The outer key
+# is the number of columns, and the inner key is the column index.
 _ECHOED = {
     40: {
         **{16 + i: f'g{axis} (rad/s)' for i, axis in enumerate('xyz')},
@@ -35,7 +36,7 @@ _ECHOED_HEADER = {0: 'stamp.sec', 1: 'stamp.nanosec', 2: 'frame_id'}
 
 
 class NoHeader(InputError):
-    """A table of numbers whose columns nobody has named."""
+    """The error for a table of numbers whose columns neither the file nor the user names."""
 
     def __init__(self, sheet: Sheet) -> None:
         super().__init__(
@@ -89,7 +90,8 @@ def _named_by_file(sheet: Sheet) -> Sheet | None:
     ]
     if len(sheet.names) != 4 or not (sensor := sensor_named_by(sheet.path.name.split('.')[0])):
         return None
-    with suppress(ValueError, IndexError):  # else the first column is no clock
+    # If the first column cannot be parsed, it is not a clock.
+    with suppress(ValueError, IndexError):
         values = [float(row[0].replace(',', '.')) for row in times]
         if len(values) > 2 and values == sorted(values) and values[0] < values[-1]:
             return dataclasses.replace(
@@ -100,7 +102,7 @@ def _named_by_file(sheet: Sheet) -> Sheet | None:
 
 
 def _ros2_echo(sheet: Sheet) -> Sheet | None:
-    """Name the columns of an echoed sensor message, known by its header and its width."""
+    """Name the columns of an echoed sensor message, recognised by its header and width."""
     if not (fields := _ECHOED.get(len(sheet.names))):
         return None
     sec, nanosec, frame = sheet.first_row[:3]
@@ -113,7 +115,10 @@ def _ros2_echo(sheet: Sheet) -> Sheet | None:
 
 
 def _is_air_pressure(sheet: Sheet) -> bool:
-    """Tell a FluidPressure from a Temperature, RelativeHumidity or Illuminance, of like shape."""
+    """Tell a FluidPressure from a Temperature, RelativeHumidity or Illuminance.
+
+    All four messages have the same shape.
+    """
     frame, value = sheet.first_row[2:4]
     if re.search('lux|light|illum', f'{sheet.path.name} {frame}'.lower()):
         return False

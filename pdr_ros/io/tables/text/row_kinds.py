@@ -14,7 +14,8 @@ from pdr_ros.io.tables.text.cells import is_value
 from pdr_ros.io.tables.text.delimited import DELIMITERS, Sheet, first_lines, lines, split
 
 MAX_KINDS = 200
-# What a row calls its sensor, in lower-case words; and our names for its values. First match wins.
+# Each pattern matches a row's sensor tag, as lower-case words, and maps it to our names for the
+# values. The first match wins.
 _KINDS = {
     r'uncal\w*|bias|rotation vector|orientation': '',
     r'lin(ear)? ?acc\w*|user ?acc\w*': 'lin_acc_x lin_acc_y lin_acc_z',
@@ -27,9 +28,11 @@ _KINDS = {
 }
 _ANDROID_UNITS = {'lin': 'm/s^2', 'gravity': 'm/s^2', 'acc': 'm/s^2', 'gyro': 'rad/s', 'mag': 'uT'}
 _ANDROID_UNITS['pressure'] = 'hPa'
-_GET_SENSOR_DATA = ('ACCE', 'GYRO', 'MAGN', 'PRES', 'GNSS')  # the app's tags; two clocks follow
+# These are the tags of the GetSensorData app. Two clocks follow each tag.
+_GET_SENSOR_DATA = ('ACCE', 'GYRO', 'MAGN', 'PRES', 'GNSS')
 _GET_SENSOR_DATA_FIX = ('latitude', 'longitude', 'altitude', 'bearing', 'accuracy', 'speed')
-_ACCURACIES = ('', '-1', '0', '1', '2', '3')  # what may follow three axes
+# One of these accuracy codes may follow the three axes.
+_ACCURACIES = ('', '-1', '0', '1', '2', '3')
 _VALUE_NAME = re.compile(r'((values?|val|v|data|axis) ?)?([xyz]|\d)( axis| value)?|values?')
 
 
@@ -43,15 +46,18 @@ def split_kinds(path: Path, table: Sheet | None, device: str, warnings: list[str
     delimiter, kind_index = found
     header = table if table and table.delimiter == delimiter and _is_header(table) else None
     if header and any(re.fullmatch('[aglm][xyz]', _role(header, i)) for i in _indices(header)):
-        return []  # each sensor has columns of its own
+        # Each sensor has columns of its own.
+        return []
     rows, counts = _sample_kinds(path, delimiter, kind_index)
     if header and not _value_columns(header.names):
         if not any(kind in _GET_SENSOR_DATA or kind.startswith('TYPE_') for kind in rows):
             return []
-        header = None  # it was one of the app's notes
+        # The supposed header was one of the app's notes.
+        header = None
     start = header.data_line if header else 0
     if header and len(rows) == 1 and _value_names_of(path.name.split('.')[0]):
-        return []  # one sensor's file, of several in a folder
+        # This file holds one sensor, and is one of several in a folder.
+        return []
     by_sensor: dict[str, dict[str, Sheet]] = {}
     for kind, row in rows.items():
         unnamed = Sheet(
@@ -61,7 +67,8 @@ def split_kinds(path: Path, table: Sheet | None, device: str, warnings: list[str
             by_sensor.setdefault(_value_names_of(kind), {})[kind] = sheet
     sheets = {}
     for named in by_sensor.values():
-        most = max(counts[kind] for kind in named)  # a garbled name is rare, and no rival
+        # A garbled tag is rare, and must not count as a second device.
+        most = max(counts[kind] for kind in named)
         candidates = {kind: sheet for kind, sheet in named.items() if counts[kind] >= min(most, 3)}
         kind = select_device(path, list(candidates), device if len(candidates) > 1 else '')
         sheets[kind] = candidates[kind]
@@ -103,7 +110,7 @@ def _kind_column(path: Path) -> tuple[str, int] | None:
 def _sample_kinds(
     path: Path, delimiter: str, kind_index: int
 ) -> tuple[dict[str, list[str]], Counter[str]]:
-    """Return a whole row of each kind, and how many there are."""
+    """Return an intact example row of each kind, and the number of rows of each kind."""
     samples: dict[str, list[list[str]]] = {}
     counts: Counter[str] = Counter()
     for line in lines(path):
@@ -144,7 +151,7 @@ def _is_header(table: Sheet) -> bool:
 def _with_column_names(
     sheet: Sheet, header: Sheet | None, kind: str, get_sensor_data: bool
 ) -> Sheet | None:
-    """Return one kind's table with a name for each column, or None if it is of no use."""
+    """Return one kind's table with a name for each column, or None if it is unusable."""
     row = sheet.first_row
     values = _value_names_of(kind).split()
     if not values:
@@ -155,7 +162,8 @@ def _with_column_names(
     if header:
         names[: len(header.names)] = header.names[: len(row)]
         value_indices = _value_columns(header.names[: len(row)])
-        if value_indices == [len(header.names) - 1]:  # one name for all the values
+        # The last name in the header covers all the values.
+        if value_indices == [len(header.names) - 1]:
             value_indices += range(len(header.names), len(row))
         stated = next((row[i] for i, n in enumerate(names) if n.lower() in ('unit', 'units')), '')
         for i in _indices(header)[: len(row)]:
@@ -171,7 +179,8 @@ def _with_column_names(
             if kind == 'GNSS':
                 values = list(_GET_SENSOR_DATA_FIX)
         elif len(values) == 3 and ' '.join(row[i] for i in value_indices[3:]) not in _ACCURACIES:
-            return None  # which of the numbers are the three axes is anyone's guess
+            # There is no way to tell which of the numbers are the three axes.
+            return None
     if len(value_indices) < len(values):
         return None
     for i, name in zip(value_indices, values, strict=False):
