@@ -10,9 +10,9 @@ import click
 from pdr_ros.cli.common import (
     PATH,
     Settings,
-    about,
-    complain,
     estimator_flags,
+    prefixing_errors,
+    print_diagnostic,
     printable,
     reading_flags,
 )
@@ -60,27 +60,34 @@ def calibrate(
     refuse_overwrite(out, [recording])
     if out.exists():
         load_config(settings.preset or 'foot', [out])
-        # What is found must hold together with what the file already says, such as the height.
+        # The calibration must be consistent with what the file holds, such as the walker's height.
         preset = settings.preset or preset_named_in([out])
         settings = Settings(preset, (out, *settings.files), settings.values)
-    found = read_recording(recording, options)
-    for warning in found.warnings:
-        complain(f'{recording}: {warning}', 'warning')
-    with about(recording):
+    data = read_recording(recording, options)
+    for warning in data.warnings:
+        print_diagnostic(f'{recording}: {warning}', 'warning')
+    with prefixing_errors(recording):
         if what == 'steps':
-            calibration = calibrate_steps(found, settings.resolve(found)[1], distance)
+            _, config = settings.resolve(data)
+            calibration = calibrate_steps(data, config, distance)
+        elif what == 'imu':
+            calibration = calibrate_imu(data.imu)
         else:
-            calibration = (
-                calibrate_imu(found.imu) if what == 'imu' else calibrate_magnetometer(found.mag)
-            )
-        values = {name: _plain(value) for name, value in calibration.values.items()}
-        Config().updated(values)
+            calibration = calibrate_magnetometer(data.mag)
+        values = {name: _rounded(value) for name, value in calibration.values.items()}
+        Config().updated(values)  # This raises InputError if a value is out of range.
     for warning in calibration.warnings:
-        complain(f'{recording}: {warning}', 'warning')
-    how = 'Load with `--config`, or with `params_file:=`.'
-    write_text(out, edited(out, values) if out.exists() else format_parameter_file(values, how))
+        print_diagnostic(f'{recording}: {warning}', 'warning')
+    if out.exists():
+        text = edited(out, values)
+    else:
+        text = format_parameter_file(values, 'Load with `--config`, or with `params_file:=`.')
+    write_text(out, text)
     print(*calibration.notes, printable(f'wrote {out}'), sep='\n')
 
 
-def _plain(value: Any) -> Any:
-    return [_plain(v) for v in value] if hasattr(value, '__len__') else float(f'{value:.6g}')
+def _rounded(value: Any) -> Any:
+    """Return a number or an array as Python floats and lists, with six significant digits."""
+    if hasattr(value, '__len__'):
+        return [_rounded(element) for element in value]
+    return float(f'{value:.6g}')

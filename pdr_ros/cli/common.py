@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from pdr_ros.records import Recording
 
 PATH = click.Path(path_type=Path, readable=False)
-COMPILING = 'compiling, once, for a minute or so; `pdr compile` does all of that beforehand'
+COMPILING_NOTE = 'compiling, once, for a minute or so; `pdr compile` does all of that beforehand'
 Command = Callable[..., None]
 
 
@@ -48,8 +48,8 @@ class Settings:
             recording.plans = Plans.of(plan, int(recording.imu.t_ns.min()))
         return preset, config
 
-    def for_any_preset(self) -> Config:
-        """Return the configuration, for what is needed before a recording is read."""
+    def provisional_config(self) -> Config:
+        """Return the configuration before a recording is read. The preset defaults to `foot`."""
         from pdr_ros.parameters import load_config
 
         return load_config(self.preset or 'foot', self.files, self.values)
@@ -67,18 +67,21 @@ def reading_flags(command: Command) -> Command:
     @click.option('--device', default='', metavar='NAME', help='One of several in a table, or all.')
     @functools.wraps(command)
     def with_options(
-        column: Any, unit: Any, rate: float | None, topic: Any, device: str, **rest: Any
+        column: Any, unit: Any, rate: float | None, topic: Any, device: str, **arguments: Any
     ) -> None:
         from pdr_ros.io.options import ReadOptions, parse_pairs
         from pdr_ros.io.recordings import check_options
 
-        with wrong_call():
-            columns, units = parse_pairs('--column', column), parse_pairs('--unit', unit)
+        with as_usage_error():
             options = ReadOptions(
-                columns, units, rate, parse_pairs('--topic', topic), device=device
+                columns=parse_pairs('--column', column),
+                units=parse_pairs('--unit', unit),
+                rate_hz=rate,
+                topics=parse_pairs('--topic', topic),
+                device=device,
             )
             check_options(options)
-        command(options=options, **rest)
+        command(options=options, **arguments)
 
     return with_options
 
@@ -90,93 +93,98 @@ def estimator_flags(command: Command) -> Command:
     @click.option('--config', 'files', multiple=True, type=PATH, help='A parameter file.')
     @click.option('--set', 'pairs', multiple=True, metavar='KEY=VALUE', help='One parameter.')
     @functools.wraps(command)
-    def with_settings(preset: str | None, files: tuple[Path, ...], pairs: Any, **rest: Any) -> None:
+    def with_settings(
+        preset: str | None, files: tuple[Path, ...], pairs: Any, **arguments: Any
+    ) -> None:
         from pdr_ros.io import read_magnetic_map
         from pdr_ros.io.buildings import read_plan_or_building
         from pdr_ros.io.options import parse_pairs
         from pdr_ros.parameters import contradictions, load_config, preset_named_in
 
-        with wrong_call():
+        with as_usage_error():
             values = parse_pairs('--set', pairs)
             load_config(preset or 'foot', (), values)
         preset = preset or preset_named_in(files)
+        # The files are validated apart from the flags, because a bad file has exit status 1.
         load_config(preset or 'foot', files)
         for warning in contradictions(preset, files):
-            complain(warning, 'warning')
-        for flag, name in (('plan', 'map.file'), ('magnetic_map', 'slam.map_file')):
-            if (file := rest.pop(flag, None)) is not None:
-                values[name] = str(file)
-        if rest.pop('slam', False):
+            print_diagnostic(warning, 'warning')
+        for flag, parameter in (('plan', 'map.file'), ('magnetic_map', 'slam.map_file')):
+            file = arguments.pop(flag, None)
+            if file is not None:
+                values[parameter] = str(file)
+        if arguments.pop('slam', False):
             values['slam.enabled'] = 'true'
         settings = Settings(preset, files, values)
-        config = settings.for_any_preset()
-        if config.map.file:  # a bad one is told once, and not for each recording
+        config = settings.provisional_config()
+        # Reading the maps here reports a bad one once, instead of once for each recording.
+        if config.map.file:
             read_plan_or_building(config.map.file, config.map.floor)
         if config.slam.map_file:
             read_magnetic_map(config.slam.map_file).fit(config)
-        command(settings=settings, **rest)
+        command(settings=settings, **arguments)
 
     return with_settings
 
 
 @contextmanager
-def wrong_call() -> Iterator[None]:
+def as_usage_error() -> Iterator[None]:
     """Treat bad input as a mistake in the command line, which has exit status 2."""
     try:
         yield
-    except InputError as fault:
-        complain(str(fault))
+    except InputError as error:
+        print_diagnostic(str(error))
         sys.exit(2)
 
 
 @contextmanager
-def about(path: Path) -> Iterator[None]:
-    """Put a file's name before the errors of work that does not know it."""
+def prefixing_errors(path: Path) -> Iterator[None]:
+    """Put a path before the message of any InputError, for code that does not know the path."""
     try:
         yield
-    except InputError as fault:
-        raise InputError(f'{path}: {fault}') from None
+    except InputError as error:
+        raise InputError(f'{path}: {error}') from None
 
 
 @contextmanager
 def progress_bar(description: str) -> Iterator[Callable[[float], None]]:
     """Yield a function that takes the share done. The bar shows on a terminal only."""
     if not sys.stderr.isatty():
-        yield lambda share: None
+        yield lambda fraction: None
         return
     from rich.console import Console
     from rich.progress import Progress
 
     with Progress(console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task(description, total=None)
-        yield lambda share: bar.update(task, total=1.0, completed=share)
+        yield lambda fraction: bar.update(task, total=1.0, completed=fraction)
 
 
 @contextmanager
-def explaining_waits() -> Iterator[None]:
-    """Say so, once, if the compiler has to run."""
+def announcing_compilation() -> Iterator[None]:
+    """Explain the delay once if Numba has to compile, except during `pdr compile` itself."""
     from pdr_ros.core.jit.compiled import before_compiling
 
-    def explain() -> None:
+    def announce() -> None:
         context = click.get_current_context(silent=True)
         if not (context and context.command.name == 'compile'):
-            note_once(COMPILING)
+            note_once(COMPILING_NOTE)
 
-    with before_compiling(explain):
+    with before_compiling(announce):
         yield
 
 
 @functools.cache
 def note_once(text: str) -> None:
     """Write a note to standard error, unless this process has already."""
-    complain(text, 'note')
+    print_diagnostic(text, 'note')
 
 
-def complain(text: str, kind: str = 'error') -> None:
-    """Write one line to standard error."""
+def print_diagnostic(text: str, kind: str = 'error') -> None:
+    """Write one line to standard error. `kind` is `error`, `warning` or `note`."""
     print(f'pdr: {kind}: {printable(text)}', file=sys.stderr, flush=True)
 
 
 def printable(text: str) -> str:
     """Keep a file's own text from breaking the line or steering the terminal."""
-    return ''.join(c if c.isprintable() else ' ' for c in text)
+    return ''.join(character if character.isprintable() else ' ' for character in text)

@@ -45,14 +45,20 @@ def compile_for_the_body() -> None:
         'laps', 'handheld', rate_hz=50, with_sensors=('mag',), anomaly=steel()
     ).recording
     config = load_config('handheld')
-    made = join([survey_walk(name, laps, config)[0] for name in 'ab'], config, lambda share: None)
-    assert made.map is not None
+    walks = []
+    for name in ('a', 'b'):
+        walk, _ = survey_walk(name, laps, config)
+        walks.append(walk)
+    survey = join(walks, config, lambda fraction: None)
+    assert survey.map is not None
     with TemporaryDirectory() as folder:
-        write_magnetic_map(made.map, f'{folder}/map.npz')
-        run(laps, config.updated({'slam.map_file': f'{folder}/map.npz', 'slam.enabled': True}))
+        map_file = f'{folder}/map.npz'
+        write_magnetic_map(survey.map, map_file)
+        run(laps, config.updated({'slam.map_file': map_file, 'slam.enabled': True}))
 
 
 def _compile_presets(on_foot: bool) -> None:
+    """Run each preset of one kind as one pipeline, stage by stage, and offline."""
     from pdr_ros.parameters import load_config, presets
     from pdr_ros.pipeline import run
     from pdr_ros.pipeline.graph import stages_of
@@ -60,12 +66,14 @@ def _compile_presets(on_foot: bool) -> None:
     from pdr_ros.tools.analysis.mount import recognise_mount
     from pdr_ros.tools.simulation.walk import simulate
 
-    mount, sensors = 'foot' if on_foot else 'handheld', ('mag', 'baro', 'gnss')
+    mount = 'foot' if on_foot else 'handheld'
+    sensors = ('mag', 'baro', 'gnss')
     recording = simulate('loop', mount, rate_hz=100, with_sensors=sensors).recording
     recognise_mount(recording.imu)
     for config in map(load_config, presets()):
         if config.gait.on_foot == on_foot:
             stages = stages_of(config)
-            for part in (stages, *((stage,) for stage in stages)):
-                warm_up(config, part)
+            warm_up(config, stages)
+            for stage in stages:
+                warm_up(config, (stage,))
             run(recording, config, smooth=True, now=True)

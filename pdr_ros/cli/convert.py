@@ -7,7 +7,14 @@ from typing import TYPE_CHECKING
 
 import click
 
-from pdr_ros.cli.common import PATH, about, complain, printable, progress_bar, reading_flags
+from pdr_ros.cli.common import (
+    PATH,
+    prefixing_errors,
+    print_diagnostic,
+    printable,
+    progress_bar,
+    reading_flags,
+)
 
 if TYPE_CHECKING:
     from pdr_ros.io import ReadOptions
@@ -28,14 +35,15 @@ def convert(recording: Path, out: Path, to: str, force: bool, options: ReadOptio
 
     refuse_overwrite(out, [recording])
     with progress_bar('Converting'):
-        found = io.read_recording(recording, options)
+        data = io.read_recording(recording, options)
         if to == 'mcap':
-            with about(recording):
-                check_ros_stamps(found)
+            with prefixing_errors(recording):
+                check_ros_stamps(data)
         truth = io.read_truth(recording) if recording.is_dir() else None
         with replacing(out, 'convert', force) as draft:
-            io.write_recording(found, draft, to=to, truth=truth)
-    for warning in found.warnings:
-        complain(f'{recording}: {warning}', 'warning')
-    counts = ', '.join(f'{len(rows)} {name}' for name, rows in found.streams().items() if len(rows))
+            io.write_recording(data, draft, to=to, truth=truth)
+    for warning in data.warnings:
+        print_diagnostic(f'{recording}: {warning}', 'warning')
+    streams = data.streams()
+    counts = ', '.join(f'{len(rows)} {name}' for name, rows in streams.items() if len(rows))
     print(printable(f'{recording}: {counts} -> {out}'))

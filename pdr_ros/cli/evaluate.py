@@ -12,9 +12,9 @@ import click
 from pdr_ros.cli.common import (
     PATH,
     Settings,
-    about,
-    complain,
     estimator_flags,
+    prefixing_errors,
+    print_diagnostic,
     progress_bar,
     reading_flags,
 )
@@ -59,23 +59,30 @@ def evaluate(
     from pdr_ros.records import Truth
     from pdr_ros.tools.analysis import evaluation
 
-    found, meta = io.read_recording(recording, options), read_meta(recording)
-    true = io.read_truth(truth or recording) if truth or recording.is_dir() else Truth.zeros()
-    with about(recording), progress_bar('Estimating') as progress:
-        preset, config = settings.resolve(found)
-        result = pipeline.run(found, config, smooth=smooth, progress=progress)
-        known = distance or meta.distance_m, steps or meta.steps
+    data = io.read_recording(recording, options)
+    meta = read_meta(recording)
+    may_have_truth = truth or recording.is_dir()
+    true_track = io.read_truth(truth or recording) if may_have_truth else Truth.zeros()
+    with prefixing_errors(recording), progress_bar('Estimating') as progress:
+        preset, config = settings.resolve(data)
+        result = pipeline.run(data, config, smooth=smooth, progress=progress)
+        true_distance_m = distance or meta.distance_m
+        true_steps = steps or meta.steps
+        anchored = evaluation.is_anchored(data, result)
         figures = evaluation.errors(
-            result, true, *known, anchored=evaluation.is_anchored(found, result)
+            result, true_track, true_distance_m, true_steps, anchored=anchored
         )
         if outage:
-            ends = evaluation.outage_errors(found, config, outage, smooth)
-            figures['outages'] = len(ends)
-            figures['outage_median_m'] = statistics.median(ends)
-            figures['outage_worst_m'] = max(ends)
-    if not len(true) and not meta.closed_loop:
+            outage_errors_m = evaluation.outage_errors(data, config, outage, smooth)
+            figures['outages'] = len(outage_errors_m)
+            figures['outage_median_m'] = statistics.median(outage_errors_m)
+            figures['outage_worst_m'] = max(outage_errors_m)
+    if not len(true_track) and not meta.closed_loop:
         result.warnings.append('with no truth, closure_m is an error only if the walk was a loop')
     for warning in result.warnings:
-        complain(f'{recording}: {warning}', 'warning')
-    shown = {'preset': preset, **{name: round(value, 3) for name, value in figures.items()}}
-    print(json.dumps(shown) if as_json else '\n'.join(f'{k:24}{v}' for k, v in shown.items()))
+        print_diagnostic(f'{recording}: {warning}', 'warning')
+    output = {'preset': preset, **{name: round(value, 3) for name, value in figures.items()}}
+    if as_json:
+        print(json.dumps(output))
+    else:
+        print('\n'.join(f'{name:24}{value}' for name, value in output.items()))

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from pdr_ros.cli.common import PATH, complain, printable, reading_flags
+from pdr_ros.cli.common import PATH, print_diagnostic, printable, reading_flags
 from pdr_ros.errors import InputError
 
 if TYPE_CHECKING:
@@ -30,30 +30,51 @@ def inspect(recordings: tuple[Path, ...], as_json: bool, options: ReadOptions) -
     for path in recordings:
         try:
             if path.suffix == '.npz' or is_magnetic_map(path):
-                found = {'magnetic_map': inspect_magnetic_map(read_magnetic_map(path))}
+                report = {'magnetic_map': inspect_magnetic_map(read_magnetic_map(path))}
             else:
-                found = inspect_recording(read_recording(path, options))
-        except InputError as fault:
-            complain(str(fault))
+                report = inspect_recording(read_recording(path, options))
+        except InputError as error:
+            print_diagnostic(str(error))
             failed = True
+            continue
+        if as_json:
+            print(json.dumps({'path': str(path), **report}))
         else:
-            print(json.dumps({'path': str(path), **found}) if as_json else _describe(path, found))
+            print(_format_report(path, report))
     sys.exit(int(failed))
 
 
-def _describe(path: Path, found: dict[str, Any]) -> str:
+def _format_report(path: Path, report: dict[str, Any]) -> str:
+    """Return the report on a recording or a magnetic map as indented text."""
     lines = [str(path)]
-    if facts := found.get('magnetic_map'):
-        lines += ['  magnetic map', *(f'    {name:20}{value}' for name, value in facts.items())]
-        return '\n'.join(map(printable, lines))
-    for sensor, facts in found['sensors'].items():
-        lines += [f'  {sensor}', *(f'    {name:20}{value}' for name, value in facts.items())]
-    for file in dict.fromkeys(column['file'] for column in found['columns']):
-        columns = [column for column in found['columns'] if column['file'] == file]
-        lines.append(f'  columns of {file}')
-        lines += [f'    {c["role"]:12}{c["unit"]:10} {c["name"]}' for c in columns if c['role']]
-        if unused := [c['name'] for c in columns if c['name'] and not c['role']]:
-            lines.append(f'    not used: {", ".join(unused)}')
-    lines.append(f'  likely preset: {found["preset"]}')
-    lines += [f'  warning: {warning}' for warning in found['warnings']]
+    if map_facts := report.get('magnetic_map'):
+        lines += _section_lines('magnetic map', map_facts)
+    else:
+        for sensor, facts in report['sensors'].items():
+            lines += _section_lines(sensor, facts)
+        lines += _column_lines(report['columns'])
+        lines.append(f'  likely preset: {report["preset"]}')
+        lines += [f'  warning: {warning}' for warning in report['warnings']]
     return '\n'.join(map(printable, lines))
+
+
+def _section_lines(title: str, facts: dict[str, Any]) -> list[str]:
+    return [f'  {title}', *(f'    {name:20}{value}' for name, value in facts.items())]
+
+
+def _column_lines(columns: list[dict[str, Any]]) -> list[str]:
+    """List the role and unit of each column, file by file, and the columns that are not used."""
+    lines = []
+    for file in dict.fromkeys(column['file'] for column in columns):
+        lines.append(f'  columns of {file}')
+        unused = []
+        for column in columns:
+            if column['file'] != file:
+                continue
+            if column['role']:
+                lines.append(f'    {column["role"]:12}{column["unit"]:10} {column["name"]}')
+            elif column['name']:
+                unused.append(column['name'])
+        if unused:
+            lines.append(f'    not used: {", ".join(unused)}')
+    return lines

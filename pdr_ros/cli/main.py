@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from pdr_ros.cli.calibrate import calibrate
-from pdr_ros.cli.common import complain, explaining_waits
+from pdr_ros.cli.common import announcing_compilation, print_diagnostic
 from pdr_ros.cli.compile_loops import compile_loops
 from pdr_ros.cli.convert import convert
 from pdr_ros.cli.evaluate import evaluate
@@ -20,17 +20,21 @@ from pdr_ros.cli.survey import survey
 from pdr_ros.cli.train import train
 from pdr_ros.errors import InputError
 
-VERSION = '1.2.0'  # as in package.xml, which is not at hand in every kind of installation
-GC_OBJECTS = 100_000  # with Python's own threshold, loading Numba sets off several full collections
+# This repeats package.xml, because not every kind of installation includes that file.
+VERSION = '1.2.0'
+# With the garbage collector's default threshold, importing Numba triggers several full collections.
+GC_THRESHOLD = 100_000
 
 
 class _Commands(click.Group):
+    """A group of subcommands that reports bad input without a traceback."""
+
     def invoke(self, context: click.Context) -> Any:
         try:
-            with explaining_waits():
+            with announcing_compilation():
                 return super().invoke(context)
-        except InputError as fault:
-            complain(str(fault))
+        except InputError as error:
+            print_diagnostic(str(error))
             context.exit(1)
 
 
@@ -56,9 +60,10 @@ for _command in (
 
 def main(name: str = 'pdr') -> None:
     """Run the command line."""
-    os.environ.setdefault('OPENBLAS_NUM_THREADS', '1')  # tiny matrices: more threads only idle
-    gc.set_threshold(GC_OBJECTS)
+    # The matrices are so small that further threads would only idle.
+    os.environ.setdefault('OPENBLAS_NUM_THREADS', '1')
+    gc.set_threshold(GC_THRESHOLD)
     try:
         pdr(prog_name=name)
     finally:
-        gc.freeze()  # or leaving would collect it all once more
+        gc.freeze()  # This spares the interpreter a full collection when it exits.

@@ -15,11 +15,11 @@ import click
 from pdr_ros.cli.common import (
     PATH,
     Settings,
-    about,
-    complain,
+    announcing_compilation,
     estimator_flags,
-    explaining_waits,
     note_once,
+    prefixing_errors,
+    print_diagnostic,
     printable,
     progress_bar,
     reading_flags,
@@ -31,7 +31,9 @@ if TYPE_CHECKING:
     from pdr_ros.pipeline import Result
     from pdr_ros.records import Imu, Recording
 
-PLAIN_SAMPLES, PLAIN_S = 100_000, 300.0  # up to which plain Python is done before the compiler is
+# Up to this many IMU samples and this duration, plain Python finishes before Numba has compiled.
+MAX_UNCOMPILED_SAMPLES = 100_000
+MAX_UNCOMPILED_S = 300.0
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ class Job:
     path: Path
     folder: Path
     inputs: tuple[Path, ...]
-    clash: Path | None
+    clashes_with: Path | None
     settings: Settings
     options: ReadOptions
     smooth: bool
@@ -98,107 +100,156 @@ def run(
     from pdr_ros.io.recordings import recording_name
     from pdr_ros.pipeline.graph import frames_of
 
-    options = replace(options, map_frame=frames_of(settings.for_any_preset(), '/')[0])
-    work = []
-    first_of: dict[str, Path] = {}
+    frames = frames_of(settings.provisional_config(), '/')
+    options = replace(options, map_frame=frames.map)
+    pending_jobs = []
+    first_path_by_name: dict[str, Path] = {}
     for path in dict.fromkeys(recordings):
         name = recording_name(path)
-        clash = first_of.get(name)
-        first_of.setdefault(name, path)
-        work.append(
-            Job(path, out / name, recordings, clash, settings, options, smooth, now, report, force)
+        job = Job(
+            path=path,
+            folder=out / name,
+            inputs=recordings,
+            clashes_with=first_path_by_name.get(name),
+            settings=settings,
+            options=options,
+            smooth=smooth,
+            now=now,
+            report=report,
+            force=force,
         )
+        pending_jobs.append(job)
+        first_path_by_name.setdefault(name, path)
     failed = False
     with progress_bar('Estimating') as progress:
-        for outcome in _outcomes(work, jobs, progress):
+        for outcome in _run_jobs(pending_jobs, jobs, progress):
             for warning in outcome.warnings:
-                complain(warning, 'warning')
+                print_diagnostic(warning, 'warning')
             if outcome.failed:
-                complain(outcome.line)
+                print_diagnostic(outcome.line)
             else:
                 print(printable(outcome.line))
             failed |= outcome.failed
     sys.exit(int(failed))
 
 
-def _outcomes(work: list[Job], jobs: int, progress: Callable[[float], None]) -> Iterator[Outcome]:
-    if jobs == 1 or len(work) == 1:
-        for done, job in enumerate(work):
-            yield _attempt(job, lambda share, n=done: progress((n + share) / len(work)))  # type: ignore[misc]
+def _run_jobs(
+    jobs: list[Job], process_count: int, progress: Callable[[float], None]
+) -> Iterator[Outcome]:
+    """Yield the outcome of each job, in order. A `process_count` of 0 uses all cores."""
+
+    def show_progress(finished_jobs: int, fraction_of_job: float) -> None:
+        progress((finished_jobs + fraction_of_job) / len(jobs))
+
+    if process_count == 1 or len(jobs) == 1:
+        for finished_jobs, job in enumerate(jobs):
+            yield _try_job(job, partial(show_progress, finished_jobs))
         return
     from concurrent.futures import ProcessPoolExecutor
     from multiprocessing import get_context
 
+    max_workers = min(process_count, len(jobs)) or None
     # A forked worker could inherit a lock that the progress bar's thread holds.
-    with ProcessPoolExecutor(min(jobs, len(work)) or None, get_context('spawn')) as pool:
-        for done, outcome in enumerate(pool.map(_attempt, work), 1):
-            progress(done / len(work))
+    with ProcessPoolExecutor(max_workers, get_context('spawn')) as pool:
+        for finished_jobs, outcome in enumerate(pool.map(_try_job, jobs), 1):
+            progress(finished_jobs / len(jobs))
             yield outcome
 
 
-def _attempt(job: Job, progress: Callable[[float], None] | None = None) -> Outcome:
+def _try_job(job: Job, progress: Callable[[float], None] | None = None) -> Outcome:
+    """Run a job. Bad input gives a failed outcome, so that the other jobs still run."""
     try:
-        with explaining_waits():
-            return _estimate(job, progress)
-    except InputError as fault:
-        return Outcome(str(fault), failed=True)
+        with announcing_compilation():
+            return _run_job(job, progress)
+    except InputError as error:
+        return Outcome(str(error), failed=True)
 
 
-def _estimate(job: Job, progress: Callable[[float], None] | None) -> Outcome:
+def _run_job(job: Job, progress: Callable[[float], None] | None) -> Outcome:
+    """Read a recording, estimate it, and write the results."""
     from pdr_ros import io
     from pdr_ros.io.atomic import refuse_overwrite
     from pdr_ros.io.ownership import receipt_of, replacing
     from pdr_ros.io.results import is_of_another_walk
     from pdr_ros.pipeline.compiling import without_waiting
 
-    if job.clash:
-        raise InputError(f'{job.path}: its results would overwrite those of {job.clash}')
+    if job.clashes_with:
+        raise InputError(f'{job.path}: its results would overwrite those of {job.clashes_with}')
     refuse_overwrite(job.folder, job.inputs)
-    recording = _read(job)
-    work = partial(_run, job, recording, progress)
-    span_s = (int(recording.imu.t_ns[-1]) - int(recording.imu.t_ns[0])) / 1e9
-    is_short = len(job.inputs) * max(len(recording.imu) / PLAIN_SAMPLES, span_s / PLAIN_S) <= 1
-    preset, result = without_waiting(work, partial(_run, job), note_once) if is_short else work()
-    extra = {}
+    recording = _read_input(job)
+    estimate = partial(_estimate, job, recording, progress)
+    if _is_short(job, recording.imu):
+        # If nothing is cached, a child process compiles by reading and estimating once more.
+        preset, result = without_waiting(estimate, partial(_estimate, job), note_once)
+    else:
+        preset, result = estimate()
+
+    extra_files = {}
     if job.report:
         from pdr_ros.tools.analysis.report.page import render_report
 
         truth = io.read_truth(job.path) if job.path.is_dir() else None
-        extra['report.html'] = render_report(job.folder.name, preset, recording, result, truth)
-    source, earlier = _fingerprint(recording.imu), receipt_of(job.folder).get('source')
-    is_other = earlier != source if earlier else is_of_another_walk(job.folder, result)
-    with replacing(job.folder, 'run', job.force, source) as draft:
-        io.write_result(result, draft, preset=preset, extra=extra)
-    if is_other:
+        page = render_report(job.folder.name, preset, recording, result, truth)
+        extra_files['report.html'] = page
+
+    fingerprint = _fingerprint(recording.imu)
+    previous_fingerprint = receipt_of(job.folder).get('source')
+    if previous_fingerprint:
+        replaces_other_walk = previous_fingerprint != fingerprint
+    else:
+        replaces_other_walk = is_of_another_walk(job.folder, result)
+    with replacing(job.folder, 'run', job.force, fingerprint) as draft:
+        io.write_result(result, draft, preset=preset, extra=extra_files)
+    if replaces_other_walk:
         result.warnings.append(f'replaced the results of another recording in {job.folder}')
-    chosen = '' if job.settings.preset else f"recognised the mount and chose preset '{preset}'; "
+    return _summarise(job, preset, result)
+
+
+def _is_short(job: Job, imu: Imu) -> bool:
+    """Return whether plain Python would beat compiling, if all inputs were as long as this one."""
+    duration_s = (int(imu.t_ns[-1]) - int(imu.t_ns[0])) / 1e9
+    fraction_of_limit = max(len(imu) / MAX_UNCOMPILED_SAMPLES, duration_s / MAX_UNCOMPILED_S)
+    return len(job.inputs) * fraction_of_limit <= 1
+
+
+def _summarise(job: Job, preset: str, result: Result) -> Outcome:
+    choice = '' if job.settings.preset else f"recognised the mount and chose preset '{preset}'; "
     unit = 'strides' if result.steps.is_stride.any() else 'steps'
     figures = f'{len(result.steps)} {unit}, {result.distance_m:.1f} m in {result.duration_s:.0f} s'
     warnings = tuple(f'{job.path}: {warning}' for warning in result.warnings)
     notes = ''.join(f'; {kind}: {note}' for kind, note in result.notes.items())
-    return Outcome(f'{job.path}: {chosen}{figures}{notes} -> {job.folder}', warnings)
+    return Outcome(f'{job.path}: {choice}{figures}{notes} -> {job.folder}', warnings)
 
 
-def _read(job: Job) -> Recording:
+def _read_input(job: Job) -> Recording:
     from pdr_ros.io import read_recording
 
     return read_recording(job.path, replace(job.options, on_disk=not job.report))
 
 
-def _run(
+def _estimate(
     job: Job, recording: Recording | None = None, progress: Callable[[float], None] | None = None
 ) -> tuple[str, Result]:
+    """Return the preset and the estimate. The recording is read first if it is not given."""
     from pdr_ros.pipeline import run
 
-    recording, options = recording or _read(job), {'smooth': job.smooth, 'now': job.now}
-    with about(job.path):
+    recording = recording or _read_input(job)
+    with prefixing_errors(job.path):
         preset, config = job.settings.resolve(recording)
-        return preset, run(recording, config, progress=progress, on_disk=not job.report, **options)
+        result = run(
+            recording,
+            config,
+            progress=progress,
+            on_disk=not job.report,
+            smooth=job.smooth,
+            now=job.now,
+        )
+    return preset, result
 
 
 def _fingerprint(imu: Imu) -> str:
     """Return what tells a recording from another, wherever it lies and whatever its units."""
     import numpy as np
 
-    signs = np.diff(np.asarray(imu.accel[:2000]), axis=0) > 0
-    return f'{len(imu)}-{zlib.crc32(signs.tobytes()):08x}'
+    is_rising = np.diff(np.asarray(imu.accel[:2000]), axis=0) > 0
+    return f'{len(imu)}-{zlib.crc32(is_rising.tobytes()):08x}'

@@ -10,6 +10,7 @@ import click
 
 from pdr_ros.cli.common import PATH, printable, progress_bar
 
+# The simulator's mounts and routes are repeated here, so that `--help` need not import it.
 MOUNTS = ('foot', 'handheld', 'head', 'pocket', 'swinging', 'waist')
 ROUTES = (
     'loop',
@@ -24,6 +25,8 @@ ROUTES = (
     'floors',
 )
 METRES = click.FloatRange(0, 100)
+# Every other mount has a preset of its own name.
+PRESET_BY_MOUNT = {'pocket': 'carried', 'swinging': 'carried'}
 
 
 @click.command(context_settings={'show_default': True})
@@ -76,17 +79,18 @@ def simulate(
     from pdr_ros.tools.simulation import building, field, plan, sensors, walk
 
     person = plan.Person.random(seed)
-    source = sensors.PositionErrors(
+    position_errors = sensors.PositionErrors(
         position_noise, position_rate, position_outliers, lasting_m=position_lasting
     )
-    if any(map(math.isnan, (rate, *vars(source).values()))):
+    if any(map(math.isnan, (rate, *vars(position_errors).values()))):
         raise click.UsageError('nan is not a rate, a size or a share')
-    floor = building.floor_plan() if route == 'building' else None
-    positions |= floor is not None or source != sensors.PositionErrors()
+    floor_plan = building.floor_plan() if route == 'building' else None
+    has_custom_errors = position_errors != sensors.PositionErrors()
+    has_positions = positions or floor_plan is not None or has_custom_errors
     if perfect:
-        source = sensors.PositionErrors(0.0, position_rate, 0.0)
+        position_errors = sensors.PositionErrors(0.0, position_rate, 0.0)
     with progress_bar('Simulating'):
-        made = walk.simulate(
+        simulation = walk.simulate(
             route,
             mount,
             seed=seed,
@@ -95,28 +99,32 @@ def simulate(
             errors=sensors.PERFECT if perfect else sensors.SensorErrors(),
             with_sensors=('mag', 'baro', 'gnss') if gnss or indoors else ('mag', 'baro'),
             indoors=indoors,
-            positions=source if positions else None,
+            positions=position_errors if has_positions else None,
             anomaly=field.steel() if route in ('laps', 'floors') else None,
         )
         if route == 'floors':
-            made.recording.positions = building.start_pose() + made.recording.positions[1:]
-        if floor and to == 'mcap':
-            made.recording.plans = Plans.of(floor)
+            simulation.recording.positions = (
+                building.start_pose() + simulation.recording.positions[1:]
+            )
+        if floor_plan and to == 'mcap':
+            simulation.recording.plans = Plans.of(floor_plan)
     unit = 'strides' if mount == 'foot' else 'steps'
-    truth = {unit: len(made.step_t_s), 'distance_m': round(float(made.step_length_m.sum()), 3)}
+    distance_m = round(float(simulation.step_length_m.sum()), 3)
+    truth = {unit: len(simulation.step_t_s), 'distance_m': distance_m}
     meta = {
-        'preset': {'pocket': 'carried', 'swinging': 'carried'}.get(mount, mount),
+        'preset': PRESET_BY_MOUNT.get(mount, mount),
         'height_m': round(person.height_m, 3),
         'subject': f'simulated-{seed}',
         'truth': truth,
     }
     with progress_bar('Writing'), replacing(out, 'simulate', force) as draft:
-        write_recording(made.recording, draft, to=to, truth=made.truth)
-        if floor:
-            write_plan(floor, draft / 'map.yaml')
+        write_recording(simulation.recording, draft, to=to, truth=simulation.truth)
+        if floor_plan:
+            write_plan(floor_plan, draft / 'map.yaml')
         if route == 'floors':
             write_plan(building.floor_plan(), draft / 'offices.yaml')
             write_text(draft / 'building.yaml', building.floors_text('offices.yaml'))
         write_text(draft / 'meta.json', json.dumps(meta, indent=1) + '\n')
-        write_text(draft / 'labels.csv', format_labels(made.step_t_s, made.step_motion))
-    print(printable(f'{out}: {truth[unit]} {unit}, {truth["distance_m"]:.1f} m'))
+        labels = format_labels(simulation.step_t_s, simulation.step_motion)
+        write_text(draft / 'labels.csv', labels)
+    print(printable(f'{out}: {truth[unit]} {unit}, {distance_m:.1f} m'))

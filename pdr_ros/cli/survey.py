@@ -13,9 +13,9 @@ import click
 from pdr_ros.cli.common import (
     PATH,
     Settings,
-    about,
-    complain,
     estimator_flags,
+    prefixing_errors,
+    print_diagnostic,
     printable,
     progress_bar,
     reading_flags,
@@ -50,63 +50,75 @@ def survey(
     from pdr_ros.pipeline.graph import frames_of
     from pdr_ros.pipeline.survey import datum_of, join
 
-    paths, config, page = list(dict.fromkeys(recordings)), settings.for_any_preset(), None
+    paths = list(dict.fromkeys(recordings))
+    config = settings.provisional_config()
     check_target(out)
+    report_path = None
     if report:
         from pdr_ros.tools.analysis.report import coverage
 
-        coverage.check_target(page := out.with_suffix('.html'), out)
-    options = replace(options, map_frame=frames_of(config, '/')[0])
-    if not config.fusion.has_datum and (datum := datum_of(_readable(paths, options))):
-        settings = replace(settings, values=settings.values | {'fusion.datum': str(list(datum))})
+        report_path = out.with_suffix('.html')
+        coverage.check_target(report_path, out)
+    options = replace(options, map_frame=frames_of(config, '/').map)
+    if not config.fusion.has_datum:
+        # Walks with GNSS share a frame only if they share a datum.
+        datum = datum_of(_readable_recordings(paths, options))
+        if datum:
+            values = settings.values | {'fusion.datum': str(list(datum))}
+            settings = replace(settings, values=values)
+
     with progress_bar('Estimating') as progress:
-        walks, unusable = _estimate(paths, settings, options, progress)
+        walks, unusable = _estimate_walks(paths, settings, options, progress)
     with progress_bar('Joining') as progress:
-        made = join(walks, config, progress)
-    made.left_out[:0] = unusable
-    for name, reason in made.left_out:
-        complain(f'{name}: left out: {reason}', 'warning')
-    if made.map is None:
+        joined = join(walks, config, progress)
+    joined.left_out[:0] = unusable
+    for name, reason in joined.left_out:
+        print_diagnostic(f'{name}: left out: {reason}', 'warning')
+    if joined.map is None:
         raise InputError('no walk can be used for a map')
-    write_magnetic_map(made.map, out)
-    if page:
-        coverage.write_report(
-            page, made, read_plan_or_building(config.map.file) if config.map.file else None
-        )
-    walks_used = f'{len(made.map.walks)} of {len(paths)} walks, {made.map.length_m:.0f} m'
-    joins = f'{made.links} matches join {made.linked_walks} of them'
-    dull = f'{made.map.is_dull.mean():.0%} is too dull to be found on'
-    print(printable(f'{walks_used}; {joins}; {dull} -> {out}'))
+
+    write_magnetic_map(joined.map, out)
+    if report_path:
+        plan = read_plan_or_building(config.map.file) if config.map.file else None
+        coverage.write_report(report_path, joined, plan)
+    walks_used = f'{len(joined.map.walks)} of {len(paths)} walks, {joined.map.length_m:.0f} m'
+    matches = f'{joined.links} matches join {joined.linked_walks} of them'
+    featureless = f'{joined.map.is_dull.mean():.0%} is too dull to be found on'
+    print(printable(f'{walks_used}; {matches}; {featureless} -> {out}'))
 
 
-def _readable(paths: list[Path], options: ReadOptions) -> Iterator[Recording]:
+def _readable_recordings(paths: list[Path], options: ReadOptions) -> Iterator[Recording]:
+    """Yield the recordings that can be read. `_estimate_walks` reports the others."""
     from pdr_ros.io import read_recording
 
     for path in paths:
-        with suppress(InputError):  # it is named later
+        with suppress(InputError):
             yield read_recording(path, options)
 
 
-def _estimate(
+def _estimate_walks(
     paths: list[Path], settings: Settings, options: ReadOptions, progress: Callable[[float], None]
 ) -> tuple[list[SurveyWalk], list[tuple[str, str]]]:
-    """Return the walks, and each recording that gave none with the reason."""
+    """Return the estimated walks, and the name of each unusable recording with the reason."""
     from pdr_ros.io import read_recording
     from pdr_ros.io.recordings import recording_name
     from pdr_ros.pipeline.survey import survey_walk
 
-    walks, unusable, names = [], [], [recording_name(path) for path in paths]
-    for done, (path, name) in enumerate(zip(paths, names), 1):
-        name = name if names.count(name) == 1 else str(path)
+    walks = []
+    unusable = []
+    short_names = [recording_name(path) for path in paths]
+    for finished, (path, short_name) in enumerate(zip(paths, short_names), 1):
+        name = short_name if short_names.count(short_name) == 1 else str(path)
         try:
             recording = read_recording(path, options)
-            with about(path):
-                walk, warnings = survey_walk(name, recording, settings.resolve(recording)[1])
-        except InputError as fault:
-            unusable.append((name, str(fault).removeprefix(f'{path}: ')))
+            with prefixing_errors(path):
+                _, config = settings.resolve(recording)
+                walk, warnings = survey_walk(name, recording, config)
+        except InputError as error:
+            unusable.append((name, str(error).removeprefix(f'{path}: ')))
         else:
             walks.append(walk)
             for warning in warnings:
-                complain(f'{path}: {warning}', 'warning')
-        progress(done / len(paths))
+                print_diagnostic(f'{path}: {warning}', 'warning')
+        progress(finished / len(paths))
     return walks, unusable

@@ -11,8 +11,8 @@ import click
 from pdr_ros.cli.common import (
     PATH,
     Settings,
-    complain,
     estimator_flags,
+    print_diagnostic,
     printable,
     progress_bar,
     reading_flags,
@@ -21,6 +21,7 @@ from pdr_ros.cli.common import (
 if TYPE_CHECKING:
     from pdr_ros.io import ReadOptions
 
+# The names of the training recipes are repeated here, so that `--help` need not import them.
 KINDS = ('cadence', 'weinberg_network', 'foot_lengths', 'marking_time', 'hmm')
 
 
@@ -56,27 +57,30 @@ def train(
     from pdr_ros.tools.training.examples import load_example
 
     refuse_overwrite(out, recordings)
-    kinds = (
-        {out / f'{k}.json': k for k in recipes.shipped_kinds()}
-        if model == 'shipped'
-        else {out: model}
-    )
-    for path, kind in () if force else kinds.items():
-        check_file(path, f"a '{kind}' model", partial(holds_model, kind=kind))
+    if model == 'shipped':
+        kind_by_path = {out / f'{kind}.json': kind for kind in recipes.shipped_kinds()}
+    else:
+        kind_by_path = {out: model}
+    if not force:
+        for path, kind in kind_by_path.items():
+            check_file(path, f"a '{kind}' model", partial(holds_model, kind=kind))
     with progress_bar('Training'):
         if model == 'shipped':
             if len(recordings) != 1:
                 raise click.UsageError('`shipped` takes one folder of recordings')
-            made = {path: recipes.retrain_shipped(k, recordings[0]) for path, k in kinds.items()}
+            folder = recordings[0]
+            model_by_path = {
+                path: recipes.retrain_shipped(kind, folder) for path, kind in kind_by_path.items()
+            }
         else:
             preset = settings.preset or recipes.RECIPES[model].preset
             config = load_config(preset, settings.files, settings.values)
             examples = [load_example(path, options) for path in recordings]
             for example in examples:
                 for warning in example.warnings(config):
-                    complain(warning, 'warning')
-            made = {out: recipes.train(model, examples, config, simulated, seed)}
-    for path, trained in made.items():
+                    print_diagnostic(warning, 'warning')
+            model_by_path = {out: recipes.train(model, examples, config, simulated, seed)}
+    for path, trained in model_by_path.items():
         write_text(path, trained.to_json())
         origin = (
             f'{len(trained.recordings)} recordings, {trained.simulated_walkers} simulated walkers'

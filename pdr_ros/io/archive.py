@@ -12,6 +12,8 @@ from pathlib import Path, PurePosixPath
 from pdr_ros.errors import InputError
 from pdr_ros.io.limits import MAX_MEMBERS, unpacked_limit
 
+UNPACKING_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, ValueError)
+
 
 @contextmanager
 def unpacked(path: Path) -> Iterator[Path]:
@@ -20,23 +22,23 @@ def unpacked(path: Path) -> Iterator[Path]:
         folder = Path(temporary)
         try:
             with zipfile.ZipFile(path) as archive:
-                _check(archive.infolist(), path)
+                _check_members(archive.infolist(), path)
                 archive.extractall(folder)
-        except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, ValueError) as e:
-            raise InputError(f'{path}: cannot be unpacked ({e})') from None
-        while len(entries := _visible(folder)) == 1 and entries[0].is_dir():
+        except UNPACKING_ERRORS as error:
+            raise InputError(f'{path}: cannot be unpacked ({error})') from None
+        while len(entries := _visible_entries(folder)) == 1 and entries[0].is_dir():
             folder = entries[0]
         try:
             yield folder
-        except InputError as fault:
-            raise InputError(str(fault).replace(str(folder), str(path))) from None
+        except InputError as error:
+            raise InputError(str(error).replace(str(folder), str(path))) from None
 
 
 def is_workbook(path: Path) -> bool:
     """Tell whether a zip file is an Excel workbook. One beyond the limits is refused."""
     try:
         with zipfile.ZipFile(path) as archive:
-            _check(archive.infolist(), path)
+            _check_members(archive.infolist(), path)
             if {'mimetype', 'content.xml'} <= set(archive.namelist()):
                 raise InputError(f'{path}: is an OpenDocument spreadsheet; save it as xlsx or CSV')
             return 'xl/workbook.xml' in archive.namelist()
@@ -46,7 +48,8 @@ def is_workbook(path: Path) -> bool:
         return False
 
 
-def _check(members: list[zipfile.ZipInfo], path: Path) -> None:
+def _check_members(members: list[zipfile.ZipInfo], path: Path) -> None:
+    """Raise InputError if the members are too many, too large, or lie outside the archive."""
     if len(members) > MAX_MEMBERS:
         raise InputError(f'{path}: holds more than the limit of {MAX_MEMBERS} files')
     limit = unpacked_limit(path.stat().st_size)
@@ -58,5 +61,5 @@ def _check(members: list[zipfile.ZipInfo], path: Path) -> None:
             raise InputError(f'{path}: {member.filename!r} points outside the archive')
 
 
-def _visible(folder: Path) -> list[Path]:
-    return [p for p in folder.iterdir() if not p.name.startswith(('.', '__MACOSX'))]
+def _visible_entries(folder: Path) -> list[Path]:
+    return [path for path in folder.iterdir() if not path.name.startswith(('.', '__MACOSX'))]

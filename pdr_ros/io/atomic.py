@@ -11,11 +11,14 @@ from pathlib import Path
 
 from pdr_ros.errors import InputError
 
-RECEIPT = '.pdr-written.json'  # the command, and a digest of each file that it wrote
+# This file in an output folder names the command that wrote there, with a digest of each file.
+RECEIPT_FILE = '.pdr-written.json'
 
 
 @contextmanager
-def staged(folder: Path, stale: Iterable[str] = (), foreign: Iterable[str] = ()) -> Iterator[Path]:
+def staged(
+    folder: Path, stale: Iterable[str] = (), conflicting: Iterable[str] = ()
+) -> Iterator[Path]:
     """Yield a scratch folder whose files move to `folder` if all goes well.
 
     Files named in `stale` are removed from `folder` unless they were written anew. Those named in
@@ -26,15 +29,15 @@ def staged(folder: Path, stale: Iterable[str] = (), foreign: Iterable[str] = ())
         with tempfile.TemporaryDirectory(prefix='.writing-', dir=folder) as scratch:
             yield Path(scratch)
             written = set(os.listdir(scratch))
-            for name in sorted(set(foreign) - written):
+            for name in sorted(set(conflicting) - written):
                 if (folder / name).exists():
                     raise InputError(f'{folder}: holds {name} of another recording')
             for name in sorted(written):
                 os.replace(Path(scratch, name), folder / name)
             for name in set(stale) - written:
                 (folder / name).unlink(missing_ok=True)
-    except OSError as fault:
-        raise InputError(f'{folder}: cannot write there ({fault.strerror or fault})') from None
+    except OSError as error:
+        raise InputError(f'{folder}: cannot write there ({error.strerror or error})') from None
 
 
 def write_text(path: Path, text: str) -> None:
@@ -44,7 +47,8 @@ def write_text(path: Path, text: str) -> None:
 
 def write_bytes(path: Path, content: bytes) -> None:
     """Write one file. A link to it stays a link, and its permissions stay."""
-    path = Path(os.path.realpath(path)) if os.path.islink(path) else path
+    if os.path.islink(path):
+        path = Path(os.path.realpath(path))
     with staged(path.parent) as scratch:
         (scratch / path.name).write_bytes(content)
         if path.is_file():
@@ -55,8 +59,9 @@ def write_bytes(path: Path, content: bytes) -> None:
 
 def refuse_overwrite(target: Path, inputs: Iterable[Path]) -> None:
     """Raise InputError if writing to this file or folder could replace or alter an input."""
-    place = target.resolve()
+    real_target = target.resolve()
     for source in inputs:
-        found = source.resolve()
-        if place in (found, found.parent) or (place.is_file() and place.parent == found):
+        real_source = source.resolve()
+        is_source_or_its_folder = real_target in (real_source, real_source.parent)
+        if is_source_or_its_folder or (real_target.is_file() and real_target.parent == real_source):
             raise InputError(f'{source}: writing {target} could overwrite it; choose another --out')

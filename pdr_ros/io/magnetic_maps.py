@@ -18,9 +18,10 @@ def check_target(path: Path) -> None:
 
 def write_magnetic_map(magnetic_map: MagneticMap, path: str | Path) -> None:
     """Write a map. Raise InputError if that fails."""
-    check_target(path := Path(path).expanduser())
+    path = Path(path).expanduser()
+    check_target(path)
     try:
         content = encode(magnetic_map)
-    except InputError as fault:
-        raise InputError(f'{path}: {fault}') from None
+    except InputError as error:
+        raise InputError(f'{path}: {error}') from None
     write_bytes(path, content)

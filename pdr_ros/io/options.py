@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 
 from pdr_ros.errors import InputError
 
-ALL_DEVICES = 'all'  # as `device`, says that all of a table's rows are of one
+# As the value of `device`, this declares that all rows of a table come from a single device.
+ALL_DEVICES = 'all'
 
 
 @dataclass(frozen=True)
@@ -18,9 +19,9 @@ class ReadOptions:
     units: Mapping[str, str] = field(default_factory=dict)
     rate_hz: float | None = None
     topics: Mapping[str, str] = field(default_factory=dict)
-    map_frame: str = 'map'  # a bag's positions and plans must be in it
-    device: str = ''  # which to read, of several in one table
-    on_disk: bool = False  # long columns come as read-only mapped files, to save memory
+    map_frame: str = 'map'  # A bag's positions and plans must be in this frame.
+    device: str = ''  # This selects one device from a table that holds several.
+    on_disk: bool = False  # If true, long columns are read-only mapped files, to save memory.
 
     @property
     def picked_device(self) -> str:
@@ -30,10 +31,10 @@ class ReadOptions:
 
 def parse_pairs(flag: str, pairs: Iterable[str]) -> dict[str, str]:
     """Turn `KEY=VALUE` texts into a mapping."""
-    found = {}
+    values = {}
     for pair in pairs:
         key, equals, value = pair.partition('=')
         if not equals:
             raise InputError(f"{flag}: '{pair}' is not of the form KEY=VALUE")
-        found[key.strip().removesuffix(':')] = value.strip()
-    return found
+        values[key.strip().removesuffix(':')] = value.strip()
+    return values

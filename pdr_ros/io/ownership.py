@@ -12,12 +12,14 @@ from typing import Any
 
 from pdr_ros.core.text import read_text
 from pdr_ros.errors import InputError
-from pdr_ros.io.atomic import RECEIPT, staged
-from pdr_ros.io.recordings import parts_in, read_recording
+from pdr_ros.io.atomic import RECEIPT_FILE, staged
+from pdr_ros.io.recordings import read_recording, recording_files_in
 from pdr_ros.io.results import result_files
 from pdr_ros.io.tables.labels import MAX_META_BYTES, read_meta
 
-CURE = 'choose another --out, or give --force'
+DEFAULT_ADVICE = 'choose another --out, or give --force'
+
+Digests = dict[str, str]  # The keys are file names.
 
 
 @contextmanager
@@ -26,65 +28,94 @@ def replacing(folder: Path, command: str, force: bool, source: str = '') -> Iter
 
     `source` tells in the receipt what they were made from.
     """
-    stale: list[str] = []
+    stale: list[str] = []  # `staged` reads this list only when its block ends.
     with staged(folder, stale) as scratch:
-        draft = scratch / 'draft' / folder.resolve().name  # a bag is named after its folder
+        # The draft has the folder's name, because a bag's file is named after its folder.
+        draft = scratch / 'draft' / folder.resolve().name
         draft.mkdir(parents=True)
         yield draft
-        new = {path.name: _digest(path) for path in draft.iterdir()}
-        own = _own(folder, command)
-        if command == 'run':  # other files beside results do no harm, so they stay
-            names = {*new, *(name for name in own if _digest(folder / name) == own[name])}
-            lost = [name for name in new if not _may_go(folder / name, own.get(name), new[name])]
-            what = lost and f'{lost[0]}, which `pdr run` did not write or which was changed since'
+        new_digests = {path.name: _digest(path) for path in draft.iterdir()}
+        own_digests = _own_digests(folder, command)
+        if command == 'run':
+            # Other files beside results do no harm, so they stay.
+            unchanged = [name for name, own in own_digests.items() if _digest(folder / name) == own]
+            replaced = {*new_digests, *unchanged}
+            conflict = _result_conflict(folder, own_digests, new_digests)
         else:
-            names = {*new, *own, *parts_in(folder)}
-            what = _recording_lost(folder, names, own, new)
-        if what and not force:
-            raise InputError(f'{folder}: holds {what}; {CURE}')
-        for name in new:
+            replaced = {*new_digests, *own_digests, *recording_files_in(folder)}
+            conflict = _recording_conflict(folder, replaced, own_digests, new_digests)
+        if conflict and not force:
+            raise InputError(f'{folder}: holds {conflict}; {DEFAULT_ADVICE}')
+        for name in new_digests:
             os.replace(draft / name, scratch / name)
         draft.rmdir()
         draft.parent.rmdir()
-        receipt = {command: new, **({'source': source} if source else {})}
-        (scratch / RECEIPT).write_text(json.dumps(receipt), encoding='utf-8')
-        stale += names
+        receipt: dict[str, Any] = {command: new_digests}
+        if source:
+            receipt['source'] = source
+        (scratch / RECEIPT_FILE).write_text(json.dumps(receipt), encoding='utf-8')
+        stale += replaced
 
 
-def check_file(path: Path, kind: str, is_own: Callable[[Path], bool], cure: str = CURE) -> None:
+def check_file(
+    path: Path, kind: str, is_of_kind: Callable[[Path], bool], advice: str = DEFAULT_ADVICE
+) -> None:
     """Raise InputError if a file is in the way that is not of this kind."""
-    if os.path.exists(path) and not (path.is_file() and is_own(path)):
-        raise InputError(f'{path}: exists and is not {kind}; {cure}')
+    if os.path.exists(path) and not (path.is_file() and is_of_kind(path)):
+        raise InputError(f'{path}: exists and is not {kind}; {advice}')
 
 
 def receipt_of(folder: Path) -> dict[str, Any]:
     """Return a digest of each file by the command that wrote it, and their `source`."""
     with suppress(InputError, OSError, ValueError, TypeError, RecursionError):
-        return dict(json.loads(read_text(folder / RECEIPT, MAX_META_BYTES)))
+        return dict(json.loads(read_text(folder / RECEIPT_FILE, MAX_META_BYTES)))
     return {}
 
 
-def _may_go(path: Path, *digests: str | None) -> bool:
-    return not os.path.lexists(path) or _digest(path) in digests
+def _is_replaceable(path: Path, own_digests: Digests, new_digests: Digests) -> bool:
+    """Return whether a file is written again, and is absent, the command's own, or the same."""
+    if path.name not in new_digests:
+        return False
+    harmless_digests = (own_digests.get(path.name), new_digests[path.name])
+    return not os.path.lexists(path) or _digest(path) in harmless_digests
 
 
-def _recording_lost(folder: Path, names: set[str], own: dict[str, str], new: dict[str, str]) -> str:
-    """A file may go if it is written anew, and is the command's own or stays the same."""
-    old = [name for name in sorted(names) if (folder / name).exists()]
-    if lost := [n for n in old if n not in new or not _may_go(folder / n, own.get(n), new[n])]:
-        return f'{lost[0]} of another recording'
-    return 'another recording' if not old and _holds_recording(folder) else ''
+def _result_conflict(folder: Path, own_digests: Digests, new_digests: Digests) -> str:
+    """Describe the first file that new results must not replace, or return ''."""
+    for name in new_digests:
+        if not _is_replaceable(folder / name, own_digests, new_digests):
+            return f'{name}, which `pdr run` did not write or which was changed since'
+    return ''
 
 
-def _own(folder: Path, command: str) -> dict[str, str]:
-    """Releases 1.0 and 1.1 left no receipt in some places; there the files' content tells."""
+def _recording_conflict(
+    folder: Path, replaced: set[str], own_digests: Digests, new_digests: Digests
+) -> str:
+    """Describe what in the folder a new recording must not replace or mix with, or return ''."""
+    existing = [name for name in sorted(replaced) if (folder / name).exists()]
+    for name in existing:
+        if not _is_replaceable(folder / name, own_digests, new_digests):
+            return f'{name} of another recording'
+    if not existing and _holds_recording(folder):
+        return 'another recording'
+    return ''
+
+
+def _own_digests(folder: Path, command: str) -> Digests:
+    """Return the digests of the files in a folder that this command wrote.
+
+    Releases 1.0 and 1.1 did not always leave a receipt. Without one, the files are recognised by
+    their content.
+    """
     with suppress(InputError, OSError, TypeError):
-        if (folder / RECEIPT).exists():
-            files = receipt_of(folder).get(command, {})
-            return {name: files[name] for name in os.listdir(folder) if name in files}
-        names = result_files(folder) if command == 'run' else []
-        if command == 'simulate' and read_meta(folder).subject.startswith('simulated-'):
-            names = [*parts_in(folder), 'meta.json', 'labels.csv']
+        if (folder / RECEIPT_FILE).exists():
+            recorded = receipt_of(folder).get(command, {})
+            return {name: recorded[name] for name in os.listdir(folder) if name in recorded}
+        names = []
+        if command == 'run':
+            names = result_files(folder)
+        elif command == 'simulate' and read_meta(folder).subject.startswith('simulated-'):
+            names = [*recording_files_in(folder), 'meta.json', 'labels.csv']
         return {name: _digest(folder / name) for name in names if (folder / name).exists()}
     return {}
 
@@ -96,6 +127,7 @@ def _holds_recording(folder: Path) -> bool:
 
 
 def _digest(path: Path) -> str:
+    """Return a file's SHA-256, or '' if the path is not a regular file."""
     if not path.is_file():
         return ''
     digest = hashlib.sha256()

@@ -35,8 +35,15 @@ from pdr_ros.pipeline.spool import blockwise, extent, select, total
 from pdr_ros.records import Mag, Positions, Recording, Truth, to_ns
 
 ZIP_MAGIC = b'PK\x03\x04'
-BINARY_TABLES = {b'\xd0\xcf\x11\xe0': sheets_of_xls, b'MATL': tables_of_mat}  # by first bytes
-PARTS = (*plain.FILES, *(f'{name}.gz' for name in plain.FILES), 'truth.csv', 'metadata.yaml')
+# These read the binary files that hold tables. The keys are a file's first four bytes.
+TABLE_READER_BY_MAGIC = {b'\xd0\xcf\x11\xe0': sheets_of_xls, b'MATL': tables_of_mat}
+# A file with one of these names is read as part of the recording in its folder.
+RECORDING_FILES = (
+    *plain.FILES,
+    *(f'{name}.gz' for name in plain.FILES),
+    'truth.csv',
+    'metadata.yaml',
+)
 
 
 def read_recording(path: str | Path, options: ReadOptions | None = None) -> Recording:
@@ -44,15 +51,12 @@ def read_recording(path: str | Path, options: ReadOptions | None = None) -> Reco
     options = options or ReadOptions()
     check_options(options)
     try:
-        recording = _read(Path(path), options)
-    except OSError as fault:
-        raise InputError(f'{fault.filename or path}: {fault.strerror}') from None
-    known = blockwise(lambda field: np.isfinite(field).all(axis=1), recording.mag.field)
-    if count := total(np.logical_not, known):
-        recording.warnings.append(f'mag: dropped {count} samples that were NaN or infinite')
-        recording.mag = Mag(*select(known, *vars(recording.mag).values()))
-    _order_positions(recording)
-    _check_overlap(recording)
+        recording = _read_any_format(Path(path), options)
+    except OSError as error:
+        raise InputError(f'{error.filename or path}: {error.strerror}') from None
+    _drop_invalid_mag_samples(recording)
+    _sort_positions(recording)
+    _warn_of_disjoint_clocks(recording)
     return recording
 
 
@@ -60,11 +64,11 @@ def read_truth(path: str | Path) -> Truth:
     """Read a `t,x,y,z` table, or the `truth` table in a recording's folder, if it has one."""
     path = Path(path)
     if path.is_dir():
-        found = [p for p in (path / 'truth.csv', path / 'truth.csv.gz') if p.exists()]
-        return read_truth(found[0]) if found else Truth.zeros()
-    t, *position = open_sheet(path).numbers(['t', 'x', 'y', 'z'])
-    known = (np.abs(t) < 4e9) & np.isfinite(position[0] + position[1])
-    truth = Truth(to_ns(t[known]), np.column_stack(position)[known])
+        files = [file for file in (path / 'truth.csv', path / 'truth.csv.gz') if file.exists()]
+        return read_truth(files[0]) if files else Truth.zeros()
+    t_s, x, y, z = open_sheet(path).numbers(['t', 'x', 'y', 'z'])
+    is_valid = (np.abs(t_s) < 4e9) & np.isfinite(x + y)
+    truth = Truth(to_ns(t_s[is_valid]), np.column_stack([x, y, z])[is_valid])
     return truth[np.argsort(truth.t_ns, kind='stable')]
 
 
@@ -76,40 +80,47 @@ def write_recording(
         raise InputError(f"there is no format '{to}'; choose csv or mcap")
     folder = Path(folder)
     bag_name = folder.resolve().name
-    with staged(folder, foreign=(*PARTS, *plan_files(folder))) as scratch:
+    with staged(folder, conflicting=(*RECORDING_FILES, *plan_files(folder))) as scratch:
         if to == 'csv':
             plain.write_plain(recording, scratch)
             if len(recording.plans):
                 write_plans(recording.plans, scratch, int(recording.imu.t_ns.min()))
         else:
-            write_bag(recording, scratch / bag_name)
-            for path in list((scratch / bag_name).iterdir()):
+            # The library creates the bag's folder itself, and names the bag's file after it.
+            bag_folder = scratch / bag_name
+            write_bag(recording, bag_folder)
+            for path in list(bag_folder.iterdir()):
                 os.replace(path, scratch / path.name)
-            (scratch / bag_name).rmdir()
+            bag_folder.rmdir()
         if truth is not None and len(truth):
             write_csv(scratch / 'truth.csv', truth.t_ns, named('x y z', truth.position, '%.5f'))
 
 
-def parts_in(folder: Path) -> list[str]:
-    """Return the names of those files that would be read as parts of a recording written there."""
+def recording_files_in(folder: Path) -> list[str]:
+    """Return the names of a folder's files that would be read with a recording written there."""
     bags = [path.name for suffix in ('mcap', 'db3') for path in folder.glob(f'*.{suffix}')]
-    return [name for name in (*PARTS, *plan_files(folder), *bags) if (folder / name).exists()]
+    candidates = (*RECORDING_FILES, *plan_files(folder), *bags)
+    return [name for name in candidates if (folder / name).exists()]
 
 
 def recording_name(path: Path) -> str:
     """Return a recording's name without its extension."""
     path = Path(os.path.abspath(path))
-    return (path.name if path.is_dir() else Path(path.name.removesuffix('.gz')).stem) or 'recording'
+    name = path.name if path.is_dir() else Path(path.name.removesuffix('.gz')).stem
+    return name or 'recording'
 
 
 def check_options(options: ReadOptions) -> None:
     """Raise InputError at a flag that could never apply."""
-    flags = [*(sensor.flag for sensor in (SENSORS | IN_MAP).values()), GYRO_FLAG]
-    keys = ('--column', options.columns, ROLES), ('--unit', options.units, units.USUAL)
-    for flag, given, known in (*keys, ('--topic', options.topics, flags)):
-        for key in given:
-            if key not in known:
-                raise InputError(f"{flag}: '{key}' is unknown; {suggestion(key, known)}")
+    topic_keys = [*(sensor.flag for sensor in (SENSORS | IN_MAP).values()), GYRO_FLAG]
+    for flag, given_keys, known_keys in (
+        ('--column', options.columns, ROLES),
+        ('--unit', options.units, units.USUAL),
+        ('--topic', options.topics, topic_keys),
+    ):
+        for key in given_keys:
+            if key not in known_keys:
+                raise InputError(f"{flag}: '{key}' is unknown; {suggestion(key, known_keys)}")
     for quantity, unit in options.units.items():
         if units.factor(quantity, unit) is None:
             raise InputError(
@@ -119,22 +130,26 @@ def check_options(options: ReadOptions) -> None:
         raise InputError(f'--rate: {options.rate_hz:g} is not a sample rate in Hz')
 
 
-def _read(path: Path, options: ReadOptions) -> Recording:
+def _read_any_format(path: Path, options: ReadOptions) -> Recording:
     if not path.is_dir():
         if path.exists() and not path.is_file():
             raise InputError(f'{path}: is not a regular file')
         with path.open('rb') as file:
             magic = file.read(4)
-        tables = sheets_of_xlsx if magic == ZIP_MAGIC and is_workbook(path) else None
-        tables = tables_of_json if is_json(path) else tables
-        if tables := tables or BINARY_TABLES.get(magic):
-            with as_text(path, tables) as copy:
-                return read_tables(copy, options)
+        is_excel = magic == ZIP_MAGIC and is_workbook(path)
+        table_reader = TABLE_READER_BY_MAGIC.get(magic)
+        if is_json(path):
+            table_reader = tables_of_json
+        elif is_excel:
+            table_reader = sheets_of_xlsx
+        if table_reader:
+            with as_text(path, table_reader) as text_copy:
+                return read_tables(text_copy, options)
         if magic == ZIP_MAGIC:
             with unpacked(path) as folder:
-                return _read(folder, options)
-    elif (only := _only_file(path)) and is_json(only):
-        return _read(only, options)
+                return _read_any_format(folder, options)
+    elif (only_file := _only_file(path)) and is_json(only_file):
+        return _read_any_format(only_file, options)
     if bag := find_bag(path):
         recording = read_bag(bag, options)
         if path.is_dir():
@@ -150,28 +165,45 @@ def _read(path: Path, options: ReadOptions) -> Recording:
 
 
 def _only_file(folder: Path) -> Path | None:
-    first, *others = [*islice(folder.iterdir(), 2)] or [folder]
-    return first if first.is_file() and not others else None
+    """Return the folder's only entry if that is a file, and otherwise None."""
+    entries = list(islice(folder.iterdir(), 2))
+    return entries[0] if len(entries) == 1 and entries[0].is_file() else None
 
 
-def _order_positions(recording: Recording) -> None:
-    """Sort them within each pass, as each of several sources has a delay of its own."""
+def _drop_invalid_mag_samples(recording: Recording) -> None:
+    is_finite = blockwise(lambda field: np.isfinite(field).all(axis=1), recording.mag.field)
+    dropped = total(np.logical_not, is_finite)
+    if dropped:
+        recording.warnings.append(f'mag: dropped {dropped} samples that were NaN or infinite')
+        recording.mag = Mag(*select(is_finite, *vars(recording.mag).values()))
+
+
+def _sort_positions(recording: Recording) -> None:
+    """Sort the positions by time, because each of their sources has its own delay.
+
+    A recording whose time starts over, such as a looped bag, is sorted one pass at a time.
+    """
     if len(recording.positions):
-        passes = [part['positions'] for part in split_passes(recording)]
+        passes = [streams['positions'] for streams in split_passes(recording)]
         recording.positions = Positions.join(
             [rows[np.argsort(rows.t_ns, kind='stable')] for rows in passes]
         )
 
 
-def _check_overlap(recording: Recording) -> None:
-    first_ns, last_ns = extent(recording.imu.t_ns)
+def _warn_of_disjoint_clocks(recording: Recording) -> None:
+    """Add a warning for each stream whose time span does not overlap the IMU's."""
+    imu_start_ns, imu_end_ns = extent(recording.imu.t_ns)
     for name, rows in recording.streams().items():
-        start_ns = rows.t_ns[-1] if name == 'positions' and len(rows) else None
-        if start_ns is not None and (start_ns == 0 or 0 < first_ns - start_ns < LATE_NS[name]):
-            continue  # a start point
-        least_ns, greatest_ns = extent(rows.t_ns) if len(rows) else (first_ns, last_ns)
-        if least_ns > last_ns or greatest_ns < first_ns:
-            offset_s = (int(rows.t_ns[0]) - int(first_ns)) / 1e9
+        if not len(rows):
+            continue
+        if name == 'positions':
+            # A position with a zero stamp, or shortly before the IMU starts, is a start point.
+            last_ns = rows.t_ns[-1]
+            if last_ns == 0 or 0 < imu_start_ns - last_ns < LATE_NS[name]:
+                continue
+        start_ns, end_ns = extent(rows.t_ns)
+        if start_ns > imu_end_ns or end_ns < imu_start_ns:
+            offset_s = (int(rows.t_ns[0]) - int(imu_start_ns)) / 1e9
             recording.warnings.append(
                 f"{name}: its stamps start {offset_s:+.1f} s from the IMU's and never overlap "
                 'them; put both on one clock'

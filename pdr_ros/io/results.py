@@ -14,7 +14,7 @@ import numpy as np
 from pdr_ros.core.table import Array
 from pdr_ros.core.text import read_text
 from pdr_ros.errors import InputError
-from pdr_ros.io.atomic import RECEIPT, staged
+from pdr_ros.io.atomic import RECEIPT_FILE, staged
 from pdr_ros.io.geographic import write_geojson, write_gpx
 from pdr_ros.io.tables.text.csv_writer import TEXT, named, write_csv
 from pdr_ros.pipeline.spool import blockwise, select
@@ -24,12 +24,14 @@ if TYPE_CHECKING:
     from pdr_ros.pipeline import Result
 
 FORMAT_VERSION = 1
-SAME_WALK_S = 0.25
-TRACK = rb't,x,y,z,yaw,var_x,cov_xy,var_y,var_z,qx,qy,qz,qw,lat,lon(,floor)?\r?\n'
-BEGINNINGS = {  # of each file, in every release
+# Two results are of the same walk if their start times and durations differ by no more in total.
+SAME_WALK_TOLERANCE_S = 0.25
+TRACK_HEADER = rb't,x,y,z,yaw,var_x,cov_xy,var_y,var_z,qx,qy,qz,qw,lat,lon(,floor)?\r?\n'
+# Each pattern matches the start of a result file, as any release writes it.
+FILE_SIGNATURES = {
     'summary.json': rb'\{\s+"format_version"',
-    'track.csv': TRACK,
-    'track_now.csv': TRACK,
+    'track.csv': TRACK_HEADER,
+    'track_now.csv': TRACK_HEADER,
     'steps.csv': rb't,length_m,dx,dy,dz,yaw,motion\r?\n',
     'track.tum': rb'\S+( -?\d+\.\d{5}){3}( -?\d\.\d{7}){4}\r?\n',
     'track.gpx': rb'.*\s+<gpx version="1.1" creator="pdr_ros"',
@@ -37,7 +39,13 @@ BEGINNINGS = {  # of each file, in every release
     rb'"geometry": \{"type": "LineString", "coordinates": [^}]*(\Z|\}, "properties": \{"t": )',
     'report.html': rb'(?s)<!DOCTYPE html>.* pdr_ros</title>',
 }
-METRES, RADIANS, VARIANCE, DEGREES, QUATERNION = '%.5f', '%.6f', '%.8g', '%.8f', '%.7f'
+
+# These are the number formats of the columns.
+METRES = '%.5f'
+RADIANS = '%.6f'
+VARIANCE = '%.8g'
+DEGREES = '%.8f'
+QUATERNION = '%.7f'
 
 
 def write_result(
@@ -47,7 +55,9 @@ def write_result(
 
     Files of these names are replaced. Of the others, only those of an earlier result are removed.
     """
-    track, geodetic = result.track, result.geodetic
+    folder = Path(folder)
+    track = result.track
+    geodetic = result.geodetic
     summary = {
         'format_version': FORMAT_VERSION,
         'steps': len(result.steps),
@@ -60,19 +70,20 @@ def write_result(
         'smoothed': result.smoothed,
         'parameters': result.config.values(),
     }
-    with staged(Path(folder), [RECEIPT, *result_files(Path(folder))]) as scratch:
+    with staged(folder, stale=[RECEIPT_FILE, *result_files(folder)]) as scratch:
         _write_track(scratch / 'track.csv', track, geodetic, result.floors)
-        pose = named('x y z', track.position, METRES) | named(
-            'qx qy qz qw', track.orientation, QUATERNION
-        )
-        write_csv(scratch / 'track.tum', track.t_ns, pose, tum=True)
-        if len(now := result.odom_now):
-            _write_track(scratch / 'track_now.csv', now, np.broadcast_to(np.nan, (len(now), 3)))
+        position = named('x y z', track.position, METRES)
+        orientation = named('qx qy qz qw', track.orientation, QUATERNION)
+        write_csv(scratch / 'track.tum', track.t_ns, position | orientation, tum=True)
+        if len(result.odom_now):
+            no_geodetic = np.broadcast_to(np.nan, (len(result.odom_now), 3))
+            _write_track(scratch / 'track_now.csv', result.odom_now, no_geodetic)
         _write_steps(scratch / 'steps.csv', result.steps)
-        t_ns, geodetic = select(blockwise(np.isfinite, geodetic[:, 0]), track.t_ns, geodetic)
-        if len(t_ns):
-            write_gpx(scratch / 'track.gpx', t_ns, geodetic)
-            write_geojson(scratch / 'track.geojson', t_ns, geodetic)
+        has_latitude = blockwise(np.isfinite, geodetic[:, 0])
+        located_t_ns, located_geodetic = select(has_latitude, track.t_ns, geodetic)
+        if len(located_t_ns):
+            write_gpx(scratch / 'track.gpx', located_t_ns, located_geodetic)
+            write_geojson(scratch / 'track.geojson', located_t_ns, located_geodetic)
         texts = {'summary.json': json.dumps(summary, indent=2) + '\n', **(extra or {})}
         for name, text in texts.items():
             (scratch / name).write_text(text, encoding='utf-8', errors='replace')
@@ -80,12 +91,13 @@ def write_result(
 
 def result_files(folder: Path) -> list[str]:
     """Return the files in a folder that are a result of any release, going by their content."""
-    found = []
-    for name, beginning in BEGINNINGS.items():
+    names = []
+    for name, signature in FILE_SIGNATURES.items():
         if (folder / name).is_file():
             with suppress(OSError), (folder / name).open('rb') as file:
-                found += [name] if re.match(beginning, file.read(1 << 20)) else []
-    return found if 'duration_s' in read_summary(folder) else []
+                if re.match(signature, file.read(1 << 20)):
+                    names.append(name)
+    return names if 'duration_s' in read_summary(folder) else []
 
 
 def read_summary(folder: Path) -> dict:
@@ -101,24 +113,30 @@ def is_of_another_walk(folder: Path, result: Result) -> bool:
     with suppress(OSError, ValueError, TypeError, IndexError):
         if 'track.csv' in result_files(folder):
             with (folder / 'track.csv').open(encoding='utf-8') as file:
-                start_s = float(file.read(1000).splitlines()[1].split(',')[0])
-            longer_s = float(read_summary(folder)['duration_s']) - result.duration_s
-            return abs(start_s - result.odom.t_ns[0] / 1e9) + abs(longer_s) > SAME_WALK_S
+                first_row = file.read(1000).splitlines()[1]
+            old_start_s = float(first_row.split(',')[0])
+            old_duration_s = float(read_summary(folder)['duration_s'])
+            duration_change_s = abs(old_duration_s - result.duration_s)
+            start_change_s = abs(old_start_s - result.odom.t_ns[0] / 1e9)
+            return start_change_s + duration_change_s > SAME_WALK_TOLERANCE_S
     return False
 
 
 def _write_track(path: Path, track: Track, geodetic: Array, floors: Array | None = None) -> None:
     position = named('x y z', track.position, METRES)
     orientation = named('qx qy qz qw', track.orientation, QUATERNION)
-    spread = blockwise(lambda part: part[:, (0, 0, 1, 2), (0, 1, 1, 2)], track.covariance)
+    # The indices select the covariance's elements xx, xy, yy and zz.
+    covariance = blockwise(lambda block: block[:, (0, 0, 1, 2), (0, 1, 1, 2)], track.covariance)
     columns = {
         **position,
         'yaw': (track.yaw, RADIANS),
-        **named('var_x cov_xy var_y var_z', spread, VARIANCE),
+        **named('var_x cov_xy var_y var_z', covariance, VARIANCE),
         **orientation,
         **named('lat lon', geodetic, DEGREES),
     }
-    write_csv(path, track.t_ns, columns if floors is None else columns | {'floor': (floors, TEXT)})
+    if floors is not None:
+        columns['floor'] = (floors, TEXT)
+    write_csv(path, track.t_ns, columns)
 
 
 def _write_steps(path: Path, steps: Steps) -> None:

@@ -10,19 +10,29 @@ import numpy as np
 
 from pdr_ros.errors import InputError
 
-MOST_BYTES, MOST_HEADER_BYTES, MOST_DEPTH = 4 << 20, 16 << 10, 16
-MOST_CONNECTIONS, MOST_FROM_ONE = 64, 32
-REQUESTS_A_SECOND, BURST = 100.0, 1000.0
-PATIENCE_S = 10.0  # for a request's header, and again for its body
+MAX_BODY_BYTES = 4 << 20
+MAX_HEADER_BYTES = 16 << 10
+MAX_JSON_DEPTH = 16
+MAX_CONNECTIONS = 64
+MAX_CONNECTIONS_PER_HOST = 32
+# These are the refill rate and the capacity of the token bucket that limits requests.
+REQUESTS_PER_SECOND = 100.0
+BURST_REQUESTS = 1000.0
+# A client has this long to send a request's header, and as long again for its body.
+TIMEOUT_S = 10.0
 
 
 def parse_json(body: bytes) -> Any:
     """Return what a body holds, or raise InputError."""
-    outside_strings = b''.join(re.sub(rb'(?s)\\.', b'', body).split(b'"')[::2])
-    marks = np.frombuffer(outside_strings, np.uint8)
-    steps = np.isin(marks, list(b'[{')).astype(np.int32) - np.isin(marks, list(b']}'))
-    if steps.cumsum().max(initial=0) > MOST_DEPTH:
-        raise InputError(f'its nesting is deeper than {MOST_DEPTH}')
+    # The depth is measured before parsing, because the parser recurses once for each level.
+    without_escapes = re.sub(rb'(?s)\\.', b'', body)
+    outside_strings = b''.join(without_escapes.split(b'"')[::2])
+    characters = np.frombuffer(outside_strings, np.uint8)
+    is_opening = np.isin(characters, list(b'[{'))
+    is_closing = np.isin(characters, list(b']}'))
+    depth = (is_opening.astype(np.int32) - is_closing).cumsum()
+    if depth.max(initial=0) > MAX_JSON_DEPTH:
+        raise InputError(f'its nesting is deeper than {MAX_JSON_DEPTH}')
     try:
         return json.loads(body.decode('utf-8-sig'))
     except ValueError:
@@ -37,6 +47,6 @@ def as_numbers(values: Any) -> np.ndarray:
         raise InputError('it has something else where a number belongs') from None
 
 
-def as_name(value: Any) -> str:
-    """Return a peer's word for something, fit for a log."""
+def sanitise_name(value: Any) -> str:
+    """Return a value from a peer as short text without special characters, safe for a log."""
     return re.sub(r'[^\w .:-]', '?', str(value)[:64])

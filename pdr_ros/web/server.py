@@ -9,7 +9,6 @@ import re
 import secrets
 import threading
 import time
-from collections import Counter
 from typing import Any
 
 from tornado import httpserver, netutil, web
@@ -17,7 +16,7 @@ from tornado import httpserver, netutil, web
 from pdr_ros.errors import InputError
 from pdr_ros.web import limits
 
-HEADERS = {
+DEFAULT_HEADERS = {
     'Cache-Control': 'no-store',
     'Content-Security-Policy': "default-src 'self'; base-uri 'none'; frame-ancestors 'none'",
     'Content-Type': 'text/plain; charset=utf-8',
@@ -36,15 +35,18 @@ class Server:
     def __init__(self, host: str, port: int, token: str, routes: list[tuple]) -> None:
         if not re.fullmatch(r'[\w-]{0,128}', token, re.ASCII):
             raise InputError('a token may hold up to 128 letters, digits, - and _')
-        self.host, self.token = host, token or secrets.token_urlsafe(16)
+        self.host = host
+        self.token = token or secrets.token_urlsafe(16)
         try:
             self._sockets = netutil.bind_sockets(port, host or '127.0.0.1')
-        except (OSError, UnicodeError) as fault:
-            raise InputError(f'cannot listen on {host}:{port} ({fault})') from None
+        except (OSError, UnicodeError) as error:
+            raise InputError(f'cannot listen on {host}:{port} ({error})') from None
         self.port: int = self._sockets[0].getsockname()[1]
-        self._allowance, self._asked_s = limits.BURST, time.monotonic()
+        self._request_allowance = limits.BURST_REQUESTS
+        self._last_request_s = time.monotonic()
         self._routes: list[Any] = [(f'/[^/]*{pattern}', *rest) for pattern, *rest in routes]
-        self._loop, self._ending = asyncio.new_event_loop(), threading.Event()
+        self._loop = asyncio.new_event_loop()
+        self._stop_requested = threading.Event()
         self._thread = threading.Thread(
             target=self._loop.run_until_complete, args=(self._serve(),), daemon=True
         )
@@ -52,54 +54,63 @@ class Server:
 
     def close(self) -> None:
         """Stop listening."""
-        self._ending.set()
+        self._stop_requested.set()
         self._thread.join(2.0)
 
-    def admits(self) -> bool:
-        """Count a request, and tell whether the rate allows it."""
-        before_s, self._asked_s = self._asked_s, time.monotonic()
-        earned = (self._asked_s - before_s) * limits.REQUESTS_A_SECOND
-        self._allowance = min(self._allowance + earned, limits.BURST)
-        admitted = self._allowance >= 1
-        self._allowance -= admitted
-        return admitted
+    def admit_request(self) -> bool:
+        """Count a request, and return whether it is within the rate limit."""
+        now_s = time.monotonic()
+        refill = (now_s - self._last_request_s) * limits.REQUESTS_PER_SECOND
+        self._last_request_s = now_s
+        self._request_allowance = min(self._request_allowance + refill, limits.BURST_REQUESTS)
+        if self._request_allowance < 1:
+            return False
+        self._request_allowance -= 1
+        return True
 
     async def _serve(self) -> None:
-        logging.getLogger('tornado.general').setLevel(logging.ERROR)  # it would log the token
+        # Tornado's warnings would put the token into the log.
+        logging.getLogger('tornado.general').setLevel(logging.ERROR)
         application = web.Application(
             self._routes,
             default_handler_class=Handler,
             log_function=lambda handler: None,
             server=self,
         )
-        server = _Limited(
+        server = _ConnectionLimitedServer(
             application,
-            max_header_size=limits.MOST_HEADER_BYTES,
-            max_body_size=limits.MOST_BYTES,
-            idle_connection_timeout=limits.PATIENCE_S,
-            body_timeout=limits.PATIENCE_S,
+            max_header_size=limits.MAX_HEADER_BYTES,
+            max_body_size=limits.MAX_BODY_BYTES,
+            idle_connection_timeout=limits.TIMEOUT_S,
+            body_timeout=limits.TIMEOUT_S,
         )
         server.add_sockets(self._sockets)
-        while not self._ending.is_set():
+        while not self._stop_requested.is_set():
             await asyncio.sleep(0.2)
         server.stop()
         await server.close_all_connections()
 
 
-class _Limited(httpserver.HTTPServer):
-    """Closes a connection at once if there are too many."""
+class _ConnectionLimitedServer(httpserver.HTTPServer):
+    """Closes a new connection at once if too many are open, in total or from the same host."""
 
     def initialize(self, *arguments: Any, **options: Any) -> None:
         super().initialize(*arguments, **options)
-        self._open: list[tuple[Any, str]] = []
+        self._host_by_stream: dict[Any, str] = {}
 
     def handle_stream(self, stream: Any, address: tuple) -> None:
-        self._open = [entry for entry in self._open if not entry[0].closed()]
-        from_there = Counter(host for _, host in self._open)[address[0]]
-        if len(self._open) >= limits.MOST_CONNECTIONS or from_there >= limits.MOST_FROM_ONE:
+        self._host_by_stream = {
+            other: host for other, host in self._host_by_stream.items() if not other.closed()
+        }
+        client_host = address[0]
+        open_hosts = list(self._host_by_stream.values())
+        if (
+            len(open_hosts) >= limits.MAX_CONNECTIONS
+            or open_hosts.count(client_host) >= limits.MAX_CONNECTIONS_PER_HOST
+        ):
             stream.close()
         else:
-            self._open.append((stream, address[0]))
+            self._host_by_stream[stream] = client_host
             super().handle_stream(stream, address)
 
 
@@ -107,31 +118,35 @@ class _Limited(httpserver.HTTPServer):
 class Handler(web.RequestHandler):
     """Refuses a request by its header, before any of its body is read."""
 
-    most_bytes = 4096
+    max_body_bytes = 4096
 
     def set_default_headers(self) -> None:
         """Keep the answer from caches and from other sites."""
-        for name, value in HEADERS.items():
+        for name, value in DEFAULT_HEADERS.items():
             self.set_header(name, value)
 
     def prepare(self) -> None:
         """Check the token, the origin, the rate and the size."""
-        server, request = self.settings['server'], self.request
-        given, own = [*request.path.split('/'), ''][1], f'http://{request.host}'
+        server = self.settings['server']
+        request = self.request
+        given_token = [*request.path.split('/'), ''][1]
+        own_origin = f'http://{request.host}'
+        has_other_origin = request.headers.get('Origin', own_origin) != own_origin
+        # Another site may link to the page, but may not embed anything from it.
         is_embedded = request.headers.get('Sec-Fetch-Dest', 'document') != 'document'
-        is_foreign = request.headers.get('Sec-Fetch-Site') in ('cross-site', 'same-site')
+        is_from_other_site = request.headers.get('Sec-Fetch-Site') in ('cross-site', 'same-site')
         size = request.headers.get('Content-Length', '0')
         self.body = bytearray()
-        if not hmac.compare_digest(given.encode(errors='replace'), server.token.encode()):
+        if not hmac.compare_digest(given_token.encode(errors='replace'), server.token.encode()):
             self.refuse(403, 'the address lacks the right token')
-        elif request.headers.get('Origin', own) != own or (is_embedded and is_foreign):
+        elif has_other_origin or (is_embedded and is_from_other_site):
             self.refuse(403, 'a page from another origin gets nothing')
-        elif not server.admits():
-            self.refuse(429, f'more than {limits.REQUESTS_A_SECOND:g} requests a second')
-        elif not size.isdecimal() or int(size[:20]) > self.most_bytes:
-            self.refuse(413, f'the body is larger than {self.most_bytes} bytes')
+        elif not server.admit_request():
+            self.refuse(429, f'more than {limits.REQUESTS_PER_SECOND:g} requests a second')
+        elif not size.isdecimal() or int(size[:20]) > self.max_body_bytes:
+            self.refuse(413, f'the body is larger than {self.max_body_bytes} bytes')
         else:
-            request.connection.set_max_body_size(self.most_bytes)  # type: ignore[union-attr]
+            request.connection.set_max_body_size(self.max_body_bytes)  # type: ignore[union-attr]
 
     def data_received(self, chunk: bytes) -> None:
         """Gather the body."""

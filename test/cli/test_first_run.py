@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 from helpers import ALL_SENSORS, CORNER, MOUNTS, estimate, pdr, walk
 
-from pdr_ros.cli.common import COMPILING
+from pdr_ros.cli.common import COMPILING_NOTE
 from pdr_ros.core.jit.compiled import plain_python
 from pdr_ros.pipeline.compiling import MEANWHILE
 
@@ -88,7 +88,7 @@ def test_the_next_run_finds_machine_code_and_a_wait_is_explained(tmp_path, fresh
         time.sleep(0.2)
     assert 'compiling' not in fresh(*call)
     walked = 'calibrate', 'steps', tmp_path / 'in', '--distance', 40, '--preset', 'handheld_marg'
-    assert fresh(*walked, '--out', tmp_path / 'user.yaml').count(COMPILING) == 1
+    assert fresh(*walked, '--out', tmp_path / 'user.yaml').count(COMPILING_NOTE) == 1
 
 
 @pytest.mark.slow

@@ -8,7 +8,7 @@ import yaml
 from helpers import ROOT, estimate, pdr, pdr_command
 
 from pdr_ros.io import read_recording, write_result
-from pdr_ros.io.ownership import RECEIPT
+from pdr_ros.io.ownership import RECEIPT_FILE
 from pdr_ros.parameters import load_config
 from pdr_ros.parameters.editing import edited
 
@@ -45,7 +45,7 @@ def test_output_without_a_receipt_can_be_written_again_but_not_by_the_other_comm
     simulate, convert = (*LINE, '--out', tmp_path / 'a'), ('convert', tmp_path / 'a')
     for command, folder in ((simulate, 'a'), ((*convert, '--out', tmp_path / 'b'), 'b')):
         pdr(*command)
-        (tmp_path / folder / RECEIPT).unlink()
+        (tmp_path / folder / RECEIPT_FILE).unlink()
         assert pdr(*command).exit_code == 0
     assert pdr(*LINE, '--seed', 1, '--out', tmp_path / 'b').exit_code == 1
 

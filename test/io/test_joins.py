@@ -10,7 +10,7 @@ from helpers import CORNER, ROOT, estimate, needs_shared, walk
 
 from pdr_ros.errors import InputError
 from pdr_ros.io import ReadOptions, read_recording, write_recording
-from pdr_ros.io.bags.rosbag import _blank, fill_sensor
+from pdr_ros.io.bags.rosbag import _blank_message, fill_sensor
 from pdr_ros.io.bags.unpacking import _codec
 from pdr_ros.records import GRAVITY, Imu, Recording
 
@@ -126,7 +126,7 @@ def bag(folder, kind, topics=('/imu',)):
     name = 'sensor_msgs/msg/Imu'
     with writer:
         connections = [writer.add_connection(topic, name, typestore=store) for topic in topics]
-        message = _blank(store, name)
+        message = _blank_message(store, name)
         for row in clean().rows():
             fill_sensor(message, 'imu', row)
             for connection in connections:

@@ -297,7 +297,7 @@ def write_bag(path, topics):
     from rosbags import rosbag1, rosbag2
     from rosbags.typesys import Stores, get_typestore
 
-    from pdr_ros.io.bags.rosbag import _blank, fill_sensor
+    from pdr_ros.io.bags.rosbag import _blank_message, fill_sensor
 
     old = path.suffix == '.bag'
     store = get_typestore(Stores.ROS1_NOETIC if old else Stores.ROS2_HUMBLE)
@@ -305,7 +305,9 @@ def write_bag(path, topics):
         for topic, (stream, kind, row) in topics.items():
             connection = writer.add_connection(topic, kind, typestore=store)
             for n in range(1, 31):
-                fill_sensor(message := _blank(store, kind), stream, {'t_ns': n * 10**7, **row})
+                fill_sensor(
+                    message := _blank_message(store, kind), stream, {'t_ns': n * 10**7, **row}
+                )
                 writer.write(
                     connection,
                     n * 10**7,

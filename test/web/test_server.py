@@ -16,7 +16,7 @@ from pdr_ros.web import limits
 from pdr_ros.web.addresses import announcement, is_loopback, local_hosts, qr_text
 from pdr_ros.web.server import Server
 from pdr_ros.web.view.routes import routes
-from pdr_ros.web.view.scene import MOST_POINTS, Scene
+from pdr_ros.web.view.scene import MAX_POINTS, Scene
 
 
 @pytest.fixture
@@ -72,15 +72,15 @@ def test_a_large_body_is_refused_before_it_is_sent(server):
 
 def test_stalled_clients_hold_up_nobody_and_are_limited(server):
     with ExitStack() as stack:
-        for _ in range(limits.MOST_FROM_ONE - 2):
+        for _ in range(limits.MAX_CONNECTIONS_PER_HOST - 2):
             connect(server, stack).sendall(b'GET /')
         assert request(f'{server.url}/scene')[0] == 200
         assert [connect(server, stack) for _ in range(3)][-1].recv(1) == b''
 
 
 def test_the_rate_is_limited(monkeypatch):
-    monkeypatch.setattr(limits, 'BURST', 3.0)
-    monkeypatch.setattr(limits, 'REQUESTS_A_SECOND', 1e-6)
+    monkeypatch.setattr(limits, 'BURST_REQUESTS', 3.0)
+    monkeypatch.setattr(limits, 'REQUESTS_PER_SECOND', 1e-6)
     with closing(Server('', 0, 'abc', routes(Scene(), queue.Queue()))) as server:
         url = f'http://127.0.0.1:{server.port}/abc/scene'
         assert [request(url)[0] for _ in range(5)] == [200, 200, 200, 429, 429]
@@ -122,8 +122,8 @@ def test_the_scene_stays_light_over_a_day_and_a_page_keeps_up_with_it():
     scene, page, edition = Scene(), [], ''
     for hour in range(24):
         scene.extend_track(np.outer(np.arange(0, 5000, 0.5) + 5000 * hour, (1, 0, 0)))
-        part = scene.since(edition, len(page))
+        part = scene.snapshot(edition, len(page))
         page, edition = page[: part['start']] + part['track'], part['edition']
-        assert page == scene.since('', 0)['track'] and len(page) <= MOST_POINTS
+        assert page == scene.snapshot('', 0)['track'] and len(page) <= MAX_POINTS
     assert page[0] == [0, 0, 0] and page[-1][0] > 119_900
-    assert not scene.since(edition, len(page))['track']
+    assert not scene.snapshot(edition, len(page))['track']

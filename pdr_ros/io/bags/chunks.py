@@ -6,84 +6,111 @@ import io
 import struct
 from collections.abc import Iterator
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 from pdr_ros.errors import InputError
-from pdr_ros.io.bags.mending import MCAP_CHUNK, MCAP_MAGIC, ROS1_CHUNK, ros1_fields
-from pdr_ros.io.bags.unpacking import unpack
-from pdr_ros.io.limits import MAX_CHUNK_BYTES, MAX_RATIO, RATIO_FREE_BYTES
+from pdr_ros.io.bags.mending import (
+    MCAP_CHUNK,
+    MCAP_MAGIC,
+    MCAP_RECORD_HEADER_BYTES,
+    ROS1_CHUNK,
+    parse_ros1_header,
+)
+from pdr_ros.io.bags.unpacking import decompress
+from pdr_ros.io.limits import MAX_CHUNK_BYTES, MAX_COMPRESSION_RATIO, RATIO_EXEMPT_BYTES
 
-MCAP_CHUNK_INDEX, MCAP_FOOTER_BYTES = 0x08, 37
-Chunk = tuple[int, int, str]  # where its packed data begin, their size, and the codec
+MCAP_CHUNK_INDEX = 0x08  # This is the opcode of a chunk's entry in the summary section.
+MCAP_FOOTER_BYTES = 37  # This includes the magic bytes that end the file.
+MCAP_CHUNK_HEADER_BYTES = 49  # These precede a chunk's data, not counting the codec's name.
+
+
+class Chunk(NamedTuple):
+    """Where a chunk's compressed data lie in the file, and how they are compressed."""
+
+    offset: int
+    size: int
+    codec: str
 
 
 def check_chunks(path: Path) -> None:
     """Raise InputError if a file's chunks unpack to too much. Damage is left to the reader."""
-    size = path.stat().st_size
-    left = limit = max(RATIO_FREE_BYTES, MAX_RATIO * size)
+    file_size = path.stat().st_size
+    total_limit = max(RATIO_EXEMPT_BYTES, MAX_COMPRESSION_RATIO * file_size)
+    remaining = total_limit
     with path.open('rb') as file:
-        find = {'.mcap': _mcap_chunks, '.bag': _ros1_chunks}.get(path.suffix)
-        for start, packed, codec in sorted(set(find(file, size))) if find else ():
-            if codec in ('', 'none') or start > size:
+        find_chunks = {'.mcap': _mcap_chunks, '.bag': _ros1_chunks}.get(path.suffix)
+        if find_chunks is None:
+            return
+        for chunk in sorted(set(find_chunks(file, file_size))):
+            if chunk.codec in ('', 'none') or chunk.offset > file_size:
                 continue
-            file.seek(start)
-            most = min(left, MAX_CHUNK_BYTES)
-            count = _unpacked_size(io.BytesIO(file.read(min(packed, size))), codec, most)
-            if count > most:
-                bound = limit if most == left else MAX_CHUNK_BYTES
-                raise InputError(f'its chunks unpack to more than the limit of {bound >> 20} MB')
-            left -= count
+            file.seek(chunk.offset)
+            compressed = io.BytesIO(file.read(min(chunk.size, file_size)))
+            chunk_limit = min(remaining, MAX_CHUNK_BYTES)
+            size = _decompressed_size(compressed, chunk.codec, chunk_limit)
+            if size > chunk_limit:
+                limit = total_limit if chunk_limit == remaining else MAX_CHUNK_BYTES
+                raise InputError(f'its chunks unpack to more than the limit of {limit >> 20} MB')
+            remaining -= size
 
 
-def _unpacked_size(packed: BinaryIO, codec: str, most: int) -> int:
-    count = 0
+def _decompressed_size(compressed: BinaryIO, codec: str, limit: int) -> int:
+    """Count the decompressed bytes, stopping at damaged data or once `limit` is exceeded."""
+    size = 0
     try:
-        for piece in unpack(packed, codec):
-            if (count := count + len(piece)) > most:
+        for piece in decompress(compressed, codec):
+            size += len(piece)
+            if size > limit:
                 break
     except InputError:
         raise
-    except Exception:  # each codec has errors of its own
+    except Exception:  # Each codec has its own exception types.
         pass
-    return count
+    return size
 
 
-def _mcap_chunks(file: BinaryIO, size: int) -> Iterator[Chunk]:
+def _mcap_chunks(file: BinaryIO, file_size: int) -> Iterator[Chunk]:
     """The library goes by the summary's index if there is one, and else by the records."""
-    file.seek(max(size - MCAP_FOOTER_BYTES, 0))
-    summary = int.from_bytes(file.read()[9:17], 'little')
-    for place in (len(MCAP_MAGIC), summary):
-        while 0 < place < size - 49:
-            file.seek(place)
-            kind, length = struct.unpack('<BQ', file.read(9))
-            if kind == MCAP_CHUNK:
-                file.seek(28, io.SEEK_CUR)
-                codec = _text(file, size)
-                yield file.tell() + 8, int.from_bytes(file.read(8), 'little'), codec
-            elif kind == MCAP_CHUNK_INDEX:
-                start, offsets = struct.unpack('<16xQ8xI', file.read(36))
-                file.seek(offsets + 8, io.SEEK_CUR)
-                codec = _text(file, size)
-                yield start + 49 + len(codec), int.from_bytes(file.read(8), 'little'), codec
-            place = place + 9 + length if kind else 0
+    file.seek(max(file_size - MCAP_FOOTER_BYTES, 0))
+    footer = file.read()[MCAP_RECORD_HEADER_BYTES:]
+    summary_offset = int.from_bytes(footer[:8], 'little')
+    for offset in (len(MCAP_MAGIC), summary_offset):
+        while 0 < offset < file_size - MCAP_CHUNK_HEADER_BYTES:
+            file.seek(offset)
+            opcode, length = struct.unpack('<BQ', file.read(MCAP_RECORD_HEADER_BYTES))
+            if opcode == MCAP_CHUNK:
+                file.seek(28, io.SEEK_CUR)  # Two times, the decompressed size and a CRC come first.
+                codec = _read_string(file, file_size)
+                data_offset = file.tell() + 8
+                data_size = int.from_bytes(file.read(8), 'little')
+                yield Chunk(data_offset, data_size, codec)
+            elif opcode == MCAP_CHUNK_INDEX:
+                chunk_offset, message_offsets_bytes = struct.unpack('<16xQ8xI', file.read(36))
+                file.seek(message_offsets_bytes + 8, io.SEEK_CUR)
+                codec = _read_string(file, file_size)
+                data_offset = chunk_offset + MCAP_CHUNK_HEADER_BYTES + len(codec)
+                data_size = int.from_bytes(file.read(8), 'little')
+                yield Chunk(data_offset, data_size, codec)
+            if not opcode:  # No record has the opcode zero.
+                break
+            offset += MCAP_RECORD_HEADER_BYTES + length
 
 
-def _ros1_chunks(file: BinaryIO, size: int) -> Iterator[Chunk]:
-    file.readline(64)
-    while 'op' in (header := ros1_fields(_sized(file, size))):
+def _ros1_chunks(file: BinaryIO, file_size: int) -> Iterator[Chunk]:
+    file.readline(64)  # The first line states the format's version.
+    while 'op' in (header := parse_ros1_header(_read_length_prefixed(file, file_size))):
         length = int.from_bytes(file.read(4), 'little')
         if header['op'] == ROS1_CHUNK:
-            yield (
-                file.tell(),
-                length or size,
-                header.get('compression', b'').decode(errors='replace'),
-            )
+            codec = header.get('compression', b'').decode(errors='replace')
+            # A chunk that the recorder never closed has a length of zero.
+            yield Chunk(file.tell(), length or file_size, codec)
         file.seek(length, io.SEEK_CUR)
 
 
-def _sized(file: BinaryIO, size: int) -> bytes:
-    return file.read(min(int.from_bytes(file.read(4), 'little'), size))
+def _read_length_prefixed(file: BinaryIO, file_size: int) -> bytes:
+    length = int.from_bytes(file.read(4), 'little')
+    return file.read(min(length, file_size))
 
 
-def _text(file: BinaryIO, size: int) -> str:
-    return _sized(file, size).decode(errors='replace')
+def _read_string(file: BinaryIO, file_size: int) -> str:
+    return _read_length_prefixed(file, file_size).decode(errors='replace')

@@ -14,21 +14,37 @@ from typing import Any, BinaryIO
 from pdr_ros.io.bags.unpacking import Unpacker
 
 MCAP_MAGIC = b'\x89MCAP0\r\n'
-MCAP_FOOTER, MCAP_SCHEMA, MCAP_CHUNK, MCAP_DATA_END = 0x02, 0x03, 0x06, 0x0F
-ENCODINGS = ('ros2msg', 'ros2idl', 'omgidl', '')  # of definitions, that the library knows
-ROS1_MESSAGE, ROS1_CHUNK, ROS1_CONNECTION = b'\x02', b'\x05', b'\x07'
+MCAP_RECORD_HEADER_BYTES = 9  # A record starts with a 1-byte opcode and an 8-byte length.
+
+# These are opcodes of MCAP records.
+MCAP_FOOTER = 0x02
+MCAP_SCHEMA = 0x03
+MCAP_CHUNK = 0x06
+MCAP_DATA_END = 0x0F
+
+# These are opcodes of the records in a ROS 1 bag.
+ROS1_MESSAGE = b'\x02'
+ROS1_CHUNK = b'\x05'
+ROS1_CONNECTION = b'\x07'
+
+# These are the encodings of message definitions that the rosbags library accepts.
+SQLITE_ENCODINGS = ('ros2msg', 'ros2idl')
+MCAP_ENCODINGS = (*SQLITE_ENCODINGS, 'omgidl', '')
+
+SQLITE_TABLES = ('schema', 'metadata', 'topics', 'message_definitions', 'messages')
 
 
-def mend(path: Path, copy: Path) -> bool:
-    """Write a bag of the whole messages in this one, of the kind that the copy's suffix names.
+def repair_bag(path: Path, copy: Path) -> bool:
+    """Copy a bag file's intact messages into a new one. The copy's suffix names the format.
 
-    Return whether that was all of it, so that only a foreign schema had to go.
+    Return True if the file was complete, and only foreign schemas had to be removed.
     """
-    return {'.mcap': _mend_mcap, '.bag': _mend_ros1, '.db3': _mend_sqlite}[copy.suffix](path, copy)
+    repair = {'.mcap': _repair_mcap, '.bag': _repair_ros1, '.db3': _repair_sqlite}[copy.suffix]
+    return repair(path, copy)
 
 
-def _take(file: BinaryIO, size: int) -> bytes:
-    """Read up to a size that may be absurd, without first making room for it."""
+def _read_up_to(file: BinaryIO, size: int) -> bytes:
+    """Read in pieces, so that an absurd size in a damaged file allocates no memory."""
     pieces = []
     while size > 0 and (piece := file.read(min(size, 1 << 20))):
         pieces.append(piece)
@@ -36,116 +52,165 @@ def _take(file: BinaryIO, size: int) -> bytes:
     return b''.join(pieces)
 
 
-def _mend_mcap(path: Path, copy: Path) -> bool:
+def _repair_mcap(path: Path, copy: Path) -> bool:
+    """Write the intact records without chunks, followed by a footer without a summary."""
     with path.open('rb') as file, copy.open('wb') as out:
         out.write(file.read(len(MCAP_MAGIC)))
-        had_foreign = False
+        had_foreign_schema = False
         for record in _mcap_records(file, Unpacker(path)):
-            plain = _without_foreign_schema(record) if record[0] == MCAP_SCHEMA else record
-            had_foreign |= plain is not record
-            out.write(plain)
+            is_schema = record[0] == MCAP_SCHEMA
+            cleaned = _without_foreign_definition(record) if is_schema else record
+            had_foreign_schema |= cleaned is not record
+            out.write(cleaned)
         out.write(struct.pack('<BQ4xBQ20x', MCAP_DATA_END, 4, MCAP_FOOTER, 20) + MCAP_MAGIC)
-        read_all = file.seek(-9, io.SEEK_CUR) and file.read(1)[0] in (MCAP_DATA_END, MCAP_FOOTER)
+
+        last_record_offset = file.seek(-MCAP_RECORD_HEADER_BYTES, io.SEEK_CUR)
+        last_opcode = file.read(1)[0]
+        reached_end = last_record_offset > 0 and last_opcode in (MCAP_DATA_END, MCAP_FOOTER)
         file.seek(-len(MCAP_MAGIC), io.SEEK_END)
-        return had_foreign and bool(read_all) and file.read() == MCAP_MAGIC
+        return had_foreign_schema and reached_end and file.read() == MCAP_MAGIC
 
 
-def _without_foreign_schema(record: bytes) -> bytes:
-    """Keep a schema's number and name, and blank a definition that is not one of ROS's."""
-    end = 15 + int.from_bytes(record[11:15], 'little')  # of the name
-    encoding = record[end + 4 : end + 4 + int.from_bytes(record[end : end + 4], 'little')]
-    if encoding.decode(errors='replace') in ENCODINGS:
+def _without_foreign_definition(record: bytes) -> bytes:
+    """Return a schema record as it is, or with only its id and name if its encoding is foreign."""
+    # The body holds a 2-byte id, then the name, the encoding and the data, each after its length.
+    name_end = 15 + int.from_bytes(record[11:15], 'little')
+    encoding_start = name_end + 4
+    encoding_length = int.from_bytes(record[name_end:encoding_start], 'little')
+    encoding = record[encoding_start : encoding_start + encoding_length]
+    if encoding.decode(errors='replace') in MCAP_ENCODINGS:
         return record
-    return struct.pack('<BQ', MCAP_SCHEMA, end - 1) + record[9:end] + bytes(8)
+    body_length = name_end - MCAP_RECORD_HEADER_BYTES + 8
+    id_and_name = record[MCAP_RECORD_HEADER_BYTES:name_end]
+    return struct.pack('<BQ', MCAP_SCHEMA, body_length) + id_and_name + bytes(8)
 
 
 def _mcap_records(file: BinaryIO, unpacker: Unpacker | None) -> Iterator[bytes]:
-    while len(head := file.read(9)) == 9 and head[0] not in (0, MCAP_FOOTER, MCAP_DATA_END):
-        size = int.from_bytes(head[1:], 'little')
-        body = _take(file, size)
-        if head[0] == MCAP_CHUNK and unpacker:
-            end = 32 + int.from_bytes(body[28:32], 'little')  # of the codec's name
-            if packed := body[end + 8 :]:
-                yield from _mcap_records(unpacker.whole(packed, body[32:end].decode()), None)
+    """Yield the complete records of the data section. With an `unpacker`, open chunks too."""
+    while len(header := file.read(MCAP_RECORD_HEADER_BYTES)) == MCAP_RECORD_HEADER_BYTES:
+        opcode = header[0]
+        if opcode in (0, MCAP_FOOTER, MCAP_DATA_END):
+            return
+        size = int.from_bytes(header[1:], 'little')
+        body = _read_up_to(file, size)
+        if opcode == MCAP_CHUNK and unpacker:
+            # After 28 bytes of times, size and CRC come the codec's name and the data's length.
+            codec_end = 32 + int.from_bytes(body[28:32], 'little')
+            compressed = body[codec_end + 8 :]
+            if compressed:
+                codec = body[32:codec_end].decode()
+                yield from _mcap_records(unpacker.unpack_bytes(compressed, codec), None)
         elif len(body) == size:
-            yield head + body
+            yield header + body
 
 
-def _mend_ros1(path: Path, copy: Path) -> bool:
+def _repair_ros1(path: Path, copy: Path) -> bool:
+    """Write the intact messages again through the library, which also builds a new index."""
     from rosbags.rosbag1 import Writer
     from rosbags.typesys.msg import normalize_msgtype
 
-    by_number: dict[bytes, Any] = {}
-    by_topic: dict[bytes, Any] = {}
+    connection_by_id: dict[bytes, Any] = {}
+    connection_by_topic: dict[bytes, Any] = {}
     with path.open('rb') as file, Writer(copy) as writer:
-        file.readline()
+        file.readline()  # The first line states the format's version.
         for header, data in _ros1_records(file, Unpacker(path)):
             if header['op'] == ROS1_CONNECTION:
-                if (topic := header['topic']) not in by_topic:
-                    fields = {key: text.decode() for key, text in ros1_fields(data).items()}
-                    by_topic[topic] = writer.add_connection(
+                topic = header['topic']
+                if topic not in connection_by_topic:
+                    fields = {key: text.decode() for key, text in parse_ros1_header(data).items()}
+                    connection_by_topic[topic] = writer.add_connection(
                         topic.decode(),
                         normalize_msgtype(fields['type']),
                         msgdef=fields['message_definition'],
                         md5sum=fields['md5sum'],
                     )
-                by_number[header['conn']] = by_topic[topic]
-            elif header['op'] == ROS1_MESSAGE and header['conn'] in by_number:
+                connection_by_id[header['conn']] = connection_by_topic[topic]
+            elif header['op'] == ROS1_MESSAGE and header['conn'] in connection_by_id:
                 seconds, nanoseconds = struct.unpack('<LL', header['time'])
-                writer.write(by_number[header['conn']], seconds * 10**9 + nanoseconds, data)
+                writer.write(connection_by_id[header['conn']], seconds * 10**9 + nanoseconds, data)
     return False
 
 
 def _ros1_records(
     file: BinaryIO, unpacker: Unpacker | None
 ) -> Iterator[tuple[dict[str, bytes], bytes]]:
+    """Yield the header and the data of each complete record, including those inside chunks.
+
+    An uncompressed chunk needs no handling, because its data are simply the next records.
+    """
     while True:
-        header = ros1_fields(_take(file, int.from_bytes(file.read(4), 'little')))
-        if len(length := file.read(4)) < 4 or 'op' not in header:
+        header_size = int.from_bytes(file.read(4), 'little')
+        header = parse_ros1_header(_read_up_to(file, header_size))
+        size_field = file.read(4)
+        if len(size_field) < 4 or 'op' not in header:
             return
-        size = int.from_bytes(length, 'little')
+        size = int.from_bytes(size_field, 'little')
         if header['op'] != ROS1_CHUNK:
-            if len(data := _take(file, size)) == size:
+            data = _read_up_to(file, size)
+            if len(data) == size:
                 yield header, data
         elif unpacker and (codec := header['compression'].decode()) != 'none':
-            packed = _take(file, size) if size else file.read()  # an open chunk has no size yet
-            yield from _ros1_records(unpacker.whole(packed, codec), None)
+            # A chunk that the recorder never closed has a size of zero.
+            compressed = _read_up_to(file, size) if size else file.read()
+            yield from _ros1_records(unpacker.unpack_bytes(compressed, codec), None)
 
 
-def ros1_fields(data: bytes) -> dict[str, bytes]:
-    """Return the fields of a ROS 1 record's header."""
-    fields, file = {}, io.BytesIO(data)
+def parse_ros1_header(data: bytes) -> dict[str, bytes]:
+    """Return the `name=value` fields in the header of a ROS 1 record."""
+    fields = {}
+    file = io.BytesIO(data)
     while field := file.read(int.from_bytes(file.read(4), 'little')):
         name, _, value = field.partition(b'=')
         fields[name.decode(errors='replace')] = value
     return fields
 
 
-def _mend_sqlite(path: Path, copy: Path) -> bool:
-    pages = copy.with_suffix('.pages')
-    shutil.copyfile(path, pages)
-    with pages.open('r+b') as file:  # keep whole pages, and make the header count those
-        page_bytes = int.from_bytes(file.read(18)[16:], 'big')
-        page_bytes = 1 << 16 if page_bytes == 1 else page_bytes
-        count = path.stat().st_size // page_bytes
-        file.truncate(count * page_bytes)
-        file.seek(28)
-        file.write(count.to_bytes(4, 'big'))
-    with closing(sqlite3.connect(pages)) as old, closing(sqlite3.connect(copy)) as new:
-        old.execute('PRAGMA writable_schema = ON')  # bear with an index that starts past the end
-        copied, foreign = [], 0
-        for name in ('schema', 'metadata', 'topics', 'message_definitions', 'messages'):
-            if columns := [row[1:3] for row in old.execute(f'PRAGMA table_info({name})')]:
-                names = ', '.join('"' + column.replace('"', '') + '"' for column, _ in columns)
-                new.execute(f'CREATE TABLE {name} ({names})')
-                insert = f'INSERT INTO {name} VALUES ({", ".join("?" * len(columns))})'
-                with suppress(sqlite3.DatabaseError):  # at the first page that is missing
-                    for row in old.execute(f'SELECT * FROM {name} NOT INDEXED'):
-                        new.execute(insert, row)
-                    copied.append(name)
-        if 'message_definitions' in copied:
-            unknown = 'DELETE FROM message_definitions WHERE encoding NOT IN (?, ?)'
-            foreign = new.execute(unknown, ENCODINGS[:2]).rowcount
+def _repair_sqlite(path: Path, copy: Path) -> bool:
+    """Copy the readable rows of each table into a new database."""
+    trimmed = copy.with_suffix('.pages')
+    trimmed_size = _copy_whole_pages(path, trimmed)
+    with closing(sqlite3.connect(trimmed)) as old, closing(sqlite3.connect(copy)) as new:
+        # This makes SQLite tolerate an index whose root page lies past the end of the file.
+        old.execute('PRAGMA writable_schema = ON')
+        complete_tables = []
+        for table in SQLITE_TABLES:
+            if _copy_table(table, old, new):
+                complete_tables.append(table)
+        foreign_schemas = 0
+        if 'message_definitions' in complete_tables:
+            delete_foreign = 'DELETE FROM message_definitions WHERE encoding NOT IN (?, ?)'
+            foreign_schemas = new.execute(delete_foreign, SQLITE_ENCODINGS).rowcount
         new.commit()
-    pages.unlink()
-    return foreign > 0 and 'messages' in copied and count * page_bytes == path.stat().st_size
+    trimmed.unlink()
+    is_complete = 'messages' in complete_tables and trimmed_size == path.stat().st_size
+    return foreign_schemas > 0 and is_complete
+
+
+def _copy_whole_pages(path: Path, copy: Path) -> int:
+    """Copy a database's whole pages, correct the header's page count, and return the new size."""
+    shutil.copyfile(path, copy)
+    with copy.open('r+b') as file:
+        # SQLite's header has the page size at byte 16, where 1 means 65536, and the count at 28.
+        page_bytes = int.from_bytes(file.read(18)[16:], 'big')
+        if page_bytes == 1:
+            page_bytes = 1 << 16
+        page_count = path.stat().st_size // page_bytes
+        file.truncate(page_count * page_bytes)
+        file.seek(28)
+        file.write(page_count.to_bytes(4, 'big'))
+    return page_count * page_bytes
+
+
+def _copy_table(table: str, old: sqlite3.Connection, new: sqlite3.Connection) -> bool:
+    """Copy a table's rows up to the first missing page, and return whether that was all of them."""
+    columns = [name for _, name, *_ in old.execute(f'PRAGMA table_info({table})')]
+    if not columns:
+        return False
+    quoted_columns = ', '.join('"' + column.replace('"', '') + '"' for column in columns)
+    new.execute(f'CREATE TABLE {table} ({quoted_columns})')
+    insert = f'INSERT INTO {table} VALUES ({", ".join("?" * len(columns))})'
+    with suppress(sqlite3.DatabaseError):
+        for row in old.execute(f'SELECT * FROM {table} NOT INDEXED'):
+            new.execute(insert, row)
+        return True
+    return False

@@ -16,6 +16,7 @@ from pdr_ros.io.bags.sensor_messages import SENSORS, Row, set_stamp
 from pdr_ros.pipeline.playback import arrival_ns
 from pdr_ros.records import Plans, Recording
 
+# Tables are converted to and from rows in pieces of this size, to bound memory.
 CHUNK_ROWS = 20_000
 STREAMS = SENSORS | IN_MAP
 
@@ -34,21 +35,20 @@ def write_bag(recording: Recording, folder: Path) -> None:
         plans = recording.plans.since(start_ns)
         streams['plans'] = Plans(plans.t_ns.clip(start_ns), plans.plan)
     with Writer(folder, version=8, storage_plugin=StoragePlugin.MCAP) as writer:
-        topics = {
+        connections = {
             name: writer.add_connection(
                 '/' + STREAMS[name].topic,
                 STREAMS[name].message_type,
                 typestore=store,
-                offered_qos_profiles=[_latched()] if name == 'plans' else [],
+                offered_qos_profiles=[_latched_qos()] if name == 'plans' else [],
             )
             for name in streams
         }
-        for due_ns, name, row in in_arrival_order(streams):
-            message = _blank(store, STREAMS[name].message_type)
+        for log_ns, name, row in in_arrival_order(streams):
+            message_type = STREAMS[name].message_type
+            message = _blank_message(store, message_type)
             fill_sensor(message, name, row)
-            writer.write(
-                topics[name], due_ns, store.serialize_cdr(message, STREAMS[name].message_type)
-            )
+            writer.write(connections[name], log_ns, store.serialize_cdr(message, message_type))
 
 
 def check_ros_stamps(recording: Recording) -> None:
@@ -60,22 +60,23 @@ def check_ros_stamps(recording: Recording) -> None:
 def in_arrival_order(streams: dict[str, Table]) -> Iterator[tuple[int, str, Row]]:
     """Yield each row with its time and stream; of equal times, the IMU's last."""
 
-    def rows(name: str, table: Table) -> Iterator[tuple[int, str, Row]]:
+    def timed_rows(name: str, table: Table) -> Iterator[tuple[int, str, Row]]:
         table = table[table.t_ns >= 0]
-        due_ns = arrival_ns(table.t_ns)
+        arrivals_ns = arrival_ns(table.t_ns)
         for start in range(0, len(table), CHUNK_ROWS):
-            part = slice(start, start + CHUNK_ROWS)
-            yield from ((t, name, row) for t, row in zip(due_ns[part].tolist(), table[part].rows()))
+            chunk = slice(start, start + CHUNK_ROWS)
+            for t_ns, row in zip(arrivals_ns[chunk].tolist(), table[chunk].rows()):
+                yield t_ns, name, row
 
-    ordered = [rows(name, table) for name, table in reversed(streams.items())]
-    return heapq.merge(*ordered, key=lambda item: item[0])
+    iterators = [timed_rows(name, table) for name, table in reversed(streams.items())]
+    return heapq.merge(*iterators, key=lambda timed_row: timed_row[0])
 
 
 def fill_sensor(message: Any, stream: str, row: Row, map_frame: str = 'map') -> None:
     """Fill a blank message with one row of an input stream."""
     set_stamp(message.header.stamp, row['t_ns'])
-    own_frame = 'gps' if stream in ('fixes', 'velocities') else 'imu_link'
-    message.header.frame_id = map_frame if stream in IN_MAP else own_frame
+    sensor_frame = 'gps' if stream in ('fixes', 'velocities') else 'imu_link'
+    message.header.frame_id = map_frame if stream in IN_MAP else sensor_frame
     STREAMS[stream].fill(message, row)
 
 
@@ -87,34 +88,37 @@ def require_rosbags() -> None:
         raise InputError('bags need the rosbags library: pip install rosbags') from None
 
 
-def _latched() -> Any:
-    """Return map_server's quality of service, which `ros2 bag play` then offers too."""
+def _latched_qos() -> Any:
+    """Return the QoS profile of map_server, so that `ros2 bag play` latches the plan too."""
     from rosbags import interfaces as qos
 
-    never = qos.QosTime(0, 0)
+    unlimited = qos.QosTime(0, 0)
     return qos.Qos(
         history=qos.QosHistory.KEEP_LAST,
         depth=1,
         reliability=qos.QosReliability.RELIABLE,
         durability=qos.QosDurability.TRANSIENT_LOCAL,
-        deadline=never,
-        lifespan=never,
+        deadline=unlimited,
+        lifespan=unlimited,
         liveliness=qos.QosLiveliness.AUTOMATIC,
-        liveliness_lease_duration=never,
+        liveliness_lease_duration=unlimited,
         avoid_ros_namespace_conventions=False,
     )
 
 
-def _blank(store: Any, name: str) -> Any:
-    """Return a message of zeros, which the library has no constructor for."""
+def _blank_message(store: Any, message_type: str) -> Any:
+    """Return a message filled with zeros. The library's message classes have no default values."""
     values: dict[str, Any] = {}
-    for field, (kind, detail) in store.fielddefs[name][1]:
-        if kind.name == 'NAME':
-            values[field] = _blank(store, detail)
+    _constants, fields = store.fielddefs[message_type]
+    for field, (kind, description) in fields:
+        if kind.name == 'NAME':  # The field is a nested message.
+            values[field] = _blank_message(store, description)
         elif kind.name == 'ARRAY':
-            values[field] = np.zeros(detail[1])
+            _element_type, length = description
+            values[field] = np.zeros(length)
         elif kind.name == 'SEQUENCE':
             values[field] = np.zeros(0)
         else:
-            values[field] = '' if detail[0] == 'string' else 0
-    return store.types[name](**values)
+            base_type = description[0]
+            values[field] = '' if base_type == 'string' else 0
+    return store.types[message_type](**values)

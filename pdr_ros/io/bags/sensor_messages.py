@@ -10,12 +10,29 @@ from pdr_ros.core.table import Table
 from pdr_ros.records import SECOND_NS, Baro, Fixes, Imu, Mag, Velocities
 
 Row = dict[str, Any]
-ABSENT = -1.0  # in a covariance's first element
-UNKNOWN, NO_FIX, FIX, GBAS_FIX = -2, -1, 0, 2
-APPROXIMATED, DIAGONAL_KNOWN = 1, 2
-LEAST_APPROXIMATED_M = 1.5  # on each level axis, and twice that in height
-GYRO_FLAG, GYRO_TOPIC = 'gyro', 'imu/gyro'  # for an IMU whose gyro has a topic of its own
-TWIST_WITH_COVARIANCE = 'geometry_msgs/msg/TwistWithCovarianceStamped'  # ublox's velocity
+
+# In the first element of a covariance, this marks a quantity that an Imu message does not provide.
+ABSENT = -1.0
+
+# These are values of `NavSatStatus.status`.
+UNKNOWN = -2
+NO_FIX = -1
+FIX = 0
+GBAS_FIX = 2
+
+# These are values of `NavSatFix.position_covariance_type`.
+COVARIANCE_APPROXIMATED = 1
+COVARIANCE_DIAGONAL_KNOWN = 2
+
+# An approximated covariance is raised to this on each horizontal axis, and to twice this in height.
+MIN_APPROXIMATED_SIGMA_M = 1.5
+
+# These are the `--topic` key and the default topic of a gyro that publishes on its own topic.
+GYRO_FLAG = 'gyro'
+GYRO_TOPIC = 'imu/gyro'
+
+# The ublox driver publishes its velocity with this type.
+TWIST_WITH_COVARIANCE = 'geometry_msgs/msg/TwistWithCovarianceStamped'
 NAN3 = (math.nan,) * 3
 
 
@@ -44,18 +61,28 @@ def _read_imu(message: Any) -> Row:
 
 
 def _fill_imu(message: Any, row: Row) -> None:
-    accel, gyro = message.linear_acceleration, message.angular_velocity
+    accel = message.linear_acceleration
+    gyro = message.angular_velocity
     accel.x, accel.y, accel.z = row['accel']
-    message.orientation.w, message.orientation_covariance[0] = 1.0, ABSENT
+    message.orientation.w = 1.0
+    message.orientation_covariance[0] = ABSENT
     if all(map(math.isnan, row['gyro'])):
         message.angular_velocity_covariance[0] = ABSENT
     else:
         gyro.x, gyro.y, gyro.z = row['gyro']
 
 
+def _read_mag(message: Any) -> Row:
+    return {'field': xyz(message.magnetic_field)}
+
+
 def _fill_mag(message: Any, row: Row) -> None:
     field = message.magnetic_field
     field.x, field.y, field.z = row['field']
+
+
+def _read_baro(message: Any) -> Row:
+    return {'pressure_pa': message.fluid_pressure}
 
 
 def _fill_baro(message: Any, row: Row) -> None:
@@ -72,24 +99,31 @@ def _read_fix(message: Any) -> Row:
 
 
 def fix_row(
-    place: Sequence[float], status: int, variances: Sequence[float], covariance_type: int
+    geodetic: Sequence[float], status: int, variances: Sequence[float], covariance_type: int
 ) -> Row:
     """Return a NavSatFix's fields as a row of `Fixes`."""
-    (lat, lon, alt), (east, north, up), valid = place, variances, status >= FIX
-    if covariance_type == APPROXIMATED and status != GBAS_FIX:
-        # A guess from the dilution of precision. Only RTK, a GBAS fix, can be as good as it says.
-        east, north, up = (
-            max(variance, (times * LEAST_APPROXIMATED_M) ** 2) if variance > 0 else variance
-            for variance, times in ((east, 1), (north, 1), (up, 2))
-        )
+    lat, lon, alt = geodetic
+    var_east, var_north, var_up = variances
+    has_fix = status >= FIX
+    if covariance_type == COVARIANCE_APPROXIMATED and status != GBAS_FIX:
+        # Such a covariance is a guess from the dilution of precision. Only RTK, which is reported
+        # as a GBAS fix, can be as accurate as that guess claims.
+        var_east = _raised_variance(var_east, MIN_APPROXIMATED_SIGMA_M)
+        var_north = _raised_variance(var_north, MIN_APPROXIMATED_SIGMA_M)
+        var_up = _raised_variance(var_up, 2 * MIN_APPROXIMATED_SIGMA_M)
     return {
-        'lat': lat if valid else math.nan,
-        'lon': lon if valid else math.nan,
+        'lat': lat if has_fix else math.nan,
+        'lon': lon if has_fix else math.nan,
         'alt': alt,
-        'h_acc': math.sqrt(east + north) if east > 0 and north > 0 else math.nan,
-        'v_acc': math.sqrt(up) if up > 0 else math.nan,
+        'h_acc': math.sqrt(var_east + var_north) if var_east > 0 and var_north > 0 else math.nan,
+        'v_acc': math.sqrt(var_up) if var_up > 0 else math.nan,
         'status_unknown': status == UNKNOWN,
     }
+
+
+def _raised_variance(variance: float, min_sigma: float) -> float:
+    """Apply a lower bound to a variance. One that is not positive means unknown, and is kept."""
+    return max(variance, min_sigma**2) if variance > 0 else variance
 
 
 def _fill_fix(message: Any, row: Row) -> None:
@@ -98,13 +132,14 @@ def _fill_fix(message: Any, row: Row) -> None:
     if row.get('status_unknown'):
         message.status.status = UNKNOWN
     if row['h_acc'] > 0:
-        message.position_covariance_type = DIAGONAL_KNOWN
+        message.position_covariance_type = COVARIANCE_DIAGONAL_KNOWN
         message.position_covariance[0] = message.position_covariance[4] = row['h_acc'] ** 2 / 2
         message.position_covariance[8] = row['v_acc'] ** 2 if row['v_acc'] > 0 else 0.0
 
 
 def _read_velocity(message: Any) -> Row:
-    twist = getattr(message.twist, 'twist', message.twist)  # with a covariance, or without
+    # A TwistWithCovarianceStamped nests its twist one level deeper than a TwistStamped.
+    twist = getattr(message.twist, 'twist', message.twist)
     return {'velocity': xyz(twist.linear)[:2]}
 
 
@@ -124,30 +159,44 @@ class Sensor(NamedTuple):
 
 
 SENSORS = {
-    'imu': Sensor('imu', 'imu/data_raw', 'sensor_msgs/msg/Imu', Imu, _read_imu, _fill_imu),
+    'imu': Sensor(
+        flag='imu',
+        topic='imu/data_raw',
+        message_type='sensor_msgs/msg/Imu',
+        table=Imu,
+        read=_read_imu,
+        fill=_fill_imu,
+    ),
     'mag': Sensor(
-        'mag',
-        'imu/mag',
-        'sensor_msgs/msg/MagneticField',
-        Mag,
-        lambda message: {'field': xyz(message.magnetic_field)},
-        _fill_mag,
+        flag='mag',
+        topic='imu/mag',
+        message_type='sensor_msgs/msg/MagneticField',
+        table=Mag,
+        read=_read_mag,
+        fill=_fill_mag,
     ),
     'baro': Sensor(
-        'baro',
-        'pressure',
-        'sensor_msgs/msg/FluidPressure',
-        Baro,
-        lambda message: {'pressure_pa': message.fluid_pressure},
-        _fill_baro,
+        flag='baro',
+        topic='pressure',
+        message_type='sensor_msgs/msg/FluidPressure',
+        table=Baro,
+        read=_read_baro,
+        fill=_fill_baro,
     ),
-    'fixes': Sensor('gnss', 'gps/fix', 'sensor_msgs/msg/NavSatFix', Fixes, _read_fix, _fill_fix),
+    'fixes': Sensor(
+        flag='gnss',
+        topic='gps/fix',
+        message_type='sensor_msgs/msg/NavSatFix',
+        table=Fixes,
+        read=_read_fix,
+        fill=_fill_fix,
+    ),
     'velocities': Sensor(
-        'vel',
-        'gps/vel',
-        'geometry_msgs/msg/TwistStamped',
-        Velocities,
-        _read_velocity,
-        _fill_velocity,
+        flag='vel',
+        topic='gps/vel',
+        message_type='geometry_msgs/msg/TwistStamped',
+        table=Velocities,
+        read=_read_velocity,
+        fill=_fill_velocity,
     ),
 }

@@ -9,97 +9,135 @@ from pdr_ros.errors import InputError
 from pdr_ros.io.bags.map_messages import IN_MAP
 from pdr_ros.io.bags.sensor_messages import GYRO_FLAG, GYRO_TOPIC, SENSORS, TWIST_WITH_COVARIANCE
 
-VELOCITY_NAMES = ('vel', 'fix_velocity')  # nmea_navsat_driver's and ublox's, beside their `fix`
-OWN = ('pdr/imu', 'pdr/fix', 'pdr/mag')
-HINTS = {'mag': r'mag(netic.*|netometer)?', 'baro': r'baro.*|pressure', 'fixes': r'gps|gnss|fix'}
+# nmea_navsat_driver and ublox publish the velocity under these names, beside their `fix` topic.
+VELOCITY_NAMES = ('vel', 'fix_velocity')
+# This package publishes these topics itself, so they are not chosen as inputs unless requested.
+OUTPUT_TOPICS = ('pdr/imu', 'pdr/fix', 'pdr/mag')
+# A topic whose last component matches one of these patterns probably holds that stream.
+NAME_PATTERNS = {
+    'mag': r'mag(netic.*|netometer)?',
+    'baro': r'baro.*|pressure',
+    'fixes': r'gps|gnss|fix',
+}
 
 
-def choose_topics(types: Mapping[str, str], given: Mapping[str, str]) -> dict[str, str]:
+def choose_topics(types: Mapping[str, str], requested: Mapping[str, str]) -> dict[str, str]:
     """Return the stream of each topic to read, given all topics' types and `--topic`."""
     listing = ', '.join(f'{topic} ({kind})' for topic, kind in sorted(types.items())) or 'none'
 
-    def of_type(*kinds: str) -> list[str]:
-        return sorted(topic for topic, kind in types.items() if kind in kinds)
+    def topics_of_type(*message_types: str) -> list[str]:
+        return sorted(topic for topic, kind in types.items() if kind in message_types)
 
-    def choose(flag: str, usual: str, kinds: list[str], likely: list[str]) -> str:
-        if (name := given.get(flag)) is not None:
-            likely = [topic for topic in of_type(*kinds) if topic.strip('/') == name.strip('/')]
-            if name and not likely:
-                raise InputError(f'has no {" or ".join(kinds)} on {name}; its topics are {listing}')
-        likely = [topic for topic in likely if topic.endswith(usual)] or likely
-        if len(likely) > 1:
-            raise InputError(f'has {" and ".join(likely)}; choose with --topic {flag}=NAME')
-        return likely[0] if likely else ''
+    def choose(flag: str, default: str, message_types: list[str], candidates: list[str]) -> str:
+        """Return the requested topic or the only candidate, preferring the default name, or ''."""
+        name = requested.get(flag)
+        if name is not None:
+            suitable = topics_of_type(*message_types)
+            candidates = [topic for topic in suitable if topic.strip('/') == name.strip('/')]
+            if name and not candidates:
+                wanted_types = ' or '.join(message_types)
+                raise InputError(f'has no {wanted_types} on {name}; its topics are {listing}')
+        candidates = [topic for topic in candidates if topic.endswith(default)] or candidates
+        if len(candidates) > 1:
+            raise InputError(f'has {" and ".join(candidates)}; choose with --topic {flag}=NAME')
+        return candidates[0] if candidates else ''
 
     imu_type = SENSORS['imu'].message_type
-    chosen: dict[str, str] = {}
-    gyro = choose(GYRO_FLAG, GYRO_TOPIC, [imu_type], [])
-    gyros = {topic: _gyro_beside(topic) for topic in of_type(imu_type)}
-    gyros = {topic: other for topic, other in gyros.items() if types.get(other) == imu_type}
+    requested_gyro = choose(GYRO_FLAG, GYRO_TOPIC, [imu_type], [])
+    gyro_by_accel_topic = {}
+    for topic in topics_of_type(imu_type):
+        sibling = _sibling_gyro_topic(topic)
+        if types.get(sibling) == imu_type:
+            gyro_by_accel_topic[topic] = sibling
+    gyro_topics = (requested_gyro, *gyro_by_accel_topic.values())
+
+    topic_by_stream: dict[str, str] = {}
     for stream, sensor in SENSORS.items():
-        kinds = [sensor.message_type, *([TWIST_WITH_COVARIANCE] if sensor.flag == 'vel' else [])]
-        likely = [
+        message_types = [sensor.message_type]
+        if stream == 'velocities':
+            message_types.append(TWIST_WITH_COVARIANCE)
+        candidates = [
             topic
-            for topic in of_type(*kinds)
-            if not topic.endswith(OWN) and topic not in (gyro, *gyros.values())
+            for topic in topics_of_type(*message_types)
+            if not topic.endswith(OUTPUT_TOPICS) and topic not in gyro_topics
         ]
-        if sensor.flag == 'vel':
-            likely = _gnss_velocities(likely, chosen['fixes'])
-        chosen[stream] = choose(sensor.flag, sensor.topic, kinds, likely)
-    for stream, sensor in IN_MAP.items():  # by name: `initialpose` and costmaps share their types
-        named = [t for t in of_type(sensor.message_type) if t.split('/')[-1] == sensor.topic]
-        likely = [topic for topic in named if topic.strip('/') == sensor.topic] or named
-        chosen[stream] = choose(sensor.flag, sensor.topic, [sensor.message_type], likely)
-    if not chosen['imu']:
+        if stream == 'velocities':
+            candidates = _gnss_velocity_topics(candidates, topic_by_stream['fixes'])
+        topic_by_stream[stream] = choose(sensor.flag, sensor.topic, message_types, candidates)
+
+    # These streams must also match by name, because `initialpose` and costmaps share their types.
+    for stream, sensor in IN_MAP.items():
+        message_types = [sensor.message_type]
+        suitable = topics_of_type(sensor.message_type)
+        same_name = [topic for topic in suitable if topic.split('/')[-1] == sensor.topic]
+        candidates = [topic for topic in same_name if topic.strip('/') == sensor.topic] or same_name
+        topic_by_stream[stream] = choose(sensor.flag, sensor.topic, message_types, candidates)
+
+    if not topic_by_stream['imu']:
         raise InputError(f'has no Imu topic ({imu_type}); its topics are {listing}')
-    gyro = gyro if GYRO_FLAG in given else gyros.get(chosen['imu'], '')
-    return {topic: stream for stream, topic in {GYRO_FLAG: gyro, **chosen}.items() if topic}
+    if GYRO_FLAG in requested:
+        gyro_topic = requested_gyro
+    else:
+        gyro_topic = gyro_by_accel_topic.get(topic_by_stream['imu'], '')
+    topic_by_stream = {GYRO_FLAG: gyro_topic, **topic_by_stream}
+    return {topic: stream for stream, topic in topic_by_stream.items() if topic}
 
 
-def passed_over(
-    types: Mapping[str, str], chosen: Mapping[str, str], given: Mapping[str, str]
+def unused_topic_warnings(
+    types: Mapping[str, str], chosen: Mapping[str, str], requested: Mapping[str, str]
 ) -> list[str]:
-    """Return a warning for each topic that seems to hold a sensor, but is left out unasked."""
+    """Return a warning for each topic that seems to hold a sensor but was not chosen.
+
+    `chosen` comes from `choose_topics`. A sensor whose topic the user requested gets no warning.
+    """
     warnings = []
     for topic, kind in sorted(types.items()):
+        if topic in chosen or topic.endswith(OUTPUT_TOPICS):
+            continue
         for stream, sensor in SENSORS.items():
-            if (
-                topic in chosen
-                or topic.endswith(OWN)
-                or sensor.flag in given
-                or stream == 'velocities'
-            ):
+            if sensor.flag in requested or stream == 'velocities':
                 continue
             if kind == sensor.message_type:
                 warnings.append(
                     f'{topic}: was left out; take it with --topic {sensor.flag}={topic}'
                 )
-            elif stream not in chosen.values() and re.fullmatch(
-                HINTS.get(stream, '/'), topic.split('/')[-1]
-            ):
+            elif stream not in chosen.values() and _name_suggests(topic, stream):
                 warnings.append(
                     f'{topic}: was left out, as it is {kind}, not {sensor.message_type}'
                 )
     return warnings
 
 
-def _gyro_beside(topic: str) -> str:
-    """Return the topic that the gyro would have, if this one held the accelerometer alone."""
-    for accel, gyro in (
+def _name_suggests(topic: str, stream: str) -> bool:
+    last_component = topic.split('/')[-1]
+    return stream in NAME_PATTERNS and bool(re.fullmatch(NAME_PATTERNS[stream], last_component))
+
+
+def _sibling_gyro_topic(topic: str) -> str:
+    """Return the topic that the gyro would have if this one held only the accelerometer, or ''."""
+    for accel_name, gyro_name in (
         (SENSORS['imu'].topic, GYRO_TOPIC),
         ('accelerometer', 'gyroscope'),
         ('accel', 'gyro'),
     ):
-        if accel in topic:
-            return gyro.join(topic.rsplit(accel, 1))
+        if accel_name in topic:
+            before, _, after = topic.rpartition(accel_name)
+            return before + gyro_name + after
     return ''
 
 
-def _gnss_velocities(twists: list[str], fix_topic: str) -> list[str]:
-    """Go by name, since a twist could be anything, such as a robot's commands."""
-    beside = [fix_topic[: fix_topic.rfind('/') + 1] + name for name in VELOCITY_NAMES if fix_topic]
-    return [topic for topic in beside if topic in twists][:1] or [
+def _gnss_velocity_topics(twist_topics: list[str], fix_topic: str) -> list[str]:
+    """Return the twist topics whose names suggest a GNSS velocity, preferring the fix's sibling.
+
+    The type alone is not enough, because a twist could be anything, such as a robot's commands.
+    """
+    if fix_topic:
+        namespace = fix_topic[: fix_topic.rfind('/') + 1]
+        for name in VELOCITY_NAMES:
+            if namespace + name in twist_topics:
+                return [namespace + name]
+    return [
         topic
-        for topic in twists
-        if topic.endswith(VELOCITY_NAMES) and any(word in topic for word in ('gps', 'gnss', 'fix'))
+        for topic in twist_topics
+        if topic.endswith(VELOCITY_NAMES) and any(hint in topic for hint in ('gps', 'gnss', 'fix'))
     ]

@@ -10,11 +10,11 @@ import numpy as np
 from pdr_ros.core.health import Health
 from pdr_ros.core.table import Array, is_absent
 from pdr_ros.errors import InputError
-from pdr_ros.io.bags.definitions import deserializer
+from pdr_ros.io.bags.definitions import make_deserializer
 from pdr_ros.io.bags.map_messages import IN_MAP, is_in_frame
 from pdr_ros.io.bags.rosbag import CHUNK_ROWS, STREAMS, require_rosbags
 from pdr_ros.io.bags.sensor_messages import GYRO_FLAG, NAN3, Row, stamp_ns
-from pdr_ros.io.bags.topic_choice import choose_topics, passed_over
+from pdr_ros.io.bags.topic_choice import choose_topics, unused_topic_warnings
 from pdr_ros.io.bags.unpacking import Unpacker
 from pdr_ros.io.options import ReadOptions
 from pdr_ros.parameters.sensors import ImuParameters
@@ -23,7 +23,13 @@ from pdr_ros.pipeline.spool import TableCollector, blocks, extent, total
 from pdr_ros.records import FloorPlan, Imu, Recording, to_ns
 from pdr_ros.sensors.pairing import Pairing
 
+# A stream whose clock offset differs from the IMU's by more than this is on another clock.
 CLOCK_TOLERANCE_S = 1.5
+# These streams are still usable if their messages arrive up to `MAX_DELAY_S` after their stamps.
+DELAYED_STREAMS = ('fixes', 'velocities', 'positions')
+MAX_DELAY_S = 10
+# A stream's clock offset is the median over this many of its first messages.
+CLOCK_OFFSET_SAMPLES = 100
 
 
 def read_topics(path: Path, options: ReadOptions, unpacker: Unpacker | None = None) -> Recording:
@@ -33,90 +39,128 @@ def read_topics(path: Path, options: ReadOptions, unpacker: Unpacker | None = No
 
     is_ros1 = path.suffix == '.bag' and not path.is_dir()
     with rosbag1.Reader(path) if is_ros1 else rosbag2.Reader(path) as reader:
-        types = {c.topic: c.msgtype for c in reader.connections if c.msgcount}
-        topics = choose_topics(types, options.topics)
-        split = GYRO_FLAG in topics.values()
-        rows: dict[str, list[Row]] = {name: [] for name in STREAMS}
-        chunks = {
-            name: TableCollector(s.table, options.on_disk and name not in IN_MAP)
-            for name, s in STREAMS.items()
+        types = {
+            connection.topic: connection.msgtype
+            for connection in reader.connections
+            if connection.msgcount
         }
-        leads_s: dict[str, list[float]] = {name: [] for name in STREAMS}
-        left_out: dict[str, str] = {}
-        wanted = [c for c in reader.connections if c.topic in topics]
-        deserialize = deserializer(wanted, is_ros1)
-        for connection, logged_ns, data in reader.messages(wanted):
-            data = unpacker.whole(data, 'zstd').read() if unpacker else data
-            name, message = topics[connection.topic], deserialize(data, connection.msgtype)
+        stream_by_topic = choose_topics(types, options.topics)
+        has_gyro_topic = GYRO_FLAG in stream_by_topic.values()
+        pending_rows: dict[str, list[Row]] = {stream: [] for stream in STREAMS}
+        collectors = {
+            stream: TableCollector(sensor.table, options.on_disk and stream not in IN_MAP)
+            for stream, sensor in STREAMS.items()
+        }
+        # A clock offset is a message's stamp minus the time at which the bag logged it.
+        clock_offsets_s: dict[str, list[float]] = {stream: [] for stream in STREAMS}
+        skipped_by_topic: dict[str, str] = {}
+        connections = [
+            connection for connection in reader.connections if connection.topic in stream_by_topic
+        ]
+        deserialize = make_deserializer(connections, is_ros1)
+        for connection, logged_ns, data in reader.messages(connections):
+            if unpacker:
+                data = unpacker.unpack_bytes(data, 'zstd').read()
+            stream = stream_by_topic[connection.topic]
+            message = deserialize(data, connection.msgtype)
             t_ns = stamp_ns(message.header.stamp)
-            if name in IN_MAP and not is_in_frame(message, options.map_frame):
+            if stream in IN_MAP and not is_in_frame(message, options.map_frame):
                 frame = message.header.frame_id
                 cause = f"messages in frame {frame[:80]!r}, not '{options.map_frame}'"
-                left_out.setdefault(connection.topic, cause)
+                skipped_by_topic.setdefault(connection.topic, cause)
                 continue
-            if name == 'plans':
+            if stream == 'plans':
                 try:
-                    _add_plan(rows[name], STREAMS[name].read(message)['plan'], logged_ns)
-                except InputError as fault:
-                    left_out.setdefault(connection.topic, f'a plan: {fault}')
+                    plan = STREAMS[stream].read(message)['plan']
+                    _add_plan(pending_rows[stream], plan, logged_ns)
+                except InputError as error:
+                    skipped_by_topic.setdefault(connection.topic, f'a plan: {error}')
                 continue
-            absent = {}  # RealSense leaves the other half zero, and does not flag it
-            if split and name in ('imu', GYRO_FLAG):
-                name, absent = 'imu', {'gyro' if name == 'imu' else 'accel': NAN3}
-            rows[name].append({'t_ns': t_ns, **STREAMS[name].read(message), **absent})
-            if len(leads_s[name]) < 100:
-                leads_s[name].append((t_ns - logged_ns) / 1e9)
-            if len(rows[name]) == CHUNK_ROWS:
-                chunks[name].add(STREAMS[name].table.from_rows(rows[name]))
-                rows[name] = []
-    for name, sensor in STREAMS.items():
-        chunks[name].add(sensor.table.from_rows(rows[name]))
-    tables: dict[str, Any] = {name: chunk.whole() for name, chunk in chunks.items()}
+            # With two topics, RealSense fills the other sensor with zeros and does not flag it.
+            absent_fields = {}
+            if stream == GYRO_FLAG:
+                stream = 'imu'
+                absent_fields = {'accel': NAN3}
+            elif stream == 'imu' and has_gyro_topic:
+                absent_fields = {'gyro': NAN3}
+            rows = pending_rows[stream]
+            rows.append({'t_ns': t_ns, **STREAMS[stream].read(message), **absent_fields})
+            if len(clock_offsets_s[stream]) < CLOCK_OFFSET_SAMPLES:
+                clock_offsets_s[stream].append((t_ns - logged_ns) / 1e9)
+            if len(rows) == CHUNK_ROWS:
+                collectors[stream].add(STREAMS[stream].table.from_rows(rows))
+                pending_rows[stream] = []
+
+    for stream, sensor in STREAMS.items():
+        collectors[stream].add(sensor.table.from_rows(pending_rows[stream]))
+    tables: dict[str, Any] = {stream: collector.whole() for stream, collector in collectors.items()}
     if not len(tables['imu']):
         raise InputError('its Imu topic has no messages')
     recording = Recording(**tables)
-    recording.warnings += [f'{topic}: left out {what}' for topic, what in left_out.items()]
-    recording.warnings += passed_over(types, topics, options.topics)
-    _pair_halves(recording, options.on_disk)
-    if len(plans := recording.plans):  # a latched plan's own stamp may be of any age
-        start_ns, _ = extent(recording.imu.t_ns)
-        plans.t_ns = (plans.t_ns + to_ns(np.median(leads_s['imu']))).clip(start_ns)
-        plans.t_ns[0] = start_ns
-    _drop_other_clocks(recording, leads_s)
+    for topic, skipped in skipped_by_topic.items():
+        recording.warnings.append(f'{topic}: left out {skipped}')
+    recording.warnings += unused_topic_warnings(types, stream_by_topic, options.topics)
+    _pair_accel_and_gyro(recording, options.on_disk)
+    _restamp_plans(recording, clock_offsets_s['imu'])
+    _drop_streams_on_other_clocks(recording, clock_offsets_s)
     return recording
 
 
 def _add_plan(rows: list[Row], plan: FloorPlan, logged_ns: int) -> None:
     """Add a plan, unless it only repeats the last."""
-    last = rows[-1]['plan'] if rows else None
-    in_place = last and (last.resolution_m, last.origin) == (plan.resolution_m, plan.origin)
-    if not (last and in_place and np.array_equal(last.cells, plan.cells)):
-        rows.append({'t_ns': logged_ns, 'plan': plan})
+    if rows:
+        previous = rows[-1]['plan']
+        same_geometry = (previous.resolution_m, previous.origin) == (plan.resolution_m, plan.origin)
+        if same_geometry and np.array_equal(previous.cells, plan.cells):
+            return
+    rows.append({'t_ns': logged_ns, 'plan': plan})
 
 
-def _pair_halves(recording: Recording, on_disk: bool) -> None:
-    """Give whole samples to all that read a recording, and not only to the estimator."""
-    imu, health = recording.imu, Health()
-    if total(_is_gyro_alone, imu.accel, imu.gyro):
-        pairing, paired = Pairing(ImuParameters().max_gap_s, health), TableCollector(Imu, on_disk)
-        for block in blocks(imu.t_ns, imu.accel, imu.gyro):
-            paired.add(pairing.process(Imu(*block), flush=False))
-        paired.add(pairing.process(Imu.zeros(), flush=True))
-        recording.imu = paired.whole()
-        recording.warnings += health.warnings()
-        if not total(np.isfinite, recording.imu.accel):
-            raise InputError("it has no acceleration at the times of the gyro's samples")
+def _restamp_plans(recording: Recording, imu_offsets_s: list[float]) -> None:
+    """Move the plans' log times to the IMU's clock, and let the first plan apply from the start.
+
+    Log times are used because a latched plan's own stamp may be of any age.
+    """
+    plans = recording.plans
+    if len(plans):
+        start_ns, _ = extent(recording.imu.t_ns)
+        plans.t_ns = (plans.t_ns + to_ns(np.median(imu_offsets_s))).clip(start_ns)
+        plans.t_ns[0] = start_ns
 
 
-def _is_gyro_alone(accel: Array, gyro: Array) -> Array:
+def _pair_accel_and_gyro(recording: Recording, on_disk: bool) -> None:
+    """Merge separate accelerometer and gyro messages into complete IMU samples.
+
+    The estimator would do this itself, but other users of a recording need complete samples too.
+    """
+    imu = recording.imu
+    if not total(_has_only_gyro, imu.accel, imu.gyro):
+        return
+    health = Health()
+    pairing = Pairing(ImuParameters().max_gap_s, health)
+    paired = TableCollector(Imu, on_disk)
+    for block in blocks(imu.t_ns, imu.accel, imu.gyro):
+        paired.add(pairing.process(Imu(*block), flush=False))
+    paired.add(pairing.process(Imu.zeros(), flush=True))
+    recording.imu = paired.whole()
+    recording.warnings += health.warnings()
+    if not total(np.isfinite, recording.imu.accel):
+        raise InputError("it has no acceleration at the times of the gyro's samples")
+
+
+def _has_only_gyro(accel: Array, gyro: Array) -> Array:
     return is_absent(accel) & ~is_absent(gyro)
 
 
-def _drop_other_clocks(recording: Recording, leads_s: dict[str, list[float]]) -> None:
-    """Do as the nodes would have, had they been listening when the bag was recorded."""
-    for name, found in leads_s.items():
-        offset_s = float(np.median(found) - np.median(leads_s['imu'])) if found else 0.0
-        late_but_usable = name in ('fixes', 'velocities', 'positions') and -10 <= offset_s < 0
+def _drop_streams_on_other_clocks(
+    recording: Recording, clock_offsets_s: dict[str, list[float]]
+) -> None:
+    """Drop each stream that is not on the IMU's clock, as the nodes would have done live."""
+    for name, offsets_s in clock_offsets_s.items():
+        if not offsets_s:
+            continue
+        offset_s = float(np.median(offsets_s) - np.median(clock_offsets_s['imu']))
+        late_but_usable = name in DELAYED_STREAMS and -MAX_DELAY_S <= offset_s < 0
         if abs(offset_s) > CLOCK_TOLERANCE_S and not late_but_usable:
             setattr(recording, name, getattr(recording, name)[:0])
             recording.warnings.append(

@@ -17,7 +17,8 @@ from pdr_ros.errors import InputError
 from pdr_ros.io.limits import unpacked_limit
 
 ZSTD_MAGIC = b'\x28\xb5\x2f\xfd'
-CODECS = {  # which of these comes with rosbags depends on its version and on Python's
+# Which of these modules is installed depends on the versions of rosbags and of Python.
+MODULES_BY_CODEC = {
     'zstd': ('compression.zstd', 'backports.zstd', 'zstandard'),
     'lz4': ('lz4.frame',),
     'bz2': ('bz2',),
@@ -29,28 +30,30 @@ class Unpacker:
     """Unpacks the parts of one bag, within the limit for the size of its files."""
 
     def __init__(self, *files: Path) -> None:
-        self._limit = self._left = unpacked_limit(sum(file.stat().st_size for file in files))
+        self._limit_bytes = unpacked_limit(sum(file.stat().st_size for file in files))
+        self._remaining_bytes = self._limit_bytes
 
-    def pieces(self, packed: BinaryIO, codec: str) -> Iterator[bytes]:
-        """Yield what the data unpack to, as far as they go."""
-        for piece in unpack(packed, codec):
-            self._left -= len(piece)
-            if self._left < 0:
-                raise InputError(f'unpacks to more than the limit of {self._limit >> 20} MB')
+    def unpack_bytes(self, packed: bytes, codec: str) -> BinaryIO:
+        """Return a chunk's or a message's content. An empty `codec` means no compression."""
+        if not codec:
+            return io.BytesIO(packed)
+        return io.BytesIO(b''.join(self._decompress_within_limit(io.BytesIO(packed), codec)))
+
+    def unpack_file(self, path: Path, copy: Path) -> None:
+        """Write the content of a zstd file to `copy`."""
+        with path.open('rb') as packed, copy.open('wb') as file:
+            file.writelines(self._decompress_within_limit(packed, 'zstd'))
+
+    def _decompress_within_limit(self, packed: BinaryIO, codec: str) -> Iterator[bytes]:
+        for piece in decompress(packed, codec):
+            self._remaining_bytes -= len(piece)
+            if self._remaining_bytes < 0:
+                raise InputError(f'unpacks to more than the limit of {self._limit_bytes >> 20} MB')
             yield piece
 
-    def whole(self, packed: bytes, codec: str) -> BinaryIO:
-        """Return one chunk's content."""
-        return io.BytesIO(b''.join(self.pieces(io.BytesIO(packed), codec)) if codec else packed)
 
-    def write(self, path: Path, copy: Path) -> None:
-        """Write what a zstd file holds."""
-        with path.open('rb') as packed, copy.open('wb') as file:
-            file.writelines(self.pieces(packed, 'zstd'))
-
-
-def unpack(packed: BinaryIO, codec: str) -> Iterator[bytes]:
-    """Yield what the data unpack to, in small pieces, without a limit."""
+def decompress(packed: BinaryIO, codec: str) -> Iterator[bytes]:
+    """Yield the decompressed data in small pieces, without a limit. Truncated data just end."""
     with _codec(codec).open(packed, 'rb') as file, suppress(EOFError):
         while piece := file.read1(1 << 16):
             yield piece
@@ -59,33 +62,37 @@ def unpack(packed: BinaryIO, codec: str) -> Iterator[bytes]:
 def unpack_folder(folder: Path, copy: Path) -> tuple[Path, Unpacker | None]:
     """Return a bag folder that states no compression, and an unpacker if each message needs one."""
     metadata = yaml.safe_load(read_text(folder / 'metadata.yaml', MAX_METADATA_BYTES))
-    about = metadata['rosbag2_bagfile_information']
-    mode = str(about.get('compression_mode')).lower()
-    packed = mode in ('file', 'message') and about.get('compression_format') == 'zstd'
-    topics = [entry['topic_metadata'] for entry in about.get('topics_with_message_count') or ()]
-    if not packed and all(topic['serialization_format'] == 'cdr' for topic in topics):
+    info = metadata['rosbag2_bagfile_information']
+    mode = str(info.get('compression_mode')).lower()
+    is_compressed = mode in ('file', 'message') and info.get('compression_format') == 'zstd'
+    topics = [entry['topic_metadata'] for entry in info.get('topics_with_message_count') or ()]
+    if not is_compressed and all(topic['serialization_format'] == 'cdr' for topic in topics):
         return folder, None
-    for topic in topics:  # the library would refuse the bag for one that we never read
+    # The library would reject the whole bag for one topic in another format, even an unread one.
+    for topic in topics:
         topic['serialization_format'] = 'cdr'
-    mode = mode if packed else ''
-    parts = sorted({folder / Path(name).name for name in about['relative_file_paths']})
-    unpacker = Unpacker(*parts)
+    if not is_compressed:
+        mode = ''
+    files = sorted({folder / Path(name).name for name in info['relative_file_paths']})
+    unpacker = Unpacker(*files)
     copy.mkdir()
-    for part in parts:
+    for file in files:
         if mode == 'file':
-            unpacker.write(part, copy / part.stem)
+            unpacker.unpack_file(file, copy / file.stem)
         else:
-            (copy / part.name).symlink_to(part.resolve())
+            (copy / file.name).symlink_to(file.resolve())
     if mode == 'file':
-        about['relative_file_paths'] = [Path(name).stem for name in about['relative_file_paths']]
-    about['compression_mode'] = about['compression_format'] = ''
+        info['relative_file_paths'] = [Path(name).stem for name in info['relative_file_paths']]
+    info['compression_mode'] = ''
+    info['compression_format'] = ''
     (copy / 'metadata.yaml').write_text(yaml.safe_dump(metadata), encoding='utf-8')
     return copy, unpacker if mode == 'message' else None
 
 
 @functools.cache
 def _codec(name: str) -> Any:
-    for module in CODECS.get(name, ()):
+    """Return the first installed module that implements a codec, or raise InputError."""
+    for module in MODULES_BY_CODEC.get(name, ()):
         with suppress(ImportError):
             return importlib.import_module(module)
     raise InputError(f'is compressed with {name[:20]!r}, which no installed library unpacks')

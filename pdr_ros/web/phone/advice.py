@@ -8,7 +8,10 @@ from pdr_ros.parameters.sensors import ImuParameters
 from pdr_ros.records import NEVER_NS, SECOND_NS
 from pdr_ros.web.phone.samples import Batch
 
-SETTLING_NS = 2 * SECOND_NS  # of a recording, in which each sensor that is on has begun
+# Every sensor that is switched on has delivered samples this long after a recording starts.
+SETTLING_NS = 2 * SECOND_NS
+# A sensor's sample rate is measured over this many of its latest stamps.
+RECENT_STAMPS = 50
 
 
 class Advice:
@@ -17,35 +20,43 @@ class Advice:
     Watches one recording. `names` are the app's words for the sensors.
     """
 
-    def __init__(self, names: dict[str, str]) -> None:
-        self._names = names
-        self._first_ns = self._last_ns = NEVER_NS
-        self._recent: dict[str, np.ndarray] = {}
+    def __init__(self, app_names: dict[str, str]) -> None:
+        self._app_names = app_names
+        self._first_ns = NEVER_NS
+        self._last_ns = NEVER_NS
+        self._recent_stamps: dict[str, np.ndarray] = {}
 
-    def watch(self, batch: Batch) -> None:
-        """Take note of a batch."""
-        for name, series in batch.series.items():
+    def add_batch(self, batch: Batch) -> None:
+        """Record which sensors a batch holds, and their stamps."""
+        recent = self._recent_stamps
+        for sensor, series in batch.series.items():
             if len(series.t_ns):
-                self._recent[name] = np.r_[self._recent.get(name, series.t_ns[:0]), series.t_ns][
-                    -50:
-                ]
+                earlier_ns = recent.get(sensor, series.t_ns[:0])
+                recent[sensor] = np.r_[earlier_ns, series.t_ns][-RECENT_STAMPS:]
                 self._last_ns = max(self._last_ns, int(series.t_ns.max()))
-        if self._first_ns == NEVER_NS and self._recent:  # a first fix may be an old one
-            starts = [int(t_ns[0]) for name, t_ns in self._recent.items() if name != 'gnss']
-            self._first_ns = min(starts, default=self._last_ns)
+        if self._first_ns == NEVER_NS and recent:
+            # GNSS does not date the start, because its first fix may be an old one.
+            starts_ns = [int(t_ns[0]) for sensor, t_ns in recent.items() if sensor != 'gnss']
+            self._first_ns = min(starts_ns, default=self._last_ns)
 
     def lines(self) -> list[str]:
         """Return what is wrong, once that can be told."""
         if self._last_ns - self._first_ns < SETTLING_NS:
             return []
-        seen, names, lines = self._recent, self._names, []
-        if 'accel' not in seen and not {'linear', 'gravity'} <= seen.keys():
-            lacking = names['gravity' if 'linear' in seen else 'accel']
-            lines.append(f'switch on {lacking}, as there is no track without it')
-        if 'gyro' not in seen:
-            lines.append(f'switch on {names["gyro"]}, as there is no direction without it')
-        motion = [seen[n] for n in ('accel', 'linear', 'gyro') if len(seen.get(n, ())) > 2]
-        period_ns = max((np.median(np.diff(t_ns)) for t_ns in motion), default=0)
+        recent = self._recent_stamps
+        lines = []
+        if 'accel' not in recent and not {'linear', 'gravity'} <= recent.keys():
+            missing = self._app_names['gravity' if 'linear' in recent else 'accel']
+            lines.append(f'switch on {missing}, as there is no track without it')
+        if 'gyro' not in recent:
+            missing = self._app_names['gyro']
+            lines.append(f'switch on {missing}, as there is no direction without it')
+        periods_ns = [
+            np.median(np.diff(recent[sensor]))
+            for sensor in ('accel', 'linear', 'gyro')
+            if len(recent.get(sensor, ())) > 2
+        ]
+        period_ns = max(periods_ns, default=0)
         if period_ns > SECOND_NS / (0.9 * ImuParameters.min_rate_hz):
             lines.append(f'raise the sampling rate from {SECOND_NS / period_ns:.2g} Hz to 100 Hz')
         return lines

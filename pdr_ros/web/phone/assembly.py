@@ -14,10 +14,14 @@ from pdr_ros.io.tables.sensor_table import Series
 from pdr_ros.records import NEVER_NS, SECOND_NS, Baro, Imu, Mag
 from pdr_ros.web.phone.samples import Batch
 
-HISTORY_NS = SECOND_NS  # kept to interpolate from
-PATIENCE_NS = 3 * SECOND_NS  # of one motion sensor for another
-MOST_HELD = 200_000
-MOTION = ('accel', 'linear', 'gravity', 'gyro')
+# Samples are kept for this long after they were used, to interpolate from.
+HISTORY_NS = SECOND_NS
+# If the gyro lags by more than this, acceleration is passed on without it.
+MAX_GYRO_LAG_NS = 3 * SECOND_NS
+# These bound the buffer of each motion sensor.
+MAX_BUFFERED_NS = 30 * SECOND_NS
+MAX_BUFFERED_SAMPLES = 200_000
+MOTION_SENSORS = ('accel', 'linear', 'gravity', 'gyro')
 
 
 class Assembly:
@@ -27,74 +31,91 @@ class Assembly:
     """
 
     def __init__(self) -> None:
-        self._held: dict[str, Series] = {}
-        self._given_ns: dict[str, int] = {}
-        self._first_ns = 0
+        self._buffers: dict[str, Series] = {}
+        self._last_received_ns: dict[str, int] = {}
+        self._last_imu_ns = NEVER_NS
+        self._first_motion_ns = 0
 
     def process(self, batch: Batch) -> dict[str, Table]:
         """Return the rows that this batch completes, by stream."""
         streams: dict[str, Table] = {}
-        for name, series in batch.series.items():
-            series = _in_order(series, self._given_ns.get(name, NEVER_NS))
+        for sensor, series in batch.series.items():
+            series = _sorted_new_samples(series, self._last_received_ns.get(sensor, NEVER_NS))
             if not len(series.t_ns):
                 continue
-            if name in MOTION:
-                self._held[name] = _joined(self._held.get(name), series)
-                self._first_ns = self._first_ns or int(series.t_ns[0])
-            elif name == 'gnss':
+            if sensor in MOTION_SENSORS:
+                self._buffers[sensor] = _concatenate(self._buffers.get(sensor), series)
+                self._first_motion_ns = self._first_motion_ns or int(series.t_ns[0])
+            elif sensor == 'gnss':
                 streams['fixes'], streams['velocities'] = split_gnss(series)
-            elif name == 'mag':
+            elif sensor == 'mag':
                 streams['mag'] = Mag(series.t_ns, series.values)
             else:
                 streams['baro'] = Baro(series.t_ns, series.values[:, 0])
-            self._given_ns[name] = int(series.t_ns[-1])
-        return {'imu': self._imu(), **streams}
-
-    def _imu(self) -> Imu:
-        held, given_ns = self._held, self._given_ns.get('imu', NEVER_NS)
-        parts = ['accel'] if 'accel' in held else ['linear', 'gravity']
-        ends = {name: int(series.t_ns[-1]) for name, series in held.items()}
-        imu = Imu.zeros()
-        if held.keys() >= set(parts):
-            accel, until_ns = _specific_force(held), min(ends[name] for name in parts)
-            gyro_ns = ends.setdefault('gyro', self._first_ns)
-            if until_ns - gyro_ns > PATIENCE_NS and gyro_ns <= max(given_ns, self._first_ns):
-                imu = _join(accel, None).between(given_ns, until_ns)
-            elif 'gyro' in held:
-                imu = _join(accel, held['gyro']).between(given_ns, min(until_ns, gyro_ns))
+            self._last_received_ns[sensor] = int(series.t_ns[-1])
+        imu = self._completed_imu_samples()
         if len(imu):
-            given_ns = self._given_ns['imu'] = int(imu.t_ns[-1])
-        for name, series in held.items():
-            keep_ns = min(max(given_ns - HISTORY_NS, ends[name] - 10 * PATIENCE_NS), ends[name])
-            held[name] = _rows(_rows(series, series.t_ns >= keep_ns), slice(-MOST_HELD, None))
-        return imu
+            self._last_imu_ns = int(imu.t_ns[-1])
+        self._trim_buffers()
+        return {'imu': imu, **streams}
+
+    def _completed_imu_samples(self) -> Imu:
+        """Return the IMU samples that can now be formed and were not returned before."""
+        buffers = self._buffers
+        accel_sensors = ['accel'] if 'accel' in buffers else ['linear', 'gravity']
+        if not all(sensor in buffers for sensor in accel_sensors):
+            return Imu.zeros()
+        accel = _specific_force(buffers)
+        accel_end_ns = min(self._last_received_ns[sensor] for sensor in accel_sensors)
+        gyro_end_ns = self._last_received_ns.get('gyro', self._first_motion_ns)
+        gyro_is_late = accel_end_ns - gyro_end_ns > MAX_GYRO_LAG_NS
+        gyro_is_used_up = gyro_end_ns <= max(self._last_imu_ns, self._first_motion_ns)
+        if gyro_is_late and gyro_is_used_up:
+            return _join_or_empty(accel, None).between(self._last_imu_ns, accel_end_ns)
+        if 'gyro' in buffers:
+            end_ns = min(accel_end_ns, gyro_end_ns)
+            return _join_or_empty(accel, buffers['gyro']).between(self._last_imu_ns, end_ns)
+        return Imu.zeros()
+
+    def _trim_buffers(self) -> None:
+        """Drop the samples that are no longer needed, but keep each sensor's latest one."""
+        for sensor, series in self._buffers.items():
+            end_ns = self._last_received_ns[sensor]
+            needed_from_ns = max(self._last_imu_ns - HISTORY_NS, end_ns - MAX_BUFFERED_NS)
+            needed = _select(series, series.t_ns >= min(needed_from_ns, end_ns))
+            self._buffers[sensor] = _select(needed, slice(-MAX_BUFFERED_SAMPLES, None))
 
 
-def _specific_force(held: dict[str, Series]) -> Series:
-    if 'accel' in held:
-        return held['accel']
-    total = held['linear'].values + interpolate(held['gravity'], held['linear'].t_ns)
-    return _rows(dataclasses.replace(held['linear'], values=total), ~np.isnan(total[:, 0]))
+def _specific_force(buffers: dict[str, Series]) -> Series:
+    """Return the acceleration including gravity, as measured or as the sum of its two parts."""
+    if 'accel' in buffers:
+        return buffers['accel']
+    linear = buffers['linear']
+    total = linear.values + interpolate(buffers['gravity'], linear.t_ns)
+    return _select(dataclasses.replace(linear, values=total), ~np.isnan(total[:, 0]))
 
 
-def _join(accel: Series, gyro: Series | None) -> Imu:
+def _join_or_empty(accel: Series, gyro: Series | None) -> Imu:
     try:
         return join_imu(accel, gyro, []) if len(accel.t_ns) else Imu.zeros()
-    except InputError:  # they do not overlap yet
+    except InputError:  # The two sensors do not overlap in time yet.
         return Imu.zeros()
 
 
-def _rows(series: Series, rows: np.ndarray | slice) -> Series:
+def _select(series: Series, rows: np.ndarray | slice) -> Series:
     return dataclasses.replace(series, t_ns=series.t_ns[rows], values=series.values[rows])
 
 
-def _in_order(series: Series, after_ns: int) -> Series:
-    series = _rows(series, np.unique(series.t_ns, return_index=True)[1])
-    return _rows(series, series.t_ns > after_ns)
+def _sorted_new_samples(series: Series, after_ns: int) -> Series:
+    """Return the samples later than `after_ns`, sorted by time and without repeated stamps."""
+    _, unique_rows = np.unique(series.t_ns, return_index=True)
+    series = _select(series, unique_rows)
+    return _select(series, series.t_ns > after_ns)
 
 
-def _joined(earlier: Series | None, later: Series) -> Series:
+def _concatenate(earlier: Series | None, later: Series) -> Series:
     if earlier is None:
         return later
-    t_ns, values = np.r_[earlier.t_ns, later.t_ns], np.vstack((earlier.values, later.values))
+    t_ns = np.r_[earlier.t_ns, later.t_ns]
+    values = np.vstack((earlier.values, later.values))
     return dataclasses.replace(later, t_ns=t_ns, values=values)

@@ -19,25 +19,26 @@ class Recorder:
     """
 
     def __init__(self, folder: Path) -> None:
-        self._first = Path(os.path.abspath(folder.expanduser()))
+        self._base_folder = Path(os.path.abspath(folder.expanduser()))
         self.begin()
 
     def begin(self) -> None:
         """Start another recording."""
-        later = (self._first.with_name(f'{self._first.name}-{n}') for n in itertools.count(2))
+        base = self._base_folder
+        numbered = (base.with_name(f'{base.name}-{number}') for number in itertools.count(2))
         try:
-            self.folder = next(filter(_is_free, itertools.chain([self._first], later)))
+            self.folder = next(filter(_is_free, itertools.chain([base], numbered)))
             self.folder.mkdir(parents=True, exist_ok=True)
-        except (OSError, ValueError) as fault:
-            raise InputError(f'{self._first}: cannot record there ({fault})') from None
+        except (OSError, ValueError) as error:
+            raise InputError(f'{self._base_folder}: cannot record there ({error})') from None
 
     def add(self, streams: dict[str, Table]) -> None:
         """Append rows."""
         try:
             rows: dict = {'imu': Imu.zeros(), **streams}
             write_plain(Recording(**rows), self.folder, append=True)
-        except OSError as fault:
-            raise InputError(f'{self.folder}: cannot record there ({fault.strerror})') from None
+        except OSError as error:
+            raise InputError(f'{self.folder}: cannot record there ({error.strerror})') from None
 
     def sync(self) -> None:
         """Put what is written on the disk, against a loss of power."""

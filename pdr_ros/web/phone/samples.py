@@ -11,8 +11,10 @@ from pdr_ros.io.tables.meaning import units
 from pdr_ros.io.tables.meaning.formats import Format
 from pdr_ros.io.tables.sensor_table import Series
 
-LATEST_NS = 2**31 * 10**9  # that a ROS stamp holds
-MOST_WAITING = 1_000_000  # samples
+# A ROS stamp holds only times before this.
+MAX_STAMP_NS = 2**31 * 10**9
+MAX_BACKLOG_SAMPLES = 1_000_000
+ACCELERATION_SENSORS = ('accel', 'linear', 'gravity')
 
 
 @dataclass
@@ -26,13 +28,17 @@ class Batch:
         return sum(len(series.t_ns) for series in self.series.values())
 
 
-def in_si(sensor: str, t_ns: Array, values: Array, app: Format, unit: str = '') -> Series:
-    """Return a sensor's samples, converted as the app's files are."""
-    unit = unit or app.units.get('accel' if sensor in ('linear', 'gravity') else sensor, '')
+def to_si_series(sensor: str, t_ns: Array, values: Array, app: Format, unit: str = '') -> Series:
+    """Convert a sensor's samples to SI units, dropping those whose stamp ROS cannot hold.
+
+    Without a `unit`, the unit is the one that the app's exported files have.
+    """
+    quantity = 'accel' if sensor in ACCELERATION_SENSORS else sensor
+    unit = unit or app.units.get(quantity, '')
     factor = units.factor(sensor, unit) if sensor != 'gnss' else 1.0
     assert factor
-    stamped = (t_ns > 0) & (t_ns < LATEST_NS)
-    return Series(Path(app.name), app, t_ns[stamped], factor * values[stamped])
+    has_valid_stamp = (t_ns > 0) & (t_ns < MAX_STAMP_NS)
+    return Series(Path(app.name), app, t_ns[has_valid_stamp], factor * values[has_valid_stamp])
 
 
 class Backlog:
@@ -40,16 +46,19 @@ class Backlog:
 
     def __init__(self) -> None:
         self._batches: queue.SimpleQueue[Batch] = queue.SimpleQueue()
-        self._given = self._taken = 0  # each is written by one thread
+        # Each counter is written by only one thread, so they need no lock. A batch counts as one
+        # more than its samples, so that empty batches fill the backlog too.
+        self._samples_put = 0
+        self._samples_taken = 0
 
     @property
     def is_full(self) -> bool:
         """Whether the publishing has fallen too far behind."""
-        return self._given - self._taken > MOST_WAITING
+        return self._samples_put - self._samples_taken > MAX_BACKLOG_SAMPLES
 
     def put(self, batch: Batch) -> None:
         """Add a batch."""
-        self._given += len(batch) + 1
+        self._samples_put += len(batch) + 1
         self._batches.put(batch)
 
     def take(self, wait_s: float) -> Batch | None:
@@ -58,5 +67,5 @@ class Backlog:
             batch = self._batches.get(timeout=wait_s)
         except queue.Empty:
             return None
-        self._taken += len(batch) + 1
+        self._samples_taken += len(batch) + 1
         return batch

@@ -14,9 +14,13 @@ from pdr_ros.web.limits import as_numbers, parse_json
 from pdr_ros.web.server import Handler
 from pdr_ros.web.view.scene import Scene
 
-FILES = {'': 'text/html', 'page.js': 'text/javascript', 'page.css': 'text/css'}
-FIELDS = {'pose': ('x', 'y', 'yaw'), 'mark': ('x', 'y'), 'reset': (), 'save': ()}
-FURTHEST_M, ANSWER_S = 1e7, 20.0
+# These are the static files. The empty name stands for `page.html`.
+CONTENT_TYPES = {'': 'text/html', 'page.js': 'text/javascript', 'page.css': 'text/css'}
+# These are the commands, each with the numbers that its JSON body must hold.
+COMMAND_FIELDS = {'pose': ('x', 'y', 'yaw'), 'mark': ('x', 'y'), 'reset': (), 'save': ()}
+MAX_COORDINATE_M = 1e7
+# A request waits this long for the node to answer its command.
+ANSWER_S = 20.0
 
 
 class Command(NamedTuple):
@@ -32,22 +36,24 @@ class PageHandler(Handler):
 
     def initialize(self, scene: Scene, commands: queue.Queue[Command]) -> None:
         """Take the route's arguments."""
-        self._scene, self._commands = scene, commands
+        self._scene = scene
+        self._commands = commands
 
     def get(self, name: str | None = None) -> None:
         """Give a file, the plan or the scene."""
         if name is None:
             self.redirect(f'{self.request.path}/')
-        elif name in FILES:
-            self.set_header('Content-Type', f'{FILES[name]}; charset=utf-8')
+        elif name in CONTENT_TYPES:
+            self.set_header('Content-Type', f'{CONTENT_TYPES[name]}; charset=utf-8')
             self.finish(Path(__file__).with_name(name or 'page.html').read_bytes())
-        elif name == 'plan.png' and self._scene.image:
+        elif name == 'plan.png' and self._scene.plan_png:
             self.set_header('Content-Type', 'image/png')
-            self.finish(self._scene.image)
+            self.finish(self._scene.plan_png)
         elif name == 'scene':
-            edition, count = (self.get_query_argument(key, '')[:9] for key in ('edition', 'count'))
+            edition = self.get_query_argument('edition', '')[:9]
+            count = self.get_query_argument('count', '')[:9]
             with self._scene.lock:
-                scene = self._scene.since(edition, int(count) if count.isdecimal() else 0)
+                scene = self._scene.snapshot(edition, int(count) if count.isdecimal() else 0)
             self.set_header('Content-Type', 'application/json')
             self.finish(json.dumps(scene, separators=(',', ':')))
         else:
@@ -55,20 +61,22 @@ class PageHandler(Handler):
 
     async def post(self, name: str | None = None) -> None:
         """Pass a command to the node, and wait for its answer."""
-        if name not in FIELDS:
+        if name not in COMMAND_FIELDS:
             return super().get()
         try:
-            command = Command(name, _numbers(bytes(self.body), FIELDS[name]), Future())
+            numbers = _parse_numbers(bytes(self.body), COMMAND_FIELDS[name])
+            command = Command(name, numbers, Future())
             self._commands.put_nowait(command)
+            # The shield keeps a timeout from cancelling the future, which the node may still set.
             answer = asyncio.shield(asyncio.wrap_future(command.answer))
-            worked, text = await asyncio.wait_for(answer, ANSWER_S)
-        except InputError as fault:
-            return self.refuse(400, f'refused, as {fault}')
+            succeeded, text = await asyncio.wait_for(answer, ANSWER_S)
+        except InputError as error:
+            return self.refuse(400, f'refused, as {error}')
         except queue.Full:
             return self.refuse(429, 'too many commands are waiting')
         except asyncio.TimeoutError:
             return self.refuse(504, 'The estimator does not answer.')
-        self.set_status(200 if worked else 409)
+        self.set_status(200 if succeeded else 409)
         self.finish(text)
         return None
 
@@ -78,9 +86,11 @@ def routes(scene: Scene, commands: queue.Queue[Command]) -> list[tuple]:
     return [('(?:/([a-z.]*))?', PageHandler, {'scene': scene, 'commands': commands})]
 
 
-def _numbers(body: bytes, fields: tuple[str, ...]) -> list[float]:
-    given = parse_json(body or b'{}')
-    numbers = as_numbers([given.get(name) for name in fields] if isinstance(given, dict) else None)
-    if numbers.ndim != 1 or not (abs(numbers) < FURTHEST_M).all():
+def _parse_numbers(body: bytes, fields: tuple[str, ...]) -> list[float]:
+    """Return the named numbers of a JSON object, or raise InputError."""
+    content = parse_json(body or b'{}')
+    values = [content.get(name) for name in fields] if isinstance(content, dict) else None
+    numbers = as_numbers(values)
+    if numbers.ndim != 1 or not (abs(numbers) < MAX_COORDINATE_M).all():
         raise InputError(f'it needs an object with the numbers {", ".join(fields) or "none"}')
     return numbers.tolist()

@@ -15,9 +15,14 @@ from pdr_ros.core.table import Array
 from pdr_ros.fusion.plan.walls import FREE, UNKNOWN, WALL, coarse_kinds
 from pdr_ros.records import FloorPlan, Track
 
-MOST_POINTS, MOST_MARKS, MOST_PIXELS = 4000, 500, 2048
-SPACING_M = 0.25
-GREYS = {FREE: 255, UNKNOWN: 236, WALL: 68}
+MAX_POINTS = 4000
+MAX_MARKS = 500
+# The plan's image has at most this many pixels on each side.
+MAX_PIXELS = 2048
+# Points of the track are at least this far apart. The spacing grows each time the track is thinned.
+INITIAL_SPACING_M = 0.25
+SPACING_GROWTH = 1.25
+GREY_BY_CELL_KIND = {FREE: 255, UNKNOWN: 236, WALL: 68}
 
 
 class Scene:
@@ -30,14 +35,17 @@ class Scene:
         self.lock = threading.Lock()
         self.warnings: list[str] = []
         self.notes: dict[str, str] = {}
-        self.floor, self.image = '', b''
+        self.floor = ''
+        self.plan_png = b''
         self._plan: dict[str, Any] | None = None
         self.clear()
 
     def clear(self) -> None:
         """Forget the walk."""
-        self.placed = self._strides = False
-        self._steps, self._distance_m = 0, 0.0
+        self.placed = False  # This is true once the track is in `map` instead of `odom`.
+        self._counts_strides = False
+        self._steps = 0
+        self._distance_m = 0.0
         self._pose: dict[str, Any] | None = None
         self._loops: list[list[float]] = []
         self._marks: list[list[float]] = []
@@ -50,63 +58,79 @@ class Scene:
 
     def set_track(self, positions: Array, loops: Array | None = None) -> None:
         """Replace the track, and the loops if they are given."""
-        self._edition, self._spacing_m = secrets.token_hex(4), SPACING_M
+        self._edition = _new_edition()
+        self._spacing_m = INITIAL_SPACING_M
         self._track: list[list[float]] = []
         self.extend_track(positions)
         if loops is not None:
-            self._loops = np.round(loops[np.isfinite(loops).all(axis=1)], 2).tolist()
+            self._loops = _rounded_finite_points(loops)
 
     def extend_track(self, positions: Array) -> None:
         """Add to the track. When it is full, every second point goes."""
-        for point in np.round(positions[np.isfinite(positions).all(axis=1)], 2).tolist():
+        for point in _rounded_finite_points(positions):
             if not self._track or math.dist(point, self._track[-1]) >= self._spacing_m:
                 self._track.append(point)
-            if len(self._track) > MOST_POINTS:
-                self._track, self._edition = self._track[::2], secrets.token_hex(4)
-                self._spacing_m *= 1.25
+            if len(self._track) > MAX_POINTS:
+                self._track = self._track[::2]
+                self._edition = _new_edition()
+                self._spacing_m *= SPACING_GROWTH
 
     def set_pose(self, rows: Track) -> None:
         """Take the newest row."""
-        (x, y, z), ((xx, xy, _), (_, yy, _), _) = rows.position[-1], rows.covariance[-1]
-        pose = {'x': x, 'y': y, 'z': z, 'yaw': rows.yaw[-1], 'xx': xx, 'xy': xy, 'yy': yy}
+        x, y, z = rows.position[-1]
+        covariance = rows.covariance[-1]
+        pose = {
+            'x': x,
+            'y': y,
+            'z': z,
+            'yaw': rows.yaw[-1],
+            'xx': covariance[0, 0],
+            'xy': covariance[0, 1],
+            'yy': covariance[1, 1],
+        }
         if all(map(math.isfinite, pose.values())):
             self._pose = {name: round(float(value), 4) for name, value in pose.items()}
 
     def add_step(self, length_m: float, is_stride: bool) -> None:
         """Count a step."""
-        self._steps, self._strides = self._steps + 1, is_stride
-        self._distance_m += length_m if math.isfinite(length_m) else 0.0
+        self._steps += 1
+        self._counts_strides = is_stride
+        if math.isfinite(length_m):
+            self._distance_m += length_m
 
     def add_mark(self, x: float, y: float) -> None:
         """Show where the user said they were."""
-        self._marks = [*self._marks[1 - MOST_MARKS :], [round(x, 2), round(y, 2)]]
+        mark = [round(x, 2), round(y, 2)]
+        self._marks = [*self._marks, mark][-MAX_MARKS:]
 
     def set_plan(self, plan: FloorPlan) -> None:
         """Draw a plan, whose first row is the picture's first."""
-        block = math.ceil(max(plan.cells.shape) / MOST_PIXELS)
-        greys = np.array([GREYS[kind] for kind in sorted(GREYS)], np.uint8)
-        pixels, file = greys[coarse_kinds(plan.cells, block)], io.BytesIO()
+        cells_per_pixel = math.ceil(max(plan.cells.shape) / MAX_PIXELS)
+        greys = np.array([GREY_BY_CELL_KIND[kind] for kind in sorted(GREY_BY_CELL_KIND)], np.uint8)
+        pixels = greys[coarse_kinds(plan.cells, cells_per_pixel)]
+        file = io.BytesIO()
         Image.fromarray(pixels).save(file, 'PNG')
-        self.image = file.getvalue()
-        height, width = (count * block * plan.resolution_m for count in pixels.shape)
+        self.plan_png = file.getvalue()
+        height_m, width_m = (count * cells_per_pixel * plan.resolution_m for count in pixels.shape)
         self._plan = {
-            'edition': secrets.token_hex(4),
+            'edition': _new_edition(),
             'origin': plan.origin,
-            'size': [width, height],
+            'size': [width_m, height_m],
         }
 
-    def since(self, edition: str, count: int) -> dict[str, Any]:
-        """Return the scene for a page that has so many points of that edition of the track."""
-        start = min(count, len(self._track)) if edition == self._edition else 0
+    def snapshot(self, edition: str, count: int) -> dict[str, Any]:
+        """Return the scene for a page that already has `count` points of this track edition."""
+        is_current_edition = edition == self._edition
+        start = min(count, len(self._track)) if is_current_edition else 0
         return {
             'edition': self._edition,
             'start': start,
             'track': self._track[start:],
-            'loops': None if edition == self._edition else self._loops,
+            'loops': None if is_current_edition else self._loops,
             'pose': self._pose,
             'placed': self.placed,
             'steps': self._steps,
-            'strides': self._strides,
+            'strides': self._counts_strides,
             'distance': round(self._distance_m, 2),
             'floor': self.floor,
             'plan': self._plan,
@@ -114,3 +138,13 @@ class Scene:
             'warnings': self.warnings,
             'notes': self.notes,
         }
+
+
+def _new_edition() -> str:
+    return secrets.token_hex(4)
+
+
+def _rounded_finite_points(points: Array) -> list[list[float]]:
+    """Return the finite points as lists, rounded to centimetres."""
+    is_finite = np.isfinite(points).all(axis=1)
+    return np.round(points[is_finite], 2).tolist()

@@ -7,7 +7,7 @@ from rosbags.rosbag2 import Writer
 from rosbags.typesys import Stores, get_typestore
 
 from pdr_ros.io import read_recording
-from pdr_ros.io.bags.rosbag import _blank, fill_sensor, in_arrival_order
+from pdr_ros.io.bags.rosbag import _blank_message, fill_sensor, in_arrival_order
 from pdr_ros.io.bags.sensor_messages import SENSORS, TWIST_WITH_COVARIANCE, set_stamp
 from pdr_ros.io.options import ReadOptions
 
@@ -29,7 +29,7 @@ def write(path, imu=REALSENSE, gnss=('/fix', '/vel'), status=0, covariance_type=
             for topic, part in parts.items():
                 ublox = topic.endswith('fix_velocity')
                 kind = TWIST_WITH_COVARIANCE if ublox else SENSORS[name].message_type
-                message = _blank(STORE, kind)
+                message = _blank_message(STORE, kind)
                 if ublox:
                     set_stamp(message.header.stamp, t_ns)
                     SENSORS[name].fill(message.twist, part)

@@ -13,7 +13,7 @@ from rosbags.typesys import Stores, get_typestore
 
 from pdr_ros.errors import InputError
 from pdr_ros.io import read_recording
-from pdr_ros.io.bags.rosbag import _blank, fill_sensor
+from pdr_ros.io.bags.rosbag import _blank_message, fill_sensor
 from pdr_ros.io.bags.unpacking import _codec
 
 IMU, KIND = walk(LINE, 'foot', rate_hz=50).recording.imu[:100], 'sensor_msgs/msg/Imu'
@@ -22,7 +22,7 @@ IMU, KIND = walk(LINE, 'foot', rate_hz=50).recording.imu[:100], 'sensor_msgs/msg
 def write_imu(writer, store, serialize):
     connection = writer.add_connection('/imu', KIND, typestore=store)
     for row in IMU.rows():
-        fill_sensor(message := _blank(store, KIND), 'imu', row)
+        fill_sensor(message := _blank_message(store, KIND), 'imu', row)
         writer.write(connection, row['t_ns'], serialize(message, KIND))
 
 

@@ -16,7 +16,7 @@ from pdr_ros.errors import InputError
 from pdr_ros.io import read_recording
 from pdr_ros.records import EMPTY, Positions, Recording
 from pdr_ros.web.phone.assembly import Assembly
-from pdr_ros.web.phone.ordering import PATIENCE_S, Ordering
+from pdr_ros.web.phone.ordering import MAX_WAIT_S, ReorderBuffer
 from pdr_ros.web.phone.phyphox import Phyphox
 from pdr_ros.web.phone.recorder import Recorder
 from pdr_ros.web.phone.samples import Backlog
@@ -93,12 +93,12 @@ def test_batches_in_any_order_and_doubled_give_the_same_samples(random):
 
 
 def test_a_lost_batch_is_waited_for_and_then_given_up_but_a_late_start_is_no_loss():
-    ordering = Ordering(health := Health())
+    ordering = ReorderBuffer(health := Health())
     for number, now_s, released in [
         (5, 0, []),
-        (6, PATIENCE_S, [5, 6]),
+        (6, MAX_WAIT_S, [5, 6]),
         (8, 10, []),
-        (9, 10 + PATIENCE_S, [8, 9]),
+        (9, 10 + MAX_WAIT_S, [8, 9]),
         (7, 20, []),
     ]:
         ordering.add(number, number, now_s)
