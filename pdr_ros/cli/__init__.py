@@ -1,1 +1,4 @@
-"""The `pdr` command. Heavy imports wait inside each subcommand, so that `--help` is quick."""
+"""The `pdr` command.
+
+Each subcommand imports heavy modules only when it runs, so that `--help` is quick.
+"""

@@ -1,4 +1,4 @@
-"""`pdr calibrate`."""
+"""`pdr calibrate`, which writes a calibration into a parameter file."""
 
 from __future__ import annotations
 

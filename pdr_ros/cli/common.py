@@ -25,7 +25,10 @@ Command = Callable[..., None]
 
 @dataclass(frozen=True)
 class Settings:
-    """The flags `--preset`, `--config` and `--set`. An empty preset is left to recognition."""
+    """The values of the flags `--preset`, `--config` and `--set`.
+
+    If `preset` is empty, it is chosen by recognising the sensor's mount in each recording.
+    """
 
     preset: str
     files: tuple[Path, ...]
@@ -34,7 +37,7 @@ class Settings:
     def resolve(self, recording: Recording) -> tuple[str, Config]:
         """Return the preset for this recording, and its configuration.
 
-        The plan that `map.file` names takes the place of the recording's own.
+        If `map.file` is set, this also replaces `recording.plans` with the plan that it names.
         """
         from pdr_ros.io.buildings import read_plan_or_building
         from pdr_ros.parameters import load_config
@@ -56,7 +59,7 @@ class Settings:
 
 
 def reading_flags(command: Command) -> Command:
-    """Add the flags that settle how a recording is read, passed on as `options`."""
+    """Add the flags that control how a recording is read. The command gets them as `options`."""
 
     @click.option('--column', multiple=True, metavar='ROLE=NAME', help='As in ax="Acc 1", or ax=2.')
     @click.option(
@@ -87,7 +90,11 @@ def reading_flags(command: Command) -> Command:
 
 
 def estimator_flags(command: Command) -> Command:
-    """Add the flags that configure the estimator, passed on as `settings`."""
+    """Add the flags that configure the estimator. The command gets them as `settings`.
+
+    The command's own `--map`, `--magnetic-map` and `--slam`, if it has them, become parameter
+    values in `settings` too.
+    """
 
     @click.option('--preset', metavar='NAME', help='By default, recognised from the recording.')
     @click.option('--config', 'files', multiple=True, type=PATH, help='A parameter file.')
@@ -148,7 +155,7 @@ def prefixing_errors(path: Path) -> Iterator[None]:
 
 @contextmanager
 def progress_bar(description: str) -> Iterator[Callable[[float], None]]:
-    """Yield a function that takes the share done. The bar shows on a terminal only."""
+    """Yield a function to call with the completed fraction. The bar shows on a terminal only."""
     if not sys.stderr.isatty():
         yield lambda fraction: None
         return
@@ -176,7 +183,7 @@ def announcing_compilation() -> Iterator[None]:
 
 @functools.cache
 def note_once(text: str) -> None:
-    """Write a note to standard error, unless this process has already."""
+    """Write a note to standard error, unless this process has already written the same one."""
     print_diagnostic(text, 'note')
 
 
@@ -186,5 +193,8 @@ def print_diagnostic(text: str, kind: str = 'error') -> None:
 
 
 def printable(text: str) -> str:
-    """Keep a file's own text from breaking the line or steering the terminal."""
+    """Replace unprintable characters with spaces.
+
+    Text from an input file could otherwise break the line or send control codes to the terminal.
+    """
     return ''.join(character if character.isprintable() else ' ' for character in text)

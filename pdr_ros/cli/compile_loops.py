@@ -1,4 +1,4 @@
-"""`pdr compile`."""
+"""`pdr compile`, which fills Numba's cache by running the estimator on simulated walks."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ def compile_loops() -> None:
 
 
 def compile_for_a_foot() -> None:
-    """Compile what the foot's presets need, live and offline, and the reader of long tables."""
+    """Compile the foot-mounted presets, live and offline, and the parser for long tables."""
     from pdr_ros.io.tables.text.decimals import read_decimals
 
     _compile_presets(on_foot=True)
@@ -30,7 +30,7 @@ def compile_for_a_foot() -> None:
 
 
 def compile_for_the_body() -> None:
-    """Compile what the other presets need, and loops, surveys and magnetic maps."""
+    """Compile the body-mounted presets, loop closure, surveys and magnetic localisation."""
     from tempfile import TemporaryDirectory
 
     from pdr_ros.io import write_magnetic_map

@@ -1,4 +1,4 @@
-"""`pdr convert`."""
+"""`pdr convert`, which rewrites a recording as CSV files or as a bag."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""`pdr eval`."""
+"""`pdr eval`, which compares an estimate with ground truth."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""`pdr inspect`."""
+"""`pdr inspect`, which describes a recording or a magnetic map."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The entry point, and the one place where bad input becomes a line and an exit status."""
+"""The entry point of `pdr`. It turns an InputError into one line of text and exit status 1."""
 
 from __future__ import annotations
 

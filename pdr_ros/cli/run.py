@@ -1,4 +1,4 @@
-"""`pdr run`."""
+"""`pdr run`, which estimates each recording and writes its results."""
 
 from __future__ import annotations
 
@@ -38,7 +38,11 @@ MAX_UNCOMPILED_S = 300.0
 
 @dataclass(frozen=True)
 class Job:
-    """One recording to estimate. `clash` is an earlier one whose results have the same name."""
+    """One recording to estimate, with the command's flags.
+
+    `path` is the recording and `folder` receives its results. `inputs` are all recordings on the
+    command line. `clashes_with` is an earlier one whose results go to the same folder, if any.
+    """
 
     path: Path
     folder: Path
@@ -54,7 +58,7 @@ class Job:
 
 @dataclass(frozen=True)
 class Outcome:
-    """The line to print, which is an error if the job failed."""
+    """What to print for a job. `line` is a summary, or the error message if the job failed."""
 
     line: str
     warnings: tuple[str, ...] = ()
@@ -248,7 +252,7 @@ def _estimate(
 
 
 def _fingerprint(imu: Imu) -> str:
-    """Return what tells a recording from another, wherever it lies and whatever its units."""
+    """Return a text that identifies a recording, whatever its path and its units."""
     import numpy as np
 
     is_rising = np.diff(np.asarray(imu.accel[:2000]), axis=0) > 0

@@ -1,4 +1,4 @@
-"""`pdr simulate`."""
+"""`pdr simulate`, which writes a simulated walk as a recording."""
 
 from __future__ import annotations
 

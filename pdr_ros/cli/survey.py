@@ -1,4 +1,4 @@
-"""`pdr survey`."""
+"""`pdr survey`, which builds a magnetic map from several walks."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""`pdr train`."""
+"""`pdr train`, which fits a model to recordings and writes its file."""
 
 from __future__ import annotations
 

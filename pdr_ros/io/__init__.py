@@ -1,4 +1,4 @@
-"""Recordings and results on disk."""
+"""Reads and writes recordings, floor plans, magnetic maps and results."""
 
 from pdr_ros.fusion.magnetic.survey.map_file import read_magnetic_map
 from pdr_ros.io.buildings import read_building

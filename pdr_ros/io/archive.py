@@ -1,4 +1,4 @@
-"""Unpacks a zip file into a temporary folder, and nowhere else."""
+"""Unpacks a zip file into a temporary folder, with limits on its size and on its members' paths."""
 
 from __future__ import annotations
 
@@ -17,7 +17,11 @@ UNPACKING_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSEr
 
 @contextmanager
 def unpacked(path: Path) -> Iterator[Path]:
-    """Yield the folder that holds the archive's files. Errors name the archive, not that folder."""
+    """Yield a temporary folder with the archive's files.
+
+    Folders that only wrap another folder are skipped. In an InputError from the caller's block,
+    the temporary folder's path is replaced with the archive's.
+    """
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
         try:
@@ -35,7 +39,10 @@ def unpacked(path: Path) -> Iterator[Path]:
 
 
 def is_workbook(path: Path) -> bool:
-    """Tell whether a zip file is an Excel workbook. One beyond the limits is refused."""
+    """Return whether a zip file is an Excel workbook.
+
+    Raise InputError if it exceeds the limits, or is an OpenDocument spreadsheet.
+    """
     try:
         with zipfile.ZipFile(path) as archive:
             _check_members(archive.infolist(), path)

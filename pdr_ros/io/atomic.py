@@ -1,4 +1,4 @@
-"""Writes files whole or not at all, and never over an input."""
+"""Writes files atomically, and guards against overwriting an input."""
 
 from __future__ import annotations
 
@@ -19,10 +19,11 @@ RECEIPT_FILE = '.pdr-written.json'
 def staged(
     folder: Path, stale: Iterable[str] = (), conflicting: Iterable[str] = ()
 ) -> Iterator[Path]:
-    """Yield a scratch folder whose files move to `folder` if all goes well.
+    """Yield a scratch folder, whose files move to `folder` if the caller's block succeeds.
 
-    Files named in `stale` are removed from `folder` unless they were written anew. Those named in
-    `foreign` would not fit with the new ones but may be a user's own, so they stop the writing.
+    Both lists name files in `folder`, and apply only to those that the block did not write again.
+    `stale` files are removed. `conflicting` files would not fit with the new ones but may be the
+    user's own, so they cause an InputError before anything is replaced.
     """
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -46,7 +47,7 @@ def write_text(path: Path, text: str) -> None:
 
 
 def write_bytes(path: Path, content: bytes) -> None:
-    """Write one file. A link to it stays a link, and its permissions stay."""
+    """Write one file atomically. A symbolic link is followed, and permissions are preserved."""
     if os.path.islink(path):
         path = Path(os.path.realpath(path))
     with staged(path.parent) as scratch:

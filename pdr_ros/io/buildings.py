@@ -1,4 +1,4 @@
-"""Building files: a list of floors, each with a name, an elevation and a plan."""
+"""Reads a building file: a YAML list of floors, each with a name, an elevation and a plan."""
 
 from __future__ import annotations
 
@@ -19,7 +19,10 @@ MAX_NAME_LENGTH = 100
 
 
 def read_plan_or_building(path: str | Path, start_floor: str = '') -> FloorPlan | Building:
-    """Read what `map.file` names. Raise InputError if it is bad, or lacks the start's floor."""
+    """Read the plan or the building that `map.file` names.
+
+    Raise InputError if the file is invalid, or if `start_floor` is given and is not in it.
+    """
     try:
         is_building = 'floors' in read_yaml_mapping(Path(path).expanduser())
     except (InputError, OSError, RuntimeError):  # `read_plan` meets the same error and reports it.
@@ -39,7 +42,7 @@ def read_plan_or_building(path: str | Path, start_floor: str = '') -> FloorPlan 
 
 
 def read_building(path: str | Path) -> Building:
-    """Read the list of floors, and check their plans without loading them."""
+    """Read a building's floors, sorted by elevation. Their plans are checked but not loaded."""
     try:
         file = Path(path).expanduser()
         entries = read_yaml_mapping(file).get('floors')

@@ -1,4 +1,7 @@
-"""A plain recording's plans: `map.yaml` from the start, and `map@T.yaml` from T seconds on."""
+"""Reads and writes the floor plans in a recording's folder.
+
+`map.yaml` applies from the start of the recording, and `map@T.yaml` from the time T in seconds.
+"""
 
 from __future__ import annotations
 
@@ -18,13 +21,16 @@ PLAN_FILE_NAME = re.compile(r'map(?:@(-?\d{1,9}(?:\.\d+)?|[1-4]\d{9}(?:\.\d+)?))
 
 
 def plan_files(folder: Path) -> dict[str, str | None]:
-    """Return the name of each plan in a folder, with the time that the name gives."""
+    """Map the name of each plan file in a folder to the time in that name, or to None."""
     matches = (PLAN_FILE_NAME.fullmatch(path.name) for path in sorted(folder.glob('map*.yaml')))
     return {match.group(): match.group(1) for match in matches if match}
 
 
 def read_plans(folder: Path, start_ns: int, warnings: list[str]) -> Plans:
-    """Read a folder's plans. The sensors are of use without them, so a bad one is a warning."""
+    """Read a folder's plans, sorted by time.
+
+    An invalid plan only adds to `warnings`, because the sensor data are useful without it.
+    """
     plans = Plans.zeros()
     for name, seconds in plan_files(folder).items():
         path = folder / name
@@ -37,7 +43,7 @@ def read_plans(folder: Path, start_ns: int, warnings: list[str]) -> Plans:
 
 
 def write_plans(plans: Plans, folder: Path, start_ns: int) -> None:
-    """Write each plan that is in force at the start or later."""
+    """Write the plan that applies at `start_ns`, and every later one."""
     for row in plans.since(start_ns).rows():
         time_suffix = f'@{seconds_text(row["t_ns"])}' if row['t_ns'] > start_ns else ''
         write_plan(row['plan'], folder / f'map{time_suffix}.yaml')

@@ -1,4 +1,7 @@
-"""Writes a global track for maps: GPX 1.1 and GeoJSON (RFC 7946), one point a second."""
+"""Writes a georeferenced track as GPX 1.1 or GeoJSON (RFC 7946), with one point per second.
+
+Each row of `geodetic` holds a latitude, a longitude and an altitude, which may be NaN.
+"""
 
 from __future__ import annotations
 
@@ -15,7 +18,7 @@ from pdr_ros.records import SECOND_NS
 
 
 def write_gpx(path: Path, t_ns: Array, geodetic: Array) -> None:
-    """Write a track. Points carry a time only if the recording's clock tells the date."""
+    """Write a GPX track. A point has a time only if its stamp looks like Unix time."""
     earliest_unix_s, _ = EPOCH_S
     points = []
     stamps_ns, coordinates = _one_row_per_second(t_ns, geodetic)
@@ -33,7 +36,7 @@ def write_gpx(path: Path, t_ns: Array, geodetic: Array) -> None:
 
 
 def write_geojson(path: Path, t_ns: Array, geodetic: Array) -> None:
-    """Write one line, with each point's time in seconds as a property."""
+    """Write a GeoJSON LineString. Its property `t` lists each point's time in seconds."""
     stamps_ns, coordinates = _one_row_per_second(t_ns, geodetic)
     lacks_altitude = np.isnan(coordinates[:, 2]).any()
     columns = [1, 0] if lacks_altitude else [1, 0, 2]  # GeoJSON puts the longitude first.

@@ -1,4 +1,4 @@
-"""Limits far above real use, so that a wrong or hostile file is refused quickly."""
+"""Limits on input files. They lie far above real use, and reject a wrong or hostile file early."""
 
 MAX_LINE_CHARS = 100_000
 MAX_COLUMNS = 1_000
@@ -17,6 +17,6 @@ MAX_PLAN_YAML_BYTES = 1 << 16
 
 
 def unpacked_limit(packed_bytes: int) -> int:
-    """Return the most that a file of this size may unpack to."""
+    """Return the number of bytes to which a file of this size may decompress."""
     limit_by_ratio = max(RATIO_EXEMPT_BYTES, MAX_COMPRESSION_RATIO * packed_bytes)
     return min(MAX_UNPACKED_BYTES, limit_by_ratio)

@@ -1,4 +1,4 @@
-"""Writes a magnetic map whole or not at all, and over nothing but another."""
+"""Writes a magnetic map atomically. It may replace another magnetic map, but no other file."""
 
 from __future__ import annotations
 
@@ -12,12 +12,12 @@ from pdr_ros.io.ownership import check_file
 
 
 def check_target(path: Path) -> None:
-    """Raise InputError if a map must not be written to this path."""
+    """Raise InputError if the path exists and is not a magnetic map."""
     check_file(path, 'a magnetic map', is_magnetic_map, 'choose another name')
 
 
 def write_magnetic_map(magnetic_map: MagneticMap, path: str | Path) -> None:
-    """Write a map. Raise InputError if that fails."""
+    """Write a magnetic map. Raise InputError if that fails."""
     path = Path(path).expanduser()
     check_target(path)
     try:

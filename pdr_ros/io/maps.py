@@ -1,4 +1,4 @@
-"""Floor plans in the format of Nav2's map_server: a YAML file that names an image."""
+"""Reads and writes floor plans in the format of Nav2's map_server: a YAML file and an image."""
 
 from __future__ import annotations
 
@@ -43,7 +43,7 @@ UNKNOWN_PIXEL = 205
 
 @dataclass(frozen=True)
 class Legend:
-    """How to take an image's shades."""
+    """The settings of a plan's YAML file that convert an image's brightness to occupancy."""
 
     mode: str
     negate: bool
@@ -68,12 +68,12 @@ class Legend:
 
 
 def read_plan(path: str | Path) -> FloorPlan:
-    """Read a plan as map_server does. Raise InputError, naming file and cause, if it is bad."""
+    """Read a plan as map_server does. If it is invalid, raise InputError with file and cause."""
     return _read_plan(Path(path), load_pixels=True)
 
 
 def check_plan(path: Path) -> None:
-    """As `read_plan`, but read only the header of the image."""
+    """Validate a plan as `read_plan` does, but read only the header of its image."""
     _read_plan(path, load_pixels=False)
 
 
@@ -100,7 +100,7 @@ def _read_plan(path: Path, *, load_pixels: bool) -> FloorPlan:
 
 
 def write_plan(plan: FloorPlan, path: str | Path) -> None:
-    """Write a YAML file, and beside it a PNG of the same name, that read back cell for cell."""
+    """Write a YAML file and a PNG of the same name. Reading them gives the same cells again."""
     from PIL import Image
 
     path = Path(path)
@@ -135,7 +135,7 @@ def check_size(width: int, height: int) -> None:
 
 
 def check_geometry(resolution_m: float, origin: tuple[float, float, float]) -> None:
-    """Raise InputError if a plan cannot lie so."""
+    """Raise InputError if a plan's resolution or origin is implausible."""
     if not 1e-4 <= resolution_m <= 1e3:
         raise InputError(f"'resolution' is {resolution_m:g}; give a cell's side in metres")
     if not all(abs(value) < 1e9 for value in origin):

@@ -1,4 +1,4 @@
-"""What a user can settle where a recording does not."""
+"""The options with which a user states what a recording leaves open."""
 
 from __future__ import annotations
 
@@ -13,7 +13,11 @@ ALL_DEVICES = 'all'
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """The flags `--column`, `--unit`, `--rate`, `--topic` and `--device`."""
+    """How to read a recording.
+
+    `columns`, `units`, `rate_hz`, `topics` and `device` hold the flags `--column`, `--unit`,
+    `--rate`, `--topic` and `--device`.
+    """
 
     columns: Mapping[str, str] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
@@ -25,12 +29,12 @@ class ReadOptions:
 
     @property
     def picked_device(self) -> str:
-        """The device to pick, if any."""
+        """The name of the device to select, or '' if none is to be selected."""
         return '' if self.device == ALL_DEVICES else self.device
 
 
 def parse_pairs(flag: str, pairs: Iterable[str]) -> dict[str, str]:
-    """Turn `KEY=VALUE` texts into a mapping."""
+    """Parse `KEY=VALUE` or `KEY:=VALUE` texts. `flag` names their origin in an error message."""
     values = {}
     for pair in pairs:
         key, equals, value = pair.partition('=')

@@ -1,4 +1,8 @@
-"""The one rule for writing: a command replaces what it wrote itself, and nothing else unforced."""
+"""Protects a user's files: without `--force`, a command replaces only what it wrote itself.
+
+A command leaves a receipt in its output folder, with a digest of each file that it wrote. A file
+counts as the command's own while it still has that digest.
+"""
 
 from __future__ import annotations
 
@@ -24,9 +28,10 @@ Digests = dict[str, str]  # The keys are file names.
 
 @contextmanager
 def replacing(folder: Path, command: str, force: bool, source: str = '') -> Iterator[Path]:
-    """Yield an empty folder, whose files then take the place of the command's own in `folder`.
+    """Yield an empty draft folder, whose files then replace the command's own files in `folder`.
 
-    `source` tells in the receipt what they were made from.
+    Raise InputError if that would destroy or mix with other data, unless `force` is set.
+    `source` identifies the input that the files were made from, and is stored in the receipt.
     """
     stale: list[str] = []  # `staged` reads this list only when its block ends.
     with staged(folder, stale) as scratch:
@@ -60,13 +65,16 @@ def replacing(folder: Path, command: str, force: bool, source: str = '') -> Iter
 def check_file(
     path: Path, kind: str, is_of_kind: Callable[[Path], bool], advice: str = DEFAULT_ADVICE
 ) -> None:
-    """Raise InputError if a file is in the way that is not of this kind."""
+    """Raise InputError if `path` exists and is not a file of the kind that is to be written."""
     if os.path.exists(path) and not (path.is_file() and is_of_kind(path)):
         raise InputError(f'{path}: exists and is not {kind}; {advice}')
 
 
 def receipt_of(folder: Path) -> dict[str, Any]:
-    """Return a digest of each file by the command that wrote it, and their `source`."""
+    """Return a folder's receipt, or an empty mapping if it has no readable one.
+
+    The receipt maps the command's name to the digests of its files, and may have a `source`.
+    """
     with suppress(InputError, OSError, ValueError, TypeError, RecursionError):
         return dict(json.loads(read_text(folder / RECEIPT_FILE, MAX_META_BYTES)))
     return {}

@@ -1,4 +1,4 @@
-"""Opens a recording of any kind, going by its content, and writes one."""
+"""Reads a recording in any supported format, which it detects from the content, and writes one."""
 
 from __future__ import annotations
 
@@ -47,7 +47,7 @@ RECORDING_FILES = (
 
 
 def read_recording(path: str | Path, options: ReadOptions | None = None) -> Recording:
-    """Read a folder, table, zip file or bag. Raise InputError, naming file and cause, if not."""
+    """Read a folder, table, zip file or bag. On failure, raise InputError with file and cause."""
     options = options or ReadOptions()
     check_options(options)
     try:
@@ -111,7 +111,7 @@ def recording_name(path: Path) -> str:
 
 
 def check_options(options: ReadOptions) -> None:
-    """Raise InputError at a flag that could never apply."""
+    """Raise InputError if an option could not apply to any recording."""
     topic_keys = [*(sensor.flag for sensor in (SENSORS | IN_MAP).values()), GYRO_FLAG]
     for flag, given_keys, known_keys in (
         ('--column', options.columns, ROLES),

@@ -1,4 +1,4 @@
-"""Writes an estimate's files."""
+"""Writes the files of an estimate, and recognises such files in a folder."""
 
 from __future__ import annotations
 
@@ -90,7 +90,7 @@ def write_result(
 
 
 def result_files(folder: Path) -> list[str]:
-    """Return the files in a folder that are a result of any release, going by their content."""
+    """Return the names of a folder's result files from any release, recognised by content."""
     names = []
     for name, signature in FILE_SIGNATURES.items():
         if (folder / name).is_file():
@@ -101,7 +101,7 @@ def result_files(folder: Path) -> list[str]:
 
 
 def read_summary(folder: Path) -> dict:
-    """Return a result's `summary.json`, or nothing if there is none of ours."""
+    """Return a folder's `summary.json`, or an empty mapping if it has none from this package."""
     with suppress(InputError, OSError, ValueError, TypeError, RecursionError):
         summary = dict(json.loads(read_text(folder / 'summary.json', 1 << 20)))
         return summary if {'format_version', 'parameters'} <= summary.keys() else {}
@@ -109,7 +109,7 @@ def read_summary(folder: Path) -> dict:
 
 
 def is_of_another_walk(folder: Path, result: Result) -> bool:
-    """Tell whether a folder holds a result of ours that begins or ends at another time."""
+    """Return whether a folder holds an earlier result with another start time or duration."""
     with suppress(OSError, ValueError, TypeError, IndexError):
         if 'track.csv' in result_files(folder):
             with (folder / 'track.csv').open(encoding='utf-8') as file:

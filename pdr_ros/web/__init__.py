@@ -1,1 +1,1 @@
-"""What the two servers share: the token, the limits, and their addresses."""
+"""The HTTP server, its limits and its addresses, which the phone input and the live page share."""

@@ -1,4 +1,4 @@
-"""Tells a user where a server is, in words and as a QR code."""
+"""Announces a server's address to the user, as text and as a QR code."""
 
 from __future__ import annotations
 
@@ -17,7 +17,10 @@ VIRTUAL_INTERFACES = ('docker', 'br-', 'virbr', 'veth', 'tun', 'tap', 'lxc', 'lx
 
 
 def local_hosts() -> list[str]:
-    """Return this machine's IPv4 addresses from its interfaces, the likeliest for a phone first."""
+    """Return this machine's IPv4 addresses, except loopback, with the likeliest for a phone first.
+
+    Wireless interfaces come first, and virtual ones last.
+    """
     active = {name for name, stats in psutil.net_if_stats().items() if stats.isup}
     ranked_hosts = []
     for interface, addresses in psutil.net_if_addrs().items():
@@ -31,7 +34,7 @@ def local_hosts() -> list[str]:
 
 
 def is_loopback(host: str) -> bool:
-    """Tell whether only this machine can reach a host."""
+    """Return whether only this machine can reach a host."""
     try:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:
@@ -39,7 +42,7 @@ def is_loopback(host: str) -> bool:
 
 
 def announcement(purpose: str, server: Server, path: str = '') -> str:
-    """Return the lines to print at the start."""
+    """Return the text to print at startup: the server's URLs, and who can reach them."""
     hosts = local_hosts() if server.host in WILDCARD_HOSTS else [server.host]
     first_url, *other_urls = (_url(host, server, path) for host in hosts or [''])
     lines = [f'{purpose}: {first_url}', *(f'  or: {url}' for url in other_urls)]

@@ -1,4 +1,4 @@
-"""What a client or a phone may send."""
+"""Limits on what a browser or a phone may send, and safe parsing of what it sent."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ TIMEOUT_S = 10.0
 
 
 def parse_json(body: bytes) -> Any:
-    """Return what a body holds, or raise InputError."""
+    """Parse a JSON body. Raise InputError if it is invalid or nested too deeply."""
     # The depth is measured before parsing, because the parser recurses once for each level.
     without_escapes = re.sub(rb'(?s)\\.', b'', body)
     outside_strings = b''.join(without_escapes.split(b'"')[::2])
@@ -40,7 +40,7 @@ def parse_json(body: bytes) -> Any:
 
 
 def as_numbers(values: Any) -> np.ndarray:
-    """Return a JSON list, or a list of equal lists, as floats. Null is NaN."""
+    """Return a JSON list, or a list of equally long lists, as floats. Null becomes NaN."""
     try:
         return np.array(values, float)
     except (TypeError, ValueError, OverflowError):

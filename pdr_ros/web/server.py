@@ -1,4 +1,4 @@
-"""An HTTP server on a thread of its own, which answers only those who have its token."""
+"""An HTTP server on its own thread, which answers only requests that carry its token."""
 
 from __future__ import annotations
 
@@ -27,9 +27,10 @@ DEFAULT_HEADERS = {
 
 
 class Server:
-    """An HTTP server that asks for a token.
+    """An HTTP server that requires a token as the first component of every path.
 
-    `routes` are Tornado's, for what follows `/<token>` in the path.
+    `routes` are Tornado routes, whose patterns match what follows `/<token>`. An empty `token` is
+    replaced with a random one, and an empty `host` means loopback.
     """
 
     def __init__(self, host: str, port: int, token: str, routes: list[tuple]) -> None:
@@ -116,12 +117,12 @@ class _ConnectionLimitedServer(httpserver.HTTPServer):
 
 @web.stream_request_body
 class Handler(web.RequestHandler):
-    """Refuses a request by its header, before any of its body is read."""
+    """The base of all handlers. It checks a request's header before reading any of its body."""
 
     max_body_bytes = 4096
 
     def set_default_headers(self) -> None:
-        """Keep the answer from caches and from other sites."""
+        """Keep the response out of caches, and keep other sites from using it."""
         for name, value in DEFAULT_HEADERS.items():
             self.set_header(name, value)
 
@@ -149,18 +150,18 @@ class Handler(web.RequestHandler):
             request.connection.set_max_body_size(self.max_body_bytes)  # type: ignore[union-attr]
 
     def data_received(self, chunk: bytes) -> None:
-        """Gather the body."""
+        """Append a chunk to the request's body."""
         self.body += chunk
 
     def get(self) -> None:
-        """Answer a path that no route has."""
+        """Respond with 404 to a path that no route serves."""
         self.refuse(404, 'there is no such page')
 
     def refuse(self, status: int, text: str) -> None:
-        """Answer in plain words."""
+        """Finish the request with an error status and a plain-text reason."""
         self.set_status(status, 'Refused')
         self.finish(text)
 
     def write_error(self, status_code: int, **details: Any) -> None:
-        """Answer without a page of HTML."""
+        """Report an error as plain text, in place of Tornado's HTML page."""
         self.finish(f'error {status_code}')

@@ -1,1 +1,1 @@
-"""Recordings as ROS messages."""
+"""Converts between recordings and ROS messages, and reads and writes bags."""

@@ -1,4 +1,4 @@
-"""Measures a bag's compressed chunks, since the rosbags library unpacks each without a limit."""
+"""Checks how large a bag's chunks decompress, because the rosbags library sets no limit."""
 
 from __future__ import annotations
 
@@ -33,7 +33,10 @@ class Chunk(NamedTuple):
 
 
 def check_chunks(path: Path) -> None:
-    """Raise InputError if a file's chunks unpack to too much. Damage is left to the reader."""
+    """Raise InputError if a file's chunks decompress to too many bytes.
+
+    Damaged chunks pass this check, and are left for the reader to report.
+    """
     file_size = path.stat().st_size
     total_limit = max(RATIO_EXEMPT_BYTES, MAX_COMPRESSION_RATIO * file_size)
     remaining = total_limit
@@ -70,7 +73,10 @@ def _decompressed_size(compressed: BinaryIO, codec: str, limit: int) -> int:
 
 
 def _mcap_chunks(file: BinaryIO, file_size: int) -> Iterator[Chunk]:
-    """The library goes by the summary's index if there is one, and else by the records."""
+    """Yield the chunks in the data section, and those that the summary's index points to.
+
+    The library uses the index if there is one, and otherwise the data section, so both count.
+    """
     file.seek(max(file_size - MCAP_FOOTER_BYTES, 0))
     footer = file.read()[MCAP_RECORD_HEADER_BYTES:]
     summary_offset = int.from_bytes(footer[:8], 'little')

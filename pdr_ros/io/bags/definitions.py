@@ -1,4 +1,7 @@
-"""Parses the definitions of the topics that are read, so that no other topic can refuse a bag."""
+"""Builds a deserializer from the message definitions in a bag.
+
+Only the definitions of the wanted topics are parsed, so a bad one on another topic does no harm.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""Messages in `map` to rows and back, by field name alone, so for rclpy and for bags alike."""
+"""Converts the messages in the `map` frame, positions and floor plans, to rows and back.
+
+Only field names are used, so the functions work on messages of both rclpy and rosbags.
+"""
 
 from __future__ import annotations
 
@@ -23,7 +26,7 @@ MAX_YAW_VARIANCE = 1.0
 
 
 def is_in_frame(message: Any, frame: str) -> bool:
-    """Return whether a message is in this frame, as one that names none is taken to be."""
+    """Return whether a message is in this frame. An empty `frame_id` matches any frame."""
     return message.header.frame_id.lstrip('/') in ('', frame.lstrip('/'))
 
 
@@ -43,7 +46,7 @@ def read_position(message: Any) -> Row:
 
 
 def fill_position(message: Any, row: Row) -> None:
-    """Fill a blank PoseWithCovarianceStamped. What is unknown keeps a variance of zero."""
+    """Fill a blank PoseWithCovarianceStamped. An unknown value keeps a variance of zero."""
     pose = message.pose.pose
     covariance = message.pose.covariance
     pose.position.x, pose.position.y, z = row['position']

@@ -1,4 +1,4 @@
-"""Makes a readable copy of a bag file whose end is missing, or which holds foreign schemas."""
+"""Repairs a copy of a bag file that is truncated, or that holds schemas of other ecosystems."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Finds a bag and opens it, whatever it is called, and also if compressed or cut short."""
+"""Finds and opens a bag, whatever its file name, even if it is compressed or truncated."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ NOT_A_BAG = 'is an SQLite database, but no bag; from Sensor Logger, export zippe
 
 
 def find_bag(path: Path) -> Path | None:
-    """Return the bag that this path is, or the only one that it holds."""
+    """Return the path itself if it is a bag, or the only bag file in that folder, or None."""
     if not path.is_dir():
         return path if _suffix_by_content(path) or _is_zstd(path) else None
     files = [file for file in sorted(path.iterdir()) if file.suffix in BAG_SUFFIXES]

@@ -1,4 +1,4 @@
-"""A recording as ROS messages, and as a bag, through the rosbags library, which needs no ROS."""
+"""Turns a recording into ROS messages, and writes a bag with rosbags, which needs no ROS."""
 
 from __future__ import annotations
 
@@ -58,7 +58,11 @@ def check_ros_stamps(recording: Recording) -> None:
 
 
 def in_arrival_order(streams: dict[str, Table]) -> Iterator[tuple[int, str, Row]]:
-    """Yield each row with its time and stream; of equal times, the IMU's last."""
+    """Yield the arrival time, the stream's name and the row, for all rows in order of arrival.
+
+    At equal times the streams come in reverse order, so the IMU, which callers list first, comes
+    last. Rows with a negative stamp are skipped.
+    """
 
     def timed_rows(name: str, table: Table) -> Iterator[tuple[int, str, Row]]:
         table = table[table.t_ns >= 0]

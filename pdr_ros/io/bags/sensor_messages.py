@@ -1,4 +1,7 @@
-"""Sensor messages to rows and back, by field name alone, so for rclpy and for bags alike."""
+"""Converts sensor messages to rows and back.
+
+Only field names are used, so the functions work on messages of both rclpy and rosbags.
+"""
 
 from __future__ import annotations
 
@@ -101,7 +104,7 @@ def _read_fix(message: Any) -> Row:
 def fix_row(
     geodetic: Sequence[float], status: int, variances: Sequence[float], covariance_type: int
 ) -> Row:
-    """Return a NavSatFix's fields as a row of `Fixes`."""
+    """Return a NavSatFix's fields as a row of `Fixes`. `variances` are east, north and up."""
     lat, lon, alt = geodetic
     var_east, var_north, var_up = variances
     has_fix = status >= FIX
@@ -148,7 +151,12 @@ def _fill_velocity(message: Any, row: Row) -> None:
 
 
 class Sensor(NamedTuple):
-    """How one input stream travels. `flag` is its name in `--topic` and in a plain recording."""
+    """How one input stream maps to ROS messages.
+
+    `flag` is the stream's name in `--topic` and in a plain recording, and `topic` is its default
+    topic. `read` makes a row of `table` from a message, and `fill` does the reverse. Neither
+    handles the header.
+    """
 
     flag: str
     topic: str

@@ -1,4 +1,7 @@
-"""Finds which of a bag's topics holds which sensor."""
+"""Decides which of a bag's topics holds which sensor.
+
+Throughout, `types` maps each topic to its message type, and `requested` holds the `--topic` flags.
+"""
 
 from __future__ import annotations
 
@@ -22,7 +25,7 @@ NAME_PATTERNS = {
 
 
 def choose_topics(types: Mapping[str, str], requested: Mapping[str, str]) -> dict[str, str]:
-    """Return the stream of each topic to read, given all topics' types and `--topic`."""
+    """Map each topic that is to be read to its stream, or to `GYRO_FLAG` for a separate gyro."""
     listing = ', '.join(f'{topic} ({kind})' for topic, kind in sorted(types.items())) or 'none'
 
     def topics_of_type(*message_types: str) -> list[str]:

@@ -33,7 +33,10 @@ CLOCK_OFFSET_SAMPLES = 100
 
 
 def read_topics(path: Path, options: ReadOptions, unpacker: Unpacker | None = None) -> Recording:
-    """Read a bag that the library can open as it is. Any `unpacker` is for each message."""
+    """Read a bag that the library can open as it is.
+
+    Give an `unpacker` if each message is compressed with zstd.
+    """
     require_rosbags()
     from rosbags import rosbag1, rosbag2
 
@@ -107,7 +110,7 @@ def read_topics(path: Path, options: ReadOptions, unpacker: Unpacker | None = No
 
 
 def _add_plan(rows: list[Row], plan: FloorPlan, logged_ns: int) -> None:
-    """Add a plan, unless it only repeats the last."""
+    """Append a plan, stamped with its log time, unless it repeats the previous one."""
     if rows:
         previous = rows[-1]['plan']
         same_geometry = (previous.resolution_m, previous.origin) == (plan.resolution_m, plan.origin)

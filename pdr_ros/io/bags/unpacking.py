@@ -1,4 +1,4 @@
-"""Unpacks compressed bags within the size limit, which the rosbags library would not heed."""
+"""Decompresses bags within the size limit, which the rosbags library would not enforce."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ MAX_METADATA_BYTES = 16 << 20
 
 
 class Unpacker:
-    """Unpacks the parts of one bag, within the limit for the size of its files."""
+    """Decompresses the parts of one bag, within a total limit set by the size of its files."""
 
     def __init__(self, *files: Path) -> None:
         self._limit_bytes = unpacked_limit(sum(file.stat().st_size for file in files))
@@ -60,7 +60,11 @@ def decompress(packed: BinaryIO, codec: str) -> Iterator[bytes]:
 
 
 def unpack_folder(folder: Path, copy: Path) -> tuple[Path, Unpacker | None]:
-    """Return a bag folder that states no compression, and an unpacker if each message needs one."""
+    """Return a bag folder whose metadata state no compression and only CDR serialisation.
+
+    That is `folder` itself if possible, and otherwise `copy`, which is created. The second value is
+    an unpacker if each message is still compressed.
+    """
     metadata = yaml.safe_load(read_text(folder / 'metadata.yaml', MAX_METADATA_BYTES))
     info = metadata['rosbag2_bagfile_information']
     mode = str(info.get('compression_mode')).lower()

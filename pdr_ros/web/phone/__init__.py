@@ -1,1 +1,1 @@
-"""A phone as a live sensor: the apps' protocols, and their samples as our streams."""
+"""Uses a phone as a live sensor: speaks the apps' protocols, and converts their samples."""

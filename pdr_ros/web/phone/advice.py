@@ -1,4 +1,4 @@
-"""What the user must change in the app."""
+"""Finds the settings that the user must change in the phone's app."""
 
 from __future__ import annotations
 
@@ -15,9 +15,9 @@ RECENT_STAMPS = 50
 
 
 class Advice:
-    """Tells the user what to change in the app, during one recording.
+    """Checks one recording for missing sensors and for a sample rate that is too low.
 
-    Watches one recording. `names` are the app's words for the sensors.
+    `app_names` maps `accel`, `gravity` and `gyro` to what the app calls these sensors.
     """
 
     def __init__(self, app_names: dict[str, str]) -> None:
@@ -40,7 +40,7 @@ class Advice:
             self._first_ns = min(starts_ns, default=self._last_ns)
 
     def lines(self) -> list[str]:
-        """Return what is wrong, once that can be told."""
+        """Return a line of advice for each problem, or none while it is too early to judge."""
         if self._last_ns - self._first_ns < SETTLING_NS:
             return []
         recent = self._recent_stamps

@@ -1,4 +1,4 @@
-"""Makes our streams of a phone's batches, as the readers make them of its files."""
+"""Turns a phone's live batches into input streams, as the readers do with its exported files."""
 
 from __future__ import annotations
 
@@ -25,9 +25,9 @@ MOTION_SENSORS = ('accel', 'linear', 'gravity', 'gyro')
 
 
 class Assembly:
-    """Joins a phone's separate sensors into IMU samples.
+    """Joins the separate sensors of one phone recording into IMU samples and other streams.
 
-    For one recording. A sample of the IMU waits until each motion sensor has passed it.
+    An IMU sample is held back until every motion sensor that it needs has reached its time.
     """
 
     def __init__(self) -> None:

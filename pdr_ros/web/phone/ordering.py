@@ -1,4 +1,4 @@
-"""Puts numbered messages in order, drops repeats, and goes on after a lost one."""
+"""Puts numbered messages in order, drops duplicates, and skips lost ones after a wait."""
 
 from __future__ import annotations
 

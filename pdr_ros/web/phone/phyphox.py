@@ -1,4 +1,4 @@
-"""Polls phyphox's remote interface."""
+"""Polls the remote interface of the phyphox app for sensor data."""
 
 from __future__ import annotations
 
@@ -52,9 +52,9 @@ BEFORE_START_S = -1.0
 
 
 class Phyphox:
-    """A client of phyphox's remote interface.
+    """A client of phyphox's remote interface, which polls on its own thread.
 
-    Asks for what is later than it has, so a failed poll loses nothing.
+    Each poll asks for the samples after the last one received, so a failed poll loses nothing.
     """
 
     def __init__(self, url: str, backlog: Backlog) -> None:
@@ -78,7 +78,7 @@ class Phyphox:
         self._thread.join(2.0)
 
     def advice(self) -> list[str]:
-        """Return what the user must change."""
+        """Return what the user must change, one line for each problem."""
         return [self._problem] if self._problem else self._advice.lines()
 
     def _start_recording(self, start_system_s: float | None) -> None:
@@ -113,7 +113,7 @@ class Phyphox:
         return parse_json(response.body)
 
     async def _poll(self) -> str:
-        """Take what is new, and return what stands in the way."""
+        """Fetch the new samples. Return advice if the user has to act, and otherwise ''."""
         response = await self._get_json('/get?' + self._query_for_new_samples())
         session = str(response['status']['session'])
         if session != self._session:

@@ -1,4 +1,4 @@
-"""Tells the sign of Sensor Logger's acceleration, which its messages do not name."""
+"""Detects whether Sensor Logger runs on Android or iOS, which its messages do not state."""
 
 from __future__ import annotations
 
@@ -15,9 +15,10 @@ OVERRIDE_ADVICE = 'set phone.platform to android (also for standardised iOS) or 
 
 
 class Platform(NamedTuple):
-    """Decides the phone's platform, which sets the accelerometer's sign.
+    """A phone's platform, which sets the sign of its acceleration, and the evidence for it.
 
-    `ios` is iOS without "Standardise Units & Frames"; with that, it reads as Android does.
+    The name `ios` means iOS without "Standardise Units & Frames". With that setting, an iPhone's
+    data follow Android's conventions, so the name is `android`.
     """
 
     name: str

@@ -1,4 +1,4 @@
-"""Keeps a live walk as a plain recording, which is whole after every batch."""
+"""Saves a live walk as a plain recording, which is valid after every batch."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from pdr_ros.records import Imu, Recording
 class Recorder:
     """Writes a live walk as a plain recording.
 
-    Writes to the folder given, or if that holds anything, to the first free NAME-2, NAME-3…
+    If the given folder NAME is not empty, the first free one of NAME-2, NAME-3 and so on is used.
     """
 
     def __init__(self, folder: Path) -> None:
@@ -23,7 +23,7 @@ class Recorder:
         self.begin()
 
     def begin(self) -> None:
-        """Start another recording."""
+        """Start a new recording in the first free folder."""
         base = self._base_folder
         numbered = (base.with_name(f'{base.name}-{number}') for number in itertools.count(2))
         try:
@@ -33,7 +33,7 @@ class Recorder:
             raise InputError(f'{self._base_folder}: cannot record there ({error})') from None
 
     def add(self, streams: dict[str, Table]) -> None:
-        """Append rows."""
+        """Append each stream's rows to its file."""
         try:
             rows: dict = {'imu': Imu.zeros(), **streams}
             write_plain(Recording(**rows), self.folder, append=True)
@@ -41,7 +41,7 @@ class Recorder:
             raise InputError(f'{self.folder}: cannot record there ({error.strerror})') from None
 
     def sync(self) -> None:
-        """Put what is written on the disk, against a loss of power."""
+        """Flush the files to the disk, so that they survive a loss of power."""
         for path in self.folder.glob('*.csv'):
             with path.open('rb') as file:
                 os.fsync(file.fileno())

@@ -1,4 +1,4 @@
-"""What either app gives, once its protocol is undone."""
+"""A phone's samples in a form that is the same for both apps, and the queue that carries them."""
 
 from __future__ import annotations
 
@@ -19,7 +19,11 @@ ACCELERATION_SENSORS = ('accel', 'linear', 'gravity')
 
 @dataclass
 class Batch:
-    """Samples by the readers' names: accel, linear, gravity, gyro, mag, pressure and gnss."""
+    """The samples of one message or poll.
+
+    `recording` identifies the recording in the app. The keys of `series` are the sensor names that
+    the file readers use: accel, linear, gravity, gyro, mag, pressure and gnss.
+    """
 
     recording: str
     series: dict[str, Series] = field(default_factory=dict)
@@ -62,7 +66,7 @@ class Backlog:
         self._batches.put(batch)
 
     def take(self, wait_s: float) -> Batch | None:
-        """Return the oldest batch, if one comes in time."""
+        """Remove and return the oldest batch, or return None if none arrives within `wait_s`."""
         try:
             batch = self._batches.get(timeout=wait_s)
         except queue.Empty:

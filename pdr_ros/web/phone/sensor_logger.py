@@ -1,4 +1,4 @@
-"""Takes Sensor Logger's HTTP push."""
+"""Receives the sensor data that the Sensor Logger app pushes over HTTP."""
 
 from __future__ import annotations
 
@@ -78,7 +78,8 @@ STATUS_SHOW_TO_USER = 499
 class SensorLogger:
     """The receiver of Sensor Logger's HTTP push.
 
-    Serves one phone. `push` and `poll` may be called from different threads.
+    It serves only the first phone that sends data. `platform` is `android`, `ios` or `auto`.
+    `push` and `poll` may be called from different threads.
     """
 
     def __init__(self, platform: str, backlog: Backlog) -> None:
@@ -92,7 +93,7 @@ class SensorLogger:
         self._start_session(None)
 
     def push(self, body: bytes) -> tuple[int, str]:
-        """Take a message, and return the status and text of the answer."""
+        """Process one message, and return the HTTP status and the text of the response."""
         try:
             device, session, number, readings = _parse_push(parse_json(body))
         except InputError as error:
@@ -123,12 +124,12 @@ class SensorLogger:
         return 200, 'OK'
 
     def poll(self) -> None:
-        """Give up waiting for a lost message, when that is due."""
+        """Release the messages that have waited long enough for a lost one."""
         with self.lock:
             self._release_batches(time.monotonic())
 
     def advice(self) -> list[str]:
-        """Return what the user must change."""
+        """Return what the user must change, one line for each problem."""
         lines = self._advice.lines()
         if self._platform and not self._platform.is_certain:
             lines.append(f'start again with the screen facing up, or {OVERRIDE_ADVICE}')
@@ -215,22 +216,22 @@ def _parse_push(message: Any) -> Push:
 
 
 class PushHandler(Handler):
-    """`POST /<token>`."""
+    """Handles the app's `POST /<token>`."""
 
     max_body_bytes = MAX_BODY_BYTES
 
     def initialize(self, phone: SensorLogger) -> None:
-        """Take the route's argument."""
+        """Store the argument that Tornado passes from the route."""
         self._phone = phone
 
     def get(self) -> None:
-        """Tell whoever scanned the code with a browser what it is for."""
+        """Explain the address to a user who opened it in a browser by scanning the QR code."""
         self.finish(
             "Copy this page's address into Sensor Logger: Settings, Data Streaming, HTTP Push."
         )
 
     def post(self) -> None:
-        """Take a batch."""
+        """Pass a pushed message to the receiver, and send its response."""
         status, text = self._phone.push(bytes(self.body))
         if status == 200:
             self.finish(text)

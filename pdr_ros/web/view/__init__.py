@@ -1,1 +1,1 @@
-"""The live page: what it shows, and how it is served."""
+"""The live page: the scene that it shows, and the routes that serve it."""

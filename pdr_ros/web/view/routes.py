@@ -1,4 +1,4 @@
-"""The page, what it asks for, and the commands that it gives."""
+"""Serves the live page and its data, and passes the user's commands to the node."""
 
 from __future__ import annotations
 
@@ -24,7 +24,11 @@ ANSWER_S = 20.0
 
 
 class Command(NamedTuple):
-    """What the user asks for. The node answers with whether it worked, and a line to show."""
+    """A command from the page.
+
+    `numbers` are in the order of `COMMAND_FIELDS`. The node sets the result of `answer` to a pair:
+    whether the command succeeded, and a line of text to show.
+    """
 
     name: str
     numbers: list[float]
@@ -32,15 +36,15 @@ class Command(NamedTuple):
 
 
 class PageHandler(Handler):
-    """Everything under `/<token>`."""
+    """Handles every path under `/<token>`."""
 
     def initialize(self, scene: Scene, commands: queue.Queue[Command]) -> None:
-        """Take the route's arguments."""
+        """Store the arguments that Tornado passes from the route."""
         self._scene = scene
         self._commands = commands
 
     def get(self, name: str | None = None) -> None:
-        """Give a file, the plan or the scene."""
+        """Serve a static file, the floor plan's image, or the scene as JSON."""
         if name is None:
             self.redirect(f'{self.request.path}/')
         elif name in CONTENT_TYPES:

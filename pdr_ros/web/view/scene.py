@@ -1,4 +1,4 @@
-"""All that the page shows, bounded however long the walk."""
+"""The state that the live page shows. Its size stays bounded, however long the walk is."""
 
 from __future__ import annotations
 
@@ -26,9 +26,11 @@ GREY_BY_CELL_KIND = {FREE: 255, UNKNOWN: 236, WALL: 68}
 
 
 class Scene:
-    """What the live page shows.
+    """The track, pose, floor plan and status that the live page shows.
 
-    The node writes and the server reads, each under `lock`.
+    The node writes and the server reads, each while holding `lock`. The track has an edition, a
+    random identifier that changes whenever points are replaced instead of appended. While it stays
+    the same, a page needs to fetch only the new points.
     """
 
     def __init__(self) -> None:
@@ -41,7 +43,7 @@ class Scene:
         self.clear()
 
     def clear(self) -> None:
-        """Forget the walk."""
+        """Forget the walk, but keep the plan and the status."""
         self.placed = False  # This is true once the track is in `map` instead of `odom`.
         self._counts_strides = False
         self._steps = 0
@@ -52,12 +54,12 @@ class Scene:
         self.set_track(np.zeros((0, 3)))
 
     def place(self) -> None:
-        """Go over from `odom` to `map`."""
+        """Switch from the `odom` frame to the `map` frame, which discards the track so far."""
         self.placed = True
         self.set_track(np.zeros((0, 3)))
 
     def set_track(self, positions: Array, loops: Array | None = None) -> None:
-        """Replace the track, and the loops if they are given."""
+        """Replace the track, and also the positions of the loop closures if they are given."""
         self._edition = _new_edition()
         self._spacing_m = INITIAL_SPACING_M
         self._track: list[list[float]] = []
@@ -66,7 +68,7 @@ class Scene:
             self._loops = _rounded_finite_points(loops)
 
     def extend_track(self, positions: Array) -> None:
-        """Add to the track. When it is full, every second point goes."""
+        """Append to the track. Whenever it is full, every second point is dropped."""
         for point in _rounded_finite_points(positions):
             if not self._track or math.dist(point, self._track[-1]) >= self._spacing_m:
                 self._track.append(point)
@@ -76,7 +78,7 @@ class Scene:
                 self._spacing_m *= SPACING_GROWTH
 
     def set_pose(self, rows: Track) -> None:
-        """Take the newest row."""
+        """Show the last row's pose and horizontal covariance, if all of their values are finite."""
         x, y, z = rows.position[-1]
         covariance = rows.covariance[-1]
         pose = {
@@ -92,19 +94,19 @@ class Scene:
             self._pose = {name: round(float(value), 4) for name, value in pose.items()}
 
     def add_step(self, length_m: float, is_stride: bool) -> None:
-        """Count a step."""
+        """Count a step or a stride, and add its length to the distance."""
         self._steps += 1
         self._counts_strides = is_stride
         if math.isfinite(length_m):
             self._distance_m += length_m
 
     def add_mark(self, x: float, y: float) -> None:
-        """Show where the user said they were."""
+        """Show a position that the user marked. Only the latest `MAX_MARKS` are kept."""
         mark = [round(x, 2), round(y, 2)]
         self._marks = [*self._marks, mark][-MAX_MARKS:]
 
     def set_plan(self, plan: FloorPlan) -> None:
-        """Draw a plan, whose first row is the picture's first."""
+        """Render a plan as a PNG. The image's first row is the plan's first row, not flipped."""
         cells_per_pixel = math.ceil(max(plan.cells.shape) / MAX_PIXELS)
         greys = np.array([GREY_BY_CELL_KIND[kind] for kind in sorted(GREY_BY_CELL_KIND)], np.uint8)
         pixels = greys[coarse_kinds(plan.cells, cells_per_pixel)]
