@@ -38,7 +38,7 @@ def test_a_stretch_of_truth_with_a_gap_is_not_learned_from():
     imu, counts = made.recording.imu, []
     for kept in (imu, imu[:350] + imu[400:]):
         counts.append(
-            len(Example('', Recording(kept), truth=made.truth).stretches(preset('handheld')))
+            len(Example('', Recording(kept), truth=made.truth).segments(preset('handheld')))
         )
     assert counts == [1, 0]
 

@@ -1,1 +1,1 @@
-"""What judges a whole recording: inspection, errors against truth, and the report."""
+"""Analyses a whole recording: inspection, errors against truth, and the report."""

@@ -1,4 +1,4 @@
-"""Finds parameter values from a recording made for the purpose."""
+"""Finds parameter values from a recording that was made for the purpose."""
 
 from __future__ import annotations
 
@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 
 class Calibration(NamedTuple):
-    """Values by parameter name, and lines that say what was found and how well it fits."""
+    """The result of a calibration."""
 
-    values: dict[str, Any]
-    notes: list[str]
-    warnings: Sequence[str] = ()  # of the estimator, beyond the recording's own
+    values: dict[str, Any]  # These are keyed by parameter name.
+    notes: list[str]  # These lines tell the user what was found and how well it fits.
+    warnings: Sequence[str] = ()  # These are the estimator's, without the recording's own.

@@ -1,10 +1,12 @@
-"""IMU bias and scale from rests in several orientations (after Tedaldi and others 2014).
+"""Finds the IMU's bias and scale from rests in several orientations (Tedaldi and others 2014).
 
-At rest the force is gravity and the rate is zero. Between two rests, the gyro must account for the
-turn of gravity's direction.
+At rest, the specific force equals gravity and the angular rate is zero. Between two rests, the
+integrated gyro must explain how the direction of gravity has changed.
 """
 
 from __future__ import annotations
+
+from itertools import pairwise
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -19,13 +21,19 @@ from pdr_ros.records import GRAVITY, TICK_NS, TICK_S, Imu, Ticks
 from pdr_ros.sensors.intake import ImuIntake
 from pdr_ros.tools.calibration import Calibration
 
-WINDOW, SHORTEST_REST = 50, 50  # ticks
-STILL_M_S2, STILL_RAD_S, MAX_BIAS_RAD_S = 0.12, 0.02, 0.15
-LEAST_CONDITION = 0.1
+WINDOW_TICKS = 50
+MIN_REST_TICKS = 50
+# At rest, the standard deviations within a window are below these.
+STILL_M_S2 = 0.12
+STILL_RAD_S = 0.02
+MAX_BIAS_RAD_S = 0.15  # A higher steady rate is a rotation, and not a bias.
+# Below this reciprocal condition number, the rests' orientations do not determine the fit.
+MIN_RECIPROCAL_CONDITION = 0.1
+GYRO_SCALE_PRIOR_WEIGHT = 0.05
 
 
 def calibrate_imu(imu: Imu) -> Calibration:
-    """Find as much as the rests allow. Raise InputError if that is nothing."""
+    """Find the biases and scales that the rests determine. Raise InputError if there are none."""
     ticks = Ticks.join(ImuIntake(Config(), Health()).process(imu, flush=True))
     rests = _find_rests(ticks)
     if not rests:
@@ -35,66 +43,84 @@ def calibrate_imu(imu: Imu) -> Calibration:
         raise InputError(
             'the force at rest is far from 9.8 m/s²; check its unit with `pdr inspect`'
         )
-    found, notes = _fit_accelerometer(forces)
-    if not np.isnan(ticks.gyro[0, 0]):
-        bias = np.concatenate([ticks.gyro[rest] for rest in rests]).mean(axis=0)
-        notes.append(f'gyro bias {np.round(bias, 4)} rad/s, from {len(rests)} rests')
-        if found:
-            up = (forces - found['calibration.accel_bias_m_s2']) * found['calibration.accel_scale']
-            found['calibration.gyro_scale'] = _fit_gyro_scale(ticks, rests, up, bias)
-            notes.append(f'gyro scale {np.round(found["calibration.gyro_scale"], 4)}')
-        found['calibration.gyro_bias_rad_s'] = bias
-    if not found:
+    values, notes = _fit_accelerometer(forces)
+    has_gyro = not np.isnan(ticks.gyro[0, 0])
+    if has_gyro:
+        gyro_bias = np.concatenate([ticks.gyro[rest] for rest in rests]).mean(axis=0)
+        notes.append(f'gyro bias {np.round(gyro_bias, 4)} rad/s, from {len(rests)} rests')
+        if values:  # The gyro's scale is measured against the calibrated accelerometer.
+            accel_bias = values['calibration.accel_bias_m_s2']
+            up = (forces - accel_bias) * values['calibration.accel_scale']
+            gyro_scale = _fit_gyro_scale(ticks, rests, up, gyro_bias)
+            values['calibration.gyro_scale'] = gyro_scale
+            notes.append(f'gyro scale {np.round(gyro_scale, 4)}')
+        values['calibration.gyro_bias_rad_s'] = gyro_bias
+    if not values:
         raise InputError(notes[0])
-    return Calibration(found, notes)
+    return Calibration(values, notes)
 
 
 def _find_rests(ticks: Ticks) -> list[slice]:
-    if len(ticks) < WINDOW:
+    """Return the rows of each period in which the sensor lies still."""
+    if len(ticks) < WINDOW_TICKS:
         return []
     gyro = np.nan_to_num(ticks.gyro)
-    still = (_spread(ticks.accel) < STILL_M_S2) & (_spread(gyro) < STILL_RAD_S)
-    still &= np.linalg.norm(gyro, axis=1) < MAX_BIAS_RAD_S
-    edges = np.flatnonzero(np.diff(still.astype(int), prepend=0, append=0)).reshape(-1, 2)
-    return [slice(start, end) for start, end in edges.tolist() if end - start >= SHORTEST_REST]
+    is_still = (_moving_sigma(ticks.accel) < STILL_M_S2) & (_moving_sigma(gyro) < STILL_RAD_S)
+    is_still &= np.linalg.norm(gyro, axis=1) < MAX_BIAS_RAD_S
+    edges = np.flatnonzero(np.diff(is_still.astype(int), prepend=0, append=0)).reshape(-1, 2)
+    return [slice(start, end) for start, end in edges.tolist() if end - start >= MIN_REST_TICKS]
 
 
-def _spread(values: Array) -> Array:
-    mean, square = (uniform_filter1d(v, WINDOW, axis=0) for v in (values, values**2))
-    return np.sqrt((square - mean**2).sum(axis=1).clip(0))
+def _moving_sigma(values: Array) -> Array:
+    """Return the standard deviation in a window round each row, with the axes' variances added."""
+    mean = uniform_filter1d(values, WINDOW_TICKS, axis=0)
+    mean_square = uniform_filter1d(values**2, WINDOW_TICKS, axis=0)
+    return np.sqrt((mean_square - mean**2).sum(axis=1).clip(0))
 
 
 def _fit_accelerometer(forces: Array) -> tuple[dict[str, Array], list[str]]:
+    """Return the bias and scale by parameter name, if the rests determine them, and a note."""
     directions = forces / np.linalg.norm(forces, axis=1, keepdims=True)
-    terms = np.column_stack((directions, directions**2))
-    if len(forces) < 6 or 1 / np.linalg.cond(terms) < LEAST_CONDITION:
+    design_matrix = np.column_stack((directions, directions**2))
+    if len(forces) < 6 or 1 / np.linalg.cond(design_matrix) < MIN_RECIPROCAL_CONDITION:
         return {}, ['the accelerometer is left as it is: it needs a rest on each of its six sides']
 
-    def residuals(x: Array) -> Array:
-        return np.linalg.norm((forces - x[:3]) * x[3:], axis=1) - GRAVITY
+    def residuals(unknowns: Array) -> Array:
+        bias, scale = np.split(unknowns, 2)
+        return np.linalg.norm((forces - bias) * scale, axis=1) - GRAVITY
 
-    start = np.array([0.0, 0.0, 0.0, 1.0, 1.0, 1.0])
-    x = least_squares(residuals, start).x
-    before, after = (np.sqrt(np.mean(residuals(values) ** 2)) for values in (start, x))
+    uncalibrated = np.array([0.0, 0.0, 0.0, 1.0, 1.0, 1.0])
+    solution = least_squares(residuals, uncalibrated).x
+    rms_before = np.sqrt(np.mean(residuals(uncalibrated) ** 2))
+    rms_after = np.sqrt(np.mean(residuals(solution) ** 2))
     note = (
-        f'gravity is off by {before:.3f} m/s² before and {after:.3f} after, in {len(forces)} rests'
+        f'gravity is off by {rms_before:.3f} m/s² before and {rms_after:.3f} after, '
+        f'in {len(forces)} rests'
     )
-    return {'calibration.accel_bias_m_s2': x[:3], 'calibration.accel_scale': x[3:]}, [note]
+    bias, scale = np.split(solution, 2)
+    return {'calibration.accel_bias_m_s2': bias, 'calibration.accel_scale': scale}, [note]
 
 
 def _fit_gyro_scale(ticks: Ticks, rests: list[slice], up: Array, bias: Array) -> Array:
-    """An axis that was hardly turned about keeps a scale of one."""
-    up = up / np.linalg.norm(up, axis=1, keepdims=True)
-    turns = [slice(a.stop - 1, b.start + 1) for a, b in zip(rests, rests[1:])]
-    whole = [n for n, turn in enumerate(turns) if np.diff(ticks.t_ns[turn]).max() == TICK_NS]
+    """Return the scale with which the gyro best carries `up` from each rest to the next.
 
-    def residuals(factors: Array) -> Array:
-        ends = [_carry(up[n], (ticks.gyro[turns[n]] - bias) * factors) - up[n + 1] for n in whole]
-        return np.concatenate([*ends, 0.05 * (factors - 1)])
+    A weak prior keeps the scale at one for an axis about which the sensor was hardly turned.
+    """
+    up = up / np.linalg.norm(up, axis=1, keepdims=True)
+    moves = [slice(before.stop - 1, after.start + 1) for before, after in pairwise(rests)]
+    without_gaps = [i for i, move in enumerate(moves) if np.diff(ticks.t_ns[move]).max() == TICK_NS]
+
+    def residuals(scale: Array) -> Array:
+        direction_errors = [
+            _propagate_up(up[i], (ticks.gyro[moves[i]] - bias) * scale) - up[i + 1]
+            for i in without_gaps
+        ]
+        return np.concatenate([*direction_errors, GYRO_SCALE_PRIOR_WEIGHT * (scale - 1)])
 
     return least_squares(residuals, np.ones(3), loss='soft_l1', f_scale=0.02).x
 
 
-def _carry(up: Array, gyro: Array) -> Array:
-    """Return where gravity points after these turns."""
-    return rotations.to_sensor(rotations.compose_rows(rotations.from_turns(gyro * TICK_S)), up)
+def _propagate_up(up: Array, gyro: Array) -> Array:
+    """Return the upward direction in the sensor's axes after it has rotated at these rates."""
+    rotation = rotations.compose_rows(rotations.from_turns(gyro * TICK_S))
+    return rotations.to_sensor(rotation, up)

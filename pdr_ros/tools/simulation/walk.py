@@ -15,11 +15,11 @@ from pdr_ros.tools.simulation import sensors
 from pdr_ros.tools.simulation.body import Body
 from pdr_ros.tools.simulation.field import Anomaly, Iron
 from pdr_ros.tools.simulation.foot import Foot
-from pdr_ros.tools.simulation.plan import ROUTES, Leg, Person, make_plan
-from pdr_ros.tools.simulation.sensors import Place, Pose, PositionErrors, SensorErrors
+from pdr_ros.tools.simulation.plan import ROUTES, Leg, Person, plan_steps
+from pdr_ros.tools.simulation.sensors import Place, PoseFunction, PositionErrors, SensorErrors
 from pdr_ros.tools.simulation.shapes import ease
 
-# How the sensor sits on its limb: yaw, pitch and roll in degrees. A phone's top edge is its y.
+# The sensor's yaw, pitch and roll on its limb, in degrees. A phone's y axis points to its top edge.
 MOUNTS = {
     'foot': (10.0, 25.0, 5.0),
     'handheld': (-90.0, 0.0, 25.0),
@@ -28,19 +28,24 @@ MOUNTS = {
     'swinging': (170.0, 80.0, 10.0),
     'waist': (90.0, 85.0, 0.0),
 }
+MAG_RATE_HZ = 50.0
+BARO_RATE_HZ = 10.0
+GNSS_RATE_HZ = 1.0
+TRUTH_RATE_HZ = 20.0
+GLANCE_TURN_S = 0.5  # The sensor takes this long to turn aside for a glance, and to turn back.
 
 
 @dataclass(frozen=True)
 class Walk:
-    """A recording with its truth. Steps are strides for a foot."""
+    """A simulated recording with its truth. For a sensor on the foot, the steps are strides."""
 
     recording: Recording
     truth: Truth
-    yaw: Array  # the walking direction at each row of the truth
+    yaw: Array  # The walking direction at each row of the truth.
     step_t_s: Array
     step_length_m: Array
     step_motion: Array
-    pose: Pose
+    pose: PoseFunction
 
 
 def simulate(
@@ -62,43 +67,54 @@ def simulate(
     anomaly: Anomaly | None = None,
     iron: Iron = Iron(),
 ) -> Walk:
-    """Walk a route. `regrip` is a time, and how the sensor sits from a second later on.
+    """Simulate a walk along a route, which is a name in `ROUTES` or a list of legs.
 
-    Each glance is a start, an end, and the degrees to the left that the sensor turns meanwhile.
+    `seat_deg` replaces the mounting angles in `MOUNTS`. `regrip` is a time and new mounting angles,
+    to which the sensor turns during the following second. Each of the `glances` is a start time, an
+    end time, and the degrees by which the sensor is turned to the left in between. `indoors` lists
+    the spans of time without GNSS.
     """
     random = np.random.default_rng(seed)
     legs = ROUTES[route]() if isinstance(route, str) else route
-    plan = make_plan(legs, person, math.radians(yaw_deg), random)
+    plan = plan_steps(legs, person, math.radians(yaw_deg), random)
     limb = Foot(plan, person, random) if mount == 'foot' else Body(plan, person, mount)
-    seat = rotations.from_angles(*np.radians(MOUNTS[mount] if seat_deg is None else seat_deg))
+    mounting = rotations.from_angles(*np.radians(MOUNTS[mount] if seat_deg is None else seat_deg))
 
     def pose(t: Array) -> tuple[Array, Array, Array]:
         position, orientation, yaw = limb.pose(t)
-        position = position + sum(ride.shift(t) for ride in plan.rides)
-        for start_s, end_s, degrees in glances:
-            aside = math.radians(degrees) * (ease((t - start_s) / 0.5) - ease((t - end_s) / 0.5))
-            orientation = rotations.compose(rotations.from_angles(aside, 0.0, 0.0), orientation)
+        position = position + sum(ride.offset_at(t) for ride in plan.rides)
+        for start_s, end_s, glance_deg in glances:
+            envelope = ease((t - start_s) / GLANCE_TURN_S) - ease((t - end_s) / GLANCE_TURN_S)
+            glance = rotations.from_angles(math.radians(glance_deg) * envelope, 0.0, 0.0)
+            orientation = rotations.compose(glance, orientation)
         if regrip is None:
-            return position, rotations.compose(orientation, seat), yaw
-        later = rotations.from_angles(*np.radians(regrip[1]))
-        change = rotations.turn_of(rotations.compose(rotations.inverse(seat), later))
-        done = rotations.from_turns(ease(t - regrip[0])[:, None] * change)
-        return position, rotations.compose(orientation, seat, done), yaw
+            return position, rotations.compose(orientation, mounting), yaw
+        regrip_s, new_angles_deg = regrip
+        new_mounting = rotations.from_angles(*np.radians(new_angles_deg))
+        change = rotations.turn_of(rotations.compose(rotations.inverse(mounting), new_mounting))
+        change_so_far = rotations.from_turns(ease(t - regrip_s)[:, None] * change)
+        return position, rotations.compose(orientation, mounting, change_so_far), yaw
 
-    def every(rate: float) -> Array:
-        return np.arange(0.0, plan.t[-1], 1 / rate)
+    duration_s = plan.t[-1]
 
-    recording = Recording(sensors.read_imu(pose, plan.t[-1], rate_hz, errors, random))
+    def sample_times(sample_rate_hz: float) -> Array:
+        return np.arange(0.0, duration_s, 1 / sample_rate_hz)
+
+    recording = Recording(sensors.read_imu(pose, duration_s, rate_hz, errors, random))
     if 'mag' in with_sensors:
-        recording.mag = sensors.read_mag(pose, every(50.0), place, errors, random, anomaly, iron)
+        t = sample_times(MAG_RATE_HZ)
+        recording.mag = sensors.read_mag(pose, t, place, errors, random, anomaly, iron)
     if 'baro' in with_sensors:
-        recording.baro = sensors.read_baro(pose, every(10.0), place, errors, random)
+        t = sample_times(BARO_RATE_HZ)
+        recording.baro = sensors.read_baro(pose, t, place, errors, random)
     if 'gnss' in with_sensors:
-        gnss = sensors.read_gnss(pose, every(1.0), place, errors, indoors, random)
-        recording.fixes, recording.velocities = gnss
-    if positions:
-        recording.positions = sensors.read_positions(
-            pose, every(positions.rate_hz), positions, random
+        t = sample_times(GNSS_RATE_HZ)
+        recording.fixes, recording.velocities = sensors.read_gnss(
+            pose, t, place, errors, indoors, random
         )
-    position, _, yaw = pose(every(20.0))
-    return Walk(recording, Truth(to_ns(every(20.0)), position), yaw, *limb.steps(), pose)
+    if positions:
+        t = sample_times(positions.rate_hz)
+        recording.positions = sensors.read_positions(pose, t, positions, random)
+    t = sample_times(TRUTH_RATE_HZ)
+    position, _, yaw = pose(t)
+    return Walk(recording, Truth(to_ns(t), position), yaw, *limb.steps(), pose)

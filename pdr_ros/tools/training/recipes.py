@@ -1,4 +1,4 @@
-"""How each kind of model is trained."""
+"""Defines how each kind of model is trained."""
 
 from __future__ import annotations
 
@@ -19,7 +19,8 @@ from pdr_ros.tools.training.examples import Example, load_example
 class Recipe(NamedTuple):
     """How to train one kind of model.
 
-    `preset` detects the steps; `simulate` makes one labelled walker, where that is of use.
+    `preset` names the configuration that detects the steps. `simulate` makes one labelled walk from
+    a seed. It is None for a model that cannot be learned from simulated walks.
     """
 
     preset: str
@@ -41,26 +42,29 @@ RECIPES = {
 
 
 def train(kind: str, examples: Sequence[Example], config: Config, walkers: int, seed: int) -> Model:
-    """Fit a model to recordings and to so many simulated walkers."""
-    recipe, simulated = RECIPES[kind], []
+    """Fit a model to recordings and to the given number of simulated walkers."""
+    recipe = RECIPES[kind]
+    simulated = []
     if walkers:
         if recipe.simulate is None:
             raise InputError(f"a '{kind}' model cannot be learned from simulated walkers")
-        simulated = [recipe.simulate(1000 * (seed + 1) + n) for n in range(walkers)]
+        simulated = [recipe.simulate(1000 * (seed + 1) + i) for i in range(walkers)]
     if not examples and not simulated:
         raise InputError('name recordings to train on')
     arrays = recipe.fit([*examples, *simulated], config, seed)
     credits = sorted({example.credit for example in examples} - {''})
-    return Model(kind, arrays, [example.name for example in examples], walkers, seed, credits)
+    names = [example.name for example in examples]
+    return Model(kind, arrays, names, walkers, seed, credits)
 
 
 def shipped_kinds() -> list[str]:
-    """Return the kinds of which a model comes with the package."""
+    """Return the kinds of model that are shipped with the package."""
     return [kind for kind in RECIPES if (SHIPPED / f'{kind}.json').exists()]
 
 
 def retrain_shipped(kind: str, folder: Path) -> Model:
     """Train a shipped model again, from the recordings, walkers and seed that its file names."""
-    old = load_model(kind, {})
-    examples = [load_example(folder / name) for name in old.recordings]
-    return train(kind, examples, load_config(RECIPES[kind].preset), old.simulated_walkers, old.seed)
+    shipped = load_model(kind, {})
+    examples = [load_example(folder / name) for name in shipped.recordings]
+    config = load_config(RECIPES[kind].preset)
+    return train(kind, examples, config, shipped.simulated_walkers, shipped.seed)

@@ -9,7 +9,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from pdr_ros.records import FloorPlan, Plans
-from pdr_ros.tools.analysis.report.backdrop import MOST_CELLS, draw_plan
+from pdr_ros.tools.analysis.report.backdrop import MAX_CELLS_ACROSS, draw_plan
 from pdr_ros.tools.analysis.report.page import track_view
 from pdr_ros.tools.simulation.building import floor_plan
 from pdr_ros.tools.simulation.sensors import PositionErrors
@@ -34,7 +34,7 @@ def test_a_thin_wall_of_a_large_plan_is_drawn_where_it_is(yaw, seen):
     pixels = axes.transData.transform(in_map([145 + 50.07j, 145 + 54j])).astype(int)
     wall, floor = (red[y - 2 : y + 3, x - 2 : x + 3].min() for x, y in pixels)
     assert wall < 100 and floor == 255
-    assert max(axes.images[0].get_array().shape) < 1.5 * MOST_CELLS
+    assert max(axes.images[0].get_array().shape) < 1.5 * MAX_CELLS_ACROSS
 
 
 def test_a_plan_out_of_sight_is_left_out():

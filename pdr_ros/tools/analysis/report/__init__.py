@@ -1,1 +1,1 @@
-"""Pictures of a result, and the page that holds them."""
+"""Draws the figures of a result, and writes the HTML page that holds them."""

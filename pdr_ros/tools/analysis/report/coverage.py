@@ -1,4 +1,4 @@
-"""A survey's report: what the magnetic map covers, and where its field is too dull."""
+"""Writes a survey's report: what the magnetic map covers, and where its field varies too little."""
 
 from __future__ import annotations
 
@@ -18,14 +18,14 @@ from pdr_ros.io.ownership import check_file
 from pdr_ros.records import Building, FloorPlan
 from pdr_ros.tools.analysis.report import figures
 from pdr_ros.tools.analysis.report.backdrop import draw_plan
-from pdr_ros.tools.analysis.report.page import fill_page
+from pdr_ros.tools.analysis.report.page import Section, fill_page
 
 SUBTITLE = 'A magnetic map, made by pdr survey'
-COVERAGE = 'A walker is not found where the field is dull, but is carried across by the steps.'
+CAPTION = 'A walker is not found where the field is dull, but is carried across by the steps.'
 
 
 def check_target(path: Path, map_path: Path) -> None:
-    """Raise InputError if the report would replace anything but an earlier one."""
+    """Raise InputError if writing to `path` would replace anything but an earlier report."""
     if path == map_path:
         raise InputError(f'{path}: the report would replace the map; end --out in .npz')
     check_file(path, "a survey's report", _is_report, 'choose another --out')
@@ -38,54 +38,56 @@ def _is_report(path: Path) -> bool:
 
 
 def write_report(path: Path, survey: Survey, plan: FloorPlan | Building | None) -> None:
-    """Write the page."""
-    assert (made := survey.map) is not None
+    """Write the report of a survey that has produced a map."""
+    magnetic_map = survey.map
+    assert magnetic_map is not None
     facts = {
-        'Walks': str(len(made.walks)),
-        'Length': f'{made.length_m:.0f} m',
+        'Walks': str(len(magnetic_map.walks)),
+        'Length': f'{magnetic_map.length_m:.0f} m',
         'Joined walks': str(survey.linked_walks),
-        'Too dull': f'{made.is_dull.mean():.0%}',
-        'Frame': made.frame,
-        'North': 'known' if made.north_known else 'unknown',
+        'Too dull': f'{magnetic_map.is_dull.mean():.0%}',
+        'Frame': magnetic_map.frame,
+        'North': 'known' if magnetic_map.north_known else 'unknown',
     }
     warnings = [f'{name}: left out: {reason}' for name, reason in survey.left_out]
     if isinstance(plan, Building):
-        apart_m = made.samples['z'][:, None] - [floor.elevation_m for floor in plan.floors]
-        nearest = np.abs(apart_m).argmin(axis=1)
-        sections = [
-            (
-                f'Coverage of floor {f.name}',
-                COVERAGE,
-                coverage_figure(made, f.read_plan(), nearest == n),
-            )
-            for n, f in enumerate(plan.floors)
-            if n in nearest
-        ]
+        sections = _floor_sections(magnetic_map, plan)
     else:
-        sections = [('Coverage', COVERAGE, coverage_figure(made, plan))]
+        sections = [Section('Coverage', CAPTION, coverage_figure(magnetic_map, plan))]
     write_text(path, fill_page(path.stem, SUBTITLE, facts, warnings, sections))
 
 
+def _floor_sections(magnetic_map: MagneticMap, building: Building) -> list[Section]:
+    """Return a section for each floor that is the nearest one to some of the map's samples."""
+    elevations_m = [floor.elevation_m for floor in building.floors]
+    nearest_floor = np.abs(magnetic_map.samples['z'][:, None] - elevations_m).argmin(axis=1)
+    sections = []
+    for number, floor in enumerate(building.floors):
+        if number in nearest_floor:
+            figure = coverage_figure(magnetic_map, floor.read_plan(), nearest_floor == number)
+            sections.append(Section(f'Coverage of floor {floor.name}', CAPTION, figure))
+    return sections
+
+
 def coverage_figure(
-    magnetic_map: MagneticMap, plan: FloorPlan | None, here: Array | bool = True
+    magnetic_map: MagneticMap, plan: FloorPlan | None, is_shown: Array | bool = True
 ) -> Figure:
-    """Draw the walks from above, or those of their samples that are `here`."""
-    figure, axes = figures.blank(6.5)
+    """Draw the map's walks from above. `is_shown` may select some of their samples."""
+    figure, axes = figures.new_figure(6.5)
     samples = magnetic_map.samples
-    points, starts = as_pairs(samples['place']), np.flatnonzero(samples['before'] == 0)
-    points = np.where(np.reshape(here, (-1, 1)), points, np.nan)
-    dull = np.where(magnetic_map.is_dull[:, None], points, np.nan)
-    for shown, colour, label in (
+    points = np.where(np.reshape(is_shown, (-1, 1)), as_pairs(samples['place']), np.nan)
+    dull_points = np.where(magnetic_map.is_dull[:, None], points, np.nan)
+    line_starts = np.flatnonzero(samples['before'] == 0)
+    for vertices, colour, label in (
         (points, figures.BLUE, 'covered'),
-        (dull, figures.ORANGE, 'too dull'),
+        (dull_points, figures.ORANGE, 'too dull'),
     ):
-        axes.plot(
-            *np.insert(shown, starts, np.nan, axis=0).T, color=colour, linewidth=1.2, label=label
-        )
+        line = figures.break_line(vertices, line_starts)
+        axes.plot(*line.T, color=colour, linewidth=1.2, label=label)
     axes.set(xlabel='x (m)', ylabel='y (m)')
     if plan is None:
         axes.set_aspect('equal', adjustable='datalim')
     else:
         draw_plan(axes, plan, points[~np.isnan(points[:, 0])])
-    figures.legend(axes)
+    figures.add_legend(axes)
     return figure

@@ -1,8 +1,9 @@
-"""The report's figures, drawn without a screen."""
+"""Draws the report's figures. No display is needed."""
 
 from __future__ import annotations
 
 import math
+from itertools import pairwise
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -23,16 +24,23 @@ from pdr_ros.records import (
     Track,
     Truth,
 )
-from pdr_ros.tools.analysis.evaluation import align, in_place
+from pdr_ros.tools.analysis.evaluation import align, match_in_time
 from pdr_ros.tools.analysis.report.backdrop import draw_plan
 
-MOST_POINTS = 4000
-ELLIPSES = 14
-AWAY_S = 5.0  # a longer pause in the rows, as on another floor, breaks the line
-RADIUS_95 = math.sqrt(5.991)  # in two dimensions, in standard deviations
+MAX_POINTS = 4000  # A longer series is downsampled.
+ELLIPSE_COUNT = 14
+LINE_BREAK_S = 5.0  # A longer gap in a track, such as a visit to another floor, breaks its line.
+RADIUS_95 = math.sqrt(5.991)  # This many standard deviations hold 95 % of a 2D Gaussian.
 GAIT_WINDOW_NS = 6 * SECOND_NS
-BLUE, ORANGE, GREY = '#0072b2', '#e69f00', '#555555'
-PALETTE = (BLUE, '#d55e00', '#cc79a7', ORANGE, '#009e73', '#56b4e9')
+BLUE = '#0072b2'
+RED = '#d55e00'
+PINK = '#cc79a7'
+ORANGE = '#e69f00'
+GREEN = '#009e73'
+LIGHT_BLUE = '#56b4e9'
+GREY = '#555555'
+# These are indexed by `Motion` and by `Phase`.
+MOTION_COLOURS = (BLUE, RED, PINK, ORANGE, GREEN, LIGHT_BLUE)
 PHASE_COLOURS = ('#dddddd', '#a6dba0', '#fde0a0', '#c6dbef', '#f4b6c2')
 
 
@@ -43,129 +51,158 @@ def track_figure(
     positions: Array | None = None,
     plan: FloorPlan | None = None,
     *,
-    move_truth: bool = True,
+    align_truth: bool = True,
 ) -> Figure:
-    """Draw the track from above with its uncertainty. The rest must share its frame."""
-    figure, axes = blank(6.0)
+    """Draw the track from above, with its uncertainty.
+
+    Everything else must be in the track's frame, except for a truth that is to be aligned.
+    """
+    figure, axes = new_figure(6.0)
     if fixes is not None and len(fixes):
-        axes.plot(*_thin(fixes).T, '.', color=ORANGE, markersize=3, label='GNSS')
+        axes.plot(*_downsample(fixes).T, '.', color=ORANGE, markersize=3, label='GNSS')
     if positions is not None and len(positions):
-        axes.plot(*_thin(positions).T, '.', color=PALETTE[2], markersize=4, label='positions')
+        axes.plot(*_downsample(positions).T, '.', color=PINK, markersize=4, label='positions')
     if truth is not None and len(truth):
-        _draw_truth(axes, track, truth, move_truth)
-    away = np.flatnonzero(np.diff(_thin(track.t_s)) > AWAY_S + np.ptp(track.t_s) / MOST_POINTS) + 1
-    line = np.insert(_thin(track.position[:, :2]), away, np.nan, axis=0)
+        _draw_truth(axes, track, truth, align_truth)
+    max_interval_s = LINE_BREAK_S + np.ptp(track.t_s) / MAX_POINTS
+    after_gaps = np.flatnonzero(np.diff(_downsample(track.t_s)) > max_interval_s) + 1
+    line = break_line(_downsample(track.position[:, :2]), after_gaps)
     axes.plot(*line.T, color=BLUE, linewidth=1.5, label='estimate')
-    for row in np.linspace(0, len(track) - 1, ELLIPSES + 1).astype(int)[1:]:
-        variances, directions = np.linalg.eigh(track.covariance[row, :2, :2])
-        width, height = 2 * RADIUS_95 * np.sqrt(variances)
-        angle = math.degrees(math.atan2(directions[1, 0], directions[0, 0]))
-        label = '95 % region' if row == len(track) - 1 else None
-        ellipse = Ellipse(tuple(track.position[row, :2]), width, height, angle=angle, label=label)
-        ellipse.set(color=BLUE, alpha=0.12, linewidth=0)
-        axes.add_patch(ellipse)
-    axes.plot(*track.position[0, :2], 'o', color='#009e73', label='start')
-    axes.plot(*track.position[-1, :2], 'x', color='#d55e00', markeredgewidth=2, label='end')
+    _draw_uncertainty(axes, track)
+    axes.plot(*track.position[0, :2], 'o', color=GREEN, label='start')
+    axes.plot(*track.position[-1, :2], 'x', color=RED, markeredgewidth=2, label='end')
     axes.set(xlabel='x (m)', ylabel='y (m)')
     if plan is None:
         axes.set_aspect('equal', adjustable='datalim')
     else:
         draw_plan(axes, plan, track.position[:, :2])
-    legend(axes)
+    add_legend(axes)
     return figure
 
 
-def loops_figure(odom: Track, believed: GlobalPaths) -> Figure:
-    """Draw the odometry beside the path as the loops have corrected it."""
+def loops_figure(odom: Track, global_paths: GlobalPaths) -> Figure:
+    """Draw the odometry beside the final path, which loop closures have corrected."""
     figure = Figure(figsize=(8.5, 4.2), constrained_layout=True)
     before, after = figure.subplots(1, 2)
-    path, loops = believed.path[-1][:, :2], believed.loops[-1]
-    before.plot(*_thin(odom.position[:, :2]).T, color=GREY, linewidth=1, label='without loops')
-    steps_m = np.linalg.norm(np.diff(path, axis=0), axis=1)
-    left_out = np.flatnonzero(steps_m > 4 * np.median(np.r_[steps_m, 1.0])) + 1
-    path = np.insert(path, left_out, np.nan, axis=0)  # repeated laps that the graph has dropped
-    after.plot(*path.T, color=BLUE, linewidth=1, label='corrected path')
-    ends = np.pad(loops[:, :, :2], [(0, 0), (0, 1), (0, 0)], constant_values=np.nan).reshape(-1, 2)
-    after.plot(*ends.T, '.-', color=PALETTE[1], markersize=3, label=f'loops ({len(loops)})')
+    odom_line = _downsample(odom.position[:, :2])
+    before.plot(*odom_line.T, color=GREY, linewidth=1, label='without loops')
+
+    path = global_paths.path[-1][:, :2]
+    spacings_m = np.linalg.norm(np.diff(path, axis=0), axis=1)
+    # The path jumps where the graph has dropped repeated laps.
+    after_jumps = np.flatnonzero(spacings_m > 4 * np.median(np.r_[spacings_m, 1.0])) + 1
+    after.plot(*break_line(path, after_jumps).T, color=BLUE, linewidth=1, label='corrected path')
+
+    loops = global_paths.loops[-1]
+    # A NaN after the two ends of each loop closure keeps their lines apart.
+    segments = np.pad(loops[:, :, :2], [(0, 0), (0, 1), (0, 0)], constant_values=np.nan)
+    label = f'loops ({len(loops)})'
+    after.plot(*segments.reshape(-1, 2).T, '.-', color=RED, markersize=3, label=label)
     for axes in (before, after):
         axes.set(xlabel='x (m)', ylabel='y (m)')
         axes.set_aspect('equal', adjustable='datalim')
         axes.grid(alpha=0.25)
-        legend(axes)
+        add_legend(axes)
     return figure
 
 
 def height_figure(track: Track, truth: Truth | None) -> Figure:
-    """Draw the height gained against time."""
-    figure, axes = blank(2.4)
-    start_s, z = track.t_s[0], track.position[:, 2] - track.position[0, 2]
-    axes.plot(_thin(track.t_s - start_s), _thin(z), color=BLUE, linewidth=1, label='estimate')
+    """Draw the height above the start against time."""
+    figure, axes = new_figure(2.4)
+    start_s = track.t_s[0]
+    t_s = _downsample(track.t_s - start_s)
+    height_m = _downsample(track.position[:, 2] - track.position[0, 2])
+    axes.plot(t_s, height_m, color=BLUE, linewidth=1, label='estimate')
     if truth is not None and len(truth):
-        true_z = truth.position[:, 2] - truth.position[0, 2]
-        axes.plot(_thin(truth.t_s - start_s), _thin(true_z), '--', color=GREY, label='truth')
-        legend(axes)
-    low, high = axes.get_ylim()
-    axes.set(xlabel='time (s)', ylabel='height (m)', ylim=(min(low, -0.5), max(high, 0.5)))
+        true_t_s = _downsample(truth.t_s - start_s)
+        true_height_m = _downsample(truth.position[:, 2] - truth.position[0, 2])
+        axes.plot(true_t_s, true_height_m, '--', color=GREY, label='truth')
+        add_legend(axes)
+    bottom, top = axes.get_ylim()
+    axes.set(xlabel='time (s)', ylabel='height (m)', ylim=(min(bottom, -0.5), max(top, 0.5)))
     return figure
 
 
 def steps_figure(steps: Steps, start_ns: int) -> Figure:
-    """Draw each step's length, coloured by its motion."""
-    figure, axes = blank(2.6)
+    """Draw each step's length against time, coloured by its type of motion."""
+    figure, axes = new_figure(2.6)
     for motion in Motion:
-        if len(these := steps[steps.motion == motion]):
-            label = f'{motion.name.lower().replace("_", " ")} ({len(these)})'
-            t_s = (these.t_ns - start_ns) / SECOND_NS
-            axes.plot(_thin(t_s), _thin(these.length_m), '.', color=PALETTE[motion], label=label)
+        selected = steps[steps.motion == motion]
+        if len(selected):
+            label = f'{motion.name.lower().replace("_", " ")} ({len(selected)})'
+            t_s = _downsample((selected.t_ns - start_ns) / SECOND_NS)
+            length_m = _downsample(selected.length_m)
+            axes.plot(t_s, length_m, '.', color=MOTION_COLOURS[motion], label=label)
     top_m = 1.1 * steps.length_m.max(initial=0.1)
     axes.set(xlabel='time (s)', ylabel='length (m)', ylim=(0, top_m))
     if len(steps):
-        legend(axes)
+        add_legend(axes)
     return figure
 
 
 def gait_figure(imu: Imu, phases: Phases, steps: Steps) -> Figure:
-    """Draw a few seconds of the signal that the detector sees, over the phases that it found."""
-    figure, axes = blank(2.8)
+    """Draw a few seconds of the IMU's signal round the middle step, over the detected phases."""
+    figure, axes = new_figure(2.8)
     start_ns = int(imu.t_ns[0])
     first_ns = int(steps.t_ns[len(steps) // 2]) - GAIT_WINDOW_NS // 2 if len(steps) else start_ns
-    shown = imu[(imu.t_ns >= first_ns) & (imu.t_ns <= first_ns + GAIT_WINDOW_NS)]
-    spans = phases[(phases.t_ns > first_ns) & (phases.t_ns <= first_ns + GAIT_WINDOW_NS)]
-    edges = np.flatnonzero(np.diff(spans.phase.astype(int), prepend=-1, append=-1))
-    for first, end in zip(edges, edges[1:]):
-        left, right = (
-            np.array([spans.start_ns[first], spans.t_ns[end - 1]]) - start_ns
-        ) / SECOND_NS
-        axes.axvspan(left, right, color=PHASE_COLOURS[spans.phase[first]], linewidth=0)
+    last_ns = first_ns + GAIT_WINDOW_NS
+    imu = imu[(imu.t_ns >= first_ns) & (imu.t_ns <= last_ns)]
+    phases = phases[(phases.t_ns > first_ns) & (phases.t_ns <= last_ns)]
+
+    changes = np.flatnonzero(np.diff(phases.phase.astype(int), prepend=-1, append=-1))
+    for first, end in pairwise(changes):
+        span_ns = np.array([phases.start_ns[first], phases.t_ns[end - 1]])
+        left_s, right_s = (span_ns - start_ns) / SECOND_NS
+        axes.axvspan(left_s, right_s, color=PHASE_COLOURS[phases.phase[first]], linewidth=0)
+
     on_foot = bool(steps.is_stride.any())
-    signal = np.linalg.norm((shown.gyro if on_foot else shown.accel).clip(-1e3, 1e3), axis=1)
-    axes.plot((shown.t_ns - start_ns) / SECOND_NS, signal, color='black', linewidth=0.9)
+    signal = np.linalg.norm((imu.gyro if on_foot else imu.accel).clip(-1e3, 1e3), axis=1)
+    axes.plot((imu.t_ns - start_ns) / SECOND_NS, signal, color='black', linewidth=0.9)
     axes.set(xlabel='time (s)', ylabel='angular rate (rad/s)' if on_foot else 'acceleration (m/s²)')
     axes.margins(x=0)
-    names = {phase: phase.name.lower().replace('_', '-') for phase in Phase if phase in spans.phase}
-    legend(axes, [Patch(color=PHASE_COLOURS[phase], label=name) for phase, name in names.items()])
+    patches = [
+        Patch(color=PHASE_COLOURS[phase], label=phase.name.lower().replace('_', '-'))
+        for phase in Phase
+        if phase in phases.phase
+    ]
+    add_legend(axes, patches)
     return figure
 
 
-def _draw_truth(axes: Axes, track: Track, truth: Truth, move: bool) -> None:
+def _draw_truth(axes: Axes, track: Track, truth: Truth, align_truth: bool) -> None:
+    """Draw the truth, unless it does not overlap the track in time."""
     try:
-        true = _thin((align if move else in_place)(track, truth)[1])
+        _, true = align(track, truth) if align_truth else match_in_time(track, truth)
     except InputError:
         return
-    label = 'truth (aligned)' if move else 'truth'
+    true = _downsample(true)
+    label = 'truth (aligned)' if align_truth else 'truth'
     axes.plot(true.real, true.imag, '--', color=GREY, linewidth=1, label=label)
 
 
-def blank(height: float) -> tuple[Figure, Axes]:
-    """Return an empty figure, so many inches high."""
-    figure = Figure(figsize=(8.5, height), constrained_layout=True)
+def _draw_uncertainty(axes: Axes, track: Track) -> None:
+    """Draw the 95 % ellipses of evenly spaced rows of the track."""
+    last_row = len(track) - 1
+    for row in np.linspace(0, last_row, ELLIPSE_COUNT + 1).astype(int)[1:]:
+        variances, directions = np.linalg.eigh(track.covariance[row, :2, :2])
+        width, height = 2 * RADIUS_95 * np.sqrt(variances)
+        angle = math.degrees(math.atan2(directions[1, 0], directions[0, 0]))
+        label = '95 % region' if row == last_row else None
+        ellipse = Ellipse(tuple(track.position[row, :2]), width, height, angle=angle, label=label)
+        ellipse.set(color=BLUE, alpha=0.12, linewidth=0)
+        axes.add_patch(ellipse)
+
+
+def new_figure(height_inches: float) -> tuple[Figure, Axes]:
+    """Return an empty figure and its axes."""
+    figure = Figure(figsize=(8.5, height_inches), constrained_layout=True)
     axes = figure.subplots()
     axes.grid(alpha=0.25)
     return figure, axes
 
 
-def legend(axes: Axes, handles: list[Patch] | None = None) -> None:
-    """Put the legend above the axes."""
+def add_legend(axes: Axes, handles: list[Patch] | None = None) -> None:
+    """Put a legend above the axes."""
     axes.legend(
         handles=handles,
         loc='lower left',
@@ -176,6 +213,11 @@ def legend(axes: Axes, handles: list[Patch] | None = None) -> None:
     )
 
 
-def _thin(values: Array) -> Array:
-    count = min(len(values), MOST_POINTS)
+def break_line(points: Array, rows: Array) -> Array:
+    """Insert a NaN before each of these rows, so that Matplotlib interrupts the line there."""
+    return np.insert(points, rows, np.nan, axis=0)
+
+
+def _downsample(values: Array) -> Array:
+    count = min(len(values), MAX_POINTS)
     return values[np.linspace(0, len(values) - 1, count).round().astype(int)]
