@@ -4,15 +4,23 @@ from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch_ros.actions import Node
 
 from launch import LaunchContext, LaunchDescription
-from pdr_ros.nodes.launch.launch_arguments import PHONE_ARGUMENTS, config_of, phone_graph_parameters
+from pdr_ros.nodes.launch.launch_arguments import (
+    PHONE_ARGUMENTS,
+    load_launch_config,
+    phone_graph_parameters,
+)
 from pdr_ros.nodes.launch.launching import graph_arguments, graph_nodes, server_node
 
 
 def _nodes(context: LaunchContext) -> list[Node]:
-    given = context.launch_configurations
-    given['preset'], given['view'] = config_of(given, 'handheld')[0], 'false'
-    servers = phone_graph_parameters(given)
-    return [*graph_nodes(context), *(server_node(context, *item) for item in servers.items())]
+    arguments = context.launch_configurations
+    preset, _ = load_launch_config(arguments, 'handheld')
+    arguments['preset'] = preset
+    arguments['view'] = 'false'  # `view_node` is added below, open to the local network.
+    servers = phone_graph_parameters(arguments)
+    nodes = graph_nodes(context)
+    nodes += [server_node(context, name, parameters) for name, parameters in servers.items()]
+    return nodes
 
 
 def generate_launch_description() -> LaunchDescription:

@@ -4,9 +4,10 @@ from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch_ros.actions import Node
 
 from launch import LaunchContext, LaunchDescription
-from pdr_ros.nodes.launch.launching import graph_arguments, graph_nodes, replay_node, switch
+from pdr_ros.nodes.launch.launching import graph_arguments, graph_nodes, is_enabled, replay_node
 
-READING = {
+# Each argument of the player has a default and a description.
+REPLAY_ARGUMENTS = {
     'speed': ('1.0', 'Times real time.'),
     'topics': ('', "The bag's topics, where it has several of a type: imu=/a,mag=/b."),
     'columns': ('', "A table's columns, where they are not recognised: ax=NAME,ay=NAME."),
@@ -18,7 +19,9 @@ READING = {
 
 def _nodes(context: LaunchContext) -> list[Node]:
     graph = graph_nodes(context, {'node.reliable_sensors': True}, remap=False)
-    return [*graph, replay_node(context, listeners=len(graph) - switch(context, 'view'))]
+    # The player waits for the estimator's nodes, which do not include `view_node`.
+    estimator_count = len(graph) - int(is_enabled(context, 'view'))
+    return [*graph, replay_node(context, listeners=estimator_count)]
 
 
 def generate_launch_description() -> LaunchDescription:
@@ -27,8 +30,8 @@ def generate_launch_description() -> LaunchDescription:
         DeclareLaunchArgument('bag', description='A bag, or any recording that `pdr run` reads.'),
         *graph_arguments(),
         *(
-            DeclareLaunchArgument(n, default_value=v, description=d)
-            for n, (v, d) in READING.items()
+            DeclareLaunchArgument(name, default_value=default, description=description)
+            for name, (default, description) in REPLAY_ARGUMENTS.items()
         ),
     ]
     return LaunchDescription([*arguments, OpaqueFunction(function=_nodes)])

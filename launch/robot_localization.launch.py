@@ -15,39 +15,47 @@ from pdr_ros.nodes.launch.launching import (
     TOPIC_ARGUMENTS,
     graph_arguments,
     graph_nodes,
+    is_enabled,
     read_config,
-    switch,
     topic_arguments,
 )
 from pdr_ros.parameters.files import preset_folder
 from pdr_ros.pipeline.graph import Frames, frames_of
 
-FILTER, MAP_FILTER, NAVSAT = 'ekf_filter_node', 'ekf_map_node', 'navsat_transform_node'
-GLOBAL_ODOMETRY = ('odometry/filtered', 'odometry/global')
-# Two filters in one namespace would both answer to these.
-MAP_FILTER_NAMES = [(n, f'{MAP_FILTER}/{n}') for n in ('reset', 'set_pose', 'toggle', 'enable')]
+FILTER = 'ekf_filter_node'
+MAP_FILTER = 'ekf_map_node'
+NAVSAT = 'navsat_transform_node'
+GLOBAL_ODOMETRY_REMAPPING = ('odometry/filtered', 'odometry/global')
+# The filter in `map` gets private names, because two filters in one namespace would share these.
+MAP_FILTER_REMAPPINGS = [
+    (name, f'{MAP_FILTER}/{name}') for name in ('reset', 'set_pose', 'toggle', 'enable')
+]
 
 
-def _require(package: str) -> None:
+def _require_package(package: str) -> None:
     try:
         get_package_prefix(package)
     except PackageNotFoundError:
-        debian = f'ros-$ROS_DISTRO-{package.replace("_", "-")}'
-        raise RuntimeError(f'{package} is not installed: apt install {debian}') from None
+        apt_package = f'ros-$ROS_DISTRO-{package.replace("_", "-")}'
+        raise RuntimeError(f'{package} is not installed: apt install {apt_package}') from None
 
 
-def _file(context: LaunchContext, argument: str) -> Path:
+def _path_argument(context: LaunchContext, argument: str) -> Path:
     return Path(context.launch_configurations[argument]).expanduser().absolute()
 
 
-def _filter_frames(context: LaunchContext, file: Path, name: str, frames: Frames) -> FilterFrames:
-    found = read_filter_frames(file, context.launch_configurations['namespace'], name, frames)
-    for warning in found.warnings:
+def _read_frames_and_warn(
+    context: LaunchContext, file: Path, name: str, frames: Frames
+) -> FilterFrames:
+    filter_frames = read_filter_frames(
+        file, context.launch_configurations['namespace'], name, frames
+    )
+    for warning in filter_frames.warnings:
         get_logger('pdr_ros').warning(warning)
-    return found
+    return filter_frames
 
 
-def _their_node(
+def _robot_localization_node(
     context: LaunchContext,
     name: str,
     file: Path,
@@ -59,70 +67,88 @@ def _their_node(
         executable=NAVSAT if name == NAVSAT else 'ekf_node',
         name=name,
         namespace=context.launch_configurations['namespace'] or None,
-        parameters=[str(file), {**values, 'use_sim_time': switch(context, 'use_sim_time')}],
+        parameters=[str(file), {**values, 'use_sim_time': is_enabled(context, 'use_sim_time')}],
         remappings=remappings,
         output='screen',
     )
 
 
 def _navsat_nodes(context: LaunchContext, frames: Frames) -> list[Node]:
-    """Return the filter in `map`, the node that brings fixes there, and the antenna's place."""
-    _require('tf2_ros')
-    given, file = context.launch_configurations, _file(context, 'navsat_params_file')
-    found = _filter_frames(context, file, MAP_FILTER, frames)
-    if not found.in_map:
+    """Return the filter in `map`, navsat_transform_node, and the antenna's static transform."""
+    _require_package('tf2_ros')
+    arguments = context.launch_configurations
+    file = _path_argument(context, 'navsat_params_file')
+    filter_frames = _read_frames_and_warn(context, file, MAP_FILTER, frames)
+    if not filter_frames.in_map:
         raise InputError(f"{file}: {MAP_FILTER} needs 'world_frame: map'")
-    read_node_values(file, given['namespace'], NAVSAT)
-    fixes = [(TOPIC_ARGUMENTS['fix_topic'], given['fix_topic'])] if given['fix_topic'] else []
+    # This raises InputError if the file has no section for the node.
+    read_node_values(file, arguments['namespace'], NAVSAT)
+    fix_remappings = (
+        [(TOPIC_ARGUMENTS['fix_topic'], arguments['fix_topic'])] if arguments['fix_topic'] else []
+    )
     nodes = [
-        _their_node(context, MAP_FILTER, file, found.values, [GLOBAL_ODOMETRY, *MAP_FILTER_NAMES]),
-        _their_node(context, NAVSAT, file, {}, [GLOBAL_ODOMETRY, *fixes]),
+        _robot_localization_node(
+            context,
+            MAP_FILTER,
+            file,
+            filter_frames.values,
+            [GLOBAL_ODOMETRY_REMAPPING, *MAP_FILTER_REMAPPINGS],
+        ),
+        _robot_localization_node(
+            context, NAVSAT, file, {}, [GLOBAL_ODOMETRY_REMAPPING, *fix_remappings]
+        ),
     ]
-    if given['gps_frame'] in ('', frames.base_link):
+    if arguments['gps_frame'] in ('', frames.base_link):
         return nodes
     antenna = Node(
         package='tf2_ros',
         executable='static_transform_publisher',
         name='gps_transform',
-        namespace=given['namespace'] or None,
-        arguments=['--frame-id', frames.base_link, '--child-frame-id', given['gps_frame']],
+        namespace=arguments['namespace'] or None,
+        arguments=['--frame-id', frames.base_link, '--child-frame-id', arguments['gps_frame']],
         output='screen',
     )
     return [*nodes, antenna]
 
 
 def _nodes(context: LaunchContext) -> list[Node]:
-    _require('robot_localization')
-    config, file = read_config(context)[1], _file(context, 'ekf_params_file')
+    _require_package('robot_localization')
+    _, config = read_config(context)
+    file = _path_argument(context, 'ekf_params_file')
     frames = frames_of(config, context.launch_configurations['namespace'])
-    found = _filter_frames(context, file, FILTER, frames)
-    nodes = [_their_node(context, FILTER, file, found.values, [])]
-    services = [(MAP_FILTER_SERVICE if found.in_map else ODOM_FILTER_SERVICE, 'reset')]
-    theirs = ['output.publish_map_tf' if found.in_map else 'output.publish_tf']
-    if switch(context, 'navsat'):
-        if found.in_map:
+    filter_frames = _read_frames_and_warn(context, file, FILTER, frames)
+    nodes = [_robot_localization_node(context, FILTER, file, filter_frames.values, [])]
+    services = [(MAP_FILTER_SERVICE if filter_frames.in_map else ODOM_FILTER_SERVICE, 'reset')]
+    # These parameters would publish a transform that robot_localization owns.
+    conflicting = ['output.publish_map_tf' if filter_frames.in_map else 'output.publish_tf']
+    if is_enabled(context, 'navsat'):
+        if filter_frames.in_map:
             raise InputError(f"{file}: with navsat:=true this filter needs 'world_frame: odom'")
         nodes += _navsat_nodes(context, frames)
         services.append((MAP_FILTER_SERVICE, f'{MAP_FILTER}/reset'))
-        theirs.append('output.publish_map_tf')
-    forced = dict.fromkeys(theirs, False)
-    for name in filter(config.values().get, theirs):
+        conflicting.append('output.publish_map_tf')
+    forced = dict.fromkeys(conflicting, False)
+    for name in filter(config.values().get, conflicting):
         get_logger('pdr_ros').warning(f'{name} is ignored: robot_localization owns that transform')
-    if found.in_map and not context.launch_configurations['publish_tf']:
-        forced['output.publish_tf'] = True  # without which the filter cannot give map -> odom
-    # The filters are first: should one fail to start, launch would leave those before it running.
+    if filter_frames.in_map and not context.launch_configurations['publish_tf']:
+        # The filter needs odom -> base_link to compute map -> odom.
+        forced['output.publish_tf'] = True
+    # The filters come first, because launch leaves earlier nodes running if one fails to start.
     return [*nodes, *graph_nodes(context, forced, services=services)]
 
 
 def generate_launch_description() -> LaunchDescription:
     """Start the preset's nodes and the filters."""
     folder = preset_folder() / 'integration'
-    own = [
+    filter_arguments = [
         ('ekf_params_file', str(folder / 'robot_localization.yaml'), "The filter's parameters."),
         ('navsat', 'false', 'Add navsat_transform_node and a second filter, in map.'),
         ('navsat_params_file', str(folder / 'navsat.yaml'), 'The parameters of those two.'),
         ('gps_frame', 'gps', "The fixes' frame, which navsat:=true puts at base_link."),
     ]
-    declared = [DeclareLaunchArgument(n, default_value=v, description=text) for n, v, text in own]
+    declared = [
+        DeclareLaunchArgument(name, default_value=default, description=description)
+        for name, default, description in filter_arguments
+    ]
     arguments = [*graph_arguments(), *topic_arguments(), *declared]
     return LaunchDescription([*arguments, OpaqueFunction(function=_nodes)])

@@ -1,4 +1,4 @@
-"""Reads a node's command line for what rcl does not tell, and mends what rcl would refuse."""
+"""Reads from a node's command line what rcl does not expose, and fixes lists that rcl refuses."""
 
 from __future__ import annotations
 
@@ -21,33 +21,38 @@ def parameter_files(arguments: Sequence[str]) -> list[Path]:
     return [Path(value) for flag, value in pairwise(arguments) if flag == '--params-file']
 
 
-def remapped(arguments: Sequence[str]) -> set[str]:
-    """Return the names that a rule remaps, even if to themselves."""
+def remapped_names(arguments: Sequence[str]) -> set[str]:
+    """Return the names that have a remapping rule, even one that maps a name to itself."""
     return {rule.split(':=')[0] for flag, rule in pairwise(arguments) if flag in ('-r', '--remap')}
 
 
-def mended(arguments: Sequence[str], folder: Path) -> list[str]:
-    """Return arguments without lists like `[48, 11.5, 0]`. Mended files are put in `folder`."""
+def fix_mixed_lists(arguments: Sequence[str], folder: Path) -> list[str]:
+    """Return the arguments with all numbers of a mixed list, such as `[48, 11.5, 0]`, as floats.
+
+    rcl refuses a list that mixes integers and floats. A parameter file that has one is replaced by
+    a corrected copy in `folder`.
+    """
     result = list(arguments)
-    for place, (flag, value) in enumerate(pairwise(arguments), 1):
+    for index, (flag, value) in enumerate(pairwise(arguments), 1):
         if flag in ('-p', '--param'):
-            name, sign, text = value.partition(':=')
-            result[place] = name + sign + _with_even_lists(text)
+            name, separator, text = value.partition(':=')
+            result[index] = name + separator + _promote_integers(text)
         elif flag == '--params-file':
             try:
                 text = read_text(Path(value), MAX_BYTES) if Path(value).is_file() else ''
             except InputError:
-                continue  # rcl will say what is wrong
-            if (even := _with_even_lists(text)) != text:
-                copy = folder / f'{place}-{Path(value).name}'
-                copy.write_text(even, encoding='utf-8')
-                result[place] = str(copy)
+                continue  # The file is left for rcl, which will report what is wrong.
+            corrected = _promote_integers(text)
+            if corrected != text:
+                copy = folder / f'{index}-{Path(value).name}'
+                copy.write_text(corrected, encoding='utf-8')
+                result[index] = str(copy)
     return result
 
 
-def _with_even_lists(text: str) -> str:
+def _promote_integers(text: str) -> str:
     """Write `.0` after each integer that shares a list with a float, and change nothing else."""
-    ends: list[int] = []
+    integer_ends: list[int] = []
     numbers: list[yaml.ScalarEvent] = []
     try:
         for event in yaml.parse(text):
@@ -57,10 +62,12 @@ def _with_even_lists(text: str) -> str:
                 if not event.style and NUMBER.fullmatch(event.value):
                     numbers.append(event)
             elif isinstance(event, yaml.SequenceEndEvent):
-                whole = [n for n in numbers if n.value.lstrip('+-').isdigit()]
-                if len(whole) < len(numbers):
-                    ends += [n.end_mark.index for n in whole if n.end_mark]
+                integers = [number for number in numbers if number.value.lstrip('+-').isdigit()]
+                if len(integers) < len(numbers):
+                    integer_ends += [
+                        number.end_mark.index for number in integers if number.end_mark
+                    ]
                 numbers = []
     except yaml.YAMLError:
         return text
-    return '.0'.join(text[start:end] for start, end in pairwise([0, *ends, len(text)]))
+    return '.0'.join(text[start:end] for start, end in pairwise([0, *integer_ends, len(text)]))

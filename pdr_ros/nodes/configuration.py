@@ -1,4 +1,4 @@
-"""Makes a node's configuration from its ROS parameters, and declares them."""
+"""Builds a node's configuration from its ROS parameters, and declares them."""
 
 from __future__ import annotations
 
@@ -12,41 +12,56 @@ from rclpy.node import Node
 
 from pdr_ros.errors import InputError
 from pdr_ros.nodes.arguments import parameter_files
-from pdr_ros.parameters import Config, contradictions, definitions, is_ours, load_config
+from pdr_ros.parameters import (
+    Config,
+    contradictions,
+    definitions,
+    is_estimator_parameter,
+    load_config,
+)
 from pdr_ros.parameters.definition import Definition
 from pdr_ros.parameters.servers import server_values
 
 
 def configure(node: Node, default_preset: str) -> Config:
-    """Apply the overrides to the preset that they name. Raise InputError at a bad one.
+    """Apply the parameter overrides to the preset that they name. Raise InputError at a bad one.
 
-    The node must have declared its overrides automatically: only so can a misspelt one be seen.
+    The node must have declared its overrides automatically, or a misspelt name would go unnoticed.
     """
-    given = _given(node)
-    preset = str(given.get('preset') or default_preset)
-    config = load_config(preset, values={k: v for k, v in given.items() if is_ours(k)})
+    overrides = _read_overrides(node)
+    preset = str(overrides.get('preset') or default_preset)
+    values = {name: value for name, value in overrides.items() if is_estimator_parameter(name)}
+    config = load_config(preset, values=values)
     for path in filter(Path.is_file, parameter_files(sys.argv)):
-        with suppress(InputError):  # rcl also takes a file with a section for each walker
+        # Unlike our reader, rcl accepts a file that has a section for each walker.
+        with suppress(InputError):
             for warning in contradictions(preset, [path]):
                 node.get_logger().warning(warning)
-    _declare(node, {'preset': preset, **config.values()}, definitions())
+    _declare_read_only(node, {'preset': preset, **config.values()}, definitions())
     return config
 
 
-def configure_server(node: Node, own: dict[str, Definition]) -> dict[str, Any]:
-    """As `configure`, for `phone_node` and `view_node`. Other nodes cannot read the token."""
-    values = server_values(own, _given(node))
-    _declare(node, {name: '' if name.endswith('.token') else v for name, v in values.items()}, own)
+def configure_server(node: Node, server_definitions: dict[str, Definition]) -> dict[str, Any]:
+    """Return and declare the parameters of `phone_node` or `view_node`, as `configure` does.
+
+    The token is declared as an empty string, so that other nodes cannot read it.
+    """
+    values = server_values(server_definitions, _read_overrides(node))
+    public_values = {
+        name: '' if name.endswith('.token') else value for name, value in values.items()
+    }
+    _declare_read_only(node, public_values, server_definitions)
     return values
 
 
-def _given(node: Node) -> dict[str, Any]:
-    return {name: p.value for name, p in node.get_parameters_by_prefix('').items()}
+def _read_overrides(node: Node) -> dict[str, Any]:
+    return {name: parameter.value for name, parameter in node.get_parameters_by_prefix('').items()}
 
 
-def _declare(node: Node, values: dict[str, Any], known: dict[str, Definition]) -> None:
+def _declare_read_only(node: Node, values: dict[str, Any], known: dict[str, Definition]) -> None:
+    """Declare the values as read-only parameters, replacing the automatic declarations."""
     descriptions = {name: definition.description for name, definition in known.items()}
-    for name in values.keys() & _given(node).keys():
+    for name in values.keys() & _read_overrides(node).keys():
         node.undeclare_parameter(name)
     declarations = [
         (

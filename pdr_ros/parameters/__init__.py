@@ -1,4 +1,4 @@
-"""Every parameter, defined once. `load_config` combines a preset, files and single values."""
+"""Defines every parameter. `load_config` combines a preset, files and single values."""
 
 from __future__ import annotations
 
@@ -23,21 +23,23 @@ from pdr_ros.parameters.files import preset_path, presets, read_parameter_file
 
 __all__ = ['Config', 'load_config', 'presets']
 
-NEED_A_FOOT = {
+# These values need a gait detector for a sensor on the foot.
+FOOT_ONLY_CHOICES = {
     'odometry.method': ('inertial',),
     'heading.method': ('two_stage', 'foot_kalman'),
     'direction.method': ('foot',),
     'step.length': _steps.FOOT_LENGTHS,
     'step.motion': ('network',),
 }
-NODES = ('pdr', 'gait', 'heading', 'step', 'odometry', 'inertial', 'fusion')
-SERVERS = ('phone.', 'view.')
-ROS_OWN = ('use_sim_time', 'qos_overrides.', 'start_type_description_service')
+ESTIMATOR_NODES = ('pdr', 'gait', 'heading', 'step', 'odometry', 'inertial', 'fusion')
+SERVER_PREFIXES = ('phone.', 'view.')
+# These are the prefixes of the parameters that ROS gives to every node.
+ROS_PREFIXES = ('use_sim_time', 'qos_overrides.', 'start_type_description_service')
 
 
 @dataclasses.dataclass(frozen=True)
 class Config:
-    """A value for every parameter, as `config.section.name`."""
+    """Holds a value for every parameter, which is read as `config.section.name`."""
 
     user: _sensors.UserParameters = _sensors.UserParameters()
     imu: _sensors.ImuParameters = _sensors.ImuParameters()
@@ -81,22 +83,25 @@ class Config:
 
     def values(self) -> dict[str, Any]:
         """Return every value by its dotted name."""
-        sections = dataclasses.asdict(self).items()
-        return {f'{title}.{name}': v for title, section in sections for name, v in section.items()}
+        return {
+            f'{section_name}.{key}': value
+            for section_name, section in dataclasses.asdict(self).items()
+            for key, value in section.items()
+        }
 
     def updated(self, values: Mapping[str, Any]) -> Config:
         """Return a copy with these values, given by dotted name. Raise InputError at a bad one."""
         config = self
         for name, value in values.items():
             if name not in definitions():
-                raise InputError(f"there is no parameter '{name}'; {_nearest(name)}")
+                raise InputError(f"there is no parameter '{name}'; {_suggest_parameter(name)}")
             try:
                 accepted = definitions()[name].accept(value)
             except InputError as fault:
                 raise InputError(f'{name}: {fault}') from None
-            title, key = name.split('.')
-            section = dataclasses.replace(getattr(config, title), **{key: accepted})
-            config = dataclasses.replace(config, **{title: section})
+            section_name, key = name.split('.')
+            section = dataclasses.replace(getattr(config, section_name), **{key: accepted})
+            config = dataclasses.replace(config, **{section_name: section})
         return config
 
 
@@ -118,21 +123,24 @@ def load_config(
     """Start from a preset, apply parameter files in order, and then single values."""
     config = Config()
     for path in [preset_path(preset), *map(Path, files)]:
-        found = read_our_sections(path)
+        file_values = read_our_sections(path)
+        estimator_values = {
+            name: value for name, value in file_values.items() if is_estimator_parameter(name)
+        }
         try:
-            config = config.updated({k: v for k, v in found.items() if is_ours(k)})
+            config = config.updated(estimator_values)
         except InputError as fault:
             raise InputError(f'{path}: {fault}') from None
     return check_fit(config.updated(values or {}))
 
 
 def read_our_sections(path: Path) -> dict[str, Any]:
-    """Return a file's values, without those of other nodes."""
-    return read_parameter_file(path, _is_foreign)
+    """Return a file's values, without the sections that address other packages' nodes."""
+    return read_parameter_file(path, _is_for_another_node)
 
 
 def preset_named_in(files: Iterable[Path]) -> str:
-    """Return the last `preset` that these files give, if any does."""
+    """Return the last `preset` that these files name, or an empty string if none does."""
     names = [read_our_sections(path).get('preset') for path in files]
     return next((str(name) for name in reversed(names) if name), '')
 
@@ -140,44 +148,51 @@ def preset_named_in(files: Iterable[Path]) -> str:
 def contradictions(preset: str, files: Iterable[Path]) -> list[str]:
     """Return a warning for each file that was written for another preset."""
     return [
-        f"{path} is for the preset '{named}', but its values are applied over '{preset}'"
+        f"{path} is for the preset '{file_preset}', but its values are applied over '{preset}'"
         for path in files
-        if (named := preset_named_in([path])) not in ('', preset)
+        if (file_preset := preset_named_in([path])) not in ('', preset)
     ]
 
 
-def is_ours(name: str) -> bool:
-    """Tell an estimator's parameter from `preset`, the servers' and those of every ROS node."""
-    return name != 'preset' and not name.startswith(ROS_OWN + SERVERS)
+def is_estimator_parameter(name: str) -> bool:
+    """Return False for `preset`, the servers' parameters and those that every ROS node has."""
+    return name != 'preset' and not name.startswith(ROS_PREFIXES + SERVER_PREFIXES)
 
 
-def _is_foreign(address: str, values: Mapping[str, Any]) -> bool:
-    """Tell another node's section. Ours may have been renamed, so the values count too."""
-    pattern = address.split('/')[-1] or '*'
-    return (
-        not any(fnmatchcase(f'{name}_node', pattern) for name in NODES)
-        and not values.keys() & definitions().keys()
-        and values.get('preset') not in presets()
-        and any(is_ours(name) or name == 'preset' for name in values)
-    )
+def _is_for_another_node(address: str, values: Mapping[str, Any]) -> bool:
+    """Return whether a section of a parameter file is meant for another package's node.
+
+    The user may have renamed our nodes, so the values are examined as well as the address.
+    """
+    node_pattern = address.split('/')[-1] or '*'
+    if any(fnmatchcase(f'{name}_node', node_pattern) for name in ESTIMATOR_NODES):
+        return False
+    if values.keys() & definitions().keys() or values.get('preset') in presets():
+        return False
+    # A section that holds only parameters of ROS or of the servers may still be meant for us.
+    return any(is_estimator_parameter(name) or name == 'preset' for name in values)
 
 
 def check_fit(config: Config) -> Config:
-    """Refuse parts that do not go together, such as a foot's and a detector of a body's steps."""
+    """Return `config`, or raise InputError if it combines methods that are incompatible.
+
+    For example, a method for the foot cannot work with a detector of the body's steps.
+    """
     values = config.values()
     for name in ('slam.enabled', 'slam.map_file', 'slam.save_file'):
         if values[name] and config.fusion.method in ('six_state', 'none'):
             raise InputError(f"{name} needs fusion.method 'graph', not '{config.fusion.method}'")
-    names = ['odometry.method'] if config.odometry.method == 'inertial' else NEED_A_FOOT
+    names = ['odometry.method'] if config.odometry.method == 'inertial' else FOOT_ONLY_CHOICES
     for name in names:
-        if values[name] in NEED_A_FOOT[name] and not config.gait.on_foot:
+        if values[name] in FOOT_ONLY_CHOICES[name] and not config.gait.on_foot:
             raise InputError(
                 f"{name} '{values[name]}' needs a foot's gait.method, not '{config.gait.method}'"
             )
     return config
 
 
-def _nearest(name: str) -> str:
+def _suggest_parameter(name: str) -> str:
+    """Return a hint at the parameter that an unknown name may stand for."""
     same_key = [known for known in definitions() if known.endswith('.' + name.split('.')[-1])]
     hint = suggestion(name, definitions())
     if len(same_key) == 1:

@@ -1,4 +1,4 @@
-"""How a parameter is defined, and how a value is checked against its definition."""
+"""Describes a parameter, and checks values against that description."""
 
 from __future__ import annotations
 
@@ -9,12 +9,12 @@ from typing import Any, TypeVar, cast
 from pdr_ros.errors import InputError, suggestion
 
 Value = TypeVar('Value')
-_SWITCHES = {'true': True, 'yes': True, 'on': True, 'false': False, 'no': False, 'off': False}
+_BOOLEANS = {'true': True, 'yes': True, 'on': True, 'false': False, 'no': False, 'off': False}
 
 
 @dataclasses.dataclass(frozen=True)
 class Definition:
-    """All that is known of one parameter. Its default's type is its type."""
+    """The definition of one parameter. The type of its default is the type of the parameter."""
 
     default: Any
     description: str
@@ -22,33 +22,35 @@ class Definition:
     choices: tuple[str, ...] = ()
 
     def accept(self, value: Any) -> Any:
-        """Return `value`, which may be text, in the parameter's type; or refuse it."""
+        """Convert `value`, which may be text, to the parameter's type, or raise InputError."""
         if isinstance(self.default, bool):
-            if str(value).strip().lower() not in _SWITCHES:
+            text = str(value).strip().lower()
+            if text not in _BOOLEANS:
                 raise InputError(f'{value!r} is not true or false')
-            return _SWITCHES[str(value).strip().lower()]
+            return _BOOLEANS[text]
         if isinstance(self.default, str):
-            return self._accept_text(value)
+            return self._parse_text(value)
         if isinstance(self.default, tuple):
             items = value.strip('[]() ').split(',') if isinstance(value, str) else value
             if not hasattr(items, '__len__') or len(items) != len(self.default):
                 raise InputError(f'{value!r} is not a list of {len(self.default)} numbers')
-            return tuple(self._accept_number(item) for item in items)
-        number = self._accept_number(value)
+            return tuple(self._parse_number(item) for item in items)
+        number = self._parse_number(value)
         if isinstance(self.default, int) and number != int(number):
             raise InputError(f'{value!r} is not a whole number')
         return type(self.default)(number)
 
-    def _accept_text(self, value: Any) -> str:
+    def _parse_text(self, value: Any) -> str:
         if not isinstance(value, str):
             raise InputError(f'{value!r} is not text; put it in quotes')
         if not self.choices:
             return value
-        if value.strip().lower() not in self.choices:
+        choice = value.strip().lower()
+        if choice not in self.choices:
             raise InputError(f'{value!r} is unknown; {suggestion(value, self.choices)}')
-        return value.strip().lower()
+        return choice
 
-    def _accept_number(self, value: Any) -> float:
+    def _parse_number(self, value: Any) -> float:
         try:
             number = float(str(value))
         except ValueError:

@@ -1,4 +1,4 @@
-"""Reads and writes ROS parameter files, of which presets and calibrations are two kinds."""
+"""Reads and writes ROS parameter files, which include presets and calibrations."""
 
 from __future__ import annotations
 
@@ -39,20 +39,21 @@ def preset_path(name: str) -> Path:
 def read_parameter_file(
     path: Path, is_foreign: Callable[[str, dict[str, Any]], bool] | None = None
 ) -> dict[str, Any]:
-    """Return a file's values by dotted name, whichever nodes it addresses, if any.
+    """Return a file's values by dotted name, regardless of the nodes that it addresses.
 
-    `is_foreign` tells by a section's address and values that it is to be left out. In a file with
-    nothing else, none is: that file is a mistake, which its values will show.
+    A section is left out if `is_foreign` returns True for its address and values. If that applies
+    to every section, all are kept: the file was given by mistake, and its unknown names will cause
+    an error that says so.
     """
     try:
-        tree = yaml.safe_load(without_tabs(read_text(path, MAX_BYTES)))
+        tree = yaml.safe_load(expand_tabs(read_text(path, MAX_BYTES)))
     except RecursionError:
         raise InputError(f'{path}: {TOO_DEEP}') from None
     except (yaml.YAMLError, ValueError) as fault:
         mark = getattr(fault, 'problem_mark', None)
-        place = f'line {mark.line + 1}: ' if mark else ''
+        location = f'line {mark.line + 1}: ' if mark else ''
         cause = getattr(fault, 'problem', None) or 'unreadable'
-        raise InputError(f'{path}: {place}not valid YAML ({cause})') from None
+        raise InputError(f'{path}: {location}not valid YAML ({cause})') from None
     if not isinstance(tree, dict):
         raise InputError(f"{path}: not a parameter file; it needs lines like 'user.height_m: 1.8'")
     sections: dict[str, list[tuple[str, Any]]] = {}
@@ -61,14 +62,19 @@ def read_parameter_file(
             raise InputError(f'{path}: more than {MAX_VALUES} values')
         address = ''
         if ROOT_KEY in keys:
-            address = '/'.join(keys[: keys.index(ROOT_KEY)])
-            keys = keys[keys.index(ROOT_KEY) + 1 :]
+            root_index = keys.index(ROOT_KEY)
+            address = '/'.join(keys[:root_index])
+            keys = keys[root_index + 1 :]
         elif 'ros_parameters' in keys:
             raise InputError(f"{path}: 'ros_parameters' is unknown; did you mean '{ROOT_KEY}'?")
         sections.setdefault(address, []).append(('.'.join(keys), value))
-    ours = [s for at, s in sections.items() if not (is_foreign and is_foreign(at, dict(s)))]
+    our_sections = [
+        section
+        for address, section in sections.items()
+        if not (is_foreign and is_foreign(address, dict(section)))
+    ]
     values: dict[str, Any] = {}
-    for name, value in chain.from_iterable(ours or sections.values()):
+    for name, value in chain.from_iterable(our_sections or sections.values()):
         if name in values and values[name] != value:
             raise InputError(f'{path}: {name} has two values; give each walker a file of its own')
         if name:
@@ -78,25 +84,35 @@ def read_parameter_file(
 
 def format_parameter_file(values: Mapping[str, Any], comment: str) -> str:
     """Return the text of a file that gives every node these values."""
-    plain = {name: list(v) if isinstance(v, tuple) else v for name, v in values.items()}
+    plain = {
+        name: list(value) if isinstance(value, tuple) else value for name, value in values.items()
+    }
     tree = {'/**': {ROOT_KEY: plain}}
     body = yaml.safe_dump(tree, default_flow_style=False, sort_keys=False)
     return ''.join(f'# {line}\n' for line in comment.splitlines()) + body
 
 
-def without_tabs(text: str) -> str:
-    """YAML forbids tabs, but editors insert them; beside two-space levels one stands for two."""
+def expand_tabs(text: str) -> str:
+    """Replace tabs with spaces, because YAML forbids tabs but editors insert them.
+
+    In a file that also indents by two spaces, a tab stands for two levels.
+    """
     return text.expandtabs(4 if '\n  ' in text else 2)
 
 
-def _leaves(tree: dict[Any, Any], above: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Any]]:
+def _leaves(
+    tree: dict[Any, Any], parents: tuple[str, ...]
+) -> Iterator[tuple[tuple[str, ...], Any]]:
+    """Yield each value with its path of keys. Only keys that may name a topic keep their case."""
     for key, value in tree.items():
         text = str(key).strip()
-        names_a_topic = any(name.startswith('qos_overrides') for name in (*above, text))
-        keys = (*above, text if names_a_topic else text.lower())
+        names_a_topic = any(name.startswith('qos_overrides') for name in (*parents, text))
+        keys = (*parents, text if names_a_topic else text.lower())
         if isinstance(value, dict) and len(keys) < MAX_DEPTH:
             yield from _leaves(value, keys)
-        elif isinstance(value, (dict, list)) and any(isinstance(v, (dict, list)) for v in value):
+        elif isinstance(value, (dict, list)) and any(
+            isinstance(item, (dict, list)) for item in value
+        ):
             yield keys, 'a nested list'
         else:
             yield keys, value

@@ -1,4 +1,4 @@
-"""Writes docs/parameters.md from the definitions: `make docs`."""
+"""Generates docs/parameters.md from the parameters' definitions. `make docs` runs this."""
 
 from __future__ import annotations
 
@@ -31,7 +31,8 @@ ros2 launch pdr_ros pdr.launch.py preset:=waist params_file:=me.yaml
       height_m: 1.82
 ```
 """
-USUAL = {
+# These are the parameters that users set most often, each with the reason to set it.
+COMMON_PARAMETERS = {
     'user.height_m': 'Always, off the foot: step length goes with it',
     'user.step_scale': 'Through `pdr calibrate steps`, if distances are long or short',
     'heading.declination_deg': 'For true north in `odom`',
@@ -47,42 +48,47 @@ HEADER = ['| Name | Default | Range | Meaning |', '|---|---|---|---|']
 
 
 def reference() -> str:
-    """Return the page."""
-    by_preset = {name: load_config(name).values() for name in presets()}
+    """Return the Markdown text of the page."""
+    all_presets = {preset: load_config(preset).values() for preset in presets()}
+
+    def values_by_preset(name: str) -> dict[str, Any]:
+        return {preset: values[name] for preset, values in all_presets.items()}
+
     lines = [INTRODUCTION, '## The usual ones', '', '| Name | Default | Set it |', '|---|---|---|']
-    for name, when in USUAL.items():
-        default = _defaults(definitions()[name], {p: v[name] for p, v in by_preset.items()})
-        lines.append(f'| `{name}` | {default} | {when} |')
+    for name, reason in COMMON_PARAMETERS.items():
+        defaults = _format_defaults(definitions()[name], values_by_preset(name))
+        lines.append(f'| `{name}` | {defaults} | {reason} |')
     lines += ['', 'The full reference follows.', '']
     for section in dataclasses.fields(Config):
         lines += [f'## {section.name}', '', str(getattr(Config, section.name).__doc__), '', *HEADER]
         for name, definition in definitions().items():
             if name.startswith(section.name + '.'):
-                lines.append(_row(name, definition, {p: v[name] for p, v in by_preset.items()}))
+                lines.append(_format_row(name, definition, values_by_preset(name)))
         lines.append('')
-    for node, own in (('replay', REPLAY), ('phone', PHONE), ('view', VIEW)):
-        lines += [f'## {node}_node', '', *HEADER, *(_row(n, d, {}) for n, d in own.items()), '']
+    for node, node_definitions in (('replay', REPLAY), ('phone', PHONE), ('view', VIEW)):
+        rows = [_format_row(name, definition, {}) for name, definition in node_definitions.items()]
+        lines += [f'## {node}_node', '', *HEADER, *rows, '']
     return '\n'.join(lines)
 
 
-def _row(name: str, definition: Definition, by_preset: dict[str, Any]) -> str:
+def _format_row(name: str, definition: Definition, by_preset: dict[str, Any]) -> str:
     limits = '{:g} to {:g}'.format(*definition.limits) if definition.limits else ''
     allowed = ', '.join(definition.choices) or limits
-    return (
-        f'| `{name}` | {_defaults(definition, by_preset)} | {allowed} | {definition.description} |'
-    )
+    defaults = _format_defaults(definition, by_preset)
+    return f'| `{name}` | {defaults} | {allowed} | {definition.description} |'
 
 
-def _defaults(definition: Definition, by_preset: dict[str, Any]) -> str:
-    others: dict[str, list[str]] = {}
+def _format_defaults(definition: Definition, by_preset: dict[str, Any]) -> str:
+    """Return the default, followed by each other value and the presets that set it."""
+    presets_by_value: dict[str, list[str]] = {}
     for preset, value in by_preset.items():
         if value != definition.default:
-            others.setdefault(_show(value), []).append(preset)
-    default = [_show(definition.default), *(f'{v} in {", ".join(p)}' for v, p in others.items())]
-    return '; '.join(default)
+            presets_by_value.setdefault(_format_value(value), []).append(preset)
+    overrides = [f'{value} in {", ".join(names)}' for value, names in presets_by_value.items()]
+    return '; '.join([_format_value(definition.default), *overrides])
 
 
-def _show(value: Any) -> str:
+def _format_value(value: Any) -> str:
     text = str(list(value) if isinstance(value, tuple) else value)
     return f'`{text.lower() or repr(text)}`'
 

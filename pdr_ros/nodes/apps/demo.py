@@ -1,4 +1,4 @@
-"""`make demo`: a simulated walk through the real nodes, over DDS."""
+"""Implements `make demo`, which plays a simulated walk through the real nodes over DDS."""
 
 from __future__ import annotations
 
@@ -19,11 +19,12 @@ from pdr_ros.tools.analysis.report.figures import track_figure
 from pdr_ros.tools.simulation.sensors import Place
 from pdr_ros.tools.simulation.walk import Walk, simulate
 
-SPEED, VIEW_LIMIT_S = 4.0, 3600.0
+REPLAY_SPEED = 4.0
+VIEW_LIMIT_S = 3600.0  # A demo with the live page ends after this time.
 
 
 def main(folder: Path, view: bool = False) -> None:
-    """Walk round a block with an IMU on the foot; print the result, and draw it."""
+    """Simulate a walk round a block with an IMU on the foot. Print the result, and plot it."""
     walk = simulate('loop', 'foot')
     write_recording(walk.recording, folder / 'walk', truth=walk.truth)
     print('Starting the nodes (the first time, their loops are compiled) ...', flush=True)
@@ -31,15 +32,19 @@ def main(folder: Path, view: bool = False) -> None:
     values = {'node.reliable_sensors': True, 'heading.declination_deg': Place().declination_deg}
     with LocalGraph(VIEW_LIMIT_S if view else 300.0) as graph:
         if view:
-            print(f'Open {graph.url_of(graph.start("view_node", {"view.port": 0}))}', flush=True)
-        heard_steps, heard_odom = graph.listen_to_stream('steps'), graph.listen_to_stream('odom')
+            view_node = graph.start('view_node', {'view.port': 0})
+            print(f'Open {graph.url_of(view_node)}', flush=True)
+        received_steps = graph.listen_to_stream('steps')
+        received_odom = graph.listen_to_stream('odom')
         nodes = graph.start_preset('foot', values)
         print(f'Replaying a simulated walk through {", ".join(nodes)} ...', flush=True)
         player = graph.start(
-            'replay_node', {'bag': folder / 'walk', 'speed': SPEED, 'wait_for_nodes': len(nodes)}
+            'replay_node',
+            {'bag': folder / 'walk', 'speed': REPLAY_SPEED, 'wait_for_nodes': len(nodes)},
         )
         graph.wait(lambda: player.poll() is not None)
-        steps, odom = heard_steps(), heard_odom()
+        steps = received_steps()
+        odom = received_odom()
         if player.returncode or not len(steps):
             sys.exit('The demo failed:\n' + ''.join(map(graph.log, [player, *nodes.values()])))
         _report(walk, steps, odom, folder)

@@ -1,4 +1,4 @@
-"""`make phone`: what `phone.launch.py` starts, where there is no `ros2`."""
+"""Implements `make phone`, which starts the nodes of `phone.launch.py` without `ros2`."""
 
 from __future__ import annotations
 
@@ -7,8 +7,8 @@ from contextlib import suppress
 
 from pdr_ros.errors import InputError
 from pdr_ros.nodes.launch.launch_arguments import (
-    config_of,
     estimator_parameters,
+    load_launch_config,
     phone_graph_parameters,
 )
 from pdr_ros.nodes.launch.local_graph import LocalGraph
@@ -18,10 +18,13 @@ TIME_LIMIT_S = 24 * 3600.0
 
 def main(arguments: list[str]) -> None:
     """Run the nodes until Ctrl-C, or until one of them ends. Arguments are `name:=value`."""
-    given = {name: value for name, _, value in (text.partition(':=') for text in arguments)}
+    launch_arguments = {
+        name: value for name, _, value in (text.partition(':=') for text in arguments)
+    }
     try:
-        estimator = estimator_parameters(given, *config_of(given, 'handheld'))
-        parameters = {'pdr_node': estimator, **phone_graph_parameters(given)}
+        preset, config = load_launch_config(launch_arguments, 'handheld')
+        estimator = estimator_parameters(launch_arguments, preset, config)
+        parameters = {'pdr_node': estimator, **phone_graph_parameters(launch_arguments)}
     except InputError as fault:
         sys.exit(str(fault))
     with suppress(KeyboardInterrupt, TimeoutError), LocalGraph(TIME_LIMIT_S, echo=True) as graph:
@@ -30,7 +33,8 @@ def main(arguments: list[str]) -> None:
         )
         nodes = {name: graph.start(name, values) for name, values in parameters.items()}
         graph.wait(lambda: any(node.poll() is not None for node in nodes.values()))
-        sys.exit(f'{next(name for name, n in nodes.items() if n.poll() is not None)} has ended')
+        ended = next(name for name, node in nodes.items() if node.poll() is not None)
+        sys.exit(f'{ended} has ended')
 
 
 if __name__ == '__main__':

@@ -1,4 +1,4 @@
-"""Plays any recording as topics, and ends by itself."""
+"""Implements `replay_node`, which publishes a recording on the input topics and then exits."""
 
 from __future__ import annotations
 
@@ -22,41 +22,49 @@ from pdr_ros.parameters.replay import REPLAY
 from pdr_ros.pipeline.playback import split_passes
 from pdr_ros.records import SECOND_NS, Recording
 
-QUEUE = 10_000  # what a busy listener missed must still be there to be sent again
+QUEUE_DEPTH = 10_000  # Messages that a busy subscriber missed must still be there to be sent again.
 QOS = {'plans': LATCHED}
-SETTLE_S = 1.0  # for the nodes to find each other, once all have been seen
-DISCOVERY_S = 3.5  # DDS announces a process every 3 s; a listener may miss the first time
-LONGEST_PAUSE_NS = 2 * SECOND_NS
+SETTLE_S = 1.0  # The nodes get this long to discover each other, once the player has seen them all.
+DISCOVERY_S = 3.5  # DDS announces a process every 3 s, and a subscriber may miss the first time.
+MAX_PAUSE_NS = 2 * SECOND_NS  # A longer gap in the recording is shortened to this.
 CLOCK_PERIOD_NS = SECOND_NS // 100
 
 
 class Player:
-    """Publishes each sensor with its own stamps."""
+    """Publishes each sensor's samples with their recorded stamps."""
 
     def __init__(self, node: Node, recording: Recording, pacer: Pacer, clock: bool) -> None:
-        self._recording, self._pacer = recording, pacer
+        self._recording = recording
+        self._pacer = pacer
         names = [name for name, rows in recording.streams().items() if len(rows)]
         self.publishers = {
-            n: node.create_publisher(TOPICS[n].type, TOPICS[n].name, QOS.get(n, QUEUE))
-            for n in names
+            name: node.create_publisher(
+                TOPICS[name].type, TOPICS[name].name, QOS.get(name, QUEUE_DEPTH)
+            )
+            for name in names
         }
         self._clock = node.create_publisher(Clock, '/clock', 10) if clock else None
+        # Plans that precede the IMU are published now, so that a large one arrives before the data.
         plans = recording.plans
-        self._latched = plans.count_until(int(recording.imu.t_ns[0]))
-        for row in plans[: self._latched].rows():  # so that a large one is there before the data
+        self._plans_sent_early = plans.count_until(int(recording.imu.t_ns[0]))
+        for row in plans[: self._plans_sent_early].rows():
             self._publish('plans', row)
 
     def play(self) -> None:
         """Play the recording once."""
         for streams in split_passes(self._recording):
-            streams['plans'], self._latched = streams['plans'][self._latched :], 0
-            last_ns, clock_ns = None, 0
-            for t_ns, name, row in in_arrival_order({n: streams[n] for n in self.publishers}):
+            streams['plans'] = streams['plans'][self._plans_sent_early :]
+            self._plans_sent_early = 0
+            last_ns = None
+            next_clock_ns = 0
+            published_streams = {name: streams[name] for name in self.publishers}
+            for t_ns, name, row in in_arrival_order(published_streams):
                 if last_ns is not None:
-                    self._pacer.wait(min(t_ns - last_ns, LONGEST_PAUSE_NS) / SECOND_NS)
+                    self._pacer.wait(min(t_ns - last_ns, MAX_PAUSE_NS) / SECOND_NS)
                 last_ns = t_ns
-                if self._clock and t_ns >= clock_ns:
-                    clock, clock_ns = Clock(), t_ns + CLOCK_PERIOD_NS
+                if self._clock and t_ns >= next_clock_ns:
+                    next_clock_ns = t_ns + CLOCK_PERIOD_NS
+                    clock = Clock()
                     set_stamp(clock.clock, t_ns)
                     self._clock.publish(clock)
                 self._publish(name, row)
@@ -67,7 +75,7 @@ class Player:
         self.publishers[name].publish(message)
 
 
-def _declare(node: Node) -> dict[str, Any]:
+def _declare_parameters(node: Node) -> dict[str, Any]:
     values = {}
     for name, definition in REPLAY.items():
         descriptor = ParameterDescriptor(description=definition.description, dynamic_typing=True)
@@ -79,7 +87,7 @@ def _declare(node: Node) -> dict[str, Any]:
     return values
 
 
-def _read(values: dict[str, Any]) -> Recording:
+def _load_recording(values: dict[str, Any]) -> Recording:
     if not values['bag']:
         raise InputError('name the recording to play: -p bag:=PATH')
     columns, units, topics = (
@@ -97,50 +105,51 @@ def _read(values: dict[str, Any]) -> Recording:
     return recording
 
 
-def _pause(node: Node, seconds: float) -> None:
+def _spin_for(node: Node, seconds: float) -> None:
     end_s = time.monotonic() + seconds
-    while (left_s := end_s - time.monotonic()) > 0:
-        rclpy.spin_once(node, timeout_sec=left_s)
+    while (remaining_s := end_s - time.monotonic()) > 0:
+        rclpy.spin_once(node, timeout_sec=remaining_s)
 
 
-def _wait_for_listeners(node: Node, player: Player, pacer: Pacer, values: dict[str, Any]) -> None:
-    """Wait for our nodes, and then until whoever listens to them can have found the newest."""
-    newest_s = time.monotonic()
-    give_up_s = newest_s + values['patience_s']
+def _wait_for_subscribers(node: Node, player: Player, pacer: Pacer, values: dict[str, Any]) -> None:
+    """Wait for our nodes, and then until their subscribers can have discovered the newest one."""
+    last_discovery_s = time.monotonic()
+    deadline_s = last_discovery_s + values['patience_s']
     imu = player.publishers['imu']
     seen: set[tuple[str, str]] = set()
     while True:
-        if new := set(node.get_node_names_and_namespaces()) - seen:
-            seen, newest_s = seen | new, time.monotonic()
-        if (
-            imu.get_subscription_count() >= max(node.count_subscribers(imu.topic_name), 1)
-            and pacer.count_nodes() >= values['wait_for_nodes']
-        ):
+        new_nodes = set(node.get_node_names_and_namespaces()) - seen
+        if new_nodes:
+            seen |= new_nodes
+            last_discovery_s = time.monotonic()
+        expected_subscribers = max(node.count_subscribers(imu.topic_name), 1)
+        is_connected = imu.get_subscription_count() >= expected_subscribers
+        if is_connected and pacer.count_nodes() >= values['wait_for_nodes']:
             break
-        if time.monotonic() > give_up_s:
+        if time.monotonic() > deadline_s:
             node.get_logger().warning('not every listener has come; playing anyway')
             break
-        _pause(node, 0.1)
-    known_s = time.monotonic() - newest_s if values['wait_for_nodes'] else 0.0
-    _pause(node, max(DISCOVERY_S - known_s, SETTLE_S))
+        _spin_for(node, 0.1)
+    since_discovery_s = time.monotonic() - last_discovery_s if values['wait_for_nodes'] else 0.0
+    _spin_for(node, max(DISCOVERY_S - since_discovery_s, SETTLE_S))
 
 
-def _work(node: Node) -> None:
-    values = _declare(node)
-    recording = _read(values)
+def _run(node: Node) -> None:
+    values = _declare_parameters(node)
+    recording = _load_recording(values)
     for warning in recording.warnings:
         node.get_logger().warning(warning)
     pacer = Pacer(node, values['speed'])
     player = Player(node, recording, pacer, values['publish_clock'])
-    _wait_for_listeners(node, player, pacer, values)
+    _wait_for_subscribers(node, player, pacer, values)
     pacer.count_nodes()
     node.get_logger().info(f'playing {values["bag"]}')
     for _ in range(values['passes']):
         player.play()
-    _pause(node, values['linger_s'])
+    _spin_for(node, values['linger_s'])
     node.get_logger().info('finished')
 
 
 def main(name: str) -> None:
     """Run `replay_node`."""
-    run_node(name, _work)
+    run_node(name, _run)

@@ -1,9 +1,10 @@
-"""Keeps the live page's scene up to date from a graph's topics."""
+"""Keeps the live page's scene up to date from the estimator's topics."""
 
 from __future__ import annotations
 
 import time
-from typing import Any
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
@@ -24,114 +25,151 @@ from pdr_ros.sensors.clock import REWIND_NS
 from pdr_ros.web.view.scene import Scene
 
 TRACKS = ('odom', 'odom_now', 'global_odom', 'global_odom_now')
-NOTES = ('loop closures', 'magnetic map', 'direction')
-STATUS_S, PATH_S = 5.0, 3.0  # for which a status holds, and between two readings of the whole path
-MOST_AHEAD_S = 1.5  # that a phone's clock may be of its newest sample here
-MOST_STATUSES, MOST_LETTERS = 20, 600
+SHOWN_NOTES = ('loop closures', 'magnetic map', 'direction')
+STATUS_TIMEOUT_S = 5.0  # A diagnostic status is dropped unless it is repeated within this time.
+PATH_PERIOD_S = 3.0  # The whole path is read at most once in this time.
+MAX_CLOCK_LEAD_S = 1.5  # A phone's clock may be this far ahead of its newest sample here.
+# Rows that are further ahead of the final odometry belong to the previous pass of a looping bag.
+MAX_ROW_LEAD_NS = 20 * SECOND_NS
+MAX_STATUSES = 20
+MAX_TEXT_LENGTH = 600
+
+
+class _ReceivedStatus(NamedTuple):
+    received_s: float
+    status: Any
 
 
 class SceneUpdater:
-    """Listens to one walker's topics."""
+    """Subscribes to one walker's topics, and copies their data into the scene."""
 
     def __init__(self, node: Node, scene: Scene) -> None:
-        def inbox(kind: type, topic: str, raw: bool = False, qos: Any = None) -> Inbox:
-            return Inbox(node, kind, topic, raw=raw, batched=True, qos=qos)
+        def subscribe(message_type: type, topic: str, raw: bool = False, qos: Any = None) -> Inbox:
+            return Inbox(node, message_type, topic, raw=raw, batched=True, qos=qos)
 
-        self._scene, self._walker = scene, node.get_namespace().strip('/') or 'walker'
-        self._tracks = {name: inbox(TOPICS[name].type, TOPICS[name].name, True) for name in TRACKS}
-        self._steps = inbox(TOPICS['steps'].type, TOPICS['steps'].name)
-        self._restarts = inbox(Header, RESTART_TOPIC)
-        self._plans = [inbox(OccupancyGrid, name, qos=LATCHED) for name in (PLAN_TOPIC, 'map')]
-        self._floors = inbox(String, FLOOR_TOPIC, qos=LATCHED)
-        self._path = inbox(Path, 'pdr/global_path', True, 1)
-        self._loops = inbox(MarkerArray, 'pdr/loops', True, 1)
-        self._reports = inbox(DiagnosticArray, '/diagnostics')
-        self._statuses: dict[str, tuple[float, Any]] = {}
-        self._after_ns = self._settled_ns = self._newest_ns = NEVER_NS
-        self._heard_s = self._path_s = 0.0
+        self._scene = scene
+        self._walker = node.get_namespace().strip('/') or 'walker'
+        self._tracks = {
+            name: subscribe(TOPICS[name].type, TOPICS[name].name, raw=True) for name in TRACKS
+        }
+        self._steps = subscribe(TOPICS['steps'].type, TOPICS['steps'].name)
+        self._restarts = subscribe(Header, RESTART_TOPIC)
+        self._plans = [subscribe(OccupancyGrid, name, qos=LATCHED) for name in (PLAN_TOPIC, 'map')]
+        self._floors = subscribe(String, FLOOR_TOPIC, qos=LATCHED)
+        self._path = subscribe(Path, 'pdr/global_path', raw=True, qos=1)
+        self._loops = subscribe(MarkerArray, 'pdr/loops', raw=True, qos=1)
+        self._diagnostics = subscribe(DiagnosticArray, '/diagnostics')
+        self._statuses: dict[str, _ReceivedStatus] = {}
+        self._restart_ns = NEVER_NS  # Messages up to this stamp precede a restart, and are ignored.
+        self._final_odom_ns = NEVER_NS
+        self._newest_pose_ns = NEVER_NS
+        self._pose_received_s = 0.0
+        self._next_path_s = 0.0
         self.height_m = 0.0
 
     def sensor_now_ns(self) -> int | None:
-        """Return the present on the sensor's clock, or None before any data."""
-        ahead_s = min(time.monotonic() - self._heard_s, MOST_AHEAD_S)
-        return None if self._newest_ns == NEVER_NS else self._newest_ns + round(ahead_s * SECOND_NS)
+        """Return the current time on the sensor's clock, or None before any data has arrived."""
+        ahead_s = min(time.monotonic() - self._pose_received_s, MAX_CLOCK_LEAD_S)
+        return (
+            None
+            if self._newest_pose_ns == NEVER_NS
+            else self._newest_pose_ns + round(ahead_s * SECOND_NS)
+        )
 
     def update(self) -> None:
-        """Take what has come."""
+        """Apply all messages that have arrived to the scene."""
         with self._scene.lock:
             for restart in self._restarts.take():
-                self._after_ns = stamp_ns(restart.stamp)
+                self._restart_ns = stamp_ns(restart.stamp)
                 self._scene.clear()
             for name, inbox in self._tracks.items():
                 if messages := inbox.take():
-                    self._take_track(name, messages)
+                    self._update_track(name, messages)
             for step in self._steps.take():
-                if stamp_ns(step.header.stamp) > self._after_ns:
+                if stamp_ns(step.header.stamp) > self._restart_ns:
                     self._scene.add_step(step.length, step.is_stride)
-            self._take_building()
-            self._take_reports()
-        if time.monotonic() > self._path_s and (paths := self._path.take()):
-            self._path_s = time.monotonic() + PATH_S
-            self._take_path(deserialize_message(paths[-1], Path))
+            self._update_floor_and_plan()
+            self._update_diagnostics()
+        if time.monotonic() > self._next_path_s and (paths := self._path.take()):
+            self._next_path_s = time.monotonic() + PATH_PERIOD_S
+            self._replace_track(deserialize_message(paths[-1], Path))
 
-    def _take_track(self, name: str, messages: list[bytes]) -> None:
-        scene, rows = self._scene, decode_odometry(messages[-1:] if 'now' in name else messages)
+    def _update_track(self, name: str, messages: list[bytes]) -> None:
+        """Update the current pose from a `_now` stream, or extend the track from a final one."""
+        scene = self._scene
+        is_current_pose = 'now' in name
+        is_in_map = 'global' in name
+        rows = decode_odometry(messages[-1:] if is_current_pose else messages)
         if name == 'odom':
-            back = np.diff(rows.t_ns, prepend=self._settled_ns) < -REWIND_NS
-            self._settled_ns = int(rows.t_ns[-1])
-            if back.any():  # a looping bag
-                rows, self._after_ns = rows[int(np.flatnonzero(back)[-1]) :], NEVER_NS
+            is_rewind = np.diff(rows.t_ns, prepend=self._final_odom_ns) < -REWIND_NS
+            self._final_odom_ns = int(rows.t_ns[-1])
+            if is_rewind.any():  # A looping bag has started again.
+                last_rewind = int(np.flatnonzero(is_rewind)[-1])
+                rows = rows[last_rewind:]
+                self._restart_ns = NEVER_NS
                 scene.clear()
         if name == 'odom_now':
-            self._newest_ns, self._heard_s = int(rows.t_ns[-1]), time.monotonic()
-        recent = rows.t_ns < self._settled_ns + 20 * SECOND_NS  # or they are of the pass before
-        if not len(rows := rows[(rows.t_ns > self._after_ns) & recent]):
+            self._newest_pose_ns = int(rows.t_ns[-1])
+            self._pose_received_s = time.monotonic()
+        is_of_this_pass = rows.t_ns < self._final_odom_ns + MAX_ROW_LEAD_NS
+        rows = rows[(rows.t_ns > self._restart_ns) & is_of_this_pass]
+        if not len(rows):
             return
-        if 'global' in name and not scene.placed:
+        if is_in_map and not scene.placed:
             scene.place()
-        if ('global' in name) == scene.placed and 'now' in name:
+        if is_in_map != scene.placed:  # The scene shows `map` by now, and these rows are in `odom`.
+            return
+        if is_current_pose:
             scene.set_pose(rows)
             self.height_m = float(rows.position[-1, 2])
-        elif ('global' in name) == scene.placed:
+        else:
             scene.extend_track(rows.position)
 
-    def _take_building(self) -> None:
+    def _update_floor_and_plan(self) -> None:
         for floor in self._floors.take():
-            self._scene.floor = floor.data[:MOST_LETTERS]
-        for grid in [grid for inbox in self._plans for grid in inbox.take()][-1:]:
-            try:
-                self._scene.set_plan(read_grid(grid)['plan'])
-            except InputError:
-                continue  # fusion_node reports it
+            self._scene.floor = floor.data[:MAX_TEXT_LENGTH]
+        grids = [grid for inbox in self._plans for grid in inbox.take()]
+        if grids:
+            with suppress(InputError):  # `fusion_node` reports a bad plan.
+                self._scene.set_plan(read_grid(grids[-1])['plan'])
 
-    def _take_reports(self) -> None:
+    def _update_diagnostics(self) -> None:
         now_s = time.monotonic()
-        for status in (status for report in self._reports.take() for status in report.status):
+        for status in (status for report in self._diagnostics.take() for status in report.status):
             if status.hardware_id == self._walker:
-                self._statuses[status.name] = now_s, status
-        current = [item for item in self._statuses.items() if now_s - item[1][0] < STATUS_S]
-        self._statuses = dict(current[:MOST_STATUSES])
-        statuses = [status for _, status in self._statuses.values()]
-        lines = [s.message[:MOST_LETTERS] for s in statuses if s.level != DiagnosticStatus.OK]
+                self._statuses[status.name] = _ReceivedStatus(now_s, status)
+        current = [
+            (name, entry)
+            for name, entry in self._statuses.items()
+            if now_s - entry.received_s < STATUS_TIMEOUT_S
+        ]
+        self._statuses = dict(current[:MAX_STATUSES])
+        statuses = [entry.status for entry in self._statuses.values()]
+        warnings = [
+            status.message[:MAX_TEXT_LENGTH]
+            for status in statuses
+            if status.level != DiagnosticStatus.OK
+        ]
         if not any(status.name.endswith(': estimator') for status in statuses):
-            lines.append('No estimator is heard from.')
-        self._scene.warnings = list(dict.fromkeys(lines))
+            warnings.append('No estimator is heard from.')
+        self._scene.warnings = list(dict.fromkeys(warnings))
         self._scene.notes = {
-            pair.key: pair.value[:MOST_LETTERS]
+            pair.key: pair.value[:MAX_TEXT_LENGTH]
             for status in statuses
             for pair in status.values
-            if pair.key in NOTES
+            if pair.key in SHOWN_NOTES
         }
 
-    def _take_path(self, path: Any) -> None:
-        """Loops move the whole walk, so it replaces the track."""
-        if not path.poses or stamp_ns(path.header.stamp) <= self._after_ns:
+    def _replace_track(self, path: Any) -> None:
+        """Replace the track with the global path, because a loop closure moves the whole walk."""
+        if not path.poses or stamp_ns(path.header.stamp) <= self._restart_ns:
             return
-        positions, loops = np.array([xyz(pose.pose.position) for pose in path.poses]), None
+        positions = np.array([xyz(pose.pose.position) for pose in path.poses])
+        loops = None
         for data in self._loops.take()[-1:]:
             markers = deserialize_message(data, MarkerArray).markers
-            loops = np.reshape(
-                [xyz(p) for marker in markers[:1] for p in marker.points[::2]], (-1, 3)
-            )
+            # The first marker has two points for each loop closure, of which one is shown.
+            points = [xyz(point) for marker in markers[:1] for point in marker.points[::2]]
+            loops = np.reshape(points, (-1, 3))
         with self._scene.lock:
             self._scene.set_track(positions, loops)

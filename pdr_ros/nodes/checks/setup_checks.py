@@ -1,111 +1,144 @@
-"""Finds mistakes of set-up that leave a node running, but without something that was asked for."""
+"""Finds set-up mistakes with which a node still runs, but lacks a requested input or output."""
 
 from __future__ import annotations
 
 import sys
-from typing import Any
+from typing import Any, NamedTuple
 
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 
 from pdr_ros.core.health import Health
 from pdr_ros.io.bags.sensor_messages import GYRO_TOPIC, SENSORS
-from pdr_ros.nodes.arguments import remapped
+from pdr_ros.nodes.arguments import remapped_names
 from pdr_ros.nodes.checks.diagnostics import explain_absence
 from pdr_ros.nodes.transport.topics import TOPICS
 from pdr_ros.parameters import Config
 
-# By the stream that they feed. Silence on a required topic is explained elsewhere.
+
+class OptionalTopic(NamedTuple):
+    """The default name of an optional input topic, and the message types that it accepts."""
+
+    name: str
+    types: tuple[str, ...]
+
+
+class _PendingTopic(NamedTuple):
+    """An optional topic on which no compatible publisher has been seen yet."""
+
+    types: tuple[str, ...]
+    set_by_user: bool
+
+
+# The keys are the streams that the topics feed. `explain_silence` covers the required topics.
 OPTIONAL_TOPICS = {
-    'imu': (GYRO_TOPIC, ('Imu',)),
-    'mag': (SENSORS['mag'].topic, ('MagneticField',)),
-    'baro': (SENSORS['baro'].topic, ('FluidPressure',)),
-    'fixes': (SENSORS['fixes'].topic, ('NavSatFix',)),
-    'velocities': (SENSORS['velocities'].topic, ('TwistStamped', 'TwistWithCovarianceStamped')),
-    'positions': (TOPICS['positions'].name, ('PoseWithCovarianceStamped',)),
-    'plans': (TOPICS['plans'].name, ('OccupancyGrid',)),
+    'imu': OptionalTopic(GYRO_TOPIC, ('Imu',)),
+    'mag': OptionalTopic(SENSORS['mag'].topic, ('MagneticField',)),
+    'baro': OptionalTopic(SENSORS['baro'].topic, ('FluidPressure',)),
+    'fixes': OptionalTopic(SENSORS['fixes'].topic, ('NavSatFix',)),
+    'velocities': OptionalTopic(
+        SENSORS['velocities'].topic, ('TwistStamped', 'TwistWithCovarianceStamped')
+    ),
+    'positions': OptionalTopic(TOPICS['positions'].name, ('PoseWithCovarianceStamped',)),
+    'plans': OptionalTopic(TOPICS['plans'].name, ('OccupancyGrid',)),
 }
-COMMON_NAMES = ('imu', 'positions', 'plans')  # whose topics may well be meant for another node
-UNRELIABLE = ReliabilityPolicy.BEST_EFFORT, ReliabilityPolicy.RELIABLE  # theirs, and ours
-UNLATCHED = DurabilityPolicy.VOLATILE, DurabilityPolicy.TRANSIENT_LOCAL
-PLACE_S = 5.0  # of odometry, within which a receiver that has a fix has placed the walker
+# These streams' topics have common names, so a publisher may be meant for another node.
+STREAMS_WITH_COMMON_NAMES = ('imu', 'positions', 'plans')
+# Each pair is a publisher's policy and a subscription's policy that DDS does not connect.
+RELIABILITY_MISMATCH = ReliabilityPolicy.BEST_EFFORT, ReliabilityPolicy.RELIABLE
+DURABILITY_MISMATCH = DurabilityPolicy.VOLATILE, DurabilityPolicy.TRANSIENT_LOCAL
+# A GNSS receiver that has a fix localises the walker within this much odometry.
+LOCALISATION_TIMEOUT_S = 5.0
 
 
 class TopicCheck:
-    """Watches each optional sensor's topic until a publisher that fits has been seen.
+    """Watches each optional sensor's topic until it has a compatible publisher.
 
-    One that does not fit is only noted, where nothing shows that it was meant for us.
+    If nothing shows that an incompatible publisher was meant for us, it gives a note in the
+    diagnostics instead of a warning.
     """
 
     def __init__(self, node: Node, streams: list[str], health: Health) -> None:
-        self._node, self._notes = node, health.notes
-        self._open: dict[str, tuple[tuple[str, ...], bool]] = {}
-        self._unasked: set[str] = set()
-        for name in filter(OPTIONAL_TOPICS.__contains__, streams):
-            usual, kinds = OPTIONAL_TOPICS[name]
-            topic = node.resolve_topic_name(usual)
-            moved = topic != node.resolve_topic_name(usual, only_expand=True)
-            given = moved or usual in remapped(sys.argv)
-            self._open[topic] = kinds, given
-            if name in COMMON_NAMES and not given:
-                self._unasked.add(topic)
+        self._node = node
+        self._notes = health.notes
+        self._pending: dict[str, _PendingTopic] = {}
+        self._note_only: set[str] = set()
+        for stream in filter(OPTIONAL_TOPICS.__contains__, streams):
+            default = OPTIONAL_TOPICS[stream]
+            topic = node.resolve_topic_name(default.name)
+            is_renamed = topic != node.resolve_topic_name(default.name, only_expand=True)
+            set_by_user = is_renamed or default.name in remapped_names(sys.argv)
+            self._pending[topic] = _PendingTopic(default.types, set_by_user)
+            if stream in STREAMS_WITH_COMMON_NAMES and not set_by_user:
+                self._note_only.add(topic)
 
     def find(self) -> dict[str, str]:
-        """Return what is wrong at present, by topic."""
-        found = {}
-        for topic, (kinds, given) in list(self._open.items()):
+        """Return a warning for each topic that currently has a problem."""
+        problems = {}
+        for topic, (types, set_by_user) in list(self._pending.items()):
             publishers = self._node.get_publishers_info_by_topic(topic)
-            fitting = [p for p in publishers if p.topic_type.split('/')[-1] in kinds]
-            clashes = [self._clash(topic, publisher.qos_profile) for publisher in fitting]
-            if not all(clashes):
-                del self._open[topic]
-            elif fitting:
-                found[topic] = f'no data on {topic}; {clashes[0]}'
+            of_right_type = [info for info in publishers if info.topic_type.split('/')[-1] in types]
+            mismatches = [self._qos_mismatch(topic, info.qos_profile) for info in of_right_type]
+            if not all(mismatches):
+                del self._pending[topic]
+            elif of_right_type:
+                problems[topic] = f'no data on {topic}; {mismatches[0]}'
             elif publishers:
-                theirs, ours = publishers[0].topic_type, ' or '.join(kinds)
-                found[topic] = f'no data on {topic}; its type is {theirs}, and we want {ours}'
-            elif given:
-                found[topic] = explain_absence(self._node, topic, kinds)
-        for topic in self._unasked:
-            if topic in found:
-                self._notes[topic] = 'not used; ' + found.pop(topic).partition('; ')[2]
+                actual = publishers[0].topic_type
+                wanted = ' or '.join(types)
+                problems[topic] = f'no data on {topic}; its type is {actual}, and we want {wanted}'
+            elif set_by_user:
+                problems[topic] = explain_absence(self._node, topic, types)
+        for topic in self._note_only:
+            if topic in problems:
+                _, _, reason = problems.pop(topic).partition('; ')
+                self._notes[topic] = 'not used; ' + reason
             else:
                 self._notes.pop(topic, None)
-        return found
+        return problems
 
-    def _clash(self, topic: str, theirs: Any) -> str:
-        """Say why a publisher cannot be heard, if it cannot."""
-        for ours in (s.qos_profile for s in self._node.subscriptions if s.topic_name == topic):
-            if (theirs.reliability, ours.reliability) == UNRELIABLE:
+    def _qos_mismatch(self, topic: str, offered: Any) -> str:
+        """Return why a publisher's QoS is incompatible, or an empty string if it is compatible."""
+        for subscription in self._node.subscriptions:
+            if subscription.topic_name != topic:
+                continue
+            requested = subscription.qos_profile
+            if (offered.reliability, requested.reliability) == RELIABILITY_MISMATCH:
                 return 'it is best effort, and we want reliable'
-            if (theirs.durability, ours.durability) == UNLATCHED:
+            if (offered.durability, requested.durability) == DURABILITY_MISMATCH:
                 return 'it is volatile, and we want transient local'
         return ''
 
 
 class MapCheck:
-    """Says why `map` -> `odom` is missing, where it was asked for."""
+    """Explains why the transform `map` → `odom` is missing, if it was requested."""
 
     def __init__(self, config: Config, outputs: tuple[str, ...]) -> None:
-        self._fused = config.fusion.method != 'none'
-        self._ours = (
-            config.output.publish_map_tf and ('global_odom' if self._fused else 'odom') in outputs
-        )
-        self._placed, self._searches = False, bool(config.slam.map_file)
+        self._has_fusion = config.fusion.method != 'none'
+        # In a graph of several nodes, only the one that publishes this stream warns.
+        last_stream = 'global_odom' if self._has_fusion else 'odom'
+        self._is_responsible = config.output.publish_map_tf and last_stream in outputs
+        self._has_magnetic_map = bool(config.slam.map_file)
+        self._is_localised = False
 
     def note(self, results: dict[str, Any]) -> None:
-        """Take note of what was published."""
-        self._placed = self._placed or bool(len(results.get('global_odom', ())))
+        """Record whether these published results contain a pose in `map`."""
+        if len(results.get('global_odom', ())):
+            self._is_localised = True
 
     def forget(self) -> None:
-        """Start afresh, after a reset."""
-        self._placed = False
+        """Forget that the walker was localised, after a reset of the estimator."""
+        self._is_localised = False
 
     def find(self, flowing_s: float) -> dict[str, str]:
-        """Return what is wrong, when data has been coming for so long."""
-        if not self._ours or self._placed or (self._fused and flowing_s < PLACE_S):
+        """Return the warning, if one is due after `flowing_s` seconds of incoming data."""
+        is_too_early = self._has_fusion and flowing_s < LOCALISATION_TIMEOUT_S
+        if not self._is_responsible or self._is_localised or is_too_early:
             return {}
-        cause = 'there is no position yet; it needs a GNSS fix, a position or an initialpose'
-        cause = 'the walker is not yet found on the magnetic map' if self._searches else cause
-        cause = cause if self._fused else "fusion.method is 'none'"
+        if not self._has_fusion:
+            cause = "fusion.method is 'none'"
+        elif self._has_magnetic_map:
+            cause = 'the walker is not yet found on the magnetic map'
+        else:
+            cause = 'there is no position yet; it needs a GNSS fix, a position or an initialpose'
         return {'map': f'publish_map_tf gives no transform: {cause}'}

@@ -1,4 +1,4 @@
-"""Checks a parameter file for robot_localization, whose nodes run on in silence with a bad one."""
+"""Checks a parameter file for robot_localization, whose nodes do not complain about a bad one."""
 
 from __future__ import annotations
 
@@ -19,14 +19,14 @@ WILDCARDS = {'**': r'(/\w+)*', '*': r'/\w+'}
 
 
 class FilterFrames(NamedTuple):
-    """A filter's frame parameters, and a warning for each of the file's that they replace."""
+    """A filter's frame parameters, and a warning for each value of the file that they replace."""
 
     values: dict[str, str]
     warnings: list[str]
 
     @property
     def in_map(self) -> bool:
-        """Whether the filter gives `map` → `odom`, rather than `odom` → `base_link`."""
+        """Whether the filter publishes `map` → `odom`, rather than `odom` → `base_link`."""
         return self.values['world_frame'] == self.values['map_frame']
 
 
@@ -42,7 +42,8 @@ def read_node_values(path: Path, namespace: str, name: str) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for address, section in _sections(tree, ()):
         parts = filter(None, '/'.join(address).split('/'))
-        if re.fullmatch(''.join(WILDCARDS.get(p, f'/{re.escape(p)}') for p in parts), node):
+        pattern = ''.join(WILDCARDS.get(part, f'/{re.escape(part)}') for part in parts)
+        if re.fullmatch(pattern, node):
             values |= section
     if not values:
         raise InputError(f"{path}: no '{ROOT_KEY}' are for {node}; put them under '/**/{name}'")
@@ -50,26 +51,33 @@ def read_node_values(path: Path, namespace: str, name: str) -> dict[str, Any]:
 
 
 def read_filter_frames(path: Path, namespace: str, name: str, frames: Frames) -> FilterFrames:
-    """Give a filter our frames, with the world that its file chooses. It must have an input."""
-    given = read_node_values(path, namespace, name)
-    if not any(given.get(topic) for topic in INPUTS):
+    """Return frame parameters that make a filter use our frames.
+
+    Its file chooses whether the world frame is `map` or `odom`. Raise InputError if the file
+    chooses neither, or gives the filter no input.
+    """
+    file_values = read_node_values(path, namespace, name)
+    if not any(file_values.get(topic) for topic in INPUTS):
         raise InputError(f"{path}: {name} has no input; add 'odom0: pdr/odom_now'")
-    ours = {f'{role}_frame': frame for role, frame in frames._asdict().items()}
-    theirs = {key: str(given.get(key, key.removesuffix('_frame'))) for key in ours}
+    our_frames = {f'{role}_frame': frame for role, frame in frames._asdict().items()}
+    file_frames = {key: str(file_values.get(key, key.removesuffix('_frame'))) for key in our_frames}
     warnings = [
-        f"{path}: {key} '{theirs[key]}' is replaced by ours, '{frame}'; set output.{key} instead"
-        for key, frame in ours.items()
-        if theirs[key] not in (frame, key.removesuffix('_frame'))
+        f"{path}: {key} '{file_frames[key]}' is replaced by ours, '{frame}'; "
+        f'set output.{key} instead'
+        for key, frame in our_frames.items()
+        if file_frames[key] not in (frame, key.removesuffix('_frame'))
     ]
-    worlds = {frames.map: frames.map, frames.odom: frames.odom}
-    worlds |= {theirs['map_frame']: frames.map, theirs['odom_frame']: frames.odom}
-    world = str(given.get('world_frame', theirs['odom_frame']))
-    if world not in worlds:
+    # The file may name the world frame by our name for it, or by its own.
+    world_frames = {frames.map: frames.map, frames.odom: frames.odom}
+    world_frames |= {file_frames['map_frame']: frames.map, file_frames['odom_frame']: frames.odom}
+    world = str(file_values.get('world_frame', file_frames['odom_frame']))
+    if world not in world_frames:
         raise InputError(f"{path}: world_frame '{world}' is neither its map_frame nor odom_frame")
-    return FilterFrames(ours | {'world_frame': worlds[world]}, warnings)
+    return FilterFrames(our_frames | {'world_frame': world_frames[world]}, warnings)
 
 
 def _sections(tree: Any, address: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Any]]:
+    """Yield each `ros__parameters` mapping, with the keys that lead to it."""
     if isinstance(tree, dict) and len(address) < MAX_DEPTH:
         for key, branch in tree.items():
             if key != ROOT_KEY:

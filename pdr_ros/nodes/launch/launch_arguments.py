@@ -1,4 +1,4 @@
-"""From launch arguments to each node's parameters, with no need of `launch`."""
+"""Converts launch arguments to each node's parameters, without importing `launch`."""
 
 from __future__ import annotations
 
@@ -12,13 +12,15 @@ from pdr_ros.io.buildings import read_plan_or_building
 from pdr_ros.parameters import Config, load_config, preset_named_in, read_our_sections
 from pdr_ros.parameters.servers import PHONE, VIEW, server_values
 
-Arguments = Mapping[str, str]  # an empty or missing one leaves its parameter alone
-SWITCHES = {
+# An argument that is empty or missing leaves its parameter unchanged.
+Arguments = Mapping[str, str]
+# These two tables give the parameter that each launch argument sets.
+BOOLEAN_ARGUMENTS = {
     'publish_tf': 'output.publish_tf',
     'publish_map_tf': 'output.publish_map_tf',
     'slam': 'slam.enabled',
 }
-PATHS = {'map': 'map.file', 'magnetic_map': 'slam.map_file', 'save_map': 'slam.save_file'}
+PATH_ARGUMENTS = {'map': 'map.file', 'magnetic_map': 'slam.map_file', 'save_map': 'slam.save_file'}
 LOCAL_NETWORK = '0.0.0.0'
 PHONE_ARGUMENTS = {
     'app': "'sensor_logger', the default, or 'phyphox'.",
@@ -30,70 +32,108 @@ PHONE_ARGUMENTS = {
 }
 
 
-def is_on(given: Arguments, name: str) -> bool:
-    """Return an argument that is true or false."""
-    value = given[name].lower()
+def parse_boolean(arguments: Arguments, name: str) -> bool:
+    """Return the value of a boolean argument. Raise InputError if it is not one."""
+    value = arguments[name].lower()
     if value not in ('true', 'false', '1', '0'):
         raise InputError(f"{name}: '{value}' is not true or false")
     return value in ('true', '1')
 
 
-def files_of(given: Arguments) -> list[Path]:
-    """Return the parameter files."""
-    return [Path(name).expanduser() for name in given.get('params_file', '').split(',') if name]
+def parameter_files(arguments: Arguments) -> list[Path]:
+    """Return the files that the argument `params_file` lists."""
+    return [Path(name).expanduser() for name in arguments.get('params_file', '').split(',') if name]
 
 
-def config_of(given: Arguments, default_preset: str = 'foot') -> tuple[str, Config]:
+def load_launch_config(arguments: Arguments, default_preset: str = 'foot') -> tuple[str, Config]:
     """Return the preset and the configuration. Raise InputError at a bad parameter."""
-    preset = given.get('preset') or preset_named_in(files_of(given)) or default_preset
-    values: dict[str, Any] = {p: is_on(given, a) for a, p in SWITCHES.items() if given.get(a)}
-    values |= {p: _absolute(given[a]) for a, p in PATHS.items() if given.get(a)}
-    return preset, load_config(preset, files_of(given), values)
+    preset = (
+        arguments.get('preset') or preset_named_in(parameter_files(arguments)) or default_preset
+    )
+    values: dict[str, Any] = {}
+    for argument, parameter in BOOLEAN_ARGUMENTS.items():
+        if arguments.get(argument):
+            values[parameter] = parse_boolean(arguments, argument)
+    for argument, parameter in PATH_ARGUMENTS.items():
+        if arguments.get(argument):
+            values[parameter] = _absolute(arguments[argument])
+    return preset, load_config(preset, parameter_files(arguments), values)
 
 
-def estimator_parameters(given: Arguments, preset: str, config: Config) -> dict[str, Any]:
-    """Return what differs from the preset. A bad plan or map is refused here, not by one node."""
+def estimator_parameters(arguments: Arguments, preset: str, config: Config) -> dict[str, Any]:
+    """Return the preset's name, the values that differ from it, and the files' QoS overrides.
+
+    The floor plan and the magnetic map are read here, so that a bad one stops the whole launch and
+    not just one node.
+    """
     if config.map.file:
         read_plan_or_building(config.map.file, config.map.floor)
     if config.slam.map_file:
         read_magnetic_map(config.slam.map_file).fit(config)
-    usual = load_config(preset).values()
-    changed = {name: value for name, value in config.values().items() if value != usual[name]}
+    preset_values = load_config(preset).values()
+    changed = {
+        name: value for name, value in config.values().items() if value != preset_values[name]
+    }
     return {
         'preset': preset,
-        **{name: list(v) if isinstance(v, tuple) else v for name, v in changed.items()},
-        **{name: value for name, value in _in_files(given).items() if name.startswith('qos_')},
+        **{
+            name: list(value) if isinstance(value, tuple) else value
+            for name, value in changed.items()
+        },
+        **{
+            name: value
+            for name, value in _values_in_files(arguments).items()
+            if name.startswith('qos_')
+        },
     }
 
 
-def view_parameters(given: Arguments, host: str = '') -> dict[str, Any]:
-    """Return `view_node`'s. `host` is where it listens unless a file or an argument says."""
-    return _server_parameters(VIEW, given, {'view.host': host} if host else {})
+def view_parameters(arguments: Arguments, host: str = '') -> dict[str, Any]:
+    """Return `view_node`'s parameters. A file or an argument overrides the default `host`."""
+    return _server_parameters(VIEW, arguments, {'view.host': host} if host else {})
 
 
-def phone_graph_parameters(given: Arguments) -> dict[str, dict[str, Any]]:
-    """Return those of `phone_node` and `view_node`, both open to the local network."""
-    phone = {f'phone.{name}': given[name] for name in ('app', 'url', 'platform') if given.get(name)}
-    if given.get('record'):
-        phone['phone.record'] = _absolute(given['record'])
-    if given.get('url'):
+def phone_graph_parameters(arguments: Arguments) -> dict[str, dict[str, Any]]:
+    """Return the parameters of `phone_node` and `view_node`, both open to the local network."""
+    phone = {
+        f'phone.{name}': arguments[name]
+        for name in ('app', 'url', 'platform')
+        if arguments.get(name)
+    }
+    if arguments.get('record'):
+        phone['phone.record'] = _absolute(arguments['record'])
+    if arguments.get('url'):
         phone.setdefault('phone.app', 'phyphox')
     return {
-        'phone_node': _server_parameters(PHONE, given, {'phone.host': LOCAL_NETWORK}, phone),
-        'view_node': view_parameters(given, LOCAL_NETWORK),
+        'phone_node': _server_parameters(PHONE, arguments, {'phone.host': LOCAL_NETWORK}, phone),
+        'view_node': view_parameters(arguments, LOCAL_NETWORK),
     }
 
 
 def _server_parameters(
-    own: dict[str, Any], given: Arguments, defaults: dict[str, str], told: Arguments | None = None
+    definitions: dict[str, Any],
+    arguments: Arguments,
+    defaults: dict[str, str],
+    set_by_user: Arguments | None = None,
 ) -> dict[str, Any]:
-    hosts = dict.fromkeys(defaults, given['host']) if given.get('host') else {}
-    values = server_values(own, {**defaults, **_in_files(given), **hosts, **(told or {})})
-    return {name: value for name, value in values.items() if value != own[name].default}
+    """Return a server's parameters that differ from their definitions' defaults.
+
+    `defaults` holds the host parameter, if any. The files override it, and the arguments override
+    the files.
+    """
+    hosts = dict.fromkeys(defaults, arguments['host']) if arguments.get('host') else {}
+    values = server_values(
+        definitions, {**defaults, **_values_in_files(arguments), **hosts, **(set_by_user or {})}
+    )
+    return {name: value for name, value in values.items() if value != definitions[name].default}
 
 
-def _in_files(given: Arguments) -> dict[str, Any]:
-    return {k: v for path in files_of(given) for k, v in read_our_sections(path).items()}
+def _values_in_files(arguments: Arguments) -> dict[str, Any]:
+    return {
+        name: value
+        for path in parameter_files(arguments)
+        for name, value in read_our_sections(path).items()
+    }
 
 
 def _absolute(path: str) -> str:

@@ -1,4 +1,4 @@
-"""The parts of a launch description that the launch files share."""
+"""Builds the parts of a launch description that the launch files share."""
 
 from __future__ import annotations
 
@@ -16,13 +16,13 @@ from launch import LaunchContext
 from pdr_ros.io.bags.map_messages import IN_MAP
 from pdr_ros.io.bags.sensor_messages import GYRO_TOPIC, SENSORS
 from pdr_ros.nodes.launch.launch_arguments import (
-    config_of,
     estimator_parameters,
-    files_of,
-    is_on,
+    load_launch_config,
+    parameter_files,
+    parse_boolean,
     view_parameters,
 )
-from pdr_ros.nodes.launch.respawning import ATTEMPTS, DELAY_S, RespawnPolicy
+from pdr_ros.nodes.launch.respawning import DELAY_S, MAX_FAILURES, RespawnPolicy
 from pdr_ros.parameters import Config, contradictions
 from pdr_ros.pipeline.graph import node_names
 
@@ -36,7 +36,7 @@ TOPIC_ARGUMENTS = {
     'position_topic': IN_MAP['positions'].topic,
     'map_topic': IN_MAP['plans'].topic,
 }
-REPLACED_PLAN_TOPIC = 'pdr/_recorded_map'  # where no node listens
+REPLACED_PLAN_TOPIC = 'pdr/_recorded_map'  # No node subscribes to this topic.
 
 
 def graph_arguments(
@@ -57,7 +57,10 @@ def graph_arguments(
         ('use_sim_time', 'false', 'Follow /clock. Results depend on header stamps alone.'),
         *([('view', 'false', 'Serve the live page, to this machine alone.')] if view else []),
     ]
-    return [DeclareLaunchArgument(n, default_value=v, description=text) for n, v, text in arguments]
+    return [
+        DeclareLaunchArgument(name, default_value=default, description=description)
+        for name, default, description in arguments
+    ]
 
 
 def topic_arguments() -> list[DeclareLaunchArgument]:
@@ -70,14 +73,14 @@ def topic_arguments() -> list[DeclareLaunchArgument]:
     ]
 
 
-def switch(context: LaunchContext, name: str) -> bool:
-    """Return an argument that is true or false."""
-    return is_on(context.launch_configurations, name)
+def is_enabled(context: LaunchContext, name: str) -> bool:
+    """Return the value of a boolean launch argument."""
+    return parse_boolean(context.launch_configurations, name)
 
 
 def read_config(context: LaunchContext) -> tuple[str, Config]:
     """Return the preset and the configuration. A bad parameter stops the launch here."""
-    return config_of(context.launch_configurations)
+    return load_launch_config(context.launch_configurations)
 
 
 def graph_nodes(
@@ -87,31 +90,37 @@ def graph_nodes(
     remap: bool = True,
     services: Sequence[tuple[str, str]] = (),
 ) -> list[Node]:
-    """Return the nodes that the arguments call for. `services` are further remappings."""
-    given = context.launch_configurations
+    """Return the nodes that the launch arguments call for.
+
+    `forced` holds parameter values that override the user's. `remap` applies the arguments that
+    name the sensors' topics, and `services` holds further remappings.
+    """
+    arguments = context.launch_configurations
     preset, config = read_config(context)
-    for warning in contradictions(preset, files_of(given)):
+    for warning in contradictions(preset, parameter_files(arguments)):
         get_logger('pdr_ros').warning(warning)
     config = config.updated(forced or {})
-    parameters = estimator_parameters(given, preset, config)
-    parameters['use_sim_time'] = switch(context, 'use_sim_time')
+    parameters = estimator_parameters(arguments, preset, config)
+    parameters['use_sim_time'] = is_enabled(context, 'use_sim_time')
     remappings = [
-        (topic, given[name]) for name, topic in TOPIC_ARGUMENTS.items() if remap and given.get(name)
+        (topic, arguments[name])
+        for name, topic in TOPIC_ARGUMENTS.items()
+        if remap and arguments.get(name)
     ]
     nodes = [
         Node(
             package='pdr_ros',
             executable=name,
-            namespace=given['namespace'] or None,
+            namespace=arguments['namespace'] or None,
             parameters=[parameters],
             remappings=[*remappings, *services],
             output='screen',
-            on_exit=_respawner(name) if switch(context, 'respawn') else None,
+            on_exit=_respawn_handler(name) if is_enabled(context, 'respawn') else None,
         )
-        for name in node_names(config, composed=switch(context, 'composed'))
+        for name in node_names(config, composed=is_enabled(context, 'composed'))
     ]
-    if switch(context, 'view'):
-        nodes.append(server_node(context, 'view_node', view_parameters(given), remappings))
+    if is_enabled(context, 'view'):
+        nodes.append(server_node(context, 'view_node', view_parameters(arguments), remappings))
     return nodes
 
 
@@ -122,17 +131,17 @@ def server_node(
     remappings: Sequence[tuple[str, str]] = (),
 ) -> Node:
     """Return `phone_node` or `view_node`."""
-    typed = {
+    typed_parameters = {
         key: ParameterValue(value, value_type=type(value)) for key, value in parameters.items()
     }
     return Node(
         package='pdr_ros',
         executable=name,
         namespace=context.launch_configurations['namespace'] or None,
-        parameters=[typed] if typed else [],
+        parameters=[typed_parameters] if typed_parameters else [],
         remappings=remappings,
         output='screen',
-        on_exit=_respawner(name) if switch(context, 'respawn') else None,
+        on_exit=_respawn_handler(name) if is_enabled(context, 'respawn') else None,
     )
 
 
@@ -141,51 +150,56 @@ def replay_node(context: LaunchContext, listeners: int) -> Node:
 
     As in `pdr run`, the plan of `map.file` takes the place of the recording's own.
     """
-    given, has_plan = context.launch_configurations, read_config(context)[1].map.file
+    arguments = context.launch_configurations
+    _, config = read_config(context)
     parameters = {
-        'bag': str(Path(given['bag']).expanduser().absolute()),
-        'speed': float(given['speed']),
-        'publish_clock': switch(context, 'use_sim_time'),
+        'bag': str(Path(arguments['bag']).expanduser().absolute()),
+        'speed': float(arguments['speed']),
+        'publish_clock': is_enabled(context, 'use_sim_time'),
         'wait_for_nodes': listeners,
-        'patience_s': 600.0,  # the very first start compiles
-        'topics': given['topics'],
-        'columns': given['columns'],
-        'units': given['units'],
-        'device': given['device'],
-        'sample_rate_hz': float(given['sample_rate_hz']),
+        'patience_s': 600.0,  # The nodes compile their loops at the very first start.
+        'topics': arguments['topics'],
+        'columns': arguments['columns'],
+        'units': arguments['units'],
+        'device': arguments['device'],
+        'sample_rate_hz': float(arguments['sample_rate_hz']),
     }
     return Node(
         package='pdr_ros',
         executable='replay_node',
-        namespace=given['namespace'] or None,
+        namespace=arguments['namespace'] or None,
         parameters=[{name: value for name, value in parameters.items() if value != ''}],
-        remappings=[(IN_MAP['plans'].topic, REPLACED_PLAN_TOPIC)] if has_plan else [],
+        remappings=[(IN_MAP['plans'].topic, REPLACED_PLAN_TOPIC)] if config.map.file else [],
         output='screen',
-        on_exit=_end_with_the_player,
+        on_exit=_shut_down_after_replay,
     )
 
 
-def _end_with_the_player(event: Any, context: LaunchContext) -> list[Shutdown]:
+def _shut_down_after_replay(event: Any, context: LaunchContext) -> list[Shutdown]:
     if context.is_shutdown:
         return []
-    if event.returncode:  # only an exception gives launch an exit status other than 0
+    if event.returncode:  # Only an exception makes launch exit with a status other than 0.
         raise RuntimeError(f'replay_node failed with status {event.returncode}')
     return [Shutdown()]
 
 
-def _respawner(name: str) -> Callable[[Any, LaunchContext], list[TimerAction]]:
-    """Return a handler of a node's end. Launch's own `respawn` cannot tell why it ended."""
-    lives = RespawnPolicy(time.monotonic())
+def _respawn_handler(name: str) -> Callable[[Any, LaunchContext], list[TimerAction]]:
+    """Return an exit handler that restarts a node.
+
+    Launch's own `respawn` option is not used, because it ignores why the node ended.
+    """
+    policy = RespawnPolicy(time.monotonic())
 
     def on_exit(event: Any, context: LaunchContext) -> list[TimerAction]:
         if context.is_shutdown:
             return []
-        if not lives.has_another(event.returncode, time.monotonic()):
-            get_logger('pdr_ros').error(f'{name} failed {ATTEMPTS} times in a row; it stays down')
+        if not policy.should_respawn(event.returncode, time.monotonic()):
+            message = f'{name} failed {MAX_FAILURES} times in a row; it stays down'
+            get_logger('pdr_ros').error(message)
             return []
-        again = ExecuteProcess(
+        restart = ExecuteProcess(
             cmd=event.cmd, cwd=event.cwd, env=event.env, name=name, output='screen', on_exit=on_exit
         )
-        return [TimerAction(period=DELAY_S, actions=[again])]
+        return [TimerAction(period=DELAY_S, actions=[restart])]
 
     return on_exit

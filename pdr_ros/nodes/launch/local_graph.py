@@ -1,6 +1,6 @@
-"""Starts nodes as child processes and listens to them, without `launch`, on this host alone.
+"""Starts nodes as child processes and subscribes to their topics, without `launch`.
 
-The demo, the tests and the benchmarks share this.
+All traffic stays on this host. The demo, the tests and the benchmarks use this module.
 """
 
 from __future__ import annotations
@@ -29,20 +29,24 @@ from pdr_ros.nodes.transport.topics import HEARTBEAT_TOPIC, TOPICS, to_table
 from pdr_ros.parameters import load_config
 from pdr_ros.pipeline.graph import node_names
 
-LOOPBACK = {'ROS_AUTOMATIC_DISCOVERY_RANGE': 'LOCALHOST', 'ROS_STATIC_PEERS': ''}
-URL = r': (http://\S+)\n'
+LOOPBACK_ENVIRONMENT = {'ROS_AUTOMATIC_DISCOVERY_RANGE': 'LOCALHOST', 'ROS_STATIC_PEERS': ''}
+URL_PATTERN = r': (http://\S+)\n'
 DOMAINS = range(20, 100)
 
 
 class LocalGraph:
-    """A ROS domain of its own. Use it in `with`: every node ends with it, or at its time limit."""
+    """A graph of nodes in a private ROS domain.
+
+    Use it as a context manager. Every node is stopped when the block ends, or at the time limit.
+    """
 
     def __init__(self, time_limit_s: float = 300.0, *, echo: bool = False) -> None:
-        self._time_limit_s, self._echo = time_limit_s, echo
+        self._time_limit_s = time_limit_s
+        self._echo = echo
         self._deadline_s = time.monotonic() + time_limit_s
-        self._claim, domain = _claim_domain()
+        self._domain_lock, domain = _reserve_domain()
         humble = {'ROS_LOCALHOST_ONLY': '1'} if os.environ.get('ROS_DISTRO') == 'humble' else {}
-        os.environ.update(LOOPBACK | humble)
+        os.environ.update(LOOPBACK_ENVIRONMENT | humble)
         self.environment = {**os.environ, 'ROS_DOMAIN_ID': str(domain)}
         self._context = rclpy.Context()
         rclpy.init(
@@ -73,7 +77,7 @@ class LocalGraph:
             log.close()
         self.node.destroy_node()
         self._context.try_shutdown()
-        self._claim.close()
+        self._domain_lock.close()
 
     def run(self, command: list[str]) -> subprocess.Popen:
         """Start any command in this domain, under the time limit."""
@@ -121,7 +125,7 @@ class LocalGraph:
 
     def count_ready(self, namespace: str = '') -> int:
         """Return how many estimating nodes are ready."""
-        return self.node.count_publishers(_within(namespace, HEARTBEAT_TOPIC))
+        return self.node.count_publishers(_in_namespace(namespace, HEARTBEAT_TOPIC))
 
     def listen(self, topic: str, kind: type) -> list[Any]:
         """Return a list that collects a topic's messages during `wait`."""
@@ -129,14 +133,15 @@ class LocalGraph:
         return self.heard[topic]
 
     def listen_to_stream(self, stream: str, namespace: str = '') -> Callable[[], Any]:
-        """Return a function that gives all rows of a stream heard so far."""
-        messages = self.listen(_within(namespace, TOPICS[stream].name), TOPICS[stream].type)
+        """Subscribe to a stream, and return a function that gives all its rows so far."""
+        messages = self.listen(_in_namespace(namespace, TOPICS[stream].name), TOPICS[stream].type)
         return lambda: to_table(stream.removeprefix('global_'), messages)
 
     def wait(self, done: Callable[[], object]) -> None:
-        """Listen until `done` gives something true. Raise TimeoutError at the time limit."""
+        """Collect messages until `done()` is true. Raise TimeoutError at the time limit."""
         while True:
-            finished = bool(done())  # it may be a list that grows just below
+            # `done` may return a list that the next lines extend, so it is converted first.
+            finished = bool(done())
             for topic, inbox in self._inboxes.items():
                 self.heard[topic] += inbox.take()
             if finished:
@@ -146,35 +151,39 @@ class LocalGraph:
             self._executor.spin_once(0.02)
 
     def pause(self, seconds: float) -> None:
-        """Listen for a while."""
+        """Collect messages for this long."""
         end_s = time.monotonic() + seconds
         self.wait(lambda: time.monotonic() > end_s)
 
     def url_of(self, server: subprocess.Popen) -> str:
         """Wait for `phone_node` or `view_node` to print its address, and return that."""
-        self.wait(lambda: re.search(URL, self.log(server)) or server.poll() is not None)
-        if not (found := re.search(URL, self.log(server))):
+        self.wait(lambda: re.search(URL_PATTERN, self.log(server)) or server.poll() is not None)
+        match = re.search(URL_PATTERN, self.log(server))
+        if not match:
             raise RuntimeError(f'it has ended: {self.log(server)}')
-        return found[1]
+        return match[1]
 
     def log(self, process: subprocess.Popen) -> str:
         """Return what a process has printed so far."""
         return os.pread(self._logs[process].fileno(), 1 << 20, 0).decode(errors='replace')
 
 
-def _within(namespace: str, topic: str) -> str:
+def _in_namespace(namespace: str, topic: str) -> str:
     return f'{namespace}/{topic}' if namespace else topic
 
 
-def _claim_domain() -> tuple[socket.socket, int]:
-    """Take a domain that no other LocalGraph holds, by binding a name that dies with us."""
+def _reserve_domain() -> tuple[socket.socket, int]:
+    """Reserve a domain that no other LocalGraph holds. Return the lock and the domain's ID.
+
+    The lock is an abstract Unix socket, whose name is released when this process ends.
+    """
     for offset in range(len(DOMAINS)):
         domain = DOMAINS[(os.getpid() + int(time.time()) + offset) % len(DOMAINS)]
-        claim = socket.socket(socket.AF_UNIX)
+        lock = socket.socket(socket.AF_UNIX)
         try:
-            claim.bind(f'\0pdr_ros-domain-{domain}')
+            lock.bind(f'\0pdr_ros-domain-{domain}')
         except OSError:
-            claim.close()
+            lock.close()
         else:
-            return claim, domain
+            return lock, domain
     raise RuntimeError('every ROS domain is taken')

@@ -5,21 +5,25 @@ from __future__ import annotations
 import signal
 
 DELAY_S = 1.0
-ATTEMPTS = 3  # failures in a row, after which the next would be the same
-SOUND_S = 120.0  # a node that lived this long got past its input, and past compiling
-ENDED_FROM_OUTSIDE = (0, -signal.SIGINT, -signal.SIGTERM, -signal.SIGKILL)
+MAX_FAILURES = 3  # After this many failures in a row, another start would fail in the same way.
+# A node that ran for this long has read its input and compiled its loops, so its count restarts.
+HEALTHY_UPTIME_S = 120.0
+# These exit statuses mean that the node was stopped from outside, which is not a failure.
+STOPPED_FROM_OUTSIDE = (0, -signal.SIGINT, -signal.SIGTERM, -signal.SIGKILL)
 
 
 class RespawnPolicy:
-    """One node's failures."""
+    """Counts one node's consecutive failures."""
 
     def __init__(self, now_s: float) -> None:
-        self._started_s, self._failures = now_s, 0
+        self._started_s = now_s
+        self._failures = 0
 
-    def has_another(self, status: int, now_s: float) -> bool:
-        """Note an end with this exit status, and tell whether to start the node again."""
-        if now_s - self._started_s >= SOUND_S:
+    def should_respawn(self, status: int, now_s: float) -> bool:
+        """Record that the node ended with this exit status, and return whether to restart it."""
+        if now_s - self._started_s >= HEALTHY_UPTIME_S:
             self._failures = 0
         self._started_s = now_s
-        self._failures += status not in ENDED_FROM_OUTSIDE
-        return self._failures < ATTEMPTS
+        if status not in STOPPED_FROM_OUTSIDE:
+            self._failures += 1
+        return self._failures < MAX_FAILURES

@@ -14,9 +14,9 @@ from graphs import LocalGraph
 from helpers import MOUNTS, walk
 from sensor_msgs.msg import Temperature
 
-from pdr_ros.nodes.arguments import mended
+from pdr_ros.nodes.arguments import fix_mixed_lists
 from pdr_ros.nodes.checks.setup_checks import MapCheck
-from pdr_ros.nodes.launch.respawning import SOUND_S, RespawnPolicy
+from pdr_ros.nodes.launch.respawning import HEALTHY_UPTIME_S, RespawnPolicy
 from pdr_ros.parameters import load_config
 from pdr_ros.records import Recording
 from pdr_ros.tools.simulation.plan import Leg
@@ -81,21 +81,21 @@ def test_a_map_transform_without_fusion_is_named_once():
     ],
 )
 def test_only_mixed_lists_are_mended(tmp_path, given, taken):
-    assert mended(['-p', f'a:={given}'], tmp_path) == ['-p', f'a:={taken}']
+    assert fix_mixed_lists(['-p', f'a:={given}'], tmp_path) == ['-p', f'a:={taken}']
 
 
 def test_a_file_is_mended_in_a_copy(tmp_path):
     (path := tmp_path / 'me.yaml').write_text(text := 'n: 3\na:\n- 48 # north\n- 1.5\n')
-    with open(mended(['--params-file', str(path)], tmp_path)[1]) as copy:
+    with open(fix_mixed_lists(['--params-file', str(path)], tmp_path)[1]) as copy:
         assert repr(yaml.safe_load(copy)) == "{'n': 3, 'a': [48.0, 1.5]}"
     assert path.read_text() == text
 
 
 def test_only_a_node_that_keeps_failing_stays_down():
     failing, killed, seldom = RespawnPolicy(0.0), RespawnPolicy(0.0), RespawnPolicy(0.0)
-    assert [failing.has_another(1, t) for t in (2.0, 4.0, 6.0)] == [True, True, False]
-    assert all(killed.has_another(-signal.SIGKILL, t) for t in range(10))
-    assert all(seldom.has_another(1, n * SOUND_S) for n in range(10))
+    assert [failing.should_respawn(1, t) for t in (2.0, 4.0, 6.0)] == [True, True, False]
+    assert all(killed.should_respawn(-signal.SIGKILL, t) for t in range(10))
+    assert all(seldom.should_respawn(1, n * HEALTHY_UPTIME_S) for n in range(10))
 
 
 def has_loaded(process, library):
