@@ -51,7 +51,7 @@ def calibrate(
     from pdr_ros.io import read_recording
     from pdr_ros.io.atomic import refuse_overwrite, write_text
     from pdr_ros.parameters import Config, load_config, preset_named_in
-    from pdr_ros.parameters.editing import edited
+    from pdr_ros.parameters.editing import text_with_values
     from pdr_ros.parameters.files import format_parameter_file
     from pdr_ros.tools.calibration.imu import calibrate_imu
     from pdr_ros.tools.calibration.magnetometer import calibrate_magnetometer
@@ -79,7 +79,7 @@ def calibrate(
     for warning in calibration.warnings:
         print_diagnostic(f'{recording}: {warning}', 'warning')
     if out.exists():
-        text = edited(out, values)
+        text = text_with_values(out, values)
     else:
         text = format_parameter_file(values, 'Load with `--config`, or with `params_file:=`.')
     write_text(out, text)

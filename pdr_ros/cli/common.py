@@ -106,7 +106,7 @@ def estimator_flags(command: Command) -> Command:
         from pdr_ros.io import read_magnetic_map
         from pdr_ros.io.buildings import read_plan_or_building
         from pdr_ros.io.options import parse_pairs
-        from pdr_ros.parameters import contradictions, load_config, preset_named_in
+        from pdr_ros.parameters import load_config, preset_mismatch_warnings, preset_named_in
 
         with as_usage_error():
             values = parse_pairs('--set', pairs)
@@ -114,7 +114,7 @@ def estimator_flags(command: Command) -> Command:
         preset = preset or preset_named_in(files)
         # The files are validated apart from the flags, because a bad file has exit status 1.
         load_config(preset or 'foot', files)
-        for warning in contradictions(preset, files):
+        for warning in preset_mismatch_warnings(preset, files):
             print_diagnostic(warning, 'warning')
         for flag, parameter in (('plan', 'map.file'), ('magnetic_map', 'slam.map_file')):
             file = arguments.pop(flag, None)

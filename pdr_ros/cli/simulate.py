@@ -80,7 +80,7 @@ def simulate(
 
     person = plan.Person.random(seed)
     position_errors = sensors.PositionErrors(
-        position_noise, position_rate, position_outliers, lasting_m=position_lasting
+        position_noise, position_rate, position_outliers, bias_sigma_m=position_lasting
     )
     if any(map(math.isnan, (rate, *vars(position_errors).values()))):
         raise click.UsageError('nan is not a rate, a size or a share')

@@ -11,7 +11,7 @@ from pdr_ros.gait.swing import LANDING, PUSH_OFF, STANCE, SWING
 # The walker counts as standing after this many step periods without a step.
 STOPPED_PERIODS = 1.5
 # After this many ticks without a step, the next step starts a new walking bout.
-LONGEST_STEP = 135
+MAX_STEP_TICKS = 135
 
 
 def step_clock() -> Struct:
@@ -20,14 +20,14 @@ def step_clock() -> Struct:
     It holds the ticks since the last step, the mean step period in ticks, and the number of steps
     in the current walking bout.
     """
-    return struct(ticks_since_step=10 * LONGEST_STEP, period=55.0, consecutive_steps=0)
+    return struct(ticks_since_step=10 * MAX_STEP_TICKS, period=55.0, consecutive_steps=0)
 
 
 @compiled
 def advance(clock: Struct, stepped: bool) -> int:
     """Advance by one tick and return its phase, from the elapsed fraction of the step period."""
     clock.ticks_since_step += 1
-    if clock.ticks_since_step > LONGEST_STEP:
+    if clock.ticks_since_step > MAX_STEP_TICKS:
         clock.consecutive_steps = 0
     if stepped:
         if clock.consecutive_steps:

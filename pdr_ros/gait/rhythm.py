@@ -16,7 +16,7 @@ from pdr_ros.core.geometry import ZERO, add, dot, norm, unit
 from pdr_ros.core.jit.compiled import Struct, compiled, struct, tuning
 from pdr_ros.core.table import Array
 from pdr_ros.gait.cycle import (
-    LONGEST_STEP,
+    MAX_STEP_TICKS,
     STOPPED_PERIODS,
     advance,
     is_peak,
@@ -80,7 +80,7 @@ def _detect(
     phases = np.empty(end - start, np.uint8)
     curvature = _curvature(signal)
     for i in range(start, end):
-        if clock.ticks_since_step >= LONGEST_STEP:
+        if clock.ticks_since_step >= MAX_STEP_TICKS:
             bout.height = bout.confidence = 0.0
         stopped = clock.ticks_since_step >= STOPPED_PERIODS * clock.period
         # After a stop the phone is often taken out, so the next peak must be convincing.
@@ -91,7 +91,7 @@ def _detect(
             bout.swinging = clock.consecutive_steps >= ESTABLISHED_STEPS and _is_swinging(
                 parameters, accel, gyro, i
             )
-        swinging = bout.swinging and clock.ticks_since_step < LONGEST_STEP
+        swinging = bout.swinging and clock.ticks_since_step < MAX_STEP_TICKS
         peak_signal, reach = (
             (curvature, VALLEY_TICKS - CURVATURE_TICKS) if swinging else (signal, VALLEY_TICKS)
         )

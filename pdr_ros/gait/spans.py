@@ -18,7 +18,7 @@ class PhasedTicks:
         self._phases = Phases.zeros()
         self._decided_count = 0
 
-    def take(self, ticks: Ticks, phases: Phases, flush: bool) -> tuple[Ticks, slice, Array]:
+    def pop_ready(self, ticks: Ticks, phases: Phases, flush: bool) -> tuple[Ticks, slice, Array]:
         """Return the buffered ticks, the slice of them that is ready, and that slice's phases."""
         buffered = self._ticks + ticks
         spans = self._phases + phases

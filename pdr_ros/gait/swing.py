@@ -24,7 +24,7 @@ from pdr_ros.records import TICK_S, Phase
 UNKNOWN, STANCE, PUSH_OFF, SWING, LANDING = map(int, Phase)
 # A reversal of the pitch rate after less rotation than this is only a wobble.
 MIN_PITCH_RAD = 0.08
-SHORTEST_FLIGHT = 20  # A real swing lasts at least this many ticks.
+MIN_SWING_TICKS = 20  # A real swing lasts at least this many ticks.
 
 
 class SwingDivider:

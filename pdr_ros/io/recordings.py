@@ -27,7 +27,7 @@ from pdr_ros.io.tables.gnss_logs import add_gnss_logs
 from pdr_ros.io.tables.left_out import unread_files
 from pdr_ros.io.tables.meaning import units
 from pdr_ros.io.tables.meaning.columns import ROLES
-from pdr_ros.io.tables.text.csv_writer import named, write_csv
+from pdr_ros.io.tables.text.csv_writer import named_columns, write_csv
 from pdr_ros.io.tables.text.delimited import open_sheet
 from pdr_ros.pipeline.gate import LATE_NS
 from pdr_ros.pipeline.playback import split_passes
@@ -93,7 +93,9 @@ def write_recording(
                 os.replace(path, scratch / path.name)
             bag_folder.rmdir()
         if truth is not None and len(truth):
-            write_csv(scratch / 'truth.csv', truth.t_ns, named('x y z', truth.position, '%.5f'))
+            write_csv(
+                scratch / 'truth.csv', truth.t_ns, named_columns('x y z', truth.position, '%.5f')
+            )
 
 
 def recording_files_in(folder: Path) -> list[str]:
@@ -115,7 +117,7 @@ def check_options(options: ReadOptions) -> None:
     topic_keys = [*(sensor.flag for sensor in (SENSORS | IN_MAP).values()), GYRO_FLAG]
     for flag, given_keys, known_keys in (
         ('--column', options.columns, ROLES),
-        ('--unit', options.units, units.USUAL),
+        ('--unit', options.units, units.UNIT_HINTS),
         ('--topic', options.topics, topic_keys),
     ):
         for key in given_keys:
@@ -124,7 +126,7 @@ def check_options(options: ReadOptions) -> None:
     for quantity, unit in options.units.items():
         if units.factor(quantity, unit) is None:
             raise InputError(
-                f"--unit {quantity}: '{unit}' is unknown; give {units.USUAL[quantity]}"
+                f"--unit {quantity}: '{unit}' is unknown; give {units.UNIT_HINTS[quantity]}"
             )
     if options.rate_hz is not None and not 0.01 <= options.rate_hz <= 1e5:
         raise InputError(f'--rate: {options.rate_hz:g} is not a sample rate in Hz')

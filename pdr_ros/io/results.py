@@ -16,7 +16,7 @@ from pdr_ros.core.text import read_text
 from pdr_ros.errors import InputError
 from pdr_ros.io.atomic import RECEIPT_FILE, staged
 from pdr_ros.io.geographic import write_geojson, write_gpx
-from pdr_ros.io.tables.text.csv_writer import TEXT, named, write_csv
+from pdr_ros.io.tables.text.csv_writer import TEXT, named_columns, write_csv
 from pdr_ros.pipeline.spool import blockwise, select
 from pdr_ros.records import Motion, Steps, Track
 
@@ -72,8 +72,8 @@ def write_result(
     }
     with staged(folder, stale=[RECEIPT_FILE, *result_files(folder)]) as scratch:
         _write_track(scratch / 'track.csv', track, geodetic, result.floors)
-        position = named('x y z', track.position, METRES)
-        orientation = named('qx qy qz qw', track.orientation, QUATERNION)
+        position = named_columns('x y z', track.position, METRES)
+        orientation = named_columns('qx qy qz qw', track.orientation, QUATERNION)
         write_csv(scratch / 'track.tum', track.t_ns, position | orientation, tum=True)
         if len(result.odom_now):
             no_geodetic = np.broadcast_to(np.nan, (len(result.odom_now), 3))
@@ -123,16 +123,16 @@ def is_of_another_walk(folder: Path, result: Result) -> bool:
 
 
 def _write_track(path: Path, track: Track, geodetic: Array, floors: Array | None = None) -> None:
-    position = named('x y z', track.position, METRES)
-    orientation = named('qx qy qz qw', track.orientation, QUATERNION)
+    position = named_columns('x y z', track.position, METRES)
+    orientation = named_columns('qx qy qz qw', track.orientation, QUATERNION)
     # The indices select the covariance's elements xx, xy, yy and zz.
     covariance = blockwise(lambda block: block[:, (0, 0, 1, 2), (0, 1, 1, 2)], track.covariance)
     columns = {
         **position,
         'yaw': (track.yaw, RADIANS),
-        **named('var_x cov_xy var_y var_z', covariance, VARIANCE),
+        **named_columns('var_x cov_xy var_y var_z', covariance, VARIANCE),
         **orientation,
-        **named('lat lon', geodetic, DEGREES),
+        **named_columns('lat lon', geodetic, DEGREES),
     }
     if floors is not None:
         columns['floor'] = (floors, TEXT)
@@ -143,7 +143,7 @@ def _write_steps(path: Path, steps: Steps) -> None:
     motions = np.array([motion.name.lower() for motion in Motion])[steps.motion]
     columns = {
         'length_m': (steps.length_m, METRES),
-        **named('dx dy dz', steps.displacement, METRES),
+        **named_columns('dx dy dz', steps.displacement, METRES),
         'yaw': (steps.yaw, RADIANS),
         'motion': (motions, '%s'),
     }

@@ -14,10 +14,10 @@ from pdr_ros.errors import InputError
 from pdr_ros.nodes.arguments import parameter_files
 from pdr_ros.parameters import (
     Config,
-    contradictions,
     definitions,
     is_estimator_parameter,
     load_config,
+    preset_mismatch_warnings,
 )
 from pdr_ros.parameters.definition import Definition
 from pdr_ros.parameters.servers import server_values
@@ -35,7 +35,7 @@ def configure(node: Node, default_preset: str) -> Config:
     for path in filter(Path.is_file, parameter_files(sys.argv)):
         # Unlike our reader, rcl accepts a file that has a section for each walker.
         with suppress(InputError):
-            for warning in contradictions(preset, [path]):
+            for warning in preset_mismatch_warnings(preset, [path]):
                 node.get_logger().warning(warning)
     _declare_read_only(node, {'preset': preset, **config.values()}, definitions())
     return config

@@ -131,7 +131,7 @@ def load_config(
             config = config.updated(estimator_values)
         except InputError as fault:
             raise InputError(f'{path}: {fault}') from None
-    return check_fit(config.updated(values or {}))
+    return check_compatibility(config.updated(values or {}))
 
 
 def read_our_sections(path: Path) -> dict[str, Any]:
@@ -145,7 +145,7 @@ def preset_named_in(files: Iterable[Path]) -> str:
     return next((str(name) for name in reversed(names) if name), '')
 
 
-def contradictions(preset: str, files: Iterable[Path]) -> list[str]:
+def preset_mismatch_warnings(preset: str, files: Iterable[Path]) -> list[str]:
     """Return a warning for each file that was written for another preset."""
     return [
         f"{path} is for the preset '{file_preset}', but its values are applied over '{preset}'"
@@ -173,7 +173,7 @@ def _is_for_another_node(address: str, values: Mapping[str, Any]) -> bool:
     return any(is_estimator_parameter(name) or name == 'preset' for name in values)
 
 
-def check_fit(config: Config) -> Config:
+def check_compatibility(config: Config) -> Config:
     """Return `config`, or raise InputError if it combines methods that are incompatible.
 
     For example, a method for the foot cannot work with a detector of the body's steps.

@@ -36,7 +36,7 @@ _Representer.add_representer(
 )
 
 
-def edited(path: Path, values: Mapping[str, Any]) -> str:
+def text_with_values(path: Path, values: Mapping[str, Any]) -> str:
     """Return the file's text with these values set.
 
     A parameter that the file already has is changed in place. A new one is appended to the section

@@ -9,7 +9,7 @@ import numpy as np
 from pdr_ros.errors import InputError
 from pdr_ros.fusion.magnetic.survey.joining import Joiner, Survey
 from pdr_ros.fusion.magnetic.survey.walk import SurveyWalk
-from pdr_ros.parameters import Config, check_fit
+from pdr_ros.parameters import Config, check_compatibility
 from pdr_ros.pipeline.graph import stages_of
 from pdr_ros.pipeline.offline import estimate_blocks
 from pdr_ros.pipeline.stream import Pipeline
@@ -38,7 +38,7 @@ def datum_of(recordings: Iterable[Recording]) -> tuple[float, float, float] | No
 
 def survey_walk(name: str, recording: Recording, config: Config) -> tuple[SurveyWalk, list[str]]:
     """Estimate one walk with loop closure and smoothing, and return it with its warnings."""
-    config = check_fit(config.updated({'slam.enabled': True}))
+    config = check_compatibility(config.updated({'slam.enabled': True}))
     pipeline = Pipeline(config, stages_of(config), smooth=True)
     for _ in estimate_blocks(pipeline, recording, None):
         pass

@@ -10,7 +10,7 @@ from helpers import ROOT, estimate, pdr, pdr_command
 from pdr_ros.io import read_recording, write_result
 from pdr_ros.io.ownership import RECEIPT_FILE
 from pdr_ros.parameters import load_config
-from pdr_ros.parameters.editing import edited
+from pdr_ros.parameters.editing import text_with_values
 
 LINE = ('simulate', '--mount', 'waist', '--route', 'line', '--rate', 50)
 MINE = 't,ax,ay,az\n0,0,0,9.8\n0.01,0,0,9.8\n'
@@ -73,7 +73,7 @@ def test_calibrating_keeps_comments_and_other_nodes(tmp_path):
 
 def test_a_bare_file_gains_small_numbers_as_numbers(tmp_path):
     (path := tmp_path / 'me.yaml').write_text('# mine\nuser.height_m: 1.6  # barefoot\n')
-    text = edited(path, {'mag.offset': [1e-5, 0.0, 2.0]})
+    text = text_with_values(path, {'mag.offset': [1e-5, 0.0, 2.0]})
     assert '# mine' in text and '# barefoot' in text
     values = {'user.height_m': 1.6, 'mag.offset': [1e-5, 0.0, 2.0]}
     assert yaml.safe_load(text) == {'/**': {'ros__parameters': values}}

@@ -10,7 +10,13 @@ from pdr_ros.gait.stage import DETECTORS
 from pdr_ros.io import write_recording
 from pdr_ros.odometry.body.heading.stage import DIRECTIONS, FILTERS
 from pdr_ros.odometry.body.steps.stage import CLASSIFIERS, LENGTHS
-from pdr_ros.parameters import contradictions, definitions, load_config, preset_named_in, presets
+from pdr_ros.parameters import (
+    definitions,
+    load_config,
+    preset_mismatch_warnings,
+    preset_named_in,
+    presets,
+)
 from pdr_ros.parameters.files import preset_path, read_parameter_file
 from pdr_ros.parameters.reference import reference
 
@@ -102,7 +108,7 @@ def test_sections_of_other_nodes_are_left_out(tmp_path, ours):
 def test_a_file_for_another_preset_is_named(tmp_path):
     (tmp_path / 'me.yaml').write_text(NESTED)
     files = [preset_path('head'), preset_path('waist'), tmp_path / 'me.yaml']
-    (warning,) = contradictions('waist', files)
+    (warning,) = preset_mismatch_warnings('waist', files)
     assert "head.yaml is for the preset 'head'" in warning
 
 

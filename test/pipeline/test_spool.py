@@ -13,8 +13,13 @@ from hypothesis import strategies as st
 
 from pdr_ros import io
 from pdr_ros.errors import InputError
-from pdr_ros.io.tables.meaning.stamps import infer_time_unit, stay_level, unwrap, wrap_period
-from pdr_ros.io.tables.text.csv_writer import named, write_csv
+from pdr_ros.io.tables.meaning.stamps import (
+    infer_time_unit,
+    look_like_intervals,
+    unwrap,
+    wrap_period,
+)
+from pdr_ros.io.tables.text.csv_writer import named_columns, write_csv
 from pdr_ros.pipeline import run, spool
 from pdr_ros.pipeline.playback import arrival_ns, split_passes, time_blocks
 from pdr_ros.records import Imu, Recording
@@ -38,7 +43,7 @@ ON_STAMPS = (
     lambda a: arrival_ns(spooled(a * 3 * 10**8)),
     lambda a: unwrap(a, 16.0),
     lambda a: wrap_period(spooled(np.cumsum(np.abs(a) + 5) % 256)),
-    lambda a: stay_level(spooled(np.abs(a)), 2),
+    lambda a: look_like_intervals(spooled(np.abs(a)), 2),
     lambda a: infer_time_unit(a, True),
 )
 
@@ -81,8 +86,8 @@ def write_phone_files(recording, folder):
     """One file for each sensor, each with stamps of its own, and no stated unit."""
     folder.mkdir()
     imu = recording.imu
-    write_csv(folder / 'accelerometer.csv', imu.t_ns, named('x y z', imu.accel, '%.5f'))
-    write_csv(folder / 'gyroscope.csv', imu.t_ns + 10**6, named('x y z', imu.gyro, '%.5f'))
+    write_csv(folder / 'accelerometer.csv', imu.t_ns, named_columns('x y z', imu.accel, '%.5f'))
+    write_csv(folder / 'gyroscope.csv', imu.t_ns + 10**6, named_columns('x y z', imu.gyro, '%.5f'))
 
 
 def write_twice(recording, folder):
@@ -121,7 +126,7 @@ def test_blocks_give_the_same_files(write, tmp_path, monkeypatch):
 def test_reading_and_playback_allocate_no_whole_column(write, tmp_path, monkeypatch):
     monkeypatch.setattr(spool, 'BLOCK_ROWS', 500)
     monkeypatch.setattr('pdr_ros.io.tables.text.delimited.CHUNK_ROWS', 100)
-    monkeypatch.setattr('pdr_ros.io.tables.meaning.inference.JUDGED_SAMPLES', 500)
+    monkeypatch.setattr('pdr_ros.io.tables.meaning.inference.MAX_INFERENCE_SAMPLES', 500)
     imu, peaks = simulate('loop', 'foot', rate_hz=100).recording.imu, {}
     for laps in (1, 2, 6):  # the first fills the caches
         accel, gyro = (np.tile(values, (laps, 1)) for values in (imu.accel, imu.gyro))

@@ -17,7 +17,7 @@ def test_another_type_on_a_common_name_is_only_noted():
             graph.node.create_publisher(PointStamped, topic, 1)
         check = TopicCheck(graph.node, ['imu', 'mag', 'positions'], health := Health())
         graph.wait(lambda: graph.node.count_publishers('imu/mag'))
-        assert list(check.find()) == ['/imu/mag']
+        assert list(check.find_problems()) == ['/imu/mag']
     assert health.notes.keys() == {'/position', '/imu/gyro'}
     assert health.notes['/position'].startswith('not used; its type is geometry_msgs')
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from pdr_ros.core.table import Array
-from pdr_ros.io.tables.text.csv_writer import EXACT, named, write_csv
+from pdr_ros.io.tables.text.csv_writer import EXACT, named_columns, write_csv
 from pdr_ros.records import Fixes, Recording, Velocities
 
 FILES = ('imu.csv', 'mag.csv', 'baro.csv', 'gnss.csv', 'position.csv')
@@ -25,20 +25,22 @@ def write_plain(recording: Recording, folder: Path, *, append: bool = False) -> 
     mag = recording.mag
     baro = recording.baro
     fixes = recording.fixes
-    columns = named('ax ay az', imu.accel, EXACT)
+    columns = named_columns('ax ay az', imu.accel, EXACT)
     if append or not np.isnan(imu.gyro).all():
-        columns |= named('gx gy gz', imu.gyro, EXACT)
+        columns |= named_columns('gx gy gz', imu.gyro, EXACT)
     write(folder / 'imu.csv', imu.t_ns, columns)
     if len(mag):
-        write(folder / 'mag.csv', mag.t_ns, named('mx my mz', mag.field, EXACT))
+        write(folder / 'mag.csv', mag.t_ns, named_columns('mx my mz', mag.field, EXACT))
     if len(baro):
         write(folder / 'baro.csv', baro.t_ns, {'pressure_pa': (baro.pressure_pa, EXACT)})
     if len(fixes):
         rows = np.column_stack((fixes.lat, fixes.lon, fixes.alt, fixes.h_acc, fixes.v_acc))
         # Blank the fixes of unknown status, which would otherwise be read back as good ones.
         rows[fixes.status_unknown, :2] = np.nan
-        columns = named('lat lon alt h_acc v_acc', rows, EXACT)
-        columns |= named('speed course', _speed_and_course(fixes, recording.velocities), '%.10g')
+        columns = named_columns('lat lon alt h_acc v_acc', rows, EXACT)
+        columns |= named_columns(
+            'speed course', _speed_and_course(fixes, recording.velocities), '%.10g'
+        )
         write(folder / 'gnss.csv', fixes.t_ns, columns)
     if len(positions := recording.positions):
         x, y, z = positions.position.T

@@ -117,7 +117,7 @@ class PhoneDriver:
         if self._recorder:
             self._record_fault = ''
             try:
-                self._recorder.begin()
+                self._recorder.start_recording()
                 self._node.get_logger().info(f'recording to {self._recorder.folder}')
             except InputError as fault:
                 self._record_fault = str(fault)
@@ -154,7 +154,7 @@ def _run(node: Node) -> None:
         driver = PhoneDriver(node, phone, recorder)
         next_report_s = 0.0
         while rclpy.ok():
-            if (batch := backlog.take(0.2)) is not None:
+            if (batch := backlog.get(0.2)) is not None:
                 driver.publish_batch(batch)
             elif isinstance(phone, SensorLogger):
                 phone.poll()

@@ -115,9 +115,11 @@ class SceneUpdater:
         rows = rows[(rows.t_ns > self._restart_ns) & is_of_this_pass]
         if not len(rows):
             return
-        if is_in_map and not scene.placed:
-            scene.place()
-        if is_in_map != scene.placed:  # The scene shows `map` by now, and these rows are in `odom`.
+        if is_in_map and not scene.is_in_map_frame:
+            scene.switch_to_map_frame()
+        if (
+            is_in_map != scene.is_in_map_frame
+        ):  # The scene shows `map` by now, and these rows are in `odom`.
             return
         if is_current_pose:
             scene.set_pose(rows)

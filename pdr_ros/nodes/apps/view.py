@@ -22,7 +22,7 @@ from pdr_ros.nodes.transport.topics import RESET_SERVICE, SAVE_SERVICE, TOPICS
 from pdr_ros.parameters.servers import VIEW
 from pdr_ros.web.addresses import announcement
 from pdr_ros.web.server import Server
-from pdr_ros.web.view.routes import ANSWER_S, Command, routes
+from pdr_ros.web.view.routes import ANSWER_TIMEOUT_S, Command, routes
 from pdr_ros.web.view.scene import Scene
 
 POLL_PERIOD_S = 0.07
@@ -66,7 +66,9 @@ class Commands:
             and len(self.pending_calls) < MAX_COMMANDS
         ):
             future = self._clients[command.name].call_async(Trigger.Request())
-            self.pending_calls.append(PendingCall(time.monotonic() + ANSWER_S, command, future))
+            self.pending_calls.append(
+                PendingCall(time.monotonic() + ANSWER_TIMEOUT_S, command, future)
+            )
         else:
             command.answer.set_result((False, 'No node offers that at present.'))
 

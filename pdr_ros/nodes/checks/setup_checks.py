@@ -72,7 +72,7 @@ class TopicCheck:
             if stream in STREAMS_WITH_COMMON_NAMES and not set_by_user:
                 self._note_only.add(topic)
 
-    def find(self) -> dict[str, str]:
+    def find_problems(self) -> dict[str, str]:
         """Return a warning for each topic that currently has a problem."""
         problems = {}
         for topic, (types, set_by_user) in list(self._pending.items()):
@@ -121,16 +121,16 @@ class MapCheck:
         self._has_magnetic_map = bool(config.slam.map_file)
         self._is_localised = False
 
-    def note(self, results: dict[str, Any]) -> None:
+    def record_results(self, results: dict[str, Any]) -> None:
         """Record whether these published results contain a pose in `map`."""
         if len(results.get('global_odom', ())):
             self._is_localised = True
 
-    def forget(self) -> None:
+    def reset(self) -> None:
         """Forget that the walker was localised, after a reset of the estimator."""
         self._is_localised = False
 
-    def find(self, flowing_s: float) -> dict[str, str]:
+    def find_problems(self, flowing_s: float) -> dict[str, str]:
         """Return the warning, if one is due after `flowing_s` seconds of incoming data."""
         is_too_early = self._has_fusion and flowing_s < LOCALISATION_TIMEOUT_S
         if not self._is_responsible or self._is_localised or is_too_early:

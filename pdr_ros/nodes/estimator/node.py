@@ -207,7 +207,7 @@ class Estimator:
         if self._map_file:
             self._map_file.follow(results['floors'])
         self._placer.note(results)
-        self._map_check.note(results)
+        self._map_check.record_results(results)
 
     def _report(self, now_s: float) -> None:
         self._grace_s = BATCH_S if self._node.count_publishers(BATCHED_TOPIC) else 0.0
@@ -219,9 +219,11 @@ class Estimator:
         if self._clock in silent:  # the others follow from it
             silent = {self._clock: silent[self._clock]}
         self._other_publishers.check()
-        mistakes = self._map_check.find(0.0 if self._flushed else now_s - self._flowing_since_s)
+        mistakes = self._map_check.find_problems(
+            0.0 if self._flushed else now_s - self._flowing_since_s
+        )
         if now_s - self._ready_s > COMPLAIN_S:
-            mistakes |= self._topic_check.find()
+            mistakes |= self._topic_check.find_problems()
         self._diagnostics.send(self._relay.settled.now_ns, silent, self._inputs.received, mistakes)
         self._outbox.send_path()
 
@@ -241,7 +243,7 @@ class Estimator:
     def _forget(self) -> None:
         self._outbox.clear_path()
         self._placer.forget()
-        self._map_check.forget()
+        self._map_check.reset()
 
 
 def estimate(node: Node, stage: str) -> None:

@@ -23,7 +23,7 @@ from pdr_ros.nodes.launch.launch_arguments import (
     view_parameters,
 )
 from pdr_ros.nodes.launch.respawning import DELAY_S, MAX_FAILURES, RespawnPolicy
-from pdr_ros.parameters import Config, contradictions
+from pdr_ros.parameters import Config, preset_mismatch_warnings
 from pdr_ros.pipeline.graph import node_names
 
 TOPIC_ARGUMENTS = {
@@ -97,7 +97,7 @@ def graph_nodes(
     """
     arguments = context.launch_configurations
     preset, config = read_config(context)
-    for warning in contradictions(preset, parameter_files(arguments)):
+    for warning in preset_mismatch_warnings(preset, parameter_files(arguments)):
         get_logger('pdr_ros').warning(warning)
     config = config.updated(forced or {})
     parameters = estimator_parameters(arguments, preset, config)

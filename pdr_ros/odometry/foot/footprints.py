@@ -9,7 +9,7 @@ import numpy as np
 from pdr_ros.core.geometry import IDENTITY, norm, store, subtract, turn_about_z, vector, wrap
 from pdr_ros.core.jit.compiled import Struct, compiled, struct
 from pdr_ros.core.table import Array, Table, column
-from pdr_ros.gait.swing import SHORTEST_FLIGHT
+from pdr_ros.gait.swing import MIN_SWING_TICKS
 from pdr_ros.odometry.foot.inertial.foot_path import EXTRAPOLATED, MOVING, PLANTED, FootPath
 from pdr_ros.records import NEVER_NS, TICK_NS, TICK_S
 
@@ -68,7 +68,7 @@ def _find_strides(
 
         short_stance_ended = 0 < stride.stance_ticks < SETTLE_TICKS and contact[i] != PLANTED
         if stride.stance_ticks == SETTLE_TICKS or short_stance_ended:
-            if stride.swing_ticks >= SHORTEST_FLIGHT and stride.max_distance > MIN_STRIDE_M:
+            if stride.swing_ticks >= MIN_SWING_TICKS and stride.max_distance > MIN_STRIDE_M:
                 max_duration_s = stride.swing_ticks * TICK_S + MAX_STANCE_S
                 rows[found] = i
                 duration_s[found] = min(stride.ticks_since_footprint * TICK_S, max_duration_s)

@@ -73,7 +73,7 @@ class InertialStage:
         """Process a block of inputs, and return the rows of each output that have become final."""
         if len(ticks) and math.isnan(ticks.gyro[0, 0]):
             ticks = ticks[:0]  # The gait stage reports the missing gyro.
-        buffered_ticks, ready, phase = self._phased_ticks.take(ticks, phases, flush)
+        buffered_ticks, ready, phase = self._phased_ticks.pop_ready(ticks, phases, flush)
         path = self._filter.integrate(buffered_ticks, ready, phase, flush)
         field = self._field.at(path.t_ns, mag)
         inertial_height_m = path.position[:, 2].copy()
@@ -96,7 +96,7 @@ class InertialStage:
         facing_variance = np.where(
             corrections.forward_known, FOOT_YAW_VARIANCE, UNKNOWN_YAW_VARIANCE
         )
-        headings, attitudes = self._headings.pick(
+        headings, attitudes = self._headings.decimate(
             Attitudes(path.t_ns, path.accel, path.gyro, poses.orientation, poses.yaw_variance),
             poses.yaw,
             poses.yaw_variance + facing_variance,

@@ -12,7 +12,7 @@ from pdr_ros.records import Attitudes, Headings
 HEADING_TICKS = 2
 UNKNOWN_YAW_VARIANCE = math.pi**2 / 3
 # This is the σ of a phone's yaw about the walking direction, while it is held for reading.
-READ_SIGMA = math.radians(4.0)
+READING_GRIP_SIGMA = math.radians(4.0)
 # This is the variance of the foot's yaw about the walking direction.
 FOOT_YAW_VARIANCE = math.radians(3.0) ** 2
 
@@ -24,7 +24,7 @@ class HeadingRows:
         self._skip = 0
         self._start_ns: int | None = None
 
-    def pick(
+    def decimate(
         self,
         attitudes: Attitudes,
         yaw: Array,

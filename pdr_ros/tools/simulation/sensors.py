@@ -66,7 +66,7 @@ class PositionErrors:
     rate_hz: float = 1.0
     outliers: float = 0.1  # This fraction is off by `outlier_m`, in a random direction.
     outlier_m: float = 6.0
-    lasting_m: float = 0.0  # A slowly changing bias, such as Wi-Fi positions have.
+    bias_sigma_m: float = 0.0  # A slowly changing bias, such as Wi-Fi positions have.
     memory_s: float = 10.0  # The correlation time of that bias.
 
 
@@ -188,12 +188,12 @@ def read_positions(
 ) -> Positions:
     """Return measurements of x and y. Their accuracy covers noise and bias, but not outliers."""
     error = random.normal(0.0, errors.noise_m, (len(t), 2))
-    biases = [_gauss_markov(t, errors.memory_s, errors.lasting_m, random) for _ in range(2)]
+    biases = [_gauss_markov(t, errors.memory_s, errors.bias_sigma_m, random) for _ in range(2)]
     error += np.column_stack(biases)
     outlier_m = errors.outlier_m * (random.random(len(t)) < errors.outliers)
     direction = random.uniform(0.0, 2 * math.pi, len(t))
     error += np.column_stack((outlier_m * np.cos(direction), outlier_m * np.sin(direction)))
-    accuracy_m = math.sqrt(2) * max(math.hypot(errors.noise_m, errors.lasting_m), 0.01)
+    accuracy_m = math.sqrt(2) * max(math.hypot(errors.noise_m, errors.bias_sigma_m), 0.01)
     z, v_acc, yaw, yaw_acc = np.full((4, len(t)), np.nan)
     position = np.column_stack((_position_at(pose, t)[:, :2] + error, z))
     return Positions(to_ns(t), position, np.full(len(t), accuracy_m), v_acc, yaw, yaw_acc)

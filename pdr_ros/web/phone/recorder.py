@@ -20,9 +20,9 @@ class Recorder:
 
     def __init__(self, folder: Path) -> None:
         self._base_folder = Path(os.path.abspath(folder.expanduser()))
-        self.begin()
+        self.start_recording()
 
-    def begin(self) -> None:
+    def start_recording(self) -> None:
         """Start a new recording in the first free folder."""
         base = self._base_folder
         numbered = (base.with_name(f'{base.name}-{number}') for number in itertools.count(2))

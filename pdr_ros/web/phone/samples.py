@@ -65,7 +65,7 @@ class Backlog:
         self._samples_put += len(batch) + 1
         self._batches.put(batch)
 
-    def take(self, wait_s: float) -> Batch | None:
+    def get(self, wait_s: float) -> Batch | None:
         """Remove and return the oldest batch, or return None if none arrives within `wait_s`."""
         try:
             batch = self._batches.get(timeout=wait_s)

@@ -20,7 +20,7 @@ CONTENT_TYPES = {'': 'text/html', 'page.js': 'text/javascript', 'page.css': 'tex
 COMMAND_FIELDS = {'pose': ('x', 'y', 'yaw'), 'mark': ('x', 'y'), 'reset': (), 'save': ()}
 MAX_COORDINATE_M = 1e7
 # A request waits this long for the node to answer its command.
-ANSWER_S = 20.0
+ANSWER_TIMEOUT_S = 20.0
 
 
 class Command(NamedTuple):
@@ -73,7 +73,7 @@ class PageHandler(Handler):
             self._commands.put_nowait(command)
             # The shield keeps a timeout from cancelling the future, which the node may still set.
             answer = asyncio.shield(asyncio.wrap_future(command.answer))
-            succeeded, text = await asyncio.wait_for(answer, ANSWER_S)
+            succeeded, text = await asyncio.wait_for(answer, ANSWER_TIMEOUT_S)
         except InputError as error:
             return self.refuse(400, f'refused, as {error}')
         except queue.Full:

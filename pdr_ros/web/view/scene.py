@@ -44,7 +44,7 @@ class Scene:
 
     def clear(self) -> None:
         """Forget the walk, but keep the plan and the status."""
-        self.placed = False  # This is true once the track is in `map` instead of `odom`.
+        self.is_in_map_frame = False  # This is true once the track is in `map` instead of `odom`.
         self._counts_strides = False
         self._steps = 0
         self._distance_m = 0.0
@@ -53,9 +53,9 @@ class Scene:
         self._marks: list[list[float]] = []
         self.set_track(np.zeros((0, 3)))
 
-    def place(self) -> None:
+    def switch_to_map_frame(self) -> None:
         """Switch from the `odom` frame to the `map` frame, which discards the track so far."""
-        self.placed = True
+        self.is_in_map_frame = True
         self.set_track(np.zeros((0, 3)))
 
     def set_track(self, positions: Array, loops: Array | None = None) -> None:
@@ -130,7 +130,7 @@ class Scene:
             'track': self._track[start:],
             'loops': None if is_current_edition else self._loops,
             'pose': self._pose,
-            'placed': self.placed,
+            'placed': self.is_in_map_frame,
             'steps': self._steps,
             'strides': self._counts_strides,
             'distance': round(self._distance_m, 2),

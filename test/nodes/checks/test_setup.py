@@ -65,9 +65,9 @@ def test_a_node_names_each_mistake_and_runs(tmp_path):
 
 def test_a_map_transform_without_fusion_is_named_once():
     config = load_config('foot', values={'fusion.method': 'none', 'output.publish_map_tf': True})
-    assert "'none'" in MapCheck(config, ('odom',)).find(0.0)['map']
-    assert not MapCheck(config, ('phases',)).find(100.0)
-    assert not MapCheck(load_config('foot'), ('odom', 'global_odom')).find(100.0)
+    assert "'none'" in MapCheck(config, ('odom',)).find_problems(0.0)['map']
+    assert not MapCheck(config, ('phases',)).find_problems(100.0)
+    assert not MapCheck(load_config('foot'), ('odom', 'global_odom')).find_problems(100.0)
 
 
 @pytest.mark.parametrize(

@@ -40,7 +40,7 @@ def test_positions_have_the_errors_asked_for():
     assert off.mean() == pytest.approx(0.2, abs=0.01)
     assert np.abs(error[off]).mean() == pytest.approx(6, abs=0.05)
     assert [error[~off].std(), claim] == pytest.approx([0.3 * 2**0.5] * 2, rel=0.02)
-    error, claim = errors_of(PositionErrors(3, outliers=0, lasting_m=4))
+    error, claim = errors_of(PositionErrors(3, outliers=0, bias_sigma_m=4))
     assert [error.std(), claim] == pytest.approx([5 * 2**0.5] * 2, rel=0.05)
     assert np.mean(error[10:] * error[:-10].conj()).real == pytest.approx(32 / np.e, rel=0.15)
 

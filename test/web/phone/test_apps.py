@@ -44,7 +44,7 @@ def assembled(batches):
 def pushed(messages, platform='auto'):
     phone = SensorLogger(platform, backlog := Backlog())
     answers = [phone.push(json.dumps(message).encode()) for message in messages]
-    return phone, answers, list(iter(lambda: backlog.take(0), None))
+    return phone, answers, list(iter(lambda: backlog.get(0), None))
 
 
 def assert_gives(got, wanted, start_ns=EPOCH_NS, within_ns=0):
@@ -186,7 +186,7 @@ def poll_until(backlog, done):
     batches, end_s = [], time.monotonic() + 120
     while not done(batches):
         assert time.monotonic() < end_s
-        batches += filter(None, [backlog.take(0.05)])
+        batches += filter(None, [backlog.get(0.05)])
     return batches
 
 

@@ -15,7 +15,7 @@ from pdr_ros.io.tables.meaning.roles import Roles
 from pdr_ros.io.tables.meaning.stamps import (
     DAY_S,
     infer_time_unit,
-    stay_level,
+    look_like_intervals,
     to_stamps,
     unwrap,
     wrap_period,
@@ -101,7 +101,7 @@ class Clock:
             if not unit:
                 raise InputError(
                     f"{self._sheet.path}: column '{self._roles.column('t').name}' states no unit; "
-                    f'give --unit time=… ({units.USUAL["time"]}, or a tick such as s/32768)'
+                    f'give --unit time=… ({units.UNIT_HINTS["time"]}, or a tick such as s/32768)'
                     + ', or --rate HZ if it counts samples'
                     * is_imu
                 )
@@ -127,11 +127,15 @@ class Clock:
         """
         path = self._sheet.path
         name = self._roles.column('t').name
-        if names_an_interval(name) and stay_level(values, 0) and total(lambda v: v != 0, values):
+        if (
+            names_an_interval(name)
+            and look_like_intervals(values, 0)
+            and total(lambda v: v != 0, values)
+        ):
             warnings.append(f"{path.name}: summed '{name}', as the time since the row before")
             return accumulate(np.add, values)
         # This is only a warning, because the table is usable with `imu.nominal_rate_hz`.
-        if is_imu and stay_level(values, MIN_BACKWARD_STEPS):
+        if is_imu and look_like_intervals(values, MIN_BACKWARD_STEPS):
             warnings.append(
                 f"{path.name}: column '{name}' does not advance as a clock does; give the sample "
                 'rate with --rate HZ, or name another column with --column t=NAME'

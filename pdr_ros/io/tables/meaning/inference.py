@@ -18,7 +18,7 @@ from pdr_ros.io.tables.sensor_table import Series
 from pdr_ros.pipeline.spool import blockwise, sample, total
 
 FORCES = ('accel', 'gravity', 'linear')
-JUDGED_SAMPLES = 20_000
+MAX_INFERENCE_SAMPLES = 20_000
 # These are the magnitudes that a sensor on Earth usually reads, in each unit that it may have. No
 # two ranges overlap.
 MAGNITUDE_RANGES = {
@@ -124,7 +124,7 @@ def _as_written(series: Series, quantity: str) -> Series:
 
 
 def _unit_flag_hint(quantity: str) -> str:
-    return f'--unit {quantity}=… ({units.USUAL[quantity]})'
+    return f'--unit {quantity}=… ({units.UNIT_HINTS[quantity]})'
 
 
 def _scaled(series: Series, factor: float, unit: str) -> Series:
@@ -136,7 +136,7 @@ def _scaled(series: Series, factor: float, unit: str) -> Series:
 
 
 def _sample(series: Series) -> Array:
-    values = sample(series.values, len(series.values) // JUDGED_SAMPLES + 1)
+    values = sample(series.values, len(series.values) // MAX_INFERENCE_SAMPLES + 1)
     return values[(np.abs(values) < 1e12).all(axis=1) & values.any(axis=1)]
 
 

@@ -121,8 +121,8 @@ class Roles:
         if role == 'mx' and units.normalise(unit) in units.ARBITRARY:
             warnings.append(f'{self.sheet.path.name}: took 1 {unit} of magnetic field as 50 µT')
         if (factor := units.factor(quantity, unit)) is None:
-            flag = quantity if quantity in units.USUAL else 'accel'
-            usual = units.USUAL[flag]
+            flag = quantity if quantity in units.UNIT_HINTS else 'accel'
+            usual = units.UNIT_HINTS[flag]
             raise InputError(
                 f"{self.sheet.path}: '{unit}' in column '{self.column(role).name}' is not a known "
                 f'unit; give --unit {flag}=… ({usual})'

@@ -49,7 +49,7 @@ def infer_time_unit(values: Array, is_imu: bool) -> tuple[str, bool]:
     return (fits[0] if len(fits) == 1 and not could_be_seconds else ''), False
 
 
-def stay_level(values: Array, min_backward_steps: int) -> bool:
+def look_like_intervals(values: Array, min_backward_steps: int) -> bool:
     """Tell whether values scatter around one level, as intervals do, and do not advance."""
     steps = differences(values)
     backward_steps = total(lambda part: part < 0, steps)

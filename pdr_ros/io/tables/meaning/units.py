@@ -85,7 +85,7 @@ FIX_QUANTITIES = {
     **dict.fromkeys(('lat', 'lon', 'course'), 'degrees'),
     **dict.fromkeys(('alt', 'h_acc', 'v_acc'), 'length'),
 }
-USUAL = {
+UNIT_HINTS = {
     'time': 's, ms, us or ns',
     'accel': 'm/s^2 or g',
     'gyro': 'rad/s or deg/s',

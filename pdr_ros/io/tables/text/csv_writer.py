@@ -61,6 +61,6 @@ def _quoted(text: str) -> bytes:
     return ('"' + text.replace('"', '""') + '"' if ',' in text or '"' in text else text).encode()
 
 
-def named(names: str, values: Array, form: str) -> dict[str, tuple[Array, str]]:
+def named_columns(names: str, values: Array, form: str) -> dict[str, tuple[Array, str]]:
     """Return an array's columns under these space-separated names."""
     return {name: (values[:, i], form) for i, name in enumerate(names.split())}

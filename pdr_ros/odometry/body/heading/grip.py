@@ -77,9 +77,6 @@ def update_grip(state: Struct, orientation: Quaternion) -> tuple[complex, comple
     return pointer, top_edge
 
 
-follow_grip = update_grip  # `odometry/output/now/recent.py` imports it under this name.
-
-
 @compiled
 def is_reading_grip(up: Vector) -> bool:
     """Return whether a phone is held as for reading: upright or flat, and not on its side.

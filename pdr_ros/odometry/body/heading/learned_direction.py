@@ -18,7 +18,7 @@ from pdr_ros.gait.cycle import advance, step_clock
 from pdr_ros.gait.swing import LANDING, STANCE
 from pdr_ros.odometry.body.heading import look_ahead, offset_filter, regrip, sway
 from pdr_ros.odometry.body.heading.grip import grip_state, is_reading_grip, update_grip
-from pdr_ros.odometry.output.heading_rows import READ_SIGMA, UNKNOWN_YAW_VARIANCE
+from pdr_ros.odometry.output.heading_rows import READING_GRIP_SIGMA, UNKNOWN_YAW_VARIANCE
 from pdr_ros.parameters.heading import DirectionParameters
 from pdr_ros.records import TICK_NS, TICK_S, Ticks
 
@@ -155,7 +155,7 @@ def _estimate_directions(
         mean_ticks = parameters.window_steps * state.step_ticks
         if held_for_reading and not state.top_edge_overruled:
             direction = look_ahead.mean_yaw(window, look_ahead.TOP_EDGE, mean_ticks)
-            variance[n] = READ_SIGMA**2
+            variance[n] = READING_GRIP_SIGMA**2
         else:
             direction = look_ahead.mean_yaw(window, look_ahead.POINTER, mean_ticks) + state.offset
             variance[n] = state.offset_variance
@@ -179,7 +179,7 @@ def _update_offset(states: DirectionStates, parameters: Struct, held_for_reading
     glance_weight = 1.0 if parameters.glances else 0.0
     offset, variance = offset_filter.estimated_offset(states.offset_filter, glance_weight)
     state.offset = cmath.phase(offset + TOP_EDGE_WEIGHT * cmath.exp(1j * top_edge_offset))
-    state.offset_variance = min(variance + READ_SIGMA**2, UNKNOWN_YAW_VARIANCE)
+    state.offset_variance = min(variance + READING_GRIP_SIGMA**2, UNKNOWN_YAW_VARIANCE)
 
     filter_difference = abs(wrap(state.offset - top_edge_offset))
     if state.top_edge_overruled:

@@ -91,7 +91,7 @@ class HeadingStage:
         self, ticks: Ticks, phases: Phases, mag: Mag, *, flush: bool = False
     ) -> tuple[Headings, Attitudes, Norths, Mag]:
         """Return the output rows for the ticks whose gait phase is known."""
-        buffered, ready, phase = self._phased.take(ticks, phases, flush)
+        buffered, ready, phase = self._phased.pop_ready(ticks, phases, flush)
         measured = buffered[ready]
         no_gyro = np.isnan(measured.gyro[:, 0])
         ticks = measured
@@ -131,7 +131,7 @@ class HeadingStage:
             orientation = yaw_all(orientation, to_true_north)
             yaw = wrap(yaw + to_true_north)
 
-        headings, attitudes = self._rows.pick(
+        headings, attitudes = self._rows.decimate(
             Attitudes(ticks.t_ns, ticks.accel, measured.gyro, orientation, yaw_variance),
             yaw,
             yaw_variance + direction_variance,

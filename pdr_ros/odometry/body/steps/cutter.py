@@ -11,9 +11,9 @@ import numpy as np
 
 from pdr_ros.core.jit.compiled import Struct, compiled, struct
 from pdr_ros.core.table import Array, column
-from pdr_ros.gait.cycle import LONGEST_STEP
+from pdr_ros.gait.cycle import MAX_STEP_TICKS
 from pdr_ros.gait.spans import PhasedTicks
-from pdr_ros.gait.swing import LANDING, SHORTEST_FLIGHT, STANCE, SWING
+from pdr_ros.gait.swing import LANDING, MIN_SWING_TICKS, STANCE, SWING
 from pdr_ros.odometry.output.heading_rows import UNKNOWN_YAW_VARIANCE
 from pdr_ros.parameters import Config
 from pdr_ros.records import NEVER_NS, TICK_NS, TICK_S, Baro, Headings, Phases, Ticks
@@ -96,7 +96,7 @@ class StepCutter:
         self, ticks: Ticks, phases: Phases, headings: Headings, baro: Baro, flush: bool
     ) -> list[Cut]:
         """Return the steps that have ended and whose headings have arrived."""
-        buffered, ready, phase = self._phased.take(ticks, phases, flush)
+        buffered, ready, phase = self._phased.pop_ready(ticks, phases, flush)
         new = self._vertical.add_to(buffered[ready])
         height_m, steady_height_m, *_ = self._altimeter.at(new.t_ns, baro, np.zeros(len(new)))
         self.new_ticks = StepTicks(*vars(new).values(), phase, height_m, steady_height_m)  # type: ignore[call-arg]
@@ -169,14 +169,14 @@ def _find_step_ends(state: Struct, t_ns: Array, phase: Array, on_foot: bool) -> 
         state.ticks_since_step += 1
         elapsed = state.ticks_since_step
         if on_foot:
-            ended = phase[i] == STANCE and state.has_swung and state.flight_ticks >= SHORTEST_FLIGHT
+            ended = phase[i] == STANCE and state.has_swung and state.flight_ticks >= MIN_SWING_TICKS
             tick_count = min(elapsed, state.flight_ticks + MAX_STANCE_TICKS, HISTORY_TICKS)
             continues_bout = elapsed <= state.flight_ticks + 2 * MAX_STANCE_TICKS
             state.flight_ticks = state.flight_ticks + 1 if phase[i] > STANCE else 0
             state.has_swung = phase[i] == SWING or (state.has_swung and state.flight_ticks > 0)
         else:
             ended = phase[i] == LANDING and state.last_phase != LANDING
-            continues_bout = elapsed <= LONGEST_STEP
+            continues_bout = elapsed <= MAX_STEP_TICKS
             tick_count = elapsed if continues_bout else FIRST_STEP_TICKS
         if ended:
             ends[step_count, 0] = i

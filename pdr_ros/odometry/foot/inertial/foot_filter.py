@@ -24,7 +24,7 @@ from pdr_ros.core.geometry import (
 )
 from pdr_ros.core.jit.compiled import Struct, compiled, struct, tuning
 from pdr_ros.core.table import Array
-from pdr_ros.gait.swing import SHORTEST_FLIGHT, STANCE, UNKNOWN
+from pdr_ros.gait.swing import MIN_SWING_TICKS, STANCE, UNKNOWN
 from pdr_ros.odometry.foot.inertial import gap_bridging, gyro_bias, recovery, strapdown
 from pdr_ros.odometry.foot.inertial.foot_path import (
     EXTRAPOLATED,
@@ -286,7 +286,7 @@ def _update_in_stance(
     state: Struct, foot: Struct, bias_learner: Struct, parameters: Struct, gyro: Array, i: int
 ) -> None:
     """Apply the updates of a stance at tick `i`: tilt, zero velocity, zero rate and level floor."""
-    is_landing = foot.swing_ticks >= SHORTEST_FLIGHT
+    is_landing = foot.swing_ticks >= MIN_SWING_TICKS
     residual_speed = norm(state.velocity)
     if foot.contact == MOVING and foot.restored_angle > CLIPPED_RAD:
         strapdown.update_tilt(state, foot.sole_up, parameters.sole_rad)

@@ -23,7 +23,7 @@ from pdr_ros.core.geometry import (
     turn_about_z,
 )
 from pdr_ros.core.jit.compiled import Struct, compiled, struct
-from pdr_ros.gait.swing import SHORTEST_FLIGHT
+from pdr_ros.gait.swing import MIN_SWING_TICKS
 from pdr_ros.records import NEVER_NS, SECOND_NS, TICK_NS
 
 MAX_SWING_TICKS = 400  # After this long without a stance, the position is no longer trusted.
@@ -59,7 +59,7 @@ def initial_state() -> Struct:
 @compiled
 def record_stance(stride: Struct, t_ns: int, position: Vector, orientation: Quaternion) -> None:
     """Update the record of the last stride with a tick at which the foot stands."""
-    is_landing = t_ns - stride.stood_ns > SHORTEST_FLIGHT * TICK_NS
+    is_landing = t_ns - stride.stood_ns > MIN_SWING_TICKS * TICK_NS
     if is_landing:
         stride.period_s = (t_ns - stride.landed_ns) / SECOND_NS
         stride.landed_ns = t_ns

@@ -22,7 +22,7 @@ from pdr_ros.core.geometry import (
     wrap,
 )
 from pdr_ros.core.jit.compiled import Struct, compiled, struct
-from pdr_ros.odometry.body.heading.grip import follow_grip
+from pdr_ros.odometry.body.heading.grip import update_grip
 from pdr_ros.records import GRAVITY, TICK_S
 
 HISTORY_TICKS = 512  # The ring buffer holds this many ticks.
@@ -66,7 +66,7 @@ def add_tick(history: Struct, grip: Struct, t_ns: int, accel: Vector, gyro: Vect
     )
     levelled = multiply(history.levelling, history.strapdown[row])
     history.yaw[row] = history.yaw[previous_row] + wrap(
-        cmath.phase(follow_grip(grip, levelled)[0]) - history.yaw[previous_row]
+        cmath.phase(update_grip(grip, levelled)[0]) - history.yaw[previous_row]
     )
     history.yaw_sum[row] = history.yaw_sum[previous_row] + history.yaw[row]
     history.bounce_sum[row] = (

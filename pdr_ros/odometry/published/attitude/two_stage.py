@@ -26,7 +26,7 @@ from pdr_ros.core.geometry import (
 from pdr_ros.core.jit.compiled import Struct, compiled, struct, tuning
 from pdr_ros.core.kalman import observe
 from pdr_ros.core.table import Array
-from pdr_ros.gait.swing import SHORTEST_FLIGHT, STANCE
+from pdr_ros.gait.swing import MIN_SWING_TICKS, STANCE
 from pdr_ros.odometry.body.attitude.filter import Attitude
 from pdr_ros.odometry.published.attitude import quaternion_ekf as ekf
 from pdr_ros.odometry.published.attitude.alignment import (
@@ -124,7 +124,7 @@ def _filter_until_landing(
     """Filter from `first_row` until a swing or the data ends. Return the first unfiltered row."""
     for i in range(first_row, len(phase)):
         in_stance = phase[i] == STANCE
-        if in_stance and gait.flight_ticks >= SHORTEST_FLIGHT:
+        if in_stance and gait.flight_ticks >= MIN_SWING_TICKS:
             return i
         store(state.orientation, align(alignment, state.orientation, accel[i], field[i]))
         # With ZARM, the gyro is ignored in stance.

@@ -13,7 +13,7 @@ from pdr_ros.core.filters import biquad, butterworth, settle
 from pdr_ros.core.geometry import matrix_rows
 from pdr_ros.core.jit.compiled import Struct, compiled, struct
 from pdr_ros.core.table import Array
-from pdr_ros.odometry.output.heading_rows import READ_SIGMA
+from pdr_ros.odometry.output.heading_rows import READING_GRIP_SIGMA
 from pdr_ros.parameters.heading import DirectionParameters
 from pdr_ros.records import TICK_HZ, Ticks
 
@@ -36,7 +36,7 @@ class TopEdgeDirection:
     ) -> tuple[Array, Array]:
         """Return the walking direction at each ready tick, and the variance it adds to the yaw."""
         yaw = _low_passed_yaw(self._state, orientation)
-        return yaw, np.full(len(phase), READ_SIGMA**2)
+        return yaw, np.full(len(phase), READING_GRIP_SIGMA**2)
 
 
 @compiled
