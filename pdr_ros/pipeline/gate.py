@@ -15,6 +15,7 @@ from pdr_ros.core.table import T, Table
 from pdr_ros.pipeline.graph import OPTIONAL
 from pdr_ros.records import NEVER_NS, SECOND_NS
 from pdr_ros.sensors.jumps import without_excursions
+from pdr_ros.sensors.timeline import Timeline
 
 MAX_HELD_ROWS = 5000
 # Rows that are further ahead of the clock or further behind it than this are dropped.
@@ -81,7 +82,9 @@ class Gate:
         if self._name == 'fixes' and len(rows):
             self._check_lag(self._now_ns - int(rows.t_ns[-1]))
 
-    def release(self, first_ns: int, now_ns: int, *, jumping: bool = False) -> Table:
+    def release(
+        self, first_ns: int, now_ns: int, timeline: Timeline, *, jumping: bool = False
+    ) -> Table:
         """Return the rows up to `now_ns`. The clock's new rows run from `first_ns` to `now_ns`.
 
         While the clock is `jumping`, rows far from it may have jumped with it, and are not dropped.
@@ -99,7 +102,7 @@ class Gate:
             return self._empty
         rows = self._sorted_waiting_rows()
         if now_ns > previous_ns and not jumping:
-            rows = self._drop_far_from_clock(rows, previous_ns, first_ns)
+            rows = self._drop_far_from_clock(rows, previous_ns, first_ns, timeline)
         count = rows.count_until(now_ns)
         self._waiting = rows[count:] if count < len(rows) else self._empty
         if count:
@@ -131,10 +134,14 @@ class Gate:
         _, unique_rows = np.unique(t_ns, return_index=True)
         return rows[unique_rows]
 
-    def _drop_far_from_clock(self, rows: Table, previous_ns: int, first_ns: int) -> Table:
+    def _drop_far_from_clock(
+        self, rows: Table, previous_ns: int, first_ns: int, timeline: Timeline
+    ) -> Table:
         """Return the rows whose stamps are close enough to the clock, and report the others."""
         is_start_of_pass = previous_ns == NEVER_NS
-        oldest_ns = (first_ns if is_start_of_pass else previous_ns) - self._max_late_ns
+        since_ns = first_ns if is_start_of_pass else previous_ns
+        # A slower node may still be sending rows from before a step of the clock.
+        oldest_ns = timeline.stamp_before(since_ns, self._max_late_ns)
         newest_ns = self._now_ns + self._max_early_ns
         if oldest_ns < rows.t_ns[0] and rows.t_ns[-1] <= newest_ns:
             return rows
@@ -198,7 +205,9 @@ class UserInputGate:
             _, unique_rows = np.unique(newest_first.t_ns, return_index=True)
             self._waiting = newest_first[unique_rows]
 
-    def release(self, first_ns: int, now_ns: int, *, jumping: bool = False) -> Table:
+    def release(
+        self, first_ns: int, now_ns: int, timeline: Timeline, *, jumping: bool = False
+    ) -> Table:
         """Return the rows up to `now_ns`. The other arguments only match those of `Gate`."""
         count = self._waiting.count_until(now_ns) if len(self._waiting) else 0
         if not count:

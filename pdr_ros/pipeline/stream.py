@@ -227,7 +227,9 @@ class Pipeline:
             self._has_data_since_reset = True
 
         streams: Streams = {
-            name: gate.release(first_ns, self.now_ns, jumping=self._intake.is_holding_samples)
+            name: gate.release(
+                first_ns, self.now_ns, self._timeline, jumping=self._intake.is_holding_samples
+            )
             for name, gate in self._gates.items()
         }
         streams[self._clock_stream] = clock_rows

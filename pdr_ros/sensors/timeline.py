@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pdr_ros.core.table import Array, T
+from pdr_ros.core.table import Array, T, Table
 from pdr_ros.records import ClockSteps, GlobalPaths
 
 STAMP_COLUMNS = ('t_ns', 'start_ns', 'sample_ns')
@@ -27,6 +27,13 @@ class Timeline:
         if len(self._steps):
             steps = steps[steps.t_ns > self._steps.t_ns[-1]]
         self._steps += steps
+
+    def stamp_before(self, t_ns: int, duration_ns: int) -> int:
+        """Return the stamp that lies a duration before another, not counting skipped time."""
+        if not len(self._steps):
+            return t_ns - duration_ns
+        continuous = self.to_continuous_time(Table(np.array([t_ns])))
+        return int(self.to_sensor_time(Table(continuous.t_ns - duration_ns)).t_ns[0])
 
     def to_continuous_time(self, rows: T) -> T:
         """Return the rows with the clock steps removed from their stamps."""

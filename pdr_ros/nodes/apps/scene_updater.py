@@ -117,10 +117,8 @@ class SceneUpdater:
             return
         if is_in_map and not scene.is_in_map_frame:
             scene.switch_to_map_frame()
-        if (
-            is_in_map != scene.is_in_map_frame
-        ):  # The scene shows `map` by now, and these rows are in `odom`.
-            return
+        if is_in_map != scene.is_in_map_frame:
+            return  # The scene shows `map` by now, and these rows are in `odom`.
         if is_current_pose:
             scene.set_pose(rows)
             self.height_m = float(rows.position[-1, 2])
