@@ -309,6 +309,38 @@ class Steps(Table):
 
 
 @dataclass(eq=False)
+class Increments(Table):
+    """What the odometry knows of the time since the row before. Vectors are given in `odom`.
+
+    The walker moved by `displacement` and turned by `rotation`. `correction` amends the position
+    for errors in earlier rows. `extra_variance` is what each horizontal axis gained beyond the
+    usual drift, as when steps were lost, and `height_variance` is all that the height gained.
+
+    `odom` is not quite a fixed frame. It turns by `north_rotation` when north is first found, and
+    by `settling_rotation` as the compass refines that.
+
+    The other columns describe the present. Adding `north_offset` to a yaw in `odom` makes it count
+    from `reference`, with the variance `yaw_variance`. `facing_known` is false until the steps have
+    shown how the sensor is worn. The walker `is_carried` on an escalator. `restarts` counts the
+    times that the track began afresh.
+    """
+
+    displacement: Array = column(3)
+    rotation: Array = column()
+    correction: Array = column(3)
+    extra_variance: Array = column()
+    height_variance: Array = column()
+    north_rotation: Array = column()
+    settling_rotation: Array = column()
+    north_offset: Array = column()
+    yaw_variance: Array = column()
+    reference: Array = column(dtype=np.uint8)
+    facing_known: Array = column(dtype=bool)
+    is_carried: Array = column(dtype=bool)
+    restarts: Array = column(dtype=np.int64)
+
+
+@dataclass(eq=False)
 class Track(Table):
     """The pose of `base_link`, its twist in its own axes, and the sensor's `orientation`."""
 
@@ -394,6 +426,7 @@ EMPTY: dict[str, Any] = {  # This holds an empty table for each stream, by the s
     'norths': Norths.zeros(),
     'attitudes': Attitudes.zeros(),
     'steps': Steps.zeros(),
+    'increments': Increments.zeros(),
     'odom': Track.zeros(),
     'global_odom': GlobalTrack.zeros(),
     'foot_states': FootStates.zeros(),
