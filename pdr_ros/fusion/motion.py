@@ -11,10 +11,11 @@ import numpy as np
 from pdr_ros.core.jit.compiled import Struct, compiled, struct
 from pdr_ros.core.rotations import compose, inverse, yaw_of
 from pdr_ros.core.table import Array
-from pdr_ros.odometry.body.retroactive import amend, note_correction, retroactive_state
+from pdr_ros.odometry.body.retroactive import extend_path, retroactive_state, rotate_path
 from pdr_ros.odometry.output.climbs import RIDE_SIGMA_M_S
 from pdr_ros.odometry.output.drift import RIDE_MEMORY_S
 from pdr_ros.odometry.output.heading_rows import UNKNOWN_YAW_VARIANCE
+from pdr_ros.odometry.output.smoother import PATH_SHARE
 from pdr_ros.odometry.output.track import walking_variance
 from pdr_ros.parameters import Config
 from pdr_ros.records import NEVER_NS, SECOND_NS, Headings, Norths, Reference, Steps, Track
@@ -76,6 +77,8 @@ class Motion:
         self._drift_rad_s = math.radians(config.drift.yaw_rate_deg_s)
         self._scale_sigma = config.drift.scale
         self._retroactive = retroactive_state(config.odometry.hindsight_m)
+        self._undone_corrections = 0.0
+        self._shift_to_undo = 0j
         self._path = struct(
             last_ns=NEVER_NS,
             due_ns=NEVER_NS,
@@ -217,9 +220,13 @@ class Motion:
         first = self._row_at(max(last.t_ns, pose.t_ns - HISTORY_NS))  # a long stop is not kept
         path = np.r_[last.odom_xy, self._odom_xy[first + 1 : self._row_at(pose.t_ns) + 1]]
         if self._retroactive.memory_m and shift:  # the graph turns the way walked by itself
-            note_correction(self._retroactive, self._corrections, False)
-            x, y, _ = amend(self._retroactive, (shift.real, shift.imag, 0.0))
-            own = 2 * shift - complex(x, y)
+            angle = math.remainder(self._corrections - self._undone_corrections, math.tau)
+            self._undone_corrections = self._corrections
+            pending = self._shift_to_undo + rotate_path(self._retroactive, angle)
+            undone = pending * min(PATH_SHARE * abs(shift) / max(abs(pending), 1e-12), 1.0)
+            self._shift_to_undo = pending - undone
+            extend_path(self._retroactive, shift)
+            own = shift - undone
             shift, path = own, path + np.linspace(0.0, 1.0, len(path)) * (own - shift)
         kept = min(pose.course_variance / last.course_variance, 1.0) if last.course_variance else 0
         return Move(

@@ -27,10 +27,10 @@ class GlobalNowStage:
         self._settled = EMPTY['global_odom']
 
     def process(
-        self, now: Track, settled: GlobalTrack, *, flush: bool = False
+        self, now: Track, global_odom: GlobalTrack, *, flush: bool = False
     ) -> tuple[GlobalTrack]:
         """Return a row for each of `now`, once there is a global position."""
-        if not len(settled := self._settled + settled):
+        if not len(settled := self._settled + global_odom):
             return (settled,)
         newest_ns = now.t_ns[-1] if len(now) else settled.t_ns[-1] - 30 * SECOND_NS
         self._settled = settled.since(int(newest_ns) - self._delay_ns)

@@ -35,6 +35,7 @@ from pdr_ros.records import (
     GlobalPaths,
     GlobalTrack,
     Headings,
+    Increments,
     Mag,
     Mode,
     Norths,
@@ -103,6 +104,7 @@ class FusionStage:
         positions: Positions,
         plans: Plans,
         fields: Mag,
+        increments: Increments | None = None,
         *,
         flush: bool = False,
     ) -> tuple[GlobalTrack, Statuses, Particles, GlobalPaths, Floors]:

@@ -8,7 +8,7 @@ from pdr_ros.parameters import Config
 
 
 class Wiring(NamedTuple):
-    """A stage's streams, in the order of its `process` method. The first input is its clock."""
+    """A stage's streams. The first input is its clock, and `process` takes the others by name."""
 
     inputs: tuple[str, ...]
     outputs: tuple[str, ...]
@@ -18,11 +18,11 @@ WIRING = {
     'gait': Wiring(('imu',), ('phases',)),
     'inertial': Wiring(
         ('imu', 'phases', 'mag', 'baro'),
-        ('steps', 'headings', 'attitudes', 'odom', 'foot_states', 'fields'),
+        ('steps', 'headings', 'attitudes', 'increments', 'odom', 'foot_states', 'fields'),
     ),
     'heading': Wiring(('imu', 'phases', 'mag'), ('headings', 'attitudes', 'norths', 'fields')),
     'step': Wiring(('imu', 'phases', 'headings', 'baro'), ('steps',)),
-    'odometry': Wiring(('headings', 'steps', 'baro', 'phases'), ('odom',)),
+    'odometry': Wiring(('headings', 'steps', 'baro', 'phases', 'norths'), ('increments', 'odom')),
     'fusion': Wiring(
         (
             'odom',
@@ -35,6 +35,7 @@ WIRING = {
             'positions',
             'plans',
             'fields',
+            'increments',
         ),
         ('global_odom', 'statuses', 'particles', 'global_paths', 'floors'),
     ),
@@ -58,6 +59,7 @@ OPTIONAL = (
     'positions',
     'plans',
     'fields',
+    'increments',
     'clock_steps',
 )
 

@@ -45,7 +45,10 @@ REWOUND = 'time went back {count} ×, and each time the estimate was reset'
 
 
 class Stage(Protocol):
-    """A stage takes one table for each input in `graph.WIRING`, and returns one for each output."""
+    """A stage takes one table for each input in `graph.WIRING`, and returns one for each output.
+
+    It is called as `process(clock_rows, flush=..., **other_streams_by_name)`.
+    """
 
     latency_s: float
 
@@ -239,9 +242,10 @@ class Pipeline:
 
         for name, stage in self._stages.items():
             wiring = WIRING[name]
-            inputs = [streams[stream] for stream in wiring.inputs]
-            if flush or any(map(len, inputs)):
-                outputs = dict(zip(wiring.outputs, stage.process(*inputs, flush=flush)))
+            clock = streams[wiring.inputs[0]]
+            others = {stream: streams[stream] for stream in wiring.inputs[1:]}
+            if flush or len(clock) or any(map(len, others.values())):
+                outputs = dict(zip(wiring.outputs, stage.process(clock, flush=flush, **others)))
                 streams.update(self._apply_resumption(outputs) if 'odom' in outputs else outputs)
             else:
                 streams.update({stream: EMPTY[stream] for stream in wiring.outputs})

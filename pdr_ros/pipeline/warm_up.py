@@ -53,6 +53,7 @@ def _synthetic_streams() -> dict[str, Any]:
     for name in ('headings', 'odom', 'odom_now'):
         streams[name].orientation = upright
     streams['odom'].position[:, 0] = tick / 100
+    streams['increments'].displacement[:, 0] = 1 / 100
     fixes = streams['fixes']
     fixes.lat[:] = 45.0
     fixes.lon[:] = 9.0

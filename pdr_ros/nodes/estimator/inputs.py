@@ -15,6 +15,7 @@ from pdr_ros.io.bags.sensor_messages import GYRO_FLAG, GYRO_TOPIC, SENSORS, TWIS
 from pdr_ros.nodes.estimator.indoors import MapReader
 from pdr_ros.nodes.transport import cdr
 from pdr_ros.nodes.transport.inbox import Inbox
+from pdr_ros.nodes.transport.increments import IncrementReader
 from pdr_ros.nodes.transport.topics import LATCHED, TOPICS, to_table
 from pdr_ros.parameters import Config
 from pdr_ros.pipeline.graph import frames_of
@@ -52,6 +53,7 @@ class Inputs:
         on_map = MapReader(frames_of(config, node.get_namespace()).map, health)
         self._readers: dict[str, Callable[[list[Any]], Any]] = {
             **DECODERS,
+            'increments': IncrementReader(health).read,
             'positions': on_map.positions,
             'plans': on_map.plans,
         }

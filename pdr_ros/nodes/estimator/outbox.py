@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import uuid
 from collections import deque
 from typing import Any
 
@@ -10,22 +11,26 @@ import numpy as np
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path
 from rclpy.node import Node
+from rclpy.publisher import Publisher
 from rclpy.qos_overriding_options import QoSOverridingOptions
 
 from pdr_ros.core.health import Health
 from pdr_ros.io.bags.sensor_messages import Row, set_stamp
 from pdr_ros.nodes.estimator.global_path import GlobalPathPublisher
+from pdr_ros.nodes.transport.increments import CONTINUED, pack
 from pdr_ros.nodes.transport.messages import fill_pose
 from pdr_ros.nodes.transport.topics import FILTERED_FIX, TOPICS, Topic
 from pdr_ros.nodes.transport.transforms import Transform
 from pdr_ros.parameters import Config
 from pdr_ros.pipeline.graph import frames_of
-from pdr_ros.records import NEVER_NS, SECOND_NS
+from pdr_ros.records import NEVER_NS, SECOND_NS, Increments
 
 QUEUE = 1000
 FIX_PERIOD_NS = SECOND_NS // 10
 PATH_SPACING_M = 0.25
 MAY_BE_NAN = ('geodetic', 'gyro')  # their messages have a way to say so
+# The poses now are the most urgent. A row of north must be out before the headings that it is for.
+SENT_FIRST = ('odom_now', 'global_odom_now', 'norths')
 
 
 class _Channel:
@@ -60,9 +65,14 @@ class Outbox:
         unused = () if config.slam.reads_field else ('fields',)
         self._channels = {
             name: _Channel(node, TOPICS[name], parents.get(name, frames.odom), frames.base_link)
-            for name in sorted(TOPICS.keys() & streams, key=lambda name: 'now' not in name)
-            if name not in unused
+            for name in sorted(TOPICS.keys() & streams, key=lambda name: name not in SENT_FIRST)
+            if name not in (*unused, 'increments')
         }
+        self._increments = None
+        if 'increments' in streams:
+            topic = TOPICS['increments']
+            self._increments = node.create_publisher(topic.type, topic.name, QUEUE)
+        self._track_id = uuid.uuid4().hex
         closes_loops = config.slam.closes_loops and 'global_paths' in streams
         self._global_path = GlobalPathPublisher(node, frames.map) if closes_loops else None
         self._fix = self._path = None
@@ -86,6 +96,8 @@ class Outbox:
         """Publish new rows."""
         if self._global_path:
             self._global_path.take(results['global_paths'])
+        if self._increments:  # They must be out before the rows of `odom` that they are for.
+            self._send_increments(self._increments, results['increments'])
         results = {name: self._finite(name, results[name]) for name in self._channels}
         for transform in self._transforms:
             transform.send(results)
@@ -125,6 +137,13 @@ class Outbox:
     def topics(self) -> list[str]:
         """The topics that no other node should publish."""
         return [channel.publisher.topic_name for channel in self._channels.values()]
+
+    def _send_increments(self, publisher: Publisher, rows: Increments) -> None:
+        if not (len(rows) and publisher.get_subscription_count()):
+            return
+        if len(rows := self._finite('increments', rows)):
+            resumed = 'resumed' in self._health.findings
+            publisher.publish(pack(rows, CONTINUED if resumed else self._track_id))
 
     def _finite(self, name: str, rows: Any) -> Any:
         """A consumer's filter never recovers from one NaN."""

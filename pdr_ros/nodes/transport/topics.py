@@ -10,6 +10,7 @@ from nav_msgs.msg import OccupancyGrid, Odometry
 from pdr_ros.msg import FusionStatus, GaitPhase, Heading, StepEvent
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import FluidPressure, Imu, MagneticField, NavSatFix, TimeReference
+from std_msgs.msg import UInt8MultiArray
 
 from pdr_ros.core.table import Table
 from pdr_ros.io.bags.map_messages import IN_MAP
@@ -66,6 +67,7 @@ TOPICS = {
     'fields': Topic('pdr/mag', MagneticField, SENSORS['mag'].read, SENSORS['mag'].fill),
     'attitudes': Topic('pdr/imu', Imu, None, convert.fill_attitude),
     'steps': Topic('pdr/steps', StepEvent, convert.read_step, convert.fill_step),
+    'increments': Topic('pdr/_increments', UInt8MultiArray),  # See `increments.py`.
     'odom': Topic('pdr/odom', Odometry, convert.read_odometry, convert.fill_odometry),
     'global_odom': Topic('pdr/odom_global', Odometry, None, convert.fill_odometry),
     'odom_now': Topic('pdr/odom_now', Odometry, convert.read_odometry, convert.fill_odometry),

@@ -18,11 +18,7 @@ from pdr_ros.odometry.foot.inertial.smoother import FootSmoother
 from pdr_ros.odometry.foot.strides import StrideProcessor
 from pdr_ros.odometry.foot.walker import Walker
 from pdr_ros.odometry.output.climbs import Climbs
-from pdr_ros.odometry.output.heading_rows import (
-    FOOT_YAW_VARIANCE,
-    UNKNOWN_YAW_VARIANCE,
-    HeadingRows,
-)
+from pdr_ros.odometry.output.heading_rows import HeadingRows
 from pdr_ros.odometry.output.track import TrackMaker
 from pdr_ros.odometry.published.nine_state_foot import NineStateFootFilter
 from pdr_ros.parameters import Config
@@ -31,6 +27,7 @@ from pdr_ros.records import (
     Baro,
     FootStates,
     Headings,
+    Increments,
     Mag,
     Phases,
     Steps,
@@ -69,7 +66,7 @@ class InertialStage:
 
     def process(
         self, ticks: Ticks, phases: Phases, mag: Mag, baro: Baro, *, flush: bool = False
-    ) -> tuple[Steps, Headings, Attitudes, Track, FootStates, Mag]:
+    ) -> tuple[Steps, Headings, Attitudes, Increments, Track, FootStates, Mag]:
         """Process a block of inputs, and return the rows of each output that have become final."""
         if len(ticks) and math.isnan(ticks.gyro[0, 0]):
             ticks = ticks[:0]  # The gait stage reports the missing gyro.
@@ -90,23 +87,20 @@ class InertialStage:
         latest_change_at_tick = changes.t_ns.searchsorted(path.t_ns, 'right') - 1
         corrections = changes[latest_change_at_tick]
         yaw_sigma = np.minimum(yaw_errors.sigma - corrections.sigma_reduction, math.pi / 2)
-        poses = self._walker.compute_poses(path, foot_yaw, yaw_sigma, corrections)
-        self._climbs.amend(poses, heights, steps)
+        moves = self._walker.compute_moves(path, foot_yaw, yaw_sigma, corrections)
+        self._climbs.amend(moves, heights, steps)
+        track, increments, poses = self._track.make(moves)
 
-        facing_variance = np.where(
-            corrections.forward_known, FOOT_YAW_VARIANCE, UNKNOWN_YAW_VARIANCE
-        )
         headings, attitudes = self._headings.decimate(
-            Attitudes(path.t_ns, path.accel, path.gyro, poses.orientation, poses.yaw_variance),
+            Attitudes(path.t_ns, path.accel, path.gyro, moves.orientation, moves.yaw_variance),
             poses.yaw,
-            poses.yaw_variance + facing_variance,
+            moves.yaw_variance + moves.facing_variance,
             corrections.reference,
             corrections.disturbed,
             corrections.yaw_offset,
         )
         velocity = turn_all(path.velocity, corrections.yaw_offset)
         velocity[(path.contact == LOST) | (path.contact == EXTRAPOLATED)] = np.nan
-        foot_states = FootStates(path.t_ns, velocity, poses.orientation, path.gyro_bias)
-        track = self._track.make(poses, facing_variance)
+        foot_states = FootStates(path.t_ns, velocity, moves.orientation, path.gyro_bias)
         loop_fields = self._field.for_loops(headings.t_ns)
-        return steps, headings, attitudes, track, foot_states, loop_fields
+        return steps, headings, attitudes, increments, track, foot_states, loop_fields

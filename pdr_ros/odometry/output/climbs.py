@@ -14,11 +14,9 @@ import cmath
 
 import numpy as np
 
-from pdr_ros.core.blending import blend_share
 from pdr_ros.core.jit.compiled import Struct, compiled, struct
 from pdr_ros.core.table import Array
-from pdr_ros.odometry.output.drift import GAP_S
-from pdr_ros.odometry.output.track import Poses
+from pdr_ros.odometry.output.moves import Moves
 from pdr_ros.parameters import Config
 from pdr_ros.records import NEVER_NS, SECOND_NS, Motion, Steps
 from pdr_ros.sensors.altimeter import Heights
@@ -35,8 +33,6 @@ RIDE_SIGMA_M_S = 0.2
 # The ride's direction follows the yaw until the first of these times after the last step, and again
 # after the second if no climb is under way.
 FACING_NS, WAITING_NS = SECOND_NS, 10 * SECOND_NS
-CATCH_UP_M_S = 1.0
-CATCH_UP_S = 0.5
 HISTORY_STEPS = 32  # This many recent steps are kept in a ring buffer.
 
 
@@ -74,42 +70,35 @@ class Climbs:
             on_escalator=False,
             run_m=0.0,
             ride=0j,
-            pending=0j,
-            offset=0j,
+            correction=0j,  # This is what the present row adds to the position.
         )
 
-    def amend(self, poses: Poses, heights: Heights, steps: Steps) -> None:
-        """Add the corrections to the poses' position and velocity in place, without a jump."""
+    def amend(self, moves: Moves, heights: Heights, steps: Steps) -> None:
+        """Set the moves' `climb_correction` and `is_carried`."""
         buffered = self._steps + steps
-        count = buffered.count_until(int(poses.t_ns[-1])) if len(poses) else 0
+        count = buffered.count_until(int(moves.t_ns[-1])) if len(moves) else 0
         steps = buffered[:count]
         self._steps = buffered[count:]
         on_stairs = (steps.motion == Motion.STAIRS_UP) | (steps.motion == Motion.STAIRS_DOWN)
         displacements = steps.displacement[:, 0] + 1j * steps.displacement[:, 1]
-        offset, velocity, riding = _compute_offsets(
+        moves.climb_correction, moves.is_carried = _compute_corrections(
             self._state,
-            (poses.t_ns, poses.yaw, heights.height_m, heights.rate_m_s, heights.climbing),
+            (moves.t_ns, moves.yaw, heights.height_m, heights.rate_m_s, heights.climbing),
             (steps.t_ns, displacements, on_stairs),
         )
-        poses.position[:, 0] += offset.real
-        poses.position[:, 1] += offset.imag
-        poses.velocity[:, 0] += velocity.real
-        poses.velocity[:, 1] += velocity.imag
-        poses.ride_variance = riding * RIDE_SIGMA_M_S**2
 
 
 @compiled
-def _compute_offsets(state: Struct, rows: tuple, steps: tuple) -> tuple[Array, Array, Array]:
-    """Return each row's position offset, its velocity offset, and whether it is on an escalator."""
+def _compute_corrections(state: Struct, rows: tuple, steps: tuple) -> tuple[Array, Array]:
+    """Return each row's correction of the position, and whether it is on an escalator."""
     t_ns, yaw, height_m, rate_m_s, climbing = rows
     step_ns, displacement, on_stairs = steps
     n = len(t_ns)
     k = 0
-    offset = np.empty(n, np.complex128)
-    velocity = np.zeros(n, np.complex128)
+    correction = np.empty(n, np.complex128)
     riding = np.zeros(n, np.bool_)
     for i in range(n):
-        dt = min((t_ns[i] - state.last_ns) / SECOND_NS, GAP_S)
+        state.correction = 0j
         state.last_ns = t_ns[i]
         while k < len(step_ns) and step_ns[k] <= t_ns[i]:
             _record_step(state, step_ns[k], displacement[k], on_stairs[k])
@@ -130,16 +119,8 @@ def _compute_offsets(state: Struct, rows: tuple, steps: tuple) -> tuple[Array, A
                 _end_climb(state)
             state.start_m = height_m[i]
         state.climbing = climbing[i]
-        if state.pending != 0:
-            applied = state.pending * blend_share(
-                abs(state.pending), CATCH_UP_M_S * dt, dt / CATCH_UP_S
-            )
-            applied = applied if abs(state.pending) > 1e-3 else state.pending
-            state.pending = state.pending - applied
-            state.offset = state.offset + applied
-            velocity[i] = applied / dt * cmath.rect(1.0, -yaw[i])
-        offset[i] = state.offset
-    return offset, velocity, riding
+        correction[i] = state.correction
+    return correction, riding
 
 
 @compiled
@@ -174,7 +155,7 @@ def _begin_climb(state: Struct) -> None:
 
 @compiled
 def _update_climb(state: Struct, rise_m: float, rate_m_s: float, standing: bool) -> None:
-    """Classify the climb as stairs, lift or escalator, and queue the resulting correction."""
+    """Classify the climb as stairs, lift or escalator, and add the resulting correction."""
     if rate_m_s > MIN_CLIMB_M_S:
         state.moving_ns = state.last_ns
     state.in_lift = state.in_lift or rate_m_s > (LIFT_M_S if standing else LIFT_WITH_STEPS_M_S)
@@ -183,7 +164,7 @@ def _update_climb(state: Struct, rise_m: float, rate_m_s: float, standing: bool)
         and state.on_stairs[state.count % HISTORY_STEPS]
         and not (standing or state.in_lift)
     ):
-        state.pending = state.pending - state.excess
+        state.correction -= state.excess
         state.excess = 0j
     ridden_height_m = rise_m - state.stepped_height_m
     age_s = (state.last_ns - state.start_ns) / SECOND_NS
@@ -191,12 +172,12 @@ def _update_climb(state: Struct, rise_m: float, rate_m_s: float, standing: bool)
         state.on_escalator = True
     run_m = LANDINGS_M + state.run_ratio * ridden_height_m
     if state.in_lift or not state.run_ratio:
-        state.pending = state.pending - state.ride
+        state.correction -= state.ride
         state.ride = 0j
         state.on_escalator = False
     elif state.on_escalator and run_m > state.run_m:
         extension = cmath.rect(run_m - state.run_m, state.yaw)
-        state.pending = state.pending + extension
+        state.correction += extension
         state.ride = state.ride + extension
         state.run_m = run_m
 
@@ -207,4 +188,5 @@ def _end_climb(state: Struct) -> None:
     for k in range(HISTORY_STEPS):
         after_stairs = state.on_stairs[k] and state.step_ns[k] > state.moving_ns - END_DELAY_NS
         if after_stairs and state.tread_m and state.step[k] != 0:
-            state.pending += state.step[k] * max(state.level_step_m / abs(state.step[k]) - 1, 0.0)
+            missing_share = max(state.level_step_m / abs(state.step[k]) - 1, 0.0)
+            state.correction += state.step[k] * missing_share

@@ -9,13 +9,15 @@ they do in reality.
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from pdr_ros.core.jit.compiled import Struct, compiled, struct, tuning
 from pdr_ros.core.table import Array
+from pdr_ros.odometry.output.moves import Moves
 from pdr_ros.parameters.odometry import DriftParameters
-from pdr_ros.records import NEVER_NS, SECOND_NS
+from pdr_ros.records import NEVER_NS, SECOND_NS, Reference
 
 START_SIGMA_M = 0.01
 # This speed is assumed along each axis while the walker cannot be tracked.
@@ -27,6 +29,14 @@ GAP_S = 0.05
 RIDE_MEMORY_S = 6.0
 # These are the error sources, as rows of the cross-covariance.
 SCALE, YAW, NORTH = 0, 1, 2
+
+
+class Growth(NamedTuple):
+    """The position's covariance at each row, and the variances that `Increments` reports."""
+
+    covariance: Array
+    extra_variance: Array
+    height_variance: Array
 
 
 class Drift:
@@ -42,28 +52,20 @@ class Drift:
             blind_s=0.0,
         )
 
-    def propagate(
-        self,
-        t_ns: Array,
-        position: Array,
-        yaw_variance: Array,
-        absolute: Array,
-        blind: Array,
-        slip: Array,
-        ride_variance: Array,
-    ) -> Array:
-        """Return each row's covariance. `blind` marks rows at which the pose is only held."""
-        return _propagate(
+    def propagate(self, moves: Moves, position: Array, ride_variance: Array) -> Growth:
+        """Grow the covariance over these moves. `ride_variance` is that of the velocity."""
+        columns = _propagate(
             self._state,
             self._tuning,
-            t_ns,
+            moves.t_ns,
             position,
-            yaw_variance,
-            absolute,
-            blind,
-            slip,
+            moves.course_variance,
+            moves.reference != Reference.RELATIVE.value,
+            moves.blind,
+            moves.slip,
             ride_variance,
         )
+        return Growth(*columns)
 
 
 @compiled
@@ -77,8 +79,10 @@ def _propagate(
     blind: Array,
     slip: Array,
     ride_variance: Array,
-) -> Array:
+) -> tuple[Array, Array, Array]:
     covariance = np.empty((len(t_ns), 3, 3))
+    extra_variance = np.empty(len(t_ns))
+    height_variance = np.empty(len(t_ns))
     for i in range(len(t_ns)):
         dx, dy = position[i, 0] - state.position[0], position[i, 1] - state.position[1]
         walked = math.hypot(dx, dy)
@@ -93,20 +97,21 @@ def _propagate(
             ride_variance[i] * RIDE_MEMORY_S * min((t_ns[i] - state.last_ns) / SECOND_NS, GAP_S)
         )
         blind_variance = _blind_variance(state, t_ns[i], blind[i]) + added_by_ride
-        for axis in range(2):
-            state.covariance[axis, axis] += (
-                parameters.position_m**2 * max(walked, climbed) + blind_variance + slip[i]
-            )
-        state.covariance[2, 2] += (
+        extra_variance[i] = blind_variance + slip[i]
+        height_variance[i] = (
             parameters.height_m**2 * (walked + 5 * climbed)
             + blind_variance / 100
             + min(slip[i], 0.1) / 4
         )
+        usual_variance = parameters.position_m**2 * max(walked, climbed)
+        for axis in range(2):
+            state.covariance[axis, axis] += usual_variance + extra_variance[i]
+        state.covariance[2, 2] += height_variance[i]
         for row in range(3):
             state.position[row] = position[i, row]
             for col in range(3):
                 covariance[i, row, col] = state.covariance[row, col]
-    return covariance
+    return covariance, extra_variance, height_variance
 
 
 @compiled

@@ -13,9 +13,10 @@ from pdr_ros.core.rotations import yaw_matrix
 from pdr_ros.core.table import Array
 from pdr_ros.odometry.foot.strides import REAL_STRIDE_M
 from pdr_ros.odometry.output.drift import BLIND_SPEED_M_S, LONGEST_BLIND_S
-from pdr_ros.records import NEVER_NS, SECOND_NS, Headings, Reference, Track
+from pdr_ros.records import NEVER_NS, SECOND_NS, Headings, Increments, Reference, Track
 
 BLIND_YAW_RATE_RAD_S = 0.2
+HEIGHT_SHARE = 0.01  # The height gains this share of the variance of a horizontal axis.
 RESUMED = 'odometry: went on from the last pose after {:.1f} s without one; the covariance is wider'
 
 
@@ -39,6 +40,7 @@ class Resumption:
         self._origin = np.zeros(3)
         self._unseen_s: float | None = None
         self._has_origin = False
+        self._last_yaw = self._last.yaw
 
     def unseen_s(self, first_ns: int) -> float:
         """Return the time from the last pose to this stamp."""
@@ -54,10 +56,11 @@ class Resumption:
                 np.nan
             )
         north_undecided = self._had_north and self._aligned_ns == -NEVER_NS
-        if 'headings' in transformed and not (self._same_axes or north_undecided):
-            transformed['headings'].reference[:] = Reference.RELATIVE
+        if not (self._same_axes or north_undecided):
+            for name in transformed.keys() & {'headings', 'increments'}:
+                transformed[name].reference[:] = Reference.RELATIVE
         if len(outputs['odom']):
-            self._continue_from_last_pose(transformed['odom'])
+            self._continue_from_last_pose(transformed['odom'], transformed['increments'])
         return transformed
 
     def _find_yaw_offset(self, outputs: dict[str, Any]) -> None:
@@ -77,6 +80,8 @@ class Resumption:
         values = {k: v.copy() for k, v in vars(rows).items()}
         for name in values.keys() & {'position', 'displacement'}:
             values[name] = values[name] @ matrix.T
+        if isinstance(rows, Increments):
+            values['correction'] = values['correction'] @ matrix.T
         # A track's velocity is in the walker's axes, so it is not rotated.
         if 'velocity' in values and not isinstance(rows, Track):
             values['velocity'] = values['velocity'] @ matrix.T
@@ -91,14 +96,19 @@ class Resumption:
             )
         return dataclasses.replace(rows, **values)
 
-    def _continue_from_last_pose(self, odom: Track) -> None:
-        """Shift the track in place so that it starts at the last pose, and widen its covariance."""
+    def _continue_from_last_pose(self, odom: Track, increments: Increments) -> None:
+        """Change both in place to start at the last pose, and widen their variances."""
         last = self._last
         held = odom.t_ns < self._aligned_ns
         if self._unseen_s is None:
             self._unseen_s = min(self.unseen_s(int(odom.t_ns[0])), LONGEST_BLIND_S) + 1.0
+            increments.extra_variance[0] += (BLIND_SPEED_M_S * self._unseen_s) ** 2
+            increments.height_variance[0] += HEIGHT_SHARE * (BLIND_SPEED_M_S * self._unseen_s) ** 2
+        unmoved = held.copy()
         if not self._has_origin and not held.all():
-            self._origin = odom.position[~held][0]
+            first_row = held.argmin()
+            unmoved[first_row] = True
+            self._origin = odom.position[first_row]
             self._has_origin = True
         displacement: Array = (odom.position - self._origin) * ~held[:, None]
         offset_variance = (
@@ -112,9 +122,16 @@ class Resumption:
         odom.velocity[held] = 0.0
         odom.yaw_rate[held] = 0.0
         odom.covariance += last.covariance + added_variance[:, None, None] * np.diag(
-            [1.0, 1.0, 0.01]
+            [1.0, 1.0, HEIGHT_SHARE]
         )
         odom.yaw_variance = np.minimum(odom.yaw_variance + offset_variance, math.pi**2 / 3)
+
+        increments.displacement[unmoved] = 0.0
+        increments.correction[unmoved] = 0.0
+        increments.north_rotation[held] = 0.0
+        increments.rotation = wrap(np.diff(odom.yaw, prepend=self._last_yaw))
+        self._last_yaw = odom.yaw[-1:]
+        increments.yaw_variance += offset_variance
 
 
 def _knows_north(headings: Headings) -> bool:

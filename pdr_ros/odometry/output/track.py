@@ -1,19 +1,22 @@
-"""The last part of foot and body odometry, which adds the covariance and resamples the track."""
+"""The last part of foot and body odometry, which makes the track and its increments."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from pdr_ros.core.geometry import wrap
 from pdr_ros.core.jit.compiled import Struct, compiled, struct
-from pdr_ros.core.table import Array, Table, column
+from pdr_ros.core.table import Array
+from pdr_ros.odometry.output.climbs import RIDE_SIGMA_M_S
 from pdr_ros.odometry.output.drift import GAP_S, Drift
+from pdr_ros.odometry.output.increments import IncrementResampler
+from pdr_ros.odometry.output.moves import Moves
+from pdr_ros.odometry.output.smoother import Poses, TrackSmoother
 from pdr_ros.odometry.output.yaw_rate import YawRate
 from pdr_ros.parameters import Config
-from pdr_ros.records import NEVER_NS, SECOND_NS, Track
+from pdr_ros.records import NEVER_NS, SECOND_NS, Increments, Track
 
 SPEED_SIGMA_M_S = 0.05
 # For resampling, each pose is packed into one row. These are its column indices and its width.
@@ -29,35 +32,20 @@ COLUMNS = (
 )
 
 
-@dataclass(eq=False)
-class Poses(Table):
-    """A track on the estimator's own stamps. `velocity` is in the walker's axes."""
-
-    position: Array = column(3)
-    yaw: Array = column()
-    yaw_variance: Array = column()
-    velocity: Array = column(3)
-    orientation: Array = column(4)
-    absolute: Array = column(dtype=bool)
-    blind: Array = column(dtype=bool)
-    # The position gains this variance in addition to the usual drift.
-    slip: Array = column()
-    # An escalator ride adds this variance to the velocity.
-    ride_variance: Array = column()
-
-
 def walking_variance(velocity: Array, scale_sigma: float) -> Array:
     """Return the variance of a velocity that the walker's own steps give."""
     return SPEED_SIGMA_M_S**2 + (scale_sigma * velocity[:, 0]) ** 2
 
 
 class TrackMaker:
-    """Resamples poses to the output rate, and adds their covariance.
+    """Smooths moves into poses, adds their covariance, and resamples both to the output rate.
 
     Rows start at the first pose, and again after each gap.
     """
 
     def __init__(self, config: Config) -> None:
+        self._smoother = TrackSmoother()
+        self._increments = IncrementResampler()
         self._drift = Drift(config.drift)
         self._scale_sigma = config.drift.scale
         self._state = struct(
@@ -69,30 +57,26 @@ class TrackMaker:
         )
         self._yaw_rate = YawRate()
 
-    def make(self, poses: Poses, facing_variance: Array | float = 0.0) -> Track:
-        """Return the rows that these poses complete.
+    def make(self, moves: Moves) -> tuple[Track, Increments, Poses]:
+        """Return the output rows that these moves complete, and the pose after each move."""
+        poses = self._smoother.smooth(moves)
+        ride_variance = moves.is_carried * RIDE_SIGMA_M_S**2
+        growth = self._drift.propagate(moves, poses.position, ride_variance)
+        track = self._make_track(moves, poses, growth.covariance, ride_variance)
+        return track, self._increments.resample(moves, growth, track.t_ns), poses
 
-        `facing_variance` is an error of the yaw that has no effect on the position.
-        """
-        covariance = self._drift.propagate(
-            poses.t_ns,
-            poses.position,
-            poses.yaw_variance,
-            poses.absolute,
-            poses.blind,
-            poses.slip,
-            poses.ride_variance,
-        )
-        yaw_variance = poses.yaw_variance + facing_variance
-        scalars = poses.yaw, yaw_variance, poses.ride_variance
+    def _make_track(
+        self, moves: Moves, poses: Poses, covariance: Array, ride_variance: Array
+    ) -> Track:
+        scalars = poses.yaw, moves.course_variance + moves.facing_variance, ride_variance
         parts = (
             poses.position,
             covariance.reshape(-1, 9),
             *(values[:, None] for values in scalars),
             poses.velocity,
-            poses.orientation,
+            moves.orientation,
         )
-        t_ns, rows = _resample(self._state, poses.t_ns, tuple(map(np.ascontiguousarray, parts)))
+        t_ns, rows = _resample(self._state, moves.t_ns, tuple(map(np.ascontiguousarray, parts)))
         # Copies free the packed rows, and give the next stage's loops one memory layout.
         position, covariance, yaw, yaw_variance, ride, velocity, orientation = (
             rows[:, columns].copy() for columns in COLUMNS

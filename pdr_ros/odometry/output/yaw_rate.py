@@ -10,14 +10,10 @@ from pdr_ros.core.table import Array
 from pdr_ros.records import NEVER_NS, SECOND_NS
 
 SMOOTHING_S = 0.08
-MAX_RATE_RAD_S = 6.0
 
 
 class YawRate:
-    """A low-pass filtered derivative of the yaw, whose integral preserves every change.
-
-    A jump in the yaw is spread over several rows.
-    """
+    """A low-pass filtered derivative of the yaw, whose integral preserves every change."""
 
     def __init__(self) -> None:
         self._state = struct(last_ns=NEVER_NS, yaw=0.0, unreported=0.0)
@@ -34,9 +30,7 @@ def _differentiate(state: Struct, t_ns: Array, yaw: Array) -> Array:
         if state.last_ns != NEVER_NS:
             dt = (t_ns[i] - state.last_ns) / SECOND_NS
             state.unreported += wrap(yaw[i] - state.yaw)
-            rates[i] = min(
-                max(state.unreported / max(SMOOTHING_S, dt), -MAX_RATE_RAD_S), MAX_RATE_RAD_S
-            )
+            rates[i] = state.unreported / max(SMOOTHING_S, dt)
             state.unreported -= rates[i] * dt
         state.last_ns = t_ns[i]
         state.yaw = yaw[i]

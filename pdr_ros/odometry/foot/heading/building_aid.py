@@ -1,4 +1,4 @@
-"""Applies the correction from a building's dominant directions without a jump in the track."""
+"""Corrects a foot's yaw and position by a building's dominant directions."""
 
 from __future__ import annotations
 
@@ -6,7 +6,6 @@ import cmath
 
 import numpy as np
 
-from pdr_ros.core.blending import STEP_SHARE, blend_share
 from pdr_ros.core.health import Health
 from pdr_ros.core.table import Array
 from pdr_ros.odometry.foot.heading.dominant_directions import DominantDirections
@@ -77,7 +76,5 @@ class BuildingAid:
             next_stride_middle_s = self._walked_s + stride.duration_s / 2
             self.yaw_correction = float(np.interp(next_stride_middle_s, *self._smoothed))
             return
-        pending = needed_shift - self.position_correction
-        max_shift_m = STEP_SHARE * abs(stride.displacement)
-        self.position_correction += pending * blend_share(abs(pending), max_shift_m, 1.0)
+        self.position_correction = needed_shift
         self.yaw_correction = self._causal_yaw_correction

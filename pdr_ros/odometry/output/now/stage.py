@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdr_ros.core.blending import blend_share
 from pdr_ros.core.geometry import (
     ZERO,
     Vector,
@@ -32,13 +31,12 @@ from pdr_ros.core.table import Array
 from pdr_ros.odometry.body.heading.grip import grip_state
 from pdr_ros.odometry.output.now import body, foot, recent
 from pdr_ros.odometry.output.now.recent import HISTORY_TICKS
+from pdr_ros.odometry.output.smoother import CORRECTION_M_S, blend_step, turn_towards
 from pdr_ros.odometry.output.yaw_rate import YawRate
 from pdr_ros.parameters import Config
 from pdr_ros.records import NEVER_NS, SECOND_NS, TICK_NS, TICK_S, FootStates, Steps, Ticks, Track
 
 BLEND_S = 0.08
-BLEND_M_S = 2.0
-SLEW_RAD_S = 6.0
 # The mean yaw over a stride lags by this fraction of the yaw change in that stride.
 YAW_LAG_SHARE = 0.45
 # Only this fraction of a head's turn is applied, because the turn may be a glance.
@@ -125,12 +123,18 @@ class NowStage:
         state.resumed = True
 
     def process(
-        self, ticks: Ticks, odom: Track, steps: Steps, feet: FootStates, *, flush: bool = False
+        self,
+        ticks: Ticks,
+        odom: Track,
+        steps: Steps,
+        foot_states: FootStates,
+        *,
+        flush: bool = False,
     ) -> tuple[Track]:
         """Return the rows that these ticks complete."""
         odom = self._odom + odom
         steps = self._steps + steps
-        feet = self._feet + feet
+        feet = self._feet + foot_states
         out = Track.zeros(len(ticks))
         count = _predict(
             self._states,
@@ -278,14 +282,12 @@ def _blend(state: Struct, history: Struct, position: Vector, yaw: float, velocit
             state.yaw = yaw
     store(state.position, add(state.position, velocity, TICK_S))
     error = subtract(position, state.position)
-    share = blend_share(norm(error), BLEND_M_S * TICK_S, TICK_S / BLEND_S)
-    store(state.position, add(state.position, error, share))
-    decayed_shift = scale(state.unreported_shift, 1 - TICK_S / REPORT_S)
-    store(state.unreported_shift, add(decayed_shift, error, share))
+    shift = blend_step(error, CORRECTION_M_S * TICK_S, TICK_S / BLEND_S)
+    store(state.position, add(state.position, shift, 1.0))
+    store(state.unreported_shift, add(shift, state.unreported_shift, 1 - TICK_S / REPORT_S))
     store(state.past_positions[history.count % HISTORY_TICKS], state.position)
-    max_yaw_change = SLEW_RAD_S * TICK_S
-    state.yaw = wrap(state.yaw + min(max(wrap(yaw - state.yaw), -max_yaw_change), max_yaw_change))
-    return (1 - share) * norm(error)
+    state.yaw = turn_towards(state.yaw, yaw, TICK_S)
+    return norm(subtract(error, shift))
 
 
 @compiled
