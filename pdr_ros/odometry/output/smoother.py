@@ -21,12 +21,13 @@ from pdr_ros.records import NEVER_NS, SECOND_NS, TICK_NS
 MAX_YAW_RATE_RAD_S = 6.0
 # A filter's correction is small, and should be complete before the foot lifts again.
 CORRECTION_M_S = 2.0
-# A climb's correction comes from the barometer, whose noise the time constant keeps from the twist.
 CLIMB_M_S = 1.0
-CLIMB_TIME_S = 0.5
 # A correction of the path is hidden in the walking, so that a walker who stands does not slide.
 PATH_SHARE = 0.3
-NEGLIGIBLE_M = 1e-3  # A remainder this small is applied at once, so that blending comes to an end.
+# The last two come in pulses, at the barometer's and the compass's rates. This time constant keeps
+# the pulses out of the twist.
+BLEND_S = 0.5
+NEGLIGIBLE_M = 1e-4  # A remainder this small is applied at once, so that blending comes to an end.
 HISTORY_ROWS = 200  # The velocity is a mean over fewer rows than this.
 
 
@@ -118,8 +119,8 @@ def _smooth(
         path = path_correction[i].real, path_correction[i].imag, 0.0
         for blended in (
             _blend(state.pending_filter, vector(filter_correction[i]), CORRECTION_M_S * dt, 1.0),
-            _blend(state.pending_climb, climb, CLIMB_M_S * dt, dt / CLIMB_TIME_S),
-            _blend(state.pending_path, path, PATH_SHARE * walked_m, 1.0),
+            _blend(state.pending_climb, climb, CLIMB_M_S * dt, dt / BLEND_S),
+            _blend(state.pending_path, path, PATH_SHARE * walked_m, dt / BLEND_S),
         ):
             moved = add(moved, blended, 1.0)
         store(state.position, add(state.position, moved, 1.0))

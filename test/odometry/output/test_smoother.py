@@ -8,7 +8,7 @@ from pdr_ros.odometry.output.smoother import TrackSmoother
 from pdr_ros.records import TICK_NS, TICK_S
 
 
-def standing(count=1500):
+def standing(count=2000):
     moves = Moves.zeros(count)
     moves.t_ns = np.arange(count) * TICK_NS
     moves.twist_rows[:] = 1
@@ -36,7 +36,7 @@ def test_a_correction_of_the_path_waits_until_the_walker_moves():
     poses = TrackSmoother().smooth(moves)
     assert not poses.position[:500].any()
     assert poses.velocity[:, 1].max() == pytest.approx(0.3)
-    np.testing.assert_allclose(poses.position[-1], [10, 2, 0])
+    np.testing.assert_allclose(poses.position[-1], [15, 2, 0])
 
 
 def test_the_yaw_starts_where_it_is_and_turns_the_short_way_at_a_limited_rate():
