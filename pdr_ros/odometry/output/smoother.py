@@ -86,8 +86,9 @@ def blend_step(error: Vector, limit_m: float, share: float) -> Vector:
 def turn_towards(yaw: float, target: float, dt: float) -> float:
     """Return the yaw after turning towards a target for `dt`, no faster than the limit."""
     limit = MAX_YAW_RATE_RAD_S * dt
-    error = wrap(target - yaw)
-    return wrap(target if abs(error) <= limit else yaw + math.copysign(limit, error))
+    if abs(target - yaw) <= limit and abs(target) < math.pi:  # The usual case needs no wrapping.
+        return target
+    return wrap(yaw + min(max(wrap(target - yaw), -limit), limit))
 
 
 @compiled
