@@ -1,4 +1,4 @@
-"""Turns the odometry's increments into a track that never jumps.
+"""Turns the odometry's increments into a continuous track.
 
 The estimators report each correction in full, as soon as they know it. This is the only place that
 decides how fast the published track follows.
@@ -18,7 +18,7 @@ from pdr_ros.odometry.output.drift import GAP_S
 from pdr_ros.odometry.output.moves import Moves
 from pdr_ros.records import NEVER_NS, SECOND_NS, TICK_NS
 
-MAX_YAW_RATE_RAD_S = 6.0
+MAX_YAW_RATE_RAD_S = 4.0
 # A filter's correction is small, and should be complete before the foot lifts again.
 CORRECTION_M_S = 2.0
 CLIMB_M_S = 1.0
@@ -40,13 +40,17 @@ class Poses(NamedTuple):
 
 
 class TrackSmoother:
-    """Adds up the displacements, blends in the corrections, and limits the yaw's rate."""
+    """Adds up the displacements, blends in the corrections, and limits the yaw's rate.
+
+    Until the walker first moves, the yaw may step, as when north or the walking direction is found.
+    """
 
     def __init__(self) -> None:
         self._state = struct(
             last_ns=NEVER_NS,
             position=np.zeros(3),
             yaw=0.0,
+            has_walked=False,
             # These parts of the corrections have yet to be blended into `position`.
             pending_filter=np.zeros(3),
             pending_climb=np.zeros(3),
@@ -108,7 +112,7 @@ def _smooth(
     yaw = np.empty(count)
     velocity = np.empty((count, 3))
     for i in range(count):
-        if state.last_ns == NEVER_NS:
+        if not state.has_walked:
             state.yaw = target_yaw[i]
         dt_ns = min(t_ns[i] - state.last_ns, round(GAP_S * SECOND_NS))
         dt = dt_ns / SECOND_NS
@@ -116,6 +120,7 @@ def _smooth(
 
         moved = vector(displacement[i])
         walked_m = math.sqrt(moved[0] ** 2 + moved[1] ** 2)
+        state.has_walked = state.has_walked or walked_m > 0
         climb = climb_correction[i].real, climb_correction[i].imag, 0.0
         path = path_correction[i].real, path_correction[i].imag, 0.0
         for blended in (

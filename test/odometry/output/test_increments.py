@@ -51,10 +51,10 @@ def test_finding_north_turns_the_frame_in_one_row(name):
     increments, odom = out['increments'], out['odom']
     (row,) = np.flatnonzero(increments.north_rotation)
     assert row == np.flatnonzero(increments.reference)[0]
-    turn = odom.yaw[row + 20] - odom.yaw[0]
+    turn = odom.yaw[row] - odom.yaw[0]
     assert degrees_between(turn, 0) > 45
     assert degrees_between(increments.north_rotation[row], turn) < 3
-    assert (degrees_between(odom.yaw[1:], odom.yaw[:-1]) < np.degrees(6.01 / 30)).all()
+    assert np.abs(odom.yaw_rate).max() == 4.0
 
 
 def test_a_foot_s_yaw_variance_leaves_out_the_facing():

@@ -39,10 +39,11 @@ def test_a_correction_of_the_path_waits_until_the_walker_moves():
     np.testing.assert_allclose(poses.position[-1], [15, 2, 0])
 
 
-def test_the_yaw_starts_where_it_is_and_turns_the_short_way_at_a_limited_rate():
+def test_the_yaw_may_step_until_the_walker_moves_and_then_turns_at_a_limited_rate():
     moves = standing()
-    moves.yaw[:] = 2.0
+    moves.yaw[3:] = 2.0
+    moves.displacement[5, 0] = 0.01
     moves.yaw[10:] = -2.0
     yaw = np.unwrap(TrackSmoother().smooth(moves).yaw)
-    assert yaw[[0, -1]] == pytest.approx([2.0, 2 * np.pi - 2.0])
-    assert np.diff(yaw).max() == pytest.approx(6.0 * TICK_S)
+    assert yaw[[3, -1]] == pytest.approx([2.0, 2 * np.pi - 2.0])
+    assert np.diff(yaw[3:]).max() == pytest.approx(4.0 * TICK_S)
