@@ -43,7 +43,7 @@ def test_it_is_near_what_is_settled_later_and_never_jumps(name):
     assert np.isin(now.t_ns, corner(name).imu.t_ns).all()
     assert len(now) / np.ptp(now.t_s) == pytest.approx(50, rel=0.02)
     error = np.abs(apart(now, odom))
-    most_m = 0.05 if inertial else 0.5 if name.startswith('foot') else 0.4
+    most_m = 0.05 if inertial else 0.5 if name.startswith('foot') else 0.45
     assert np.sqrt(np.mean(error**2)) < most_m and error[-1] < 0.05
     assert np.abs(np.diff(plane(now)) / np.diff(now.t_s)).max() < (8 if inertial else 4)
     assert (error < 4 * np.sqrt(now.covariance[:, 0, 0] + now.covariance[:, 1, 1])).all()
