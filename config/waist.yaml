@@ -7,6 +7,7 @@
     rhythm:  # nobody waves a belt about, so gentler steps can be believed
       clear_m_s2: 0.8
       faint_m_s2: 0.37
+      gentle: 1.0
       fade: 0.1
       tilt_deg: 35.0
     direction:

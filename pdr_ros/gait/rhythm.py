@@ -2,7 +2,7 @@
 
 A slow walk has smaller peaks than fidgeting, so a threshold alone cannot separate the two. A
 walking bout starts only with a high or a repeating peak. Within a bout, a faint peak at the
-expected time is enough.
+expected time is enough. Peaks that are fainter still count once several have kept an even beat.
 """
 
 from __future__ import annotations
@@ -41,6 +41,10 @@ EARLY_TICKS = 40
 # This many ticks of the signal must repeat for it to count as periodic.
 CORRELATION_TICKS = 100
 CURVATURE_TICKS = 12  # The signal's curvature is taken over this many ticks on either side.
+# Peaks keep a beat once this many intervals in a row are each close to the one before.
+BEAT_INTERVALS = 3
+BEAT_TOLERANCE = 0.2
+MAX_BEAT_TICKS = 80
 
 
 class RhythmDetector:
@@ -53,7 +57,14 @@ class RhythmDetector:
         self._window = Window(BEHIND_TICKS, AHEAD_TICKS)
         self._vertical = Vertical()
         self._clock = step_clock()
-        self._bout = struct(height=0.0, confidence=0.0, swinging=False)
+        self._bout = struct(
+            height=0.0,
+            confidence=0.0,
+            swinging=False,
+            ticks_since_peak=MAX_STEP_TICKS,
+            peak_interval=0,
+            even_intervals=0,
+        )
 
     def detect(self, ticks: Ticks, flush: bool) -> Array:
         """Return the phases that have become final."""
@@ -82,6 +93,7 @@ def _detect(
     for i in range(start, end):
         if clock.ticks_since_step >= MAX_STEP_TICKS:
             bout.height = bout.confidence = 0.0
+        bout.ticks_since_peak += 1
         stopped = clock.ticks_since_step >= STOPPED_PERIODS * clock.period
         # After a stop the phone is often taken out, so the next peak must be convincing.
         if stopped:
@@ -141,18 +153,31 @@ def _is_step(
     fall = signal[i] - minimum_between(signal, i, i + reach)
     height = math.sqrt(rise * fall)
     early = clock.ticks_since_step < min(parameters.spacing * clock.period, EARLY_TICKS)
-    if height < max(
-        parameters.faint_m_s2, (parameters.early if early else parameters.fade) * bout.height
-    ):
+    on_beat = height >= parameters.gentle * parameters.faint_m_s2 and _count_beat(bout)
+    relative_min = (parameters.early if early else parameters.fade) * bout.height
+    if height < relative_min or (height < parameters.faint_m_s2 and not on_beat):
         return False
     convincing = (
-        height >= parameters.clear_m_s2 or _regularity(signal, i + reach) >= parameters.regularity
+        on_beat
+        or height >= parameters.clear_m_s2
+        or _regularity(signal, i + reach) >= parameters.regularity
     )
     if not convincing and bout.confidence < 1:
         return False
     bout.height += max(0.3, 1 / (clock.consecutive_steps + 1)) * (height - bout.height)
     bout.confidence = min(bout.confidence + (0.5 if convincing else -0.4), MAX_CONFIDENCE)
     return True
+
+
+@compiled
+def _count_beat(bout: Struct) -> bool:
+    """Note a peak, and return whether it continues a long enough train of evenly spaced peaks."""
+    interval = bout.ticks_since_peak
+    is_even = abs(interval - bout.peak_interval) <= BEAT_TOLERANCE * interval
+    bout.even_intervals = bout.even_intervals + 1 if is_even and interval <= MAX_BEAT_TICKS else 0
+    bout.peak_interval = interval
+    bout.ticks_since_peak = 0
+    return bout.even_intervals >= BEAT_INTERVALS
 
 
 @compiled

@@ -46,7 +46,10 @@ class RhythmParameters:
 
     smoothing_s: float = parameter(0.07, 'Gaussian smoothing, 1 σ.', (0.02, 0.083))
     clear_m_s2: float = parameter(1.8, 'A peak this high is a step on its own.', (0.05, 20.0))
-    faint_m_s2: float = parameter(0.55, 'A lower peak is never a step.', (0.01, 20.0))
+    faint_m_s2: float = parameter(0.55, 'A lower peak is a step only on a beat.', (0.01, 20.0))
+    gentle: float = parameter(
+        0.6, 'Evenly spaced peaks are steps from this share of `faint_m_s2`.', (0.1, 100.0)
+    )
     regularity: float = parameter(0.8, 'Between them, the correlation that it takes.', (0.1, 2.0))
     fade: float = parameter(0.2, "The least share of the bout's usual height.", (0.0, 1.0))
     spacing: float = parameter(

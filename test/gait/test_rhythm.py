@@ -66,3 +66,18 @@ def test_a_hand_that_rises_once_a_stride_hides_no_step(cadence_hz):
 
     assert count({}) == pytest.approx(15 * cadence_hz, abs=1)
     assert count({'rhythm.swing_rad_s': 100.0}) < 10 * cadence_hz
+
+
+@pytest.mark.parametrize(('jitter_s', 'least', 'most'), [(0.0, 34, 40), (0.11, 0, 4)])
+def test_gentle_peaks_are_steps_only_on_an_even_beat(jitter_s, least, most):
+    peaks_s = 3 + 0.55 * np.arange(40) + jitter_s * (np.arange(40) % 2)
+    imu = read_imu(
+        lambda t: (np.zeros((len(t), 3)), np.tile([0.0, 0, 0, 1], (len(t), 1)), t * 0),
+        28,
+        100,
+        SensorErrors(),
+        np.random.default_rng(0),
+    )
+    imu.accel[:, 2] += 0.7 * np.exp(-(((imu.t_s[:, None] - peaks_s) / 0.09) ** 2)).sum(axis=1)
+    assert least <= len(estimate(Recording(imu), 'handheld').steps) <= most
+    assert not len(estimate(Recording(imu), 'handheld', {'rhythm.gentle': 1.0}).steps)
