@@ -341,6 +341,16 @@ class Increments(Table):
 
 
 @dataclass(eq=False)
+class StepErrors(Table):
+    """Movement that the steps do not explain, as the variance to add along each horizontal axis.
+
+    There is a row only while the steps disagree with the integrated acceleration.
+    """
+
+    variance: Array = column()
+
+
+@dataclass(eq=False)
 class Track(Table):
     """The pose of `base_link`, its twist in its own axes, and the sensor's `orientation`."""
 
@@ -426,6 +436,7 @@ EMPTY: dict[str, Any] = {  # This holds an empty table for each stream, by the s
     'norths': Norths.zeros(),
     'attitudes': Attitudes.zeros(),
     'steps': Steps.zeros(),
+    'step_errors': StepErrors.zeros(),
     'increments': Increments.zeros(),
     'odom': Track.zeros(),
     'global_odom': GlobalTrack.zeros(),

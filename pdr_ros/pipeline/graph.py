@@ -21,8 +21,10 @@ WIRING = {
         ('steps', 'headings', 'attitudes', 'increments', 'odom', 'foot_states', 'fields'),
     ),
     'heading': Wiring(('imu', 'phases', 'mag'), ('headings', 'attitudes', 'norths', 'fields')),
-    'step': Wiring(('imu', 'phases', 'headings', 'baro'), ('steps',)),
-    'odometry': Wiring(('headings', 'steps', 'baro', 'phases', 'norths'), ('increments', 'odom')),
+    'step': Wiring(('imu', 'phases', 'headings', 'baro'), ('steps', 'step_errors')),
+    'odometry': Wiring(
+        ('headings', 'steps', 'baro', 'phases', 'norths', 'step_errors'), ('increments', 'odom')
+    ),
     'fusion': Wiring(
         (
             'odom',
@@ -59,6 +61,7 @@ OPTIONAL = (
     'positions',
     'plans',
     'fields',
+    'step_errors',
     'increments',
     'clock_steps',
 )

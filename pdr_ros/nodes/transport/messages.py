@@ -61,6 +61,16 @@ def read_north(message: Any) -> Row:
     return {'turn': _yaw_of(message.quaternion)}
 
 
+def fill_step_error(message: Any, row: Row) -> None:
+    """Fill a `Vector3Stamped` with the variance to add along each axis."""
+    _set_vector(message.vector, (row['variance'], row['variance'], 0.0))
+
+
+def read_step_error(message: Any) -> Row:
+    """Read that variance."""
+    return {'variance': message.vector.x}
+
+
 def fill_step(message: Any, row: Row) -> None:
     """Fill a `StepEvent`."""
     message.number, message.duration = row['number'], row['duration_s']

@@ -5,7 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped, QuaternionStamped, TwistStamped
+from geometry_msgs.msg import (
+    PoseArray,
+    PoseWithCovarianceStamped,
+    QuaternionStamped,
+    TwistStamped,
+    Vector3Stamped,
+)
 from nav_msgs.msg import OccupancyGrid, Odometry
 from pdr_ros.msg import FusionStatus, GaitPhase, Heading, StepEvent
 from rclpy.qos import DurabilityPolicy, QoSProfile
@@ -67,6 +73,9 @@ TOPICS = {
     'fields': Topic('pdr/mag', MagneticField, SENSORS['mag'].read, SENSORS['mag'].fill),
     'attitudes': Topic('pdr/imu', Imu, None, convert.fill_attitude),
     'steps': Topic('pdr/steps', StepEvent, convert.read_step, convert.fill_step),
+    'step_errors': Topic(
+        'pdr/_step_errors', Vector3Stamped, convert.read_step_error, convert.fill_step_error
+    ),
     'increments': Topic('pdr/_increments', UInt8MultiArray),  # See `increments.py`.
     'odom': Topic('pdr/odom', Odometry, convert.read_odometry, convert.fill_odometry),
     'global_odom': Topic('pdr/odom_global', Odometry, None, convert.fill_odometry),

@@ -34,6 +34,7 @@ from pdr_ros.records import (
     Increments,
     Norths,
     Phases,
+    StepErrors,
     Steps,
     Track,
 )
@@ -56,6 +57,7 @@ class OdometryStage:
     def __init__(self, config: Config, health: Health) -> None:
         self._headings = Headings.zeros()
         self._steps = Steps.zeros()
+        self._step_errors = StepErrors.zeros()
         self._altimeter = Altimeter(config.baro)
         self._track = TrackMaker(config)
         self._climbs = Climbs(config)
@@ -81,6 +83,7 @@ class OdometryStage:
         baro: Baro,
         phases: Phases,
         norths: Norths,
+        step_errors: StepErrors,
         *,
         flush: bool = False,
     ) -> tuple[Increments, Track]:
@@ -120,6 +123,7 @@ class OdometryStage:
             blind_speed_m_s=blind_speed_m_s,
             blind=blind | phase_missing,
             slip=slip,
+            unexplained_variance=self._unexplained_variance(rows.t_ns, step_errors),
             is_carried=np.zeros(count, bool),
             course_variance=rows.variance,
             facing_variance=np.zeros(count),
@@ -133,6 +137,18 @@ class OdometryStage:
         self._climbs.amend(moves, heights, steps[:applied])
         track, increments, _ = self._track.make(moves)
         return increments, track
+
+    def _unexplained_variance(self, t_ns: Array, step_errors: StepErrors) -> Array:
+        """Return the variance that each row gains from the steps' errors up to its stamp."""
+        if len(step_errors):
+            is_valid = np.isfinite(step_errors.variance) & (step_errors.variance > 0)
+            self._step_errors += step_errors[is_valid]
+        variance = np.zeros(len(t_ns))
+        if len(t_ns) and (count := self._step_errors.count_until(t_ns[-1])):
+            due = self._step_errors[:count]
+            self._step_errors = self._step_errors[count:]
+            np.add.at(variance, t_ns.searchsorted(due.t_ns), due.variance)
+        return variance
 
 
 @compiled

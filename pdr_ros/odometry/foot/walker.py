@@ -76,6 +76,7 @@ class Walker:
             blind_speed_m_s=zeros,
             blind=path.contact == LOST,
             slip=path.added_position_variance + added_variance,
+            unexplained_variance=np.zeros(len(added_variance)),
             is_carried=np.zeros(len(path), bool),
             course_variance=yaw_variance,
             facing_variance=np.where(facing_known, FOOT_YAW_VARIANCE, UNKNOWN_YAW_VARIANCE),

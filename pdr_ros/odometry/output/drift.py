@@ -63,6 +63,7 @@ class Drift:
             moves.reference != Reference.RELATIVE.value,
             moves.blind,
             moves.slip,
+            moves.unexplained_variance,
             ride_variance,
         )
         return Growth(*columns)
@@ -78,6 +79,7 @@ def _propagate(
     absolute: Array,
     blind: Array,
     slip: Array,
+    unexplained_variance: Array,
     ride_variance: Array,
 ) -> tuple[Array, Array, Array]:
     covariance = np.empty((len(t_ns), 3, 3))
@@ -97,7 +99,7 @@ def _propagate(
             ride_variance[i] * RIDE_MEMORY_S * min((t_ns[i] - state.last_ns) / SECOND_NS, GAP_S)
         )
         blind_variance = _blind_variance(state, t_ns[i], blind[i]) + added_by_ride
-        extra_variance[i] = blind_variance + slip[i]
+        extra_variance[i] = blind_variance + slip[i] + unexplained_variance[i]
         height_variance[i] = (
             parameters.height_m**2 * (walked + 5 * climbed)
             + blind_variance / 100

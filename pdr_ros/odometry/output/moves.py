@@ -29,6 +29,7 @@ class Moves(Table):
 
     blind: Array = column(dtype=bool)  # The walker may be moving, but the position is held.
     slip: Array = column()  # The position gains this variance in addition to the usual drift.
+    unexplained_variance: Array = column()  # Likewise, but only along the horizontal axes.
     is_carried: Array = column(dtype=bool)
 
     course_variance: Array = column()  # Of the direction of `displacement`, with the pending north.

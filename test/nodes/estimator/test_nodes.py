@@ -35,6 +35,8 @@ from pdr_ros.nodes.transport.cdr import decode_imu, frame_of
 from pdr_ros.nodes.transport.inbox import Inbox
 from pdr_ros.records import Mode, Recording
 from pdr_ros.tools.simulation.plan import Leg
+from pdr_ros.tools.simulation.sensors import SensorErrors, read_imu
+from pdr_ros.tools.simulation.shapes import ease
 
 
 def corner(name):
@@ -69,6 +71,25 @@ def test_a_real_walk_gives_the_offline_result(tmp_path, composed):
         play(graph, tmp_path, recording)
         hear_out(graph, recording)
         assert_as_offline(steps(), odom(), recording, 'foot', 0.01)
+
+
+@pytest.mark.slow
+def test_a_push_without_steps_gives_the_offline_covariance(tmp_path):
+    def pose(t):
+        distance_m = 10 * ease((t - 4) / 10)
+        return np.outer(distance_m, [1, 0, 0]), np.tile([0.0, 0, 0, 1], (len(t), 1)), t * 0
+
+    recording = Recording(read_imu(pose, 18, 100, SensorErrors(), np.random.default_rng(0)))
+    with LocalGraph() as graph:
+        odom = graph.listen_to_stream('odom')
+        start(graph, 'handheld', NO_FUSION)
+        play(graph, tmp_path, recording)
+        hear_out(graph, recording)
+        live = odom()
+    offline = estimate(recording, 'handheld').odom
+    assert live.covariance[-1, 0, 0] > 3**2
+    expected = np.interp(live.t_s, offline.t_s, offline.covariance[:, 0, 0])
+    np.testing.assert_allclose(live.covariance[:, 0, 0], expected, rtol=0.01)
 
 
 @pytest.mark.slow

@@ -8,7 +8,7 @@ from helpers import CORNER, LINE, MOUNTS, degrees_between, plane, preset, walk
 
 from pdr_ros.pipeline import Pipeline
 from pdr_ros.pipeline.graph import stages_of
-from pdr_ros.records import SECOND_NS, Mag, Norths, Reference
+from pdr_ros.records import SECOND_NS, Mag, Norths, Reference, StepErrors
 from pdr_ros.tools.simulation.plan import Leg
 
 both = pytest.mark.parametrize('name', ['foot', 'handheld'])
@@ -103,7 +103,9 @@ def test_an_escalator_carries_the_walker(name):
     increments = out['increments']
     ride = increments[increments.is_carried]
     assert 8 < ride.t_s[-1] - ride.t_s[0] < 20
-    assert ride.extra_variance.sum() == pytest.approx(0.24 * len(ride) / 50, rel=0.05)
+    # On the body, the IMU also senses that the ride is not made of steps.
+    sensed = out.get('step_errors', StepErrors.zeros()).between(*ride.t_ns[[0, -1]]).variance.sum()
+    assert ride.extra_variance.sum() - sensed == pytest.approx(0.24 * len(ride) / 50, rel=0.05)
     assert np.linalg.norm(summed(ride)[-1, :2]) > 6
     np.testing.assert_allclose(summed(increments)[-1], out['odom'].position[-1], atol=0.1)
 

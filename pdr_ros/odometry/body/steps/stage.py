@@ -13,6 +13,7 @@ from pdr_ros.core.health import Health
 from pdr_ros.odometry.body.steps import lengths as body_lengths
 from pdr_ros.odometry.body.steps.cutter import Cut, StepCutter
 from pdr_ros.odometry.body.steps.features import FeatureMaker, Features
+from pdr_ros.odometry.body.steps.inertial_check import InertialCheck
 from pdr_ros.odometry.body.steps.motion import MotionRules
 from pdr_ros.odometry.foot.inertial.zupt_faults import ZuptFaults
 from pdr_ros.odometry.output.step_covariance import step_covariance
@@ -22,7 +23,7 @@ from pdr_ros.odometry.published.steps.corrected_integral import CorrectedIntegra
 from pdr_ros.odometry.published.steps.marking_time import MarkingTimeMonitor, MarkingTimeNetwork
 from pdr_ros.odometry.published.steps.motion_table import MotionTable
 from pdr_ros.parameters import Config
-from pdr_ros.records import Baro, Headings, Motion, Phases, Steps, Ticks
+from pdr_ros.records import EMPTY, Baro, Headings, Motion, Phases, StepErrors, Steps, Ticks
 
 MAX_STEP_M = 2.5
 # The calibrated step scale holds fully near its own cadence, within about this relative difference.
@@ -71,6 +72,7 @@ class StepStage:
         self._length_model = LENGTHS[config.step.length](config)
         self._classifier = CLASSIFIERS[config.step.motion](config)
         self._zupt_faults = ZuptFaults(health)
+        self._inertial_check = None if config.gait.on_foot else InertialCheck(health)
         uses_network = config.step.motion == 'network'
         self._marking_time_monitor = MarkingTimeMonitor(config, health) if uses_network else None
         # With `baro.climb_m` at 0, the height follows the pressure's noise, which looks like stairs
@@ -80,14 +82,17 @@ class StepStage:
 
     def process(
         self, ticks: Ticks, phases: Phases, headings: Headings, baro: Baro, *, flush: bool = False
-    ) -> tuple[Steps]:
-        """Return the steps that have ended."""
+    ) -> tuple[Steps, StepErrors]:
+        """Return the steps that have ended, and the movement that the steps do not explain."""
         oldest_ns = self._cutter.oldest_ns
         segments = self._cutter.cut(ticks, phases, headings, baro, flush)
         if isinstance(self._length_model, CorrectedIntegralLength):
             path = self._length_model.integrate(self._cutter.new_ticks, oldest_ns)
             self._zupt_faults.report(path)
-        return (Steps.from_rows([self._make_row(segment) for segment in segments]),)
+        steps = Steps.from_rows([self._make_row(segment) for segment in segments])
+        if self._inertial_check is None:
+            return steps, EMPTY['step_errors']
+        return steps, self._inertial_check.check(self._cutter.new_ticks, headings, steps)
 
     def _make_row(self, segment: Cut) -> dict[str, Any]:
         """Classify and measure one step, and return its row of `Steps`."""
