@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 from helpers import plane, preset
 
-from pdr_ros.fusion.sources.gnss.geodesy import Plane
+from pdr_ros.fusion.gnss.geodesy import Plane
 from pdr_ros.pipeline import Pipeline
 from pdr_ros.records import (
     Fixes,

@@ -9,27 +9,27 @@ import numpy as np
 
 from pdr_ros.core.health import Health
 from pdr_ros.core.table import Array
-from pdr_ros.fusion.backend import ANY_HEIGHT, ANY_POSE, Backend, Verdict
+from pdr_ros.fusion.gnss.geodesy import Plane
+from pdr_ros.fusion.gnss.receiver import Receiver
+from pdr_ros.fusion.gnss.screening import Modes
 from pdr_ros.fusion.graph import state
-from pdr_ros.fusion.magnetic.loops import LoopCloser
+from pdr_ros.fusion.graph.backend import ANY_HEIGHT, ANY_POSE, Backend, Verdict
+from pdr_ros.fusion.graph.factors.height import HEIGHT
+from pdr_ros.fusion.graph.factors.position import POSITION
+from pdr_ros.fusion.graph.factors.velocity import VELOCITY
+from pdr_ros.fusion.graph.factors.yaw import TURN
+from pdr_ros.fusion.graph.series import Source
 from pdr_ros.fusion.magnetic.recognition import Match
 from pdr_ros.fusion.magnetic.signature import Signature
-from pdr_ros.fusion.magnetic.survey.global_localizer import GlobalLocalizer, MapMeasurement
 from pdr_ros.fusion.magnetic.survey.magnetic_map import MagneticMap
-from pdr_ros.fusion.motion import Motion, Pose
-from pdr_ros.fusion.plan.floors import FloorFollower
-from pdr_ros.fusion.plan.map_matcher import MapMatcher
+from pdr_ros.fusion.odometry.path import Motion, Pose
+from pdr_ros.fusion.plan.floor_tracker import FloorFollower
 from pdr_ros.fusion.published.six_state import SixStateFilter
-from pdr_ros.fusion.source import Source
-from pdr_ros.fusion.sources.direction import FACING_VARIANCE, Compass, StatedYaws
-from pdr_ros.fusion.sources.factors.height import HEIGHT
-from pdr_ros.fusion.sources.factors.position import POSITION
-from pdr_ros.fusion.sources.factors.velocity import VELOCITY
-from pdr_ros.fusion.sources.factors.yaw import TURN
-from pdr_ros.fusion.sources.gnss.geodesy import Plane
-from pdr_ros.fusion.sources.gnss.receiver import Receiver
-from pdr_ros.fusion.sources.gnss.screening import Modes
-from pdr_ros.fusion.sources.position_screening import StatedAccuracy, error_shares, source_name
+from pdr_ros.fusion.sources.compass import FACING_VARIANCE, Compass, StatedYaws
+from pdr_ros.fusion.sources.loops import LoopCloser
+from pdr_ros.fusion.sources.magnetic_map import GlobalLocalizer, MapMeasurement
+from pdr_ros.fusion.sources.positions import StatedAccuracy, error_shares, source_name
+from pdr_ros.fusion.sources.walls import MapMatcher
 from pdr_ros.parameters import Config
 from pdr_ros.records import NEVER_NS, SECOND_NS, Mode
 

@@ -9,20 +9,20 @@ import numpy as np
 
 from pdr_ros.core.health import Health
 from pdr_ros.core.table import Array
-from pdr_ros.fusion.estimates import Estimates
+from pdr_ros.fusion.gnss.geodesy import Plane
+from pdr_ros.fusion.gnss.receiver import Receiver
 from pdr_ros.fusion.graph.state import KNOWN_YAW_VARIANCE
 from pdr_ros.fusion.localizer import Localizer
-from pdr_ros.fusion.magnetic.readings import Readings
 from pdr_ros.fusion.magnetic.survey.magnetic_map import MagneticMap
 from pdr_ros.fusion.magnetic.survey.walk import SurveyWalk
-from pdr_ros.fusion.map_transforms import MapTransforms, interpolate, to_map
-from pdr_ros.fusion.motion import HISTORY_NS, Motion, Pose
-from pdr_ros.fusion.paths import PathMaker
-from pdr_ros.fusion.plan.floors import FloorFollower
-from pdr_ros.fusion.plan.map_matcher import MapMatcher
-from pdr_ros.fusion.sources.gnss.geodesy import Plane
-from pdr_ros.fusion.sources.gnss.receiver import Receiver
-from pdr_ros.fusion.sources.position_screening import Thinner
+from pdr_ros.fusion.odometry.path import HISTORY_NS, Motion, Pose
+from pdr_ros.fusion.output.estimates import Estimates
+from pdr_ros.fusion.output.map_transforms import MapTransforms, interpolate, to_map
+from pdr_ros.fusion.output.paths import PathMaker
+from pdr_ros.fusion.plan.floor_tracker import FloorFollower
+from pdr_ros.fusion.sources.field_readings import Readings
+from pdr_ros.fusion.sources.positions import Thinner
+from pdr_ros.fusion.sources.walls import MapMatcher
 from pdr_ros.parameters import Config
 from pdr_ros.records import (
     EMPTY,

@@ -12,7 +12,7 @@ from pdr_ros.core.health import Health
 from pdr_ros.core.table import Table
 from pdr_ros.fusion.magnetic.survey.map_file import read_magnetic_map
 from pdr_ros.fusion.magnetic.survey.walk import SurveyWalk
-from pdr_ros.fusion.now import GlobalNowStage
+from pdr_ros.fusion.output.now import GlobalNowStage
 from pdr_ros.fusion.stage import FusionStage
 from pdr_ros.gait.stage import GaitStage
 from pdr_ros.odometry.body.heading.stage import HeadingStage

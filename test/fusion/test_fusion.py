@@ -8,7 +8,7 @@ import pymap3d
 import pytest
 from helpers import ALL_SENSORS, MOUNTS, assert_same, assert_sound, estimate, plane, preset, walk
 
-from pdr_ros.fusion.sources.gnss.geodesy import Plane, declination
+from pdr_ros.fusion.gnss.geodesy import Plane, declination
 from pdr_ros.pipeline import Pipeline
 from pdr_ros.records import Mode, Placements, Velocities, to_ns
 from pdr_ros.tools.simulation.sensors import Place

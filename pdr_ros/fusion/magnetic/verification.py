@@ -7,12 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from pdr_ros.core.table import Array
+from pdr_ros.fusion.graph.factors.loop import LOOP
 from pdr_ros.fusion.graph.problem import Problem
+from pdr_ros.fusion.graph.recovery import DOWNWEIGHTED
+from pdr_ros.fusion.graph.series import Source
 from pdr_ros.fusion.graph.solver import Factorization
 from pdr_ros.fusion.magnetic.recognition import Match
-from pdr_ros.fusion.recovery import DOWNWEIGHTED
-from pdr_ros.fusion.source import Source
-from pdr_ros.fusion.sources.factors.loop import LOOP
 
 LEAST_COST_RISE, BENDS_OF_A_CORNER = 1.0, 4
 MOST_COST_RISE = 11.3  # χ² of three degrees of freedom, which one true loop in a hundred exceeds

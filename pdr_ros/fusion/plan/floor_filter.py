@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from pdr_ros.core.table import Array
-from pdr_ros.fusion.motion import Pose
+from pdr_ros.fusion.odometry.path import Pose
 from pdr_ros.records import SECOND_NS
 
 LEFT_M = 1.2  # from a floor: more than a few steps, and less than half a storey

@@ -13,8 +13,8 @@ import numpy as np
 from pdr_ros.core.jit.compiled import Struct, compiled, tuning
 from pdr_ros.core.table import Array
 from pdr_ros.fusion.graph import state
+from pdr_ros.fusion.graph.noise import random_walk
 from pdr_ros.fusion.graph.state import Gaussian
-from pdr_ros.fusion.noise import random_walk
 from pdr_ros.fusion.plan.walls import FREE, UNKNOWN, WALL, Walls, kind_at, meets_wall
 from pdr_ros.parameters import Config
 

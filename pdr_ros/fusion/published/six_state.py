@@ -11,7 +11,7 @@ import numpy as np
 from pdr_ros.core import kalman
 from pdr_ros.core.table import Array
 from pdr_ros.fusion.graph.state import POSITION, Gaussian, scale_rotation_of
-from pdr_ros.fusion.motion import Move
+from pdr_ros.fusion.odometry.path import Move
 from pdr_ros.parameters import Config
 from pdr_ros.records import Mode
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from pdr_ros.core.table import Array
 from pdr_ros.errors import InputError
-from pdr_ros.fusion.sources.gnss.geodesy import Plane
+from pdr_ros.fusion.gnss.geodesy import Plane
 from pdr_ros.parameters import Config
 from pdr_ros.pipeline import run
 from pdr_ros.records import SECOND_NS, Fixes, Recording, Steps

@@ -6,16 +6,16 @@ from helpers import jacobian, seeds
 from hypothesis import given
 
 from pdr_ros.fusion.graph import loss, state
+from pdr_ros.fusion.graph.factors.height import HEIGHT
+from pdr_ros.fusion.graph.factors.loop import LOOP
+from pdr_ros.fusion.graph.factors.particles import PARTICLES, SEEN, quotient
+from pdr_ros.fusion.graph.factors.position import POSITION
+from pdr_ros.fusion.graph.factors.velocity import VELOCITY
+from pdr_ros.fusion.graph.factors.yaw import TURN
 from pdr_ros.fusion.graph.keyframes import KEYFRAME, predict
 from pdr_ros.fusion.graph.pose_graph import FOLDED, WINDOW, PoseGraph
 from pdr_ros.fusion.graph.problem import Problem
 from pdr_ros.fusion.graph.state import STATES, Gaussian
-from pdr_ros.fusion.sources.factors.height import HEIGHT
-from pdr_ros.fusion.sources.factors.loop import LOOP
-from pdr_ros.fusion.sources.factors.particles import PARTICLES, SEEN, quotient
-from pdr_ros.fusion.sources.factors.position import POSITION
-from pdr_ros.fusion.sources.factors.velocity import VELOCITY
-from pdr_ros.fusion.sources.factors.yaw import TURN
 
 ROWS = {
     'position': (POSITION, {'position': 3 + 1j, 'offset': 1 - 2j, 'error': state.FIX_ERROR}),

@@ -21,7 +21,7 @@ from helpers import (
 from odometries import nees
 
 from pdr_ros.errors import InputError
-from pdr_ros.fusion.magnetic import loops
+from pdr_ros.fusion.sources import loops
 from pdr_ros.parameters import load_config
 from pdr_ros.pipeline import Pipeline
 from pdr_ros.records import GlobalTrack, Motion, Plans, Positions

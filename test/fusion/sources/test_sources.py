@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from odometries import DATUM, compass, drive, fuse, gnss, nees, poses
 
 from pdr_ros.fusion.graph.pose_graph import FOLDED, WINDOW
-from pdr_ros.fusion.motion import Motion
+from pdr_ros.fusion.odometry.path import Motion
 from pdr_ros.records import Headings, Norths, Placements, Positions, Steps
 
 SECONDS = 120

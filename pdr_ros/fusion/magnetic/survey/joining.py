@@ -11,12 +11,12 @@ import numpy as np
 from pdr_ros.core.table import Array
 from pdr_ros.fusion.graph import state
 from pdr_ros.fusion.graph.factor import joined
+from pdr_ros.fusion.graph.factors.loop import LOOP
 from pdr_ros.fusion.graph.problem import Problem
 from pdr_ros.fusion.magnetic.matching import span
 from pdr_ros.fusion.magnetic.survey.links import links_of
 from pdr_ros.fusion.magnetic.survey.magnetic_map import LENGTH, MagneticMap
 from pdr_ros.fusion.magnetic.survey.walk import SurveyWalk
-from pdr_ros.fusion.sources.factors.loop import LOOP
 from pdr_ros.parameters import Config
 
 CONTRADICTING_M, CONTRADICTING_SIGMAS = 10.0, 4.0

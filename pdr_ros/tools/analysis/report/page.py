@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 
 from pdr_ros.core.table import Array
 from pdr_ros.errors import InputError
-from pdr_ros.fusion.sources.gnss.geodesy import Plane
+from pdr_ros.fusion.gnss.geodesy import Plane
 from pdr_ros.pipeline import Result
 from pdr_ros.records import Building, Recording, Track, Truth
 from pdr_ros.tools.analysis import evaluation

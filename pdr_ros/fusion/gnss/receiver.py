@@ -6,8 +6,8 @@ import math
 from typing import Any
 
 from pdr_ros.core.health import Health
-from pdr_ros.fusion.sources.gnss.geodesy import Plane, declination
-from pdr_ros.fusion.sources.gnss.screening import StuckDetector, why_unusable
+from pdr_ros.fusion.gnss.geodesy import Plane, declination
+from pdr_ros.fusion.gnss.screening import StuckDetector, why_unusable
 from pdr_ros.parameters import Config
 
 UNKNOWN_STATUS = 'the status is "unknown" (-2), so the driver must set status.status'

@@ -10,7 +10,7 @@ from pdr_ros.core.geometry import about_z, add, multiply, rotate, store, subtrac
 from pdr_ros.core.health import Health
 from pdr_ros.core.jit.compiled import compiled
 from pdr_ros.core.table import Array
-from pdr_ros.fusion.sources.gnss.geodesy import EARTH_RADIUS_M
+from pdr_ros.fusion.gnss.geodesy import EARTH_RADIUS_M
 from pdr_ros.parameters import Config
 from pdr_ros.records import EMPTY, SECOND_NS, GlobalTrack, Track
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from pdr_ros.core.health import Health
 from pdr_ros.fusion.graph import state
+from pdr_ros.fusion.graph.factors.loop import LOOP
 from pdr_ros.fusion.graph.problem import Problem
 from pdr_ros.fusion.localizer import Localizer
-from pdr_ros.fusion.sources.factors.loop import LOOP
 from pdr_ros.parameters import Config
 from pdr_ros.records import EMPTY, GlobalPaths
 

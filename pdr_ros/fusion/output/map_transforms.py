@@ -9,8 +9,8 @@ import numpy as np
 
 from pdr_ros.core.geometry import wrap, yaw_all
 from pdr_ros.core.table import Array, Table, column
+from pdr_ros.fusion.gnss.geodesy import Plane
 from pdr_ros.fusion.graph.state import KNOWN_YAW_VARIANCE
-from pdr_ros.fusion.sources.gnss.geodesy import Plane
 from pdr_ros.odometry.output.heading_rows import FOOT_YAW_VARIANCE, UNKNOWN_YAW_VARIANCE
 from pdr_ros.records import GlobalTrack, Track
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from pdr_ros.core.health import Health
 from pdr_ros.fusion.magnetic.signature import Signature
-from pdr_ros.fusion.motion import Motion, Pose
+from pdr_ros.fusion.odometry.path import Motion, Pose
 from pdr_ros.parameters import Config
 from pdr_ros.records import NEVER_NS, SECOND_NS, Headings, Mag
 

@@ -9,15 +9,15 @@ import numpy as np
 
 from pdr_ros.core.health import Health
 from pdr_ros.errors import InputError
-from pdr_ros.fusion.backend import ANY_HEIGHT, Backend
+from pdr_ros.fusion.graph.backend import ANY_HEIGHT, Backend
+from pdr_ros.fusion.graph.factors.height import HEIGHT
 from pdr_ros.fusion.graph.state import Z_OFFSET
 from pdr_ros.fusion.magnetic.signature import Signature
-from pdr_ros.fusion.motion import Move, Pose
+from pdr_ros.fusion.odometry.path import Move, Pose
 from pdr_ros.fusion.plan.floor_filter import FloorFilter
-from pdr_ros.fusion.plan.map_matcher import START_NS, MapMatcher, steps_of
 from pdr_ros.fusion.plan.particles import Cloud
 from pdr_ros.fusion.plan.walls import Walls
-from pdr_ros.fusion.sources.factors.height import HEIGHT
+from pdr_ros.fusion.sources.walls import START_NS, MapMatcher, steps_of
 from pdr_ros.parameters import Config
 from pdr_ros.records import Building, FloorPlan
 

@@ -6,15 +6,14 @@ import math
 from enum import Enum, auto
 
 from pdr_ros.core.table import Array
-from pdr_ros.fusion import recovery
-from pdr_ros.fusion.graph import state
+from pdr_ros.fusion.graph import recovery, state
 from pdr_ros.fusion.graph.factor import Factor
+from pdr_ros.fusion.graph.factors.position import POSITION
+from pdr_ros.fusion.graph.noise import NoiseModel
 from pdr_ros.fusion.graph.pose_graph import PoseGraph
+from pdr_ros.fusion.graph.series import Source
 from pdr_ros.fusion.graph.state import KNOWN_YAW_VARIANCE, UNKNOWN_M, UNKNOWN_RAD, Gaussian
-from pdr_ros.fusion.motion import Move, Pose
-from pdr_ros.fusion.noise import NoiseModel
-from pdr_ros.fusion.source import Source
-from pdr_ros.fusion.sources.factors.position import POSITION
+from pdr_ros.fusion.odometry.path import Move, Pose
 from pdr_ros.parameters import Config
 from pdr_ros.records import NEVER_NS, SECOND_NS
 

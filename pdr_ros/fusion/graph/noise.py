@@ -10,7 +10,7 @@ from pdr_ros.core.table import Array
 from pdr_ros.fusion.graph import state
 from pdr_ros.fusion.graph.keyframes import KEYFRAME
 from pdr_ros.fusion.graph.state import STATES, Gaussian
-from pdr_ros.fusion.motion import Move, Pose
+from pdr_ros.fusion.odometry.path import Move, Pose
 from pdr_ros.parameters import Config
 from pdr_ros.parameters.odometry import DriftParameters
 

@@ -13,7 +13,7 @@ from pdr_ros.fusion.graph import state
 from pdr_ros.fusion.graph.problem import Problem
 from pdr_ros.fusion.graph.state import KNOWN_YAW_VARIANCE, UNKNOWN_M, Gaussian
 from pdr_ros.fusion.localizer import Localizer
-from pdr_ros.fusion.map_transforms import MapTransforms
+from pdr_ros.fusion.output.map_transforms import MapTransforms
 from pdr_ros.fusion.plan.summary import Summary
 from pdr_ros.odometry.output.heading_rows import UNKNOWN_YAW_VARIANCE
 from pdr_ros.parameters import Config

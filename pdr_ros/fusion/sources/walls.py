@@ -13,14 +13,14 @@ import numpy as np
 
 from pdr_ros.core.health import Health
 from pdr_ros.core.table import Array
-from pdr_ros.fusion.backend import Backend
+from pdr_ros.fusion.graph.backend import Backend
+from pdr_ros.fusion.graph.factors.particles import PARTICLES, quotient
 from pdr_ros.fusion.graph.state import position_of
-from pdr_ros.fusion.motion import Move
+from pdr_ros.fusion.odometry.path import Move
 from pdr_ros.fusion.plan.particles import Cloud, kinds_at
 from pdr_ros.fusion.plan.summary import Summary, moments, summarise
 from pdr_ros.fusion.plan.walls import NO_WALLS, WALL, Walls, kind_at
-from pdr_ros.fusion.sources.direction import Compass
-from pdr_ros.fusion.sources.factors.particles import PARTICLES, quotient
+from pdr_ros.fusion.sources.compass import Compass
 from pdr_ros.parameters import Config
 from pdr_ros.records import NEVER_NS, SECOND_NS, SHOWN_PARTICLES, FloorPlan
 

@@ -9,13 +9,13 @@ import numpy as np
 
 from pdr_ros.core.health import Health
 from pdr_ros.core.table import Array
-from pdr_ros.fusion.backend import Backend
 from pdr_ros.fusion.graph import state, thinning
+from pdr_ros.fusion.graph.backend import Backend
+from pdr_ros.fusion.graph.factors.loop import LOOP
 from pdr_ros.fusion.graph.problem import Problem
 from pdr_ros.fusion.magnetic.recognition import Match, recognise
 from pdr_ros.fusion.magnetic.signature import SPACING_M, Signature
 from pdr_ros.fusion.magnetic.verification import most_cost_rise, rows_of, verify
-from pdr_ros.fusion.sources.factors.loop import LOOP
 from pdr_ros.parameters import Config
 from pdr_ros.records import NEVER_NS, SECOND_NS
 

@@ -13,10 +13,10 @@ import numpy as np
 
 from pdr_ros.core.table import Array
 from pdr_ros.fusion.graph import state
+from pdr_ros.fusion.graph.factors.position import POSITION
 from pdr_ros.fusion.graph.pose_graph import PoseGraph
 from pdr_ros.fusion.graph.problem import Problem
-from pdr_ros.fusion.source import Source
-from pdr_ros.fusion.sources.factors.position import POSITION
+from pdr_ros.fusion.graph.series import Source
 
 DOWNWEIGHTED = 1e-4  # the first weight of all else
 MARGIN = 1.0  # of cost, so that a tie changes nothing

@@ -9,12 +9,11 @@ import numpy as np
 
 from pdr_ros.core.health import Health
 from pdr_ros.core.table import Array
-from pdr_ros.fusion import recovery
-from pdr_ros.fusion.backend import Backend, Verdict
-from pdr_ros.fusion.graph import state
-from pdr_ros.fusion.motion import Motion, Pose
-from pdr_ros.fusion.source import Source
-from pdr_ros.fusion.sources.factors.yaw import TURN
+from pdr_ros.fusion.graph import recovery, state
+from pdr_ros.fusion.graph.backend import Backend, Verdict
+from pdr_ros.fusion.graph.factors.yaw import TURN
+from pdr_ros.fusion.graph.series import Source
+from pdr_ros.fusion.odometry.path import Motion, Pose
 from pdr_ros.parameters import Config
 from pdr_ros.records import NEVER_NS, Headings, Reference
 

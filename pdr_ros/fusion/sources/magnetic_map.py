@@ -11,8 +11,11 @@ import numpy as np
 
 from pdr_ros.core.health import Health
 from pdr_ros.core.table import Array
-from pdr_ros.fusion.backend import Backend
 from pdr_ros.fusion.graph import state
+from pdr_ros.fusion.graph.backend import Backend
+from pdr_ros.fusion.graph.factors.height import HEIGHT
+from pdr_ros.fusion.graph.factors.position import POSITION
+from pdr_ros.fusion.graph.factors.yaw import TURN
 from pdr_ros.fusion.magnetic.matching import span
 from pdr_ros.fusion.magnetic.signature import SPACING_M
 from pdr_ros.fusion.magnetic.survey.hypotheses import Hypotheses, Prior
@@ -21,9 +24,6 @@ from pdr_ros.fusion.magnetic.survey.matches import SEARCH_EVERY, matches_on
 from pdr_ros.fusion.plan.floor_filter import FloorFilter
 from pdr_ros.fusion.plan.particles import kinds_at
 from pdr_ros.fusion.plan.walls import WALL, Walls
-from pdr_ros.fusion.sources.factors.height import HEIGHT
-from pdr_ros.fusion.sources.factors.position import POSITION
-from pdr_ros.fusion.sources.factors.yaw import TURN
 from pdr_ros.parameters import Config
 from pdr_ros.records import NEVER_NS
 
