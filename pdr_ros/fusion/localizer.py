@@ -17,7 +17,7 @@ from pdr_ros.fusion.graph.backend import ANY_HEIGHT, ANY_POSE, Backend, Verdict
 from pdr_ros.fusion.graph.factors.height import HEIGHT
 from pdr_ros.fusion.graph.factors.position import POSITION
 from pdr_ros.fusion.graph.factors.velocity import VELOCITY
-from pdr_ros.fusion.graph.factors.yaw import TURN
+from pdr_ros.fusion.graph.factors.yaw import YAW_OFFSET
 from pdr_ros.fusion.graph.series import Source
 from pdr_ros.fusion.magnetic.recognition import Match
 from pdr_ros.fusion.magnetic.signature import Signature
@@ -88,7 +88,7 @@ class Localizer:
         """Where `map`'s origin lies, once there is a `map`. With loops there always is one."""
         if self.origin is not None or not self.loops:
             return self.origin
-        return self._start() if self.by_gnss and self.backend.placed else 0j
+        return self._start() if self.by_gnss and self.backend.was_placed else 0j
 
     @property
     def plane(self) -> Plane | None:
@@ -104,7 +104,7 @@ class Localizer:
             if self.published:
                 self.published.advance(move)
             self._matcher.advance(move, self.backend, self._compass)
-            if self.floors and not (self.backend.lost or self.by_gnss):
+            if self.floors and not (self.backend.is_lost or self.by_gnss):
                 self.floors.try_walls(move, self.backend)
             if self.loops and (closed := self.loops.follow()):
                 self._show_loop(closed[-1])
@@ -119,7 +119,7 @@ class Localizer:
         """Use a fix that is sound on its own, or return why not."""
         t_ns, receiver, shares = fix['t_ns'], self._receiver, self._config.learning
         self.by_gnss, claimed_m = not self._p.has_datum, receiver.accuracy_m(fix)
-        place, source = receiver.project(fix), self.backend.source('fixes', POSITION)
+        place, source = receiver.project(fix), self.backend.series('fixes', POSITION)
         refusal = receiver.stuck.why_stuck(t_ns, place, self._motion.at(t_ns)[0])
         if not (refusal or receiver.stuck.repeated):  # a repeat tells only that the walker stands
             sigma_m = claimed_m * math.sqrt(source.scale / 2)
@@ -143,7 +143,7 @@ class Localizer:
 
     def take_velocity(self, t_ns: int, measured: complex) -> None:
         """Use a velocity, if the fixes that come with it are being used."""
-        fixes, at = self.backend.source('fixes', POSITION), self._motion.at
+        fixes, at = self.backend.series('fixes', POSITION), self._motion.at
         in_odom = (at(t_ns)[0] - at(t_ns - VELOCITY_NS)[0]) * SECOND_NS / VELOCITY_NS
         if (
             self._agreeing_ns > self._fix_ns
@@ -152,7 +152,7 @@ class Localizer:
             or abs(in_odom) < SLOWEST_M_S
         ):
             return
-        source = self.backend.source('velocities', VELOCITY)
+        source = self.backend.series('velocities', VELOCITY)
         sigma = self._config.learning.velocity_m_s * math.sqrt(max(source.scale, fixes.scale))
         row = source.row(t_ns, velocity=measured, in_odom=in_odom, sigma=sigma)
         self.backend.measure(source, row, may_outnumber=False)
@@ -164,7 +164,7 @@ class Localizer:
         t_ns, (x, y, z), p = seen['t_ns'], seen['position'], self._config.positions
         self.origin = self.origin or 0j
         h_acc = self._accuracies.believed(seen['h_acc'])
-        source, stated = self.backend.source(source_name(h_acc), POSITION), 0 < h_acc < math.inf
+        source, stated = self.backend.series(source_name(h_acc), POSITION), 0 < h_acc < math.inf
         source.least_scale = 1.0 if stated else 0.01
         claimed_m = max(h_acc if stated else p.unknown_accuracy_m, 0.01)
         sigma_m = claimed_m * math.sqrt(source.scale / 2)
@@ -180,7 +180,7 @@ class Localizer:
             then, variance = self._motion.at(t_ns)[1], seen['yaw_acc'] ** 2 + FACING_VARIANCE
             self._take_yaw(seen['yaw'], then, variance)
         if 0 < seen['v_acc'] < 1e3 and abs(z) < 1e6:
-            heights = self.backend.source('heights', HEIGHT)
+            heights = self.backend.series('heights', HEIGHT)
             if self.floors:
                 self.floors.filter.take_position('positions', z, seen['v_acc'])
             self._take_height(heights, t_ns, z, seen['v_acc'] * math.sqrt(heights.scale), 0.0)
@@ -190,19 +190,19 @@ class Localizer:
         """Put the walker where a user says, at the newest keyframe."""
         backend, pose, (x, y, z) = self.backend, self.pose, placement['position']
         self.origin, self._told = self.origin or 0j, True
-        source, heights = backend.source('initialpose', POSITION), backend.source('z', HEIGHT)
+        source, heights = backend.series('initialpose', POSITION), backend.series('z', HEIGHT)
         sigma_m = max(math.sqrt(max(placement['position_variance'], 0.0)), PLACED_M)
-        backend.forget(ANY_POSE, placement['yaw'] - pose.yaw)
+        backend.reset_states(ANY_POSE, placement['yaw'] - pose.yaw)
         backend.anchor(
-            source, source.row(pose.t_ns, position=self.origin + x + 1j * y, fresh_m=sigma_m)
+            source, source.row(pose.t_ns, position=self.origin + x + 1j * y, noise_sigma_m=sigma_m)
         )
         self.stated_z_offset_m = z - pose.height_m
         if self.floors:
             if z:  # RViz gives 0 on every floor
                 self.floors.filter.take_position('initialpose', z, PLACED_M, trusted=True)
         elif not self.by_gnss:
-            backend.forget(ANY_HEIGHT)
-            row = heights.row(pose.t_ns, z_offset_m=self.stated_z_offset_m, fresh_m=PLACED_M)
+            backend.reset_states(ANY_HEIGHT)
+            row = heights.row(pose.t_ns, z_offset_m=self.stated_z_offset_m, noise_sigma_m=PLACED_M)
             backend.anchor(heights, row)
         self._yaws.start_again()
         variance = max(placement['yaw_variance'], 1e-4)
@@ -219,7 +219,7 @@ class Localizer:
 
     def use_plan(self, *, told: bool = True) -> None:
         """Start the particles, if a plan has come and the estimate is in its frame."""
-        if self.backend.placed and self._matcher.cloud is None:
+        if self.backend.was_placed and self._matcher.cloud is None:
             self._match(told=told)
 
     def needs_levelling(self, t_ns: int) -> bool:
@@ -228,7 +228,7 @@ class Localizer:
         return bool(floors and floors.needs_levelling(self.backend, t_ns))
 
     def _position(
-        self, source: Source, t_ns: int, place: complex, fresh_m: float, lasting_m: float
+        self, source: Source, t_ns: int, place: complex, noise_sigma_m: float, bias_sigma_m: float
     ) -> Array:
         """One that comes late is tied to the newest keyframe, by the odometry since."""
         offset = self._motion.at(t_ns)[0] - self.backend.odom_xy
@@ -237,20 +237,22 @@ class Localizer:
             t_ns,
             position=place,
             offset=offset,
-            fresh_m=math.hypot(fresh_m, since_m),
-            lasting_m=lasting_m,
+            noise_sigma_m=math.hypot(noise_sigma_m, since_m),
+            bias_sigma_m=bias_sigma_m,
             error=state.FIX_ERROR if source.name == 'fixes' else state.POSITION_ERROR,
         )
 
     def _locate(self, source: Source, row: Array, sigma_m: float) -> str:
         """Give the graph a position. Return why it is left out for now, if it is."""
         backend, p, t_ns = self.backend, self._p, int(row['t_ns'][0])
-        if backend.lost:
-            backend.forget(ANY_POSE)
+        if backend.is_lost:
+            backend.reset_states(ANY_POSE)
             backend.anchor(source, row)
             self._placed_anew()
             return ''
-        jump_m = abs(row['position'][0] - state.carry(backend.head.mean[None], row['offset'])[0][0])
+        jump_m = abs(
+            row['position'][0] - state.position_at(backend.head.mean[None], row['offset'])[0][0]
+        )
         unaided_ns = (source.run.first_ns if source.run else t_ns) - backend.used_ns(POSITION)
         far = jump_m > MISLED_M + PARTING_M_S * max(unaided_ns, 0) / SECOND_NS + p.gate * sigma_m
         wait_s, was_known = p.far_recovery_s if far else p.recovery_s, backend.knows_direction
@@ -279,18 +281,18 @@ class Localizer:
             self._take_match(finder, seen)
         if not self.loops:
             self.signature.trim()
-        if self.backend.lost:  # a placement may just have been taken back
+        if self.backend.is_lost:  # a placement may just have been taken back
             self._matcher.cloud = None
 
     def _take_match(self, finder: GlobalLocalizer, seen: MapMeasurement) -> None:
         backend, t_ns = self.backend, self.pose.t_ns
         self.origin, (place, turn) = 0j, finder.rows(seen, t_ns)
         if seen.is_new:
-            backend.forget(ANY_POSE, seen.turn)
-            backend.graph.anchor(TURN, turn)
+            backend.reset_states(ANY_POSE, seen.turn)
+            backend.graph.anchor(YAW_OFFSET, turn)
             backend.anchor(finder.places, place)
             self._placed_anew()
-        elif self._locate(finder.places, place, seen.fresh_m):
+        elif self._locate(finder.places, place, seen.noise_sigma_m):
             return
         elif backend.measure(finder.turns, turn) == Verdict.MOVED:
             self._moved(told=False)
@@ -311,7 +313,7 @@ class Localizer:
             )
             offset = match.odom_xy[1] - self.backend.odom_xy
             sigma_m = math.sqrt(2 * match.sigma_m**2 + self.backend.noise.wander(abs(offset)))
-            row = POSITION.row(position=place, offset=offset, fresh_m=sigma_m)
+            row = POSITION.row(position=place, offset=offset, noise_sigma_m=sigma_m)
             self._matcher.observe(row, self.backend, self._compass)
 
     def _warn_of_far(self, source: Source, jump_m: float, *, followed: bool) -> None:
@@ -326,7 +328,7 @@ class Localizer:
     def _name_contradiction(self, source: Source, t_ns: int, jump_m: float) -> None:
         assert source.run
         lasting = t_ns - source.run.first_ns > self._p.recovery_s * SECOND_NS
-        if lasting and (alternative := self.backend.other_source(source, t_ns)):
+        if lasting and (alternative := self.backend.other_series(source, t_ns)):
             text = f'fusion: the {source.name} are {jump_m:.0f} m from the {alternative.name}'
             self._health.report(f'{source.name} off', f'{text}, and are left out')
 
@@ -344,25 +346,30 @@ class Localizer:
 
     def _take_altitude(self, fix: Row, sigma_m: float) -> None:
         if abs(fix['alt']) < 2e4 and sigma_m < 1e4:
-            source, shares = self.backend.source('altitudes', HEIGHT), self._config.learning
+            source, shares = self.backend.series('altitudes', HEIGHT), self._config.learning
             self.backend.noise.outdoors = True
             sigma_m *= math.sqrt(source.scale)
             height_m = fix['alt'] - self._p.datum[2]
             self._take_height(source, fix['t_ns'], height_m, shares.fresh_error * sigma_m, sigma_m)
 
     def _take_height(
-        self, source: Source, t_ns: int, height_m: float, fresh_m: float, lasting_m: float
+        self, source: Source, t_ns: int, height_m: float, noise_sigma_m: float, bias_sigma_m: float
     ) -> None:
-        z_offset_m, fresh_m = height_m - self._motion.height_at(t_ns), max(fresh_m, 0.01)
-        row = source.row(t_ns, z_offset_m=z_offset_m, fresh_m=fresh_m, lasting_m=lasting_m)
+        z_offset_m, noise_sigma_m = (
+            height_m - self._motion.height_at(t_ns),
+            max(noise_sigma_m, 0.01),
+        )
+        row = source.row(
+            t_ns, z_offset_m=z_offset_m, noise_sigma_m=noise_sigma_m, bias_sigma_m=bias_sigma_m
+        )
         if self.backend.has_height:
             self.backend.measure(source, row, wait_s=self._p.recovery_s, across=ANY_HEIGHT)
         else:
-            self.backend.forget(ANY_HEIGHT)
+            self.backend.reset_states(ANY_HEIGHT)
             self.backend.anchor(source, row)
 
     def _follow_compass(self) -> None:
-        if not (self.backend.placed and self._config.map.north_known):
+        if not (self.backend.was_placed and self._config.map.north_known):
             return
         compass, declination = self._compass, self._receiver.declination(self.pose.t_ns)
         if compass.follow(self._motion, self.pose, declination):
@@ -405,5 +412,5 @@ class Localizer:
     def _start(self) -> complex:
         """Return where `odom`'s origin lies."""
         return complex(
-            state.carry(self.backend.head.mean[None], np.array([-self.backend.odom_xy]))[0][0]
+            state.position_at(self.backend.head.mean[None], np.array([-self.backend.odom_xy]))[0][0]
         )

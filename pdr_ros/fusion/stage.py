@@ -190,7 +190,7 @@ class FusionStage:
             self._take_plan(new['plan'], pose)
         for fix in taken.get('fixes', ()):
             placed = bool(
-                self._magnetic_map or (self._localizer and self._localizer.backend.placed)
+                self._magnetic_map or (self._localizer and self._localizer.backend.was_placed)
             )
             refusal = self._receiver.why_refused(fix, placed=placed)
             self._refusal = refusal or self._start().take_fix(fix)
@@ -202,7 +202,7 @@ class FusionStage:
             self._start().take_placement(placement)
         if self._floors:
             self._change_floor(self._floors, pose, keyframe=keyframe)
-        placed = bool(self._localizer and self._localizer.backend.placed)
+        placed = bool(self._localizer and self._localizer.backend.was_placed)
         matcher.check_start(t_ns, placed=placed or bool(self._magnetic_map))
         if self._localizer and (keyframe or measured or self._known_ns is None):
             self._conclude(self._localizer, pose)
@@ -261,7 +261,7 @@ class FusionStage:
         localizer.leave_gnss()
 
     def _conclude(self, localizer: Localizer, pose: Pose) -> None:
-        if not (localizer.backend.placed or localizer.loops):
+        if not (localizer.backend.was_placed or localizer.loops):
             return
         self._matcher.conclude()
         if self._matcher.summary and pose.t_ns >= self._show_ns:
@@ -276,7 +276,7 @@ class FusionStage:
                 self._transforms.append(self._latest)
 
     def _is_on_earth(self, localizer: Localizer) -> bool:
-        return self._receiver.plane is not None and localizer.backend.placed
+        return self._receiver.plane is not None and localizer.backend.was_placed
 
     def _status(self, t_ns: int) -> Row:
         modes = self._localizer.modes if self._localizer else None

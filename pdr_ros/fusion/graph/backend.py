@@ -140,14 +140,14 @@ class Backend:
         if not won and waits >= 1 and run.count > 2 and t_ns - run.tried_ns >= SECOND_NS:
             tired = t_ns - run.first_ns >= PATIENCE * self._p.recovery_s * SECOND_NS
             since_ns = min(max(run.first_ns, t_ns - int(1.5e9 * wait_s)), run.stamps[0])
-            force, run.tried_ns = tired and not self.other_source(source, t_ns), t_ns
+            force, run.tried_ns = tired and not self.other_series(source, t_ns), t_ns
             won = recovery.jump(self.graph, source, since_ns, across, force=force)
         if not won:
             return Verdict.REFUSED
         source.used_ns, source.run = t_ns, None
         return Verdict.MOVED
 
-    def other_source(
+    def other_series(
         self, source: Source, t_ns: int, within_s: float | None = None
     ) -> Source | None:
         """Return another source of the same kind that has been in use lately."""

@@ -12,7 +12,7 @@ from pdr_ros.fusion.graph.state import (
     STATES,
     YAW,
     as_pairs,
-    carry,
+    position_at,
     wrap_all,
 )
 
@@ -35,9 +35,9 @@ DIAGONAL = np.arange(STATES)
 
 def predict(x: Array, next_ones: Array) -> tuple[Array, Array]:
     """Return the states to which the next keyframes' odometry leads from `x`, and the Jacobians."""
-    predicted, jacobian = next_ones['kept'] * x, np.zeros((len(x), STATES, STATES))
-    jacobian[:, DIAGONAL, DIAGONAL] = next_ones['kept']
-    position, jacobian[:, POSITION] = carry(x, next_ones['shift'])
+    predicted, jacobian = next_ones['decay'] * x, np.zeros((len(x), STATES, STATES))
+    jacobian[:, DIAGONAL, DIAGONAL] = next_ones['decay']
+    position, jacobian[:, POSITION] = position_at(x, next_ones['displacement'])
     predicted[:, POSITION] = as_pairs(position)
     predicted[:, YAW] += x[:, DRIFT] * next_ones['drifting_s'] - next_ones['turn']
     jacobian[:, YAW, DRIFT] = next_ones['drifting_s']

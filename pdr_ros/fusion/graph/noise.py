@@ -64,7 +64,7 @@ class NoiseModel:
     def keyframe(self, move: Move) -> Array:
         """Return the keyframe that a move leads to."""
         p, drift = self._p, self._drift
-        walked_m, dt = abs(move.shift), move.duration_s
+        walked_m, dt = abs(move.displacement), move.duration_s
         drifting_s = min(dt, 2.0) if walked_m > 0.1 * dt else 0.0
         kept = np.ones(STATES)
         kept[state.SCALE] = math.exp(-(STEADY_SHARE**2) / 2 * walked_m / drift.memory_m)
@@ -72,8 +72,8 @@ class NoiseModel:
         kept[state.ALTITUDE_ERROR : state.POSITION_ERROR] = math.exp(-dt / p.error_memory_s)
         kept[state.POSITION_ERROR :] = math.exp(-dt / self._positions_s)
         variance = self._usual**2 * (1 - kept**2)
-        kept[state.COURSE], variance[state.COURSE] = move.course_kept, move.course_variance
-        variance[state.POSITION] = self.wander(walked_m) + move.unseen_variance + SWAY_M**2 * dt
+        kept[state.COURSE], variance[state.COURSE] = move.course_decay, move.course_variance
+        variance[state.POSITION] = self.wander(walked_m) + move.extra_variance + SWAY_M**2 * dt
         variance[state.YAW] = self._yaw_walk * walked_m
         variance[state.Z_OFFSET] = move.height_variance + self.outdoors * HILLS_M**2 * walked_m
         sigma = np.sqrt(variance + LEAST_SIGMAS**2)
@@ -83,8 +83,8 @@ class NoiseModel:
             move.height_m,
             move.yaw,
             0.0,
-            move.shift,
-            move.turn,
+            move.displacement,
+            move.frame_rotation,
             drifting_s,
             kept,
             sigma,

@@ -81,7 +81,7 @@ class PoseGraph:
         mean, covariance = self.head
         (residual,), (jacobian,) = kind.linearize(mean[None], row)
         gating, noise = covariance, np.eye(len(residual))
-        if self.head.turn_variance > STRAIGHT_VARIANCE:
+        if self.head.yaw_variance > STRAIGHT_VARIANCE:
             gating = covariance.copy()
             gating[POSITION, POSITION] += self.head.position_covariance
         distance = math.sqrt(

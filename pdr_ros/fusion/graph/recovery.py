@@ -54,8 +54,8 @@ def cut(problem: Problem, key: int, sigmas: dict[int, float]) -> None:
 
 def align(problem: Problem, rows: Array, first: int = 0) -> None:
     """Turn and shift the keyframes from `first` on as one, to fit some positions best."""
-    x, weights = problem.x[first:], rows['fresh_m'] ** -2
-    ours = state.carry(problem.x[rows['key']], rows['offset'])[0]
+    x, weights = problem.x[first:], rows['noise_sigma_m'] ** -2
+    ours = state.position_at(problem.x[rows['key']], rows['offset'])[0]
     centre, goal = (np.average(p, weights=weights) for p in (ours, rows['position']))
     agreement = np.vdot(weights * (ours - centre), rows['position'] - goal)
     turn = cmath.phase(agreement) if abs(agreement) > 1e-6 else 0.0

@@ -18,7 +18,7 @@ Z_OFFSET = 6  # from `odom`'s height to `map`'s
 ALTITUDE_ERROR, FIX_ERROR, POSITION_ERROR = 7, 8, 10  # lasting errors, in σ; the last two are pairs
 STATES = 12
 POSITION = slice(X, Y + 1)
-TURNS = [YAW, COURSE]
+YAW_STATES = [YAW, COURSE]
 
 UNKNOWN_M, UNKNOWN_RAD = 1e6, math.pi  # the σ of what nothing has measured
 KNOWN_YAW_VARIANCE = 0.25  # with more, the direction counts as unknown
@@ -39,7 +39,7 @@ def wrap_all(angles: Array) -> Array:
     return (angles + math.pi) % math.tau - math.pi
 
 
-def carry(x: Array, shift: Array) -> tuple[Array, Array]:
+def position_at(x: Array, shift: Array) -> tuple[Array, Array]:
     """Return where a shift in `odom` leads from each state, and the Jacobian of its x and y."""
     way = scale_rotation_of(x) * shift
     jacobian = np.zeros((len(x), 2, STATES))
@@ -66,7 +66,7 @@ class Gaussian(NamedTuple):
     covariance: Array
 
     @property
-    def turn_variance(self) -> float:
+    def yaw_variance(self) -> float:
         """The variance of the whole turn from `odom` to `map`."""
         c = self.covariance
         return float(c[YAW, YAW] + 2 * c[YAW, COURSE] + c[COURSE, COURSE])
@@ -75,12 +75,12 @@ class Gaussian(NamedTuple):
     def lever(self) -> complex:
         """The way to the position from the point about which that turn swings it."""
         x, y = (self.covariance[POSITION, YAW] + self.covariance[POSITION, COURSE]).tolist()
-        return complex(y, -x) / self.turn_variance
+        return complex(y, -x) / self.yaw_variance
 
     @property
     def position_covariance(self) -> Array:
         """The mean square of the position's error, along the arc."""
-        variance, lever = self.turn_variance, self.lever
+        variance, lever = self.yaw_variance, self.lever_arm
         mean_cos, mean_cos_2 = math.exp(-variance / 2), math.exp(-2 * variance)
         along = (3 + mean_cos_2) / 2 - 2 * mean_cos
         across = (1 - mean_cos_2) / 2 - variance  # in place of the straight line's
@@ -91,23 +91,23 @@ class Gaussian(NamedTuple):
 
     def error_of(self, x: Array) -> tuple[Array, Array]:
         """Return how far a state is from the mean, with the arc straightened, and the Jacobian."""
-        error, jacobian, lever = x - self.mean, np.eye(STATES), self.lever
+        error, jacobian, lever = x - self.mean, np.eye(STATES), self.lever_arm
         error[YAW] = math.remainder(error[YAW], math.tau)
         angle = error[YAW] + error[COURSE]
         swing = complex(math.cos(angle) - 1, math.sin(angle))
         bend, slope = lever * (swing - 1j * angle), 1j * lever * swing
         error[POSITION] -= bend.real, bend.imag
-        jacobian[X, TURNS], jacobian[Y, TURNS] = -slope.real, -slope.imag
+        jacobian[X, YAW_STATES], jacobian[Y, YAW_STATES] = -slope.real, -slope.imag
         return error, jacobian
 
     def moved_to(self, x: Array) -> Gaussian:
         """Return the belief about the mean `x` that a linear update gave, bent onto the arc."""
-        angle = float((x - self.mean)[TURNS].sum())
+        angle = float((x - self.mean)[YAW_STATES].sum())
         turn = complex(math.cos(angle), math.sin(angle))
-        bend, mean, axes = self.lever * (turn - 1 - 1j * angle), x.copy(), np.eye(STATES)
+        bend, mean, axes = self.lever_arm * (turn - 1 - 1j * angle), x.copy(), np.eye(STATES)
         mean[POSITION] += bend.real, bend.imag
-        slope = 1j * self.lever * (turn - 1)
-        axes[X, TURNS], axes[Y, TURNS] = slope.real, slope.imag
+        slope = 1j * self.lever_arm * (turn - 1)
+        axes[X, YAW_STATES], axes[Y, YAW_STATES] = slope.real, slope.imag
         return Gaussian(mean, axes @ self.covariance @ axes.T)
 
     def with_sigmas(self, sigmas: dict[int, float]) -> Gaussian:

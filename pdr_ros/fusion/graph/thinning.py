@@ -48,12 +48,14 @@ def keep_only(problem: Problem, kept: Array) -> Problem:
         return np.add.reduceat(values, starts)
 
     joined, gaps = keyframes[1:], np.diff(keys) > 1
-    shift = summed(state.scale_rotation_of(x) * moves['shift']) / state.scale_rotation_of(x[starts])
-    variance, lasting = summed(moves['sigma'] ** 2), np.multiply.reduceat(moves['kept'], starts)
+    shift = summed(state.scale_rotation_of(x) * moves['displacement']) / state.scale_rotation_of(
+        x[starts]
+    )
+    variance, lasting = summed(moves['sigma'] ** 2), np.multiply.reduceat(moves['decay'], starts)
     drifted = summed(x[:, state.DRIFT] * moves['drifting_s'])
     variance[:, state.YAW] += drifted**2
     bent = variance[:, [state.YAW, state.COURSE, state.SCALE]].sum(axis=1)
-    variance[:, state.POSITION] += (bent * summed(np.abs(moves['shift'])) ** 2 / 3)[:, None]
+    variance[:, state.POSITION] += (bent * summed(np.abs(moves['displacement'])) ** 2 / 3)[:, None]
     columns = {'shift': shift, 'kept': lasting, 'sigma': np.sqrt(variance)}
     columns |= {'turn': summed(moves['turn']) - drifted, 'drifting_s': 0 * drifted}
     for name, values in columns.items():

@@ -40,8 +40,8 @@ class Move:
     duration_s: float
     shift: complex
     turn: float  # of `odom` itself, towards north
-    unseen_variance: float  # of movement that the odometry could not follow
-    course_kept: float  # the share of its heading error that it has not corrected
+    extra_variance: float  # of movement that the odometry could not follow
+    course_decay: float  # the share of its heading error that it has not corrected
     course_variance: float
     height_m: float
     height_variance: float
@@ -57,7 +57,7 @@ class Pose(NamedTuple):
     yaw: float
     height_m: float
     height_variance: float
-    unseen_variance: float
+    extra_variance: float
     turn: float
     course_variance: float
 
@@ -120,7 +120,7 @@ class Motion:
     def follow(
         self, odom: Track, headings: Headings, steps: Steps, norths: Norths
     ) -> tuple[Array, Array, Array, Array]:
-        """Take new rows. Return `odom_xy`, `unseen_variance`, a mark a second, and keyframes."""
+        """Take new rows. Return `odom_xy`, `extra_variance`, a mark a second, and keyframes."""
         if (used := self._headings_until - 1) > 0:
             self._headings, self._headings_from, self._headings_until = self._headings[used:], 1, 1
         if self._steps_from:
@@ -204,7 +204,7 @@ class Motion:
         last = self._keyframe
         assert last is not None
         changes = (
-            pose.unseen_variance - last.unseen_variance,
+            pose.extra_variance - last.extra_variance,
             (pose.turn - last.turn) ** 2,
             abs(pose.course_variance - last.course_variance) / 10,
             (pose.height_m - last.height_m) ** 2 / 1000,
@@ -236,8 +236,8 @@ class Motion:
             duration_s=min((pose.t_ns - last.t_ns) / SECOND_NS, 3600.0),
             shift=shift,
             turn=pose.turn - last.turn,
-            unseen_variance=pose.unseen_variance - last.unseen_variance,
-            course_kept=kept,
+            extra_variance=pose.extra_variance - last.extra_variance,
+            course_decay=kept,
             course_variance=pose.course_variance - kept**2 * last.course_variance,
             height_m=pose.height_m,
             height_variance=max(pose.height_variance - last.height_variance, 0.0),

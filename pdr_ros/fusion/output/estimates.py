@@ -44,7 +44,7 @@ class Estimates:
         transform = self._transform(
             localizer, localizer.pose.t_ns, backend.odom_xy, backend.head, on_earth
         )
-        unturned = backend.placed and not backend.knows_direction
+        unturned = backend.was_placed and not backend.knows_direction
         if particles:
             transform |= {'position': particles.place, 'scale_rotation': particles.scale_rotation}
             transform |= {
@@ -58,7 +58,7 @@ class Estimates:
             }
             transform['covariance'] = published.covariance[state.POSITION, state.POSITION].copy()
             course_variance = backend.head.covariance[state.COURSE, state.COURSE]
-            transform['yaw_variance'] = published.turn_variance + course_variance
+            transform['yaw_variance'] = published.yaw_variance + course_variance
         elif unturned and self._last and localizer.moves == self._moves:
             _keep_shape(transform, self._last)
         unknown = unturned and transform['yaw_variance'] >= KNOWN_YAW_VARIANCE
@@ -94,12 +94,12 @@ class Estimates:
             'position': complex(state.position_of(belief.mean)),
             'scale_rotation': complex(state.scale_rotation_of(belief.mean)),
             'covariance': belief.position_covariance,
-            'yaw_variance': min(belief.turn_variance, UNKNOWN_YAW_VARIANCE),
+            'yaw_variance': min(belief.yaw_variance, UNKNOWN_YAW_VARIANCE),
             'z_offset_m': localizer.stated_z_offset_m * localizer.by_gnss,
             'z_offset_variance': math.nan,
             'base_altitude': self._datum_m + z_offset_m if measured else math.nan,
             'origin': localizer.map_origin or 0j,
-            'unplaced': not localizer.backend.placed,
+            'unplaced': not localizer.backend.was_placed,
             'on_earth': on_earth,
         }
         if transform['unplaced'] and localizer.loops and not localizer.loops.has_closed:

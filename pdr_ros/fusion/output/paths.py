@@ -42,7 +42,7 @@ class PathMaker:
         z = keyframes['z'] + (
             localizer.stated_z_offset_m if localizer.by_gnss else x[:, state.Z_OFFSET]
         )
-        yaw = state.wrap_all(keyframes['yaw'] + x[:, state.TURNS].sum(axis=1))
+        yaw = state.wrap_all(keyframes['yaw'] + x[:, state.YAW_STATES].sum(axis=1))
         path = np.column_stack((place.real, place.imag, z, yaw))
         loops = whole.factors.get(LOOP, LOOP.row()[:0])
         ends = path[loops['key'][loops['weight'] > 0], :3]

@@ -64,7 +64,7 @@ class FloorFollower:
 
     def try_walls(self, move: Move, backend: Backend) -> None:
         """Take a move of a placed walker. Only what walls cost beyond the usual counts."""
-        chances, walked_m = self.filter.chances, abs(move.shift)
+        chances, walked_m = self.filter.chances, abs(move.displacement)
         likely = [n for n in np.argsort(-chances)[:MOST_TRIED].tolist() if chances[n] > PLAUSIBLE]
         likely = likely if len(likely) > 1 and self.filter.on_floor else []
         self._trials = {n: cloud for n, cloud in self._trials.items() if n in likely}
@@ -77,8 +77,8 @@ class FloorFollower:
                 continue
             shifts, fit = steps_of(move.path), self._config.map.usual_cost * walked_m
             for shift in shifts if walked_m > 1e-3 else ():
-                fit += cloud.move(Walls.of(plan), shift, move.unseen_variance / len(shifts))
-            cloud.turn(move.turn, move.course_kept, move.course_variance)
+                fit += cloud.move(Walls.of(plan), shift, move.extra_variance / len(shifts))
+            cloud.turn(move.frame_rotation, move.course_decay, move.course_variance)
             self._log_odds[number] = min(self._log_odds[number] + fit, TRIAL_LOG_ODDS)
             self.filter.weigh('walls', np.minimum(self._log_odds, 0.0))
 
@@ -121,7 +121,7 @@ class FloorFollower:
 
     def needs_levelling(self, backend: Backend, t_ns: int) -> bool:
         """Tell if the graph's height or its σ is not the floor's, and nothing else gives it."""
-        if not self.filter.on_floor or backend.other_source(backend.source('floors', HEIGHT), t_ns):
+        if not self.filter.on_floor or backend.other_series(backend.series('floors', HEIGHT), t_ns):
             return False
         off_m, has_m, wants_m = self._against(backend)
         unlike = max(has_m, wants_m) > 2 * min(has_m, wants_m) + ASTRAY_M
@@ -129,10 +129,10 @@ class FloorFollower:
 
     def level(self, backend: Backend, t_ns: int) -> None:
         """Put the newest keyframe on the floor. Earlier ones follow if they were in doubt."""
-        source, (off_m, has_m, wants_m) = backend.source('floors', HEIGHT), self._against(backend)
+        source, (off_m, has_m, wants_m) = backend.series('floors', HEIGHT), self._against(backend)
         if not backend.has_height or off_m > 3 * has_m or wants_m > has_m:
-            backend.forget(ANY_HEIGHT)
-        backend.anchor(source, source.row(t_ns, z_offset_m=self.z_offset_m, fresh_m=wants_m))
+            backend.reset_states(ANY_HEIGHT)
+        backend.anchor(source, source.row(t_ns, z_offset_m=self.z_offset_m, noise_sigma_m=wants_m))
 
     def _against(self, backend: Backend) -> tuple[float, float, float]:
         """Return how far the graph's height is from the floor's, its σ, and the floor's."""

@@ -47,16 +47,16 @@ class Cloud:
 
     def scatter(self, walls: Walls, belief: Gaussian, alternative_turn: float | None) -> float:
         """Start afresh from the graph's belief. Return the share of it that lies in no wall."""
-        count, (mean, covariance), lever = len(self.place), belief, belief.lever
+        count, (mean, covariance), lever = len(self.place), belief, belief.lever_arm
         noise = self._random.standard_normal((5, count))
         noise[:2] *= np.sqrt(FREEDOM / self._random.chisquare(FREEDOM, count))
         swing = np.array([-lever.imag, lever.real])
-        own = covariance[state.POSITION, state.POSITION] - belief.turn_variance * np.outer(
+        own = covariance[state.POSITION, state.POSITION] - belief.yaw_variance * np.outer(
             swing, swing
         )
         x, y = np.linalg.cholesky(own + 0.05**2 * np.eye(2)) @ noise[:2]
-        course_sigma = math.sqrt(min(covariance[state.COURSE, state.COURSE], belief.turn_variance))
-        yaw_variance = belief.turn_variance - course_sigma**2
+        course_sigma = math.sqrt(min(covariance[state.COURSE, state.COURSE], belief.yaw_variance))
+        yaw_variance = belief.yaw_variance - course_sigma**2
         turn = self._p.spread * math.sqrt(max(yaw_variance, 0.0)) * noise[2]
         if yaw_variance > 1:
             turn = np.linspace(0, math.tau, count, endpoint=False)
@@ -73,9 +73,9 @@ class Cloud:
         self.weight /= self.weight.sum()
         return 1 - float(inside.mean())
 
-    def turn(self, frame_turn: float, course_kept: float, course_variance: float) -> None:
+    def turn(self, frame_turn: float, course_decay: float, course_variance: float) -> None:
         """Undo a turn of `odom` itself, and follow its heading error, as the graph does."""
-        course = course_kept * self._course
+        course = course_decay * self._course
         if course_variance > 1e-8:
             course += math.sqrt(course_variance) * self._random.standard_normal(len(course))
         change, self._course = course - self._course - frame_turn, course
@@ -98,7 +98,7 @@ class Cloud:
 
     def observe(self, row: Array) -> float:
         """Weigh by a position factor. Return the least NIS of a particle that counts."""
-        lasting, fresh = float(row['lasting_m'][0]), float(row['fresh_m'][0]) ** 2
+        lasting, fresh = float(row['bias_sigma_m'][0]), float(row['noise_sigma_m'][0]) ** 2
         total = lasting**2 * self._error_variance + fresh
         innovation = (
             row['position']

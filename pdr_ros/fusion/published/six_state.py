@@ -45,7 +45,7 @@ class SixStateFilter:
         self._step_sigma = config.six_state.step_sigma
         self.x, self.covariance = np.array([0, 0, 0, 0, 0, 0.7]), I6.copy()
         self.turn: float | None = None  # from `odom` to `map`
-        self.turn_variance = math.pi**2 / 3
+        self.yaw_variance = math.pi**2 / 3
         self._given = self._from_compass = False  # else the turn is from the GNSS course
         self._baseline: tuple[complex, complex] | None = None
         self._odom_xy = 0j
@@ -61,9 +61,9 @@ class SixStateFilter:
         self._place(belief.mean[POSITION], belief.position_covariance)
         self._baseline = None
         if aim:
-            self.turn, self.turn_variance = (
+            self.turn, self.yaw_variance = (
                 cmath.phase(scale_rotation_of(belief.mean)),
-                belief.turn_variance,
+                belief.yaw_variance,
             )
             self._given, self._from_compass = True, False
 
@@ -72,24 +72,24 @@ class SixStateFilter:
         if turn is None:
             self._from_compass = False
         elif not self._given:
-            self.turn, self.turn_variance, self._from_compass = turn, sigma**2, True
+            self.turn, self.yaw_variance, self._from_compass = turn, sigma**2, True
 
     def update_turn(self, turn: float, variance: float) -> None:
         """Take a measured turn, if it is the better."""
-        if variance < self.turn_variance:
-            self.turn, self.turn_variance = turn, variance
+        if variance < self.yaw_variance:
+            self.turn, self.yaw_variance = turn, variance
             self._given, self._from_compass = True, False
 
     def advance(self, move: Move) -> None:
         """Observe each step's speed, altitude, yaw and length, and then take it."""
         self._odom_xy = move.odom_xy
         if self.turn is not None:
-            self.turn -= move.turn
+            self.turn -= move.frame_rotation
             for step in move.steps.rows():
                 self._take(step, move.height_m)
         self._fresh_s -= move.duration_s
-        unaimed = 10.0 * abs(move.shift) if self.turn is None else 0.0
-        unseen = _on_position(move.unseen_variance + unaimed + 0.01 * move.duration_s)
+        unaimed = 10.0 * abs(move.displacement) if self.turn is None else 0.0
+        unseen = _on_position(move.extra_variance + unaimed + 0.01 * move.duration_s)
         self._predict(self.x, I6, unseen)
 
     def update(self, fix: complex, offset: complex, variance: float, mode: Mode) -> None:
@@ -108,7 +108,7 @@ class SixStateFilter:
         self._speed_m_s, self._course_turn = abs(measured), cmath.phase(measured / in_odom)
         self._fresh_s = FRESH_S
         if self.turn is None:
-            self.turn, self.turn_variance = self._course_turn, (VELOCITY_M_S / abs(measured)) ** 2
+            self.turn, self.yaw_variance = self._course_turn, (VELOCITY_M_S / abs(measured)) ** 2
 
     def _take(self, step: dict[str, Any], height_m: float) -> None:
         length_m = math.hypot(*step['displacement'][:2])
@@ -134,7 +134,7 @@ class SixStateFilter:
         first_fix, first_walked = self._baseline = self._baseline or (fix, odom_xy)
         if (baseline_m := abs(odom_xy - first_walked)) > max(BASELINE_M, 5 * variance**0.5):
             self.turn = cmath.phase((fix - first_fix) / (odom_xy - first_walked))
-            self.turn_variance, self._baseline = variance / baseline_m**2, (fix, odom_xy)
+            self.yaw_variance, self._baseline = variance / baseline_m**2, (fix, odom_xy)
 
     def _place(self, position: Array, covariance: Array) -> None:
         self.x[POSITION] = position

@@ -11,7 +11,7 @@ from pdr_ros.core.health import Health
 from pdr_ros.core.table import Array
 from pdr_ros.fusion.graph import recovery, state
 from pdr_ros.fusion.graph.backend import Backend, Verdict
-from pdr_ros.fusion.graph.factors.yaw import TURN
+from pdr_ros.fusion.graph.factors.yaw import YAW_OFFSET
 from pdr_ros.fusion.graph.series import Source
 from pdr_ros.fusion.odometry.path import Motion, Pose
 from pdr_ros.parameters import Config
@@ -62,7 +62,7 @@ class Compass:
     def __init__(self, config: Config, backend: Backend, health: Health) -> None:
         self._memory_m = 2 * config.learning.compass_memory_m or math.inf
         self._backend, self._health = backend, health
-        self._source = backend.source('north', TURN, NORTH_GATE)
+        self._source = backend.series('north', YAW_OFFSET, NORTH_GATE)
         self._walked_m, self._odom_xy = math.inf, backend.odom_xy  # since the newest factor
         self._turned = self._solved = 0.0  # `odom`'s own turn then, and the north last solved for
         self.turn: float | None = None  # from `odom` to `map`, now
@@ -125,7 +125,9 @@ class StatedYaws:
 
     def __init__(self, backend: Backend, health: Health) -> None:
         self._backend, self._health = backend, health
-        self._start, self._later = (backend.source(name, TURN) for name in ('start yaw', 'yaws'))
+        self._start, self._later = (
+            backend.series(name, YAW_OFFSET) for name in ('start yaw', 'yaws')
+        )
         self._waiting: tuple[InitialYaw, Pose, float, float] | None = None
         self.has_start = self._watching = False
 
@@ -163,7 +165,7 @@ class StatedYaws:
         graph, sigma = self._backend.graph, math.sqrt(variance + FACING_VARIANCE)
         row = self._start.row(then.t_ns, turn=yaw - odom_yaw, sigma=sigma)
         row['key'] = graph.window.key_at(then.t_ns)
-        graph.window.add(TURN, row)
+        graph.window.add(YAW_OFFSET, row)
         recovery.overrule(graph, self._start, then.t_ns)
         return True
 
@@ -172,7 +174,7 @@ class StatedYaws:
         if not (found := graph.rows_of(source.number)):
             self._watching = False
         elif not (row := found[0][found[1][-1:]])['weight'][0]:
-            residual = TURN.linearize(graph.window.x[row['key']], row)[0]
+            residual = YAW_OFFSET.linearize(graph.window.x[row['key']], row)[0]
             degrees = np.degrees(abs(residual[0, 0]) * row['sigma'][0])
             self._health.report('start yaw off', START_OFF.format(degrees))
             self._watching = False

@@ -46,7 +46,7 @@ class LoopCloser:
         self, config: Config, backend: Backend, signature: Signature, health: Health, *, thin: bool
     ) -> None:
         self._p, self._backend, self._health, self._thins = config.slam, backend, health, thin
-        self._source = backend.source('loops', LOOP)
+        self._source = backend.series('loops', LOOP)
         self.signature, self.has_closed = signature, False
         self._placed = self._searched = 0  # samples
         self._fitting: list[Match] = []  # which wait for the next solve
@@ -68,7 +68,7 @@ class LoopCloser:
         is_time = self._waited * KEYFRAMES_PER_WAIT * (URGENCY if due else 1) >= graph.size
         if is_time and (due or self._fitting):
             closed = self._close(self._run if due else [])
-        elif self._backend.placed and self._waited >= max(STALE, graph.size / STALE):
+        elif self._backend.was_placed and self._waited >= max(STALE, graph.size / STALE):
             self.relocate()  # other sources move the past too
         if graph.size >= self._thin_at and self._thins:
             self._thin()

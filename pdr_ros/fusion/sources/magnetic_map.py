@@ -15,7 +15,7 @@ from pdr_ros.fusion.graph import state
 from pdr_ros.fusion.graph.backend import Backend
 from pdr_ros.fusion.graph.factors.height import HEIGHT
 from pdr_ros.fusion.graph.factors.position import POSITION
-from pdr_ros.fusion.graph.factors.yaw import TURN
+from pdr_ros.fusion.graph.factors.yaw import YAW_OFFSET
 from pdr_ros.fusion.magnetic.matching import span
 from pdr_ros.fusion.magnetic.signature import SPACING_M
 from pdr_ros.fusion.magnetic.survey.hypotheses import Hypotheses, Prior
@@ -50,8 +50,8 @@ class MapMeasurement(NamedTuple):
     place: complex
     turn: float
     z_offset_m: float
-    fresh_m: float
-    lasting_m: float  # the map's own error
+    noise_sigma_m: float
+    bias_sigma_m: float  # the map's own error
     sigma_rad: float
     is_new: bool
 
@@ -67,9 +67,9 @@ class GlobalLocalizer:
     ) -> None:
         self.map, self._backend, self._health = magnetic_map, backend, health
         self._least_odds, self._hypotheses = config.slam.placing_odds, Hypotheses(magnetic_map)
-        self.places = backend.source('matches on the magnetic map', POSITION)
-        self.turns = backend.source("matches' turns", TURN)
-        self.heights = backend.source("matches' heights", HEIGHT)
+        self.places = backend.series('matches on the magnetic map', POSITION)
+        self.turns = backend.series("matches' turns", YAW_OFFSET)
+        self.heights = backend.series("matches' heights", HEIGHT)
         self._searched_ns, self._searched_m = NEVER_NS, SPACING_M * span(LENGTH)
         self._peak: float | None = None  # of the odds, while the walker is placed
         self._confirmed = self._was_placed = False
@@ -115,22 +115,26 @@ class GlobalLocalizer:
     def rows(self, seen: MapMeasurement, t_ns: int) -> tuple[Array, Array]:
         """Return the factors of its position and of its turn, on the newest keyframe."""
         offset = seen.odom_xy - self._backend.odom_xy
-        fresh_m = math.sqrt(
-            seen.fresh_m**2 * self.places.scale + self._backend.noise.wander(abs(offset))
+        noise_sigma_m = math.sqrt(
+            seen.noise_sigma_m**2 * self.places.scale + self._backend.noise.wander(abs(offset))
         )
         # The map's own error lasts about as a receiver's does, which is of little use indoors.
-        values = {'fresh_m': fresh_m, 'lasting_m': seen.lasting_m, 'error': state.FIX_ERROR}
+        values = {
+            'noise_sigma_m': noise_sigma_m,
+            'bias_sigma_m': seen.bias_sigma_m,
+            'error': state.FIX_ERROR,
+        }
         place = self.places.row(t_ns, position=seen.place, offset=offset, **values)
         return place, self.turns.row(t_ns, turn=seen.turn, sigma=seen.sigma_rad, of_walker=True)
 
     @property
     def _alone(self) -> bool:
         """Whether nothing else has placed the walker."""
-        return self._backend.other_source(self.places, NEVER_NS, 0.0) is None
+        return self._backend.other_series(self.places, NEVER_NS, 0.0) is None
 
     def _belief(self) -> Prior | None:
         backend, head = self._backend, self._backend.head
-        if backend.lost:
+        if backend.is_lost:
             return None
         place, scale_rotation = (
             complex(state.position_of(head.mean)),
@@ -138,9 +142,7 @@ class GlobalLocalizer:
         )
         variance = float(np.trace(head.position_covariance) / 2)
         elsewhere = 1.0 if self._alone else TOLD_WRONG
-        return Prior(
-            backend.odom_xy, place, scale_rotation, variance, head.turn_variance, elsewhere
-        )
+        return Prior(backend.odom_xy, place, scale_rotation, variance, head.yaw_variance, elsewhere)
 
     def _place(self, matches: Array, *, agrees: bool) -> MapMeasurement | None:
         best = self._hypotheses.rows[0]
@@ -158,14 +160,14 @@ class GlobalLocalizer:
         spread_m, sigma_rad = np.sqrt(
             [best['place_variance'], best['scale_rotation_variance']]
         ).tolist()
-        odom_xy, lasting_m = self._hypotheses.odom_xy, float(best['sigma_m'])
+        odom_xy, bias_sigma_m = self._hypotheses.odom_xy, float(best['sigma_m'])
         place, turn, z_offset_m = (
             complex(best['place']),
             cmath.phase(best['scale_rotation']),
             float(best['z_offset_m']),
         )
         return MapMeasurement(
-            odom_xy, place, turn, z_offset_m, spread_m, lasting_m, sigma_rad, True
+            odom_xy, place, turn, z_offset_m, spread_m, bias_sigma_m, sigma_rad, True
         )
 
     def _lose(self, odds: float) -> None:
@@ -188,7 +190,7 @@ def _of_match(matches: Array, hypothesis: np.void) -> MapMeasurement | None:
     columns = (match[name].item() for name in ('odom_xy', 'place', 'turn', 'z_offset_m'))
     odom_xy, place, turn, z_offset_m = columns
     # Stretches overlap, so one match is a fraction of a measurement.
-    fresh_m, sigma_rad = (2 * float(match[name]) for name in ('match_m', 'sigma_rad'))
+    noise_sigma_m, sigma_rad = (2 * float(match[name]) for name in ('match_m', 'sigma_rad'))
     return MapMeasurement(
-        odom_xy, place, turn, z_offset_m, fresh_m, float(match['sigma_m']), sigma_rad, False
+        odom_xy, place, turn, z_offset_m, noise_sigma_m, float(match['sigma_m']), sigma_rad, False
     )

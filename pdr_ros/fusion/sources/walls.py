@@ -98,7 +98,7 @@ class MapMatcher:
 
     def take_back(self, backend: Backend, since_ns: int) -> None:
         """Remove what the walls have told the graph since a stamp."""
-        if backend.graph.remove(backend.source('walls', PARTICLES).number, since_ns):
+        if backend.graph.remove(backend.series('walls', PARTICLES).number, since_ns):
             backend.graph.solve()
         self._shared_ns.clear()
 
@@ -134,16 +134,16 @@ class MapMatcher:
         if self.cloud is None or self._walls is None:
             return
         self.cloud.fade(math.exp(-move.duration_s / self._config.positions.memory_s))
-        walked_m = abs(move.shift)
-        if walked_m > 1e-3 or move.unseen_variance > 1e-3:
+        walked_m = abs(move.displacement)
+        if walked_m > 1e-3 or move.extra_variance > 1e-3:
             shifts, fit = steps_of(move.path), self._config.map.usual_cost * walked_m
             for shift in shifts:
-                fit += self.cloud.move(self._walls, shift, move.unseen_variance / len(shifts))
+                fit += self.cloud.move(self._walls, shift, move.extra_variance / len(shifts))
             self._log_odds += fit
             self._recent_fit = self._recent_fit * math.exp(-walked_m / RECENT_M) + fit
             astray = self.cloud.share_in_walls(self._walls) > IN_WALLS
             self._in_walls_m = self._in_walls_m + walked_m if astray else 0.0
-        self.cloud.turn(move.turn, move.course_kept, move.course_variance)
+        self.cloud.turn(move.frame_rotation, move.course_decay, move.course_variance)
         self._judge(backend, compass)
         self._unshared_m += walked_m
         if self._believed and self._recent_fit > 0 and self._unshared_m >= EXCHANGE_M:
@@ -184,7 +184,7 @@ class MapMatcher:
         if covariance[2, 2] < 0.1 and (
             values := quotient(backend.head, mean, covariance + LEAST_SPREAD)
         ):
-            source = backend.source('walls', PARTICLES)
+            source = backend.series('walls', PARTICLES)
             self._shared_ns.append(t_ns)
             backend.measure(
                 source, source.row(t_ns, **values), wait_s=self._config.fusion.recovery_s

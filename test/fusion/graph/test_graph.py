@@ -11,7 +11,7 @@ from pdr_ros.fusion.graph.factors.loop import LOOP
 from pdr_ros.fusion.graph.factors.particles import PARTICLES, SEEN, quotient
 from pdr_ros.fusion.graph.factors.position import POSITION
 from pdr_ros.fusion.graph.factors.velocity import VELOCITY
-from pdr_ros.fusion.graph.factors.yaw import TURN
+from pdr_ros.fusion.graph.factors.yaw import YAW_OFFSET
 from pdr_ros.fusion.graph.keyframes import KEYFRAME, predict
 from pdr_ros.fusion.graph.pose_graph import FOLDED, WINDOW, PoseGraph
 from pdr_ros.fusion.graph.problem import Problem
@@ -19,7 +19,7 @@ from pdr_ros.fusion.graph.state import STATES, Gaussian
 
 ROWS = {
     'position': (POSITION, {'position': 3 + 1j, 'offset': 1 - 2j, 'error': state.FIX_ERROR}),
-    'turn': (TURN, {'turn': 0.3, 'of_walker': True}),
+    'turn': (YAW_OFFSET, {'turn': 0.3, 'of_walker': True}),
     'velocity': (VELOCITY, {'velocity': 1 + 1j, 'in_odom': 1.2 + 0.3j}),
     'height': (HEIGHT, {'z_offset_m': 2.0}),
     'particles': (PARTICLES, {'root': np.arange(16).reshape(4, 4) / 9, 'beyond': 0.2}),
@@ -33,9 +33,9 @@ def belief(random):
 
 def keyframe(random):
     row = np.zeros(1, KEYFRAME)
-    row['shift'], row['drifting_s'] = np.exp(1j * random.normal(0, 0.5)), 0.01
-    row['kept'], row['sigma'] = 1.0, random.uniform(0.003, 0.01, STATES)
-    row['kept'][0, state.COURSE :], row['sigma'][0, :2] = 0.9, 0.2
+    row['displacement'], row['drifting_s'] = np.exp(1j * random.normal(0, 0.5)), 0.01
+    row['decay'], row['sigma'] = 1.0, random.uniform(0.003, 0.01, STATES)
+    row['decay'][0, state.COURSE :], row['sigma'][0, :2] = 0.9, 0.2
     return row
 
 
@@ -44,10 +44,10 @@ def odom_xy(random, count, keep=True):
     graph, place = PoseGraph(keyframe(random), belief(random), keep=keep), 0j
     for k in range(count):
         graph.extend(step := keyframe(random))
-        place += step['shift'][0]
+        place += step['displacement'][0]
         if k % 3 == 0:
             seen = place + random.normal(0, 0.5, 2) @ [1, 1j]
-            graph.add(POSITION, POSITION.row(position=seen, fresh_m=0.5, gate=50, error=8))
+            graph.add(POSITION, POSITION.row(position=seen, noise_sigma_m=0.5, gate=50, error=8))
     return graph
 
 
@@ -56,7 +56,7 @@ def odom_xy(random, count, keep=True):
 def test_a_factor_has_the_jacobian_of_its_residual(name, random):
     (kind, values), x = ROWS[name], random.normal(0, 0.3, STATES)
     row = kind.row(**values)
-    for column in {'fresh_m', 'lasting_m', 'sigma'} & set(row.dtype.names):
+    for column in {'noise_sigma_m', 'bias_sigma_m', 'sigma'} & set(row.dtype.names):
         row[column] = random.uniform(0.5, 2)
     numerical = jacobian(lambda x: kind.linearize(x[None], row)[0][0], x)
     np.testing.assert_allclose(kind.linearize(x[None], row)[1][0], numerical, atol=1e-6)

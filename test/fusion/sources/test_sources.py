@@ -168,7 +168,9 @@ def test_a_move_begins_at_its_keyframe_however_long_the_walker_stood():
         if rows.t_ns[0] == 0:
             motion.begin(motion.pose(rows, 0, odom_xy[0], unseen[0]))
     move = motion.move_to(motion.pose(rows, 299, odom_xy[-1], unseen[-1]))
-    assert abs(move.shift) > 0.5 and move.path[-1] - move.path[0] == pytest.approx(move.shift)
+    assert abs(move.displacement) > 0.5 and move.path[-1] - move.path[0] == pytest.approx(
+        move.displacement
+    )
 
 
 @pytest.mark.parametrize('compass_is_right', [False, True])

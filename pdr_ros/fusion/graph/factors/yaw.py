@@ -18,4 +18,4 @@ def linearize(x: Array, rows: Array) -> tuple[Array, Array]:
     return (wrap_all(predicted - rows['turn']) / rows['sigma'])[:, None], jacobian
 
 
-TURN = Factor(linearize, turn=float, sigma=float, of_walker=bool)
+YAW_OFFSET = Factor(linearize, turn=float, sigma=float, of_walker=bool)

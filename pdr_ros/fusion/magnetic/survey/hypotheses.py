@@ -51,7 +51,7 @@ class Prior(NamedTuple):
     place: complex
     scale_rotation: complex
     variance: float
-    turn_variance: float
+    yaw_variance: float
     elsewhere: float
 
 
@@ -108,7 +108,7 @@ class Hypotheses:
     def _near(self, prior: Prior) -> Array:
         error, turn = self._apart(self.rows, prior)
         reach_m = ELSEWHERE_M + 2 * np.sqrt(self.rows['place_variance'] + prior.variance)
-        return (error < reach_m) & (np.abs(turn) < 2 * (SAME_TURN + math.sqrt(prior.turn_variance)))
+        return (error < reach_m) & (np.abs(turn) < 2 * (SAME_TURN + math.sqrt(prior.yaw_variance)))
 
     def _apart(self, rows: Array, prior: Prior) -> tuple[Array, Array]:
         place = prior.place + prior.scale_rotation * (self.odom_xy - prior.odom_xy)
@@ -169,7 +169,7 @@ class Hypotheses:
         if prior:
             error, turn = self._apart(rows, prior)
             variance = prior.variance + MATCH_M**2 + matches['sigma_m'] ** 2
-            near = _chance(error, variance, turn, prior.turn_variance)
+            near = _chance(error, variance, turn, prior.yaw_variance)
             chance += np.where(error**2 < 9 * variance, 0.0, math.log(prior.elsewhere))
             chance = np.maximum(near, chance)
         rows['odds'] = matches['score'] + chance
@@ -180,9 +180,9 @@ def _noise(matches: Array) -> Array:
     return MATCH_M**2 + np.minimum(matches['sigma_m'], MOST_MAP_M) ** 2
 
 
-def _chance(error_m: Array, variance: Array, turn: Array, turn_variance: Array | float) -> Array:
+def _chance(error_m: Array, variance: Array, turn: Array, yaw_variance: Array | float) -> Array:
     """Return the logarithm of the chance that a walker is on a stretch so far from a belief."""
-    nis = error_m**2 / variance + turn**2 / (turn_variance + TURN_VARIANCE)
+    nis = error_m**2 / variance + turn**2 / (yaw_variance + TURN_VARIANCE)
     return ASSOCIATION - nis / 2 - np.log(variance / (2 * MATCH_M) ** 2).clip(0)
 
 

@@ -49,7 +49,7 @@ class Link:
         """Return where the two walks have the place."""
         (keys,), (offsets,) = self.row['key'], self.row['offset']
         x = np.array([self.other.problem.x[keys[0]], self.walk.problem.x[keys[1]]])
-        first, second = state.carry(x, offsets)[0].tolist()
+        first, second = state.position_at(x, offsets)[0].tolist()
         return first, second
 
 
@@ -167,7 +167,7 @@ class Joiner:
         whole = Problem(joined(*(problem.keyframes for problem in problems)), problems[0].prior)
         for walk, first in firsts.items():
             start = whole.keyframes[first]
-            start['kept'], start['shift'], start['drifting_s'] = 0.0, 0j, 0.0
+            start['decay'], start['displacement'], start['drifting_s'] = 0.0, 0j, 0.0
             start['sigma'], start['turn'] = (
                 np.sqrt(walk.problem.prior.covariance.diagonal()),
                 -start['x'][state.YAW],
@@ -211,8 +211,8 @@ def _move_to(walk: SurveyWalk, links: list[Link]) -> None:
     """Turn and shift a walk that had no place onto its links, which also give it its σ."""
     x, middle = walk.problem.x, links[len(links) // 2]
     (goal, place), (theirs, ours) = middle.ends(), middle.row['key'][0]
-    turn = middle.other.problem.x[theirs, state.TURNS].sum() + middle.row['turn'][0]
-    turn -= x[ours, state.TURNS].sum()
+    turn = middle.other.problem.x[theirs, state.YAW_STATES].sum() + middle.row['turn'][0]
+    turn -= x[ours, state.YAW_STATES].sum()
     x[:, state.POSITION] = state.as_pairs(goal + np.exp(1j * turn) * (state.position_of(x) - place))
     x[:, state.YAW] += turn
     keys = np.arange(len(x))  # about a metre apart

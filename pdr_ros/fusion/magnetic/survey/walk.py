@@ -43,7 +43,7 @@ class SurveyWalk:
         problem, beliefs = backend.graph.smoothed()
         sigma_m = np.sqrt([np.trace(belief.position_covariance) / 2 for belief in beliefs])
         z_offset_m, origin = problem.x[:, state.Z_OFFSET].copy(), localizer.map_origin or 0j
-        datum = plane.origin if plane and backend.placed else None
+        datum = plane.origin if plane and backend.was_placed else None
         if plane and localizer.by_gnss:  # `map` begins at the walk's start, not at the first fix
             lat, lon = plane.locate(np.array([origin]))
             datum = (
@@ -52,14 +52,14 @@ class SurveyWalk:
                 float(z_offset_m[-1]) - localizer.stated_z_offset_m,
             )
             z_offset_m[:] = localizer.stated_z_offset_m
-        known = min(belief.turn_variance for belief in beliefs) < state.KNOWN_YAW_VARIANCE
-        anchored, frame = backend.placed and known, 'gnss' if datum else 'positions'
+        known = min(belief.yaw_variance for belief in beliefs) < state.KNOWN_YAW_VARIANCE
+        anchored, frame = backend.was_placed and known, 'gnss' if datum else 'positions'
         return cls(
             problem,
             localizer.signature.samples.copy(),
             sigma_m if anchored else np.minimum(sigma_m, OWN_FRAME_M),
             z_offset_m,
-            frame if backend.placed else 'first walk',
+            frame if backend.was_placed else 'first walk',
             anchored,
             backend.has_height and not datum,  # GNSS is too vague for floors
             anchored and localizer.north_known,
