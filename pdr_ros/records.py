@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pdr_ros.core.table import Array, Table, column
+from pdr_ros.core.table import Array, Table, column, optional_column
 from pdr_ros.errors import InputError, suggestion
 
 GRAVITY = 9.80665
@@ -104,9 +104,7 @@ class Fixes(Table):
     alt: Array = column()
     h_acc: Array = column()
     v_acc: Array = column()
-    status_unknown: Array = field(  # The driver did not report whether it has a fix.
-        default_factory=lambda: np.zeros(0, bool), metadata={'shape': (), 'dtype': bool}
-    )
+    status_unknown: Array = optional_column(dtype=bool)  # The driver did not say if it has a fix.
 
     def __post_init__(self) -> None:
         if len(self.status_unknown) != len(self.t_ns):
@@ -369,12 +367,26 @@ class GlobalTrack(Track):
     """A track in `map`.
 
     `geodetic` is latitude, longitude and altitude, or NaN if unknown. `odom_origin` and `odom_yaw`
-    are the pose of the `odom` frame in `map`.
+    are the pose of the `odom` frame in `map`. `velocity_error` is the part of the velocity that
+    the odometry misses, along `map`'s x and y.
     """
 
     geodetic: Array = column(3)
     odom_origin: Array = column(3)
     odom_yaw: Array = column()
+    velocity_error: Array = optional_column(2)
+    velocity_error_variance: Array = optional_column()
+
+    def __post_init__(self) -> None:
+        if len(self.velocity_error) != len(self.t_ns):
+            self.velocity_error = np.zeros((len(self.t_ns), 2))
+            self.velocity_error_variance = np.zeros(len(self.t_ns))
+
+    @classmethod
+    def from_rows(cls, rows: Sequence[dict[str, Any]]) -> GlobalTrack:
+        """Build a table from one dictionary per row, in which the velocity error may be missing."""
+        none = {'velocity_error': (0.0, 0.0), 'velocity_error_variance': 0.0}
+        return super().from_rows([none | row for row in rows])
 
 
 @dataclass(eq=False)

@@ -95,6 +95,22 @@ def poses(random, made, t_s, sigma_m=0.3, *, yaw_sigma=np.nan, z_sigma=np.nan):
     )
 
 
+def coarse_positions(random, made, t_s, accuracy_m):
+    """Return positions as of Wi-Fi, whose error lasts. `accuracy_m` is its true RMS."""
+    seen = poses(random, made, t_s, 0.0)
+    errors = 0.8 * lasting(random, t_s, 12.0, 2) + 0.6 * random.normal(size=(len(t_s), 2))
+    seen.position[:, :2] += accuracy_m / np.sqrt(2) * errors
+    seen.h_acc[:] = accuracy_m
+    return seen
+
+
+def mislead(made, start_s, end_s, factor):
+    """Multiply the odometry's steps by a complex factor for a while: 0 is a ride without steps."""
+    steps = np.diff(plane(made.odom), prepend=0)
+    steps[slice(*made.rows([start_s, end_s]))] *= factor
+    made.odom.position[:, 0], made.odom.position[:, 1] = steps.cumsum().real, steps.cumsum().imag
+
+
 def compass(made):
     """Return the headings that say that `odom`'s y is north."""
     rows = Headings.zeros(len(made.odom))

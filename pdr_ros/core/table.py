@@ -18,6 +18,14 @@ def column(*shape: int, dtype: type = float) -> Any:
     return dataclasses.field(metadata={'shape': shape, 'dtype': dtype})
 
 
+def optional_column(*shape: int, dtype: type = float) -> Any:
+    """Declare a column that a caller may leave out. The table must then fill it."""
+    return dataclasses.field(
+        default_factory=lambda: np.zeros((0, *shape), dtype),
+        metadata={'shape': shape, 'dtype': dtype},
+    )
+
+
 @dataclasses.dataclass(eq=False)
 class Table:
     """Rows stamped in integer nanoseconds. Indexing selects rows, and `+` joins two tables."""

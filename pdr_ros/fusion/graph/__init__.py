@@ -1,1 +1,1 @@
-"""The pose graph and its solver. It knows no kind of measurement; those are in `factors/`."""
+"""The pose graph: its states, its factors, its solver, and its handling of outliers."""

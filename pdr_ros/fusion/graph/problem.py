@@ -10,14 +10,14 @@ import numpy as np
 from pdr_ros.core.table import Array
 from pdr_ros.fusion.graph import loss
 from pdr_ros.fusion.graph.factor import Factor, joined
-from pdr_ros.fusion.graph.keyframes import DIAGONAL, odometry_errors
+from pdr_ros.fusion.graph.keyframes import odometry_errors, widened
 from pdr_ros.fusion.graph.solver import Factorization, NormalEquations
-from pdr_ros.fusion.graph.state import COURSE, SCALE, STATES, YAW, Gaussian
+from pdr_ros.fusion.graph.state import COURSE, SCALE, YAW, Gaussian
 
 MOST_ITERATIONS = 15
-LINEAR = 0.05  # a smaller step in an angle or the scale needs no new linearization
-LONGEST_STEP = 1.0
-SETTLED_WEIGHT = 0.2
+LINEAR = 0.05  # A smaller step in an angle or in the scale needs no new linearization.
+LONGEST_STEP = 1.0  # A longer step in an angle or in the scale is shortened to this.
+SETTLED_WEIGHT = 0.2  # The robust weights have converged once none changes by this much.
 
 
 @dataclass
@@ -44,9 +44,13 @@ class Problem:
         return np.maximum(self.keyframes['t_ns'].searchsorted(t_ns, 'right') - 1, 0)
 
     def copy(self) -> Problem:
-        """Return one that can be solved on its own."""
+        """Return a copy that can be solved on its own."""
         factors = {kind: joined(rows) for kind, rows in self.factors.items()}
         return Problem(joined(self.keyframes), self.prior, factors)
+
+    def widened(self, size: int) -> Problem:
+        """Return the problem with bias states appended, so that each state has `size` elements."""
+        return Problem(widened(self.keyframes, size), self.prior.widened(size), self.factors)
 
     def add(self, kind: Factor, rows: Array) -> None:
         """Add measurements."""
@@ -68,26 +72,27 @@ class Problem:
         """Return the sum of all losses, but for those of one kind."""
         error = self.prior.error_of(self.x[0])[0]
         total = error @ np.linalg.solve(self.prior.covariance, error)
-        errors, _, sigma = odometry_errors(self.keyframes)
-        total += np.square(errors / sigma).sum()
-        return float(
-            total + sum(loss.cost(d, rows['gate']).sum() for rows, d in self._distances(without))
-        )
+        errors, _, variances = odometry_errors(self.keyframes)
+        total += (errors**2 / variances).sum()
+        for rows, distances in self._distances(without):
+            total += loss.cost(distances, rows['gate']).sum()
+        return float(total)
 
     def linearize(self) -> NormalEquations:
         """Return the normal equations about the present states, with the present weights."""
-        equations = NormalEquations(len(self))
+        size = self.x.shape[1]
+        equations = NormalEquations(len(self), size)
         error, jacobian = self.prior.error_of(self.x[0])
         weighted = np.linalg.solve(self.prior.covariance, jacobian).T
         equations.own[0] += weighted @ jacobian
         equations.gradient[0] += weighted @ error
 
         has_loops = any(kind.is_binary for kind in self.factors)
-        errors, jacobians, sigma = odometry_errors(self.keyframes, has_loops=has_loops)
-        information = sigma**-2
+        errors, jacobians, variances = odometry_errors(self.keyframes, has_loops=has_loops)
+        information = 1 / variances
         weighted = jacobians.transpose(0, 2, 1) * information[:, None]
         equations.own[:-1] += weighted @ jacobians
-        equations.own[1:, DIAGONAL, DIAGONAL] += information
+        equations.own[1:, range(size), range(size)] += information
         equations.onward -= weighted
         equations.gradient[:-1] -= (weighted @ errors[..., None])[..., 0]
         equations.gradient[1:] += information * errors
@@ -96,20 +101,21 @@ class Problem:
         for kind, rows in self.factors.items():
             residuals, jacobians = kind.linearize(self.x[rows['key']], rows)
             root = np.sqrt(rows['weight'])
-            residuals, jacobians = (root * residuals.T).T, (root * jacobians.T).T
+            residuals = (root * residuals.T).T
+            jacobians = (root * jacobians.T).T
             if kind.is_binary:
-                equations.add_loops(rows['key'], residuals, jacobians)
+                equations.add_pairs(rows['key'], residuals, jacobians)
             else:
                 keys = rows['key'].repeat(residuals.shape[1])
-                scalars.append((keys, residuals.ravel(), jacobians.reshape(-1, STATES)))
+                scalars.append((keys, residuals.ravel(), jacobians.reshape(-1, size)))
         if scalars:
             equations.add_rows(*map(np.concatenate, zip(*scalars)))
         return equations
 
     def split(self, key: int) -> tuple[Problem, Problem]:
-        """Return the stretch up to a keyframe, and that from it on with the first as its prior.
+        """Return the stretch up to a keyframe, and the rest with that stretch marginalised.
 
-        There must be no loops.
+        There must be no factors between two keyframes.
         """
         before = Problem(joined(self.keyframes[: key + 1]), self.prior)
         later: dict[Factor, Array] = {}
@@ -145,7 +151,7 @@ class Problem:
                 yield rows, np.linalg.norm(kind.linearize(self.x[rows['key']], rows)[0], axis=1)
 
     def _reweigh(self) -> float:
-        """Return the largest change of a weight."""
+        """Update the robust weights, and return the largest change."""
         change = 0.0
         for rows, distances in self._distances():
             weights = loss.weight(distances, rows['gate'])

@@ -1,4 +1,4 @@
-"""A source of measurements: its adaptive noise scale, learned from the NIS, and its outliers."""
+"""A series of measurements: its learned noise scale, its bias states and its outliers."""
 
 from __future__ import annotations
 
@@ -6,64 +6,92 @@ import math
 from collections import deque
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from pdr_ros.core.table import Array
 from pdr_ros.fusion.graph.factor import Factor
-from pdr_ros.fusion.graph.pose_graph import Innovation
+from pdr_ros.fusion.graph.head_filter import Innovation
 from pdr_ros.records import NEVER_NS
 
 LEARNING_RATE = 0.1
-MOST_NIS = 3.0  # for each axis, so that a few outliers teach little
+MOST_NIS = 3.0  # The NIS of an axis is limited to this, so that a few outliers teach little.
 MOST_SCALE = 1e5
 
 
 @dataclass
 class OutlierRun:
-    """Outliers in a row."""
+    """Consecutive outliers of one series."""
 
     first_ns: int
+    first: Innovation
     count: int = 0
-    due: int = 2  # the count at which they are next tried against the rest
-    tried_ns: int = NEVER_NS  # when they were last tried as a jump
-    stamps: deque[int] = field(default_factory=lambda: deque(maxlen=3))
+    next_trial_count: int = 2  # At this count, they are next tried against the other measurements.
+    cut_tried_ns: int = NEVER_NS  # When they were last tried as a jump of the walker.
+    recent_ns: deque[int] = field(default_factory=lambda: deque(maxlen=3))
 
 
 @dataclass(eq=False)
-class Source:
-    """A source of measurements, with adaptive measurement noise.
+class Series:
+    """Measurements of one kind from one source.
 
-    `scale` is its real variance over the stated one. `number` marks its rows in the graph.
+    `number` marks their rows in the graph. `noise_scale` is their real variance over the stated
+    one, as learned from the normalised innovation squared (NIS). `bias_state` is the first of the
+    states that hold their bias, if they have any.
     """
 
     name: str
     number: int
     kind: Factor
     gate: float
-    least_scale: float = 1.0
-    scale: float = 1.0
+    bias_state: int = 0
+    least_noise_scale: float = 1.0
+    noise_scale: float = 1.0
     used_ns: int = NEVER_NS
-    run: OutlierRun | None = None
-    _residual: Array = field(default_factory=lambda: np.zeros(0))
+    outliers: OutlierRun | None = None
+    last_innovation: Innovation | None = None
 
     def row(self, t_ns: int, **values: object) -> Array:
-        """Return a measurement."""
-        return self.kind.row(source=self.number, gate=self.gate, t_ns=t_ns, **values)
+        """Return a measurement of this series."""
+        return self.kind.row(series=self.number, gate=self.gate, t_ns=t_ns, **values)
 
-    def note(self, t_ns: int, innovation: Innovation) -> None:
-        """Learn from a measurement, and count it as used or as an outlier."""
-        residual, distance = innovation
-        nis = distance**2 / len(residual)
-        if distance < self.gate:
-            self.used_ns, self.run = t_ns, None
-        elif self.run:  # outliers that agree with one another are a jump, and no sign of noise
-            change = residual - self._residual
-            nis *= min(change @ change / (2 * residual @ residual), 1.0)
-        else:
-            self.run = OutlierRun(t_ns)
-        if self.run:
-            self.run.count += 1
-            self.run.stamps.append(t_ns)
-        scale = self.scale * math.exp(LEARNING_RATE * (min(nis, MOST_NIS) - 1))
-        scale = min(max(scale, self.least_scale), MOST_SCALE)
-        self._residual, self.scale = residual * math.sqrt(self.scale / scale), scale
+    def mark_used(self, t_ns: int) -> None:
+        """Record a measurement that counts, which ends any run of outliers."""
+        self.used_ns = t_ns
+        self.outliers = None
+
+    def restart(self) -> None:
+        """Treat the next measurement as the first."""
+        self.mark_used(NEVER_NS)
+
+    def record(self, t_ns: int, innovation: Innovation) -> None:
+        """Learn from a measurement's innovation, and count it as used or as an outlier."""
+        is_outlier = innovation.distance >= self.gate
+        self._learn_noise_scale(innovation, continues_run=is_outlier and bool(self.outliers))
+        if not is_outlier:
+            self.mark_used(t_ns)
+            return
+        self.outliers = self.outliers or OutlierRun(t_ns, innovation)
+        self.outliers.count += 1
+        self.outliers.recent_ns.append(t_ns)
+
+    def _learn_noise_scale(self, innovation: Innovation, *, continues_run: bool) -> None:
+        """Raise the scale while the innovations are large, unless they follow one another.
+
+        Innovations that persist come from a jump, or from wrong steps. Only those that change
+        from one measurement to the next are the source's noise.
+        """
+        residual = innovation.residual
+        nis = innovation.distance**2 / len(residual)
+        if last := self.last_innovation:
+            if continues_run:
+                change = residual - last.residual
+                nis *= min(change @ change / (2 * residual @ residual), 1.0)
+            else:
+                gain = 1 - 1 / last.variance
+                lagged = residual @ last.residual / len(residual)
+                correlation = lagged / math.sqrt(innovation.variance * last.variance)
+                # A filter that trusts its prediction too much leaves correlated innovations.
+                nis -= 2 * gain / (1 + gain**2) * min(max(correlation, -MOST_NIS), MOST_NIS)
+        scale = self.noise_scale * math.exp(LEARNING_RATE * (min(max(nis, -1), MOST_NIS) - 1))
+        scale = min(max(scale, self.least_noise_scale), MOST_SCALE)
+        rescaled = residual * math.sqrt(self.noise_scale / scale)
+        self.last_innovation = innovation._replace(residual=rescaled)
+        self.noise_scale = scale

@@ -6,123 +6,143 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from pdr_ros.core.table import Array
-from pdr_ros.fusion.graph.state import STATES
 
-DAMPING = 1e-15  # of the diagonal: no more than rounding, which could else make it indefinite
-MOST_NUMBERS = 2e7  # for the loops' part in the covariances
+DAMPING = 1e-15  # This share is added to the diagonal, lest rounding make the matrix indefinite.
+MOST_NUMBERS = 2e7  # The largest array that the loops' part in the covariances may need.
 
 
 class NormalEquations:
-    """The normal equations of a Gauss-Newton step.
+    """The normal equations of a Gauss-Newton step: H step = −gradient.
 
-    H step = −gradient. H's blocks are `own`, and `onward` from each keyframe to the next.
+    H has a block `own` for each keyframe, a block `onward` from each keyframe to the next, and the
+    blocks of any factors between two keyframes.
     """
 
-    def __init__(self, count: int) -> None:
-        self._blocks = np.zeros((count, STATES, 3 * STATES))
-        self.own = self._blocks[:, :, :STATES]
-        self.onward = self._blocks[:-1, :, STATES : 2 * STATES]
-        self.gradient = np.zeros((count, STATES))
-        self._loops: tuple[Array, Array] | None = None  # pairs of keys, and Jacobians
+    def __init__(self, count: int, size: int) -> None:
+        self.size = size
+        self._blocks = np.zeros((count, size, 3 * size))
+        self.own = self._blocks[:, :, :size]
+        self.onward = self._blocks[:-1, :, size : 2 * size]
+        self.gradient = np.zeros((count, size))
+        self._pairs: list[tuple[Array, Array]] = []  # The keys and the Jacobians of each kind.
 
     def add_rows(self, keys: Array, residuals: Array, jacobians: Array) -> None:
         """Add scalar residuals, each of one keyframe."""
+        size = self.size
         order = np.argsort(keys, kind='stable')
         keys = keys[order]
         slots = np.arange(len(keys)) - keys.searchsorted(keys)
-        stacks = np.zeros((len(self.own), slots.max() + 1, STATES + 1))
+        stacks = np.zeros((len(self.own), slots.max() + 1, size + 1))
         stacks[keys, slots] = np.column_stack((jacobians, residuals))[order]
         products = stacks.transpose(0, 2, 1) @ stacks
-        self.own += products[:, :STATES, :STATES]
-        self.gradient += products[:, :STATES, STATES]
+        self.own += products[:, :size, :size]
+        self.gradient += products[:, :size, size]
 
-    def add_loops(self, keys: Array, residuals: Array, jacobians: Array) -> None:
-        """Add the measurements that are each of two keyframes."""
+    def add_pairs(self, keys: Array, residuals: Array, jacobians: Array) -> None:
+        """Add the factors of one kind that are each between two keyframes."""
         np.add.at(self.gradient, keys, np.einsum('nm,nmks->nks', residuals, jacobians))
-        self._loops = keys, jacobians
+        self._pairs.append((keys, jacobians))
 
     def factorize(self) -> Factorization:
-        """Return H's factors."""
-        return SparseLu(self, *self._loops) if self._loops else self.factorize_chain()
+        """Return the factorization of H."""
+        if not self._pairs:
+            return self.factorize_chain()
+        # Kinds with fewer residuals are padded with zeros, which add nothing to H.
+        axes = max(jacobians.shape[1] for _, jacobians in self._pairs)
+        padded = [
+            np.pad(jacobians, ((0, 0), (0, axes - jacobians.shape[1]), (0, 0), (0, 0)))
+            for _, jacobians in self._pairs
+        ]
+        keys = np.concatenate([keys for keys, _ in self._pairs])
+        return SparseLu(self, keys, np.concatenate(padded))
 
     def factorize_chain(self) -> Cholesky:
-        """Return those of H without the loops."""
-        from scipy.linalg import cholesky_banded  # slow to load, and many runs have no graph
+        """Return the factorization of H without the factors between two keyframes."""
+        from scipy.linalg import cholesky_banded  # It is slow to load, and many runs have no graph.
 
-        band = _band_of(self._blocks).reshape(-1, 2 * STATES).T.copy(order='F')
+        band = _band_of(self._blocks).reshape(-1, 2 * self.size).T.copy(order='F')
         band[0] *= 1 + DAMPING
         return Cholesky(cholesky_banded(band, overwrite_ab=True, lower=True, check_finite=False))
 
 
 class Cholesky:
-    """The lower factor of H, in band storage."""
+    """The lower Cholesky factor of H, in band storage."""
 
     def __init__(self, band: Array) -> None:
         self._band = band
+        self._size = len(band) // 2
 
     def solve(self, right: Array) -> Array:
         """Return H⁻¹ times a vector or several, whose first axes are keyframe and state."""
         from scipy.linalg import cho_solve_banded
 
-        columns = right.reshape(len(right) * STATES, -1)
+        columns = right.reshape(len(right) * self._size, -1)
         found = cho_solve_banded((self._band, True), columns, check_finite=False)
         return found.reshape(right.shape)
 
     def covariances(self, count: int) -> Array:
-        """Return the marginal covariances of the last so many keyframes."""
-        blocks = np.zeros((count, STATES, 3 * STATES))
-        _band_of(blocks)[:] = self._band.T[-count * STATES :].reshape(count, STATES, -1)
-        inverses = np.linalg.inv(blocks[:, :, :STATES])
+        """Return the marginal covariances of the last `count` keyframes."""
+        size = self._size
+        blocks = np.zeros((count, size, 3 * size))
+        _band_of(blocks)[:] = self._band.T[-count * size :].reshape(count, size, -1)
+        inverses = np.linalg.inv(blocks[:, :, :size])
         covariances = inverses @ inverses.transpose(0, 2, 1)
-        gains = inverses @ blocks[:, :, STATES : 2 * STATES]
+        gains = inverses @ blocks[:, :, size : 2 * size]
         for k in range(count - 2, -1, -1):
             covariances[k] += gains[k] @ covariances[k + 1] @ gains[k].T
         return covariances
 
 
 class SparseLu:
-    """The factors of an H with loops."""
+    """The LU factors of an H with loops."""
 
     def __init__(self, equations: NormalEquations, keys: Array, jacobians: Array) -> None:
-        from scipy.sparse import csc_matrix  # only loops need these, and they are slow to load
+        from scipy.sparse import csc_matrix  # Only loops need these, and they are slow to load.
         from scipy.sparse.linalg import splu
 
-        self._equations, self._keys, self._jacobians = equations, keys, jacobians
-        chain, size = np.arange(len(equations.own)), equations.gradient.size
+        self._equations = equations
+        self._keys = keys
+        self._jacobians = jacobians
+        chain = np.arange(len(equations.own))
         products = np.einsum('nmas,nmbt->abnst', jacobians, jacobians)
         parts = [
-            _entries(equations.own * (1 + DAMPING * np.eye(STATES)), chain, chain),
+            _entries(equations.own * (1 + DAMPING * np.eye(equations.size)), chain, chain),
             _entries(equations.onward, chain[:-1], chain[1:]),
             _entries(equations.onward.transpose(0, 2, 1), chain[1:], chain[:-1]),
             *(_entries(products[a, b], keys[:, a], keys[:, b]) for a in (0, 1) for b in (0, 1)),
         ]
         values, rows, columns = map(np.concatenate, zip(*parts))
-        matrix = csc_matrix((values, (rows, columns)), (size, size))
+        unknowns = equations.gradient.size
+        matrix = csc_matrix((values, (rows, columns)), (unknowns, unknowns))
         self._lu = splu(matrix, 'MMD_AT_PLUS_A', 0.0, options={'SymmetricMode': True})
 
     def solve(self, right: Array) -> Array:
-        """As `Cholesky.solve`."""
-        return self._lu.solve(right.reshape(len(right) * STATES, -1)).reshape(right.shape)
+        """Return H⁻¹ times a vector or several, whose first axes are keyframe and state."""
+        columns = right.reshape(len(right) * self._equations.size, -1)
+        return self._lu.solve(columns).reshape(right.shape)
 
     def covariances(self, count: int) -> Array:
-        """As `Cholesky.covariances`. For many keyframes, a large graph's are a little too wide.
+        """Return the marginal covariances of the last `count` keyframes.
 
-        They are the chain's, less what some of the loops take off by Woodbury's identity.
+        For several keyframes, they are the chain's, less what a sample of the loops takes off by
+        Woodbury's identity. In a large graph they are therefore a little too wide.
         """
         total = len(self._equations.own)
+        size = self._equations.size
         if count == 1:
-            unit = np.zeros((total, STATES, STATES))
-            unit[-1] = np.eye(STATES)
+            unit = np.zeros((total, size, size))
+            unit[-1] = np.eye(size)
             last = self.solve(unit)[-1:]
             return (last + last.transpose(0, 2, 1)) / 2
-        chain, axes = self._equations.factorize_chain(), self._jacobians.shape[1]
-        most = max(int(MOST_NUMBERS / (total * STATES * axes)), 1)
+        chain = self._equations.factorize_chain()
+        axes = self._jacobians.shape[1]
+        most = max(int(MOST_NUMBERS / (total * size * axes)), 1)
         taken = np.unique(np.linspace(0, len(self._keys) - 1, min(most, 100)).astype(int))
-        rows: Array = np.zeros((total, STATES, len(taken), axes))
+        rows: Array = np.zeros((total, size, len(taken), axes))
         for end in (0, 1):
             part = self._jacobians[taken, :, end].transpose(0, 2, 1)
             rows[self._keys[taken, end], :, np.arange(len(taken))] += part
-        rows = rows.reshape(total, STATES, -1)
+        rows = rows.reshape(total, size, -1)
         shared = chain.solve(rows)
         innovation = np.tensordot(rows, shared, ([0, 1], [0, 1])) + np.eye(rows.shape[2])
         gains = shared[-count:] @ np.linalg.inv(np.linalg.cholesky(innovation)).T
@@ -134,15 +154,17 @@ Factorization = Cholesky | SparseLu
 
 def _entries(blocks: Array, row_keys: Array, column_keys: Array) -> tuple[Array, Array, Array]:
     """Return the values, rows and columns of those elements that are not zero in every block."""
+    size = blocks.shape[1]
     rows, columns = np.nonzero(blocks.any(axis=0))
     return (
         blocks[:, rows, columns].ravel(),
-        (STATES * row_keys[:, None] + rows).ravel(),
-        (STATES * column_keys[:, None] + columns).ravel(),
+        (size * row_keys[:, None] + rows).ravel(),
+        (size * column_keys[:, None] + columns).ravel(),
     )
 
 
 def _band_of(blocks: Array) -> Array:
     """Return a view in which each row of the blocks begins at its element on the diagonal."""
+    count, size, _ = blocks.shape
     block, row, element = blocks.strides
-    return as_strided(blocks, (len(blocks), STATES, 2 * STATES), (block, row + element, element))
+    return as_strided(blocks, (count, size, 2 * size), (block, row + element, element))

@@ -10,7 +10,7 @@ from pdr_ros.core.table import Array
 from pdr_ros.fusion.graph.factors.loop import LOOP
 from pdr_ros.fusion.graph.problem import Problem
 from pdr_ros.fusion.graph.recovery import DOWNWEIGHTED
-from pdr_ros.fusion.graph.series import Source
+from pdr_ros.fusion.graph.series import Series
 from pdr_ros.fusion.graph.solver import Factorization
 from pdr_ros.fusion.magnetic.recognition import Match
 
@@ -18,12 +18,12 @@ LEAST_COST_RISE, BENDS_OF_A_CORNER = 1.0, 4
 MOST_COST_RISE = 11.3  # χ² of three degrees of freedom, which one true loop in a hundred exceeds
 
 
-def rows_of(matches: Sequence[Match], problem: Problem, source: Source) -> Array:
+def rows_of(matches: Sequence[Match], problem: Problem, series: Series) -> Array:
     """Return a loop factor for each match, between the keyframes at its stamps."""
     t_ns, odom_xy, turn, sigma_m, sigma_rad, *_ = map(np.array, zip(*matches))
-    rows, keys = source.row(0, weight=1.0).repeat(len(matches)), problem.key_at(t_ns)
+    rows, keys = series.row(0, weight=1.0).repeat(len(matches)), problem.key_at(t_ns)
     rows['key'], rows['offset'] = keys, odom_xy - problem.keyframes['odom_xy'][keys]
-    rows['t_ns'], rows['turn'] = t_ns[:, 1], turn
+    rows['t_ns'], rows['rotation'] = t_ns[:, 1], turn
     rows['sigma_m'], rows['sigma_rad'] = sigma_m, sigma_rad
     return rows
 

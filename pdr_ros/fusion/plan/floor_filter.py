@@ -34,7 +34,7 @@ class FloorFilter:
         self._trusted: set[str] = set()
         self.level_m = pose.height_m  # the odometry's height on this floor
         self.carried_m = 0.0  # how high above its floor a position has shown the sensor to be
-        self.on_floor, self.unlisted = True, False
+        self.on_floor, self.is_unlisted = True, False
         self._last = self._steady = self._arrival = pose
         self._steady_walk_m, self._floor_walk_m = 0.0, math.inf
 
@@ -45,7 +45,7 @@ class FloorFilter:
         return np.maximum(total - total.max(), SURE)
 
     @property
-    def chances(self) -> Array:
+    def probabilities(self) -> Array:
         """The probability of each floor."""
         return (weights := np.exp(self.odds)) / weights.sum()
 
@@ -59,13 +59,18 @@ class FloorFilter:
         """When the walker came to this floor."""
         return self._arrival.t_ns
 
-    def follow(self, pose: Pose) -> None:
+    @property
+    def z_offset_m(self) -> float:
+        """What must be added to the odometry's height to give the sensor's on this floor."""
+        return float(self._elevations_m[self.floor]) + self.carried_m - self.level_m
+
+    def update(self, pose: Pose) -> None:
         """Take the odometry at an event."""
         last, self._last = self._last, pose
         walked_m = abs(pose.odom_xy - last.odom_xy)
         self._steady_walk_m += walked_m
         if abs(pose.height_m - self._steady.height_m) > STEADY_M:
-            self._steady, self._steady_walk_m, self.unlisted = pose, 0.0, False
+            self._steady, self._steady_walk_m, self.is_unlisted = pose, 0.0, False
         if not self.on_floor:
             if pose.t_ns - self._steady.t_ns >= STEADY_NS:
                 self._arrive(pose)
@@ -80,25 +85,25 @@ class FloorFilter:
             )
             self._floor_walk_m += walked_m
 
-    def weigh(self, source: str, odds: Array) -> None:
+    def set_evidence(self, source: str, odds: Array) -> None:
         """Take all that a source has to say of this stay, in place of what it said before."""
         if self.on_floor:
             self._evidence[source] = odds
 
-    def take_height(self, source: str, z: float, sigma_m: float, *, trusted: bool = False) -> None:
+    def add_height(self, source: str, z: float, sigma_m: float, *, trusted: bool = False) -> None:
         """Take a height in `map`."""
         above_m = z - self._elevations_m
         odds = -(((above_m - above_m.clip(0, CARRIED_M)) / math.hypot(sigma_m, 0.3)) ** 2) / 2
         if trusted or odds.argmax() == self.floor:
             self._trusted.add(source)
         least = OVERRULING if source in self._trusted else DOUBTING
-        self.weigh(source, np.maximum(odds - odds.max(), least))
+        self.set_evidence(source, np.maximum(odds - odds.max(), least))
 
-    def take_position(
+    def add_sensor_height(
         self, source: str, z: float, sigma_m: float, *, trusted: bool = False
     ) -> None:
         """Take the sensor's height in `map`, which also shows how high it is carried."""
-        self.take_height(source, z, sigma_m, trusted=trusted)
+        self.add_height(source, z, sigma_m, trusted=trusted)
         above_m = z - self._elevations_m[self.floor]
         if self.on_floor and sigma_m < CARRIED_M / 2 and 0 <= above_m <= CARRIED_M:
             self.carried_m = float(above_m)
@@ -117,9 +122,9 @@ class FloorFilter:
         storey_m = np.abs(np.delete(elevations_m, end) - elevations_m[end]).min(initial=math.inf)
         walks_on = self._steady_walk_m > LANDING_M
         if joint.max() < UNLISTED:
-            self.unlisted = walks_on
+            self.is_unlisted = walks_on
         elif walks_on or abs(residual_m[start, end]) < NEAR_SHARE * storey_m:
             self._prior, self._evidence = np.logaddexp.reduce(joint, axis=0), {}
             self._prior = self.odds
-            self.on_floor, self.unlisted, self.level_m = True, False, pose.height_m
+            self.on_floor, self.is_unlisted, self.level_m = True, False, pose.height_m
             self._arrival, self._floor_walk_m = pose, self._steady_walk_m

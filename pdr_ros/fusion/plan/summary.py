@@ -19,9 +19,9 @@ TOGETHER = 0.6  # the share of the cloud that must be in sight of its mean
 
 
 class Summary(NamedTuple):
-    """What to publish. The covariance is about `place`, so it shows the other parts."""
+    """What to publish. The covariance is about `position`, so it shows the other parts."""
 
-    place: complex
+    position: complex
     scale_rotation: complex
     covariance: Array
     yaw_variance: float

@@ -44,7 +44,7 @@ class SixStateFilter:
     def __init__(self, config: Config) -> None:
         self._step_sigma = config.six_state.step_sigma
         self.x, self.covariance = np.array([0, 0, 0, 0, 0, 0.7]), I6.copy()
-        self.turn: float | None = None  # from `odom` to `map`
+        self.yaw_offset: float | None = None  # from `odom` to `map`
         self.yaw_variance = math.pi**2 / 3
         self._given = self._from_compass = False  # else the turn is from the GNSS course
         self._baseline: tuple[complex, complex] | None = None
@@ -56,45 +56,45 @@ class SixStateFilter:
         """Where the walker was at the newest keyframe."""
         return complex(*self.x[POSITION])
 
-    def restart(self, belief: Gaussian, *, aim: bool) -> None:
-        """Take the graph's position, and with `aim` its turn too."""
+    def restart(self, belief: Gaussian, *, with_yaw: bool) -> None:
+        """Take the graph's position, and with `with_yaw` its turn too."""
         self._place(belief.mean[POSITION], belief.position_covariance)
         self._baseline = None
-        if aim:
-            self.turn, self.yaw_variance = (
+        if with_yaw:
+            self.yaw_offset, self.yaw_variance = (
                 cmath.phase(scale_rotation_of(belief.mean)),
                 belief.yaw_variance,
             )
             self._given, self._from_compass = True, False
 
-    def follow_north(self, turn: float | None, sigma: float) -> None:
+    def update_north(self, yaw_offset: float | None, sigma: float) -> None:
         """Take north from the compass, unless it was given; or, with None, from the GNSS course."""
-        if turn is None:
+        if yaw_offset is None:
             self._from_compass = False
         elif not self._given:
-            self.turn, self.yaw_variance, self._from_compass = turn, sigma**2, True
+            self.yaw_offset, self.yaw_variance, self._from_compass = yaw_offset, sigma**2, True
 
-    def update_turn(self, turn: float, variance: float) -> None:
-        """Take a measured turn, if it is the better."""
+    def update_yaw_offset(self, yaw_offset: float, variance: float) -> None:
+        """Take a measured yaw_offset, if it is the better."""
         if variance < self.yaw_variance:
-            self.turn, self.yaw_variance = turn, variance
+            self.yaw_offset, self.yaw_variance = yaw_offset, variance
             self._given, self._from_compass = True, False
 
     def advance(self, move: Move) -> None:
         """Observe each step's speed, altitude, yaw and length, and then take it."""
-        self._odom_xy = move.odom_xy
-        if self.turn is not None:
-            self.turn -= move.frame_rotation
+        self._odom_xy = move.end.odom_xy
+        if self.yaw_offset is not None:
+            self.yaw_offset -= move.frame_rotation
             for step in move.steps.rows():
-                self._take(step, move.height_m)
+                self._take(step, move.end.height_m)
         self._fresh_s -= move.duration_s
-        unaimed = 10.0 * abs(move.displacement) if self.turn is None else 0.0
+        unaimed = 10.0 * abs(move.displacement) if self.yaw_offset is None else 0.0
         unseen = _on_position(move.extra_variance + unaimed + 0.01 * move.duration_s)
         self._predict(self.x, I6, unseen)
 
     def update(self, fix: complex, offset: complex, variance: float, mode: Mode) -> None:
         """Take a good fix as it is, and fuse a poor one. It lies `offset` from the keyframe."""
-        place = fix if self.turn is None else fix - cmath.exp(1j * self.turn) * offset
+        place = fix if self.yaw_offset is None else fix - cmath.exp(1j * self.yaw_offset) * offset
         measured = np.array([place.real, place.imag])
         if mode == Mode.GNSS:
             self._place(measured, variance * np.eye(2))
@@ -107,12 +107,15 @@ class SixStateFilter:
         """Keep the speed and the course for the next steps. A first course gives north."""
         self._speed_m_s, self._course_turn = abs(measured), cmath.phase(measured / in_odom)
         self._fresh_s = FRESH_S
-        if self.turn is None:
-            self.turn, self.yaw_variance = self._course_turn, (VELOCITY_M_S / abs(measured)) ** 2
+        if self.yaw_offset is None:
+            self.yaw_offset, self.yaw_variance = (
+                self._course_turn,
+                (VELOCITY_M_S / abs(measured)) ** 2,
+            )
 
     def _take(self, step: dict[str, Any], height_m: float) -> None:
         length_m = math.hypot(*step['displacement'][:2])
-        seen = [length_m / step['duration_s'], height_m, step['yaw'] + self.turn, length_m]
+        seen = [length_m / step['duration_s'], height_m, step['yaw'] + self.yaw_offset, length_m]
         innovation = seen - self.x[SPEED:]
         innovation[YAW - SPEED] = math.remainder(innovation[YAW - SPEED], math.tau)
         self._predict(self.x, I6, STEP_NOISE)
@@ -133,7 +136,7 @@ class SixStateFilter:
     def _follow_course(self, fix: complex, odom_xy: complex, variance: float) -> None:
         first_fix, first_walked = self._baseline = self._baseline or (fix, odom_xy)
         if (baseline_m := abs(odom_xy - first_walked)) > max(BASELINE_M, 5 * variance**0.5):
-            self.turn = cmath.phase((fix - first_fix) / (odom_xy - first_walked))
+            self.yaw_offset = cmath.phase((fix - first_fix) / (odom_xy - first_walked))
             self.yaw_variance, self._baseline = variance / baseline_m**2, (fix, odom_xy)
 
     def _place(self, position: Array, covariance: Array) -> None:

@@ -1,49 +1,62 @@
-"""Joins the field's readings with the sensor's orientation and the odometry, for a signature."""
+"""Builds the walk's magnetic signature, which loops and the magnetic map both use."""
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
-from pdr_ros.core.health import Health
-from pdr_ros.fusion.magnetic.signature import Signature
-from pdr_ros.fusion.odometry.path import Motion, Pose
-from pdr_ros.parameters import Config
+from pdr_ros.fusion.context import Context
+from pdr_ros.fusion.source import Event, Source
 from pdr_ros.records import NEVER_NS, SECOND_NS, Headings, Mag
 
-WAIT_NS = SECOND_NS // 2  # between nodes, readings and headings may come a little after the track
+WAIT_NS = SECOND_NS // 2  # Between nodes, readings and headings may come a little after the track.
 UNREAD_M = 10.0
 NO_FIELD = '{} without a magnetometer, and there has been no reading for {:.0f} m'
 
 
-class Readings:
-    """Buffers the field's readings, which carry the stamps of headings."""
+class FieldReadings(Source):
+    """Joins the field's readings with the headings of the same stamps, and with the odometry."""
 
-    def __init__(self, config: Config, health: Health) -> None:
-        searches = bool(config.slam.map_file)
-        self._lacking = 'magnetic map: nobody is found' if searches else 'loops: none can close'
-        self._health = health
-        self._fields, self._headings = Mag.zeros(), Headings.zeros()
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        has_map = bool(self.config.slam.map_file)
+        self._consequence = 'magnetic map: nobody is found' if has_map else 'loops: none can close'
+        self._fields = Mag.zeros()
+        self._headings = Headings.zeros()
         self._until_ns = NEVER_NS
-        self._unread_m, self._odom_xy = 0.0, 0j
+        self._odom_xy = 0j
+        self._unread_m = 0.0
 
-    def push(self, fields: Mag, headings: Headings) -> None:
-        """Take new rows."""
-        self._fields += fields
-        self._headings += headings
+    @classmethod
+    def is_enabled(cls, context: Context) -> bool:
+        """Only loops and a magnetic map need the field."""
+        return context.config.slam.reads_field
 
-    def feed(self, signature: Signature, motion: Motion, pose: Pose) -> None:
-        """Give a signature the readings up to shortly before an event."""
-        if (until_ns := pose.t_ns - WAIT_NS) - self._until_ns < WAIT_NS:
-            return
+    def read_block(self, streams: dict[str, Any]) -> None:
+        """Keep the new readings and headings."""
+        self._fields += streams['fields']
+        self._headings += streams['headings']
+
+    def begin_event(self, event: Event) -> bool:
+        """Extend the signature by the readings up to shortly before the event."""
+        pose = event.pose
+        until_ns = pose.t_ns - WAIT_NS
+        if not self.backend.is_started or until_ns - self._until_ns < WAIT_NS:
+            return False
         fields = self._fields.between(self._until_ns, until_ns)
         headings = self._headings.between(self._until_ns, until_ns)
         self._fields = self._fields[self._fields.count_until(until_ns) :]
         self._headings = self._headings[self._headings.count_until(until_ns) :]
-        t_ns, read, headed = np.intersect1d(fields.t_ns, headings.t_ns, True, return_indices=True)
+        t_ns, field_rows, heading_rows = np.intersect1d(fields.t_ns, headings.t_ns, True, True)
         if len(t_ns):
-            orientation = headings.orientation[headed]
-            signature.extend(t_ns, fields.field[read], orientation, *motion.along(t_ns))
+            path = self.context.odometry.interpolate(t_ns)
+            orientation = headings.orientation[heading_rows]
+            self.context.signature.extend(t_ns, fields.field[field_rows], orientation, *path)
+
         self._unread_m = 0.0 if len(t_ns) else self._unread_m + abs(pose.odom_xy - self._odom_xy)
-        self._until_ns, self._odom_xy = until_ns, pose.odom_xy
-        text = NO_FIELD.format(self._lacking, self._unread_m)
-        self._health.report('no field', text, self._unread_m > UNREAD_M)
+        self._until_ns = until_ns
+        self._odom_xy = pose.odom_xy
+        text = NO_FIELD.format(self._consequence, self._unread_m)
+        self.health.report('no field', text, self._unread_m > UNREAD_M)
+        return False

@@ -4,34 +4,39 @@ from __future__ import annotations
 
 import cmath
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from pdr_ros.core.health import Health
 from pdr_ros.core.table import Array
+from pdr_ros.fusion.context import Context
 from pdr_ros.fusion.graph import state
-from pdr_ros.fusion.graph.backend import Backend
+from pdr_ros.fusion.graph.backend import ANY_POSE, Verdict
 from pdr_ros.fusion.graph.factors.height import HEIGHT
 from pdr_ros.fusion.graph.factors.position import POSITION
 from pdr_ros.fusion.graph.factors.yaw import YAW_OFFSET
 from pdr_ros.fusion.magnetic.matching import span
 from pdr_ros.fusion.magnetic.signature import SPACING_M
 from pdr_ros.fusion.magnetic.survey.hypotheses import Hypotheses, Prior
-from pdr_ros.fusion.magnetic.survey.magnetic_map import LENGTH, MagneticMap
+from pdr_ros.fusion.magnetic.survey.magnetic_map import LENGTH
 from pdr_ros.fusion.magnetic.survey.matches import SEARCH_EVERY, matches_on
+from pdr_ros.fusion.odometry.path import Move
 from pdr_ros.fusion.plan.floor_filter import FloorFilter
 from pdr_ros.fusion.plan.particles import kinds_at
-from pdr_ros.fusion.plan.walls import WALL, Walls
-from pdr_ros.parameters import Config
+from pdr_ros.fusion.plan.walls import WALL
+from pdr_ros.fusion.positioning import add_height, add_position
+from pdr_ros.fusion.source import Relocation, Source
+from pdr_ros.fusion.sources.floors import FloorSource
+from pdr_ros.fusion.sources.walls import WallSource
 from pdr_ros.records import NEVER_NS
 
-CONFIRMED = 2.5  # times the odds that place a walker; after these, a placement is not taken back
-LOST_ODDS = 3.5  # below their peak, which takes some 55 m without a match
-TOLD_WRONG = 1e-3  # the chance that another source has the walker in the wrong place
-IN_WALL = 0.3  # of the odds, at each search
+CONFIRMED = 2.5  # After so many times the log odds that place a walker, a placement is final.
+LOST_ODDS = 3.5  # The walker is lost when the log odds fall so far, in some 55 m without a match.
+OTHERS_WRONG = 1e-3  # The probability that another source has the walker in the wrong place.
+IN_WALL = 0.3  # A hypothesis in a wall loses so much of its log odds at each search.
 LONG_SEARCH_M = 150.0
+HEIGHT_SIGMA_M = 1.0  # That of a match's height.
+FLOOR_SIGMA_M = 0.1  # The same, where the map's heights are those of a building's floors.
 NOTE = 'magnetic map'
 SEARCHING = 'searching, as no place on the map matches clearly yet'
 LOST = 'lost, and going by steps; this ground does not match the map, or was not surveyed'
@@ -41,156 +46,205 @@ TAKEN_BACK = 'magnetic map: took back {count} placements that later matches did 
 
 
 class MapMeasurement(NamedTuple):
-    """A measurement of position and yaw, from a match on a magnetic map.
-
-    The odometry's place `odom_xy` is `place` on the map. `is_new` if it replaces the estimate.
-    """
+    """A match on a magnetic map: the odometry's `odom_xy` is at `position` on the map."""
 
     odom_xy: complex
-    place: complex
-    turn: float
+    position: complex
+    yaw_offset: float
     z_offset_m: float
     noise_sigma_m: float
-    bias_sigma_m: float  # the map's own error
+    bias_sigma_m: float  # The map's own error.
     sigma_rad: float
-    is_new: bool
+    is_new: bool  # Whether it replaces the estimate.
 
 
-class GlobalLocalizer:
+class MagneticMapSource(Source):
     """Global localization on a magnetic map.
 
-    The search never stops, so another can always overtake the hypothesis in force.
+    The search never stops, so another hypothesis can always overtake the one in force.
     """
 
-    def __init__(
-        self, config: Config, magnetic_map: MagneticMap, backend: Backend, health: Health
-    ) -> None:
-        self.map, self._backend, self._health = magnetic_map, backend, health
-        self._least_odds, self._hypotheses = config.slam.placing_odds, Hypotheses(magnetic_map)
-        self.places = backend.series('matches on the magnetic map', POSITION)
-        self.turns = backend.series("matches' turns", YAW_OFFSET)
-        self.heights = backend.series("matches' heights", HEIGHT)
-        self._searched_ns, self._searched_m = NEVER_NS, SPACING_M * span(LENGTH)
-        self._peak: float | None = None  # of the odds, while the walker is placed
-        self._confirmed = self._was_placed = False
-        health.notes[NOTE] = SEARCHING
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        assert context.magnetic_map
+        self._map = context.magnetic_map
+        self._hypotheses = Hypotheses(self._map)
+        self._least_odds = self.config.slam.placing_odds
+        # The map's own error lasts about as long as a receiver's does.
+        self._positions = self.backend.series(
+            'matches on the magnetic map',
+            POSITION,
+            bias_states=2,
+            bias_memory_s=self.config.learning.error_memory_s,
+        )
+        self._yaws = self.backend.series("matches' yaws", YAW_OFFSET)
+        self._heights = self.backend.series("matches' heights", HEIGHT)
+        self._searched_ns = NEVER_NS
+        self._searched_m = SPACING_M * span(LENGTH)
+        self._peak_odds: float | None = None  # It is None unless the walker is placed.
+        self._is_confirmed = False
+        self._was_placed = False
+        self.health.notes[NOTE] = SEARCHING
 
-    def follow(
-        self, samples: Array, walls: Walls | None, floors: FloorFilter | None
-    ) -> Iterator[MapMeasurement]:
-        """Make the searches that are due, given the walk's signature. Return what they found."""
+    @classmethod
+    def is_enabled(cls, context: Context) -> bool:
+        """There must be a map."""
+        return context.magnetic_map is not None
+
+    def add_keyframe(self, move: Move) -> None:
+        """Make the searches that are due, and give the graph what they find."""
+        signature = self.context.signature
+        samples = signature.samples
         first = int(samples['t_ns'].searchsorted(self._searched_ns, 'right')) + SEARCH_EVERY
         for end in range(max(first, span(LENGTH)), len(samples) + 1, SEARCH_EVERY):
             self._searched_ns = int(samples['t_ns'][end - 1])
-            if seen := self._search(samples[:end], walls, floors):
-                yield seen
+            if found := self._search(samples[:end]):
+                self._add(found)
+        if not self.config.slam.closes_loops:
+            signature.trim()
 
-    def _search(
-        self, samples: Array, walls: Walls | None, floors: FloorFilter | None
-    ) -> MapMeasurement | None:
+    @property
+    def _is_alone(self) -> bool:
+        """Whether nothing else has placed the walker."""
+        return self.backend.other_series(self._positions, NEVER_NS, 0.0) is None
+
+    @property
+    def _floors(self) -> FloorFilter | None:
+        source = self.context.source(FloorSource)
+        return source.filter if source else None
+
+    def _search(self, samples: Array) -> MapMeasurement | None:
         hypotheses = self._hypotheses
         self._searched_m += SPACING_M * SEARCH_EVERY
-        matches, belief = matches_on(self.map, samples), self._belief()
-        odom_xy = complex(samples['odom_xy'][-LENGTH:].mean())
-        z = self.map.samples['z'][matches['sample']]
-        floor_odds = floors.odds_at(z) if floors and self.map.heights_absolute else 0.0
-        hypotheses.update(odom_xy, matches, belief if self._peak is None else None, floor_odds)
-        if walls:
-            hypotheses.weigh(-IN_WALL * (kinds_at(walls, hypotheses.rows['place'].copy()) == WALL))
+        matches = matches_on(self._map, samples)
+        belief = self._belief()
+        self._update_hypotheses(samples, matches, belief if self._peak_odds is None else None)
         ours = hypotheses.best_near(belief) if belief else None
-        if hypotheses.lead() > self._least_odds and (ours != 0 or self._peak is None):
+        if hypotheses.lead() > self._least_odds and (ours != 0 or self._peak_odds is None):
             return self._place(matches, agrees=ours == 0)
-        if self._peak is None:
-            unfound = not self._was_placed and self._searched_m > LONG_SEARCH_M
-            self._health.report('not found', NOT_FOUND.format(self._searched_m), unfound)
+        if self._peak_odds is None:
+            is_overdue = not self._was_placed and self._searched_m > LONG_SEARCH_M
+            self.health.report('not found', NOT_FOUND.format(self._searched_m), is_overdue)
             return None
         odds = -math.inf if ours is None else float(hypotheses.rows['odds'][ours])
-        self._peak = max(self._peak, odds)
-        self._confirmed |= odds > CONFIRMED * self._least_odds
-        if ours is None or odds < self._peak - LOST_ODDS:
+        self._peak_odds = max(self._peak_odds, odds)
+        self._is_confirmed |= odds > CONFIRMED * self._least_odds
+        if ours is None or odds < self._peak_odds - LOST_ODDS:
             self._lose(odds)
             return None
         return _of_match(matches, hypotheses.rows[ours])
 
-    def rows(self, seen: MapMeasurement, t_ns: int) -> tuple[Array, Array]:
-        """Return the factors of its position and of its turn, on the newest keyframe."""
-        offset = seen.odom_xy - self._backend.odom_xy
-        noise_sigma_m = math.sqrt(
-            seen.noise_sigma_m**2 * self.places.scale + self._backend.noise.wander(abs(offset))
-        )
-        # The map's own error lasts about as a receiver's does, which is of little use indoors.
-        values = {
-            'noise_sigma_m': noise_sigma_m,
-            'bias_sigma_m': seen.bias_sigma_m,
-            'error': state.FIX_ERROR,
-        }
-        place = self.places.row(t_ns, position=seen.place, offset=offset, **values)
-        return place, self.turns.row(t_ns, turn=seen.turn, sigma=seen.sigma_rad, of_walker=True)
-
-    @property
-    def _alone(self) -> bool:
-        """Whether nothing else has placed the walker."""
-        return self._backend.other_series(self.places, NEVER_NS, 0.0) is None
+    def _update_hypotheses(self, samples: Array, matches: Array, prior: Prior | None) -> None:
+        hypotheses = self._hypotheses
+        floor_odds: Array | float = 0.0
+        if self._floors and self._map.heights_absolute:
+            floor_odds = self._floors.odds_at(self._map.samples['z'][matches['sample']])
+        hypotheses.update(complex(samples['odom_xy'][-LENGTH:].mean()), matches, prior, floor_odds)
+        if (source := self.context.source(WallSource)) and source.walls:
+            is_in_wall = kinds_at(source.walls, hypotheses.rows['place'].copy()) == WALL
+            hypotheses.weigh(-IN_WALL * is_in_wall)
 
     def _belief(self) -> Prior | None:
-        backend, head = self._backend, self._backend.head
-        if backend.is_lost:
+        if self.backend.is_lost:
             return None
-        place, scale_rotation = (
+        head = self.backend.head
+        return Prior(
+            self.backend.odom_xy,
             complex(state.position_of(head.mean)),
             complex(state.scale_rotation_of(head.mean)),
+            float(np.trace(head.position_covariance) / 2),
+            head.yaw_variance,
+            1.0 if self._is_alone else OTHERS_WRONG,
         )
-        variance = float(np.trace(head.position_covariance) / 2)
-        elsewhere = 1.0 if self._alone else TOLD_WRONG
-        return Prior(backend.odom_xy, place, scale_rotation, variance, head.yaw_variance, elsewhere)
 
     def _place(self, matches: Array, *, agrees: bool) -> MapMeasurement | None:
+        """Believe the best hypothesis, which `agrees` with the graph or does not."""
         best = self._hypotheses.rows[0]
-        if not (agrees or self._alone):  # the graph weighs it against the other sources
+        if not (agrees or self._is_alone):  # The graph weighs it against the other sources.
             return _of_match(matches, best)
-        if not agrees and self._peak is not None and not self._confirmed:
+        if not agrees and self._peak_odds is not None and not self._is_confirmed:
             self._take_back()
-        after = 'again' if self._was_placed else f'after {self._searched_m:.0f} m'
-        self._health.notes[NOTE] = f'placed, {after}'
-        self._health.findings.pop('not found', None)
-        self._peak, self._was_placed = float(best['odds']), True
-        self._confirmed = self._confirmed and agrees
+        when = 'again' if self._was_placed else f'after {self._searched_m:.0f} m'
+        self.health.notes[NOTE] = f'placed, {when}'
+        self.health.findings.pop('not found', None)
+        self._peak_odds = float(best['odds'])
+        self._was_placed = True
+        self._is_confirmed &= agrees
         if agrees:
             return _of_match(matches, best)
-        spread_m, sigma_rad = np.sqrt(
-            [best['place_variance'], best['scale_rotation_variance']]
-        ).tolist()
-        odom_xy, bias_sigma_m = self._hypotheses.odom_xy, float(best['sigma_m'])
-        place, turn, z_offset_m = (
-            complex(best['place']),
-            cmath.phase(best['scale_rotation']),
-            float(best['z_offset_m']),
-        )
         return MapMeasurement(
-            odom_xy, place, turn, z_offset_m, spread_m, bias_sigma_m, sigma_rad, True
+            odom_xy=self._hypotheses.odom_xy,
+            position=complex(best['place']),
+            yaw_offset=cmath.phase(best['scale_rotation']),
+            z_offset_m=float(best['z_offset_m']),
+            noise_sigma_m=math.sqrt(best['place_variance']),
+            bias_sigma_m=float(best['sigma_m']),
+            sigma_rad=math.sqrt(best['scale_rotation_variance']),
+            is_new=True,
         )
 
     def _lose(self, odds: float) -> None:
-        """One who was surely on the map has more likely left it than been misplaced."""
-        self._peak, self._health.notes[NOTE] = None, LOST
+        """A walker who was surely on the map has more likely left it than been misplaced."""
+        self._peak_odds = None
+        self.health.notes[NOTE] = LOST
         self._hypotheses.weigh(-max(odds, 0.0))
-        if self._alone and not self._confirmed:
+        if self._is_alone and not self._is_confirmed:
             self._take_back()
-            self._health.notes[NOTE] = UNDONE
+            self.health.notes[NOTE] = UNDONE
 
     def _take_back(self) -> None:
-        self._backend.retract(self.places, self.turns, self.heights)
-        self._health.report('taken back', TAKEN_BACK)
+        self.backend.retract(self._positions, self._yaws, self._heights)
+        self.health.report('taken back', TAKEN_BACK)
+
+    def _add(self, found: MapMeasurement) -> None:
+        context = self.context
+        backend = self.backend
+        t_ns = context.pose.t_ns
+        context.frame.origin = 0j
+        offset = found.odom_xy - backend.odom_xy
+        variance = found.noise_sigma_m**2 * self._positions.noise_scale
+        position = self._positions.row(
+            t_ns,
+            position=found.position,
+            offset=offset,
+            noise_sigma_m=math.sqrt(variance + backend.noise.wander(abs(offset))),
+            bias_sigma_m=found.bias_sigma_m,
+            bias_state=self._positions.bias_state,
+        )
+        yaw = self._yaws.row(
+            t_ns, yaw_offset=found.yaw_offset, sigma=found.sigma_rad, of_walker=True
+        )
+        if found.is_new:
+            backend.reset_states(ANY_POSE, found.yaw_offset)
+            backend.graph.anchor(YAW_OFFSET, yaw)
+            backend.anchor(self._positions, position)
+            context.relocate(Relocation(is_new_start=True, has_new_position=True))
+        elif add_position(context, self._positions, position, found.noise_sigma_m):
+            return
+        elif backend.measure(self._yaws, yaw) is Verdict.RELOCATED:
+            context.relocate(Relocation())
+        context.modes.use_position(t_ns)
+
+        height_m = found.z_offset_m + context.pose.height_m
+        if self._floors:
+            if self._map.heights_absolute:
+                self._floors.add_height('matches', height_m, FLOOR_SIGMA_M, trusted=True)
+        elif self._map.heights_known:
+            add_height(context, self._heights, t_ns, height_m, noise_sigma_m=HEIGHT_SIGMA_M)
 
 
 def _of_match(matches: Array, hypothesis: np.void) -> MapMeasurement | None:
+    """Return the newest match of a hypothesis. Stretches overlap, so each counts as a fraction."""
     if hypothesis['match'] < 0:
         return None
     match = matches[hypothesis['match']]
-    columns = (match[name].item() for name in ('odom_xy', 'place', 'turn', 'z_offset_m'))
-    odom_xy, place, turn, z_offset_m = columns
-    # Stretches overlap, so one match is a fraction of a measurement.
-    noise_sigma_m, sigma_rad = (2 * float(match[name]) for name in ('match_m', 'sigma_rad'))
     return MapMeasurement(
-        odom_xy, place, turn, z_offset_m, noise_sigma_m, float(match['sigma_m']), sigma_rad, False
+        odom_xy=complex(match['odom_xy']),
+        position=complex(match['place']),
+        yaw_offset=float(match['turn']),
+        z_offset_m=float(match['z_offset_m']),
+        noise_sigma_m=2 * float(match['match_m']),
+        bias_sigma_m=float(match['sigma_m']),
+        sigma_rad=2 * float(match['sigma_rad']),
+        is_new=False,
     )

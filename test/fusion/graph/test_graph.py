@@ -6,23 +6,30 @@ from helpers import jacobian, seeds
 from hypothesis import given
 
 from pdr_ros.fusion.graph import loss, state
+from pdr_ros.fusion.graph.factor import Factor
 from pdr_ros.fusion.graph.factors.height import HEIGHT
 from pdr_ros.fusion.graph.factors.loop import LOOP
-from pdr_ros.fusion.graph.factors.particles import PARTICLES, SEEN, quotient
+from pdr_ros.fusion.graph.factors.particles import PARTICLES, observation_matrix, quotient
 from pdr_ros.fusion.graph.factors.position import POSITION
 from pdr_ros.fusion.graph.factors.velocity import VELOCITY
 from pdr_ros.fusion.graph.factors.yaw import YAW_OFFSET
-from pdr_ros.fusion.graph.keyframes import KEYFRAME, predict
+from pdr_ros.fusion.graph.keyframes import keyframe_dtype, predict
 from pdr_ros.fusion.graph.pose_graph import FOLDED, WINDOW, PoseGraph
 from pdr_ros.fusion.graph.problem import Problem
-from pdr_ros.fusion.graph.state import STATES, Gaussian
+from pdr_ros.fusion.graph.state import Gaussian
 
+STATES = state.CORE_STATES + 3  # The last ones are biases.
+BIAS = state.CORE_STATES
+SEEN = observation_matrix(STATES)
 ROWS = {
-    'position': (POSITION, {'position': 3 + 1j, 'offset': 1 - 2j, 'error': state.FIX_ERROR}),
-    'turn': (YAW_OFFSET, {'turn': 0.3, 'of_walker': True}),
+    'position': (
+        POSITION,
+        {'position': 3 + 1j, 'offset': 1 - 2j, 'elapsed_s': 0.4, 'bias_state': BIAS},
+    ),
+    'yaw': (YAW_OFFSET, {'yaw_offset': 0.3, 'of_walker': True}),
     'velocity': (VELOCITY, {'velocity': 1 + 1j, 'in_odom': 1.2 + 0.3j}),
-    'height': (HEIGHT, {'z_offset_m': 2.0}),
-    'particles': (PARTICLES, {'root': np.arange(16).reshape(4, 4) / 9, 'beyond': 0.2}),
+    'height': (HEIGHT, {'z_offset_m': 2.0, 'bias_state': BIAS + 2}),
+    'particles': (PARTICLES, {'root': np.arange(16).reshape(4, 4) / 9, 'overshoot': 0.2}),
 }
 
 
@@ -32,14 +39,15 @@ def belief(random):
 
 
 def keyframe(random):
-    row = np.zeros(1, KEYFRAME)
+    row = np.zeros(1, keyframe_dtype(STATES))
+    row['duration_s'] = 0.01
     row['displacement'], row['drifting_s'] = np.exp(1j * random.normal(0, 0.5)), 0.01
     row['decay'], row['sigma'] = 1.0, random.uniform(0.003, 0.01, STATES)
     row['decay'][0, state.COURSE :], row['sigma'][0, :2] = 0.9, 0.2
     return row
 
 
-def odom_xy(random, count, keep=True):
+def chain(random, count, keep=True):
     """Return a graph with a position at every third keyframe."""
     graph, place = PoseGraph(keyframe(random), belief(random), keep=keep), 0j
     for k in range(count):
@@ -47,7 +55,7 @@ def odom_xy(random, count, keep=True):
         place += step['displacement'][0]
         if k % 3 == 0:
             seen = place + random.normal(0, 0.5, 2) @ [1, 1j]
-            graph.add(POSITION, POSITION.row(position=seen, noise_sigma_m=0.5, gate=50, error=8))
+            graph.add(POSITION, POSITION.row(position=seen, noise_sigma_m=0.5, gate=50))
     return graph
 
 
@@ -85,14 +93,28 @@ def test_a_loop_has_the_jacobian_of_its_residual(random):
     np.testing.assert_allclose(found.reshape(3, -1), numerical, atol=1e-6)
 
 
+def same_height(x, rows):
+    """A second kind of factor between two keyframes, which has fewer residuals than a loop."""
+    jacobian = np.zeros((len(x), 1, 2, STATES))
+    jacobian[:, 0, :, state.Z_OFFSET] = -50.0, 50.0
+    return np.einsum('nmks,nks->nm', jacobian, x), jacobian
+
+
+SAME_HEIGHT = Factor(same_height, key=(np.int64, 2))
+
+
+@pytest.mark.parametrize('other_keys', [[], [(1, 4)]])
 @pytest.mark.parametrize('keys', [[], [(0, 6), (2, 7), (0, 5)]])
-def test_the_solver_gives_what_dense_algebra_gives(keys):
+def test_the_solver_gives_what_dense_algebra_gives(keys, other_keys):
     random = np.random.default_rng(0)
-    problem, dense = odom_xy(random, 7).window, np.zeros((8, STATES, 8, STATES))
-    for row in loops(random, keys)[:, None] if keys else ():
-        problem.add(LOOP, row)
-        spread = np.zeros((3, 8, STATES))
-        spread[:, row['key'][0]] = LOOP.linearize(problem.x[row['key']], row)[1][0]
+    problem, dense = chain(random, 7).window, np.zeros((8, STATES, 8, STATES))
+    factors = [(LOOP, loops(random, [pair])) for pair in keys]
+    factors += [(SAME_HEIGHT, SAME_HEIGHT.row(key=pair, weight=1)) for pair in other_keys]
+    for kind, row in factors:
+        problem.add(kind, row)
+        (jacobians,) = kind.linearize(problem.x[row['key']], row)[1]
+        spread = np.zeros((len(jacobians), 8, STATES))
+        spread[:, row['key'][0]] = jacobians
         dense += np.tensordot(spread, spread, (0, 0))
     equations = problem.linearize()
     for k in range(8):
@@ -109,7 +131,7 @@ def test_the_solver_gives_what_dense_algebra_gives(keys):
 
 @given(seeds)
 def test_filter_and_folded_prior_agree_with_the_whole_graph(random):
-    graph = odom_xy(random, 3 * WINDOW + 7)
+    graph = chain(random, 3 * WINDOW + 7)
     whole, beliefs = graph.smoothed()
     assert len(whole) == 3 * WINDOW + 8 and len(graph.window) < WINDOW + 2 * FOLDED
     sigma = np.sqrt(np.diag(beliefs[-1].covariance))
@@ -118,7 +140,7 @@ def test_filter_and_folded_prior_agree_with_the_whole_graph(random):
 
 
 def test_joining_undoes_splitting():
-    whole = odom_xy(np.random.default_rng(0), 20).window
+    whole = chain(np.random.default_rng(0), 20).window
     assert Problem.join(whole.split(9)).cost() == pytest.approx(whole.cost())
 
 
@@ -140,7 +162,7 @@ def test_the_weight_is_that_of_the_loss():
 
 
 def test_a_cloud_is_counted_once():
-    graph = odom_xy(np.random.default_rng(0), 5)
+    graph = chain(np.random.default_rng(0), 5)
     covariance = 0.4 * SEEN @ graph.head.covariance @ SEEN.T
     mean = SEEN @ graph.head.mean + [0.1, -0.1, 0.01, 0.0]
     graph.add(PARTICLES, PARTICLES.row(gate=50, **quotient(graph.head, mean, covariance)))

@@ -111,7 +111,7 @@ def test_the_covariance_holds_the_error_and_stops_growing(smooth):
 def test_a_corridor_is_known_the_other_way_and_at_another_pace():
     there, back = (
         (Leg(stand_s=3), Leg(70)),
-        (Leg(6, Motion.YAW_OFFSET, turn_deg=180), Leg(46, Motion.RUN)),
+        (Leg(6, Motion.TURN, turn_deg=180), Leg(46, Motion.RUN)),
     )
     made = walk(there + back, 'waist', rate_hz=100, anomaly=STEEL, iron=UNCALIBRATED)
     result = estimate(made.recording, 'waist', SLAM)
@@ -145,7 +145,7 @@ def upstairs(t, position):
 
 
 SNAKE = (50, 50 + 8j, 8j, 16j, 50 + 16j, 50 + 24j, 24j)
-ONE_FLOOR_UP = (Leg(12, Motion.STAIRS_UP), Leg(6, Motion.YAW_OFFSET, turn_deg=180)) * 2
+ONE_FLOOR_UP = (Leg(12, Motion.STAIRS_UP), Leg(6, Motion.TURN, turn_deg=180)) * 2
 LAP = (Leg(30), Leg(4, turn_deg=90), Leg(14), Leg(4, turn_deg=90)) * 2
 DECOYS = {
     'parallel corridors': lambda seed: tour(*SNAKE, anomaly=alike, seed=seed),

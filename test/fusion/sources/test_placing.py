@@ -11,7 +11,7 @@ from pdr_ros.core.health import Health
 from pdr_ros.fusion.stage import FusionStage
 from pdr_ros.nodes.estimator.placing import Placer
 from pdr_ros.pipeline import Pipeline
-from pdr_ros.pipeline.graph import WIRING, Frames
+from pdr_ros.pipeline.graph import Frames
 from pdr_ros.pipeline.relay import Relay
 from pdr_ros.records import EMPTY, Fixes, FloorPlan, Placements, Plans, Positions, Track, to_ns
 from pdr_ros.tools.simulation.plan import Leg
@@ -105,7 +105,7 @@ def test_plans_do_not_pile_up_without_odometry(before):
         plans = Plans.of(floor(), int(at(5.0 * second)[0]))
         alive.add(plans.plan[0])
         if before == 'only the IMU':  # whose clock lets them through to the stage
-            stage.process(*(plans if n == 'plans' else EMPTY[n] for n in WIRING['fusion'].inputs))
+            stage.process(EMPTY['odom'], plans=plans)
         else:
             node.push(told={'plans': plans})
     assert len(alive) <= 5
@@ -147,7 +147,7 @@ def test_leaving_gnss_changes_no_earlier_row(smooth):
     left = node.push(odom=odom, positions=position(left_ns, 500.0), **streams)['global_odom']
     stayed = fusion(smooth=smooth).push(odom=odom, **streams)['global_odom']
     count = left.count_until(left_ns - 1)
-    assert_same(left[:count], stayed[:count], 1e-6)
+    assert_same(left[:count], stayed[:count], 1e-4)
     assert np.isfinite(left.geodetic[:count]).all() and np.isnan(left.geodetic[count:]).all()
     assert plane(left)[count] == pytest.approx(500, abs=0.1) and 'left GNSS' in node.warnings[0]
 

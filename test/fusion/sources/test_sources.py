@@ -4,18 +4,19 @@ import dataclasses
 
 import numpy as np
 import pytest
-from helpers import assert_sound, preset, seeds
+from helpers import assert_sound, seeds
 from hypothesis import given
 from hypothesis import strategies as st
-from odometries import DATUM, compass, drive, fuse, gnss, nees, poses
+from odometries import DATUM, coarse_positions, compass, drive, fuse, gnss, mislead, nees, poses
 
+from pdr_ros.fusion.graph.factors.position import POSITION
 from pdr_ros.fusion.graph.pose_graph import FOLDED, WINDOW
-from pdr_ros.fusion.odometry.path import Motion
-from pdr_ros.records import Headings, Norths, Placements, Positions, Steps
+from pdr_ros.records import Placements, Positions
 
 SECONDS = 120
 spans = st.tuples(st.integers(0, 70), st.integers(3, SECONDS), st.integers(0, 8))
 SOURCES = ('gnss', 'uwb', 'tags', 'initialpose')
+COARSE_M = {'beacons': 3.0, 'wifi': 10.0}
 
 
 def measure(name, random, made, start_s, lasts_s):
@@ -24,6 +25,10 @@ def measure(name, random, made, start_s, lasts_s):
         return gnss(random, made, t_s)
     if name == 'uwb':
         return {'positions': poses(random, made, t_s)}
+    if name in COARSE_M:
+        return {
+            'positions': coarse_positions(random, made, t_s + 0.01 * COARSE_M[name], COARSE_M[name])
+        }
     if name == 'tags':
         return {'positions': poses(random, made, t_s[::15] + 0.2, 1.0, yaw_sigma=0.1, z_sigma=0.5)}
     seen = poses(random, made, t_s[:1], 0.5, yaw_sigma=0.1, z_sigma=0.1)
@@ -77,6 +82,54 @@ def test_a_further_honest_source_does_not_make_the_result_worse(further):
         assert errors[1] < 2 * errors[0] + 1
         squares += errors
     assert squares[1] < squares[0]
+
+
+def rms_m(made, measured):
+    spans = dict.fromkeys(measured, (0, SECONDS, 0))
+    track, _ = run(made, True, measured, spans)
+    return np.sqrt(np.mean(np.abs(made.errors(track)[0][-1000:]) ** 2))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize('has_wrong_steps', [False, True])
+@pytest.mark.parametrize(
+    'names', [('beacons', 'wifi'), ('gnss', 'wifi'), ('gnss', 'beacons'), ('uwb', 'beacons')]
+)
+def test_a_coarse_source_with_a_lasting_error_does_not_hurt_either(names, has_wrong_steps):
+    errors = []
+    for random in map(np.random.default_rng, range(8)):
+        made = drive(random, SECONDS, random.normal(0, 0.1))
+        if has_wrong_steps:
+            mislead(made, 40, 70, factor=random.choice([0.0, 1j, -1.0]))
+        both = {name: measure(name, random, made, 0, SECONDS) for name in names}
+        errors.append([rms_m(made, {names[0]: both[names[0]]}), rms_m(made, both)])
+    alone, together = np.sqrt(np.mean(np.square(errors), axis=0))
+    assert together < 1.05 * alone
+
+
+def test_a_biased_source_does_not_push_the_estimate_to_the_other_side():
+    random = np.random.default_rng(0)
+    made = drive(random, SECONDS, exact=True)
+    exact = poses(random, made, np.arange(0.5, SECONDS - 1), 0.0)
+    exact.h_acc[:] = 3.0
+    east = poses(random, made, np.arange(0.7, SECONDS - 1), 0.0)
+    east.h_acc[:] = 10.0
+    east.position[:, 0] += 8
+    seen = exact + east
+    track, _ = fuse(made, positions=seen[np.argsort(seen.t_ns)], headings=compass(made))
+    assert 0 < made.errors(track)[0][300:].real.mean() < 1.2
+
+
+def test_tag_poses_survive_beside_a_fast_source_whose_thinning_is_noted():
+    random = np.random.default_rng(0)
+    made = drive(random, 41)
+    tags = poses(random, made, np.arange(0.55, 40), 0.25, yaw_sigma=0.1)
+    seen = tags + poses(random, made, np.arange(0.1, 40, 0.1), 0.3)
+    _, node = fuse(made, positions=seen[np.argsort(seen.t_ns)])
+    window = node._stages['fusion'].context.backend.graph.window
+    assert np.isin(tags.t_ns[-8:], window.factors[POSITION]['t_ns']).all()
+    note = node.health.notes['thinned positions']
+    assert note.startswith('199 positions good to about 0.4 m were left out')
 
 
 def test_the_covariance_is_not_much_too_wide_either():
@@ -149,7 +202,7 @@ def test_the_window_stays_small_when_every_event_solves_it():
     wrong.position[:, 0] += 40
     seen = Positions.join([poses(random, made, np.arange(0.5, 239)), wrong])
     node = fuse(made, positions=seen[np.argsort(seen.t_ns)])[1]
-    assert len(node._stages['fusion']._localizer.backend.graph.window) <= WINDOW + FOLDED
+    assert len(node._stages['fusion'].context.backend.graph.window) <= WINDOW + FOLDED
 
 
 def test_an_initialpose_leaves_the_altitude_of_fixes_alone():
@@ -158,19 +211,6 @@ def test_an_initialpose_leaves_the_altitude_of_fixes_alone():
     told = Placements(np.array([30 * 10**9]), np.array([[0.0, 0, 3]]), *np.c_[[0.0, 0.25, 0.01]])
     track, _ = fuse(made, placements=told, **gnss(random, made, np.arange(0.5, 29)))
     assert abs(track.geodetic[-1, 2] - 407) < 8 and abs(track.position[-1, 2] - 3) < 1
-
-
-def test_a_move_begins_at_its_keyframe_however_long_the_walker_stood():
-    odom, motion = drive(np.random.default_rng(0), 60, exact=True).odom, Motion(preset('handheld'))
-    odom.position[5:] = odom.position[5]
-    for rows in (odom[:300], odom[300:]):
-        odom_xy, unseen, *_ = motion.follow(rows, Headings.zeros(), Steps.zeros(), Norths.zeros())
-        if rows.t_ns[0] == 0:
-            motion.begin(motion.pose(rows, 0, odom_xy[0], unseen[0]))
-    move = motion.move_to(motion.pose(rows, 299, odom_xy[-1], unseen[-1]))
-    assert abs(move.displacement) > 0.5 and move.path[-1] - move.path[0] == pytest.approx(
-        move.displacement
-    )
 
 
 @pytest.mark.parametrize('compass_is_right', [False, True])

@@ -1,1 +1,1 @@
-"""One file for each kind of measurement: its columns, its residual and that one's Jacobian."""
+"""The factors that several sources share, each with its columns, its residual and its Jacobian."""

@@ -48,7 +48,8 @@ class Link:
     def ends(self) -> tuple[complex, complex]:
         """Return where the two walks have the place."""
         (keys,), (offsets,) = self.row['key'], self.row['offset']
-        x = np.array([self.other.problem.x[keys[0]], self.walk.problem.x[keys[1]]])
+        walks = self.other, self.walk
+        x = np.array([walk.problem.x[key, : state.CORE_STATES] for walk, key in zip(walks, keys)])
         first, second = state.position_at(x, offsets)[0].tolist()
         return first, second
 
@@ -120,7 +121,7 @@ class Joiner:
                     (match['place'] - state.position_of(x)) / scale_rotation,
                     match['odom_xy'] - odom_xy,
                 ),
-                turn=match['turn'] - np.angle(scale_rotation),
+                rotation=match['turn'] - np.angle(scale_rotation),
                 sigma_m=match['match_m'],
                 sigma_rad=match['sigma_rad'],
                 gate=self._gate,
@@ -162,13 +163,17 @@ class Joiner:
 
     def _solve(self) -> None:
         """The walks form one chain, in which each begins anywhere."""
+        size = max(walk.problem.x.shape[1] for walk in self._walks)
+        for walk in self._walks:
+            walk.problem = walk.problem.widened(size)
         problems = [walk.problem for walk in self._walks]
         firsts = dict(zip(self._walks, np.cumsum([0, *map(len, problems)]).tolist()))
         whole = Problem(joined(*(problem.keyframes for problem in problems)), problems[0].prior)
         for walk, first in firsts.items():
             start = whole.keyframes[first]
             start['decay'], start['displacement'], start['drifting_s'] = 0.0, 0j, 0.0
-            start['sigma'], start['turn'] = (
+            start['duration_s'] = 0.0
+            start['sigma'], start['frame_rotation'] = (
                 np.sqrt(walk.problem.prior.covariance.diagonal()),
                 -start['x'][state.YAW],
             )
@@ -211,7 +216,7 @@ def _move_to(walk: SurveyWalk, links: list[Link]) -> None:
     """Turn and shift a walk that had no place onto its links, which also give it its σ."""
     x, middle = walk.problem.x, links[len(links) // 2]
     (goal, place), (theirs, ours) = middle.ends(), middle.row['key'][0]
-    turn = middle.other.problem.x[theirs, state.YAW_STATES].sum() + middle.row['turn'][0]
+    turn = middle.other.problem.x[theirs, state.YAW_STATES].sum() + middle.row['rotation'][0]
     turn -= x[ours, state.YAW_STATES].sum()
     x[:, state.POSITION] = state.as_pairs(goal + np.exp(1j * turn) * (state.position_of(x) - place))
     x[:, state.YAW] += turn

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pdr_ros.core.table import Array
+from pdr_ros.fusion.context import Context
 from pdr_ros.fusion.graph import state
 from pdr_ros.fusion.graph.problem import Problem
-from pdr_ros.fusion.localizer import Localizer
 from pdr_ros.fusion.magnetic.signature import SPACING_M
 from pdr_ros.fusion.magnetic.survey.magnetic_map import MAP_SAMPLE, MagneticMap
 
@@ -37,32 +37,34 @@ class SurveyWalk:
     name: str = 'live'
 
     @classmethod
-    def of(cls, localizer: Localizer) -> SurveyWalk:
+    def of(cls, context: Context) -> SurveyWalk:
         """Return the walk so far, solved whole."""
-        backend, plane = localizer.backend, localizer.plane
+        backend, plane = context.backend, context.frame.plane
         problem, beliefs = backend.graph.smoothed()
         sigma_m = np.sqrt([np.trace(belief.position_covariance) / 2 for belief in beliefs])
-        z_offset_m, origin = problem.x[:, state.Z_OFFSET].copy(), localizer.map_origin or 0j
+        z_offset_m, origin = problem.x[:, state.Z_OFFSET].copy(), context.map_origin or 0j
         datum = plane.origin if plane and backend.was_placed else None
-        if plane and localizer.by_gnss:  # `map` begins at the walk's start, not at the first fix
+        if (
+            plane and context.frame.is_from_gnss
+        ):  # `map` begins at the walk's start, not at the first fix
             lat, lon = plane.locate(np.array([origin]))
             datum = (
                 float(lat[0]),
                 float(lon[0]),
-                float(z_offset_m[-1]) - localizer.stated_z_offset_m,
+                float(z_offset_m[-1]) - context.frame.stated_z_offset_m,
             )
-            z_offset_m[:] = localizer.stated_z_offset_m
+            z_offset_m[:] = context.frame.stated_z_offset_m
         known = min(belief.yaw_variance for belief in beliefs) < state.KNOWN_YAW_VARIANCE
         anchored, frame = backend.was_placed and known, 'gnss' if datum else 'positions'
         return cls(
             problem,
-            localizer.signature.samples.copy(),
+            context.signature.samples.copy(),
             sigma_m if anchored else np.minimum(sigma_m, OWN_FRAME_M),
             z_offset_m,
             frame if backend.was_placed else 'first walk',
             anchored,
             backend.has_height and not datum,  # GNSS is too vague for floors
-            anchored and localizer.north_known,
+            anchored and context.config.map.north_known,
             datum,
             origin,
         )
