@@ -5,16 +5,15 @@ It is published for the fusion or, when smoothing, applied to the whole walk.
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from pdr_ros.core.geometry import wrap, yaw_all
 from pdr_ros.core.table import Array
-from pdr_ros.odometry.body.attitude.yaw_correction import soft_below
 from pdr_ros.records import NEVER_NS, SECOND_NS, Attitudes, Headings, Norths, Reference
 
+LOOK_AHEAD_NS = 120 * SECOND_NS
 SIGNIFICANT_SIGMAS = 2.0  # The smoother mostly ignores a pending north below this many σ of yaw.
 
 
@@ -38,10 +37,11 @@ class _Block(NamedTuple):
 
 
 class NorthSmoother:
-    """Rotates every row as if the final north had been known from the start.
+    """Rotates each row by what the compass learned in the minutes after it.
 
-    The pending north varies with the local field. So it is averaged over the second half of the
-    walk, and applied only as far as it exceeds the compass's own error.
+    Still later corrections only remove the gyro's drift since, and do not apply to the row. The
+    pending north varies with the local field. So it is averaged, and applied only as far as it
+    exceeds the compass's own error.
     """
 
     def __init__(self) -> None:
@@ -63,12 +63,15 @@ class NorthSmoother:
         if not absolute.any():
             return headings, attitudes
 
-        later_corrections = headings.correction[-1] - headings.correction
-        north_vectors = np.exp(1j * (pending_north - later_corrections))[absolute]
-        mean_north = np.angle(north_vectors[len(north_vectors) // 2 :].mean())
-        threshold = SIGNIFICANT_SIGMAS * math.sqrt(attitudes.yaw_variance[-1])
-        unapplied = mean_north * soft_below(mean_north, threshold)
-        yaw_change = (mean_north - unapplied + later_corrections) * absolute
+        # The compass's north, as an angle in the frame that the gyro alone would have kept.
+        corrections = np.unwrap(headings.correction)
+        north = np.exp(1j * (pending_north + corrections)) * absolute
+        firsts, lasts = _look_ahead(headings.t_ns, int(absolute.argmax()))
+        sums = np.concatenate(([0.0], north.cumsum()))
+        mean_north = np.angle((sums[lasts + 1] - sums[firsts]) * np.exp(-1j * corrections[lasts]))
+        threshold = SIGNIFICANT_SIGMAS * np.sqrt(attitudes.yaw_variance[lasts])
+        unapplied = mean_north / (1 + (mean_north / threshold) ** 4)  # A soft threshold.
+        yaw_change = (mean_north - unapplied + corrections[lasts] - corrections) * absolute
 
         added_variance = unapplied**2 * absolute
         headings.variance = headings.variance + added_variance
@@ -78,3 +81,15 @@ class NorthSmoother:
         headings.orientation = yaw_all(headings.orientation, yaw_change)
         attitudes.orientation = headings.orientation
         return headings, attitudes
+
+
+def _look_ahead(t_ns: Array, first_absolute: int) -> tuple[Array, Array]:
+    """Return for each row the first and the last row of the second half of its look-ahead.
+
+    Near the end of the walk, the look-ahead keeps its length and begins before the row.
+    """
+    start_ns = t_ns[first_absolute]
+    ends_ns = np.minimum(np.maximum(t_ns, start_ns) + LOOK_AHEAD_NS, t_ns[-1])
+    lasts = t_ns.searchsorted(ends_ns, 'right') - 1
+    begins = t_ns.searchsorted(np.maximum(ends_ns - LOOK_AHEAD_NS, start_ns))
+    return (begins + lasts + 1) // 2, lasts
