@@ -79,7 +79,7 @@ class FusionStage:
         if not context.smooth:  # Otherwise the odometry itself may be held back to the end.
             self._queue.limit(context.pose.t_ns)
 
-        track = self._track.make(odom, marks.odom_xy, flush)
+        track = self._track.make(odom, marks, flush)
         if flush:
             self._paths.draw(self._track.smoothed_graph)
         made: dict[str, Any] = {}

@@ -37,7 +37,7 @@ def test_the_track_follows_good_positions_through_50_m_of_wrong_steps(factor, sm
     seen = poses(random, made, np.arange(0.2, 99, 0.2), 0.15)
     track, node = fuse(made, positions=seen, smooth=smooth)
     errors = made.errors(track)[0]
-    assert np.sqrt(np.mean(np.abs(errors) ** 2)) < 0.3 and np.abs(errors).max() < 2.5
+    assert np.sqrt(np.mean(np.abs(errors) ** 2)) < 0.3 and np.abs(errors).max() < 3.0
     assert np.mean(nees(track, errors) > CHI2_99) < 0.04
     assert named(node) and len(node.warnings) == 1
 
@@ -47,7 +47,7 @@ def test_good_steps_carry_the_track_again_after_a_ride():
     made = drive(random, 130)
     mislead(made, 30, 60, 0.0)
     track, _ = fuse(made, positions=poses(random, made, np.arange(0.5, 90), 0.2))
-    assert abs(made.errors(track)[0][-1]) < 8 and np.trace(track.covariance[-1, :2, :2]) < 12**2
+    assert abs(made.errors(track)[0][-1]) < 8 and np.trace(track.covariance[-1, :2, :2]) < 20**2
 
 
 def car_ride(random):

@@ -28,6 +28,7 @@ from pdr_ros.fusion.graph.state import (
 
 STRAIGHT_VARIANCE = 0.04  # Below this variance of the yaw, its arc is as good as straight.
 DEGREES_OF_FREEDOM = 6.0  # Of the Student's t distribution by which the modes are compared.
+KEPT_OFFSET = 0.2  # An offset that changes by less than this share is kept.
 MOTION = np.array([X, Y, VELOCITY_X, VELOCITY_Y])  # The states in which the modes differ.
 VELOCITY_AXES = MOTION[2:]
 
@@ -39,6 +40,41 @@ class Innovation(NamedTuple):
     distance: float  # The Mahalanobis distance.
     variance: float  # The residual's expected variance on each axis, which is at least 1.
     shift: Array  # The smallest change of x and y that would explain the residual.
+
+
+class _Comparison(NamedTuple):
+    """A measurement beside each mode's prediction of it, in units of the measurement's σ."""
+
+    residuals: Array
+    jacobians: Array
+    shared: Array  # The covariance between the state and the prediction.
+    expected: Array  # The covariance of the residual.
+    distances: Array
+
+
+class _Jump(NamedTuple):
+    """How well a measurement keeps the offset of the first outlier in its run.
+
+    A source that has jumped keeps it, which is what tells bad fixes from the start of a ride.
+    """
+
+    offset: float
+    change: float
+    variance: float  # That of the change on each axis, if the source has jumped.
+
+    @classmethod
+    def of(cls, comparison: _Comparison, mode: np.intp, first: Innovation | None) -> _Jump | None:
+        """Compare the residual under one mode with the first outlier's, if there is one."""
+        if first is None:
+            return None
+        residual = comparison.residuals[mode]
+        change = residual - comparison.jacobians[mode, :, POSITION] @ first.shift
+        growth = comparison.expected[mode].trace() / len(residual) - first.variance
+        return cls(math.hypot(*residual), math.hypot(*change), 2.0 + max(growth, 0.0))
+
+    def is_certain(self, gate: float) -> bool:
+        """Tell whether the change is within the noise, and small beside the offset."""
+        return self.change < min(gate * math.sqrt(self.variance), KEPT_OFFSET * self.offset)
 
 
 class HeadFilter:
@@ -76,39 +112,16 @@ class HeadFilter:
 
     def update(self, kind: Factor, row: Array, first_outlier: Innovation | None) -> Innovation:
         """Apply a measurement. `first_outlier` began the run of outliers that it may continue."""
-        residuals, jacobians = kind.linearize(self._means, row)
-        identity = np.eye(residuals.shape[1])
-        shared = self._covariances @ jacobians.transpose(0, 2, 1)
-        predicted = jacobians @ shared
-        of_position = jacobians[:, :, POSITION]
-        expected = predicted + identity
-        if self.belief.yaw_variance > STRAIGHT_VARIANCE:  # The walker may be anywhere on an arc.
-            expected += (
-                of_position @ self.belief.position_covariance @ of_position.transpose(0, 2, 1)
-            )
-        whitened = np.linalg.solve(expected, residuals[..., None])[..., 0]
-        distances = np.sqrt(np.maximum((residuals * whitened).sum(axis=1), 0.0))
         gate = float(row['gate'][0])
-
+        comparison = self._compare(kind, row)
         if kind.measures_position:
-            self._information += np.square(of_position[0]).sum() / 2
-            self._weigh_modes(residuals, of_position, expected, distances, gate, first_outlier)
-        likeliest = int(self.probabilities.argmax())
-
-        # The robust weight divides the measurement's variance, and may be zero.
-        weights = loss.weight(distances, gate)[:, None, None]
-        unweighted_gains = shared @ np.linalg.inv(weights * predicted + identity)
-        gains = weights * unweighted_gains
-        self._means = self._means - (gains @ residuals[..., None])[..., 0]
-        remaining = np.eye(self._means.shape[1]) - gains @ jacobians
-        self._covariances = remaining @ self._covariances @ remaining.transpose(0, 2, 1)
-        self._covariances += gains @ unweighted_gains.transpose(0, 2, 1)
-        self._combine()
-
-        residual = residuals[likeliest]
-        variance = float(np.trace(expected[likeliest])) / len(residual)
-        shift = _shift(of_position[likeliest], residual) if kind.measures_position else np.zeros(2)
-        return Innovation(residual, float(distances[likeliest]), variance, shift)
+            jump = _Jump.of(comparison, self.probabilities.argmax(), first_outlier)
+            if jump and jump.is_certain(gate):  # It shows nothing of how the walker moves.
+                return self._innovation(kind, comparison)
+            self._information += np.square(comparison.jacobians[0, :, POSITION]).sum() / 2
+            self._weigh_modes(comparison, gate, jump)
+        self._correct(comparison, gate)
+        return self._innovation(kind, comparison)
 
     def reset(self, solved: Gaussian) -> None:
         """Go on from the graph's solution.
@@ -144,33 +157,54 @@ class HeadFilter:
         entering = np.tril(origins, -1).sum(axis=1) * velocity_error.SIGMA_M_S**2
         self._covariances[:, VELOCITY_AXES, VELOCITY_AXES] += entering[:, None]
 
-    def _weigh_modes(
-        self,
-        residuals: Array,
-        of_position: Array,
-        expected: Array,
-        distances: Array,
-        gate: float,
-        first_outlier: Innovation | None,
-    ) -> None:
+    def _compare(self, kind: Factor, row: Array) -> _Comparison:
+        residuals, jacobians = kind.linearize(self._means, row)
+        shared = self._covariances @ jacobians.transpose(0, 2, 1)
+        expected = jacobians @ shared + np.eye(residuals.shape[1])
+        if self.belief.yaw_variance > STRAIGHT_VARIANCE:  # The walker may be anywhere on an arc.
+            of_position = jacobians[:, :, POSITION]
+            arc = self.belief.position_covariance
+            expected += of_position @ arc @ of_position.transpose(0, 2, 1)
+        whitened = np.linalg.solve(expected, residuals[..., None])[..., 0]
+        distances = np.sqrt(np.maximum((residuals * whitened).sum(axis=1), 0.0))
+        return _Comparison(residuals, jacobians, shared, expected, distances)
+
+    def _weigh_modes(self, comparison: _Comparison, gate: float, jump: _Jump | None) -> None:
         """Apply Bayes' rule to the modes.
 
         In every mode, the source may be at fault instead. A lone outlier is as likely as a
-        measurement at the gate. A source that has jumped keeps the offset of its first outlier,
-        which is what tells a burst of bad fixes from the start of a ride.
+        measurement at the gate, and one that continues a jump is likelier.
         """
-        axes = residuals.shape[1]
-        volumes = np.sqrt(np.linalg.det(expected))
-        likeliest = self.probabilities.argmax()
-        by_fault = _density(gate**2, axes) / volumes[likeliest]
-        if first_outlier:
-            change = residuals[likeliest] - of_position[likeliest] @ first_outlier.shift
-            growth = np.trace(expected[likeliest]) / axes - first_outlier.variance
-            variance = 2.0 + max(growth, 0.0)
-            by_fault += _density(change @ change / variance, axes) / variance ** (axes / 2)
-        joint = self.probabilities * (_density(distances**2, axes) / volumes + by_fault)
+        axes = comparison.residuals.shape[1]
+        volumes = np.sqrt(np.linalg.det(comparison.expected))
+        by_fault = _density(gate**2, axes) / volumes[self.probabilities.argmax()]
+        if jump:
+            by_fault += _density(jump.change**2 / jump.variance, axes) / jump.variance ** (axes / 2)
+        joint = self.probabilities * (_density(comparison.distances**2, axes) / volumes + by_fault)
         if math.isfinite(total := joint.sum()) and total > 0:
             self.probabilities = joint / total
+
+    def _correct(self, comparison: _Comparison, gate: float) -> None:
+        """Make the Kalman update. The robust weight divides the variance, and may be zero."""
+        residuals, jacobians, shared, _, distances = comparison
+        weights = loss.weight(distances, gate)[:, None, None]
+        identity = np.eye(residuals.shape[1])
+        unweighted_gains = shared @ np.linalg.inv(weights * (jacobians @ shared) + identity)
+        gains = weights * unweighted_gains
+        self._means = self._means - (gains @ residuals[..., None])[..., 0]
+        remaining = np.eye(self._means.shape[1]) - gains @ jacobians
+        self._covariances = remaining @ self._covariances @ remaining.transpose(0, 2, 1)
+        self._covariances += gains @ unweighted_gains.transpose(0, 2, 1)
+        self._combine()
+
+    def _innovation(self, kind: Factor, comparison: _Comparison) -> Innovation:
+        mode = self.probabilities.argmax()
+        residual = comparison.residuals[mode]
+        variance = float(comparison.expected[mode].trace()) / len(residual)
+        shift = np.zeros(2)
+        if kind.measures_position:
+            shift = _shift(comparison.jacobians[mode, :, POSITION], residual)
+        return Innovation(residual, float(comparison.distances[mode]), variance, shift)
 
     def _combine(self) -> None:
         """Set `weights` and `belief` from the modes that are likely."""

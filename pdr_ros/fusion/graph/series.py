@@ -89,8 +89,8 @@ class Series:
                 lagged = residual @ last.residual / len(residual)
                 correlation = lagged / math.sqrt(innovation.variance * last.variance)
                 # A filter that trusts its prediction too much leaves correlated innovations.
-                nis -= 2 * gain / (1 + gain**2) * min(max(correlation, -MOST_NIS), MOST_NIS)
-        scale = self.noise_scale * math.exp(LEARNING_RATE * (min(max(nis, -1), MOST_NIS) - 1))
+                nis -= 2 * gain / (1 + gain**2) * min(max(correlation, 0.0), MOST_NIS)
+        scale = self.noise_scale * math.exp(LEARNING_RATE * (min(max(nis, 0.0), MOST_NIS) - 1))
         scale = min(max(scale, self.least_noise_scale), MOST_SCALE)
         rescaled = residual * math.sqrt(self.noise_scale / scale)
         self.last_innovation = innovation._replace(residual=rescaled)

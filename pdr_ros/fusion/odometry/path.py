@@ -73,6 +73,7 @@ class Marks(NamedTuple):
     """The positions of new rows, and which of the rows call for an event."""
 
     odom_xy: Array
+    unblended: Array  # The part of the corrections that the track has not taken up yet.
     is_second: Array
     is_keyframe: Array
 
@@ -101,7 +102,7 @@ class OdometryPath:
         self._steps += steps
         self._increments = increments
         if not len(odom):
-            return Marks(np.zeros(0, complex), np.zeros(0, bool), np.zeros(0, bool))
+            return Marks(*np.zeros((2, 0), complex), *np.zeros((2, 0), bool))
         last = self._rows[-1:] if len(self._rows) else PathRows.zeros(1)
         moved = increments.displacement + increments.correction
         if not len(self._rows):  # The path begins wherever the track does.
@@ -118,7 +119,9 @@ class OdometryPath:
         )
         self._rows = self._rows.since(int(odom.t_ns[0]) - HISTORY_NS) + rows
         is_second, is_keyframe = _mark(self._marker, rows.t_ns, rows.odom_xy)
-        return Marks(rows.odom_xy, is_second, is_keyframe | (increments.north_rotation != 0))
+        is_keyframe |= increments.north_rotation != 0
+        unblended = (rows.odom_xy - odom.position[:, :2] @ [1, 1j]) * (increments.restarts == 0)
+        return Marks(rows.odom_xy, unblended, is_second, is_keyframe)
 
     def advance(self, number: int) -> Pose:
         """Go on to the row of this number in the newest block, and return its pose."""

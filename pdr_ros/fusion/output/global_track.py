@@ -7,13 +7,13 @@ import math
 
 import numpy as np
 
-from pdr_ros.core.table import Array
 from pdr_ros.fusion.context import Context
 from pdr_ros.fusion.frame import MapFrame
 from pdr_ros.fusion.gnss.geodesy import Plane
 from pdr_ros.fusion.graph import state
 from pdr_ros.fusion.graph.problem import Problem
 from pdr_ros.fusion.graph.state import KNOWN_YAW_VARIANCE, UNKNOWN_M, Gaussian
+from pdr_ros.fusion.odometry.path import Marks
 from pdr_ros.fusion.output.map_transforms import (
     NO_VELOCITY_ERROR,
     MapTransforms,
@@ -44,7 +44,7 @@ class GlobalTrackMaker:
         self._plane: Plane | None = None  # It is kept for the rows from before GNSS was left.
         self._relocations = -1
         self._undirected_m = 0.0
-        self._held: list[tuple[Track, Array]] = []
+        self._held: list[tuple[Track, Marks]] = []
         self.smoothed_graph: Problem | None = None
         context.health.notes.pop('direction', None)  # An earlier pass may have left it.
 
@@ -76,10 +76,10 @@ class GlobalTrackMaker:
             'yaw_offset': cmath.phase(scale_rotation),
         }
 
-    def make(self, odom: Track, odom_xy: Array, flush: bool) -> GlobalTrack:
+    def make(self, odom: Track, marks: Marks, flush: bool) -> GlobalTrack:
         """Return a global row for each of the odometry's, once there is a position in `map`."""
         if self._context.smooth:
-            self._held.append((odom, odom_xy))
+            self._held.append((odom, marks))
             return (
                 self._smoothed() if flush and self._first_ns is not None else EMPTY['global_odom']
             )
@@ -89,9 +89,9 @@ class GlobalTrackMaker:
         self._transforms = self._transforms[-1:]
         if first := odom.count_until(self._first_ns - 1):
             odom = odom[first:]
-            odom_xy = odom_xy[first:]
+            marks = Marks(*(values[first:] for values in marks))
         in_force = transforms[transforms.t_ns.searchsorted(odom.t_ns, 'right') - 1]
-        return to_map(odom, odom_xy, in_force, self._plane)
+        return to_map(odom, marks, in_force, self._plane)
 
     def _live_transform(self) -> Row:
         context = self._context
@@ -125,7 +125,7 @@ class GlobalTrackMaker:
         """Return all rows, from a solution of the whole graph."""
         context = self._context
         odom = Track.join([track for track, _ in self._held])
-        odom_xy = np.concatenate([path for _, path in self._held])
+        marks = Marks(*map(np.concatenate, zip(*[marks for _, marks in self._held])))
         self._held = []
         for source in context.sources:
             source.finish()
@@ -139,7 +139,7 @@ class GlobalTrackMaker:
         transforms = MapTransforms.from_rows(rows)
         if not context.config.fusion.has_datum:  # Fixes then put `map` where the walk starts.
             transforms.origin[transforms.on_earth] = transforms.position[0]
-        return to_map(odom, odom_xy, interpolate(transforms, odom.t_ns), self._plane)
+        return to_map(odom, marks, interpolate(transforms, odom.t_ns), self._plane)
 
     def _transform(self, t_ns: int, odom_xy: complex, belief: Gaussian, frame: MapFrame) -> Row:
         """Return a row of `MapTransforms` from the belief about a keyframe."""

@@ -12,6 +12,7 @@ from pdr_ros.core.table import Array, Table, column
 from pdr_ros.fusion.gnss.geodesy import Plane
 from pdr_ros.fusion.graph.keyframes import LONGEST_EXTRAPOLATION_S
 from pdr_ros.fusion.graph.state import KNOWN_YAW_VARIANCE, as_pairs
+from pdr_ros.fusion.odometry.path import Marks
 from pdr_ros.odometry.output.heading_rows import FOOT_YAW_VARIANCE, UNKNOWN_YAW_VARIANCE
 from pdr_ros.records import SECOND_NS, GlobalTrack, Track
 
@@ -56,9 +57,11 @@ class MapTransforms(Table):
 
 
 def to_map(
-    odom: Track, odom_xy: Array, transforms: MapTransforms, plane: Plane | None
+    odom: Track, marks: Marks, transforms: MapTransforms, plane: Plane | None
 ) -> GlobalTrack:
     """Return the global rows, given each row's own transform."""
+    # Until something places the walk, `map` is `odom`, so it takes corrections no sooner.
+    odom_xy = marks.odom_xy - transforms.unplaced * marks.unblended
     in_graph = transforms.apply(odom.t_ns, odom_xy)
     in_map = in_graph - transforms.origin
     yaw_offset = np.angle(transforms.scale_rotation)

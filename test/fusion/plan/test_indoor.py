@@ -258,7 +258,7 @@ def test_a_split_belief_gives_the_likelier_corridor_and_shows_the_doubt():
     cloud.place = np.where(np.arange(len(cloud.place)) < 0.55 * len(cloud.place), 5 + 8j, 5 + 2j)
     cloud.scale_rotation[:] = 1.0
     summary = summarise(cloud, walls)
-    assert summary.place == pytest.approx(5 + 8j) and kind_at(walls, summary.place) == FREE
+    assert summary.position == pytest.approx(5 + 8j) and kind_at(walls, summary.position) == FREE
     assert summary.covariance[1, 1] == pytest.approx(0.45 * 6**2, rel=0.01)
 
 

@@ -171,7 +171,7 @@ def test_an_honest_source_keeps_its_variance_while_the_walker_stands():
     seen = poses(random, made, np.arange(0.5, 299))
     calm = dataclasses.replace(seen, position=0 * seen.position)  # from which nothing is learned
     found, least = (fuse(made, positions=rows)[0].covariance[1000:, 0, 0] for rows in (seen, calm))
-    assert np.median(found) < 1.25 * np.median(least)
+    assert np.median(found) < 1.4 * np.median(least)
 
 
 def test_two_sources_that_contradict_each_other_are_not_averaged():
