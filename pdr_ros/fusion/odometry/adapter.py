@@ -14,7 +14,7 @@ from pdr_ros.core.rotations import compose, inverse, yaw_of
 from pdr_ros.core.table import Array
 from pdr_ros.odometry.output.climbs import RIDE_SIGMA_M_S
 from pdr_ros.odometry.output.drift import RIDE_MEMORY_S
-from pdr_ros.odometry.output.heading_rows import UNKNOWN_YAW_VARIANCE
+from pdr_ros.odometry.output.heading_rows import FOOT_YAW_VARIANCE, UNKNOWN_YAW_VARIANCE
 from pdr_ros.odometry.output.track import walking_variance
 from pdr_ros.parameters import Config
 from pdr_ros.records import SECOND_NS, Headings, Increments, Norths, Reference, Track
@@ -105,7 +105,7 @@ class TrackAdapter:
         rows.facing_known = odom.yaw_variance < UNKNOWN_YAW_VARIANCE
         variance = odom.yaw_variance - np.minimum(np.abs(rows.north_offset), math.pi / 2) ** 2
         if self._on_foot:  # A foot's position does not depend on which way its walker faces.
-            variance -= UNKNOWN_YAW_VARIANCE * ~rows.facing_known
+            variance -= np.where(rows.facing_known, FOOT_YAW_VARIANCE, UNKNOWN_YAW_VARIANCE)
         rows.yaw_variance = np.maximum(variance, 0.0)
 
         # The offset comes once a second, and the difference holds only at that stamp.
