@@ -1,13 +1,15 @@
 """The figures of docs/accuracy.md, measured again on recordings that are not in this repository."""
 
 import importlib
+import json
 import re
 import tempfile
+import zlib
 from functools import cache
 
 import numpy as np
 import pytest
-from helpers import RECORDINGS, ROOT, SHARED, estimate, metas, needs_shared, recording
+from helpers import RECORDINGS, ROOT, SHARED, estimate, needs_shared, recording
 from surveys import survey
 
 from pdr_ros.io import read_recording, write_magnetic_map
@@ -22,10 +24,11 @@ OURS = {
     'Phone': 'phone_steps phone_false_steps phone_distance phone_track phone_shape phone_attitude '
     'baro_height phone_sigma',
     'Waist': 'waist_steps waist_distance',
-    'Worn': 'worn_office worn_loose worn_direction worn_room worn_trunk',
+    'Worn': 'worn_office worn_loose worn_direction worn_room worn_trunk worn_upright worn_sigma',
     'Head': 'head_walk head_run head_distance',
     'The pose now': 'now_foot now_body now_yaw',
     'GNSS': 'gnss_outage gnss_long_outage gnss_indoor gnss_coarse gnss_sigma',
+    'Wrong steps': 'aided_fine aided_sparse aided_outside aided_rtk rig_outside',
     'Indoors': 'indoor_plan indoor_wifi indoor_both indoor_pose indoor_sigma',
     'Loops': 'slam_live slam_smooth slam_room slam_no_loop',
     'Floors': 'floors_track floors_plan',
@@ -40,6 +43,13 @@ PUBLISHED = {
 }
 MAPS = tempfile.TemporaryDirectory()
 VARIANTS = {'': {}, 'unlevelled': {'inertial.level_tolerance_m': 0.0}}
+
+
+@cache
+def metas():
+    """Return what is known of each recording, those in `rigs/` and `gait/` included."""
+    paths = sorted([*RECORDINGS.glob('*/meta.json'), *RECORDINGS.glob('*/*/meta.json')])
+    return {str(p.parent.relative_to(RECORDINGS)): json.loads(p.read_bytes()) for p in paths}
 
 
 def rows_under(header):
@@ -73,6 +83,8 @@ def tables(name, preset, variant, withheld, setup):
             streams[stream] = streams[stream][(t_s <= a + 1e-6) | (t_s >= b + 1e-6)]
     if setup.positions:
         streams['positions'] = positions(name, setup.positions)
+    if setup.aid:
+        streams['positions'] = simulated_positions(name, setup.aid)
     if setup.plan:
         streams['plans'] = Plans.of(
             read_plan_or_building(SHARED / 'plans' / f'{meta["plan"]}.yaml')
@@ -131,6 +143,16 @@ def positions(name, kind):
         way = truth['x'] - truth['x'][0] + 1j * (truth['y'] - truth['y'][0])
         rows.position[:, 2], rows.v_acc[:] = truth['z'][0], 0.5
         rows.yaw[:], rows.yaw_acc[:] = np.angle(way[abs(way) > 2][0]), 0.15
+    return rows
+
+
+def simulated_positions(name, kind):
+    """Return the truth with seeded noise, as the benchmark makes it."""
+    aids, case = importlib.import_module('aids'), importlib.import_module('suites').Recording
+    random = np.random.default_rng(zlib.crc32((RECORDINGS / name).name.encode()))
+    t_s, x, y, h_acc = aids.positions(case(RECORDINGS / name), random, *aids.POSITIONS[kind]).T
+    rows = Positions.zeros(len(t_s))
+    rows.t_ns, rows.h_acc, rows.position[:, :2] = to_ns(t_s), h_acc, np.c_[x, y]
     return rows
 
 

@@ -106,8 +106,9 @@ def test_a_mall_walk_with_a_latched_map_gives_the_offline_result(tmp_path):
 
 @pytest.mark.slow
 @needs_shared
-def test_a_real_gnss_walk_gives_the_offline_result(tmp_path):
-    walked = until(recording('nju-hand-walk-02-001'), 100 * SECOND_NS)  # long enough to be folded
+@pytest.mark.parametrize('name', ['nju-hand-walk-02-001', 'rigs/rtkx-yard-gnss'])
+def test_a_real_gnss_walk_gives_the_offline_result(tmp_path, name):
+    walked = until(recording(name), 140 * SECOND_NS)  # long enough to be folded
     with LocalGraph() as graph:
         placed = graph.listen_to_stream('global_odom')
         graphs.start(graph, 'handheld')
