@@ -221,7 +221,11 @@ class OdometryPath:
         return self.pose.frame_rotation + self.is_placed * rotation
 
     def _course_variance(self, t_ns: int, yaw_variance: float, reference: int) -> float:
-        """Count what the yaw's variance gains beyond the steady drift, until it falls again."""
+        """Count what the yaw's variance gains beyond the steady drift, until it falls again.
+
+        Without this, a gap in the samples that hides a corner would leave the yaw in `map` wrong
+        by that corner, with a σ of a few degrees.
+        """
         last = self.pose
         if last.t_ns == NEVER_NS:
             return UNKNOWN_YAW_VARIANCE if yaw_variance >= UNKNOWN_YAW_VARIANCE else 0.0

@@ -1,7 +1,8 @@
 """Map matching: a particle filter constrains the walk by a floor plan, as long as the plan fits.
 
 The particles start from the graph, and see the same steps and positions. What the walls add to that
-goes back into the graph as factors, so that it outlasts the particles.
+goes back into the graph as factors, so that it outlasts the particles: on the stairs between two
+plans, when a plan stops fitting, and when the walk is smoothed.
 """
 
 from __future__ import annotations
