@@ -10,9 +10,12 @@ find_package(std_msgs REQUIRED)
 
 rosidl_generate_interfaces(${PROJECT_NAME}
   msg/FusionStatus.msg
+  msg/GaitCycle.msg
+  msg/GaitEvent.msg
   msg/GaitPhase.msg
   msg/Heading.msg
   msg/StepEvent.msg
+  msg/Stride.msg
   DEPENDENCIES builtin_interfaces geometry_msgs std_msgs
 )
 

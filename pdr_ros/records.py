@@ -31,6 +31,21 @@ class Phase(IntEnum):
     LANDING = 4
 
 
+class GaitEventKind(IntEnum):
+    """What a foot did."""
+
+    INITIAL_CONTACT = 0
+    TOE_OFF = 1
+
+
+class Side(IntEnum):
+    """Which foot it was."""
+
+    UNKNOWN = 0
+    LEFT = 1
+    RIGHT = 2
+
+
 class Motion(IntEnum):
     """The kind of a step."""
 
@@ -246,6 +261,38 @@ class Phases(Table):
 
 
 @dataclass(eq=False)
+class GaitEvents(Table):
+    """Initial contacts and toe-offs. `known_ns` stamps the newest sample that was needed."""
+
+    event: Array = column(dtype=np.uint8)
+    side: Array = column(dtype=np.uint8)
+    known_ns: Array = column(dtype=np.int64)
+
+
+@dataclass(eq=False)
+class GaitCycles(Table):
+    """The share of the stride that has passed since initial contact; NaN while standing."""
+
+    cycle: Array = column()
+    in_contact: Array = column(dtype=bool)
+
+
+@dataclass(eq=False)
+class Strides(Table):
+    """Strides from one initial contact to the next of the same foot, each stamped at its end.
+
+    What the sensor's mount cannot tell is NaN.
+    """
+
+    side: Array = column(dtype=np.uint8)
+    duration_s: Array = column()
+    stance_s: Array = column()
+    swing_s: Array = column()
+    length_m: Array = column()
+    speed_m_s: Array = column()
+
+
+@dataclass(eq=False)
 class Headings(Table):
     """The walking direction and the sensor's orientation, from an estimate begun at `start_ns`.
 
@@ -444,6 +491,9 @@ EMPTY: dict[str, Any] = {  # This holds an empty table for each stream, by the s
     'global_paths': GlobalPaths.zeros(),
     'fields': Mag.zeros(),
     'phases': Phases.zeros(),
+    'gait_events': GaitEvents.zeros(),
+    'gait_cycles': GaitCycles.zeros(),
+    'strides': Strides.zeros(),
     'headings': Headings.zeros(),
     'norths': Norths.zeros(),
     'attitudes': Attitudes.zeros(),
