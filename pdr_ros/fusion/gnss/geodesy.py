@@ -17,27 +17,28 @@ YEAR_NS = 365.25 * 86400e9
 
 
 class Plane:
-    """Tangent to the ellipsoid at an origin."""
+    """A plane that is tangent to the WGS 84 ellipsoid at an origin."""
 
     def __init__(self, lat: float, lon: float, alt: float) -> None:
         self.origin = (lat, lon, 0.0 if math.isnan(alt) else alt)
 
     def project(self, lat: float, lon: float) -> complex:
-        """Return a place's position."""
+        """Return the position of a latitude and longitude, which are in degrees."""
         east, north, _ = pymap3d.geodetic2enu(lat, lon, self.origin[2], *self.origin)
         return complex(east, north)
 
     def locate(self, positions: Array) -> tuple[Array, Array]:
         """Return the latitudes and longitudes of positions."""
-        drop = np.abs(positions) ** 2 / (2 * EARTH_RADIUS_M)  # the ground curves away
+        drop = np.abs(positions) ** 2 / (2 * EARTH_RADIUS_M)  # The ground curves away.
         lat, lon, _ = pymap3d.enu2geodetic(positions.real, positions.imag, -drop, *self.origin)
         return lat, lon
 
 
 def declination(lat: float, lon: float, t_ns: int) -> float | None:
-    """Return the World Magnetic Model's, east positive; None if pygeomag is not installed.
+    """Return the declination in radians, east positive, or None if pygeomag is not installed.
 
-    A stamp outside the model's five years gets their nearest end, at about 0.1° a year.
+    It comes from the World Magnetic Model. A stamp outside the model's five years is clamped to
+    them, which costs about 0.1° a year.
     """
     if (model := _magnetic_model()) is None:
         return None

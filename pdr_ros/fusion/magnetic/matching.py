@@ -1,4 +1,4 @@
-"""Compares the last stretch walked with stretches of a signature: either way, at any pace."""
+"""Compares the last stretch walked with a signature, in both directions and at any step length."""
 
 from __future__ import annotations
 
@@ -10,27 +10,31 @@ import numpy as np
 from pdr_ros.core.table import Array
 from pdr_ros.fusion.magnetic.signature import SPACING_M
 
-STRETCHES = np.array([0.84, 0.92, 1.0, 1.09, 1.19])  # of one pass's step length over the other's
-NOISE_UT = 0.15  # no two passes agree better, so a fainter field proves nothing
-EVEN_UT = 0.15  # RMS, of the strength of a field too even to use
-SHAPE_M, SHAPE_SHARE = 0.5, 0.04  # how far two paths may differ, RMS, and more for their length
-LAG = 2  # samples, over which a signature's roughness is taken
-RIDGE = 0.3  # so that a sway of some degrees explains nothing
-BY_CHANCE = 0.4  # of any smooth signature is left when six curves have been fitted to it
+STEP_RATIOS = np.array([0.84, 0.92, 1.0, 1.09, 1.19])  # One pass's step length over the other's.
+NOISE_UT = 0.15  # No two passes agree better, so a fainter field proves nothing.
+EVEN_UT = 0.15  # A field whose strength varies by less, RMS, is too even to use.
+# Two paths may differ by this distance, RMS, plus this share of their length.
+SHAPE_M = 0.5
+SHAPE_SHARE = 0.04
+LAG = 2  # A signature's roughness is taken over so many samples.
+RIDGE = 0.3  # With this regularisation, a sway of some degrees explains nothing.
+BY_CHANCE = 0.4  # This share of any smooth signature is left after six curves are fitted to it.
 
 
 class Query(NamedTuple):
-    """A stretch at each pace, forwards and then reversed, less its means."""
+    """A stretch less its means, with a row for each step ratio, forwards and then reversed."""
 
     path: Array
     level: Array
     up: Array
     mean_level: Array
     mean_up: Array
-    centre: Array  # of the path, in `odom`
-    t_ns: Array  # at its middle
-    unexplained: float  # the share of its variation that the sensor's own turning cannot explain
-    is_even: bool  # whether the field varies too little with place
+    centre: Array  # The path's mean, in `odom`.
+    t_ns: Array  # The stamp at the path's middle.
+    unexplained_share: (
+        float  # The share of the variation that the sensor's rotation cannot explain.
+    )
+    is_even: bool  # Whether the field varies too little with position.
 
     @property
     def length(self) -> int:
@@ -46,68 +50,77 @@ class Matches(NamedTuple):
     """
 
     evidence: Array
-    variant: Array  # the row of the query
+    variant: Array  # The row of the query.
     rotation: Array
-    centre: Array  # of the reference's path
-    shape_m: Array  # the RMS distance between the paths
-    extent_m: Array  # their RMS distance from the centre
-    level_ut: Array  # between the means of the horizontal field
+    centre: Array  # The mean of the reference's path.
+    shape_m: Array  # The RMS distance between the paths.
+    extent_m: Array  # Their RMS distance from the centre.
+    level_ut: Array  # The difference between the means of the horizontal field.
     up_ut: Array
 
 
 def span(length: int) -> int:
     """Return how many samples a query of this length needs."""
-    return math.ceil(STRETCHES[-1] * (length - 1)) + 1
+    return math.ceil(STEP_RATIOS[-1] * (length - 1)) + 1
 
 
 def query_of(samples: Array, length: int) -> Query:
     """Return the query that ends with the last of `span(length)` samples."""
     numbers = np.arange(len(samples))
-    at = numbers[-1] - np.outer(STRETCHES, np.arange(length)[::-1])
-    at = np.concatenate((at, at[:, ::-1]))
-    path, level, up = (np.interp(at, numbers, samples[name]) for name in ('odom_xy', 'level', 'up'))
-    means = [values.mean(axis=1) for values in (path, level, up)]
+    indices = numbers[-1] - np.outer(STEP_RATIOS, np.arange(length)[::-1])
+    indices = np.concatenate((indices, indices[:, ::-1]))
+    path, level, up = (
+        np.interp(indices, numbers, samples[name]) for name in ('odom_xy', 'level', 'up')
+    )
+    centre, mean_level, mean_up = (values.mean(axis=1) for values in (path, level, up))
+    unexplained_share, is_even = _fit_sensor_rotation(samples[-length:])
     return Query(
-        (path - means[0][:, None]) / np.tile(STRETCHES, 2)[:, None],
-        level - means[1][:, None],
-        up - means[2][:, None],
-        means[1],
-        means[2],
-        means[0],
-        samples['t_ns'][at.mean(axis=1).round().astype(int)],
-        *_unexplained(samples[-length:]),
+        path=(path - centre[:, None]) / np.tile(STEP_RATIOS, 2)[:, None],
+        level=level - mean_level[:, None],
+        up=up - mean_up[:, None],
+        mean_level=mean_level,
+        mean_up=mean_up,
+        centre=centre,
+        t_ns=samples['t_ns'][indices.mean(axis=1).round().astype(int)],
+        unexplained_share=unexplained_share,
+        is_even=is_even,
     )
 
 
 def compare(query: Query, path: Array, level: Array, up: Array) -> Matches:
-    """Match it with the reference's stretches, which are the rows of the three arrays."""
-    length, each = query.length, np.arange(len(path))
+    """Match a query with the reference's stretches, which are the rows of the three arrays."""
+    length = query.length
+    rows = np.arange(len(path))
     centre, mean_level, mean_up = (values.mean(axis=1) for values in (path, level, up))
     path, level, up = path - centre[:, None], level - mean_level[:, None], up - mean_up[:, None]
     overlap = path @ query.path.conj().T
-    rotation, extent = overlap / np.maximum(np.abs(overlap), 1e-9), _energy(path)
-    apart = extent[:, None] + _energy(query.path) - 2 * np.abs(overlap)
-    shape_m = np.sqrt(np.maximum(apart, 0.0) / length)
+    rotation = overlap / np.maximum(np.abs(overlap), 1e-9)
+    extent = _energy(path)
+    squared_distance = extent[:, None] + _energy(query.path) - 2 * np.abs(overlap)
+    shape_m = np.sqrt(np.maximum(squared_distance, 0.0) / length)
     energy = (_energy(level) + _energy(up))[:, None] + _energy(query.level) + _energy(query.up)
-    shared = 2 * ((level @ query.level.conj().T * rotation.conj()).real + up @ query.up.T)
-    residual = (energy - shared + 2 * length * NOISE_UT**2) / np.maximum(energy, 1e-9)
+    correlation = 2 * ((level @ query.level.conj().T * rotation.conj()).real + up @ query.up.T)
+    residual = (energy - correlation + 2 * length * NOISE_UT**2) / np.maximum(energy, 1e-9)
     residual[shape_m > SHAPE_M + SHAPE_SHARE * SPACING_M * length] = math.inf
     best = residual.argmin(axis=1)
-    rotation, energy, residual = rotation[each, best], energy[each, best], residual[each, best]
+    rotation, energy, residual = rotation[rows, best], energy[rows, best], residual[rows, best]
 
     # What the two have in common is as many independent numbers as it has ups and downs.
-    rough = (_changes(level) * _changes(query.level)[best].conj()).sum(axis=1) * rotation.conj()
-    rough = rough.real + (_changes(up) * _changes(query.up)[best]).sum(axis=1)
-    freedom = length / LAG * np.sqrt(np.maximum(2 * rough / np.maximum(energy, 1e-9), 0.0))
+    roughness = (_changes(level) * _changes(query.level)[best].conj()).sum(axis=1) * rotation.conj()
+    roughness = roughness.real + (_changes(up) * _changes(query.up)[best]).sum(axis=1)
+    degrees_of_freedom = (
+        length / LAG * np.sqrt(np.maximum(2 * roughness / np.maximum(energy, 1e-9), 0.0))
+    )
+    relative_residual = residual / min(query.unexplained_share / BY_CHANCE, 1.0)
     return Matches(
-        -freedom * np.log(np.minimum(residual / min(query.unexplained / BY_CHANCE, 1.0), 1.0)),
-        best,
-        rotation,
-        centre,
-        shape_m[each, best],
-        np.sqrt(extent / length),
-        np.abs(mean_level - rotation * query.mean_level[best]),
-        np.abs(mean_up - query.mean_up[best]),
+        evidence=-degrees_of_freedom * np.log(np.minimum(relative_residual, 1.0)),
+        variant=best,
+        rotation=rotation,
+        centre=centre,
+        shape_m=shape_m[rows, best],
+        extent_m=np.sqrt(extent / length),
+        level_ut=np.abs(mean_level - rotation * query.mean_level[best]),
+        up_ut=np.abs(mean_up - query.mean_up[best]),
     )
 
 
@@ -119,16 +132,19 @@ def _changes(values: Array) -> Array:
     return values[:, LAG:] - values[:, :-LAG]
 
 
-def _unexplained(samples: Array) -> tuple[float, bool]:
-    """Iron that turns with the walker gives a signature too, and the same one at every corner.
+def _fit_sensor_rotation(samples: Array) -> tuple[float, bool]:
+    """Return the share of variation that rotation leaves unexplained, and if the field is even.
 
+    Iron that turns with the walker gives a signature too, and the same one at every corner.
     So do the errors of tilt after a turn, which is why evenness is judged by the strength alone.
     """
     level, up = samples['level'], samples['up']
     field = np.column_stack((level.real, level.imag, up, np.hypot(np.abs(level), up)))
-    turning = samples['rotation'][:, :2].reshape(-1, 6)
-    field, turning = field - field.mean(axis=0), turning - turning.mean(axis=0)
-    fit = np.linalg.solve(turning.T @ turning + RIDGE * np.eye(6), turning.T @ field)
-    left = np.square(field - turning @ fit).mean(axis=0)
-    share = (left[:3].sum() + 1e-9) / (np.square(field[:, :3]).mean(axis=0).sum() + 1e-9)
-    return float(share), bool(left[3] < EVEN_UT**2)
+    rotations = samples['rotation'][:, :2].reshape(-1, 6)
+    field, rotations = field - field.mean(axis=0), rotations - rotations.mean(axis=0)
+    fit = np.linalg.solve(rotations.T @ rotations + RIDGE * np.eye(6), rotations.T @ field)
+    residual_variance = np.square(field - rotations @ fit).mean(axis=0)
+    share = (residual_variance[:3].sum() + 1e-9) / (
+        np.square(field[:, :3]).mean(axis=0).sum() + 1e-9
+    )
+    return float(share), bool(residual_variance[3] < EVEN_UT**2)

@@ -12,14 +12,19 @@ from pdr_ros.core.table import Array
 from pdr_ros.fusion.magnetic.matching import Matches, Query, compare, query_of, span
 from pdr_ros.fusion.magnetic.signature import SPACING_M
 
-LENGTHS = (24, 48, 96)  # samples; a longer stretch is tried where a shorter one proves too little
+LENGTHS = (24, 48, 96)  # In samples. A longer stretch is tried if a shorter one proves too little.
 SAME_FLOOR_M = 1.5
-SAME_FIELD_UT = 12.0  # between the means, with room for an error in the walking direction
-NEAR_M, REACH_SIGMAS, REACH_SHARE = 5.0, 3.0, 0.5  # where to look; the last is of the way since
-ALTERNATIVE_SHARE = 0.7  # of the best evidence, at another place, which makes a match ambiguous
-ANOTHER_PLACE_M, ANOTHER_PLACE_SHARE = 3.0, 0.25
-STRAIGHT = 0.93  # of a straight line's extent
-MATCH_M, MATCH_RAD = 0.5, math.radians(2.0)  # the least error of a match
+SAME_FIELD_UT = 12.0  # Mean fields may differ by this, to allow for an error in walking direction.
+# The search radius is `NEAR_M` plus so many σ, but plus at most this share of the distance since.
+NEAR_M = 5.0
+REACH_SIGMAS = 3.0
+REACH_SHARE = 0.5
+ALTERNATIVE_SHARE = 0.7  # A match is ambiguous if another place has this share of its evidence.
+# Another place is further away than this distance plus this share of the walk between the two.
+ANOTHER_PLACE_M = 3.0
+ANOTHER_PLACE_SHARE = 0.25
+STRAIGHT = 0.93  # A path is straight if it has this share of a straight line's extent.
+MATCH_M, MATCH_RAD = 0.5, math.radians(2.0)  # The least error of a match.
 
 
 class Match(NamedTuple):
@@ -27,7 +32,7 @@ class Match(NamedTuple):
 
     t_ns: tuple[int, int]
     odom_xy: tuple[complex, complex]
-    turn: float  # from the later `odom` to the earlier
+    rotation: float  # From the later `odom` to the earlier, in radians.
     sigma_m: float
     sigma_rad: float
     evidence: float
@@ -43,7 +48,8 @@ def recognise(samples: Array, least_evidence: float) -> tuple[Match | None, bool
         query = query_of(samples[-span(length) :], length)
         if query.is_even:
             continue
-        is_even, ends = False, _candidates(samples, length)
+        is_even = False
+        ends = _candidates(samples, length)
         if not len(ends):
             continue
         stretches = ends[:, None] - np.arange(length)[::-1]
@@ -56,7 +62,8 @@ def recognise(samples: Array, least_evidence: float) -> tuple[Match | None, bool
 
 def match_of(query: Query, found: Matches, row: int, t_ns: int) -> Match:
     """Return one of the matches. `t_ns` is the stamp of the middle of the reference's stretch."""
-    variant, shape_m = found.variant[row], float(found.shape_m[row])
+    variant = found.variant[row]
+    shape_m = float(found.shape_m[row])
     return Match(
         (int(t_ns), int(query.t_ns[variant])),
         (complex(found.centre[row]), complex(query.centre[variant])),
@@ -70,20 +77,25 @@ def match_of(query: Query, found: Matches, row: int, t_ns: int) -> Match:
 
 def _candidates(samples: Array, length: int) -> Array:
     """Return the last sample of each earlier stretch that the covariance allows."""
-    here, count = samples[-length // 2], max(len(samples) - span(length), 0)
+    current = samples[-length // 2]
+    count = max(len(samples) - span(length), 0)
     ends = np.flatnonzero(samples['before'][:count] >= length - 1)
     middles = ends - length // 2
     reach_m = np.minimum(
-        REACH_SIGMAS * np.hypot(samples['sigma_m'][middles], here['sigma_m']),
+        REACH_SIGMAS * np.hypot(samples['sigma_m'][middles], current['sigma_m']),
         REACH_SHARE * SPACING_M * (len(samples) - ends),
     )
-    near = np.abs(samples['place'][middles] - here['place']) < NEAR_M + reach_m
-    return ends[near & (np.abs(samples['floor_z'][middles] - here['floor_z']) < SAME_FLOOR_M)]
+    near = np.abs(samples['position'][middles] - current['position']) < NEAR_M + reach_m
+    return ends[near & (np.abs(samples['floor_z'][middles] - current['floor_z']) < SAME_FLOOR_M)]
 
 
 def _clear_winner(found: Matches, ends: Array, least_evidence: float) -> int | None:
-    """Of several passes over one place take the first, so that errors do not add up lap by lap."""
-    evidence, best = found.evidence, int(found.evidence.argmax())
+    """Return the row of an unambiguous match, if there is one.
+
+    Of several passes over one place the first wins, so that errors do not add up lap by lap.
+    """
+    evidence = found.evidence
+    best = int(evidence.argmax())
     if evidence[best] < least_evidence:
         return None
     alternatives = evidence > ALTERNATIVE_SHARE * evidence[best]
@@ -94,6 +106,5 @@ def _clear_winner(found: Matches, ends: Array, least_evidence: float) -> int | N
     if (alternatives & elsewhere).any():
         return None
     first = np.flatnonzero(evidence >= max(least_evidence, ALTERNATIVE_SHARE * evidence[best]))[0]
-    return int(
-        np.where(np.abs(ends - ends[first]) <= ANOTHER_PLACE_M / SPACING_M, evidence, 0).argmax()
-    )
+    is_first_pass = np.abs(ends - ends[first]) <= ANOTHER_PLACE_M / SPACING_M
+    return int(np.where(is_first_pass, evidence, 0).argmax())

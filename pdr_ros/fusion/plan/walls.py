@@ -1,4 +1,4 @@
-"""What a floor plan says of a place, and of the way between two. Places are x + i y in `map`."""
+"""Looks up positions and lines on a floor plan. A position is x + i y in `map`."""
 
 from __future__ import annotations
 
@@ -13,11 +13,11 @@ from pdr_ros.core.table import Array
 from pdr_ros.records import FloorPlan
 
 FREE, UNKNOWN, WALL = range(3)
-OCCUPIED = 65  # percent: map_server's usual threshold
+OCCUPIED = 65  # This is map_server's usual threshold, in percent.
 
 
 class Walls(NamedTuple):
-    """A plan as compiled code takes it. A place's cell is `(place - corner) * to_cells`."""
+    """A plan for compiled code. A position's cell is `(position - corner) * to_cells`."""
 
     cells: Array
     corner: complex
@@ -25,18 +25,18 @@ class Walls(NamedTuple):
 
     @classmethod
     def of(cls, plan: FloorPlan) -> Walls:
-        """Return a view of a plan, whatever its size at no cost."""
+        """Return a view of a plan. Its cells are not copied."""
         x, y, yaw = plan.origin
         return cls(plan.cells, complex(x, y), cmath.rect(1 / plan.resolution_m, -yaw))
 
 
-NO_WALLS = Walls(np.zeros((1, 1), np.int8), 0j, 0j)  # every place is its one free cell
+NO_WALLS = Walls(np.zeros((1, 1), np.int8), 0j, 0j)  # Every position maps to its one free cell.
 
 
 @compiled
-def kind_at(walls: Walls, place: complex) -> int:
-    """Return what is at a place. Beyond the plan's edge nothing is known."""
-    cell = (place - walls.corner) * walls.to_cells
+def kind_at(walls: Walls, position: complex) -> int:
+    """Return FREE, UNKNOWN or WALL for a position. Beyond the plan's edge it is UNKNOWN."""
+    cell = (position - walls.corner) * walls.to_cells
     rows, columns = walls.cells.shape
     if not (0 <= cell.real < columns and 0 <= cell.imag < rows):
         return UNKNOWN
@@ -50,19 +50,25 @@ def meets_wall(walls: Walls, start: complex, end: complex) -> bool:
 
     Every such cell is visited, so a wall one cell thick does not leak, even at a slant.
     """
-    a, b = (start - walls.corner) * walls.to_cells, (end - walls.corner) * walls.to_cells
+    first = (start - walls.corner) * walls.to_cells
+    last = (end - walls.corner) * walls.to_cells
     rows, columns = walls.cells.shape
-    if not abs(a) + abs(b - a) < 1e6:
+    if not abs(first) + abs(last - first) < 1e6:
         return False
-    x, y, way = math.floor(a.real), math.floor(a.imag), b - a
-    across, along = 1 / max(abs(way.real), 1e-12), 1 / max(abs(way.imag), 1e-12)
-    next_x = (x + 1 - a.real if way.real > 0 else a.real - x) * across
-    next_y = (y + 1 - a.imag if way.imag > 0 else a.imag - y) * along
-    for _ in range(abs(math.floor(b.real) - x) + abs(math.floor(b.imag) - y)):
-        if way.imag == 0 or (next_x < next_y and way.real != 0):
-            x, next_x = x + (1 if way.real > 0 else -1), next_x + across
+    x, y = math.floor(first.real), math.floor(first.imag)
+    line = last - first
+    # These, and `next_x` and `next_y` to the next cell borders, are fractions of the line.
+    per_column = 1 / max(abs(line.real), 1e-12)
+    per_row = 1 / max(abs(line.imag), 1e-12)
+    next_x = (x + 1 - first.real if line.real > 0 else first.real - x) * per_column
+    next_y = (y + 1 - first.imag if line.imag > 0 else first.imag - y) * per_row
+    for _ in range(abs(math.floor(last.real) - x) + abs(math.floor(last.imag) - y)):
+        if line.imag == 0 or (next_x < next_y and line.real != 0):
+            x += 1 if line.real > 0 else -1
+            next_x += per_column
         else:
-            y, next_y = y + (1 if way.imag > 0 else -1), next_y + along
+            y += 1 if line.imag > 0 else -1
+            next_y += per_row
         if 0 <= x < columns and 0 <= y < rows and walls.cells[y, x] >= OCCUPIED:
             return True
     return False

@@ -119,12 +119,14 @@ class LoopSource(Source):
         new = self._signature.samples[self._placed_count :]
         head = self.backend.head
         offsets = new['odom_xy'] - self.backend.odom_xy
-        new['place'] = state.position_of(head.mean) + state.scale_rotation_of(head.mean) * offsets
+        new['position'] = (
+            state.position_of(head.mean) + state.scale_rotation_of(head.mean) * offsets
+        )
         new['sigma_m'] = math.sqrt(np.trace(head.position_covariance) / 2)
         self._placed_count = len(self._signature)
 
     def _place(self, samples: Array) -> None:
-        samples['place'] = self.backend.graph.locate(samples['t_ns'], samples['odom_xy'])
+        samples['position'] = self.backend.graph.locate(samples['t_ns'], samples['odom_xy'])
 
     def _search(self) -> None:
         walked_m = SPACING_M * (len(self._signature) - self._searched_count)

@@ -31,7 +31,9 @@ from pdr_ros.fusion.sources.walls import WallSource
 from pdr_ros.records import NEVER_NS
 
 CONFIRMED = 2.5  # After so many times the log odds that place a walker, a placement is final.
-LOST_ODDS = 3.5  # The walker is lost when the log odds fall so far, in some 55 m without a match.
+LOST_LOG_ODDS = (
+    3.5  # The walker is lost when the log odds fall so far, in some 55 m without a match.
+)
 OTHERS_WRONG = 1e-3  # The probability that another source has the walker in the wrong place.
 IN_WALL = 0.3  # A hypothesis in a wall loses so much of its log odds at each search.
 LONG_SEARCH_M = 150.0
@@ -69,7 +71,7 @@ class MagneticMapSource(Source):
         assert context.magnetic_map
         self._map = context.magnetic_map
         self._hypotheses = Hypotheses(self._map)
-        self._least_odds = self.config.slam.placing_odds
+        self._least_log_odds = self.config.slam.placing_odds
         # The map's own error lasts about as long as a receiver's does.
         self._positions = self.backend.series(
             'matches on the magnetic map',
@@ -81,7 +83,7 @@ class MagneticMapSource(Source):
         self._heights = self.backend.series("matches' heights", HEIGHT)
         self._searched_ns = NEVER_NS
         self._searched_m = SPACING_M * span(LENGTH)
-        self._peak_odds: float | None = None  # It is None unless the walker is placed.
+        self._peak_log_odds: float | None = None  # It is None unless the walker is placed.
         self._is_confirmed = False
         self._was_placed = False
         self.health.notes[NOTE] = SEARCHING
@@ -118,30 +120,32 @@ class MagneticMapSource(Source):
         self._searched_m += SPACING_M * SEARCH_EVERY
         matches = matches_on(self._map, samples)
         belief = self._belief()
-        self._update_hypotheses(samples, matches, belief if self._peak_odds is None else None)
+        self._update_hypotheses(samples, matches, belief if self._peak_log_odds is None else None)
         ours = hypotheses.best_near(belief) if belief else None
-        if hypotheses.lead() > self._least_odds and (ours != 0 or self._peak_odds is None):
+        if hypotheses.lead() > self._least_log_odds and (ours != 0 or self._peak_log_odds is None):
             return self._place(matches, agrees=ours == 0)
-        if self._peak_odds is None:
+        if self._peak_log_odds is None:
             is_overdue = not self._was_placed and self._searched_m > LONG_SEARCH_M
             self.health.report('not found', NOT_FOUND.format(self._searched_m), is_overdue)
             return None
-        odds = -math.inf if ours is None else float(hypotheses.rows['odds'][ours])
-        self._peak_odds = max(self._peak_odds, odds)
-        self._is_confirmed |= odds > CONFIRMED * self._least_odds
-        if ours is None or odds < self._peak_odds - LOST_ODDS:
-            self._lose(odds)
+        log_odds = -math.inf if ours is None else float(hypotheses.rows['log_odds'][ours])
+        self._peak_log_odds = max(self._peak_log_odds, log_odds)
+        self._is_confirmed |= log_odds > CONFIRMED * self._least_log_odds
+        if ours is None or log_odds < self._peak_log_odds - LOST_LOG_ODDS:
+            self._lose(log_odds)
             return None
         return _of_match(matches, hypotheses.rows[ours])
 
     def _update_hypotheses(self, samples: Array, matches: Array, prior: Prior | None) -> None:
         hypotheses = self._hypotheses
-        floor_odds: Array | float = 0.0
+        floor_log_odds: Array | float = 0.0
         if self._floors and self._map.heights_absolute:
-            floor_odds = self._floors.odds_at(self._map.samples['z'][matches['sample']])
-        hypotheses.update(complex(samples['odom_xy'][-LENGTH:].mean()), matches, prior, floor_odds)
+            floor_log_odds = self._floors.log_odds_at(self._map.samples['z'][matches['sample']])
+        hypotheses.update(
+            complex(samples['odom_xy'][-LENGTH:].mean()), matches, prior, floor_log_odds
+        )
         if (source := self.context.source(WallSource)) and source.walls:
-            is_in_wall = kinds_at(source.walls, hypotheses.rows['place'].copy()) == WALL
+            is_in_wall = kinds_at(source.walls, hypotheses.rows['position'].copy()) == WALL
             hypotheses.weigh(-IN_WALL * is_in_wall)
 
     def _belief(self) -> Prior | None:
@@ -162,32 +166,32 @@ class MagneticMapSource(Source):
         best = self._hypotheses.rows[0]
         if not (agrees or self._is_alone):  # The graph weighs it against the other sources.
             return _of_match(matches, best)
-        if not agrees and self._peak_odds is not None and not self._is_confirmed:
+        if not agrees and self._peak_log_odds is not None and not self._is_confirmed:
             self._take_back()
         when = 'again' if self._was_placed else f'after {self._searched_m:.0f} m'
         self.health.notes[NOTE] = f'placed, {when}'
         self.health.findings.pop('not found', None)
-        self._peak_odds = float(best['odds'])
+        self._peak_log_odds = float(best['log_odds'])
         self._was_placed = True
         self._is_confirmed &= agrees
         if agrees:
             return _of_match(matches, best)
         return MapMeasurement(
             odom_xy=self._hypotheses.odom_xy,
-            position=complex(best['place']),
+            position=complex(best['position']),
             yaw_offset=cmath.phase(best['scale_rotation']),
             z_offset_m=float(best['z_offset_m']),
-            noise_sigma_m=math.sqrt(best['place_variance']),
+            noise_sigma_m=math.sqrt(best['position_variance']),
             bias_sigma_m=float(best['sigma_m']),
             sigma_rad=math.sqrt(best['scale_rotation_variance']),
             is_new=True,
         )
 
-    def _lose(self, odds: float) -> None:
+    def _lose(self, log_odds: float) -> None:
         """A walker who was surely on the map has more likely left it than been misplaced."""
-        self._peak_odds = None
+        self._peak_log_odds = None
         self.health.notes[NOTE] = LOST
-        self._hypotheses.weigh(-max(odds, 0.0))
+        self._hypotheses.weigh(-max(log_odds, 0.0))
         if self._is_alone and not self._is_confirmed:
             self._take_back()
             self.health.notes[NOTE] = UNDONE
@@ -240,8 +244,8 @@ def _of_match(matches: Array, hypothesis: np.void) -> MapMeasurement | None:
     match = matches[hypothesis['match']]
     return MapMeasurement(
         odom_xy=complex(match['odom_xy']),
-        position=complex(match['place']),
-        yaw_offset=float(match['turn']),
+        position=complex(match['position']),
+        yaw_offset=float(match['yaw_offset']),
         z_offset_m=float(match['z_offset_m']),
         noise_sigma_m=2 * float(match['match_m']),
         bias_sigma_m=float(match['sigma_m']),

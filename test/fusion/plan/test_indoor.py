@@ -255,7 +255,9 @@ def test_a_split_belief_gives_the_likelier_corridor_and_shows_the_doubt():
     cells = np.zeros((10, 10), np.int8)
     cells[3:7] = 100
     walls, cloud = Walls.of(FloorPlan(cells, 1.0)), Cloud(preset('handheld'))
-    cloud.place = np.where(np.arange(len(cloud.place)) < 0.55 * len(cloud.place), 5 + 8j, 5 + 2j)
+    cloud.position = np.where(
+        np.arange(len(cloud.position)) < 0.55 * len(cloud.position), 5 + 8j, 5 + 2j
+    )
     cloud.scale_rotation[:] = 1.0
     summary = summarise(cloud, walls)
     assert summary.position == pytest.approx(5 + 8j) and kind_at(walls, summary.position) == FREE

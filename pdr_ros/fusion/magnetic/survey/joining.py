@@ -20,7 +20,7 @@ from pdr_ros.fusion.magnetic.survey.walk import SurveyWalk
 from pdr_ros.parameters import Config
 
 CONTRADICTING_M, CONTRADICTING_SIGMAS = 10.0, 4.0
-DRIFT = 0.05  # of the way from a link
+DRIFT = 0.05  # A walk's σ grows by this share of the distance from a link.
 TOO_SHORT = 'it has less than 10 m of walking with a magnetometer'
 NOT_JOINED = 'nothing places it, and it overlaps no other walk clearly'
 CONTRADICTS = 'its field is that of {}, but its positions are {:.0f} m from there'
@@ -46,7 +46,7 @@ class Link:
     row: Array
 
     def ends(self) -> tuple[complex, complex]:
-        """Return where the two walks have the place."""
+        """Return the position that each of the two walks gives the linked place."""
         (keys,), (offsets,) = self.row['key'], self.row['offset']
         walks = self.other, self.walk
         x = np.array([walk.problem.x[key, : state.CORE_STATES] for walk, key in zip(walks, keys)])
@@ -73,28 +73,30 @@ class Joiner:
         """Do all the work. `progress` is called with the share done."""
         if not self._walks:
             return Survey(None, self._left_out)
-        total, layout = len(self._walks) + len(self._waiting), self._layout()
+        total = len(self._walks) + len(self._waiting)
+        layout = self._layout()
         for done, walk in enumerate(self._walks if len(self._walks) > 1 else (), 1):
-            self._links += self._find(walk, *layout)
+            self._links += self._find_links(walk, *layout)
             progress(done / total)
         self._drop_contradictions()
         self._add_waiting(lambda: progress(1 - len(self._waiting) / total))
         if self._links:
             self._solve()
-        held = [link for link in self._links if link.row['weight'][0]]
-        linked = {walk for link in held for walk in (link.walk, link.other)}
+        accepted = [link for link in self._links if link.row['weight'][0]]
+        linked = {walk for link in accepted for walk in (link.walk, link.other)}
         for walk in self._walks[1:]:
             if not walk.is_anchored and walk not in linked:
                 self._drop(walk, DISAGREES)
-        heights_known = self._level(held)
-        return Survey(self._layout(heights_known)[0], self._left_out, len(held), len(linked))
+        heights_known = self._align_heights(accepted)
+        return Survey(self._layout(heights_known)[0], self._left_out, len(accepted), len(linked))
 
     def _layout(self, heights_known: bool = False) -> tuple[MagneticMap, Array]:
         """Return the map as the walks now lie, and each sample's keyframe in its walk."""
         parts, keys = zip(*(walk.laid_out() for walk in self._walks))
         for number, part in enumerate(parts):
             part['walk'] = number
-        first, names = self._walks[0], tuple(walk.name for walk in self._walks)
+        first = self._walks[0]
+        names = tuple(walk.name for walk in self._walks)
         samples = np.concatenate(parts)
         absolute = heights_known and any(walk.has_height for walk in self._walks)
         found = MagneticMap(
@@ -102,26 +104,26 @@ class Joiner:
         )
         return found, np.concatenate(keys)
 
-    def _find(self, walk: SurveyWalk, laid: MagneticMap, keys: Array) -> list[Link]:
-        numbers, links = laid.samples['walk'], []
+    def _find_links(self, walk: SurveyWalk, magnetic_map: MagneticMap, keys: Array) -> list[Link]:
+        numbers = magnetic_map.samples['walk']
+        links = []
         allowed = np.array([other is not walk for other in self._walks])[numbers]
-        at_heights = np.array([other.has_height & walk.has_height for other in self._walks])[
-            numbers
-        ]
-        for match in links_of(walk, laid, allowed, at_heights):
-            other, key = self._walks[numbers[match['sample']]], keys[match['sample']]
-            x, own = other.problem.x[key], int(walk.problem.key_at(match['t_ns']))
-            scale_rotation, odom_xy = (
-                state.scale_rotation_of(x),
-                walk.problem.keyframes['odom_xy'][own],
-            )
+        both_have_height = [other.has_height & walk.has_height for other in self._walks]
+        at_heights = np.array(both_have_height)[numbers]
+        for match in links_of(walk, magnetic_map, allowed, at_heights):
+            other = self._walks[numbers[match['sample']]]
+            key = keys[match['sample']]
+            x = other.problem.x[key]
+            own_key = int(walk.problem.key_at(match['t_ns']))
+            scale_rotation = state.scale_rotation_of(x)
+            odom_xy = walk.problem.keyframes['odom_xy'][own_key]
             row = LOOP.row(
-                key=(key, own),
+                key=(key, own_key),
                 offset=(
-                    (match['place'] - state.position_of(x)) / scale_rotation,
+                    (match['position'] - state.position_of(x)) / scale_rotation,
                     match['odom_xy'] - odom_xy,
                 ),
-                rotation=match['turn'] - np.angle(scale_rotation),
+                rotation=match['yaw_offset'] - np.angle(scale_rotation),
                 sigma_m=match['match_m'],
                 sigma_rad=match['sigma_rad'],
                 gate=self._gate,
@@ -138,12 +140,12 @@ class Joiner:
     def _drop_contradictions(self) -> None:
         """Of walks that put one field in two places, drop the one that the rest bear out least."""
         while wrong := [link for link in self._links if _contradiction_m(link)]:
-            credit: Counter[SurveyWalk] = Counter()
+            support: Counter[SurveyWalk] = Counter()
             for link in self._links:
                 for walk in (link.walk, link.other):
-                    credit[walk] += -1 if _contradiction_m(link) else 1
+                    support[walk] += -1 if _contradiction_m(link) else 1
             suspects = {walk: link for link in wrong for walk in (link.walk, link.other)}
-            worst = min(suspects, key=lambda walk: (credit[walk], -self._walks.index(walk)))
+            worst = min(suspects, key=lambda walk: (support[walk], -self._walks.index(walk)))
             link = suspects[worst]
             alternative = link.other if link.walk is worst else link.walk
             self._drop(worst, CONTRADICTS.format(alternative.name, _contradiction_m(link)))
@@ -151,18 +153,20 @@ class Joiner:
     def _add_waiting(self, progress: Callable[[], None]) -> None:
         count = 0
         while self._waiting and count < len(self._walks):
-            count, layout = len(self._walks), self._layout()
+            count = len(self._walks)
+            layout = self._layout()
             for walk in list(self._waiting):
-                if links := self._find(walk, *layout):
+                if links := self._find_links(walk, *layout):
                     _move_to(walk, links)
                     self._waiting.remove(walk)
                     self._walks.append(walk)
-                    self._links, layout = self._links + links, self._layout()
+                    self._links = self._links + links
+                    layout = self._layout()
                 progress()
         self._left_out += [(walk.name, NOT_JOINED) for walk in self._waiting]
 
     def _solve(self) -> None:
-        """The walks form one chain, in which each begins anywhere."""
+        """Solve all walks as one chain of keyframes, in which each walk may begin anywhere."""
         size = max(walk.problem.x.shape[1] for walk in self._walks)
         for walk in self._walks:
             walk.problem = walk.problem.widened(size)
@@ -171,12 +175,12 @@ class Joiner:
         whole = Problem(joined(*(problem.keyframes for problem in problems)), problems[0].prior)
         for walk, first in firsts.items():
             start = whole.keyframes[first]
-            start['decay'], start['displacement'], start['drifting_s'] = 0.0, 0j, 0.0
+            start['decay'] = 0.0
+            start['displacement'] = 0j
+            start['drifting_s'] = 0.0
             start['duration_s'] = 0.0
-            start['sigma'], start['frame_rotation'] = (
-                np.sqrt(walk.problem.prior.covariance.diagonal()),
-                -start['x'][state.YAW],
-            )
+            start['sigma'] = np.sqrt(walk.problem.prior.covariance.diagonal())
+            start['frame_rotation'] = -start['x'][state.YAW]
             start['sigma'][: state.YAW + 1] = state.UNKNOWN_M, state.UNKNOWN_M, state.UNKNOWN_RAD
             for kind, rows in walk.problem.copy().factors.items():
                 rows['key'] += first
@@ -190,7 +194,7 @@ class Joiner:
         for walk, first in firsts.items():
             walk.problem.x[:] = whole.x[first : first + len(walk.problem)]
 
-    def _level(self, links: list[Link]) -> bool:
+    def _align_heights(self, links: list[Link]) -> bool:
         """Carry heights along the links. Tell whether they reach every walk."""
         known = {walk for walk in self._walks if walk.has_height} or {self._walks[0]}
         while edge := [link for link in links if (link.walk in known) != (link.other in known)]:
@@ -206,21 +210,26 @@ class Joiner:
 
 def _contradiction_m(link: Link) -> float:
     """Return how far apart its ends are, if that is more than errors explain."""
-    (first, second), (keys,) = link.ends(), link.row['key']
+    first, second = link.ends()
+    (keys,) = link.row['key']
     sigma_m = np.hypot(link.other.sigma_m[keys[0]], link.walk.sigma_m[keys[1]])
     apart_m = abs(first - second)
     return apart_m if apart_m > CONTRADICTING_M + CONTRADICTING_SIGMAS * sigma_m else 0.0
 
 
 def _move_to(walk: SurveyWalk, links: list[Link]) -> None:
-    """Turn and shift a walk that had no place onto its links, which also give it its σ."""
-    x, middle = walk.problem.x, links[len(links) // 2]
-    (goal, place), (theirs, ours) = middle.ends(), middle.row['key'][0]
-    turn = middle.other.problem.x[theirs, state.YAW_STATES].sum() + middle.row['rotation'][0]
-    turn -= x[ours, state.YAW_STATES].sum()
-    x[:, state.POSITION] = state.as_pairs(goal + np.exp(1j * turn) * (state.position_of(x) - place))
-    x[:, state.YAW] += turn
-    keys = np.arange(len(x))  # about a metre apart
+    """Rotate and shift an unanchored walk onto its links, which also give it its σ."""
+    x = walk.problem.x
+    middle = links[len(links) // 2]
+    goal, position = middle.ends()
+    other_key, own_key = middle.row['key'][0]
+    rotation = middle.other.problem.x[other_key, state.YAW_STATES].sum() + middle.row['rotation'][0]
+    rotation -= x[own_key, state.YAW_STATES].sum()
+    x[:, state.POSITION] = state.as_pairs(
+        goal + np.exp(1j * rotation) * (state.position_of(x) - position)
+    )
+    x[:, state.YAW] += rotation
+    keys = np.arange(len(x))  # Keyframes are about a metre apart.
     ends = [(link.other.sigma_m[link.row['key'][0, 0]], link.row['key'][0, 1]) for link in links]
     walk.sigma_m = np.min(
         [np.hypot(sigma_m, DRIFT * (keys - key)) for sigma_m, key in ends], axis=0

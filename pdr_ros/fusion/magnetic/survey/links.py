@@ -15,10 +15,10 @@ from pdr_ros.fusion.magnetic.survey.matches import MATCH, SEARCH_EVERY, matches_
 from pdr_ros.fusion.magnetic.survey.walk import SurveyWalk
 
 # A wrong link spoils a map for good, so it takes higher odds than a placement does.
-ANCHORED_ODDS, FREE_ODDS = 5.0, 10.0
-LEAST_SCORE = 4.0  # of a match that ties two walks together
-MISPLACED = 1e-3  # the chance that a walk's own positions are wrong
-TURN_VARIANCE = 0.1**2
+ANCHORED_LOG_ODDS, FREE_LOG_ODDS = 5.0, 10.0
+LEAST_SCORE = 4.0  # A match needs this score to tie two walks together.
+MISPLACED = 1e-3  # The probability that a walk's own positions are wrong.
+YAW_VARIANCE = 0.1**2
 
 
 def links_of(walk: SurveyWalk, others: MagneticMap, allowed: Array, at_heights: Array) -> Array:
@@ -26,8 +26,10 @@ def links_of(walk: SurveyWalk, others: MagneticMap, allowed: Array, at_heights: 
 
     `allowed` masks the map's samples, and `at_heights` those whose z is in the walk's own frame.
     """
-    hypotheses, samples, problem = Hypotheses(others), walk.samples, walk.problem
-    taken: dict[int, list[np.void]] = defaultdict(list)
+    hypotheses = Hypotheses(others)
+    samples = walk.samples
+    problem = walk.problem
+    matches_of: dict[int, list[np.void]] = defaultdict(list)
     winners = set()
     for end in range(span(LENGTH), len(samples) + 1, SEARCH_EVERY):
         stretch = samples[end - LENGTH : end]
@@ -40,18 +42,22 @@ def links_of(walk: SurveyWalk, others: MagneticMap, allowed: Array, at_heights: 
         hypotheses.update(complex(stretch['odom_xy'].mean()), matches, prior)
         rows = hypotheses.rows
         for number, row in rows[['number', 'match']][rows['match'] >= 0].tolist():
-            taken[number].append(matches[row])
-        if hypotheses.lead() > (ANCHORED_ODDS if walk.is_anchored else FREE_ODDS):
+            matches_of[number].append(matches[row])
+        if hypotheses.lead() > (ANCHORED_LOG_ODDS if walk.is_anchored else FREE_LOG_ODDS):
             winners.add(int(rows['number'][0]))
-        taken = defaultdict(list, {n: taken[n] for n in winners.union(rows['number'].tolist())})
-    links = np.array([match for number in sorted(winners) for match in taken[number]], MATCH)
+        matches_of = defaultdict(
+            list, {n: matches_of[n] for n in winners.union(rows['number'].tolist())}
+        )
+    links = np.array([match for number in sorted(winners) for match in matches_of[number]], MATCH)
     links = links[np.unique(links['t_ns'], return_index=True)[1]]
     return links[links['score'] > LEAST_SCORE]
 
 
 def _prior(walk: SurveyWalk, key: int) -> Prior:
-    x, odom_xy = walk.problem.x[key], complex(walk.problem.keyframes['odom_xy'][key])
-    place, scale_rotation = complex(state.position_of(x)), complex(state.scale_rotation_of(x))
+    x = walk.problem.x[key]
+    odom_xy = complex(walk.problem.keyframes['odom_xy'][key])
+    position = complex(state.position_of(x))
+    scale_rotation = complex(state.scale_rotation_of(x))
     return Prior(
-        odom_xy, place, scale_rotation, float(walk.sigma_m[key]) ** 2, TURN_VARIANCE, MISPLACED
+        odom_xy, position, scale_rotation, float(walk.sigma_m[key]) ** 2, YAW_VARIANCE, MISPLACED
     )

@@ -13,19 +13,20 @@ from pdr_ros.errors import InputError
 from pdr_ros.fusion.magnetic.signature import SPACING_M
 from pdr_ros.parameters import Config
 
-LENGTH = 16  # samples in a stretch, which is what is matched
-DULL_UT = 0.7  # RMS over a stretch; a field that varies less seldom gives a match
+LENGTH = 16  # The number of samples in a stretch, which is the unit of matching.
+DULL_UT = 0.7  # A field that varies less over a stretch, RMS, seldom gives a match.
 FRAMES = ('positions', 'gnss', 'first walk')
+# Map files store these field names, so they cannot change.
 MAP_SAMPLE = np.dtype(
     [
-        ('place', complex),
+        ('place', complex),  # The position, as x + i y.
         ('z', float),
-        ('sigma_m', float),  # of each axis of the place
-        ('level', complex),  # the field in µT: its x + i y in the map's axes,
-        ('up', float),  # and its z
-        ('raw_up', float),  # the z as read, with the magnetometer's offset
+        ('sigma_m', float),  # The position's σ on each axis.
+        ('level', complex),  # The horizontal field in µT, as x + i y in the map's axes.
+        ('up', float),  # The vertical field.
+        ('raw_up', float),  # The same as it was read, with the magnetometer's offset.
         ('walk', np.int64),
-        ('before', np.int64),  # how many samples lead up to it without a break
+        ('before', np.int64),  # The number of samples that lead up to it without a break.
     ]
 )
 
@@ -64,10 +65,10 @@ class MagneticMap:
 
     def fit(self, config: Config) -> Config:
         """Return the configuration with what the map says of its frame."""
-        ours, given = self.datum, config.fusion.datum
-        if ours and config.fusion.has_datum and not np.allclose(ours, given, 0, 1e-6):
+        surveyed, given = self.datum, config.fusion.datum
+        if surveyed and config.fusion.has_datum and not np.allclose(surveyed, given, 0, 1e-6):
             advice = 'set fusion.datum to that, or not at all'
-            raise InputError(f'{config.slam.map_file}: its datum is {list(ours)}; {advice}')
+            raise InputError(f'{config.slam.map_file}: its datum is {list(surveyed)}; {advice}')
         values: dict[str, object] = {'map.north_known': self.north_known and config.map.north_known}
         return config.updated(values | ({'fusion.datum': self.datum} if self.datum else {}))
 

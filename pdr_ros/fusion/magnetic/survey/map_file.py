@@ -24,7 +24,7 @@ MOST_SAMPLES = 200_000
 MOST_HEADER_BYTES = 1 << 20
 MOST_BYTES = MOST_SAMPLES * MAP_SAMPLE.itemsize + 2 * MOST_HEADER_BYTES
 TOO_LARGE = f"is beyond a magnetic map's limit of {MOST_SAMPLES * SPACING_M / 1000:.0f} km of walks"
-FOREIGN = 'is not a magnetic map; `pdr survey` makes one'
+NOT_A_MAP = 'is not a magnetic map; `pdr survey` makes one'
 FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, TypeError, KeyError)
 
 
@@ -35,7 +35,8 @@ def encode(magnetic_map: MagneticMap) -> bytes:
     names = ('frame', 'north_known', 'heights_known', 'heights_absolute', 'datum', 'walks')
     header = {'format': FORMAT, 'format_version': FORMAT_VERSION}
     text = json.dumps(header | {name: getattr(magnetic_map, name) for name in names})
-    file, samples = io.BytesIO(), magnetic_map.samples
+    file = io.BytesIO()
+    samples = magnetic_map.samples
     np.savez_compressed(file, header=np.frombuffer(text.encode(), np.uint8), samples=samples)
     return file.getvalue()
 
@@ -45,7 +46,8 @@ def read_magnetic_map(path: str | Path) -> MagneticMap:
     with _opened(Path(path).expanduser()) as (archive, header):
         if (version := header['format_version']) != FORMAT_VERSION:
             raise InputError(f'has format version {version!r:.20}, and this release reads only 1')
-        samples, datum = _member(archive, 'samples', MAP_SAMPLE, MOST_SAMPLES), header['datum']
+        samples = _read_array(archive, 'samples', MAP_SAMPLE, MOST_SAMPLES)
+        datum = header['datum']
         found = MagneticMap(
             samples,
             header['frame'],
@@ -55,13 +57,13 @@ def read_magnetic_map(path: str | Path) -> MagneticMap:
             tuple(map(str, header['walks'])),
             header['heights_absolute'] is True,
         )
-        if not _is_sound(found):
+        if not _is_valid(found):
             raise ValueError('its values are out of range')
         return found
 
 
 def is_magnetic_map(path: Path) -> bool:
-    """Tell whether a file says that it is one."""
+    """Tell whether a file's header says that it is a magnetic map."""
     try:
         with _opened(path):
             return True
@@ -77,15 +79,15 @@ def _opened(path: Path) -> Iterator[tuple[zipfile.ZipFile, dict[str, Any]]]:
         if path.stat().st_size > MOST_BYTES:
             raise InputError(TOO_LARGE)
         with path.open('rb') as file:
-            if b'header.npy' not in file.read(64):  # the first member's name
-                raise InputError(FOREIGN)
+            if b'header.npy' not in file.read(64):  # This is the first member's name.
+                raise InputError(NOT_A_MAP)
             with zipfile.ZipFile(file) as archive:
-                text = _member(archive, 'header', np.dtype(np.uint8), MOST_HEADER_BYTES).tobytes()
-                if (
-                    not isinstance(header := json.loads(text), dict)
-                    or header.get('format') != FORMAT
-                ):
-                    raise InputError(FOREIGN)
+                text = _read_array(
+                    archive, 'header', np.dtype(np.uint8), MOST_HEADER_BYTES
+                ).tobytes()
+                header = json.loads(text)
+                if not isinstance(header, dict) or header.get('format') != FORMAT:
+                    raise InputError(NOT_A_MAP)
                 yield archive, header
     except InputError as fault:
         raise InputError(f'{path}: {fault}') from None
@@ -97,25 +99,27 @@ def _opened(path: Path) -> Iterator[tuple[zipfile.ZipFile, dict[str, Any]]]:
         raise InputError(f'{path}: is a damaged magnetic map ({fault!s:.80})') from None
 
 
-def _member(archive: zipfile.ZipFile, name: str, dtype: np.dtype, most: int) -> Array:
+def _read_array(archive: zipfile.ZipFile, name: str, dtype: np.dtype, most_items: int) -> Array:
     """Unlike `np.load`, this checks an array's type and size before it takes any memory."""
     with archive.open(f'{name}.npy') as file:
-        stream = io.BytesIO(file.read(most * dtype.itemsize + 4096))
+        stream = io.BytesIO(file.read(most_items * dtype.itemsize + 4096))
     np.lib.format.read_magic(stream)
     try:
         shape, _, found = np.lib.format.read_array_header_1_0(stream)
-    except Exception as fault:  # Python's own parser is behind it
+    except Exception as fault:  # NumPy calls Python's own parser, which may raise anything.
         raise ValueError(f'{name} is no array') from fault
     if found != dtype or len(shape) != 1:
         raise ValueError(f'{name} has another type')
-    if shape[0] > most:
+    if shape[0] > most_items:
         raise InputError(TOO_LARGE)
     return np.frombuffer(stream.read(), dtype).reshape(shape)
 
 
-def _is_sound(found: MagneticMap) -> bool:
-    samples, (lat, lon, alt) = found.samples, found.datum or (0.0, 0.0, 0.0)
-    before, walk = samples['before'], samples['walk']
+def _is_valid(found: MagneticMap) -> bool:
+    samples = found.samples
+    lat, lon, alt = found.datum or (0.0, 0.0, 0.0)
+    before = samples['before']
+    walk = samples['walk']
     limits = {'place': 1e8, 'z': 1e6, 'sigma_m': 1e7, 'level': 1e6, 'up': 1e6, 'raw_up': 1e6}
     return bool(
         found.frame in FRAMES

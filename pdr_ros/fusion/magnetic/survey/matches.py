@@ -8,26 +8,26 @@ from pdr_ros.core.table import Array
 from pdr_ros.fusion.magnetic.matching import Matches, compare, query_of, span
 from pdr_ros.fusion.magnetic.survey.magnetic_map import LENGTH, MagneticMap
 
-SEARCH_EVERY = 4  # samples
+SEARCH_EVERY = 4  # A search is made after so many samples.
 MOST_MATCHES = 150
-BLOCK = 400  # stretches at a time, which stay in the processor's cache
-EVIDENCE_SHARE = 0.7  # on other ground, a match's evidence exceeds x about once in exp(0.7 x)
-SAME_LEVEL_UT = 7.0  # σ between the means of the horizontal field
-FAR_OFF = 0.15  # the share of true matches whose means differ by much more
-MATCH_M, MATCH_RAD = 0.7, 0.1  # the least error of a match, with two walkers on two lines
+BLOCK = 400  # So many stretches are compared at a time, to stay in the processor's cache.
+EVIDENCE_SHARE = 0.7  # On other ground, a match's evidence exceeds x about once in exp(0.7 x).
+SAME_LEVEL_UT = 7.0  # The σ of the difference between the means of the horizontal field.
+OUTLIER_SHARE = 0.15  # The share of true matches whose means differ by much more.
+MATCH_M, MATCH_RAD = 0.7, 0.1  # The least error of a match, with two walkers on two lines.
 MATCH = np.dtype(
     [
-        ('sample', np.int64),  # the map's, at the middle of the stretch
-        ('t_ns', np.int64),  # the walker's then,
-        ('odom_xy', complex),  # and its place in `odom`
-        ('place', complex),
-        ('turn', float),  # from `odom` to the map
-        ('z_offset_m', float),  # from `odom`'s height to the map's
-        ('bias_ut', float),  # from the walker's vertical field to the map's
-        ('sigma_m', float),  # the map's
-        ('match_m', float),
+        ('sample', np.int64),  # The map's sample at the middle of the stretch.
+        ('t_ns', np.int64),  # The walker's stamp there.
+        ('odom_xy', complex),  # The walker's position there, in `odom`.
+        ('position', complex),  # The same on the map.
+        ('yaw_offset', float),  # From `odom` to the map.
+        ('z_offset_m', float),  # From `odom`'s height to the map's.
+        ('bias_ut', float),  # From the walker's vertical field to the map's.
+        ('sigma_m', float),  # The σ of the map's own position.
+        ('match_m', float),  # The σ of the match.
         ('sigma_rad', float),
-        ('score', float),  # the logarithm of the likelihood ratio
+        ('score', float),  # The log likelihood ratio.
     ]
 )
 
@@ -49,24 +49,27 @@ def matches_on(magnetic_map: MagneticMap, samples: Array, allowed: Array | None 
     peaks = np.flatnonzero(is_peak)
     rows = peaks[np.argsort(-score[peaks], kind='stable')[:MOST_MATCHES]]
 
-    matches, variants = np.zeros(len(rows), MATCH), found.variant[rows]
-    theirs = magnetic_map.samples[middle[rows, None] + LENGTH // 2 - np.arange(LENGTH)]
-    ours, shape_m = samples[-LENGTH:], found.shape_m[rows]
-    matches['sample'], matches['score'] = middle[rows], score[rows]
-    matches['t_ns'], matches['odom_xy'] = query.t_ns[variants], query.centre[variants]
-    matches['place'], matches['turn'] = found.centre[rows], np.angle(found.rotation[rows])
+    matches = np.zeros(len(rows), MATCH)
+    variants = found.variant[rows]
+    surveyed = magnetic_map.samples[middle[rows, None] + LENGTH // 2 - np.arange(LENGTH)]
+    walked = samples[-LENGTH:]
+    shape_m = found.shape_m[rows]
+    matches['sample'] = middle[rows]
+    matches['score'] = score[rows]
+    matches['t_ns'] = query.t_ns[variants]
+    matches['odom_xy'] = query.centre[variants]
+    matches['position'] = found.centre[rows]
+    matches['yaw_offset'] = np.angle(found.rotation[rows])
     matches['z_offset_m'] = magnetic_map.heights_known * (
-        theirs['z'].mean(axis=1) - ours['z'].mean()
+        surveyed['z'].mean(axis=1) - walked['z'].mean()
     )
-    matches['bias_ut'] = theirs['raw_up'].mean(axis=1) - ours['reading'][:, 2].mean()
-    matches['sigma_m'], matches['match_m'] = (
-        theirs['sigma_m'].mean(axis=1),
-        np.hypot(MATCH_M, shape_m),
-    )
+    matches['bias_ut'] = surveyed['raw_up'].mean(axis=1) - walked['reading'][:, 2].mean()
+    matches['sigma_m'] = surveyed['sigma_m'].mean(axis=1)
+    matches['match_m'] = np.hypot(MATCH_M, shape_m)
     matches['sigma_rad'] = np.hypot(MATCH_RAD, shape_m / np.maximum(found.extent_m[rows], 0.1))
     return matches
 
 
-def agreement(apart: Array, sigma: float) -> Array:
+def agreement(difference: Array, sigma: float) -> Array:
     """Return the logarithm of a Gaussian's height, with a floor for a sensor that is far off."""
-    return np.log(FAR_OFF + (1 - FAR_OFF) * np.exp(-((apart / sigma) ** 2) / 2))
+    return np.log(OUTLIER_SHARE + (1 - OUTLIER_SHARE) * np.exp(-((difference / sigma) ** 2) / 2))
