@@ -294,7 +294,6 @@ def _update_in_stance(
     foot.swing_ticks = 0
 
     strapdown.update_zero_velocity(state, _zupt_sigma(parameters, gyro[i]))
-    gyro_bias.accumulate_tilt(state, bias_learner)
     gyro_bias.learn_at_rest(state, bias_learner, gyro, i, parameters.rest_rate_rad_s)
     foot.bias_change = rotate(state.orientation, state.error[strapdown.GYRO_BIAS :])[2]
     strapdown.apply_error(state)
@@ -320,9 +319,8 @@ def _update_in_swing(
         up_body = rotate(inverse(state.orientation), UP)
         store(foot.sole_up, blend(foot.sole_up, up_body, SOLE_GAIN))
         strapdown.reset_position_and_yaw_covariance(state)
-        gyro_bias.learn_from_tilt(state, bias_learner, foot.restored_angle > CLIPPED_RAD)
+        bias_learner.rest_ticks = 0
         foot.restored_angle = 0.0
-    gyro_bias.accumulate_tilt(state, bias_learner)
     foot.contact = MOVING
     foot.swing_ticks += 1
 

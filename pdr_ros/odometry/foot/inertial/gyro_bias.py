@@ -1,30 +1,16 @@
-"""Estimates a foot's gyro bias: at every rest, and while walking from the tilt that it causes.
+"""Estimates a foot's gyro bias at every rest.
 
-The tilt does not reveal the bias about the vertical. `heading/dominant_directions.py` covers that.
+While the foot walks, `heading/dominant_directions.py` estimates the drift about the vertical.
 """
 
 from __future__ import annotations
 
 import numpy as np
 
-from pdr_ros.core.geometry import (
-    UP,
-    ZERO,
-    add,
-    blend,
-    dot,
-    inverse,
-    norm,
-    rotate,
-    scale,
-    store,
-    subtract,
-    unit,
-)
+from pdr_ros.core.geometry import ZERO, add, blend, norm, store, subtract
 from pdr_ros.core.jit.compiled import Struct, compiled, struct
 from pdr_ros.core.table import Array
 from pdr_ros.odometry.foot.inertial import strapdown
-from pdr_ros.records import TICK_S
 
 # A steady rate that is further than this from the estimated bias is a turn, not a rest.
 MAX_BIAS_ERROR_RAD_S = 0.1
@@ -34,22 +20,15 @@ REST_WINDOW_TICKS = 20  # At a true rest, the rate is steady for this long to ei
 # A long rest is cut into blocks of two halves. Two halves that agree overrule all earlier rests.
 HALF_BLOCK_TICKS = 100
 BLOCK_TICKS = 2 * HALF_BLOCK_TICKS
-UNMODELLED_TILT_RAD_S = 0.03  # Scale errors and impacts can look like a bias of this size.
-TILT_RATE_GAIN = 0.1  # The weight of one stride in the mean tilt rate.
-MIN_STRIDE_TICKS = 50
 
 
 def initial_state() -> Struct:
-    """Return the learner's state before any rest or stride."""
+    """Return the learner's state before any rest."""
     return struct(
         rest_ticks=0,
         half_means=np.zeros((2, 3)),  # The mean rate of each half, less `bias_before_block`.
         block_sigma=0.0,  # The mean σ of the block's zero-rate measurements.
         bias_before_block=np.zeros(3),
-        stride_ticks=0,
-        tilt_correction=np.zeros(3),  # The sum of this stride's corrections, in the world's axes.
-        up_sum=np.zeros(3),  # The sum of this stride's up directions, in the sensor's axes.
-        tilt_rate=np.zeros(3),  # The running mean of the tilt's drift, in the sensor's axes.
     )
 
 
@@ -90,46 +69,6 @@ def learn_at_rest(
         strapdown.update_zero_rate(state, mean_rate, 0.1 * learner.block_sigma)
     else:
         strapdown.update_zero_rate(state, gyro[i], sigma)
-
-
-@compiled
-def accumulate_tilt(state: Struct, learner: Struct) -> None:
-    """Add a tick's tilt correction to the stride's sum. Call this before the error is applied."""
-    learner.stride_ticks += 1
-    up_body = rotate(inverse(state.orientation), UP)
-    store(learner.up_sum, add(learner.up_sum, up_body, 1.0))
-    correction = (state.error[strapdown.ATTITUDE], state.error[strapdown.ATTITUDE + 1], 0.0)
-    store(learner.tilt_correction, add(learner.tilt_correction, correction, 1.0))
-
-
-@compiled
-def learn_from_tilt(state: Struct, learner: Struct, clipped: bool) -> None:
-    """At lift-off, move a persistent drift of the tilt into the gyro bias.
-
-    The bias about the stride's mean vertical stays as it is, so the yaw's drift does not change.
-    A stride in which the gyro `clipped` does not count.
-    """
-    learner.rest_ticks = 0
-    if learner.stride_ticks < MIN_STRIDE_TICKS:
-        return
-    correction_body = rotate(inverse(state.orientation), learner.tilt_correction)
-    mean_up = unit(learner.up_sum)
-    horizontal = add(correction_body, mean_up, -dot(correction_body, mean_up))
-    stride_rate = scale(horizontal, -1 / (learner.stride_ticks * TICK_S))
-    gain = 0.0 if clipped else TILT_RATE_GAIN
-    store(learner.tilt_rate, blend(learner.tilt_rate, stride_rate, gain))
-
-    explained_share = UNMODELLED_TILT_RAD_S / max(norm(learner.tilt_rate), UNMODELLED_TILT_RAD_S)
-    bias_change = scale(learner.tilt_rate, 1 - explained_share)
-    store(state.gyro_bias, add(state.gyro_bias, bias_change, 1.0))
-    store(learner.tilt_rate, subtract(learner.tilt_rate, bias_change))
-    if norm(bias_change) and strapdown.gyro_bias_sigma(state) > CONVERGED_SIGMA_RAD_S:
-        # The unobserved bias about the vertical may be as large as the observed part.
-        strapdown.inflate_gyro_bias(state, norm(state.gyro_bias))
-
-    learner.stride_ticks = 0
-    store(learner.tilt_correction, ZERO)
-    store(learner.up_sum, ZERO)
 
 
 @compiled
