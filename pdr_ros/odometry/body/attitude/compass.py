@@ -28,7 +28,7 @@ from pdr_ros.core.geometry import (
     subtract,
 )
 from pdr_ros.core.jit.compiled import Struct, compiled, struct
-from pdr_ros.core.kalman import couple_state, observe, remaining_drift, reset_state
+from pdr_ros.core.kalman import couple_state, observe, reset_state
 from pdr_ros.sensors.field import EARTH_FIELD_T
 
 # The index at which each part of the state vector starts.
@@ -114,12 +114,8 @@ def predict(state: Struct, parameters: Struct) -> None:
 
 
 @compiled
-def apply_bias_change(state: Struct, bias_change: float, extra_drift_sigma: float) -> None:
-    """Adjust the drift after the gyro's bias about the vertical has changed by `bias_change`.
-
-    The drift's variance also grows if `extra_drift_sigma` is larger than it has been so far.
-    """
-    state.estimate[DRIFT] = remaining_drift(state.estimate[DRIFT], bias_change)
+def widen_drift_prior(state: Struct, extra_drift_sigma: float) -> None:
+    """Increase the drift's variance if `extra_drift_sigma` is larger than it has been so far."""
     if state.initialised and extra_drift_sigma > state.extra_drift_sigma:
         state.covariance[DRIFT, DRIFT] += extra_drift_sigma**2 - state.extra_drift_sigma**2
         state.extra_drift_sigma = extra_drift_sigma

@@ -16,7 +16,6 @@ import numpy as np
 from pdr_ros.core.filters import biquad, butterworth, settle
 from pdr_ros.core.geometry import (
     IDENTITY,
-    ZERO,
     Quaternion,
     Vector,
     about_z,
@@ -126,16 +125,13 @@ def _filter_ticks(
                 _restart_after_gap(states, interval_ns / TICK_NS * TICK_S)
         state.age_s += TICK_S
 
-        bias_change = ZERO
         if has_gyro[i]:
             state.last_gyro_ns = t_ns[i]
-            bias_change = gyro_bias.update_while_still(
-                states.gyro_bias, accel[i], gyro[i], walking, state.age_s
-            )
+            gyro_bias.update_while_still(states.gyro_bias, accel[i], gyro[i], walking, state.age_s)
             angle = scale(subtract(gyro[i], states.gyro_bias.bias), TICK_S)
             store(state.strapdown, multiply(state.strapdown, rotation(angle)))
         levelled = _correct_tilt(state, states.gyro_bias, parameters, accel[i], has_gyro[i])
-        _update_drift(states, rotate(levelled, bias_change)[2])
+        _update_drift(states)
         state.walked_s += walking * TICK_S
 
         if state.tick_count % COMPASS_PERIOD_TICKS == 0 or not states.compass.initialised:
@@ -168,12 +164,16 @@ def _filter_ticks(
 
 
 @compiled
-def _update_drift(states: DecoupledStates, yaw_bias_change: float) -> None:
-    """Pass a change of the gyro's bias on to both yaw filters, and add one tick of yaw drift."""
+def _update_drift(states: DecoupledStates) -> None:
+    """Tell both yaw filters how much drift to expect, and add one tick of it to the yaw's σ.
+
+    This is for an uncalibrated gyro on a walk that starts without a rest. The filters would
+    otherwise take its drift for a magnetic disturbance, and leave it uncorrected.
+    """
     state = states.attitude
     extra_drift_sigma = gyro_bias.extra_drift_sigma(states.gyro_bias)
-    compass.apply_bias_change(states.compass, yaw_bias_change, extra_drift_sigma)
-    yaw_correction.apply_bias_change(states.yaw_correction, yaw_bias_change, extra_drift_sigma)
+    compass.widen_drift_prior(states.compass, extra_drift_sigma)
+    yaw_correction.widen_drift_prior(states.yaw_correction, extra_drift_sigma)
     if not gyro_bias.is_resting(states.gyro_bias):
         state.yaw_sigma += math.hypot(state.drift_rad_s, extra_drift_sigma) * TICK_S
 

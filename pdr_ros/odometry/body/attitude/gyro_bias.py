@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from pdr_ros.core.geometry import ZERO, Vector, add, blend, norm, scale, store, subtract, vector
+from pdr_ros.core.geometry import ZERO, Vector, add, blend, norm, scale, store, subtract
 from pdr_ros.core.jit.compiled import Struct, compiled, struct
 from pdr_ros.records import TICK_S
 
@@ -49,18 +49,16 @@ def bias_state() -> Struct:
 @compiled
 def update_while_still(
     state: Struct, accel: Vector, gyro: Vector, walking: bool, age_s: float
-) -> Vector:
-    """Update the bias if the sensor rests or is held still, and return the bias's change.
+) -> None:
+    """Update the bias if the sensor rests or is held still.
 
     Call this at every tick. `age_s` is the time since the start, or since the last gap.
     """
-    bias_before = vector(state.bias)
     gain = TICK_S / min(age_s, MEAN_S)
     store(state.mean_gyro, blend(state.mean_gyro, gyro, gain))
     store(state.mean_accel, blend(state.mean_accel, accel, gain))
     _update_in_hand(state, gyro, walking)
     _update_at_rest(state, accel, gyro)
-    return subtract(state.bias, bias_before)
 
 
 @compiled

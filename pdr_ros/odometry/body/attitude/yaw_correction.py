@@ -17,7 +17,7 @@ import numpy as np
 
 from pdr_ros.core.geometry import wrap
 from pdr_ros.core.jit.compiled import Struct, compiled, struct
-from pdr_ros.core.kalman import couple_state, observe, remaining_drift
+from pdr_ros.core.kalman import couple_state, observe
 from pdr_ros.odometry.body.attitude.compass import PERIOD_S
 
 # Indices into the state vector.
@@ -83,12 +83,8 @@ def add_yaw_noise(state: Struct, variance: float) -> None:
 
 
 @compiled
-def apply_bias_change(state: Struct, bias_change: float, extra_drift_sigma: float) -> None:
-    """Adjust the drift rate after the gyro's bias about the vertical has changed by `bias_change`.
-
-    The rate's variance also grows if `extra_drift_sigma` is larger than it has been so far.
-    """
-    state.estimate[DRIFT_RATE] = remaining_drift(state.estimate[DRIFT_RATE], -bias_change)
+def widen_drift_prior(state: Struct, extra_drift_sigma: float) -> None:
+    """Increase the drift rate's variance if `extra_drift_sigma` is larger than it has been."""
     if extra_drift_sigma > state.extra_drift_sigma:
         added_variance = extra_drift_sigma**2 - state.extra_drift_sigma**2
         state.covariance[DRIFT_RATE, DRIFT_RATE] += added_variance
