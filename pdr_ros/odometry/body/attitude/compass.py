@@ -179,8 +179,10 @@ def update(
 def replace_field_if_outlasted(state: Struct, orientation: Quaternion, reading: Vector) -> bool:
     """Replace the estimated field if the user has walked for longer in another, uniform one.
 
-    Otherwise the next turn would attribute their difference to the hard-iron offset. Call this
-    with each reading while walking. It returns whether the field was replaced.
+    This is for a walk that starts beside iron, such as a car or a steel desk. The next turn would
+    otherwise attribute the difference between the two fields to the hard-iron offset, and north
+    would stay wrong. Call this with each reading while walking. It returns whether the field was
+    replaced.
     """
     field = rotate(orientation, subtract(reading, state.estimate[OFFSET:]))
     store(state.recent_field, blend(state.recent_field, field, PERIOD_S / RECENT_FIELD_S))

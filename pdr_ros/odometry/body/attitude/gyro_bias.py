@@ -98,7 +98,8 @@ def _update_at_rest(state: Struct, accel: Vector, gyro: Vector) -> None:
 def _update_in_hand(state: Struct, gyro: Vector, walking: bool) -> None:
     """Treat any rotation beyond `MAX_HELD_ROTATION` as bias, since a hand's tremor averages out.
 
-    This applies only until the first rest, which measures the bias better.
+    This is for a user who holds an uncalibrated sensor while standing, and then walks off without
+    ever putting it down. It applies only until the first rest, which measures the bias better.
     """
     if walking or norm(state.mean_gyro) > HELD_MEAN_RAD_S or norm(gyro) > HELD_PEAK_RAD_S:
         state.held_s = 0.0

@@ -1,5 +1,7 @@
 """Estimates from the magnetic field how far the sensor turned during a gap in the gyro's data.
 
+This is for a wireless link or a phone that loses samples while the walker rounds a corner.
+
 The compass would mistake an unmeasured turn for a disturbance, a hard-iron offset or a new north.
 So it is paused until the tilt is known again. The gyro frame is then rotated until the field points
 the same way as before the gap. A change of the field that no rotation about the vertical explains

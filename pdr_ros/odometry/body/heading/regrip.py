@@ -1,7 +1,8 @@
 """Detects a twist: a change of grip about the vertical, while the walker goes straight on.
 
-The sensor's tilt does not show a twist. It is recognised because the grip's yaw changes while the
-sway keeps its direction in the world.
+This happens when a walker turns a phone from portrait to landscape. The sensor's tilt does not show
+a twist, so it would be taken for a corner, and the rest of the walk would point the wrong way. It
+is recognised because the grip's yaw changes while the sway keeps its direction in the world.
 """
 
 from __future__ import annotations

@@ -3,6 +3,9 @@
 The field is used in three ways only, none of which can bend a good track. It rotates the whole walk
 to north before the first stride (see `frame.py`). It trims the drift where it stays the same over
 many footprints. And it recovers a turn that was missed during a gap.
+
+The trim is for long walks outdoors, where the field is clean and no corridors show the drift.
+Nothing else bounds the yaw's error there.
 """
 
 from __future__ import annotations
