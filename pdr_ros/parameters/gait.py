@@ -17,6 +17,11 @@ class GaitParameters:
     method: str = parameter(
         'local_minimum', 'The detector; see docs/methods.md.', choices=FOOT_METHODS + BODY_METHODS
     )
+    side: str = parameter(
+        'unknown',
+        'Which foot wears the sensor. On the body, the foot whose gait cycle is published.',
+        choices=('unknown', 'left', 'right'),
+    )
 
     @property
     def on_foot(self) -> bool:
