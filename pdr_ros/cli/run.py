@@ -83,7 +83,7 @@ class Outcome:
     help='Find the walker on it; `pdr survey` makes one.',
 )
 @click.option('--smooth', is_flag=True, help='Use the whole recording for each row.')
-@click.option('--now', is_flag=True, help='Also write track_now.csv: the pose as known at once.')
+@click.option('--now', is_flag=True, help='Also write track_now.csv and gait_now.csv.')
 @click.option('--report', is_flag=True, help='Also write report.html.')
 @click.option('--force', is_flag=True, help='Replace files that this command did not write.')
 @click.option('--jobs', '-j', default=1, type=click.IntRange(0), help='Processes; 0 for all cores.')
@@ -100,7 +100,7 @@ def run(
     settings: Settings,
     options: ReadOptions,
 ) -> None:
-    """Estimate the track and the steps of each recording."""
+    """Estimate the track, the steps and the gait of each recording."""
     from pdr_ros.io.recordings import recording_name
     from pdr_ros.pipeline.graph import frames_of
 

@@ -14,6 +14,7 @@ import numpy as np
 from pdr_ros.core.table import Array
 from pdr_ros.core.text import read_text
 from pdr_ros.errors import InputError
+from pdr_ros.io import gait_files
 from pdr_ros.io.atomic import RECEIPT_FILE, staged
 from pdr_ros.io.geographic import write_geojson, write_gpx
 from pdr_ros.io.tables.text.csv_writer import TEXT, named_columns, write_csv
@@ -33,6 +34,10 @@ FILE_SIGNATURES = {
     'track.csv': TRACK_HEADER,
     'track_now.csv': TRACK_HEADER,
     'steps.csv': rb't,length_m,dx,dy,dz,yaw,motion\r?\n',
+    'gait_events.csv': rb't,event,side,t_known\r?\n',
+    'strides.csv': rb't,side,duration_s,stance_s,swing_s,length_m,speed_m_s\r?\n',
+    'phases.csv': rb't,t_start,phase\r?\n',
+    'gait_now.csv': rb't,cycle,in_contact\r?\n',
     'track.tum': rb'\S+( -?\d+\.\d{5}){3}( -?\d\.\d{7}){4}\r?\n',
     'track.gpx': rb'.*\s+<gpx version="1.1" creator="pdr_ros"',
     'track.geojson': rb'\{"type": "FeatureCollection", "features": \[\{"type": "Feature", '
@@ -51,7 +56,7 @@ QUATERNION = '%.7f'
 def write_result(
     result: Result, folder: str | Path, *, preset: str = '', extra: Mapping[str, str] | None = None
 ) -> None:
-    """Write the track, the steps and a summary. `extra` maps more file names to their text.
+    """Write the track, steps, gait and a summary. `extra` maps more file names to their text.
 
     Files of these names are replaced. Of the others, only those of an earlier result are removed.
     """
@@ -79,6 +84,11 @@ def write_result(
             no_geodetic = np.broadcast_to(np.nan, (len(result.odom_now), 3))
             _write_track(scratch / 'track_now.csv', result.odom_now, no_geodetic)
         _write_steps(scratch / 'steps.csv', result.steps)
+        gait_files.write_gait_events(scratch / 'gait_events.csv', result.gait_events)
+        gait_files.write_strides(scratch / 'strides.csv', result.strides)
+        gait_files.write_phases(scratch / 'phases.csv', result.phases)
+        if len(result.gait_cycles):
+            gait_files.write_gait_cycles(scratch / 'gait_now.csv', result.gait_cycles)
         has_latitude = blockwise(np.isfinite, geodetic[:, 0])
         located_t_ns, located_geodetic = select(has_latitude, track.t_ns, geodetic)
         if len(located_t_ns):

@@ -15,6 +15,7 @@ class Wiring(NamedTuple):
 
 
 WIRING = {
+    'gait_event': Wiring(('imu',), ('gait_events', 'gait_cycles')),
     'gait': Wiring(('imu',), ('phases',)),
     'inertial': Wiring(
         ('imu', 'phases', 'mag', 'baro'),
@@ -41,11 +42,14 @@ WIRING = {
         ),
         ('global_odom', 'statuses', 'particles', 'global_paths', 'floors'),
     ),
+    'stride': Wiring(('imu', 'gait_events', 'steps', 'headings'), ('strides',)),
     'now': Wiring(('imu', 'odom', 'steps', 'foot_states'), ('odom_now',)),
     'global_now': Wiring(('odom_now', 'global_odom'), ('global_odom_now',)),
 }
 # These stages extrapolate another stage's delayed track to the present, and run in its node.
 NOW_STAGES = {'inertial': 'now', 'odometry': 'now', 'fusion': 'global_now'}
+# Gait events are found in the node of the gait stage, and strides in the node that makes the steps.
+GAIT_STAGES = {'gait': 'gait_event', 'inertial': 'stride', 'step': 'stride'}
 STAGES_BY_METHOD = {
     'inertial': ('gait', 'inertial'),
     'steps': ('gait', 'heading', 'step', 'odometry'),
@@ -71,6 +75,11 @@ def stages_of(config: Config) -> tuple[str, ...]:
     """Return the stages to run, each after those that it reads from."""
     fusion = () if config.fusion.method == 'none' else ('fusion',)
     return STAGES_BY_METHOD[config.odometry.method] + fusion
+
+
+def with_gait_stages(stages: tuple[str, ...]) -> tuple[str, ...]:
+    """Return these stages, followed by those for gait events and strides that run beside them."""
+    return stages + tuple(GAIT_STAGES[name] for name in stages if name in GAIT_STAGES)
 
 
 def with_now_stages(stages: tuple[str, ...]) -> tuple[str, ...]:

@@ -11,7 +11,7 @@ import numpy as np
 from pdr_ros.core.table import Array
 from pdr_ros.errors import InputError
 from pdr_ros.parameters import Config
-from pdr_ros.pipeline.graph import stages_of
+from pdr_ros.pipeline.graph import stages_of, with_gait_stages
 from pdr_ros.pipeline.playback import split_passes, time_blocks
 from pdr_ros.pipeline.spool import TableCollector, blockwise, concatenate, total
 from pdr_ros.pipeline.stream import REWOUND, Pipeline, Streams
@@ -19,6 +19,8 @@ from pdr_ros.records import (
     EMPTY,
     SECOND_NS,
     TICK_NS,
+    GaitCycles,
+    GaitEvents,
     GlobalPaths,
     GlobalTrack,
     Headings,
@@ -26,14 +28,15 @@ from pdr_ros.records import (
     Recording,
     Statuses,
     Steps,
+    Strides,
     Track,
 )
 
 BLOCK_SAMPLES = 20_000
-# A `Result` holds these streams.
-RESULT_STREAMS = ('phases', 'headings', 'steps', 'odom', 'global_odom', 'statuses', 'odom_now')
-# `write_result` needs only these.
-WRITTEN_STREAMS = ('steps', 'odom', 'global_odom', 'odom_now')
+NOW_STREAMS = ('odom_now', 'gait_cycles')  # These are kept only if they are asked for.
+# `write_result` needs only these streams.
+WRITTEN_STREAMS = ('steps', 'odom', 'global_odom', 'phases', 'gait_events', 'strides', *NOW_STREAMS)
+RESULT_STREAMS = (*WRITTEN_STREAMS, 'headings', 'statuses')  # A `Result` holds these.
 PLAN_NOT_READ = (
     'map.file is not used, as run() reads no files; set recording.plans = Plans.of(read_plan(file))'
 )
@@ -64,6 +67,9 @@ class Result:
     global_path: GlobalPaths = field(default_factory=GlobalPaths.zeros)
     floor_changes: list[tuple[int, str]] = field(default_factory=list)
     skipped_s: float = 0.0
+    gait_events: GaitEvents = field(default_factory=GaitEvents.zeros)
+    gait_cycles: GaitCycles = field(default_factory=GaitCycles.zeros)
+    strides: Strides = field(default_factory=Strides.zeros)
 
     @property
     def loop_closures(self) -> int:
@@ -126,14 +132,18 @@ def run(
 ) -> Result:
     """Estimate a walk. Raise InputError if the recording is unusable.
 
-    `progress` is called with the fraction done. With `now`, `odom_now` holds what a live node would
-    have published at each stamp. With `on_disk`, the result holds only what `write_result` needs,
-    and its long columns are read-only memory-mapped files.
+    `progress` is called with the fraction done. With `now`, `odom_now` and `gait_cycles` hold what
+    a live node would have known at each stamp. With `on_disk`, the result holds only what
+    `write_result` needs, and its long columns are read-only memory-mapped files.
     """
-    stages = stages_of(config) + (('now',) if now and not smooth else ())
+    stages = with_gait_stages(stages_of(config)) + (('now',) if now and not smooth else ())
     pipeline = Pipeline(config, stages, smooth=smooth)
     collected_streams = WRITTEN_STREAMS if on_disk else RESULT_STREAMS
-    collectors = {name: TableCollector(type(EMPTY[name]), on_disk) for name in collected_streams}
+    collectors = {
+        name: TableCollector(type(EMPTY[name]), on_disk)
+        for name in collected_streams
+        if now or name not in NOW_STREAMS
+    }
     odom_rows = 0
     global_rows = 0
     skipped_ns = 0

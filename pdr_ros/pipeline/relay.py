@@ -5,7 +5,7 @@ from __future__ import annotations
 from pdr_ros.core.table import Table
 from pdr_ros.parameters import Config
 from pdr_ros.pipeline.gate import with_stamp
-from pdr_ros.pipeline.graph import inputs_of, with_now_stages
+from pdr_ros.pipeline.graph import inputs_of, with_gait_stages, with_now_stages
 from pdr_ros.pipeline.stream import Pipeline, Streams
 from pdr_ros.records import EMPTY, Headings, Track
 
@@ -18,6 +18,7 @@ class Relay:
     """
 
     def __init__(self, config: Config, stages: tuple[str, ...]) -> None:
+        stages = with_gait_stages(stages)
         all_stages = with_now_stages(stages)
         now_stages = all_stages[len(stages) :]
         share_clock = inputs_of(stages)[0] == 'imu' or not now_stages

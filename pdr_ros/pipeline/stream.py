@@ -14,7 +14,9 @@ from pdr_ros.fusion.magnetic.survey.map_file import read_magnetic_map
 from pdr_ros.fusion.magnetic.survey.walk import SurveyWalk
 from pdr_ros.fusion.output.now import GlobalNowStage
 from pdr_ros.fusion.stage import FusionStage
+from pdr_ros.gait.events.stage import GaitEventStage
 from pdr_ros.gait.stage import GaitStage
+from pdr_ros.gait.strides import StrideStage
 from pdr_ros.odometry.body.heading.stage import HeadingStage
 from pdr_ros.odometry.body.stage import OdometryStage
 from pdr_ros.odometry.body.steps.stage import StepStage
@@ -29,10 +31,11 @@ from pdr_ros.pipeline.graph import (
     inputs_of,
     outputs_of,
     stages_of,
+    with_gait_stages,
     with_now_stages,
 )
 from pdr_ros.pipeline.latency import odometry_latency_s
-from pdr_ros.records import EMPTY, NEVER_NS, ClockSteps, Headings, Track
+from pdr_ros.records import EMPTY, NEVER_NS, ClockSteps, Headings, Imu, Track
 from pdr_ros.sensors.clock import REWIND_NS, SampleCounter
 from pdr_ros.sensors.intake import ImuIntake, clean_mag
 from pdr_ros.sensors.mag_axes import MagAxesCheck
@@ -58,12 +61,14 @@ class Stage(Protocol):
 
 
 STAGES: dict[str, Callable[..., Stage]] = {
+    'gait_event': GaitEventStage,
     'gait': GaitStage,
     'inertial': InertialStage,
     'heading': HeadingStage,
     'step': StepStage,
     'odometry': OdometryStage,
     'fusion': FusionStage,
+    'stride': StrideStage,
     'now': NowStage,
     'global_now': GlobalNowStage,
 }
@@ -76,7 +81,7 @@ class Pipeline:
     def __init__(
         self, config: Config, stages: tuple[str, ...] | None = None, *, smooth: bool = False
     ) -> None:
-        self.stages = stages or with_now_stages(stages_of(config))
+        self.stages = stages or with_now_stages(with_gait_stages(stages_of(config)))
         self._magnetic_map = None
         if config.slam.map_file and 'fusion' in self.stages:
             self._magnetic_map = read_magnetic_map(config.slam.map_file)
@@ -134,19 +139,23 @@ class Pipeline:
         for name, gate in self._gates.items():
             if name in streams:
                 gate.push(self._clean(name, streams[name]))
-        current_pass, *new_passes = self._split_clock_stream(streams.get(self._clock_stream), flush)
+        passes = self._split_clock_stream(streams.get(self._clock_stream), flush)
         # The intake detects clock steps if the clock is the IMU. Otherwise they are an input.
-        no_steps = EMPTY['clock_steps']
-        steps_by_pass: list[Any] = self._intake.clock_steps or [
-            streams.get('clock_steps', no_steps)
-        ]
-        results = self._run_stages(current_pass, steps_by_pass[0], flush and not new_passes)
-        for rows, clock_steps in zip_longest(new_passes, steps_by_pass[1:], fillvalue=no_steps):
-            self.health.report('rewind', REWOUND, self._has_data_since_reset)
-            self._start_pass(NEVER_NS)
-            pass_results = self._run_stages(rows, clock_steps, flush)
-            results = {name: results[name] + pass_results[name] for name in results}
-        return results
+        given_steps = streams.get('clock_steps', EMPTY['clock_steps'])
+        steps_by_pass: list[Any] = self._intake.clock_steps or [given_steps]
+        return self._run_passes(passes, steps_by_pass, flush)
+
+    def push_for_events(self, imu: Imu) -> Streams:
+        """Add IMU samples, and return only the gait events and the gait cycle that they show.
+
+        This is far cheaper than `push`, whose next call gives these samples to the other stages.
+        If the clock steps or rewinds, all stages run now, and all streams are returned.
+        """
+        passes = self._split_clock_stream(imu, False)
+        steps_by_pass = self._intake.clock_steps
+        if len(passes) > 1 or len(steps_by_pass[0]):
+            return self._run_passes(passes, steps_by_pass, False)
+        return self._admit(passes[0], False)
 
     def resume(self, odom: Track, odom_now: Track, headings: Headings = EMPTY['headings']) -> None:
         """Continue from the last rows of an earlier run, unless this run already has a track."""
@@ -175,6 +184,10 @@ class Pipeline:
     def _start_pass(self, after_ns: int) -> None:
         """Create new stages, and restart the gates."""
         self._stages = {name: self._build_stage(name) for name in self.stages}
+        self._event_stage = self._stages.pop('gait_event', None)
+        # Only the event stage has seen these rows of the clock, and it found these events in them.
+        self._admitted_rows = EMPTY[self._clock_stream]
+        self._admitted_events = EMPTY['gait_events']
         self.now_ns = after_ns
         self._timeline = Timeline()
         self._resumption = None
@@ -217,12 +230,40 @@ class Pipeline:
         self._last_arrived_ns = int(t_ns[-1])
         return [rows[start:end] for start, end in zip([0, *rewind_rows], [*rewind_rows, len(rows)])]
 
-    def _run_stages(self, clock_rows: Table, clock_steps: ClockSteps, flush: bool) -> Streams:
-        """Advance to the last of `clock_rows`, and run each stage on the rows up to that time."""
-        self._timeline.add(clock_steps)
+    def _run_passes(self, passes: list[Any], steps_by_pass: list[Any], flush: bool) -> Streams:
+        """Run the stages on the rest of the current pass, and afresh on each pass after it."""
+        current_pass, *new_passes = passes
+        results = self._run_stages(current_pass, steps_by_pass[0], flush and not new_passes)
+        no_steps = EMPTY['clock_steps']
+        for rows, clock_steps in zip_longest(new_passes, steps_by_pass[1:], fillvalue=no_steps):
+            self.health.report('rewind', REWOUND, self._has_data_since_reset)
+            self._start_pass(NEVER_NS)
+            pass_results = self._run_stages(rows, clock_steps, flush)
+            results = {name: results[name] + pass_results[name] for name in results}
+        return results
+
+    def _admit(self, clock_rows: Table, flush: bool) -> Streams:
+        """Queue new rows of the clock for the stages, and return the event stage's outputs."""
         # The intake's ticks are already in order, but may begin before the time of a reset.
         if len(clock_rows) and (self._clock_stream != 'imu' or clock_rows.t_ns[0] <= self.now_ns):
             clock_rows = _drop_non_increasing(clock_rows, self.now_ns)
+        self._admitted_rows += clock_rows
+        if self._event_stage is None:
+            return {}
+        if not (flush or len(clock_rows)):
+            return {name: EMPTY[name] for name in WIRING['gait_event'].outputs}
+        ticks = self._timeline.to_continuous_time(clock_rows)
+        events, cycles = self._event_stage.process(ticks, flush=flush)
+        self._admitted_events += events
+        to_sensor_time = self._timeline.to_sensor_time
+        return {'gait_events': to_sensor_time(events), 'gait_cycles': to_sensor_time(cycles)}
+
+    def _run_stages(self, clock_rows: Table, clock_steps: ClockSteps, flush: bool) -> Streams:
+        """Advance to the last of `clock_rows`, and run each stage on the rows up to that time."""
+        self._timeline.add(clock_steps)
+        results = self._admit(clock_rows, flush) | {'clock_steps': clock_steps}
+        clock_rows = self._admitted_rows
+        self._admitted_rows = EMPTY[self._clock_stream]
         first_ns = self.now_ns
         if len(clock_rows):
             first_ns = int(clock_rows.t_ns[0])
@@ -237,6 +278,9 @@ class Pipeline:
         }
         streams[self._clock_stream] = clock_rows
         streams = {name: self._timeline.to_continuous_time(rows) for name, rows in streams.items()}
+        if self._event_stage:
+            streams['gait_events'] = self._admitted_events
+            self._admitted_events = EMPTY['gait_events']
         if {'imu', 'mag'} <= streams.keys() and self.config.heading.use_magnetometer:
             self._mag_axes.check(streams['imu'], streams['mag'])
 
@@ -251,7 +295,7 @@ class Pipeline:
                 streams.update({stream: EMPTY[stream] for stream in wiring.outputs})
         to_sensor_time = self._timeline.to_sensor_time
         return {
-            name: clock_steps if name == 'clock_steps' else to_sensor_time(streams[name])
+            name: results[name] if name in results else to_sensor_time(streams[name])
             for name in self.outputs
         }
 

@@ -61,7 +61,7 @@ def _synthetic_streams() -> dict[str, Any]:
     fixes.v_acc[:] = 3.0
     for rows in streams.values():
         rows.t_ns = t_ns
-    for name in ('fixes', 'velocities', 'steps', 'positions'):
+    for name in ('fixes', 'velocities', 'steps', 'positions', 'gait_events'):
         streams[name] = streams[name][tick % 50 == 0]
     streams['positions'].h_acc[:] = 3.0
     streams['plans'] = records.Plans.of(records.FloorPlan(np.zeros((2, 2), np.int8), 1.0))

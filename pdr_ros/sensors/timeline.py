@@ -13,7 +13,7 @@ import numpy as np
 from pdr_ros.core.table import Array, T, Table
 from pdr_ros.records import ClockSteps, GlobalPaths
 
-STAMP_COLUMNS = ('t_ns', 'start_ns', 'sample_ns')
+STAMP_COLUMNS = ('t_ns', 'start_ns', 'sample_ns', 'known_ns')
 
 
 class Timeline:

@@ -55,7 +55,10 @@ def test_run_recognises_the_mount_and_writes_the_documented_files(walks, tmp_pat
     assert np.loadtxt(tmp_path / 'foot/track.tum').shape == (len(track), 8)
     assert sorted(os.listdir(tmp_path / 'foot')) == [
         '.pdr-written.json',
+        'gait_events.csv',
+        'phases.csv',
         'steps.csv',
+        'strides.csv',
         'summary.json',
         'track.csv',
         'track.tum',

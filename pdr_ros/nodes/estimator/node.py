@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Callable
 from typing import Any
 
 import rclpy
@@ -26,7 +27,7 @@ from pdr_ros.nodes.estimator.lockstep import Follower, Leader
 from pdr_ros.nodes.estimator.map_saver import MapSaver
 from pdr_ros.nodes.estimator.outbox import Outbox
 from pdr_ros.nodes.estimator.placing import Placer
-from pdr_ros.nodes.estimator.rates import rates_of
+from pdr_ros.nodes.estimator.rates import EVENT_S, rates_of
 from pdr_ros.nodes.transport.inbox import Inbox
 from pdr_ros.nodes.transport.pacing import Heartbeat
 from pdr_ros.nodes.transport.topics import BATCHED_TOPIC, RESET_SERVICE, RESTART_TOPIC, TOPICS
@@ -35,7 +36,7 @@ from pdr_ros.pipeline.compiling import Compiler
 from pdr_ros.pipeline.gate import TOLD
 from pdr_ros.pipeline.graph import OPTIONAL, WIRING, frames_of, inputs_of, stages_of
 from pdr_ros.pipeline.relay import Relay
-from pdr_ros.records import NEVER_NS
+from pdr_ros.records import EMPTY, NEVER_NS
 
 CHORES_S = 0.1  # how often lesser inputs are taken while the main one is silent
 SERVICE_S = 0.25  # how often services are answered
@@ -95,6 +96,8 @@ class Estimator:
         self._heard_s = dict.fromkeys(names, time.monotonic())
         self._ran_s = self._flowing_since_s = self._grace_s = 0.0
         self._flushed = True
+        self._has_event_listener = False
+        self._has_early_samples = False  # The pipeline holds samples that it took for gait events.
         if 'gait' in stages:
             self._restarts = node.create_publisher(Header, RESTART_TOPIC, 10)
             node.create_service(Trigger, RESET_SERVICE, self._serve_reset)
@@ -121,10 +124,28 @@ class Estimator:
             if now_s >= service_s or (self._filters and self._filters.waiting):
                 service_s = now_s + SERVICE_S
                 executor.spin_once(0.0)
+                self._has_event_listener = self._outbox.has_event_listener()
             if self._pose_cache and now_s >= chores_s:
                 chores_s = now_s + CHORES_S
                 self._pose_cache.keep()
+            if self._has_event_listener:
+                self._send_events_until(executor, now_s + period_s)
             caught_up = self._rest(executor, now_s + period_s)
+
+    def _send_events_until(self, executor: SingleThreadedExecutor, until_s: float) -> None:
+        """Keep the gait events prompt while a batch gathers, until it is nearly due."""
+        while (now_s := time.monotonic()) < until_s:
+            self._send_events()
+            if now_s + EVENT_S >= until_s:
+                return
+            self._rest(executor, now_s + EVENT_S)
+
+    def _send_events(self) -> None:
+        """Take the IMU's new samples, and publish the gait events and the gait cycle from them."""
+        imu = self._inputs.take('imu')
+        if imu is not None:
+            self._has_early_samples = True
+            self._publish(lambda: self._relay.settled.push_for_events(imu))
 
     def _rest(self, executor: SingleThreadedExecutor, until_s: float) -> bool:
         """Let messages gather, and tell whether the next poll will find all of them."""
@@ -140,10 +161,19 @@ class Estimator:
 
     def _poll(self, now_s: float) -> bool:
         """Work if there is cause, and tell whether the stream that sets the pace had new rows."""
-        taken = {name: self._inputs.take(name) for name in self._triggers}
+        if self._has_event_listener:
+            self._send_events()
+        taken = {name: self._take_trigger(name) for name in self._triggers}
         if any(rows is not None for rows in taken.values()) or now_s - self._ran_s >= CHORES_S:
             self._work(taken, now_s)
         return taken[self._triggers[0]] is not None
+
+    def _take_trigger(self, name: str) -> Any:
+        """Return a stream's new rows or None, and an empty table for those taken for events."""
+        if name == 'imu' and self._has_early_samples:
+            self._has_early_samples = False
+            return EMPTY['imu']
+        return None if name == 'imu' and self._has_event_listener else self._inputs.take(name)
 
     def _work(self, taken: dict[str, Any], now_s: float) -> None:
         self._ran_s = now_s
@@ -190,14 +220,21 @@ class Estimator:
         return heard_s[0] - max(min(heard_s), self._flowing_since_s) > ABANDON_S + self._grace_s
 
     def _estimate(self, streams: dict[str, Any], told: dict[str, Any], flush: bool) -> None:
-        before_ns = self._relay.settled.now_ns
         if self._pose_restorer:
             self._pose_restorer.hand_over(self._relay)
+        self._publish(lambda: self._relay.push(flush=flush, told=told, **streams))
+
+    def _publish(self, compute: Callable[[], dict[str, Any]]) -> None:
+        """Run the pipeline by calling `compute`, and pass on its results."""
+        before_ns = self._relay.settled.now_ns
         try:
-            results = self._relay.push(flush=flush, told=told, **streams)
+            results = compute()
         except Exception as fault:  # a fault of ours must not end a walk in the field
             self._health.report('crash', f'reset after an internal error: {fault!r}')
             self._reset(before_ns)
+            return
+        if tuple(results) == WIRING['gait_event'].outputs:
+            self._outbox.send_rows(results)
             return
         if self._relay.settled.now_ns < before_ns:
             self._forget()

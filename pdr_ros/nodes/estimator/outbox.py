@@ -29,8 +29,11 @@ QUEUE = 1000
 FIX_PERIOD_NS = SECOND_NS // 10
 PATH_SPACING_M = 0.25
 MAY_BE_NAN = ('geodetic', 'gyro')  # their messages have a way to say so
-# The poses now are the most urgent. A row of north must be out before the headings that it is for.
-SENT_FIRST = ('odom_now', 'global_odom_now', 'norths')
+GAIT_STREAMS = ('gait_events', 'gait_cycles', 'strides')  # In these, NaN means unknown.
+STRIDE_NODES = ('inertial_node', 'step_node')  # These take gait events, but are in no hurry.
+# What describes the present is the most urgent.
+# A row of north must be out before the headings that it is for.
+SENT_FIRST = ('gait_events', 'gait_cycles', 'odom_now', 'global_odom_now', 'norths')
 
 
 class _Channel:
@@ -59,9 +62,11 @@ class Outbox:
     def __init__(
         self, node: Node, config: Config, streams: tuple[str, ...], health: Health
     ) -> None:
+        self._node = node
         self._frames = frames = frames_of(config, node.get_namespace())
         parents = {'global_odom': frames.map, 'statuses': frames.map, 'phases': frames.base_link}
         parents['global_odom_now'] = parents['particles'] = frames.map
+        parents |= dict.fromkeys(GAIT_STREAMS, frames.base_link)
         unused = () if config.slam.reads_field else ('fields',)
         self._channels = {
             name: _Channel(node, TOPICS[name], parents.get(name, frames.odom), frames.base_link)
@@ -101,10 +106,7 @@ class Outbox:
         results = {name: self._finite(name, results[name]) for name in self._channels}
         for transform in self._transforms:
             transform.send(results)
-        for name, table in results.items():
-            if len(table) and self._channels[name].publisher.get_subscription_count():
-                for row in table.rows():
-                    self._channels[name].send(row)
+        self.send_rows(results)
         if len(results.get('odom', ())):
             self._extend_path(results['odom'])
         if (
@@ -117,6 +119,26 @@ class Outbox:
                 if due and not math.isnan(row['geodetic'][0]):
                     self._fix_ns = row['t_ns']
                     self._fix.send(row)
+
+    def send_rows(self, results: dict[str, Any]) -> None:
+        """Publish these streams on their own topics. Of the gait cycle, only the newest row."""
+        for name, table in results.items():
+            channel = self._channels[name]
+            if len(table) and channel.publisher.get_subscription_count():
+                for row in (table[-1:] if name == 'gait_cycles' else table).rows():
+                    channel.send(row)
+
+    def has_event_listener(self) -> bool:
+        """Return whether someone waits for this node's gait events or its gait cycle."""
+        if 'gait_events' not in self._channels:
+            return False
+        if self._channels['gait_cycles'].publisher.get_subscription_count():
+            return True
+        publisher = self._channels['gait_events'].publisher
+        if not publisher.get_subscription_count():
+            return False
+        listeners = self._node.get_subscriptions_info_by_topic(publisher.topic_name)
+        return any(listener.node_name not in STRIDE_NODES for listener in listeners)
 
     def send_path(self) -> None:
         """Publish the paths if they have changed. They are long, so call this seldom."""
@@ -147,7 +169,7 @@ class Outbox:
 
     def _finite(self, name: str, rows: Any) -> Any:
         """A consumer's filter never recovers from one NaN."""
-        if not len(rows):
+        if not len(rows) or name in GAIT_STREAMS:
             return rows
         checked = [v for k, v in vars(rows).items() if v.dtype.kind == 'f' and k not in MAY_BE_NAN]
         if math.isfinite(sum(values.sum() for values in checked)):

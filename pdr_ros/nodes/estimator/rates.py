@@ -11,6 +11,8 @@ POLL_S = 0.005  # how often a node looks for the output of the one before it, on
 # How often the IMU is taken. Each is as long as the delays allow: a foot's track is only just
 # within its stated latency, while one of steps has 20 ms to spare.
 BRISK_S, FOOT_S, STEPS_S = 0.02, 0.027, 0.036
+# How often the IMU is also taken for the gait events and the gait cycle, while someone listens.
+EVENT_S = 0.008
 
 
 class Rates(NamedTuple):

@@ -29,6 +29,51 @@ def read_phase(message: Any) -> Row:
     return {'start_ns': stamp_ns(message.start), 'phase': message.phase}
 
 
+def fill_gait_event(message: Any, row: Row) -> None:
+    """Fill a `GaitEvent`."""
+    message.event = row['event']
+    message.side = row['side']
+    set_stamp(message.known, row['known_ns'])
+
+
+def read_gait_event(message: Any) -> Row:
+    """Read a `GaitEvent`."""
+    return {'event': message.event, 'side': message.side, 'known_ns': stamp_ns(message.known)}
+
+
+def fill_gait_cycle(message: Any, row: Row) -> None:
+    """Fill a `GaitCycle`."""
+    message.cycle = row['cycle']
+    message.in_contact = row['in_contact']
+
+
+def read_gait_cycle(message: Any) -> Row:
+    """Read a `GaitCycle`."""
+    return {'cycle': message.cycle, 'in_contact': message.in_contact}
+
+
+def fill_stride(message: Any, row: Row) -> None:
+    """Fill a `Stride`."""
+    message.side = row['side']
+    message.duration = row['duration_s']
+    message.stance = row['stance_s']
+    message.swing = row['swing_s']
+    message.length = row['length_m']
+    message.speed = row['speed_m_s']
+
+
+def read_stride(message: Any) -> Row:
+    """Read a `Stride`."""
+    return {
+        'side': message.side,
+        'duration_s': message.duration,
+        'stance_s': message.stance,
+        'swing_s': message.swing,
+        'length_m': message.length,
+        'speed_m_s': message.speed,
+    }
+
+
 def fill_heading(message: Any, row: Row) -> None:
     """Fill a `Heading`."""
     message.yaw, message.variance = row['yaw'], row['variance']

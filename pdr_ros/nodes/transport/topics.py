@@ -13,7 +13,7 @@ from geometry_msgs.msg import (
     Vector3Stamped,
 )
 from nav_msgs.msg import OccupancyGrid, Odometry
-from pdr_ros.msg import FusionStatus, GaitPhase, Heading, StepEvent
+from pdr_ros.msg import FusionStatus, GaitCycle, GaitEvent, GaitPhase, Heading, StepEvent, Stride
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import FluidPressure, Imu, MagneticField, NavSatFix, TimeReference
 from std_msgs.msg import UInt8MultiArray
@@ -68,6 +68,13 @@ TOPICS = {
         'pdr/_clock_steps', TimeReference, convert.read_clock_step, convert.fill_clock_step
     ),
     'phases': Topic('pdr/gait_phase', GaitPhase, convert.read_phase, convert.fill_phase),
+    'gait_events': Topic(
+        'pdr/gait_events', GaitEvent, convert.read_gait_event, convert.fill_gait_event
+    ),
+    'gait_cycles': Topic(
+        'pdr/gait_cycle', GaitCycle, convert.read_gait_cycle, convert.fill_gait_cycle
+    ),
+    'strides': Topic('pdr/strides', Stride, convert.read_stride, convert.fill_stride),
     'headings': Topic('pdr/heading', Heading, convert.read_heading, convert.fill_heading),
     'norths': Topic('pdr/north', QuaternionStamped, convert.read_north, convert.fill_north),
     'fields': Topic('pdr/mag', MagneticField, SENSORS['mag'].read, SENSORS['mag'].fill),

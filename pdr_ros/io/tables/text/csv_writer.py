@@ -16,6 +16,7 @@ CHUNK_ROWS = 5000
 EXACT = '%r'
 # This format is for a user's own text, which is quoted where necessary.
 TEXT = '%-s'
+STAMP = 'stamp'  # This format writes nanoseconds as seconds, like the column `t`.
 
 
 def seconds_text(t_ns: int) -> str:
@@ -46,6 +47,10 @@ def write_csv(
 def _cells(values: Array, form: str, *, keep_nan: bool) -> Array:
     if form == TEXT:
         return text_cells([*map(_quoted, values)])
+    if form == STAMP:
+        return stamp_cells(values)
+    if values.dtype.kind == 'S':
+        return values[:, None].copy().view(np.uint8)
     cells = number_cells(values, form)
     if values.dtype.kind == 'f' and not keep_nan:
         cells[np.isnan(values)] = 0
