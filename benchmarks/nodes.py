@@ -11,9 +11,11 @@ import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 from figure import Figure
 from nav_msgs.msg import Odometry
+from pdr_ros.msg import GaitCycle, GaitEvent
 from rclpy.serialization import serialize_message
 from sensor_msgs.msg import Imu
 
+from pdr_ros import records
 from pdr_ros.io.bags.rosbag import fill_sensor
 from pdr_ros.io.bags.sensor_messages import stamp_ns
 from pdr_ros.nodes.launch.local_graph import LocalGraph
@@ -22,10 +24,13 @@ from pdr_ros.parameters import load_config
 from pdr_ros.pipeline import Pipeline
 from pdr_ros.pipeline.graph import stages_of
 from pdr_ros.pipeline.warm_up import warm_up
+from pdr_ros.tools.simulation.plan import Leg
 from pdr_ros.tools.simulation.walk import simulate
 
 SECONDS = 10  # of each stream
 MOST_APART = {'foot': 2.5, 'handheld': 1.7}  # the separate nodes' CPU, in empty subscribers
+EVENT_SECONDS = 60  # of the stream that times gait events, which come only twice a second
+EVENT_RATE_HZ = 400
 SKIPPED_S = 2  # of the stand that a simulated walk begins with
 
 
@@ -37,6 +42,7 @@ def measure() -> Iterator[Figure]:
             label = f'{name}, {"pdr_node" if composed else "separate nodes"}'
             yield _cpu(name, composed, label)
             yield from _loss_and_delay(name, composed, label)
+            yield from _event_delay(name, composed, label)
 
 
 def _cpu(name: str, composed: bool, label: str) -> Figure:
@@ -78,16 +84,53 @@ def _loss_and_delay(name: str, composed: bool, label: str) -> Iterator[Figure]:
         yield Figure(f'{label}: ms of age now, {what}', age_ms, most_ms)
 
 
+def _event_delay(name: str, composed: bool, label: str) -> Iterator[Figure]:
+    """Time each gait event from the publication of the sample that showed it to its own."""
+    route = (Leg(stand_s=SKIPPED_S + 1), Leg(2.0 * EVENT_SECONDS))
+    imu = simulate(route, name, rate_hz=EVENT_RATE_HZ).recording.imu
+    imu = imu[SKIPPED_S * EVENT_RATE_HZ : (SKIPPED_S + EVENT_SECONDS) * EVENT_RATE_HZ]
+    messages = _serialized(imu)
+    with LocalGraph() as graph:
+        nodes = list(graph.start_preset(name, {}, composed=composed).values())
+        publisher = graph.node.create_publisher(Imu, 'imu/data_raw', 1000)
+        events = Inbox(graph.node, GaitEvent, 'pdr/gait_events', raw=False, batched=True)
+        cycles = Inbox(graph.node, GaitCycle, 'pdr/gait_cycle', raw=True, batched=True)
+        graph.pause(4.0)
+        sent_s = {}
+        delays_ms = []
+        cpu_before_s = cpu_s(nodes)
+        start_s = time.monotonic() - SKIPPED_S
+        for t_ns, message in zip(imu.t_ns.tolist(), messages):
+            time.sleep(max(start_s + t_ns / 1e9 - time.monotonic(), 0))
+            sent_s[t_ns] = time.monotonic()
+            publisher.publish(message)
+            cycles.take()
+            for event in events.take():
+                delays_ms.append(1000 * (time.monotonic() - sent_s[stamp_ns(event.known)]))
+        core_share = (cpu_s(nodes) - cpu_before_s) / EVENT_SECONDS
+    basis = (
+        f'of {len(delays_ms)} events, with a median of {np.median(delays_ms):.1f} ms, '
+        f'{core_share:.1%} of a core and a load of {os.getloadavg()[0]:.1f}'
+    )
+    delay_ms = np.percentile(delays_ms, 99)
+    yield Figure(f'{label}: ms to a gait event, 99th percentile', delay_ms, 25, basis)
+
+
+def _serialized(imu: records.Imu) -> list[bytes]:
+    messages = []
+    for row in imu.rows():
+        fill_sensor(message := Imu(), 'imu', row)
+        messages.append(serialize_message(message))
+    return messages
+
+
 class _Stream:
     """Publishes a walk in real time, and listens to the odometry."""
 
     def __init__(self, graph: LocalGraph, name: str, rate_hz: int) -> None:
         imu = simulate('line', name, rate_hz=rate_hz).recording.imu
         self._imu = imu[SKIPPED_S * rate_hz : (SKIPPED_S + SECONDS) * rate_hz]
-        self.messages = []
-        for row in self._imu.rows():
-            fill_sensor(message := Imu(), 'imu', row)
-            self.messages.append(serialize_message(message))
+        self.messages = _serialized(self._imu)
         self._publisher = graph.node.create_publisher(Imu, 'imu/data_raw', 1000)
         self._inboxes = {
             name: Inbox(graph.node, Odometry, f'pdr/{name}', raw=False, batched=True)

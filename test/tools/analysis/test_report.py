@@ -8,9 +8,10 @@ from helpers import LINE, estimate
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from pdr_ros.records import FloorPlan, Plans
+from pdr_ros.records import SECOND_NS, FloorPlan, GaitEvents, Plans, Side, Strides, to_ns
 from pdr_ros.tools.analysis.report.backdrop import MAX_CELLS_ACROSS, draw_plan
-from pdr_ros.tools.analysis.report.page import track_view
+from pdr_ros.tools.analysis.report.gait import gait_facts
+from pdr_ros.tools.analysis.report.page import render_report, track_view
 from pdr_ros.tools.simulation.building import floor_plan
 from pdr_ros.tools.simulation.sensors import PositionErrors
 from pdr_ros.tools.simulation.walk import simulate
@@ -54,3 +55,28 @@ def test_the_plan_is_drawn_only_under_a_track_in_its_frame():
 
     assert drawn('fixes', 'velocities') == (1, True)
     assert drawn('positions') == drawn('positions', 'fixes', 'velocities') == (0, False)
+
+
+def test_gait_facts_give_means_variability_and_symmetry():
+    events = GaitEvents.zeros(12)
+    events.t_ns = to_ns(np.cumsum([0.6, 0.4] * 6))
+    events.side[:] = [Side.LEFT, Side.RIGHT] * 6
+    events.t_ns[8:] += 5 * SECOND_NS  # A pause is no step.
+    strides = Strides.zeros(8)
+    strides.t_ns = events.t_ns[[2, 3, 4, 5, 6, 7, 10, 11]]
+    strides.duration_s[:] = 1.0
+    strides.stance_s[:] = np.nan
+    strides.speed_m_s[:] = [0.9, 1.0, 1.1] + [np.nan] * 5
+    assert gait_facts(strides, events) == {
+        'Cadence': '120 steps/min, CV 0.0 %',
+        'Speed': '1.00 m/s, CV 10.0 %',
+        'Step time, left and right': '0.600 and 0.400 s',
+        'Left-right symmetry': '66.7 %',
+    }
+    assert gait_facts(strides[:0], events[:0]) == {}
+
+
+def test_a_foots_report_shows_its_stance_share():
+    recording = simulate(LINE, 'foot').recording
+    page = render_report('walk', 'foot', recording, estimate(recording, 'foot'), None)
+    assert '<dt>Stance share</dt>' in page and 'symmetry' not in page

@@ -59,14 +59,14 @@ def track_figure(
     """
     figure, axes = new_figure(6.0)
     if fixes is not None and len(fixes):
-        axes.plot(*_downsample(fixes).T, '.', color=ORANGE, markersize=3, label='GNSS')
+        axes.plot(*downsample(fixes).T, '.', color=ORANGE, markersize=3, label='GNSS')
     if positions is not None and len(positions):
-        axes.plot(*_downsample(positions).T, '.', color=PINK, markersize=4, label='positions')
+        axes.plot(*downsample(positions).T, '.', color=PINK, markersize=4, label='positions')
     if truth is not None and len(truth):
         _draw_truth(axes, track, truth, align_truth)
     max_interval_s = LINE_BREAK_S + np.ptp(track.t_s) / MAX_POINTS
-    after_gaps = np.flatnonzero(np.diff(_downsample(track.t_s)) > max_interval_s) + 1
-    line = break_line(_downsample(track.position[:, :2]), after_gaps)
+    after_gaps = np.flatnonzero(np.diff(downsample(track.t_s)) > max_interval_s) + 1
+    line = break_line(downsample(track.position[:, :2]), after_gaps)
     axes.plot(*line.T, color=BLUE, linewidth=1.5, label='estimate')
     _draw_uncertainty(axes, track)
     axes.plot(*track.position[0, :2], 'o', color=GREEN, label='start')
@@ -84,7 +84,7 @@ def loops_figure(odom: Track, global_paths: GlobalPaths) -> Figure:
     """Draw the odometry beside the final path, which loop closures have corrected."""
     figure = Figure(figsize=(8.5, 4.2), constrained_layout=True)
     before, after = figure.subplots(1, 2)
-    odom_line = _downsample(odom.position[:, :2])
+    odom_line = downsample(odom.position[:, :2])
     before.plot(*odom_line.T, color=GREY, linewidth=1, label='without loops')
 
     path = global_paths.path[-1][:, :2]
@@ -110,12 +110,12 @@ def height_figure(track: Track, truth: Truth | None) -> Figure:
     """Draw the height above the start against time."""
     figure, axes = new_figure(2.4)
     start_s = track.t_s[0]
-    t_s = _downsample(track.t_s - start_s)
-    height_m = _downsample(track.position[:, 2] - track.position[0, 2])
+    t_s = downsample(track.t_s - start_s)
+    height_m = downsample(track.position[:, 2] - track.position[0, 2])
     axes.plot(t_s, height_m, color=BLUE, linewidth=1, label='estimate')
     if truth is not None and len(truth):
-        true_t_s = _downsample(truth.t_s - start_s)
-        true_height_m = _downsample(truth.position[:, 2] - truth.position[0, 2])
+        true_t_s = downsample(truth.t_s - start_s)
+        true_height_m = downsample(truth.position[:, 2] - truth.position[0, 2])
         axes.plot(true_t_s, true_height_m, '--', color=GREY, label='truth')
         add_legend(axes)
     bottom, top = axes.get_ylim()
@@ -130,8 +130,8 @@ def steps_figure(steps: Steps, start_ns: int) -> Figure:
         selected = steps[steps.motion == motion]
         if len(selected):
             label = f'{motion.name.lower().replace("_", " ")} ({len(selected)})'
-            t_s = _downsample((selected.t_ns - start_ns) / SECOND_NS)
-            length_m = _downsample(selected.length_m)
+            t_s = downsample((selected.t_ns - start_ns) / SECOND_NS)
+            length_m = downsample(selected.length_m)
             axes.plot(t_s, length_m, '.', color=MOTION_COLOURS[motion], label=label)
     top_m = 1.1 * steps.length_m.max(initial=0.1)
     axes.set(xlabel='time (s)', ylabel='length (m)', ylim=(0, top_m))
@@ -175,7 +175,7 @@ def _draw_truth(axes: Axes, track: Track, truth: Truth, align_truth: bool) -> No
         _, true = align(track, truth) if align_truth else match_in_time(track, truth)
     except InputError:
         return
-    true = _downsample(true)
+    true = downsample(true)
     label = 'truth (aligned)' if align_truth else 'truth'
     axes.plot(true.real, true.imag, '--', color=GREY, linewidth=1, label=label)
 
@@ -218,6 +218,7 @@ def break_line(points: Array, rows: Array) -> Array:
     return np.insert(points, rows, np.nan, axis=0)
 
 
-def _downsample(values: Array) -> Array:
+def downsample(values: Array) -> Array:
+    """Return at most `MAX_POINTS` evenly spaced rows."""
     count = min(len(values), MAX_POINTS)
     return values[np.linspace(0, len(values) - 1, count).round().astype(int)]

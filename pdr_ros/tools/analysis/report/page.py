@@ -6,6 +6,7 @@ import base64
 import contextlib
 import io
 import math
+from collections.abc import Mapping
 from html import escape
 from pathlib import Path
 from string import Template
@@ -20,7 +21,7 @@ from pdr_ros.fusion.gnss.geodesy import Plane
 from pdr_ros.pipeline import Result
 from pdr_ros.records import Building, Recording, Track, Truth
 from pdr_ros.tools.analysis import evaluation
-from pdr_ros.tools.analysis.report import figures
+from pdr_ros.tools.analysis.report import figures, gait
 
 # The truth is taken to be in another frame if the unaligned error exceeds three times the aligned
 # error by this much.
@@ -30,11 +31,12 @@ MAX_DRAWN_DISTANCE_M = 300.0
 
 
 class Section(NamedTuple):
-    """One figure of the page. The caption is HTML, and is not escaped."""
+    """One figure of the page, with values to show above it. The caption is HTML, not escaped."""
 
     title: str
     caption: str
     figure: Figure
+    facts: Mapping[str, str] = {}
 
 
 def render_report(
@@ -55,6 +57,13 @@ def render_report(
     figure = figures.steps_figure(result.steps, int(result.odom.t_ns[0]))
     caption = 'One dot per step, or per stride of a foot.'
     sections.append(Section('Steps by motion', caption, figure))
+    if gait_facts := gait.gait_facts(result.strides, result.gait_events):
+        figure = gait.strides_figure(result.strides, int(result.odom.t_ns[0]))
+        caption = (
+            'Means over all strides, with starts and turns. CV is the standard deviation over the '
+            'mean. This is no medical device.'
+        )
+        sections.append(Section('Strides', caption, figure, gait_facts))
     figure = figures.gait_figure(recording.imu, result.phases, result.steps)
     sections.append(Section('Gait', 'Six seconds from the middle of the walk.', figure))
     if len(result.global_path):
@@ -71,14 +80,11 @@ def fill_page(
 ) -> str:
     """Fill in the template `page.html`, and return the HTML."""
     template = Template(Path(__file__).with_suffix('.html').read_text(encoding='utf-8'))
-    fact_items = ''.join(
-        f'<div><dt>{label}</dt><dd>{escape(value)}</dd></div>' for label, value in facts.items()
-    )
     warning_items = ''.join(f'<li>{escape(warning)}</li>' for warning in warnings)
     return template.substitute(
         name=escape(name),
         subtitle=escape(subtitle),
-        figures=fact_items,
+        figures=_render_facts(facts),
         warnings=f'<ul>{warning_items}</ul>' if warning_items else '<p>None.</p>',
         sections='\n'.join(_render_section(section) for section in sections),
     )
@@ -203,9 +209,16 @@ def _rows_at(track: Track, t_ns: Array) -> Array:
     return track.t_ns.searchsorted(t_ns).clip(max=len(track) - 1)
 
 
+def _render_facts(facts: Mapping[str, str]) -> str:
+    return ''.join(
+        f'<div><dt>{label}</dt><dd>{escape(value)}</dd></div>' for label, value in facts.items()
+    )
+
+
 def _render_section(section: Section) -> str:
     svg = io.BytesIO()
     section.figure.savefig(svg, format='svg', metadata={'Date': None})
     source = 'data:image/svg+xml;base64,' + base64.b64encode(svg.getvalue()).decode()
     title = escape(section.title)
-    return f'<h2>{title}</h2><p>{section.caption}</p><img alt="{title}" src="{source}">'
+    facts = f'<dl>{_render_facts(section.facts)}</dl>' if section.facts else ''
+    return f'<h2>{title}</h2><p>{section.caption}</p>{facts}<img alt="{title}" src="{source}">'
