@@ -35,7 +35,7 @@ from pdr_ros.pipeline.graph import (
     with_now_stages,
 )
 from pdr_ros.pipeline.latency import odometry_latency_s
-from pdr_ros.records import EMPTY, NEVER_NS, ClockSteps, Headings, Imu, Track
+from pdr_ros.records import EMPTY, NEVER_NS, ClockSteps, Headings, Imu, Ticks, Track
 from pdr_ros.sensors.clock import REWIND_NS, SampleCounter
 from pdr_ros.sensors.intake import ImuIntake, clean_mag
 from pdr_ros.sensors.mag_axes import MagAxesCheck
@@ -91,6 +91,8 @@ class Pipeline:
         self.inputs = inputs_of(self.stages)
         self.outputs = outputs_of(self.stages)
         self._clock_stream = self.inputs[0]
+        is_imu = self._clock_stream == 'imu'
+        self._no_clock_rows = Ticks.zeros() if is_imu else EMPTY[self._clock_stream]
         self.health = Health()
         replaying = config.node.reliable_sensors and self._clock_stream != 'imu'
         self._gates: dict[str, Gate | UserInputGate] = {}
@@ -186,7 +188,7 @@ class Pipeline:
         self._stages = {name: self._build_stage(name) for name in self.stages}
         self._event_stage = self._stages.pop('gait_event', None)
         # Only the event stage has seen these rows of the clock, and it found these events in them.
-        self._admitted_rows = EMPTY[self._clock_stream]
+        self._admitted_rows = self._no_clock_rows
         self._admitted_events = EMPTY['gait_events']
         self.now_ns = after_ns
         self._timeline = Timeline()
@@ -263,7 +265,7 @@ class Pipeline:
         self._timeline.add(clock_steps)
         results = self._admit(clock_rows, flush) | {'clock_steps': clock_steps}
         clock_rows = self._admitted_rows
-        self._admitted_rows = EMPTY[self._clock_stream]
+        self._admitted_rows = self._no_clock_rows
         first_ns = self.now_ns
         if len(clock_rows):
             first_ns = int(clock_rows.t_ns[0])
