@@ -17,6 +17,7 @@ MEMORY_S = 1.0
 # motion leaves a ripple in the mean, and adds a share of its acceleration to the limit.
 MAX_DRIFT_M_S2 = 1.7
 RIPPLE_SHARE = 0.4
+VIGOUR_RISE_S = 0.15  # The limit must rise within the first stride of a run.
 MIN_MEAN_M_S2 = 0.6 * GRAVITY  # The mean force of a sensor that keeps tumbling is small.
 SETTLING_S = 0.7  # Handling counts as over once it has not been seen for this time.
 
@@ -39,7 +40,8 @@ def update_posture(state: Struct, accel: Vector) -> Vector:
     share = max(TICK_S / MEMORY_S, 1 / state.tick_count)
     store(state.mean_accel, blend(state.mean_accel, accel, share))
     store(state.settled_accel, blend(state.settled_accel, state.mean_accel, share))
-    state.vigour_m_s2 += share * (abs(norm(accel) - GRAVITY) - state.vigour_m_s2)
+    excess_m_s2 = abs(norm(accel) - GRAVITY) - state.vigour_m_s2
+    state.vigour_m_s2 += excess_m_s2 * (TICK_S / VIGOUR_RISE_S if excess_m_s2 > 0 else share)
     drift_m_s2 = norm(subtract(state.mean_accel, state.settled_accel))
     is_tilting = drift_m_s2 > MAX_DRIFT_M_S2 + RIPPLE_SHARE * state.vigour_m_s2
     is_tumbling = share == TICK_S / MEMORY_S and norm(state.settled_accel) < MIN_MEAN_M_S2
