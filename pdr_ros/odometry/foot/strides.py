@@ -23,10 +23,10 @@ from pdr_ros.odometry.foot.heading.drift_filter import Span
 from pdr_ros.odometry.foot.heading.frame import FootFrame
 from pdr_ros.odometry.foot.heading.yaw_uncertainty import YawErrors
 from pdr_ros.odometry.foot.inertial.foot_path import FootPath
-from pdr_ros.odometry.foot.motion import classify_stride
+from pdr_ros.odometry.foot.motion import ON_THE_SPOT_M, classify_stride
 from pdr_ros.odometry.output.step_covariance import step_covariance
 from pdr_ros.parameters import Config
-from pdr_ros.records import NEVER_NS, Reference, Steps
+from pdr_ros.records import NEVER_NS, Motion, Reference, Steps
 
 REAL_STRIDE_M = 0.5  # A shorter stride says little about the walking direction.
 # The evidence for the walking direction decays by this factor per stride. That is slow enough that
@@ -35,6 +35,7 @@ FORWARD_DECAY = 0.97
 # A missed turn also shortens the progress along the estimated direction. For a turn of 3 σ, the
 # lost share of the distance is three times this factor times σ².
 SHORTFALL_FACTOR = 1.5
+UNKNOWN_STRIDE_SIGMA_M = 1.0  # For a stride that was neither measured nor extrapolated.
 
 
 @dataclass(eq=False)
@@ -69,6 +70,7 @@ class StrideProcessor:
 
         # These are the values at the last footprint.
         self._last_position = np.zeros(3)
+        self._last_stride = 0j  # In the filter's frame.
         self._last_foot_yaw = 0.0
         self._last_height_m = 0.0
         self._jump_variance_sum = 0.0
@@ -105,7 +107,8 @@ class StrideProcessor:
         """
         steps = []
         changes = self._find_north(path, footprints, field)
-        for row, duration_s in zip(footprints.row.tolist(), footprints.duration_s.tolist()):
+        for index, row in enumerate(footprints.row.tolist()):
+            duration_s = footprints.duration_s.item(index)
             self._current['t_ns'] = path.t_ns.item(row)
             yaw_sigma = float(yaw_errors.sigma[row])
             climb_m = inertial_height_m.item(row) - self._last_height_m
@@ -113,6 +116,7 @@ class StrideProcessor:
             step = self._make_step(
                 path.position[row], climb_m, foot_yaw.item(row), yaw_sigma, duration_s
             )
+            _add_uncertainty(step, footprints.variance.item(index), footprints.is_lost.item(index))
 
             jump_variance, bias_change = self._advance_error_sums(yaw_errors, row)
             self._compass.add_yaw_variance(jump_variance)
@@ -163,6 +167,8 @@ class StrideProcessor:
         length_m = abs(horizontal)
         yaw_change = foot_yaw - self._last_foot_yaw
         mean_foot_yaw = current['yaw_offset'] + foot_yaw - yaw_change / 2
+        progress_m = abs(self._last_stride + complex(x, y))
+        self._last_stride = complex(x, y)
         self._last_position = position
         self._last_foot_yaw = foot_yaw
         self._stride_count += 1
@@ -186,7 +192,7 @@ class StrideProcessor:
             'covariance': step_covariance(displacement, yaw_variance, self._config.drift),
             'yaw': math.remainder(yaw, math.tau),
             'is_stride': True,
-            'motion': classify_stride(length_m, climb_m, duration_s, yaw_change),
+            'motion': classify_stride(length_m, climb_m, duration_s, yaw_change, progress_m),
         }
 
     def _update_forward_offset(self, offset: float, length_m: float, yaw_change: float) -> None:
@@ -239,3 +245,11 @@ class StrideProcessor:
             'added_variance': building.added_variance + self._shortfall_variance,
             'sigma_reduction': sigma_reduction,
         }
+
+
+def _add_uncertainty(step: dict[str, Any], variance: float, is_lost: bool) -> None:
+    """Widen a step's covariance by the filter's `variance`, and more if its length is unknown."""
+    if is_lost and step['length_m'] < ON_THE_SPOT_M:
+        variance += UNKNOWN_STRIDE_SIGMA_M**2
+        step['motion'] = Motion.WALK  # Nothing shows that the foot stayed on the spot.
+    step['covariance'] += variance * np.eye(3)

@@ -88,6 +88,10 @@ def test_it_warns_of_walking_that_its_two_classes_do_not_cover():
     )
     assert estimate(level, NAME).warnings == []
     assert 'on stairs' in estimate(dataclasses.replace(level, baro=rising), NAME).warnings[0]
-    result = estimate(walk(LINE, person=Person(step_m=0.25, vigour=0.5)).recording, NAME)
-    assert np.mean(result.steps.motion == Motion.MARKING_TIME) > 0.5
-    assert 'taken for marking time' in ' '.join(result.warnings)
+
+
+def test_faint_strides_that_move_on_are_walking_with_their_integrated_length():
+    made = walk(LINE, person=Person(step_m=0.25, vigour=0.5))
+    steps = estimate(made.recording, NAME).steps
+    assert np.mean(steps.motion == Motion.MARKING_TIME) < 0.1
+    assert np.median(steps.length_m) == pytest.approx(0.5, rel=0.15)

@@ -101,9 +101,11 @@ class StepStage:
             segment = dataclasses.replace(segment, yaw=stride_yaw)
         features = self._features.describe(segment)
         motion = self._classifier(segment, features)
-        if self._marking_time_monitor:
-            self._marking_time_monitor.check(segment, features, motion)
         length_m = self._estimate_length(segment, features, motion)
+        monitor = self._marking_time_monitor
+        if monitor and (integrated_m := monitor.check(segment, motion)):
+            motion = Motion.WALK
+            length_m = min(integrated_m, MAX_STEP_M)
 
         # Without a gyro the step has no direction, so it has a length but moves nowhere.
         no_gyro = math.isnan(segment.ticks.gyro[0, 0] + segment.ticks.gyro[-1, 0])

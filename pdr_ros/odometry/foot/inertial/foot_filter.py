@@ -28,6 +28,7 @@ from pdr_ros.gait.swing import MIN_SWING_TICKS, STANCE, UNKNOWN
 from pdr_ros.odometry.foot.inertial import gap_bridging, gyro_bias, recovery, strapdown
 from pdr_ros.odometry.foot.inertial.foot_path import (
     EXTRAPOLATED,
+    FORCED,
     LOST,
     MOVING,
     NO_FAULT,
@@ -52,6 +53,10 @@ BIAS_DRIFT_SHARE = 0.5
 CLIPPED_DRIFT_S = 0.02  # The 1 σ yaw drift, divided by the square of the restored angular rate.
 # If a ZUPT is rejected after this long without a stance, the filter has diverged.
 MAX_REJECTED_TICKS = 150
+# A swing does not look like a stance for longer than this.
+MAX_FALSE_STANCE_TICKS = 10
+# A larger error of the velocity means a wrong tilt, which needs a restart instead of a ZUPT.
+MAX_FORCED_SPEED_M_S = 2.0
 
 GAP_YAW_SIGMA_RAD = 0.8  # For the turn that a gap of one second can hide.
 CORNER_SIGMA_RAD_S = 1.3  # A walk that was straight can still turn a corner within one swing.
@@ -90,7 +95,7 @@ class FootFilter:
             footprint=np.zeros(3),  # The position at which the foot last stood.
             sole_up=np.zeros(3),  # The up direction in the sensor's axes, over recent stances.
             restored_angle=0.0,  # The clipped rotation that was restored since the last lift-off.
-            rejecting=False,
+            rejected_ticks=0,  # The length of the current run of rejected ZUPTs.
             look_ahead=look_ahead,
             # The remaining fields are the current tick's values for the `FootPath`.
             added_yaw_variance=0.0,
@@ -263,15 +268,21 @@ def _accept_stance(
 ) -> bool:
     """Return whether a ZUPT applies, and report the first of each run of rejected ones.
 
-    A smooth swing can look like a stance, so the ZUPT is gated by its Mahalanobis distance.
+    A smooth swing can look like a stance, so the ZUPT is gated by its Mahalanobis distance. If the
+    stance lasts, it is the filter's velocity that is wrong, and the ZUPT is forced.
     """
     rejected = (
         phase == STANCE
         and norm(state.velocity) > MIN_GATED_SPEED_M_S
         and strapdown.zupt_nis(state, _zupt_sigma(parameters, gyro)) > parameters.stance_gate**2
     )
-    foot.zupt_fault = REJECTED if rejected and not foot.rejecting else NO_FAULT
-    foot.rejecting = rejected
+    can_force = norm(state.velocity) < MAX_FORCED_SPEED_M_S
+    if rejected and can_force and foot.rejected_ticks == MAX_FALSE_STANCE_TICKS:
+        foot.zupt_fault = FORCED
+        rejected = False
+    elif rejected and not foot.rejected_ticks:
+        foot.zupt_fault = REJECTED
+    foot.rejected_ticks = foot.rejected_ticks + 1 if rejected else 0
     return phase == STANCE and not rejected
 
 
@@ -324,10 +335,11 @@ def _update_in_swing(
     foot.contact = MOVING
     foot.swing_ticks += 1
 
-    max_ticks = MAX_REJECTED_TICKS if foot.rejecting else recovery.MAX_SWING_TICKS
-    stance_overdue = foot.swing_ticks > max_ticks
+    max_ticks = MAX_REJECTED_TICKS if foot.rejected_ticks else recovery.MAX_SWING_TICKS
+    stance_overdue = foot.swing_ticks > max_ticks or foot.rejected_ticks > MAX_FALSE_STANCE_TICKS
     if stance_overdue or recovery.is_implausible(last_stride, state.position, state.velocity):
         foot.contact = LOST
         foot.zupt_fault = RESTARTED
+        foot.rejected_ticks = 0
         foot.added_yaw_variance = RESTART_YAW_SIGMA_RAD**2
         store(state.position, last_stride.footprint)

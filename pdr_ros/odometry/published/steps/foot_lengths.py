@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdr_ros.core.filters import gaussian_smooth
+from pdr_ros.core.filters import gaussian_smooth, norms
 from pdr_ros.core.geometry import UP, ZERO, add, level, multiply, rotate, rotation, scale
 from pdr_ros.core.jit.compiled import compiled
 from pdr_ros.core.table import Array
@@ -109,15 +109,39 @@ class DoubleIntegralLength:
         """Return the stride's length in metres."""
         parameters = self._parameters
         ticks = segment.ticks
-        last_moving_row = np.flatnonzero(ticks.phase != STANCE)[-1]
-        stance_rows = np.flatnonzero(ticks.phase[:last_moving_row] == STANCE)
-        start = int(stance_rows[-1]) if len(stance_rows) else 0
+        start = _find_lift_off(segment)
         up = ticks.accel[max(start - LEVELLING_TICKS, 0) : start + 1].mean(axis=0)
         flight = ticks[start:]
-        x, y, _ = _integrate_swing(
+        (x, y, _), _ = _integrate_swing(
             up, flight.accel, flight.gyro, flight.phase, parameters.start_velocity
         )
         return parameters.integral_scale * math.hypot(x, y) + parameters.integral_offset_m
+
+
+def flat_to_flat_length(segment: Cut) -> float:
+    """Return a stride's integrated length, with the drift of the velocity taken as linear.
+
+    It starts at the quietest tick of the stance, since a slow foot lifts before that is detected.
+    """
+    ticks = segment.ticks
+    rate = gaussian_smooth(norms(ticks.gyro), LEVELLING_TICKS / 3)
+    start = int(rate[: _find_lift_off(segment) + 1].argmin())
+    up = ticks.accel[max(start - LEVELLING_TICKS // 2, 0) : start + LEVELLING_TICKS // 2].mean(
+        axis=0
+    )
+    flight = ticks[start:]
+    all_swing = np.full_like(flight.phase, SWING)
+    displacement, end_velocity = _integrate_swing(up, flight.accel, flight.gyro, all_swing, True)
+    x, y, _ = np.array(displacement) - np.array(end_velocity) * len(flight) * TICK_S / 2
+    return math.hypot(x, y)
+
+
+def _find_lift_off(segment: Cut) -> int:
+    """Return the last row of the stance before the swing."""
+    ticks = segment.ticks
+    last_moving_row = np.flatnonzero(ticks.phase != STANCE)[-1]
+    stance_rows = np.flatnonzero(ticks.phase[:last_moving_row] == STANCE)
+    return int(stance_rows[-1]) if len(stance_rows) else 0
 
 
 def stance_mean(segment: Cut, values: Array) -> Array:
@@ -129,9 +153,10 @@ def stance_mean(segment: Cut, values: Array) -> Array:
 def _integrate_swing(
     up: Array, accel: Array, gyro: Array, phase: Array, use_start_velocity: bool
 ) -> tuple:
-    """Return the displacement during the swing phase. The first row is the end of the stance.
+    """Return the displacement during the swing phase, and the velocity at the end.
 
-    With `use_start_velocity`, the swing starts with the velocity gained since that row.
+    The first row is the end of the stance. With `use_start_velocity`, the swing starts with the
+    velocity gained since that row.
     """
     orientation = level(up)
     velocity = ZERO
@@ -145,4 +170,4 @@ def _integrate_swing(
         if phase[i] == SWING:
             displacement = add(displacement, velocity, TICK_S)
         orientation = multiply(orientation, half_rotation)
-    return displacement
+    return displacement, velocity

@@ -11,7 +11,7 @@ from pdr_ros.odometry.body.steps.cutter import Cut
 from pdr_ros.odometry.body.steps.features import Features
 from pdr_ros.odometry.models import load_model
 from pdr_ros.odometry.models.perceptron import activations, layer_shapes
-from pdr_ros.odometry.published.steps.foot_lengths import TERMS, DoubleIntegralLength, stance_mean
+from pdr_ros.odometry.published.steps.foot_lengths import TERMS, flat_to_flat_length, stance_mean
 from pdr_ros.parameters import Config
 from pdr_ros.records import Motion
 
@@ -28,12 +28,10 @@ MAX_LEVEL_CLIMB_M = 0.2  # A stride that changes the height by more is on stairs
 # A warning is due when a count of such strides, which fades over this memory, exceeds this limit.
 WARNING_MEMORY_STRIDES = 19.5
 WARNING_COUNT = 4.0
-WARNINGS = {
-    'not marking time': 'steps: {count} strides moved the foot but were taken for marking time, '
-    'so the distance is too short; use the preset `foot`',
-    'stairs': 'steps: {count} strides on stairs got the length of level ones, so the distance is '
-    'too long; use the preset `foot`',
-}
+STAIRS_WARNING = (
+    'steps: {count} strides on stairs got the length of level ones, so the distance is too long; '
+    'use the preset `foot`'
+)
 
 
 def swing_inputs(segment: Cut) -> Array:
@@ -65,25 +63,25 @@ class MarkingTimeNetwork:
 
 
 class MarkingTimeMonitor:
-    """Warns of strides that the network's two classes do not cover. It changes no stride."""
+    """Deals with the strides that the network's two classes do not cover."""
 
     def __init__(self, config: Config, health: Health) -> None:
         self._health = health
-        self._integrated_length = DoubleIntegralLength(config)
         self._length_is_fitted = config.step.length in TERMS
-        self._counts = {
-            kind: FadingCount(WARNING_MEMORY_STRIDES, WARNING_COUNT) for kind in WARNINGS
-        }
+        self._stair_strides = FadingCount(WARNING_MEMORY_STRIDES, WARNING_COUNT)
         self._stride_count = 0
 
-    def check(self, segment: Cut, features: Features, motion: Motion) -> None:
-        """Count the stride towards a warning if it does not fit `motion`, the network's class."""
-        if motion == Motion.MARKING_TIME:
-            kind = 'not marking time'
-            is_misfit = self._integrated_length(segment, features) > MAX_MARKING_TIME_M
-        else:
-            kind = 'stairs'
-            is_misfit = self._length_is_fitted and abs(segment.climb_m) > MAX_LEVEL_CLIMB_M
+    def check(self, segment: Cut, motion: Motion) -> float | None:
+        """Return the length of a stride that moved on although `motion` is marking time.
+
+        The network takes any faint stride for marking time, and the fitted lengths are far too
+        long for one, so its length is integrated. Strides on stairs count towards a warning.
+        """
         self._stride_count += 1
-        if is_misfit:
-            self._health.report(kind, WARNINGS[kind], self._counts[kind].add(self._stride_count))
+        if motion == Motion.MARKING_TIME:
+            length_m = flat_to_flat_length(segment)
+            return length_m if length_m > MAX_MARKING_TIME_M else None
+        if self._length_is_fitted and abs(segment.climb_m) > MAX_LEVEL_CLIMB_M:
+            is_frequent = self._stair_strides.add(self._stride_count)
+            self._health.report('stairs', STAIRS_WARNING, is_frequent)
+        return None
