@@ -25,7 +25,7 @@ from pdr_ros.gait.cycle import (
 )
 from pdr_ros.gait.detector import Window
 from pdr_ros.parameters.gait import RhythmParameters
-from pdr_ros.records import TICK_HZ, Ticks
+from pdr_ros.records import GRAVITY, TICK_HZ, Ticks
 from pdr_ros.sensors.vertical import BodyTicks, Vertical
 
 # The window reaches this many ticks ahead of and behind the current tick.
@@ -204,6 +204,8 @@ def _regularity(signal: Array, until: int) -> float:
 def _is_carried(parameters: Struct, accel: Array, gyro: Array, i: int, established: bool) -> bool:
     """Return whether the attitude is steady, unlike that of a sensor being handled or waved.
 
+    Turning the sensor over shortens its mean specific force, which is otherwise gravity. A jogger's
+    impacts raise the force's mean norm far above gravity, so that is no measure of steadiness.
     The test is looser once a bout is established, so that a change of grip loses no step.
     """
     last = min(i + AHEAD_TICKS, len(accel) - 1)
@@ -220,8 +222,9 @@ def _is_carried(parameters: Struct, accel: Array, gyro: Array, i: int, establish
             mean_rate += norm(gyro[j]) / (last + 1 - middle)
     cos_tilt = dot(unit(earlier), unit(later))
     tilted = middle > first + 30 and cos_tilt < math.cos(math.radians(parameters.tilt_deg))
+    steady_sum = min(accel_norm_sum, GRAVITY * (last + 1 - middle))
     return not (
         (tilted and not established)
-        or norm(later) < (0.5 if established else 1.0) * parameters.steadiness * accel_norm_sum
+        or norm(later) < (0.5 if established else 1.0) * parameters.steadiness * steady_sum
         or mean_rate > parameters.spin_rad_s
     )

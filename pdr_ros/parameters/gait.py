@@ -65,7 +65,9 @@ class RhythmParameters:
     )
     tilt_deg: float = parameter(30.0, 'More tilting within a second is handling.', (1.0, 180.0))
     steadiness: float = parameter(
-        0.8, 'Least ratio of the mean force to its mean size.', (0.0, 1.0)
+        0.8,
+        'Least ratio of the mean force to its mean size, or to gravity if that is less.',
+        (0.0, 1.0),
     )
     spin_rad_s: float = parameter(5.5, 'A higher mean angular rate is waving.', (0.1, 100.0))
     swing_rad_s: float = parameter(

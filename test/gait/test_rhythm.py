@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from helpers import (
     estimate,
+    needs_shared,
+    recording,
     walk,
     with_imu,
 )
@@ -25,6 +27,14 @@ def test_a_jog_is_counted_and_named():
     steps = estimate(made.recording, 'handheld').steps
     assert len(steps) == len(made.step_t_s)
     assert np.mean((steps.motion == Motion.RUN) == (made.step_motion == Motion.RUN)) > 0.93
+
+
+@needs_shared
+@pytest.mark.parametrize('subject', ['s01', 's09', 's11', 's15', 's21'])
+def test_the_impacts_in_a_joggers_pocket_are_not_handling(subject):
+    steps = estimate(recording(f'gait/msense-{subject}-run'), 'carried').steps
+    assert 55 <= len(steps) <= 75
+    assert np.mean(steps.motion == Motion.RUN) > 0.5
 
 
 def test_fumbling_after_a_stop_is_not_walking():
@@ -58,10 +68,10 @@ def test_a_hand_that_rises_once_a_stride_hides_no_step(cadence_hz):
         body = np.column_stack((1.3 * t, 0 * t, 0.02 * np.cos(2 * stride)))
         return body + turns.apply([0, 0, -0.55]), turns.as_quat(), t * 0
 
-    recording = Recording(read_imu(pose, 25, 100, SensorErrors(), np.random.default_rng(0)))
+    swinging = Recording(read_imu(pose, 25, 100, SensorErrors(), np.random.default_rng(0)))
 
     def count(values):
-        t_s = estimate(recording, 'carried', values).steps.t_s
+        t_s = estimate(swinging, 'carried', values).steps.t_s
         return np.sum((t_s > 8) & (t_s < 23))
 
     assert count({}) == pytest.approx(15 * cadence_hz, abs=1)

@@ -23,17 +23,20 @@ MIN_FOOT_CONTRAST = 5.5
 MIN_FOOT_RAD_S = 0.5  # Every swing of a foot is faster than this.
 # Below this angular rate the contrast counts less, as it may come from a hand that starts or turns.
 FULL_SWING_RAD_S = 2.5
-# Only a sprinting foot exceeds both this motion and this standard deviation of acceleration.
+# Only a sprint exceeds both this motion and this standard deviation of acceleration.
 SPRINT_RAD_S = 7.0
 SPRINT_M_S2 = 8.5
+# The leg's swing adds a centripetal acceleration to gravity. So the mean specific force is 13 to
+# 19 m/s² on a runner's foot, and under 11 m/s² in a pocket, which is near the hip.
+MIN_SPRINTING_FOOT_M_S2 = 12.0
 MAX_HANDHELD_RAD_S = 1.9  # A hand that is held in front of the body moves less than this.
 
 
 def recognise_mount(imu: Imu) -> str:
     """Return the preset to use: `foot`, `handheld` or `carried`.
 
-    Only a foot comes to rest in every stride or, in a sprint, moves so violently. A sensor on the
-    waist cannot be distinguished from a phone in a pocket, and `carried` serves both.
+    Only a foot comes to rest in every stride or, in a sprint, swings so far and fast. A sensor on
+    the waist cannot be distinguished from a phone in a pocket, and `carried` serves both.
     """
     first_samples = in_memory(imu[:MAX_SAMPLES])
     ticks = Ticks.join(ImuIntake(Config(), Health()).process(first_samples, flush=True))
@@ -57,7 +60,10 @@ def recognise_mount(imu: Imu) -> str:
     is_sprinting = (
         np.median(high_motion) > SPRINT_RAD_S and np.median(accel_sigma[is_active]) > SPRINT_M_S2
     )
-    if is_sprinting or _rests_between_swings(gyro[is_active], low_motion, high_motion):
+    mean_force_m_s2 = np.median(np.linalg.norm(accel[is_active].mean(axis=1), axis=1))
+    if is_sprinting and mean_force_m_s2 > MIN_SPRINTING_FOOT_M_S2:
+        return 'foot'
+    if _rests_between_swings(gyro[is_active], low_motion, high_motion):
         return 'foot'
     return 'handheld' if _is_held_in_front(accel[is_active], high_motion) else 'carried'
 

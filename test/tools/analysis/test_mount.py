@@ -15,3 +15,9 @@ def test_a_foot_is_told_from_the_rest(every):
         imu = recording(name).imu
         if 'phone_false_steps' not in meta['suites'] and not np.isnan(imu.gyro).all():
             assert (recognise_mount(imu) == 'foot') == (meta['preset'] == 'foot'), name
+
+
+@needs_shared
+@pytest.mark.parametrize('subject', ['s09', 's11', 's21'])
+def test_a_joggers_pocket_is_not_a_foot(subject):
+    assert recognise_mount(recording(f'gait/msense-{subject}-run').imu) == 'carried'
