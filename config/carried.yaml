@@ -4,6 +4,8 @@
     preset: carried
     gait:
       method: rhythm
+    step:
+      detect_marking_time: true
     odometry:
       method: steps
       hindsight_m: 40.0

@@ -7,6 +7,8 @@
     direction:
       trust_top_edge: true
       window_steps: 1.0
+    step:
+      detect_marking_time: true
     odometry:
       method: steps
       hindsight_m: 40.0

@@ -18,6 +18,7 @@
       sway_noise: 0.7
     step:
       length: pendulum
+      detect_marking_time: true
     odometry:
       method: steps
       hindsight_m: 40.0

@@ -14,6 +14,7 @@
       memory_s: 120.0
     step:
       length: pendulum
+      detect_marking_time: true
     odometry:
       method: steps
       hindsight_m: 40.0

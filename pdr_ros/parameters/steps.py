@@ -31,6 +31,9 @@ class StepParameters:
         'rules', 'The motion classifier.', choices=('rules', 'table', 'network')
     )
     motion_model_file: str = parameter('', 'A file from `pdr train`, in place of the shipped one.')
+    detect_marking_time: bool = parameter(
+        False, 'Off the foot, give no length to steps that are clearly on the spot.'
+    )
     stair_tread_m: float = parameter(
         0.32,
         'The longest step on stairs; 0, here or in `baro.climb_m`, leaves it to the model.',

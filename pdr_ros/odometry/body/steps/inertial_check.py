@@ -28,6 +28,8 @@ USUAL_SHARE = 0.2
 ERROR_MEMORY_S = 30.0
 # The filter sees about half of an error, because a steady velocity soon looks like standing.
 ERROR_GAIN = 2.0
+# A step that may have been on the spot is uncertain by this share of its length, 1 σ.
+DOUBTFUL_SHARE = 0.5
 # An error is serious above this speed plus this share of the steps' speed.
 SERIOUS_M_S = 0.05
 SERIOUS_SHARE = 0.5
@@ -52,18 +54,23 @@ class InertialCheck:
         self._intervals = Intervals.zeros()
         self._headings = Headings.zeros()
         self._steps = Steps.zeros()
+        self._doubtful_steps = Steps.zeros()
         self._last_tick_ns = NEVER_NS
         self._serious_s = 0.0
         self._unexplained_m = 0.0
         self._last_error_ns = NEVER_NS
 
-    def check(self, ticks: Ticks, headings: Headings, steps: Steps) -> StepErrors:
+    def check(
+        self, ticks: Ticks, headings: Headings, steps: Steps, doubtful_steps: Steps
+    ) -> StepErrors:
         """Return the errors that have become known. Like a step, each is stamped at that time.
 
         `steps` must be complete up to the last tick or the last heading, whichever is earlier.
+        `doubtful_steps` are those among them that may have been on the spot.
         """
         self._headings += headings
         self._steps += steps
+        self._doubtful_steps += doubtful_steps
         if len(ticks):
             self._intervals += self._preintegrator.integrate(ticks)
             self._last_tick_ns = int(ticks.t_ns[-1])
@@ -75,6 +82,7 @@ class InertialCheck:
         if count or not len(self._intervals):
             self._headings = self._headings.since(complete_ns)
             self._steps = self._steps.since(complete_ns - INTERVAL_NS)
+            self._doubtful_steps = self._doubtful_steps.since(complete_ns - INTERVAL_NS)
         return errors
 
     def _check_intervals(self, count: int) -> StepErrors:
@@ -87,13 +95,22 @@ class InertialCheck:
         wrong_probability, error_m_s = self._filter.update(intervals, stepped, orientation)
         step_speed = np.hypot(stepped[:, 0], stepped[:, 1]) / INTERVAL_S
         is_wrong = (wrong_probability > 0.5) & (error_m_s > USUAL_SHARE * step_speed)
-        if not is_wrong.any():
+        doubt_m = self._doubt_m(intervals.t_ns)
+        has_error = is_wrong | (doubt_m > 0)
+        if not has_error.any():
             return EMPTY['step_errors']
-        t_ns = intervals.t_ns[is_wrong] + DELAY_NS
-        errors = zip(t_ns.tolist(), error_m_s[is_wrong].tolist(), step_speed[is_wrong].tolist())
-        return StepErrors(t_ns, np.array([self._add_error(*error) for error in errors]))
+        t_ns = intervals.t_ns + DELAY_NS
+        columns = (t_ns, error_m_s * is_wrong, step_speed, doubt_m)
+        errors = zip(*(values[has_error].tolist() for values in columns))
+        return StepErrors(t_ns[has_error], np.array([self._add_error(*error) for error in errors]))
 
-    def _add_error(self, t_ns: int, error_m_s: float, step_speed: float) -> float:
+    def _doubt_m(self, end_ns: Array) -> Array:
+        """Return the uncertainty that doubtful steps add in each interval."""
+        steps = self._doubtful_steps
+        stepped = _spread_steps(end_ns, steps.t_ns, steps.duration_s, steps.displacement)
+        return DOUBTFUL_SHARE * np.hypot(stepped[:, 0], stepped[:, 1])
+
+    def _add_error(self, t_ns: int, error_m_s: float, step_speed: float, doubt_m: float) -> float:
         """Note one interval's error, warn if errors have lasted, and return the variance to add."""
         elapsed_s = (t_ns - self._last_error_ns) / SECOND_NS
         self._last_error_ns = t_ns
@@ -104,7 +121,7 @@ class InertialCheck:
 
         earlier_m = self._unexplained_m * math.exp(-elapsed_s / ERROR_MEMORY_S)
         added_m = ERROR_GAIN * (error_m_s - USUAL_SHARE * step_speed) * INTERVAL_S
-        self._unexplained_m = earlier_m + added_m
+        self._unexplained_m = earlier_m + max(added_m, doubt_m)
         return self._unexplained_m**2 - earlier_m**2
 
 

@@ -13,7 +13,8 @@ from pdr_ros.core.health import Health
 from pdr_ros.odometry.body.steps import lengths as body_lengths
 from pdr_ros.odometry.body.steps.cutter import Cut, StepCutter
 from pdr_ros.odometry.body.steps.features import FeatureMaker, Features
-from pdr_ros.odometry.body.steps.inertial_check import InertialCheck
+from pdr_ros.odometry.body.steps.inertial_check import DOUBTFUL_SHARE, InertialCheck
+from pdr_ros.odometry.body.steps.marking_time import MarkingTimeDetector, Progress
 from pdr_ros.odometry.body.steps.motion import MotionRules
 from pdr_ros.odometry.foot.inertial.zupt_faults import ZuptFaults
 from pdr_ros.odometry.output.step_covariance import step_covariance
@@ -26,6 +27,7 @@ from pdr_ros.parameters import Config
 from pdr_ros.records import EMPTY, Baro, Headings, Motion, Phases, StepErrors, Steps, Ticks
 
 MAX_STEP_M = 2.5
+STAIRS = (Motion.STAIRS_UP, Motion.STAIRS_DOWN)
 # The calibrated step scale holds fully near its own cadence, within about this relative difference.
 CADENCE_TOLERANCE = 0.15
 
@@ -73,6 +75,9 @@ class StepStage:
         self._classifier = CLASSIFIERS[config.step.motion](config)
         self._zupt_faults = ZuptFaults(health)
         self._inertial_check = None if config.gait.on_foot else InertialCheck(health)
+        self._marking_time_detector = None
+        if config.step.detect_marking_time and not config.gait.on_foot:
+            self._marking_time_detector = MarkingTimeDetector(config.user.height_m)
         uses_network = config.step.motion == 'network'
         self._marking_time_monitor = MarkingTimeMonitor(config, health) if uses_network else None
         # With `baro.climb_m` at 0, the height follows the pressure's noise, which looks like stairs
@@ -89,18 +94,30 @@ class StepStage:
         if isinstance(self._length_model, CorrectedIntegralLength):
             path = self._length_model.integrate(self._cutter.new_ticks, oldest_ns)
             self._zupt_faults.report(path)
-        steps = Steps.from_rows([self._make_row(segment) for segment in segments])
+        progress = [self._judge_progress(segment) for segment in segments]
+        steps = Steps.from_rows(list(map(self._make_row, segments, progress)))
         if self._inertial_check is None:
             return steps, EMPTY['step_errors']
-        return steps, self._inertial_check.check(self._cutter.new_ticks, headings, steps)
+        doubtful_steps = EMPTY['steps']
+        if Progress.DOUBTFUL in progress:
+            doubtful_steps = steps[np.array(progress) == Progress.DOUBTFUL]
+        errors = self._inertial_check.check(self._cutter.new_ticks, headings, steps, doubtful_steps)
+        return steps, errors
 
-    def _make_row(self, segment: Cut) -> dict[str, Any]:
+    def _judge_progress(self, segment: Cut) -> Progress:
+        detector = self._marking_time_detector
+        return detector.judge(segment) if detector else Progress.MOVING
+
+    def _make_row(self, segment: Cut, progress: Progress) -> dict[str, Any]:
         """Classify and measure one step, and return its row of `Steps`."""
         if isinstance(self._length_model, CorrectedIntegralLength):
             stride_yaw = self._length_model.measure_stride(segment)
             segment = dataclasses.replace(segment, yaw=stride_yaw)
         features = self._features.describe(segment)
         motion = self._classifier(segment, features)
+        # Stairs look like a stepper to the IMU, so the barometer has the last word.
+        if progress == Progress.ON_THE_SPOT and motion not in STAIRS:
+            motion = Motion.MARKING_TIME
         length_m = self._estimate_length(segment, features, motion)
         monitor = self._marking_time_monitor
         if monitor and (integrated_m := monitor.check(segment, motion)):
@@ -112,6 +129,9 @@ class StepStage:
         moved_m = 0.0 if no_gyro else length_m
         x, y = math.cos(segment.yaw), math.sin(segment.yaw)
         full_step = np.array([length_m * x, length_m * y, segment.climb_m])
+        covariance = step_covariance(full_step, segment.yaw_variance, self._config.drift)
+        if progress == Progress.DOUBTFUL:
+            covariance[:2, :2] += DOUBTFUL_SHARE**2 * np.outer(full_step[:2], full_step[:2])
         self._step_number += 1
         return {
             't_ns': segment.ticks.t_ns[-1],
@@ -119,7 +139,7 @@ class StepStage:
             'duration_s': segment.duration_s,
             'length_m': length_m,
             'displacement': (moved_m * x, moved_m * y, segment.climb_m),
-            'covariance': step_covariance(full_step, segment.yaw_variance, self._config.drift),
+            'covariance': covariance,
             'yaw': segment.yaw,
             'is_stride': segment.is_stride,
             'motion': motion,
@@ -129,7 +149,7 @@ class StepStage:
         """Return the model's length, scaled for the user and the motion, and within its limits."""
         if motion == Motion.MARKING_TIME:
             return 0.0
-        on_stairs = motion in (Motion.STAIRS_UP, Motion.STAIRS_DOWN)
+        on_stairs = motion in STAIRS
         max_step_m = self._tread_m if on_stairs and self._tread_m else MAX_STEP_M
         max_length_m = max_step_m * (2 if segment.is_stride else 1)
         length_m = self._personal_scale(features.cadence_hz) * self._length_model(segment, features)
