@@ -362,7 +362,8 @@ class Increments(Table):
     usual drift, as when steps were lost, and `height_variance` is all that the height gained.
 
     `odom` is not quite a fixed frame. It turns by `north_rotation` when north is first found, and
-    by `settling_rotation` as the compass refines that.
+    by `settling_rotation` as the compass refines that. `settling_shift` is the part of `correction`
+    that turns the recent path along with it.
 
     The other columns describe the present. Adding `north_offset` to a yaw in `odom` makes it count
     from `reference`, with the variance `yaw_variance`. `facing_known` is false until the steps have
@@ -377,6 +378,7 @@ class Increments(Table):
     height_variance: Array = column()
     north_rotation: Array = column()
     settling_rotation: Array = column()
+    settling_shift: Array = column(2)
     north_offset: Array = column()
     yaw_variance: Array = column()
     reference: Array = column(dtype=np.uint8)

@@ -30,6 +30,7 @@ class PathRows(Table):
     height_variance: Array = column()
     north_rotation: Array = column()
     settling_rotation: Array = column()
+    settling_shift: Array = column(dtype=complex)
 
 
 class Pose(NamedTuple):
@@ -45,6 +46,7 @@ class Pose(NamedTuple):
     height_variance: float = 0.0
     extra_variance: float = 0.0
     frame_rotation: float = 0.0
+    frame_shift: complex = 0j  # The part of `odom_xy` that only comes from that rotation.
     course_variance: float = 0.0  # Of the heading error that the odometry may yet correct.
     north_offset: float = 0.0  # This and the rest are as in `Increments`.
     yaw_variance: float = 0.0
@@ -92,7 +94,7 @@ class OdometryPath:
         self._rows = PathRows.zeros()
         self._increments = Increments.zeros()  # Those of the newest block.
         self._steps = Steps.zeros()
-        self._rotations = 0.0, 0.0  # The two sums of `odom`'s turns, at the last event.
+        self._frame_sums = 0.0, 0.0, 0j  # The sums of `odom`'s own changes, at the last event.
         self.pose = Pose()  # The odometry at the present event.
         self.is_placed = False
         self.turns_with_compass = False
@@ -116,6 +118,7 @@ class OdometryPath:
             _summed(last.height_variance, increments.height_variance),
             _summed(last.north_rotation, increments.north_rotation),
             _summed(last.settling_rotation, increments.settling_rotation),
+            _summed(last.settling_shift, increments.settling_shift @ [1, 1j]),
         )
         self._rows = self._rows.since(int(odom.t_ns[0]) - HISTORY_NS) + rows
         is_second, is_keyframe = _mark(self._marker, rows.t_ns, rows.odom_xy)
@@ -138,7 +141,7 @@ class OdometryPath:
             rows.height_m.item(row),
             rows.height_variance.item(row),
             rows.extra_variance.item(row),
-            self._frame_rotation(row),
+            *self._frame_change(row),
             self._course_variance(t_ns, yaw_variance, reference),
             increments.north_offset.item(number),
             yaw_variance,
@@ -183,20 +186,23 @@ class OdometryPath:
         pose = self.pose
         first = self._row_at(max(keyframe.t_ns, pose.t_ns - HISTORY_NS))
         between = self._rows.odom_xy[first + 1 : self._row_at(pose.t_ns) + 1]
+        path = np.concatenate(([keyframe.odom_xy], between))
+        if frame_shift := pose.frame_shift - keyframe.frame_shift:
+            path -= np.linspace(0.0, 1.0, len(path)) * frame_shift
         course_decay = 0.0
         if keyframe.course_variance:
             course_decay = min(pose.course_variance / keyframe.course_variance, 1.0)
         return Move(
             end=pose,
             duration_s=min((pose.t_ns - keyframe.t_ns) / SECOND_NS, 3600.0),
-            displacement=pose.odom_xy - keyframe.odom_xy,
+            displacement=pose.odom_xy - keyframe.odom_xy - frame_shift,
             frame_rotation=pose.frame_rotation - keyframe.frame_rotation,
             extra_variance=pose.extra_variance - keyframe.extra_variance,
             height_variance=pose.height_variance - keyframe.height_variance,
             course_decay=course_decay,
             course_variance=pose.course_variance - course_decay**2 * keyframe.course_variance,
             steps=self.take_steps(),
-            path=np.concatenate(([keyframe.odom_xy], between)),
+            path=path,
         )
 
     def take_steps(self) -> Steps:
@@ -210,15 +216,25 @@ class OdometryPath:
     def _row_at(self, t_ns: int) -> int:
         return max(int(self._rows.t_ns.searchsorted(t_ns, 'right')) - 1, 0)
 
-    def _frame_rotation(self, row: int) -> float:
-        north_before, settling_before = self._rotations
+    def _frame_change(self, row: int) -> tuple[float, complex]:
+        """Return the sums of the rotation and of the shift that the graph is to undo.
+
+        The graph turns the path by the compass itself. If it kept the odometry's shift as well, a
+        walk from a known start would be turned twice while the compass settles.
+        """
+        north_before, settling_before, shift_before = self._frame_sums
         north = self._rows.north_rotation.item(row)
         settling = self._rows.settling_rotation.item(row)
-        self._rotations = north, settling
-        rotation = north - north_before
-        if not self.turns_with_compass:
-            rotation += settling - settling_before
-        return self.pose.frame_rotation + self.is_placed * rotation
+        shift = self._rows.settling_shift.item(row)
+        self._frame_sums = north, settling, shift
+        frame_rotation = self.pose.frame_rotation
+        frame_shift = self.pose.frame_shift
+        if self.is_placed:
+            frame_rotation += north - north_before
+        if self.is_placed and not self.turns_with_compass:
+            frame_rotation += settling - settling_before
+            frame_shift += shift - shift_before
+        return frame_rotation, frame_shift
 
     def _course_variance(self, t_ns: int, yaw_variance: float, reference: int) -> float:
         """Count what the yaw's variance gains beyond the steady drift, until it falls again.

@@ -17,7 +17,8 @@ CORRECTION = 3
 ROTATION = 6
 EXTRA_VARIANCE = 7
 HEIGHT_VARIANCE = 8
-WIDTH = 9
+SETTLING_SHIFT = 9
+WIDTH = 11
 # These columns of `Moves` are not interpolated. A row takes the last value that is not after it.
 STATES = ('north_offset', 'yaw_variance', 'reference', 'facing_known', 'is_carried')
 FRAME_ROTATIONS = ('north_rotation_sum', 'settling_rotation_sum')
@@ -41,6 +42,7 @@ class IncrementResampler:
             moves.displacement,
             moves.filter_correction,
             moves.climb_correction + moves.path_correction,
+            moves.path_correction,
             moves.yaw,
             growth.extra_variance,
             growth.height_variance,
@@ -61,6 +63,7 @@ class IncrementResampler:
             rotation=amounts[:, ROTATION].copy(),
             extra_variance=amounts[:, EXTRA_VARIANCE].copy(),
             height_variance=amounts[:, HEIGHT_VARIANCE].copy(),
+            settling_shift=amounts[:, SETTLING_SHIFT:].copy(),
             restarts=np.zeros(len(t_ns), np.int64),  # Only the receiver outlives a restart.
             **held,
         )
@@ -74,6 +77,7 @@ def _sum_amounts(
     displacement: Array,
     filter_correction: Array,
     horizontal_correction: Array,
+    path_correction: Array,
     yaw: Array,
     extra_variance: Array,
     height_variance: Array,
@@ -89,6 +93,8 @@ def _sum_amounts(
             move[CORRECTION + axis] = filter_correction[i, axis]
         move[CORRECTION] += horizontal_correction[i].real
         move[CORRECTION + 1] += horizontal_correction[i].imag
+        move[SETTLING_SHIFT] = path_correction[i].real
+        move[SETTLING_SHIFT + 1] = path_correction[i].imag
         move[ROTATION] = 0.0 if state.last_ns == NEVER_NS else wrap(yaw[i] - state.yaw)
         move[EXTRA_VARIANCE] = extra_variance[i]
         move[HEIGHT_VARIANCE] = height_variance[i]

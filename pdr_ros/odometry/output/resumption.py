@@ -82,6 +82,7 @@ class Resumption:
             values[name] = values[name] @ matrix.T
         if isinstance(rows, Increments):
             values['correction'] = values['correction'] @ matrix.T
+            values['settling_shift'] = values['settling_shift'] @ matrix[:2, :2].T
         # A track's velocity is in the walker's axes, so it is not rotated.
         if 'velocity' in values and not isinstance(rows, Track):
             values['velocity'] = values['velocity'] @ matrix.T

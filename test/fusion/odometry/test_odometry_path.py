@@ -60,3 +60,20 @@ def test_increments_that_come_late_change_nothing_and_none_at_all_change_little(
     assert_same(fused(name, streams, 0.4), streams['global_odom'])
     inferred = fused(name, streams, None)
     assert np.abs(plane(inferred) - plane(streams['global_odom'])).max() < 1.0
+
+
+def test_a_placed_path_leaves_out_the_shift_that_comes_from_the_compass_settling():
+    odom = drive(np.random.default_rng(0), 10, exact=True).odom
+    increments = TrackAdapter(preset('handheld')).convert(odom)
+    increments.settling_rotation[50] = 0.2
+    increments.correction[50, :2] = increments.settling_shift[50] = 0.0, 3.0
+    for is_placed in (False, True):
+        path = OdometryPath(preset('handheld'))
+        path.is_placed = is_placed
+        path.extend(odom, increments, Steps.zeros())
+        start = path.advance(0)
+        path.advance(99)
+        move = path.move_from(start)
+        walked = plane(odom)[99] - plane(odom)[0]
+        assert move.displacement == pytest.approx(walked + 3j * (not is_placed))
+        assert move.frame_rotation == pytest.approx(0.2 * is_placed)
