@@ -29,7 +29,7 @@ from pdr_ros.tools.simulation.walk import simulate
 
 SECONDS = 10  # of each stream
 MOST_APART = {'foot': 2.5, 'handheld': 1.7}  # the separate nodes' CPU, in empty subscribers
-EVENT_SECONDS = 60  # of the stream that times gait events, which come only twice a second
+EVENT_SECONDS = 30  # of the stream that times gait events, which come only twice a second
 EVENT_RATE_HZ = 400
 SKIPPED_S = 2  # of the stand that a simulated walk begins with
 

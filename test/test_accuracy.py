@@ -1,4 +1,4 @@
-"""The figures of docs/accuracy.md, measured again on recordings that are not in this repository."""
+"""The figures of docs/accuracy.md and gait.md, measured again on recordings kept elsewhere."""
 
 import importlib
 import json
@@ -6,13 +6,14 @@ import re
 import tempfile
 import zlib
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
 from helpers import RECORDINGS, ROOT, SHARED, estimate, needs_shared, recording
 from surveys import survey
 
-from pdr_ros.io import read_recording, write_magnetic_map
+from pdr_ros.io import read_recording, write_magnetic_map, write_result
 from pdr_ros.io.buildings import read_plan_or_building
 from pdr_ros.records import Plans, Positions, Recording, to_ns
 
@@ -33,6 +34,9 @@ OURS = {
     'Loops': 'slam_live slam_smooth slam_room slam_no_loop',
     'Floors': 'floors_track floors_plan',
     'Magnetic maps': 'survey_found survey_false',
+    'Kinds of motion': 'motion_walk motion_run motion_in_place motion_idle',
+    'Foot or shank': 'gait_found gait_timing gait_delay gait_cycle gait_patients',
+    'Lower back': 'gait_waist_found gait_waist_timing gait_waist_side',
 }
 PUBLISHED = {
     'foot_marking_time': 'foot_strides foot_distance foot_walk',
@@ -42,6 +46,7 @@ PUBLISHED = {
     'waist_gps': 'waist_steps waist_distance gnss_outage',
 }
 MAPS = tempfile.TemporaryDirectory()
+RESULTS = tempfile.TemporaryDirectory()
 VARIANTS = {'': {}, 'unlevelled': {'inertial.level_tolerance_m': 0.0}}
 
 
@@ -52,8 +57,8 @@ def metas():
     return {str(p.parent.relative_to(RECORDINGS)): json.loads(p.read_bytes()) for p in paths}
 
 
-def rows_under(header):
-    page = (ROOT / 'docs/accuracy.md').read_text(encoding='utf-8')
+def rows_under(header, name='accuracy.md'):
+    page = (ROOT / 'docs' / name).read_text(encoding='utf-8')
     lines = page[page.index(header) :].split('\n\n')[0].splitlines()[2:]
     return [[cell.strip() for cell in line.split('|')[1:-1]] for line in lines]
 
@@ -61,11 +66,12 @@ def rows_under(header):
 def stated_figures():
     """Yield preset, suite and figure. A figure without a suite is an error."""
     groups = {}
-    for label, _, ours, *_ in rows_under('| Figure | Cases | Ours |'):
+    header = '| Figure | Cases | Ours |'
+    for label, _, ours, *_ in rows_under(header) + rows_under(header, 'gait.md'):
         if label.startswith('**'):
             figures = groups.setdefault(label.split('**')[1], [])
         else:
-            figures.append(re.match(r'[\d.]+', ours)[0])
+            figures.append(re.match(r'-?[\d.]+', ours.replace('−', '-'))[0])
     for group, figures in groups.items():
         yield from (('', *pair) for pair in zip(OURS[group].split(), figures, strict=True))
     for name, *cells in rows_under('| Preset | Steps or strides |'):
@@ -75,7 +81,7 @@ def stated_figures():
 
 @cache
 def tables(name, preset, variant, withheld, setup):
-    """Return the track, the steps and the track now, with the columns of their files."""
+    """Return the track, the steps and the track now as in their files, and the gait's folder."""
     meta, streams = metas()[name], recording(name).streams()
     for a, b in withheld:
         for stream in {'gnss': ('fixes', 'velocities'), 'imu': ('imu',)}[setup.cut]:
@@ -101,7 +107,10 @@ def tables(name, preset, variant, withheld, setup):
     )
     steps = np.rec.fromarrays([result.steps.t_s, result.steps.length_m], names='t,length_m')
     now = track_table(result.odom_now, np.zeros((len(result.odom_now), 2)))
-    return track_table(result.track, result.geodetic), steps, now
+    folder = Path(tempfile.mkdtemp(dir=RESULTS.name))
+    if any(suite.startswith(('gait_', 'motion_')) for suite in meta['suites']):
+        write_result(result, folder)
+    return track_table(result.track, result.geodetic), steps, now, folder
 
 
 def magnetic_map(own, which):
@@ -182,5 +191,5 @@ def test_no_figure_is_worse_than_stated(monkeypatch, preset, row, stated):
             made = tables(name, preset, variant, withheld, suite.setup)
             errors += suite.errors(bench.Run(case, withheld, *made))
     rounding = 0.5 * 10.0 ** -len(stated.partition('.')[2])
-    most = float(stated) + max(0.1 * float(stated), rounding)
+    most = float(stated) + max(0.1 * abs(float(stated)), rounding)
     assert suite.figure(errors) <= most

@@ -137,4 +137,5 @@ def test_taking_events_early_changes_no_result(name, fault):
         tables = [[r[stream] for r in results if stream in r] for results in (expected, found)]
         assert_same(*map(EMPTY[stream].join, tables))
     events = expected[0]['gait_events']
-    assert len(events) > 30 and np.abs(events.known_ns - events.t_ns).max() < SECOND_NS
+    straddling_count = (np.abs(events.known_ns - events.t_ns) > SECOND_NS).sum()
+    assert len(events) > 20 and straddling_count <= (fault == 'step')

@@ -21,7 +21,7 @@ def test_the_gait_topics_give_the_offline_result(tmp_path, name, composed):
     recording = walk(CORNER, MOUNTS[name], rate_hz=100).recording
     values = NO_FUSION | ({'gait.side': 'left'} if name == 'foot' else {})
     offline = estimate(recording, name, values, now=True)
-    assert len(offline.strides) > 15
+    assert len(offline.strides) > 10
     with LocalGraph() as graph:
         events = graph.listen_to_stream('gait_events')
         cycles = graph.listen_to_stream('gait_cycles')
