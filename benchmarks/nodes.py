@@ -86,7 +86,7 @@ def _loss_and_delay(name: str, composed: bool, label: str) -> Iterator[Figure]:
 
 def _event_delay(name: str, composed: bool, label: str) -> Iterator[Figure]:
     """Time each gait event from the publication of the sample that showed it to its own."""
-    route = (Leg(stand_s=SKIPPED_S + 1), Leg(2.0 * EVENT_SECONDS))
+    route = (Leg(stand_s=SKIPPED_S + 1), Leg(3 * EVENT_SECONDS))
     imu = simulate(route, name, rate_hz=EVENT_RATE_HZ).recording.imu
     imu = imu[SKIPPED_S * EVENT_RATE_HZ : (SKIPPED_S + EVENT_SECONDS) * EVENT_RATE_HZ]
     messages = _serialized(imu)
