@@ -92,7 +92,7 @@ class Pipeline:
         self.outputs = outputs_of(self.stages)
         self._clock_stream = self.inputs[0]
         is_imu = self._clock_stream == 'imu'
-        self._no_clock_rows = Ticks.zeros() if is_imu else EMPTY[self._clock_stream]
+        self._no_clock_rows: Table = Ticks.zeros() if is_imu else EMPTY[self._clock_stream]
         self.health = Health()
         replaying = config.node.reliable_sensors and self._clock_stream != 'imu'
         self._gates: dict[str, Gate | UserInputGate] = {}
