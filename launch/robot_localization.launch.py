@@ -20,7 +20,7 @@ from pdr_ros.nodes.launch.launching import (
     topic_arguments,
 )
 from pdr_ros.parameters.files import preset_folder
-from pdr_ros.pipeline.graph import Frames, frames_of
+from pdr_ros.pipeline.frames import Frames, frames_of
 
 FILTER = 'ekf_filter_node'
 MAP_FILTER = 'ekf_map_node'

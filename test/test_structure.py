@@ -11,7 +11,8 @@ import yaml
 from helpers import ROOT
 
 from pdr_ros.parameters import load_config, presets
-from pdr_ros.pipeline.graph import frames_of, node_names
+from pdr_ros.pipeline.frames import frames_of
+from pdr_ros.pipeline.graph import node_names
 
 ROS = ('rclpy', 'launch', 'ament', 'rcl_', 'pdr_ros.msg')
 ORDER = re.findall(

@@ -102,7 +102,7 @@ def run(
 ) -> None:
     """Estimate the track, the steps and the gait of each recording."""
     from pdr_ros.io.recordings import recording_name
-    from pdr_ros.pipeline.graph import frames_of
+    from pdr_ros.pipeline.frames import frames_of
 
     frames = frames_of(settings.provisional_config(), '/')
     options = replace(options, map_frame=frames.map)

@@ -47,7 +47,7 @@ def survey(
     """Make a magnetic map from walks through a building."""
     from pdr_ros.io.buildings import read_plan_or_building
     from pdr_ros.io.magnetic_maps import check_target, write_magnetic_map
-    from pdr_ros.pipeline.graph import frames_of
+    from pdr_ros.pipeline.frames import frames_of
     from pdr_ros.pipeline.survey import datum_of, join
 
     paths = list(dict.fromkeys(recordings))

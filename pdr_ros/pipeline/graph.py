@@ -108,28 +108,3 @@ def outputs_of(stages: tuple[str, ...]) -> tuple[str, ...]:
     """Return the streams that these stages produce."""
     produced = tuple(stream for name in stages for stream in WIRING[name].outputs)
     return (*produced, 'clock_steps') if 'gait' in stages else produced
-
-
-class Frames(NamedTuple):
-    """The names of one walker's frames."""
-
-    map: str
-    odom: str
-    base_link: str
-
-
-def frames_of(config: Config, namespace: str) -> Frames:
-    """Return the frame names, with the namespace before each one that has its default name.
-
-    The prefix keeps several walkers apart. With a datum or a magnetic map, all walkers share `map`,
-    so it gets no prefix.
-    """
-    output = config.output
-    prefix = namespace.strip('/')
-    names = [output.map_frame, output.odom_frame, output.base_link_frame]
-    map_is_shared = config.fusion.has_datum or config.slam.map_file
-    for i, default in enumerate(Frames._fields):
-        is_shared = default == 'map' and map_is_shared
-        if prefix and output.prefix_frames and not is_shared and names[i] == default:
-            names[i] = f'{prefix}/{default}'
-    return Frames(*names)

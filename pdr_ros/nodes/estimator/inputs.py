@@ -18,7 +18,7 @@ from pdr_ros.nodes.transport.inbox import Inbox
 from pdr_ros.nodes.transport.increments import IncrementReader
 from pdr_ros.nodes.transport.topics import LATCHED, TOPICS, to_table
 from pdr_ros.parameters import Config
-from pdr_ros.pipeline.graph import frames_of
+from pdr_ros.pipeline.frames import frames_of
 from pdr_ros.pipeline.playback import arrival_ns
 from pdr_ros.records import Imu
 

@@ -33,8 +33,9 @@ from pdr_ros.nodes.transport.pacing import Heartbeat
 from pdr_ros.nodes.transport.topics import BATCHED_TOPIC, RESET_SERVICE, RESTART_TOPIC, TOPICS
 from pdr_ros.parameters import Config
 from pdr_ros.pipeline.compiling import Compiler
+from pdr_ros.pipeline.frames import frames_of
 from pdr_ros.pipeline.gate import TOLD
-from pdr_ros.pipeline.graph import OPTIONAL, WIRING, frames_of, inputs_of, stages_of
+from pdr_ros.pipeline.graph import OPTIONAL, WIRING, inputs_of, stages_of
 from pdr_ros.pipeline.relay import Relay
 from pdr_ros.records import EMPTY, NEVER_NS
 

@@ -22,7 +22,7 @@ from pdr_ros.nodes.transport.messages import fill_pose
 from pdr_ros.nodes.transport.topics import FILTERED_FIX, TOPICS, Topic
 from pdr_ros.nodes.transport.transforms import Transform
 from pdr_ros.parameters import Config
-from pdr_ros.pipeline.graph import frames_of
+from pdr_ros.pipeline.frames import frames_of
 from pdr_ros.records import NEVER_NS, SECOND_NS, Increments
 
 QUEUE = 1000

@@ -8,7 +8,7 @@ import numpy as np
 
 from pdr_ros.core.health import Health
 from pdr_ros.core.rotations import yaw_matrix
-from pdr_ros.pipeline.graph import Frames
+from pdr_ros.pipeline.frames import Frames
 from pdr_ros.records import EMPTY, Placements
 
 

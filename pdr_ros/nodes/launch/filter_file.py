@@ -12,7 +12,7 @@ import yaml
 from pdr_ros.core.text import read_text
 from pdr_ros.errors import TOO_DEEP, InputError
 from pdr_ros.parameters.files import MAX_BYTES, MAX_DEPTH, ROOT_KEY
-from pdr_ros.pipeline.graph import Frames
+from pdr_ros.pipeline.frames import Frames
 
 INPUTS = ('odom0', 'pose0', 'twist0', 'imu0')
 WILDCARDS = {'**': r'(/\w+)*', '*': r'/\w+'}

@@ -11,7 +11,7 @@ from pdr_ros.errors import InputError
 from pdr_ros.io.bags.sensor_messages import set_stamp
 from pdr_ros.nodes.transport.messages import fill_transform
 from pdr_ros.parameters import Config
-from pdr_ros.pipeline.graph import frames_of
+from pdr_ros.pipeline.frames import frames_of
 from pdr_ros.records import SECOND_NS
 
 PATIENCE_S = 3.0  # of settled rows with no pose now, after which they are published in its place

@@ -11,7 +11,7 @@ from pdr_ros.core.health import Health
 from pdr_ros.fusion.stage import FusionStage
 from pdr_ros.nodes.estimator.placing import Placer
 from pdr_ros.pipeline import Pipeline
-from pdr_ros.pipeline.graph import Frames
+from pdr_ros.pipeline.frames import Frames
 from pdr_ros.pipeline.relay import Relay
 from pdr_ros.records import EMPTY, Fixes, FloorPlan, Placements, Plans, Positions, Track, to_ns
 from pdr_ros.tools.simulation.plan import Leg

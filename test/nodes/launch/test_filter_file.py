@@ -5,7 +5,7 @@ from helpers import ROOT
 
 from pdr_ros.errors import InputError
 from pdr_ros.nodes.launch.filter_file import read_filter_frames, read_node_values
-from pdr_ros.pipeline.graph import Frames
+from pdr_ros.pipeline.frames import Frames
 
 ANNA = Frames('anna/map', 'anna/odom', 'anna/base_link')
 SHIPPED = ROOT / 'config/integration'
