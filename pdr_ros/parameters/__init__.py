@@ -79,6 +79,7 @@ class Config:
     map: _indoor.MapParameters = _indoor.MapParameters()
     slam: _indoor.SlamParameters = _indoor.SlamParameters()
     node: _odometry.NodeParameters = _odometry.NodeParameters()
+    state: _odometry.StateParameters = _odometry.StateParameters()
     output: _odometry.OutputParameters = _odometry.OutputParameters()
 
     def values(self) -> dict[str, Any]:

@@ -106,6 +106,23 @@ class NodeParameters:
 
 
 @dataclass(frozen=True)
+class StateParameters:
+    """The estimate that the nodes save, so that they can go on after a restart."""
+
+    file: str = parameter(
+        '',
+        'The file in which the nodes save the estimate once a second, and from which a restarted '
+        'node goes on. Empty saves nothing. `state_file:=` sets this.',
+    )
+    max_age_s: float = parameter(
+        300.0,
+        'A saved estimate that is older than this, by the stamps of the new data, is not used. '
+        'Raising it lets a walk go on after a longer pause, with a wider covariance.',
+        (1.0, 600.0),
+    )
+
+
+@dataclass(frozen=True)
 class OutputParameters:
     """What is published."""
 
