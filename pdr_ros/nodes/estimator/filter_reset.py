@@ -12,9 +12,12 @@ from rclpy.node import Node
 from rclpy.task import Future
 from std_srvs.srv import Empty
 
+from pdr_ros.core.health import Health
 from pdr_ros.io.bags.sensor_messages import set_stamp
+from pdr_ros.nodes.estimator.service import Service
 from pdr_ros.nodes.transport.messages import fill_pose
-from pdr_ros.records import SECOND_NS, Track
+from pdr_ros.pipeline.stream import Streams
+from pdr_ros.records import SECOND_NS
 
 ODOM_FILTER_SERVICE, MAP_FILTER_SERVICE = 'pdr/reset_odom_filter', 'pdr/reset_map_filter'
 START_POSE_TOPIC = 'pdr/start_pose'
@@ -24,10 +27,11 @@ FILTER_QUEUE = 10  # rows that a busy filter may have yet to read: its odom0_que
 VARIANCE = 1e-6  # the pose says where `odom` is, so it is exact
 
 
-class FilterReset:
+class FilterReset(Service):
     """Calls the filters' services, where they exist, and then tells where the walker is."""
 
-    def __init__(self, node: Node, frame: str, rate_hz: float) -> None:
+    def __init__(self, node: Node, frame: str, rate_hz: float, health: Health) -> None:
+        self._health = health
         self._odom_filter = node.create_client(Empty, ODOM_FILTER_SERVICE)
         self._map_filter = node.create_client(Empty, MAP_FILTER_SERVICE)
         self._publisher = node.create_publisher(PoseWithCovarianceStamped, START_POSE_TOPIC, 10)
@@ -41,19 +45,21 @@ class FilterReset:
         self._afresh, self._pose_due = True, False
 
     @property
-    def waiting(self) -> bool:
+    def awaits_answer(self) -> bool:
         """Whether a filter's answer is due, which only the executor can bring."""
         return self._answer is not None and not self._answer.done()
 
-    def restart(self) -> None:
+    def on_reset(self) -> None:
         """Note that the next row begins a new track."""
         self._afresh = True
 
-    def follow(self, rows: Track, *, resumed: bool) -> None:
-        """Take the rows of the pose now that were just published.
+    def on_rewind(self) -> None:
+        """Do nothing, because the stamps of the pose now show a rewind earlier."""
 
-        `resumed` tells that this process began by going on with the track of one that died.
-        """
+    def on_results(self, results: Streams) -> None:
+        """Take the rows of the pose now that were just published."""
+        rows = results['odom_now']
+        resumed = 'resumed' in self._health.findings  # This process continues an earlier track.
         if not len(rows):
             return
         if resumed and self._last_ns is None:
@@ -73,7 +79,7 @@ class FilterReset:
             self._reset(new_clock)
         self._pose_due |= bool(steps_ns.max() > self._gap_ns)
         # DDS may take seconds to introduce a restarted node, and the pose would be lost meanwhile.
-        if self._pose_due and not self.waiting and self._publisher.get_subscription_count():
+        if self._pose_due and not self.awaits_answer and self._publisher.get_subscription_count():
             self._pose_due = False
             set_stamp(self._message.header.stamp, self._last_ns)
             fill_pose(self._message.pose.pose, rows.position[-1].tolist(), float(rows.yaw[-1]))

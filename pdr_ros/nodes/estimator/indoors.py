@@ -13,9 +13,10 @@ from pdr_ros.core.table import Table
 from pdr_ros.errors import InputError
 from pdr_ros.io.bags.map_messages import fill_grid, is_in_frame, read_grid
 from pdr_ros.io.buildings import read_plan_or_building
+from pdr_ros.nodes.estimator.service import Service
 from pdr_ros.nodes.transport.topics import FLOOR_TOPIC, LATCHED, PLAN_TOPIC, to_table
 from pdr_ros.parameters import Config
-from pdr_ros.records import Building, FloorPlan, Floors, Plans
+from pdr_ros.records import Building, FloorPlan, Plans
 
 
 class MapReader:
@@ -48,7 +49,7 @@ class MapReader:
         return False
 
 
-class MapFile:
+class MapFile(Service):
     """Reads `map.file`, and latches the plan in force for RViz, and in a building its floor."""
 
     def __init__(self, node: Node, config: Config, frame: str) -> None:
@@ -69,9 +70,9 @@ class MapFile:
         if self._name:
             self._names.publish(String(data=self._name))
 
-    def follow(self, floors: Floors) -> None:
+    def on_results(self, results: dict[str, Any]) -> None:
         """Take changes of floor."""
-        for row in floors.rows():
+        for row in results['floors'].rows():
             if row['name'] != self._name:
                 self._name = row['name']
                 self._names.publish(String(data=self._name))

@@ -13,10 +13,11 @@ from rclpy.node import Node
 from pdr_ros.core.health import Health
 from pdr_ros.io.bags.sensor_messages import GYRO_FLAG, GYRO_TOPIC, SENSORS, TWIST_WITH_COVARIANCE
 from pdr_ros.nodes.estimator.indoors import MapReader
+from pdr_ros.nodes.estimator.service import Service
 from pdr_ros.nodes.transport import cdr
 from pdr_ros.nodes.transport.inbox import Inbox
 from pdr_ros.nodes.transport.increments import IncrementReader
-from pdr_ros.nodes.transport.topics import LATCHED, TOPICS, to_table
+from pdr_ros.nodes.transport.topics import BATCHED_TOPIC, LATCHED, TOPICS, to_table
 from pdr_ros.parameters import Config
 from pdr_ros.pipeline.frames import frames_of
 from pdr_ros.pipeline.playback import arrival_ns
@@ -37,12 +38,20 @@ VELOCITY_TYPES = {
 }
 BEST_EFFORT = (*SENSORS, 'positions')  # which hears a driver of either kind
 TYPE_CHECK_S = 0.5
+BATCH_PAUSE_S = 5.0  # A phone may pause for this long, while its batch waits for a lost one.
 
 
-class Inputs:
+class Inputs(Service):
     """One inbox for each stream, and one more for a gyro that has a topic of its own."""
 
-    def __init__(self, node: Node, config: Config, streams: list[str], health: Health) -> None:
+    def __init__(
+        self, node: Node, config: Config, streams: list[str], required: list[str], health: Health
+    ) -> None:
+        self.streams = streams
+        self.required = required
+        self.heard_s = dict.fromkeys(streams, time.monotonic())
+        self.flowing_since_s: float | None = None
+        self.source_pause_s = 0.0
         self._node, self._parameters = node, config.node
         self.inboxes = {name: self._open(name, TOPICS[name].type) for name in streams}
         if 'imu' in streams:
@@ -59,6 +68,14 @@ class Inputs:
         }
         self.received = dict.fromkeys(streams, 0)
         self.frames: dict[str, str] = {}  # of the newest message of the IMU, and of `initialpose`
+
+    def on_second(self, now_s: float) -> None:
+        """Find out whether the source sends its samples in batches."""
+        self.source_pause_s = BATCH_PAUSE_S if self._node.count_publishers(BATCHED_TOPIC) else 0.0
+
+    def flowing_s(self, now_s: float) -> float:
+        """Return for how long data has been arriving, which is zero during a pause."""
+        return 0.0 if self.flowing_since_s is None else now_s - self.flowing_since_s
 
     def take(self, name: str) -> Any:
         """Return a stream's new rows, or None."""

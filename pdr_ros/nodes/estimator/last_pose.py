@@ -8,6 +8,7 @@ from __future__ import annotations
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
+from pdr_ros.nodes.estimator.service import Service
 from pdr_ros.nodes.transport.inbox import Inbox
 from pdr_ros.nodes.transport.topics import LAST_TOPICS, TOPICS, to_table
 from pdr_ros.pipeline.relay import Relay
@@ -18,14 +19,16 @@ KEPT = {  # a foot's own heading tells whether its `odom` had north
     'inertial': ('odom', 'odom_now', 'headings'),
     'steps': ('odom', 'odom_now'),
 }
+CACHE_PERIOD_S = 0.1
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
-class PoseCache:
+class PoseCache(Service):
     """The last-pose cache: it passes the newest message on, unread, to a latched topic."""
 
     def __init__(self, node: Node, method: str, batched: bool) -> None:
+        self._due_s = 0.0
         topics = {LAST_TOPICS[name]: TOPICS[name] for name in KEPT[method]}
         self._pairs = [
             (
@@ -35,18 +38,22 @@ class PoseCache:
             for latched, topic in topics.items()
         ]
 
-    def keep(self) -> None:
-        """Do so now."""
+    def on_poll(self, now_s: float) -> None:
+        """Pass the newest messages on, if that is due."""
+        if now_s < self._due_s:
+            return
+        self._due_s = now_s + CACHE_PERIOD_S
         for inbox, publisher in self._pairs:
             if messages := inbox.take():
                 publisher.publish(messages[-1])
 
 
-class PoseRestorer:
+class PoseRestorer(Service):
     """Restores the cached pose in a pipeline that has no track yet."""
 
-    def __init__(self, node: Node, method: str, batched: bool) -> None:
+    def __init__(self, node: Node, relay: Relay, method: str, batched: bool) -> None:
         self._node = node
+        self._relay = relay
         self._last = {name: EMPTY[name] for name in KEPT[method]}
         self._inboxes = {
             name: Inbox(
@@ -55,11 +62,11 @@ class PoseRestorer:
             for name in KEPT[method]
         }
 
-    def hand_over(self, relay: Relay) -> None:
-        """Call this before each push. It is done once there is a track."""
+    def before_push(self) -> None:
+        """Give the cached pose to the pipeline, until that has a track of its own."""
         for name, inbox in list(self._inboxes.items()):
-            if relay.settled.has_track:
+            if self._relay.settled.has_track:
                 self._node.destroy_subscription(self._inboxes.pop(name).subscription)
             elif messages := inbox.take():
                 self._last[name] = to_table(name, messages)
-                relay.resume(**self._last)
+                self._relay.resume(**self._last)

@@ -15,9 +15,6 @@ from std_srvs.srv import Trigger
 
 from pdr_ros.errors import InputError
 from pdr_ros.io.bags.sensor_messages import set_stamp, stamp_ns
-from pdr_ros.nodes.checks.diagnostics import Diagnostics, explain_silence
-from pdr_ros.nodes.checks.other_publishers import OtherPublishers
-from pdr_ros.nodes.checks.setup_checks import MapCheck, TopicCheck
 from pdr_ros.nodes.configuration import configure
 from pdr_ros.nodes.estimator.filter_reset import FilterReset
 from pdr_ros.nodes.estimator.indoors import MapFile
@@ -28,9 +25,11 @@ from pdr_ros.nodes.estimator.map_saver import MapSaver
 from pdr_ros.nodes.estimator.outbox import Outbox
 from pdr_ros.nodes.estimator.placing import Placer
 from pdr_ros.nodes.estimator.rates import EVENT_S, rates_of
+from pdr_ros.nodes.estimator.reporter import Reporter
+from pdr_ros.nodes.estimator.service import Service
 from pdr_ros.nodes.transport.inbox import Inbox
 from pdr_ros.nodes.transport.pacing import Heartbeat
-from pdr_ros.nodes.transport.topics import BATCHED_TOPIC, RESET_SERVICE, RESTART_TOPIC, TOPICS
+from pdr_ros.nodes.transport.topics import RESET_SERVICE, RESTART_TOPIC, TOPICS
 from pdr_ros.parameters import Config
 from pdr_ros.pipeline.compiling import Compiler
 from pdr_ros.pipeline.frames import frames_of
@@ -43,8 +42,6 @@ CHORES_S = 0.1  # how often lesser inputs are taken while the main one is silent
 SERVICE_S = 0.25  # how often services are answered
 IDLE_S, IDLE_PER_STAGE_S = 1.0, 0.3  # silence after which each stage in turn gives what it holds
 ABANDON_S = 2.0  # silence of another node after which this one goes on without it
-BATCH_S = 5.0  # added to each of these for a phone, whose batch may wait for a lost one
-COMPLAIN_S = 4.5  # a little longer than replay_node lingers
 
 
 class Estimator:
@@ -54,49 +51,44 @@ class Estimator:
         self._node = node
         frames = frames_of(config, node.get_namespace())
         has_file = config.map.file and 'fusion' in stages
-        self._map_file = MapFile(node, config, frames.map) if has_file else None
+        map_file = MapFile(node, config, frames.map) if has_file else None
         self._compiler = Compiler(config, stages, node.get_logger().info)
         if has_file or config.node.reliable_sensors:
             self._compiler.load(wait=config.node.reliable_sensors)
         self._relay = relay = Relay(config, stages)
-        if self._map_file:
-            relay.push(told={'plans': self._map_file.plans})
+        if map_file:
+            relay.push(told={'plans': map_file.plans})
         self._health = health = relay.settled.health
         batched, unused = config.node.batch_messages, () if config.slam.reads_field else ('fields',)
         names = [name for name in relay.inputs if name in TOPICS and name not in unused]
         self._outbox = Outbox(node, config, relay.outputs, health)
-        self._diagnostics = Diagnostics(node, health)
-        self._other_publishers = OtherPublishers(node, self._outbox.topics, health, batched)
         self._placer = Placer(frames, health)
-        method, makes_odom = config.odometry.method, 'odom' in relay.outputs
-        self._pose_cache = (
-            PoseCache(node, method, batched) if stages == (CACHING_STAGES[method],) else None
-        )
-        self._pose_restorer = (
-            PoseRestorer(node, method, batched) if len(stages) == 1 and makes_odom else None
-        )
-        self._filters = (
-            FilterReset(node, frames.odom, config.output.rate_hz) if makes_odom else None
-        )
+        self.services: list[Service] = [self._outbox, self._placer]
+        method = config.odometry.method
+        if stages == (CACHING_STAGES[method],):
+            self.services.append(PoseCache(node, method, batched))
+        if 'odom' in relay.outputs:
+            self.services.append(FilterReset(node, frames.odom, config.output.rate_hz, health))
+            if len(stages) == 1:
+                self.services.append(PoseRestorer(node, relay, method, batched))
+        if map_file:
+            self.services.append(map_file)
         self._replaying = config.node.reliable_sensors
         self._leader = Leader(node) if stages == ('step',) else None
         self._follower = Follower(node, batched) if stages == ('odometry',) else None
-        self._inputs = Inputs(node, config, names, health)
+        aside = (*OPTIONAL, 'steps', *(['phases'] if stages == ('odometry',) else []))
+        required = [name for name in inputs_of(stages) if name not in aside]
+        self._inputs = Inputs(node, config, names, required, health)
         if stages != ('fusion',):  # whose loops are not worth Numba's memory until it has a plan
             self._compiler.load(wait=False)  # samples gather meanwhile
-        self._topic_check = TopicCheck(node, names, health)
-        self._map_check = MapCheck(config, relay.outputs)
-        self._ready_s = time.monotonic()
+        self.services.append(self._inputs)
+        self.services.append(Reporter(node, relay.settled, self._inputs, self._outbox.topics))
         self._clock = relay.settled.inputs[0]
-        aside = (*OPTIONAL, 'steps', *(['phases'] if stages == ('odometry',) else []))
-        self._steady = [name for name in inputs_of(stages) if name not in aside]
-        first = self._clock if self._clock != 'imu' else self._steady[-1]
+        first = self._clock if self._clock != 'imu' else required[-1]
         self._triggers = [first, *(name for name in names if name == 'odom_now')]
         self._rates = rates_of(config, stages)
         self._idle_s = IDLE_S + IDLE_PER_STAGE_S * stages_of(config).index(stages[0])
-        self._heard_s = dict.fromkeys(names, time.monotonic())
-        self._ran_s = self._flowing_since_s = self._grace_s = 0.0
-        self._flushed = True
+        self._ran_s = 0.0
         self._has_event_listener = False
         self._has_early_samples = False  # The pipeline holds samples that it took for gait events.
         if 'gait' in stages:
@@ -112,7 +104,7 @@ class Estimator:
         """Work until ROS shuts down."""
         executor = SingleThreadedExecutor()
         executor.add_node(self._node)
-        chores_s = service_s = report_s = 0.0
+        service_s = report_s = 0.0
         caught_up = True
         while rclpy.ok():
             now_s = time.monotonic()
@@ -121,14 +113,14 @@ class Estimator:
                 self._heartbeat.beat(now_s)
             if now_s >= report_s:
                 report_s = now_s + 1.0
-                self._report(now_s)
-            if now_s >= service_s or (self._filters and self._filters.waiting):
+                for service in self.services:
+                    service.on_second(now_s)
+            if now_s >= service_s or any(service.awaits_answer for service in self.services):
                 service_s = now_s + SERVICE_S
                 executor.spin_once(0.0)
                 self._has_event_listener = self._outbox.has_event_listener()
-            if self._pose_cache and now_s >= chores_s:
-                chores_s = now_s + CHORES_S
-                self._pose_cache.keep()
+            for service in self.services:
+                service.on_poll(now_s)
             if self._has_event_listener:
                 self._send_events_until(executor, now_s + period_s)
             caught_up = self._rest(executor, now_s + period_s)
@@ -180,28 +172,35 @@ class Estimator:
         self._ran_s = now_s
         for restart in self._restart_inbox.take():
             self._reset(stamp_ns(restart.stamp))
-        in_lockstep = self._replaying or bool(self._grace_s)  # both come faster than real time
+        in_lockstep = self._replaying or bool(
+            self._inputs.source_pause_s
+        )  # both come faster than real time
         if self._follower and in_lockstep:
             self._follower.listen()
-        taken |= {name: self._inputs.take(name) for name in self._heard_s if name not in taken}
+        taken |= {
+            name: self._inputs.take(name) for name in self._inputs.streams if name not in taken
+        }
         streams = {name: rows for name, rows in taken.items() if rows is not None}
-        self._heard_s |= dict.fromkeys(streams, now_s)
+        self._inputs.heard_s |= dict.fromkeys(streams, now_s)
         frames = self._inputs.frames
         told = {name: streams.pop(name) for name in TOLD if name in streams}
         if 'plans' in told:
             self._compiler.load(wait=False)
         if 'placements' in told:
             told['placements'] = self._placer.place(told['placements'], frames['placements'])
-        if told and self._flushed:  # from the start of the data to come
+        if told and self._inputs.flowing_since_s is None:  # from the start of the data to come
             self._relay.push(told=told)
             told = {}
-        if self._clock in streams and self._flushed:
-            self._flowing_since_s, self._flushed = now_s, False
+        if self._clock in streams and self._inputs.flowing_since_s is None:
+            self._inputs.flowing_since_s = now_s
             self._outbox.name_sensor_frame(frames.get('imu', ''))
         flush = self._must_flush(now_s)
         if self._follower:
             due = self._follower.release(
-                streams.pop('headings', None), now_s, flush or not in_lockstep, self._grace_s
+                streams.pop('headings', None),
+                now_s,
+                flush or not in_lockstep,
+                self._inputs.source_pause_s,
             )
             streams |= {'headings': due} if len(due) else {}
         if streams or told or flush:
@@ -211,18 +210,21 @@ class Estimator:
 
     def _must_flush(self, now_s: float) -> bool:
         """Tell whether what is held back would be waited for in vain."""
-        if self._flushed:
+        if self._inputs.flowing_since_s is None:
             return False
-        heard_s = [self._heard_s[name] for name in self._steady]
-        idle_s = self._idle_s + self._grace_s
+        heard_s = [self._inputs.heard_s[name] for name in self._inputs.required]
+        idle_s = self._idle_s + self._inputs.source_pause_s
         if now_s - heard_s[0] > idle_s and now_s - max(heard_s) > IDLE_PER_STAGE_S / 2:
-            self._flushed = True
+            self._inputs.flowing_since_s = None
             return True
-        return heard_s[0] - max(min(heard_s), self._flowing_since_s) > ABANDON_S + self._grace_s
+        return (
+            heard_s[0] - max(min(heard_s), self._inputs.flowing_since_s)
+            > ABANDON_S + self._inputs.source_pause_s
+        )
 
     def _estimate(self, streams: dict[str, Any], told: dict[str, Any], flush: bool) -> None:
-        if self._pose_restorer:
-            self._pose_restorer.hand_over(self._relay)
+        for service in self.services:
+            service.before_push()
         self._publish(lambda: self._relay.push(flush=flush, told=told, **streams))
 
     def _publish(self, compute: Callable[[], dict[str, Any]]) -> None:
@@ -238,32 +240,11 @@ class Estimator:
             self._outbox.send_rows(results)
             return
         if self._relay.settled.now_ns < before_ns:
-            self._forget()
+            for service in self.services:
+                service.on_rewind()
         self._outbox.send(results)
-        if self._filters:
-            self._filters.follow(results['odom_now'], resumed='resumed' in self._health.findings)
-        if self._map_file:
-            self._map_file.follow(results['floors'])
-        self._placer.note(results)
-        self._map_check.record_results(results)
-
-    def _report(self, now_s: float) -> None:
-        self._grace_s = BATCH_S if self._node.count_publishers(BATCHED_TOPIC) else 0.0
-        silent = {
-            name: explain_silence(self._node, self._inputs.inboxes[name].subscription)
-            for name in self._steady
-            if now_s - self._heard_s[name] > COMPLAIN_S + self._grace_s
-        }
-        if self._clock in silent:  # the others follow from it
-            silent = {self._clock: silent[self._clock]}
-        self._other_publishers.check()
-        mistakes = self._map_check.find_problems(
-            0.0 if self._flushed else now_s - self._flowing_since_s
-        )
-        if now_s - self._ready_s > COMPLAIN_S:
-            mistakes |= self._topic_check.find_problems()
-        self._diagnostics.send(self._relay.settled.now_ns, silent, self._inputs.received, mistakes)
-        self._outbox.send_path()
+        for service in self.services:
+            service.on_results(results)
 
     def _serve_reset(self, request: Any, response: Any) -> Any:
         restart = Header()
@@ -274,14 +255,8 @@ class Estimator:
 
     def _reset(self, after_ns: int) -> None:
         self._relay.reset(after_ns if after_ns > 0 else NEVER_NS)
-        self._forget()
-        if self._filters:
-            self._filters.restart()
-
-    def _forget(self) -> None:
-        self._outbox.clear_path()
-        self._placer.forget()
-        self._map_check.reset()
+        for service in self.services:
+            service.on_reset()
 
 
 def estimate(node: Node, stage: str) -> None:

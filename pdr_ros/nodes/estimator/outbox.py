@@ -17,6 +17,7 @@ from rclpy.qos_overriding_options import QoSOverridingOptions
 from pdr_ros.core.health import Health
 from pdr_ros.io.bags.sensor_messages import Row, set_stamp
 from pdr_ros.nodes.estimator.global_path import GlobalPathPublisher
+from pdr_ros.nodes.estimator.service import Service
 from pdr_ros.nodes.transport.increments import CONTINUED, pack
 from pdr_ros.nodes.transport.messages import fill_pose
 from pdr_ros.nodes.transport.topics import FILTERED_FIX, TOPICS, Topic
@@ -56,7 +57,7 @@ class _Channel:
         self.publisher.publish(self.message)
 
 
-class Outbox:
+class Outbox(Service):
     """All of one node's publishers. Nothing is converted for a topic that nobody listens to."""
 
     def __init__(
@@ -140,15 +141,15 @@ class Outbox:
         listeners = self._node.get_subscriptions_info_by_topic(publisher.topic_name)
         return any(listener.node_name not in STRIDE_NODES for listener in listeners)
 
-    def send_path(self) -> None:
-        """Publish the paths if they have changed. They are long, so call this seldom."""
+    def on_second(self, now_s: float) -> None:
+        """Publish the paths if they have changed. They are too long to send more often."""
         if self._global_path:
             self._global_path.send()
         if self._path and self._path_changed and self._path.get_subscription_count():
             self._path.publish(Path(header=self._poses[-1].header, poses=list(self._poses)))
             self._path_changed = False
 
-    def clear_path(self) -> None:
+    def on_reset(self) -> None:
         """Forget the paths, after a reset."""
         if self._global_path:
             self._global_path.clear()

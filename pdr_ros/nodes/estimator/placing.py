@@ -8,11 +8,12 @@ import numpy as np
 
 from pdr_ros.core.health import Health
 from pdr_ros.core.rotations import yaw_matrix
+from pdr_ros.nodes.estimator.service import Service
 from pdr_ros.pipeline.frames import Frames
 from pdr_ros.records import EMPTY, Placements
 
 
-class Placer:
+class Placer(Service):
     """Transforms an `initialpose` into `map`.
 
     Until there is a global position, `odom` is where `map` is.
@@ -22,12 +23,12 @@ class Placer:
         self._frames, self._health = frames, health
         self._newest = EMPTY['global_odom']
 
-    def note(self, results: dict[str, Any]) -> None:
+    def on_results(self, results: dict[str, Any]) -> None:
         """Take what the estimator has just given."""
         if len(rows := results.get('global_odom', ())):
             self._newest = rows
 
-    def forget(self) -> None:
+    def on_reset(self) -> None:
         """Forget where `odom` lies, after a reset."""
         self._newest = EMPTY['global_odom']
 
