@@ -1,6 +1,6 @@
 """Runs pdr_ros on a phone's sensors, with the live page. Both are open to the local network."""
 
-from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch.actions import DeclareLaunchArgument
 from launch_ros.actions import Node
 
 from launch import LaunchContext, LaunchDescription
@@ -9,7 +9,12 @@ from pdr_ros.nodes.launch.launch_arguments import (
     load_launch_config,
     phone_graph_parameters,
 )
-from pdr_ros.nodes.launch.launching import graph_arguments, graph_nodes, server_node
+from pdr_ros.nodes.launch.launching import (
+    describe_launch,
+    graph_arguments,
+    graph_nodes,
+    server_node,
+)
 
 
 def _nodes(context: LaunchContext) -> list[Node]:
@@ -32,4 +37,4 @@ def generate_launch_description() -> LaunchDescription:
             for name, text in PHONE_ARGUMENTS.items()
         ),
     ]
-    return LaunchDescription([*arguments, OpaqueFunction(function=_nodes)])
+    return describe_launch(arguments, _nodes)

@@ -1,10 +1,16 @@
 """Plays a recording through pdr_ros, and ends when it is over."""
 
-from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch.actions import DeclareLaunchArgument
 from launch_ros.actions import Node
 
 from launch import LaunchContext, LaunchDescription
-from pdr_ros.nodes.launch.launching import graph_arguments, graph_nodes, is_enabled, replay_node
+from pdr_ros.nodes.launch.launching import (
+    describe_launch,
+    graph_arguments,
+    graph_nodes,
+    is_enabled,
+    replay_node,
+)
 
 # Each argument of the player has a default and a description.
 REPLAY_ARGUMENTS = {
@@ -34,4 +40,4 @@ def generate_launch_description() -> LaunchDescription:
             for name, (default, description) in REPLAY_ARGUMENTS.items()
         ),
     ]
-    return LaunchDescription([*arguments, OpaqueFunction(function=_nodes)])
+    return describe_launch(arguments, _nodes)

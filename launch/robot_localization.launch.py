@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from ament_index_python import PackageNotFoundError, get_package_prefix
-from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch.actions import DeclareLaunchArgument
 from launch.logging import get_logger
 from launch_ros.actions import Node
 
@@ -11,8 +11,10 @@ from launch import LaunchContext, LaunchDescription
 from pdr_ros.errors import InputError
 from pdr_ros.nodes.estimator.filter_reset import MAP_FILTER_SERVICE, ODOM_FILTER_SERVICE
 from pdr_ros.nodes.launch.filter_file import FilterFrames, read_filter_frames, read_node_values
+from pdr_ros.nodes.launch.launch_arguments import walker_namespace
 from pdr_ros.nodes.launch.launching import (
     TOPIC_ARGUMENTS,
+    describe_launch,
     graph_arguments,
     graph_nodes,
     is_enabled,
@@ -48,7 +50,7 @@ def _read_frames_and_warn(
     context: LaunchContext, file: Path, name: str, frames: Frames
 ) -> FilterFrames:
     filter_frames = read_filter_frames(
-        file, context.launch_configurations['namespace'], name, frames
+        file, walker_namespace(context.launch_configurations), name, frames
     )
     for warning in filter_frames.warnings:
         get_logger('pdr_ros').warning(warning)
@@ -82,7 +84,7 @@ def _navsat_nodes(context: LaunchContext, frames: Frames) -> list[Node]:
     if not filter_frames.in_map:
         raise InputError(f"{file}: {MAP_FILTER} needs 'world_frame: map'")
     # This raises InputError if the file has no section for the node.
-    read_node_values(file, arguments['namespace'], NAVSAT)
+    read_node_values(file, walker_namespace(arguments), NAVSAT)
     fix_remappings = (
         [(TOPIC_ARGUMENTS['fix_topic'], arguments['fix_topic'])] if arguments['fix_topic'] else []
     )
@@ -115,7 +117,7 @@ def _nodes(context: LaunchContext) -> list[Node]:
     _require_package('robot_localization')
     _, config = read_config(context)
     file = _path_argument(context, 'ekf_params_file')
-    frames = frames_of(config, context.launch_configurations['namespace'])
+    frames = frames_of(config, walker_namespace(context.launch_configurations))
     filter_frames = _read_frames_and_warn(context, file, FILTER, frames)
     nodes = [_robot_localization_node(context, FILTER, file, filter_frames.values, [])]
     services = [(MAP_FILTER_SERVICE if filter_frames.in_map else ODOM_FILTER_SERVICE, 'reset')]
@@ -151,4 +153,4 @@ def generate_launch_description() -> LaunchDescription:
         for name, default, description in filter_arguments
     ]
     arguments = [*graph_arguments(), *topic_arguments(), *declared]
-    return LaunchDescription([*arguments, OpaqueFunction(function=_nodes)])
+    return describe_launch(arguments, _nodes)

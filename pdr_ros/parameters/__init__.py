@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from fnmatch import fnmatchcase
 from functools import cache
 from pathlib import Path
@@ -19,7 +19,12 @@ from pdr_ros.parameters import odometry as _odometry
 from pdr_ros.parameters import sensors as _sensors
 from pdr_ros.parameters import steps as _steps
 from pdr_ros.parameters.definition import Definition
-from pdr_ros.parameters.files import preset_path, presets, read_parameter_file
+from pdr_ros.parameters.files import (
+    preset_path,
+    presets,
+    read_parameter_file,
+    read_values_for_nodes,
+)
 
 __all__ = ['Config', 'load_config', 'presets']
 
@@ -32,6 +37,8 @@ FOOT_ONLY_CHOICES = {
     'step.motion': ('network',),
 }
 ESTIMATOR_NODES = ('pdr', 'gait', 'heading', 'step', 'odometry', 'inertial', 'fusion')
+# These parameters may be changed while the step stage runs.
+LIVE_PARAMETERS = ('user.height_m', 'user.step_scale')
 SERVER_PREFIXES = ('phone.', 'view.')
 # These are the prefixes of the parameters that ROS gives to every node.
 ROS_PREFIXES = ('use_sim_time', 'qos_overrides.', 'start_type_description_service')
@@ -81,13 +88,15 @@ class Config:
     node: _odometry.NodeParameters = _odometry.NodeParameters()
     state: _odometry.StateParameters = _odometry.StateParameters()
     output: _odometry.OutputParameters = _odometry.OutputParameters()
+    # These parameters were given a value, which may equal their default.
+    explicit_names: frozenset[str] = dataclasses.field(default=frozenset(), compare=False)
 
     def values(self) -> dict[str, Any]:
         """Return every value by its dotted name."""
         return {
             f'{section_name}.{key}': value
-            for section_name, section in dataclasses.asdict(self).items()
-            for key, value in section.items()
+            for section_name in section_names()
+            for key, value in dataclasses.asdict(getattr(self, section_name)).items()
         }
 
     def updated(self, values: Mapping[str, Any]) -> Config:
@@ -103,16 +112,22 @@ class Config:
             section_name, key = name.split('.')
             section = dataclasses.replace(getattr(config, section_name), **{key: accepted})
             config = dataclasses.replace(config, **{section_name: section})
-        return config
+        return dataclasses.replace(config, explicit_names=self.explicit_names.union(values))
+
+
+def section_names() -> list[str]:
+    """Return the names of the sections of `Config`."""
+    fields = dataclasses.fields(Config)
+    return [field.name for field in fields if dataclasses.is_dataclass(field.default)]
 
 
 @cache
 def definitions() -> dict[str, Definition]:
     """Return every parameter's definition by its dotted name."""
     return {
-        f'{section.name}.{field.name}': field.metadata['definition']
-        for section in dataclasses.fields(Config)
-        for field in dataclasses.fields(getattr(Config, section.name))
+        f'{section}.{field.name}': field.metadata['definition']
+        for section in section_names()
+        for field in dataclasses.fields(getattr(Config, section))
     }
 
 
@@ -120,11 +135,16 @@ def load_config(
     preset: str,
     files: Iterable[str | Path] = (),
     values: Mapping[str, Any] | None = None,
+    *,
+    nodes: Sequence[str] = (),
 ) -> Config:
-    """Start from a preset, apply parameter files in order, and then single values."""
+    """Start from a preset, apply parameter files in order, and then single values.
+
+    If `nodes` holds the full names of a walker's nodes, only the files' sections for them apply.
+    """
     config = Config()
     for path in [preset_path(preset), *map(Path, files)]:
-        file_values = read_our_sections(path)
+        file_values = read_our_sections(path, nodes)
         estimator_values = {
             name: value for name, value in file_values.items() if is_estimator_parameter(name)
         }
@@ -135,23 +155,27 @@ def load_config(
     return check_compatibility(config.updated(values or {}))
 
 
-def read_our_sections(path: Path) -> dict[str, Any]:
-    """Return a file's values, without the sections that address other packages' nodes."""
+def read_our_sections(path: Path, nodes: Sequence[str] = ()) -> dict[str, Any]:
+    """Return a file's values for these nodes, or without any, all but those of other packages."""
+    if nodes:
+        return read_values_for_nodes(path, nodes)
     return read_parameter_file(path, _is_for_another_node)
 
 
-def preset_named_in(files: Iterable[Path]) -> str:
+def preset_named_in(files: Iterable[Path], nodes: Sequence[str] = ()) -> str:
     """Return the last `preset` that these files name, or an empty string if none does."""
-    names = [read_our_sections(path).get('preset') for path in files]
+    names = [read_our_sections(path, nodes).get('preset') for path in files]
     return next((str(name) for name in reversed(names) if name), '')
 
 
-def preset_mismatch_warnings(preset: str, files: Iterable[Path]) -> list[str]:
+def preset_mismatch_warnings(
+    preset: str, files: Iterable[Path], nodes: Sequence[str] = ()
+) -> list[str]:
     """Return a warning for each file that was written for another preset."""
     return [
         f"{path} is for the preset '{file_preset}', but its values are applied over '{preset}'"
         for path in files
-        if (file_preset := preset_named_in([path])) not in ('', preset)
+        if (file_preset := preset_named_in([path], nodes)) not in ('', preset)
     ]
 
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ MAX_BYTES = 1 << 20
 MAX_DEPTH = 8
 MAX_VALUES = 10_000
 ROOT_KEY = 'ros__parameters'
+WILDCARDS = {'**': r'(/\w+)*', '*': r'/\w+'}
 
 
 def preset_folder() -> Path:
@@ -45,6 +47,60 @@ def read_parameter_file(
     to every section, all are kept: the file was given by mistake, and its unknown names will cause
     an error that says so.
     """
+    sections = read_sections(path)
+    our_sections = [
+        section
+        for address, section in sections.items()
+        if not (is_foreign and is_foreign(address.lower(), dict(section)))
+    ]
+    values: dict[str, Any] = {}
+    for name, value in chain.from_iterable(our_sections or sections.values()):
+        if name in values and values[name] != value:
+            raise InputError(f'{path}: {name} has two values; give each walker a file of its own')
+        values[name] = value
+    return values
+
+
+def read_values_for_nodes(path: Path, nodes: Sequence[str]) -> dict[str, Any]:
+    """Return the values that a file gives to any of these nodes, named in full.
+
+    As in ROS, a later section overrides an earlier one. The nodes share one configuration, so
+    InputError is raised if sections for different nodes contradict each other.
+    """
+    values: dict[str, Any] = {}
+    recipients: dict[str, set[str]] = {}
+    for address, section in read_sections(path).items():
+        addressed = {node for node in nodes if addresses_node(address, node)}
+        if not addressed:
+            continue
+        for name, value in section:
+            if name in values and values[name] != value and not addressed & recipients[name]:
+                raise InputError(f'{path}: {name} has two values, but the nodes must share one')
+            values[name] = value
+            recipients.setdefault(name, set()).update(addressed)
+    return values
+
+
+def addresses_node(address: str, node: str) -> bool:
+    """Return whether a section's address matches a node's full name, by the rules of ROS.
+
+    `*` stands for one part of a name, and `**` for any number of parts. An address without a
+    leading slash starts at the root too. Values outside any section are for every node.
+    """
+    if not address:
+        return True
+    parts = filter(None, address.split('/'))
+    pattern = ''.join(WILDCARDS.get(part, f'/{re.escape(part)}') for part in parts)
+    return re.fullmatch(pattern, node) is not None
+
+
+def full_name(*parts: str) -> str:
+    """Join namespaces, and perhaps a node's name, into a name that starts with a slash."""
+    return '/' + '/'.join(filter(None, '/'.join(parts).split('/')))
+
+
+def read_sections(path: Path) -> dict[str, list[tuple[str, Any]]]:
+    """Return the dotted names and the values of each section of a file, by its address."""
     try:
         tree = yaml.safe_load(expand_tabs(read_text(path, MAX_BYTES)))
     except RecursionError:
@@ -61,25 +117,19 @@ def read_parameter_file(
         if count > MAX_VALUES:
             raise InputError(f'{path}: more than {MAX_VALUES} values')
         address = ''
-        if ROOT_KEY in keys:
-            root_index = keys.index(ROOT_KEY)
+        lower_keys = [key.lower() for key in keys]
+        if ROOT_KEY in lower_keys:
+            root_index = lower_keys.index(ROOT_KEY)
             address = '/'.join(keys[:root_index])
             keys = keys[root_index + 1 :]
-        elif 'ros_parameters' in keys:
+        elif 'ros_parameters' in lower_keys:
             raise InputError(f"{path}: 'ros_parameters' is unknown; did you mean '{ROOT_KEY}'?")
-        sections.setdefault(address, []).append(('.'.join(keys), value))
-    our_sections = [
-        section
-        for address, section in sections.items()
-        if not (is_foreign and is_foreign(address, dict(section)))
-    ]
-    values: dict[str, Any] = {}
-    for name, value in chain.from_iterable(our_sections or sections.values()):
-        if name in values and values[name] != value:
-            raise InputError(f'{path}: {name} has two values; give each walker a file of its own')
+        section = sections.setdefault(address, [])
+        name = '.'.join(keys)
         if name:
-            values[name] = value
-    return values
+            # Letter case matters only in the name of a topic.
+            section.append((name if name.startswith('qos_overrides') else name.lower(), value))
+    return sections
 
 
 def format_parameter_file(values: Mapping[str, Any], comment: str) -> str:
@@ -103,11 +153,9 @@ def expand_tabs(text: str) -> str:
 def _leaves(
     tree: dict[Any, Any], parents: tuple[str, ...]
 ) -> Iterator[tuple[tuple[str, ...], Any]]:
-    """Yield each value with its path of keys. Only keys that may name a topic keep their case."""
+    """Yield each value with its path of keys."""
     for key, value in tree.items():
-        text = str(key).strip()
-        names_a_topic = any(name.startswith('qos_overrides') for name in (*parents, text))
-        keys = (*parents, text if names_a_topic else text.lower())
+        keys = (*parents, str(key).strip())
         if isinstance(value, dict) and len(keys) < MAX_DEPTH:
             yield from _leaves(value, keys)
         elif isinstance(value, (dict, list)) and any(

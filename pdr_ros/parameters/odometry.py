@@ -95,13 +95,16 @@ class DriftParameters:
 
 @dataclass(frozen=True)
 class NodeParameters:
-    """How the nodes receive."""
+    """How the nodes receive, and when they warn."""
 
     reliable_sensors: bool = parameter(
         False, 'Subscribe to the sensors reliably, for replay without loss.'
     )
     batch_messages: bool = parameter(
         True, 'Take messages in batches. Without it, plain callbacks cost several times the CPU.'
+    )
+    warn_sigma_m: float = parameter(
+        25.0, "Warn while the horizontal position's σ is above this; 0 never.", (0.0, 1e6)
     )
 
 
@@ -139,6 +142,6 @@ class OutputParameters:
     odom_frame: str = parameter('odom', "The odometry's frame.")
     base_link_frame: str = parameter('base_link', "The walker's frame.")
     prefix_frames: bool = parameter(
-        True, 'In a namespace, put it before each frame that keeps its default name.'
+        True, 'In a namespace, put it before each frame whose name is not set.'
     )
     path_length: int = parameter(2000, 'The most poses in `pdr/path`.', (2, 100_000))

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import dataclasses
 import sys
 from pathlib import Path
 from typing import Any
 
-from pdr_ros.parameters import Config, definitions, load_config, presets
+from pdr_ros.parameters import Config, definitions, load_config, presets, section_names
 from pdr_ros.parameters.definition import Definition
 from pdr_ros.parameters.replay import REPLAY
 from pdr_ros.parameters.servers import PHONE, VIEW
@@ -18,6 +17,8 @@ INTRODUCTION = """# Parameters
 
 A preset comes first, then parameter files in order, then single values. Nodes read theirs at
 start; the parameter `preset` names the preset. A misspelt name or a value out of range is an error.
+Only `user.height_m` and `user.step_scale` can be
+[changed at run time](integration.md#parameters-at-run-time).
 
 ```bash
 pdr run walk --out out --preset waist --config me.yaml --set user.height_m=1.82
@@ -59,10 +60,10 @@ def reference() -> str:
         defaults = _format_defaults(definitions()[name], values_by_preset(name))
         lines.append(f'| `{name}` | {defaults} | {reason} |')
     lines += ['', 'The full reference follows.', '']
-    for section in dataclasses.fields(Config):
-        lines += [f'## {section.name}', '', str(getattr(Config, section.name).__doc__), '', *HEADER]
+    for section in section_names():
+        lines += [f'## {section}', '', str(getattr(Config, section).__doc__), '', *HEADER]
         for name, definition in definitions().items():
-            if name.startswith(section.name + '.'):
+            if name.startswith(section + '.'):
                 lines.append(_format_row(name, definition, values_by_preset(name)))
         lines.append('')
     for node, node_definitions in (('replay', REPLAY), ('phone', PHONE), ('view', VIEW)):

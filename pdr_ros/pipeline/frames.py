@@ -16,17 +16,19 @@ class Frames(NamedTuple):
 
 
 def frames_of(config: Config, namespace: str) -> Frames:
-    """Return the frame names, with the namespace before each one that has its default name.
+    """Return the frame names, with the namespace before each one that the user did not set.
 
     The prefix keeps several walkers apart. With a datum or a magnetic map, all walkers share `map`,
     so it gets no prefix.
     """
     output = config.output
     prefix = namespace.strip('/')
-    names = [output.map_frame, output.odom_frame, output.base_link_frame]
     map_is_shared = config.fusion.has_datum or config.slam.map_file
-    for i, default in enumerate(Frames._fields):
-        is_shared = default == 'map' and map_is_shared
-        if prefix and output.prefix_frames and not is_shared and names[i] == default:
-            names[i] = f'{prefix}/{default}'
+    names = []
+    for role in Frames._fields:
+        name = getattr(output, f'{role}_frame')
+        is_set = name != role or f'output.{role}_frame' in config.explicit_names
+        is_shared = role == 'map' and map_is_shared
+        needs_prefix = prefix and output.prefix_frames and not is_set and not is_shared
+        names.append(f'{prefix}/{name}' if needs_prefix else name)
     return Frames(*names)

@@ -167,6 +167,13 @@ class Pipeline:
             if isinstance(now_stage, NowStage) and len(odom_now):
                 now_stage.resume(odom_now)
 
+    def set_user_parameters(self, values: dict[str, Any]) -> None:
+        """Give the steps from now on these values of the section `user`, by dotted name."""
+        self.config = self.config.updated(values)
+        step_stage = self._stages.get('step')
+        if isinstance(step_stage, StepStage):
+            step_stage.set_user(self.config.user)
+
     def survey_walk(self) -> SurveyWalk | None:
         """Return the walk so far for a magnetic map, or None without loop closure or a walk."""
         fusion: Any = self._stages['fusion']
@@ -194,6 +201,7 @@ class Pipeline:
         self._timeline = Timeline()
         self._resumption = None
         self.has_track = False
+        self.newest_odom = EMPTY['odom']  # This is the last block, whether made here or received.
         self._mag_axes = MagAxesCheck(self.config.calibration.mag_matrix, self.health)
         for gate in self._gates.values():
             gate.restart(after_ns)
@@ -295,6 +303,8 @@ class Pipeline:
                 streams.update(self._apply_resumption(outputs) if 'odom' in outputs else outputs)
             else:
                 streams.update({stream: EMPTY[stream] for stream in wiring.outputs})
+        if len(streams.get('odom', ())):
+            self.newest_odom = streams['odom']
         to_sensor_time = self._timeline.to_sensor_time
         return {
             name: results[name] if name in results else to_sensor_time(streams[name])

@@ -15,6 +15,7 @@ from pdr_ros.io import ReadOptions, read_recording
 from pdr_ros.io.bags.rosbag import check_ros_stamps, fill_sensor, in_arrival_order
 from pdr_ros.io.bags.sensor_messages import Row, set_stamp
 from pdr_ros.io.options import parse_pairs
+from pdr_ros.nodes.configuration import describe_parameter
 from pdr_ros.nodes.lifetime import run_node
 from pdr_ros.nodes.transport.pacing import Pacer
 from pdr_ros.nodes.transport.topics import LATCHED, TOPICS
@@ -78,12 +79,17 @@ class Player:
 def _declare_parameters(node: Node) -> dict[str, Any]:
     values = {}
     for name, definition in REPLAY.items():
-        descriptor = ParameterDescriptor(description=definition.description, dynamic_typing=True)
+        descriptor = ParameterDescriptor(dynamic_typing=True)
         value = node.declare_parameter(name, definition.default, descriptor).value
         try:
             values[name] = definition.accept(str(value) if name == 'bag' else value)
         except InputError as fault:
             raise InputError(f'{name}: {fault}') from None
+        # The value may have come in any type. It is declared again in its own, with its range.
+        node.undeclare_parameter(name)
+        node.declare_parameter(
+            name, values[name], describe_parameter(definition), ignore_override=True
+        )
     return values
 
 

@@ -10,9 +10,7 @@ from rclpy.node import Node
 
 from pdr_ros.core.health import Health
 from pdr_ros.io.bags.sensor_messages import set_stamp
-
-ACTIVE_S = 6.0  # A finding stays active for this long after its last occurrence.
-LOG_PERIOD_S = 30.0  # An active problem is logged again after this time.
+from pdr_ros.nodes.checks.problems import ProblemTracker
 
 
 class Diagnostics:
@@ -26,9 +24,7 @@ class Diagnostics:
         self._health = health
         self._role = role
         self._publisher = node.create_publisher(DiagnosticArray, '/diagnostics', 10)
-        self._counts: dict[str, int] = {}
-        self._last_occurrence_s: dict[str, float] = {}
-        self._logged_s: dict[str, float] = {}
+        self._tracker = ProblemTracker()
         self._last_notes: dict[str, str] = {}
 
     def send(
@@ -43,37 +39,25 @@ class Diagnostics:
         `silent` explains each required topic that gives no data, which is an error. `mistakes`
         explains each mistake in the set-up, which is a warning. `received` counts the messages.
         """
-        now_s = time.monotonic()
-        problems = silent | (mistakes or {})
-        is_fatal = bool(silent)
-        for kind, finding in self._health.findings.items():
-            if finding.count != self._counts.get(kind):
-                self._counts[kind] = finding.count
-                self._last_occurrence_s[kind] = now_s
-            if now_s - self._last_occurrence_s[kind] < ACTIVE_S:
-                problems[kind] = str(finding)
-                is_fatal = is_fatal or finding.fatal
-        self._log_problems(problems, now_s)
+        conditions = silent | (mistakes or {})
+        problems = self._tracker.update(self._health.findings, conditions, time.monotonic())
+        is_fatal = bool(silent) or problems.is_fatal
+        for text in problems.to_log:
+            self._node.get_logger().warning(text)
         self._log_changed_notes()
         values: dict[str, object] = {f'{name} received': count for name, count in received.items()}
         values |= self._health.findings | self._health.notes
-        level = DiagnosticStatus.WARN if problems else DiagnosticStatus.OK
+        level = DiagnosticStatus.WARN if problems.active else DiagnosticStatus.OK
         status = DiagnosticStatus(
             level=DiagnosticStatus.ERROR if is_fatal else level,
             name=f'{self._node.get_fully_qualified_name().lstrip("/")}: {self._role}',
             hardware_id=self._node.get_namespace().strip('/') or 'walker',
-            message='; '.join(problems.values()) or 'OK',
+            message='; '.join(problems.active) or 'OK',
             values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
         )
         message = DiagnosticArray(status=[status])
         set_stamp(message.header.stamp, max(stamp_ns, 0))
         self._publisher.publish(message)
-
-    def _log_problems(self, problems: dict[str, str], now_s: float) -> None:
-        for kind, text in problems.items():
-            if now_s - self._logged_s.get(kind, -LOG_PERIOD_S) >= LOG_PERIOD_S:
-                self._logged_s[kind] = now_s
-                self._node.get_logger().warning(text)
 
     def _log_changed_notes(self) -> None:
         """Log each note whose text has changed before its first comma."""

@@ -15,7 +15,7 @@ from std_srvs.srv import Trigger
 
 from pdr_ros.errors import InputError
 from pdr_ros.io.bags.sensor_messages import set_stamp, stamp_ns
-from pdr_ros.nodes.configuration import configure
+from pdr_ros.nodes.configuration import configure, watch_live_parameters
 from pdr_ros.nodes.estimator.filter_reset import FilterReset
 from pdr_ros.nodes.estimator.indoors import MapFile
 from pdr_ros.nodes.estimator.inputs import Inputs
@@ -94,6 +94,8 @@ class Estimator:
         if 'gait' in stages:
             self._restarts = node.create_publisher(Header, RESTART_TOPIC, 10)
             node.create_service(Trigger, RESET_SERVICE, self._serve_reset)
+        if 'step' in stages:
+            watch_live_parameters(node, relay.settled.set_user_parameters)
         if 'fusion' in stages:
             MapSaver(node, relay.settled)
         self._restart_inbox = Inbox(node, Header, RESTART_TOPIC, raw=False, batched=batched)
@@ -261,7 +263,9 @@ class Estimator:
 
 def estimate(node: Node, stage: str) -> None:
     """Run one stage on a node, or all of them if `stage` names none."""
-    config = configure(node, 'handheld' if stage in ('heading', 'step', 'odometry') else 'foot')
+    config = configure(
+        node, 'handheld' if stage in ('heading', 'step', 'odometry') else 'foot', stage
+    )
     stages = stages_of(config)
     if stage in WIRING and stage not in stages:
         needed = ', '.join(f'{s}_node' for s in stages)

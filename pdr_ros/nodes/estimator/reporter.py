@@ -9,6 +9,7 @@ from rclpy.node import Node
 from pdr_ros.nodes.checks.diagnostics import Diagnostics, explain_silence
 from pdr_ros.nodes.checks.other_publishers import OtherPublishers
 from pdr_ros.nodes.checks.setup_checks import MapCheck, TopicCheck
+from pdr_ros.nodes.checks.uncertainty import UncertaintyCheck
 from pdr_ros.nodes.estimator.inputs import Inputs
 from pdr_ros.nodes.estimator.service import Service
 from pdr_ros.pipeline.stream import Pipeline, Streams
@@ -33,20 +34,24 @@ class Reporter(Service):
         )
         self._topic_check = TopicCheck(node, inputs.streams, health)
         self._map_check = MapCheck(config, pipeline.outputs)
+        self._uncertainty_check = UncertaintyCheck(pipeline)
         self._ready_s = time.monotonic()
 
     def on_results(self, results: Streams) -> None:
         """Note whether the walker has a global position."""
         self._map_check.record_results(results)
+        self._uncertainty_check.record_results(results)
 
     def on_reset(self) -> None:
         """Forget the global position."""
         self._map_check.reset()
+        self._uncertainty_check.reset()
 
     def on_second(self, now_s: float) -> None:
         """Publish the status."""
         self._other_publishers.check()
         mistakes = self._map_check.find_problems(self._inputs.flowing_s(now_s))
+        mistakes |= self._uncertainty_check.find_problems()
         if now_s - self._ready_s > COMPLAIN_S:
             mistakes |= self._topic_check.find_problems()
         silent = self._explain_silences(now_s)

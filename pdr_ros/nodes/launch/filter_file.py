@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,11 +10,10 @@ import yaml
 
 from pdr_ros.core.text import read_text
 from pdr_ros.errors import TOO_DEEP, InputError
-from pdr_ros.parameters.files import MAX_BYTES, MAX_DEPTH, ROOT_KEY
+from pdr_ros.parameters.files import MAX_BYTES, MAX_DEPTH, ROOT_KEY, addresses_node, full_name
 from pdr_ros.pipeline.frames import Frames
 
 INPUTS = ('odom0', 'pose0', 'twist0', 'imu0')
-WILDCARDS = {'**': r'(/\w+)*', '*': r'/\w+'}
 
 
 class FilterFrames(NamedTuple):
@@ -38,12 +36,10 @@ def read_node_values(path: Path, namespace: str, name: str) -> dict[str, Any]:
         raise InputError(f'{path}: {TOO_DEEP}') from None
     except (yaml.YAMLError, ValueError) as fault:
         raise InputError(f'{path}: not valid YAML ({" ".join(str(fault).split())})') from None
-    node = '/'.join(['', *filter(None, namespace.split('/')), name])
+    node = full_name(namespace, name)
     values: dict[str, Any] = {}
     for address, section in _sections(tree, ()):
-        parts = filter(None, '/'.join(address).split('/'))
-        pattern = ''.join(WILDCARDS.get(part, f'/{re.escape(part)}') for part in parts)
-        if re.fullmatch(pattern, node):
+        if addresses_node('/'.join(address), node):
             values |= section
     if not values:
         raise InputError(f"{path}: no '{ROOT_KEY}' are for {node}; put them under '/**/{name}'")

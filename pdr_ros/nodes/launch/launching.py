@@ -7,22 +7,37 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from launch.actions import DeclareLaunchArgument, ExecuteProcess, Shutdown, TimerAction
+from launch.actions import (
+    DeclareLaunchArgument,
+    ExecuteProcess,
+    OpaqueFunction,
+    Shutdown,
+    TimerAction,
+)
 from launch.logging import get_logger
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from launch import LaunchContext
+from launch import LaunchContext, LaunchDescription
 from pdr_ros.io.bags.map_messages import IN_MAP
 from pdr_ros.io.bags.sensor_messages import GYRO_TOPIC, SENSORS
 from pdr_ros.nodes.launch.launch_arguments import (
+    describe_arguments,
+    describe_unused_sections,
     estimator_parameters,
     load_launch_config,
     parameter_files,
     parse_boolean,
     view_parameters,
+    walker_nodes,
 )
-from pdr_ros.nodes.launch.respawning import DELAY_S, MAX_FAILURES, RespawnPolicy
+from pdr_ros.nodes.launch.respawning import (
+    DELAY_S,
+    MAX_FAILURES,
+    RespawnPolicy,
+    TemporaryState,
+    with_state_for_respawn,
+)
 from pdr_ros.parameters import Config, preset_mismatch_warnings
 from pdr_ros.pipeline.graph import node_names
 
@@ -39,6 +54,25 @@ TOPIC_ARGUMENTS = {
 REPLACED_PLAN_TOPIC = 'pdr/_recorded_map'  # No node subscribes to this topic.
 
 
+def describe_launch(
+    arguments: list[DeclareLaunchArgument], make_nodes: Callable[[LaunchContext], list[Node]]
+) -> LaunchDescription:
+    """Return a description that declares the arguments, logs their values, and starts the nodes."""
+
+    def start(context: LaunchContext) -> list[Node]:
+        values = context.launch_configurations
+        logger = get_logger('pdr_ros')
+        logger.info(describe_arguments(values, [argument.name for argument in arguments]))
+        warnings, notes = describe_unused_sections(values)
+        for warning in warnings:
+            logger.warning(warning)
+        for note in notes:
+            logger.info(note)
+        return make_nodes(context)
+
+    return LaunchDescription([*arguments, OpaqueFunction(function=start)])
+
+
 def graph_arguments(
     preset: str = 'foot', *, composed: bool = False, view: bool = True
 ) -> list[DeclareLaunchArgument]:
@@ -53,7 +87,8 @@ def graph_arguments(
         ('composed', str(composed).lower(), 'Run the whole graph in one node.'),
         ('publish_tf', '', 'Publish odom -> base_link; by default as the parameters say.'),
         ('publish_map_tf', '', 'Publish map -> odom; by default as the parameters say.'),
-        ('respawn', 'false', 'Start a node again when it dies.'),
+        ('respawn', 'false', 'Start a node again when it dies, from its saved state.'),
+        ('state_file', '', 'Where the state is saved; with respawn, by default a temporary file.'),
         ('use_sim_time', 'false', 'Follow /clock. Results depend on header stamps alone.'),
         *([('view', 'false', 'Serve the live page, to this machine alone.')] if view else []),
     ]
@@ -97,9 +132,16 @@ def graph_nodes(
     """
     arguments = context.launch_configurations
     preset, config = read_config(context)
-    for warning in preset_mismatch_warnings(preset, parameter_files(arguments)):
+    for warning in preset_mismatch_warnings(
+        preset, parameter_files(arguments), walker_nodes(arguments)
+    ):
         get_logger('pdr_ros').warning(warning)
     config = config.updated(forced or {})
+    names = node_names(config, composed=is_enabled(context, 'composed'))
+    respawn = is_enabled(context, 'respawn')
+    state = None
+    if respawn:
+        config, state = with_state_for_respawn(config, len(names))
     parameters = estimator_parameters(arguments, preset, config)
     parameters['use_sim_time'] = is_enabled(context, 'use_sim_time')
     remappings = [
@@ -115,9 +157,9 @@ def graph_nodes(
             parameters=[parameters],
             remappings=[*remappings, *services],
             output='screen',
-            on_exit=_respawn_handler(name) if is_enabled(context, 'respawn') else None,
+            on_exit=_respawn_handler(name, state) if respawn else None,
         )
-        for name in node_names(config, composed=is_enabled(context, 'composed'))
+        for name in names
     ]
     if is_enabled(context, 'view'):
         nodes.append(server_node(context, 'view_node', view_parameters(arguments), remappings))
@@ -183,7 +225,9 @@ def _shut_down_after_replay(event: Any, context: LaunchContext) -> list[Shutdown
     return [Shutdown()]
 
 
-def _respawn_handler(name: str) -> Callable[[Any, LaunchContext], list[TimerAction]]:
+def _respawn_handler(
+    name: str, state: TemporaryState | None = None
+) -> Callable[[Any, LaunchContext], list[TimerAction]]:
     """Return an exit handler that restarts a node.
 
     Launch's own `respawn` option is not used, because it ignores why the node ended.
@@ -191,15 +235,21 @@ def _respawn_handler(name: str) -> Callable[[Any, LaunchContext], list[TimerActi
     policy = RespawnPolicy(time.monotonic())
 
     def on_exit(event: Any, context: LaunchContext) -> list[TimerAction]:
-        if context.is_shutdown:
-            return []
-        if not policy.should_respawn(event.returncode, time.monotonic()):
+        if not context.is_shutdown:
+            if policy.should_respawn(event.returncode, time.monotonic()):
+                restart = ExecuteProcess(
+                    cmd=event.cmd,
+                    cwd=event.cwd,
+                    env=event.env,
+                    name=name,
+                    output='screen',
+                    on_exit=on_exit,
+                )
+                return [TimerAction(period=DELAY_S, actions=[restart])]
             message = f'{name} failed {MAX_FAILURES} times in a row; it stays down'
             get_logger('pdr_ros').error(message)
-            return []
-        restart = ExecuteProcess(
-            cmd=event.cmd, cwd=event.cwd, env=event.env, name=name, output='screen', on_exit=on_exit
-        )
-        return [TimerAction(period=DELAY_S, actions=[restart])]
+        if state:
+            state.release()
+        return []
 
     return on_exit

@@ -43,7 +43,7 @@ class FeatureMaker:
     """Computes the features of successive steps. Some of them depend on the steps before."""
 
     def __init__(self, height_m: float) -> None:
-        self._height_m = height_m
+        self.height_m = height_m
         self._last_duration_s = 0.0
         self._last_range = 0.0
         self._typical_range = 0.0
@@ -78,7 +78,7 @@ class FeatureMaker:
             bounce_m=bounce_m,
             turn_rad_s=abs(segment.yaw_change) / segment.duration_s,
             mean_turn_rad_s=self._mean_turn_rad_s,
-            height_m=self._height_m,
+            height_m=self.height_m,
         )
 
     def _update_typical_range(self, accel_range: float) -> None:

@@ -59,7 +59,7 @@ class MarkingTimeDetector:
     """Judges each step together with the one before it, so the first of a bout always moves."""
 
     def __init__(self, height_m: float) -> None:
-        self._leg_m = WAIST_HEIGHT_SHARE * height_m
+        self.height_m = height_m
         self._last_ticks = StepTicks.zeros()
         self._steps_on_the_spot = 0
 
@@ -71,7 +71,8 @@ class MarkingTimeDetector:
         gyro = np.concatenate((earlier.gyro, segment.ticks.gyro))
         progress = Progress.MOVING
         if segment.preceding_steps and not np.isnan(gyro).any():
-            progress = _judge_stride(measure_stride(accel, gyro, self._leg_m))
+            leg_m = WAIST_HEIGHT_SHARE * self.height_m
+            progress = _judge_stride(measure_stride(accel, gyro, leg_m))
         # After a whole stride on the spot, it takes a clear walking step to move again.
         if progress == Progress.DOUBTFUL and self._steps_on_the_spot >= 2:
             progress = Progress.ON_THE_SPOT

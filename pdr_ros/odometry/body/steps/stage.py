@@ -24,6 +24,7 @@ from pdr_ros.odometry.published.steps.corrected_integral import CorrectedIntegra
 from pdr_ros.odometry.published.steps.marking_time import MarkingTimeMonitor, MarkingTimeNetwork
 from pdr_ros.odometry.published.steps.motion_table import MotionTable
 from pdr_ros.parameters import Config
+from pdr_ros.parameters.sensors import UserParameters
 from pdr_ros.records import EMPTY, Baro, Headings, Motion, Phases, StepErrors, Steps, Ticks
 
 MAX_STEP_M = 2.5
@@ -84,6 +85,13 @@ class StepStage:
         # on level ground. Steps are then not limited to a tread.
         self._tread_m = config.step.stair_tread_m if config.baro.climb_m else 0.0
         self._step_number = 0
+
+    def set_user(self, user: UserParameters) -> None:
+        """Use these values for the steps that end from now on."""
+        self._config = dataclasses.replace(self._config, user=user)
+        self._features.height_m = user.height_m
+        if self._marking_time_detector:
+            self._marking_time_detector.height_m = user.height_m
 
     def process(
         self, ticks: Ticks, phases: Phases, headings: Headings, baro: Baro, *, flush: bool = False
