@@ -67,6 +67,14 @@ def test_a_thigh_marks_time_only_if_it_rests_between_lifts():
     assert share_on_the_spot(estimate(Recording(thigh(rests=False)), 'carried').steps) == 0
 
 
+def test_a_long_step_with_a_phone_in_the_hand_keeps_its_covariance():
+    checked, unchecked = (
+        estimate(Recording(trunk(0.07)), 'handheld', {'step.detect_marking_time': on})
+        for on in (True, False)
+    )
+    np.testing.assert_array_equal(checked.odom.covariance, unchecked.odom.covariance)
+
+
 def test_a_doubtful_step_keeps_its_length_and_is_less_certain():
     doubtful = estimate(Recording(trunk(0.07)), 'waist')
     unchecked = estimate(Recording(trunk(0.07)), 'waist', UNCHECKED)

@@ -58,7 +58,8 @@ class StrideSigns(NamedTuple):
 class MarkingTimeDetector:
     """Judges each step together with the one before it, so the first of a bout always moves."""
 
-    def __init__(self, height_m: float) -> None:
+    def __init__(self, height_m: float, *, is_in_hand: bool) -> None:
+        self._is_in_hand = is_in_hand
         self.height_m = height_m
         self._last_ticks = StepTicks.zeros()
         self._steps_on_the_spot = 0
@@ -76,6 +77,8 @@ class MarkingTimeDetector:
         # After a whole stride on the spot, it takes a clear walking step to move again.
         if progress == Progress.DOUBTFUL and self._steps_on_the_spot >= 2:
             progress = Progress.ON_THE_SPOT
+        elif progress == Progress.DOUBTFUL and self._is_in_hand:
+            progress = Progress.MOVING  # An arm absorbs the braking of many ordinary walks.
         is_on_the_spot = progress == Progress.ON_THE_SPOT
         self._steps_on_the_spot = self._steps_on_the_spot + 1 if is_on_the_spot else 0
         return progress

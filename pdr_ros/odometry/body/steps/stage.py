@@ -78,7 +78,9 @@ class StepStage:
         self._inertial_check = None if config.gait.on_foot else InertialCheck(health)
         self._marking_time_detector = None
         if config.step.detect_marking_time and not config.gait.on_foot:
-            self._marking_time_detector = MarkingTimeDetector(config.user.height_m)
+            self._marking_time_detector = MarkingTimeDetector(
+                config.user.height_m, is_in_hand=config.direction.trust_top_edge
+            )
         uses_network = config.step.motion == 'network'
         self._marking_time_monitor = MarkingTimeMonitor(config, health) if uses_network else None
         # With `baro.climb_m` at 0, the height follows the pressure's noise, which looks like stairs
