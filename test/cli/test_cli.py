@@ -159,7 +159,7 @@ def test_the_report_stands_alone_and_keeps_text_as_text(walks, tmp_path):
     assert '&lt;img src=x onerror=alert(1)&gt;$name' in page and '<script' not in page
     assert [source[:18] for source in re.findall(r'<img[^>]* src="(.*?)"', page)] == [
         'data:image/svg+xml'
-    ] * 4
+    ] * 5
 
 
 def test_choices_match_what_exists():

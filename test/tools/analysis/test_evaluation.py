@@ -55,4 +55,7 @@ def test_results_have_the_documented_columns_only(tmp_path):
     assert {path.stem: path.read_text().split()[0] for path in tmp_path.glob('*.csv')} == {
         'track': 't,x,y,z,yaw,var_x,cov_xy,var_y,var_z,qx,qy,qz,qw,lat,lon',
         'steps': 't,length_m,dx,dy,dz,yaw,motion',
+        'gait_events': 't,event,side,t_known',
+        'phases': 't,t_start,phase',
+        'strides': 't,side,duration_s,stance_s,swing_s,length_m,speed_m_s',
     }

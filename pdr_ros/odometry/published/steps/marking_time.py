@@ -28,6 +28,10 @@ MAX_LEVEL_CLIMB_M = 0.2  # A stride that changes the height by more is on stairs
 # A warning is due when a count of such strides, which fades over this memory, exceeds this limit.
 WARNING_MEMORY_STRIDES = 19.5
 WARNING_COUNT = 4.0
+MOVING_WARNING = (
+    'steps: {count} strides moved the foot but were taken for marking time, so the distance is too '
+    'short; use the preset `foot`'
+)
 STAIRS_WARNING = (
     'steps: {count} strides on stairs got the length of level ones, so the distance is too long; '
     'use the preset `foot`'
@@ -69,18 +73,27 @@ class MarkingTimeMonitor:
         self._health = health
         self._length_is_fitted = config.step.length in TERMS
         self._stair_strides = FadingCount(WARNING_MEMORY_STRIDES, WARNING_COUNT)
+        self._has_own_model = bool(config.step.motion_model_file)
+        self._moving_strides = FadingCount(WARNING_MEMORY_STRIDES, WARNING_COUNT)
         self._stride_count = 0
 
     def check(self, segment: Cut, motion: Motion) -> float | None:
         """Return the length of a stride that moved on although `motion` is marking time.
 
         The network takes any faint stride for marking time, and the fitted lengths are far too
-        long for one, so its length is integrated. Strides on stairs count towards a warning.
+        long for one, so its length is integrated. A user's own model is never overruled. Such
+        strides then count towards a warning, as strides on stairs do.
         """
         self._stride_count += 1
         if motion == Motion.MARKING_TIME:
             length_m = flat_to_flat_length(segment)
-            return length_m if length_m > MAX_MARKING_TIME_M else None
+            if length_m <= MAX_MARKING_TIME_M:
+                return None
+            if not self._has_own_model:
+                return length_m
+            is_frequent = self._moving_strides.add(self._stride_count)
+            self._health.report('not marking time', MOVING_WARNING, is_frequent)
+            return None
         if self._length_is_fitted and abs(segment.climb_m) > MAX_LEVEL_CLIMB_M:
             is_frequent = self._stair_strides.add(self._stride_count)
             self._health.report('stairs', STAIRS_WARNING, is_frequent)
