@@ -85,7 +85,13 @@ class LocalGraph:
         limit = ['timeout', '--preserve-status', '--kill-after=10', str(self._time_limit_s)]
         out = None if self._echo else log
         process = subprocess.Popen(
-            limit + command, env=self.environment, stdout=out, stderr=out, start_new_session=True
+            limit + command,
+            env=self.environment,
+            stdout=out,
+            stderr=out,
+            start_new_session=True,
+            # If this process is killed, its nodes live on, and must keep their domain reserved.
+            pass_fds=[self._domain_lock.fileno()],
         )
         self._logs[process] = log
         return process
@@ -175,7 +181,7 @@ def _in_namespace(namespace: str, topic: str) -> str:
 def _reserve_domain() -> tuple[socket.socket, int]:
     """Reserve a domain that no other LocalGraph holds. Return the lock and the domain's ID.
 
-    The lock is an abstract Unix socket, whose name is released when this process ends.
+    The lock is an abstract Unix socket, whose name is released when its last holder ends.
     """
     for offset in range(len(DOMAINS)):
         domain = DOMAINS[(os.getpid() + int(time.time()) + offset) % len(DOMAINS)]
