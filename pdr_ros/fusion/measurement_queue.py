@@ -1,4 +1,7 @@
-"""Holds measurements until the odometry has reached their stamps."""
+"""Orders measurements among the rows of the odometry, which lags behind the sensors.
+
+This is no wait for transport: a measurement is applied at the first row that is not before it.
+"""
 
 from __future__ import annotations
 
@@ -7,22 +10,24 @@ from typing import Any
 
 import numpy as np
 
+from pdr_ros.core.health import Health
 from pdr_ros.core.table import Array
 from pdr_ros.fusion.odometry.path import HISTORY_NS
 from pdr_ros.fusion.source import Row
 
-MOST_WAITING = 5000  # So many rows of one stream are kept while there is no odometry.
+MOST_WAITING = 5000  # At most this many rows of one stream are kept while there is no odometry.
 
 
 class MeasurementQueue:
     """The waiting rows of each stream, in the order of their stamps."""
 
-    def __init__(self, names: Sequence[str]) -> None:
+    def __init__(self, names: Sequence[str], health: Health) -> None:
+        self._health = health
         self._names = tuple(dict.fromkeys(names))
         self._waiting: dict[str, Any] = {}
 
     def push(self, streams: dict[str, Any]) -> None:
-        """Take new rows. Several sources may share a stream, each late by its own time."""
+        """Take new rows. Several sources may share a stream, each with its own delay."""
         for name in self._names:
             if len(rows := streams.get(name, ())):
                 rows = self._waiting[name] + rows if name in self._waiting else rows
@@ -53,4 +58,6 @@ class MeasurementQueue:
             self._waiting['plans'] = plans.since(max(int(plans.t_ns[-1]) - HISTORY_NS, odometry_ns))
         for name, rows in self._waiting.items():
             if len(rows) > MOST_WAITING:
+                text = f'{name}: dropped the oldest {{count}} samples, as there is no odometry'
+                self._health.report(f'{name} unused', text, len(rows) - MOST_WAITING)
                 self._waiting[name] = rows[-MOST_WAITING:]

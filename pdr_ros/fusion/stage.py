@@ -48,7 +48,7 @@ class FusionStage:
         self.context = context = Context(config, health, magnetic_map, smooth=smooth)
         context.sources += [kind(context) for kind in sources if kind.is_enabled(context)]
         self._feed = OdometryFeed(config)
-        self._queue = MeasurementQueue([name for kind in sources for name in kind.streams])
+        self._queue = MeasurementQueue([name for kind in sources for name in kind.streams], health)
         self._step_check = StepCheck(context)
         self._track = GlobalTrackMaker(context)
         self._paths = PathMaker(context)
@@ -61,7 +61,7 @@ class FusionStage:
             source.read_block(streams)
         self._queue.push(streams)
         odom, increments = self._feed.pair(
-            odom, streams['increments'], streams['headings'], streams['norths'], flush
+            odom, streams['increments'], streams['headings'], streams['norths']
         )
         marks = context.odometry.extend(odom, increments, streams['steps'])
         is_measured = self._queue.mark(odom.t_ns)

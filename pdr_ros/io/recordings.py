@@ -29,8 +29,8 @@ from pdr_ros.io.tables.meaning import units
 from pdr_ros.io.tables.meaning.columns import ROLES
 from pdr_ros.io.tables.text.csv_writer import named_columns, write_csv
 from pdr_ros.io.tables.text.delimited import open_sheet
-from pdr_ros.pipeline.gate import LATE_NS
 from pdr_ros.pipeline.playback import split_passes
+from pdr_ros.pipeline.queues import LATE_NS
 from pdr_ros.pipeline.spool import blockwise, extent, select, total
 from pdr_ros.records import Mag, Positions, Recording, Truth, to_ns
 

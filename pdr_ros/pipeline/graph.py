@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from pdr_ros.parameters import Config
@@ -69,6 +70,12 @@ OPTIONAL = (
     'increments',
     'clock_steps',
 )
+# These streams come from the user, so their stamps are not on a sensor's clock.
+USER_INPUTS = ('plans', 'placements')
+# These streams have rows at a steady rate, so their own stamps show how far they are complete.
+DENSE = ('phases', 'headings', 'odom', 'increments')
+# A stage's other outputs are complete up to the last row of this one. The step stage has none.
+PACING_OUTPUTS = {'gait': 'phases', 'heading': 'headings', 'inertial': 'odom', 'odometry': 'odom'}
 
 
 def stages_of(config: Config) -> tuple[str, ...]:
@@ -102,6 +109,17 @@ def inputs_of(stages: tuple[str, ...]) -> tuple[str, ...]:
     consumed = (stream for name in stages for stream in WIRING[name].inputs)
     needed = tuple(dict.fromkeys(stream for stream in consumed if stream not in produced))
     return needed if needed[0] == 'imu' else (*needed, 'clock_steps')
+
+
+def producers_of(config: Config, inputs: Sequence[str]) -> dict[str, str]:
+    """Return for each of these streams that another node publishes the stage of that node."""
+    unused = ('clock_steps',) if config.slam.reads_field else ('clock_steps', 'fields')
+    return {
+        stream: stage
+        for stage in STAGES_BY_METHOD[config.odometry.method]
+        for stream in outputs_of(with_gait_stages((stage,)))
+        if stream in inputs and stream not in unused
+    }
 
 
 def outputs_of(stages: tuple[str, ...]) -> tuple[str, ...]:

@@ -24,7 +24,6 @@ from pdr_ros.odometry.foot.stage import InertialStage
 from pdr_ros.odometry.output.now.stage import NowStage
 from pdr_ros.odometry.output.resumption import RESUMED, Resumption
 from pdr_ros.parameters import Config
-from pdr_ros.pipeline.gate import TOLD, Gate, UserInputGate
 from pdr_ros.pipeline.graph import (
     NOW_STAGES,
     WIRING,
@@ -35,6 +34,7 @@ from pdr_ros.pipeline.graph import (
     with_now_stages,
 )
 from pdr_ros.pipeline.latency import odometry_latency_s
+from pdr_ros.pipeline.synchroniser import Synchroniser
 from pdr_ros.records import EMPTY, NEVER_NS, ClockSteps, Headings, Imu, Ticks, Track
 from pdr_ros.sensors.clock import REWIND_NS, SampleCounter
 from pdr_ros.sensors.intake import ImuIntake, clean_mag
@@ -94,13 +94,7 @@ class Pipeline:
         is_imu = self._clock_stream == 'imu'
         self._no_clock_rows: Table = Ticks.zeros() if is_imu else EMPTY[self._clock_stream]
         self.health = Health()
-        replaying = config.node.reliable_sensors and self._clock_stream != 'imu'
-        self._gates: dict[str, Gate | UserInputGate] = {}
-        for name in self.inputs[1:]:
-            if name in TOLD:
-                self._gates[name] = UserInputGate(EMPTY[name], persistent=name == 'plans')
-            elif name != 'clock_steps':
-                self._gates[name] = Gate(name, EMPTY[name], self.health, replaying=replaying)
+        self.synchroniser = Synchroniser(config, self.inputs, self.health)
         self._spikes = {name: SlowSpikes(name, self.health) for name in ('mag', 'baro')}
         self._last_arrived_ns = NEVER_NS
         self.has_track = False
@@ -138,9 +132,9 @@ class Pipeline:
         """
         if unknown := streams.keys() - EMPTY.keys():
             raise TypeError(f'there is no stream {unknown.pop()!r}')
-        for name, gate in self._gates.items():
+        for name in self.inputs[1:]:
             if name in streams:
-                gate.push(self._clean(name, streams[name]))
+                self.synchroniser.push(name, self._clean(name, streams[name]))
         passes = self._split_clock_stream(streams.get(self._clock_stream), flush)
         # The intake detects clock steps if the clock is the IMU. Otherwise they are an input.
         given_steps = streams.get('clock_steps', EMPTY['clock_steps'])
@@ -191,7 +185,7 @@ class Pipeline:
         return self._resumption.apply(outputs) if self._resumption else outputs
 
     def _start_pass(self, after_ns: int) -> None:
-        """Create new stages, and restart the gates."""
+        """Create new stages, and restart the synchroniser's queues."""
         self._stages = {name: self._build_stage(name) for name in self.stages}
         self._event_stage = self._stages.pop('gait_event', None)
         # Only the event stage has seen these rows of the clock, and it found these events in them.
@@ -203,8 +197,7 @@ class Pipeline:
         self.has_track = False
         self.newest_odom = EMPTY['odom']  # This is the last block, whether made here or received.
         self._mag_axes = MagAxesCheck(self.config.calibration.mag_matrix, self.health)
-        for gate in self._gates.values():
-            gate.restart(after_ns)
+        self.synchroniser.restart(after_ns)
 
     def _build_stage(self, name: str) -> Stage:
         stage_class = STAGES[name]
@@ -256,7 +249,9 @@ class Pipeline:
         """Queue new rows of the clock for the stages, and return the event stage's outputs."""
         # The intake's ticks are already in order, but may begin before the time of a reset.
         if len(clock_rows) and (self._clock_stream != 'imu' or clock_rows.t_ns[0] <= self.now_ns):
-            clock_rows = _drop_non_increasing(clock_rows, self.now_ns)
+            increasing_rows = _drop_non_increasing(clock_rows, self.now_ns)
+            self.synchroniser.dropped[self._clock_stream] += len(clock_rows) - len(increasing_rows)
+            clock_rows = increasing_rows
         self._admitted_rows += clock_rows
         if self._event_stage is None:
             return {}
@@ -280,12 +275,9 @@ class Pipeline:
             self.now_ns = int(clock_rows.t_ns[-1])
             self._has_data_since_reset = True
 
-        streams: Streams = {
-            name: gate.release(
-                first_ns, self.now_ns, self._timeline, jumping=self._intake.is_holding_samples
-            )
-            for name, gate in self._gates.items()
-        }
+        streams = self.synchroniser.release(
+            first_ns, self.now_ns, self._timeline, jumping=self._intake.is_holding_samples
+        )
         streams[self._clock_stream] = clock_rows
         streams = {name: self._timeline.to_continuous_time(rows) for name, rows in streams.items()}
         if self._event_stage:

@@ -9,7 +9,7 @@ import numpy as np
 from pdr_ros import records
 from pdr_ros.odometry.foot.heading.drift_filter import DriftEstimate, Span
 from pdr_ros.parameters import Config
-from pdr_ros.pipeline.relay import Relay
+from pdr_ros.pipeline.node_pipeline import NodePipeline
 from pdr_ros.records import GRAVITY, TICK_NS
 
 
@@ -18,7 +18,7 @@ def warm_up(config: Config, stages: tuple[str, ...]) -> None:
     warm_up_config = config.updated(
         {'hmm.learning_s': 6.0, 'imu.nominal_rate_hz': 0.0, 'slam.map_file': ''}
     )
-    Relay(warm_up_config, stages).push(flush=True, **_synthetic_streams())
+    NodePipeline(warm_up_config, stages).push(flush=True, **_synthetic_streams())
     if 'inertial' in stages:
         # The walk is too short to find a building's grid, so those loops are called directly.
         estimate = DriftEstimate.initial(1.0).predict(Span(), 1.0, False)

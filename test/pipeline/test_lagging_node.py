@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 from helpers import CORNER, preset, walk
 
-from pdr_ros.pipeline.relay import Relay
+from pdr_ros.pipeline.node_pipeline import NodePipeline
 
 STEP_NS = 17 * 10**17
 
@@ -16,7 +16,9 @@ def last_position(lagging_blocks):
     imu = walk(CORNER, 'handheld', rate_hz=100).recording.imu
     blocks = imu.t_ns // 10**8
     imu = dataclasses.replace(imu, t_ns=imu.t_ns + STEP_NS * (imu.t_s > 12))
-    gait, *later = (Relay(config, (name,)) for name in ('gait', 'heading', 'step', 'odometry'))
+    gait, *later = (
+        NodePipeline(config, (name,)) for name in ('gait', 'heading', 'step', 'odometry')
+    )
     backlog = imu[:0]
     for block in range(blocks[-1] + 1):
         flush = block == blocks[-1]

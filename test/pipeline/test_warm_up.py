@@ -15,7 +15,7 @@ sys.path.insert(0, 'test')
 from helpers import *
 from pdr_ros.core.jit.compiled import _Loop
 from pdr_ros.pipeline.graph import WIRING, stages_of
-from pdr_ros.pipeline.relay import Relay
+from pdr_ros.pipeline.node_pipeline import NodePipeline
 from pdr_ros.pipeline.warm_up import warm_up
 from pdr_ros.pipeline.playback import time_blocks
 from pdr_ros.records import EMPTY
@@ -34,7 +34,7 @@ for name, mount in MOUNTS.items():
     for graph in ([stages], [(stage,) for stage in stages]):
         for part in graph:
             warm_up(preset(name), part)
-        before, nodes = loaded(), [Relay(preset(name), part) for part in graph]
+        before, nodes = loaded(), [NodePipeline(preset(name), part) for part in graph]
         for block in [{}, *blocks, {'flush': True}]:
             streams = dict(block)
             for node in nodes:  # through rows, as over a topic

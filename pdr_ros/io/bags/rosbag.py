@@ -57,15 +57,18 @@ def check_ros_stamps(recording: Recording) -> None:
         raise InputError('its times are negative or after 2038, which ROS stamps cannot hold')
 
 
-def in_arrival_order(streams: dict[str, Table]) -> Iterator[tuple[int, str, Row]]:
+def in_arrival_order(
+    streams: dict[str, Table], keep_negative: tuple[str, ...] = ()
+) -> Iterator[tuple[int, str, Row]]:
     """Yield the arrival time, the stream's name and the row, for all rows in order of arrival.
 
     At equal times the streams come in reverse order, so the IMU, which callers list first, comes
-    last. Rows with a negative stamp are skipped.
+    last. Rows with a negative stamp are skipped, except in the streams of `keep_negative`.
     """
 
     def timed_rows(name: str, table: Table) -> Iterator[tuple[int, str, Row]]:
-        table = table[table.t_ns >= 0]
+        if name not in keep_negative:
+            table = table[table.t_ns >= 0]
         arrivals_ns = arrival_ns(table.t_ns)
         for start in range(0, len(table), CHUNK_ROWS):
             chunk = slice(start, start + CHUNK_ROWS)

@@ -18,7 +18,7 @@ from pdr_ros.io.bags.topic_choice import choose_topics, unused_topic_warnings
 from pdr_ros.io.bags.unpacking import Unpacker
 from pdr_ros.io.options import ReadOptions
 from pdr_ros.parameters.sensors import ImuParameters
-from pdr_ros.pipeline.gate import LAGGING
+from pdr_ros.pipeline.queues import LAGGING
 from pdr_ros.pipeline.spool import TableCollector, blocks, extent, total
 from pdr_ros.records import FloorPlan, Imu, Recording, to_ns
 from pdr_ros.sensors.pairing import Pairing

@@ -29,6 +29,9 @@ SETTLE_S = 1.0  # The nodes get this long to discover each other, once the playe
 DISCOVERY_S = 3.5  # DDS announces a process every 3 s, and a subscriber may miss the first time.
 MAX_PAUSE_NS = 2 * SECOND_NS  # A longer gap in the recording is shortened to this.
 CLOCK_PERIOD_NS = SECOND_NS // 100
+# These may begin before an IMU that starts at 0. `pdr run` uses those samples, so they are played
+# with their negative stamps. Other topics are not, because C++ nodes that read them would abort.
+EARLY_SENSORS = ('mag', 'baro')
 
 
 class Player:
@@ -59,7 +62,7 @@ class Player:
             last_ns = None
             next_clock_ns = 0
             published_streams = {name: streams[name] for name in self.publishers}
-            for t_ns, name, row in in_arrival_order(published_streams):
+            for t_ns, name, row in in_arrival_order(published_streams, EARLY_SENSORS):
                 if last_ns is not None:
                     self._pacer.wait(min(t_ns - last_ns, MAX_PAUSE_NS) / SECOND_NS)
                 last_ns = t_ns

@@ -19,16 +19,19 @@ from pdr_ros.nodes.transport.messages import fill_pose
 from pdr_ros.pipeline.stream import Streams
 from pdr_ros.records import SECOND_NS
 
-ODOM_FILTER_SERVICE, MAP_FILTER_SERVICE = 'pdr/reset_odom_filter', 'pdr/reset_map_filter'
+ODOM_FILTER_SERVICE = 'pdr/reset_odom_filter'
+MAP_FILTER_SERVICE = 'pdr/reset_map_filter'
 START_POSE_TOPIC = 'pdr/start_pose'
-GAP_S = 1.0  # beyond the rows' period; a filter crosses a gap at the last speed that it heard of
-LEAP_S = 3600.0  # a clock was set, and a prediction over that time would ruin the covariance
-FILTER_QUEUE = 10  # rows that a busy filter may have yet to read: its odom0_queue_size
-VARIANCE = 1e-6  # the pose says where `odom` is, so it is exact
+# A filter crosses a gap at its last speed. So it is given the pose after a gap that exceeds the
+# rows' period by this much.
+GAP_S = 1.0
+LEAP_S = 3600.0  # A longer gap means that a clock was set. Predicting over it ruins the covariance.
+FILTER_QUEUE = 10  # A busy filter may have this many rows left to read (`odom0_queue_size`).
+VARIANCE = 1e-6  # The pose defines where `odom` is, so it is exact.
 
 
 class FilterReset(Service):
-    """Calls the filters' services, where they exist, and then tells where the walker is."""
+    """Calls the filters' services, where they exist, and then publishes the walker's pose."""
 
     def __init__(self, node: Node, frame: str, rate_hz: float, health: Health) -> None:
         self._health = health
@@ -41,8 +44,9 @@ class FilterReset(Service):
         self._gap_ns = (GAP_S + 1 / rate_hz) * SECOND_NS
         self._last_ns: int | None = None
         self._answer: Future | None = None
-        self._old_rows: int | None = None  # after a rewind, those that may still be queued
-        self._afresh, self._pose_due = True, False
+        self._old_rows: int | None = None  # This many rows from before a rewind may be queued.
+        self._is_new_track = True
+        self._pose_due = False
 
     @property
     def awaits_answer(self) -> bool:
@@ -51,7 +55,7 @@ class FilterReset(Service):
 
     def on_reset(self) -> None:
         """Note that the next row begins a new track."""
-        self._afresh = True
+        self._is_new_track = True
 
     def on_rewind(self) -> None:
         """Do nothing, because the stamps of the pose now show a rewind earlier."""
@@ -63,7 +67,8 @@ class FilterReset(Service):
         if not len(rows):
             return
         if resumed and self._last_ns is None:
-            self._afresh, self._pose_due = False, True
+            self._is_new_track = False
+            self._pose_due = True
         steps_ns = np.diff(rows.t_ns, prepend=self._last_ns or rows.t_ns[0])
         self._last_ns = int(rows.t_ns[-1])
         if steps_ns.min() < 0:
@@ -71,11 +76,12 @@ class FilterReset(Service):
         rewound = self._old_rows is not None
         if self._old_rows is not None:
             self._old_rows -= len(rows)
-            if self._old_rows > 0:  # one of them, read after the reset, would mute the filter again
+            # An old row that is read after the reset would make the filter drop the new ones again.
+            if self._old_rows > 0:
                 return
             self._old_rows = None
         new_clock = rewound or steps_ns.max() > LEAP_S * SECOND_NS
-        if self._afresh or new_clock:
+        if self._is_new_track or new_clock:
             self._reset(new_clock)
         self._pose_due |= bool(steps_ns.max() > self._gap_ns)
         # DDS may take seconds to introduce a restarted node, and the pose would be lost meanwhile.
@@ -86,8 +92,10 @@ class FilterReset(Service):
             self._publisher.publish(self._message)
 
     def _reset(self, new_clock: bool) -> None:
-        """A filter in `map` is left alone while time goes on: the walker is where it was."""
-        self._afresh, self._pose_due, self._answer = False, True, None
+        """Reset the filters. One in `map` stays valid unless the clock has changed."""
+        self._is_new_track = False
+        self._pose_due = True
+        self._answer = None
         if self._odom_filter.service_is_ready():
             self._answer = self._odom_filter.call_async(Empty.Request())
         if new_clock and self._map_filter.service_is_ready():

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import TwistWithCovarianceStamped
+from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 
-from pdr_ros.core.health import Health
 from pdr_ros.io.bags.sensor_messages import GYRO_FLAG, GYRO_TOPIC, SENSORS, TWIST_WITH_COVARIANCE
 from pdr_ros.nodes.estimator.indoors import MapReader
 from pdr_ros.nodes.estimator.service import Service
@@ -18,9 +18,11 @@ from pdr_ros.nodes.transport import cdr
 from pdr_ros.nodes.transport.inbox import Inbox
 from pdr_ros.nodes.transport.increments import IncrementReader
 from pdr_ros.nodes.transport.topics import BATCHED_TOPIC, LATCHED, TOPICS, to_table
-from pdr_ros.parameters import Config
 from pdr_ros.pipeline.frames import frames_of
+from pdr_ros.pipeline.graph import OPTIONAL
+from pdr_ros.pipeline.node_pipeline import NodePipeline
 from pdr_ros.pipeline.playback import arrival_ns
+from pdr_ros.pipeline.synchroniser import TIMEOUT_S
 from pdr_ros.records import Imu
 
 DECODERS = {
@@ -36,7 +38,7 @@ VELOCITY_TYPES = {
     SENSORS['velocities'].message_type: TOPICS['velocities'].type,
     TWIST_WITH_COVARIANCE: TwistWithCovarianceStamped,
 }
-BEST_EFFORT = (*SENSORS, 'positions')  # which hears a driver of either kind
+BEST_EFFORT = (*SENSORS, 'positions')  # This setting hears a driver of either kind.
 TYPE_CHECK_S = 0.5
 BATCH_PAUSE_S = 5.0  # A phone may pause for this long, while its batch waits for a lost one.
 
@@ -44,15 +46,27 @@ BATCH_PAUSE_S = 5.0  # A phone may pause for this long, while its batch waits fo
 class Inputs(Service):
     """One inbox for each stream, and one more for a gyro that has a topic of its own."""
 
-    def __init__(
-        self, node: Node, config: Config, streams: list[str], required: list[str], health: Health
-    ) -> None:
+    def __init__(self, node: Node, pipeline: NodePipeline) -> None:
+        config = pipeline.config
+        health = pipeline.health
+        unused = () if config.slam.reads_field else ('fields',)
+        streams = [name for name in pipeline.all_inputs if name in TOPICS and name not in unused]
         self.streams = streams
-        self.required = required
+        self._clock = pipeline.inputs[0]
+        # The silence of these streams is an error. The odometry uses phases only as a check.
+        dispensable: tuple[str, ...] = (*OPTIONAL, 'steps', 'gait_events')
+        dispensable += ('phases',) if self._clock == 'headings' else ()
+        self.required = [
+            name for name in streams if name in pipeline.inputs and name not in dispensable
+        ]
+        # New rows of these streams make the node work. The first one sets its pace.
+        pacing = self.required[-1] if self._clock == 'imu' else self._clock
+        self.triggers = [pacing, *(name for name in streams if name == 'odom_now')]
         self.heard_s = dict.fromkeys(streams, time.monotonic())
-        self.flowing_since_s: float | None = None
         self.source_pause_s = 0.0
-        self._node, self._parameters = node, config.node
+        self._synchroniser = pipeline.synchroniser
+        self._node = node
+        self._parameters = config.node
         self.inboxes = {name: self._open(name, TOPICS[name].type) for name in streams}
         if 'imu' in streams:
             self.inboxes[GYRO_FLAG] = self._open('imu', TOPICS['imu'].type, GYRO_TOPIC)
@@ -67,15 +81,32 @@ class Inputs(Service):
             'plans': on_map.plans,
         }
         self.received = dict.fromkeys(streams, 0)
-        self.frames: dict[str, str] = {}  # of the newest message of the IMU, and of `initialpose`
+        # This holds the frame of the newest message of the IMU, and that of `initialpose`.
+        self.frames: dict[str, str] = {}
 
     def on_second(self, now_s: float) -> None:
-        """Find out whether the source sends its samples in batches."""
+        """Lengthen the synchroniser's timeout if the source sends its samples in batches."""
         self.source_pause_s = BATCH_PAUSE_S if self._node.count_publishers(BATCHED_TOPIC) else 0.0
+        self._synchroniser.timeout_s = TIMEOUT_S + self.source_pause_s
 
-    def flowing_s(self, now_s: float) -> float:
-        """Return for how long data has been arriving, which is zero during a pause."""
-        return 0.0 if self.flowing_since_s is None else now_s - self.flowing_since_s
+    def gather(self, executor: SingleThreadedExecutor, until_s: float) -> bool:
+        """Let messages gather, and return whether the next poll will find all of them."""
+        if self.inboxes[self._clock].batched:
+            time.sleep(max(until_s - time.monotonic(), 0.0))
+            return True
+        inboxes = self.inboxes.values()
+        while True:
+            before = sum(inbox.delivered for inbox in inboxes)
+            executor.spin_once(max(until_s - time.monotonic(), 0.0))
+            if time.monotonic() >= until_s:
+                return sum(inbox.delivered for inbox in inboxes) == before
+
+    def take_rest(self, taken: dict[str, Any]) -> dict[str, Any]:
+        """Take the streams that `taken` lacks, and return all that have new rows."""
+        taken = taken | {name: self.take(name) for name in self.streams if name not in taken}
+        streams = {name: rows for name, rows in taken.items() if rows is not None}
+        self.heard_s |= dict.fromkeys(streams, time.monotonic())
+        return streams
 
     def take(self, name: str) -> Any:
         """Return a stream's new rows, or None."""
@@ -102,7 +133,7 @@ class Inputs(Service):
         )
 
     def _take_imu(self) -> Imu | None:
-        """Mark each topic's other half as absent: RealSense leaves it zero, with no flag."""
+        """Merge both topics. Each one's unused half is marked absent, as RealSense leaves it 0."""
         messages, gyros = self.inboxes['imu'].take(), self.inboxes[GYRO_FLAG].take()
         if not (messages or gyros):
             return None
@@ -120,7 +151,7 @@ class Inputs(Service):
         return imu[np.argsort(np.concatenate([arrival_ns(t_ns) for t_ns in parts]), kind='stable')]
 
     def _follow_velocity_type(self) -> None:
-        """Go by the publisher's type, since a node can subscribe to a topic with only one."""
+        """Adopt the publisher's type, since a node can subscribe to a topic with only one."""
         if (now_s := time.monotonic()) < self._type_due_s:
             return
         self._type_due_s = now_s + TYPE_CHECK_S

@@ -1,6 +1,7 @@
 """Keeps the last pose outside the node that makes it, so that it outlives that node.
 
-The node that feeds it holds the cache: a restarted node that has input has found that one.
+The cache lives in the node that feeds it. A restarted node that receives input has therefore
+discovered the cache too.
 """
 
 from __future__ import annotations
@@ -11,11 +12,12 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from pdr_ros.nodes.estimator.service import Service
 from pdr_ros.nodes.transport.inbox import Inbox
 from pdr_ros.nodes.transport.topics import LAST_TOPICS, TOPICS, to_table
-from pdr_ros.pipeline.relay import Relay
+from pdr_ros.pipeline import Pipeline
 from pdr_ros.records import EMPTY
 
-CACHING_STAGES = {'inertial': 'gait', 'steps': 'heading'}  # by `odometry.method`
-KEPT = {  # a foot's own heading tells whether its `odom` had north
+# Both tables are keyed by `odometry.method`. A foot's heading shows whether its `odom` had north.
+CACHING_STAGES = {'inertial': 'gait', 'steps': 'heading'}
+KEPT = {
     'inertial': ('odom', 'odom_now', 'headings'),
     'steps': ('odom', 'odom_now'),
 }
@@ -25,7 +27,7 @@ NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
 class PoseCache(Service):
-    """The last-pose cache: it passes the newest message on, unread, to a latched topic."""
+    """Passes the newest message of each kept stream on to a latched topic, without decoding it."""
 
     def __init__(self, node: Node, method: str, batched: bool) -> None:
         self._due_s = 0.0
@@ -51,9 +53,11 @@ class PoseCache(Service):
 class PoseRestorer(Service):
     """Restores the cached pose in a pipeline that has no track yet."""
 
-    def __init__(self, node: Node, relay: Relay, method: str, batched: bool) -> None:
+    def __init__(self, node: Node, pipeline: Pipeline) -> None:
+        method = pipeline.config.odometry.method
+        batched = pipeline.config.node.batch_messages
         self._node = node
-        self._relay = relay
+        self._pipeline = pipeline
         self._last = {name: EMPTY[name] for name in KEPT[method]}
         self._inboxes = {
             name: Inbox(
@@ -65,8 +69,8 @@ class PoseRestorer(Service):
     def before_push(self) -> None:
         """Give the cached pose to the pipeline, until that has a track of its own."""
         for name, inbox in list(self._inboxes.items()):
-            if self._relay.settled.has_track:
+            if self._pipeline.has_track:
                 self._node.destroy_subscription(self._inboxes.pop(name).subscription)
             elif messages := inbox.take():
                 self._last[name] = to_table(name, messages)
-                self._relay.resume(**self._last)
+                self._pipeline.resume(**self._last)

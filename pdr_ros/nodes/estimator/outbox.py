@@ -1,4 +1,4 @@
-"""Publishes what the estimator gives."""
+"""Publishes the estimator's results."""
 
 from __future__ import annotations
 
@@ -29,16 +29,16 @@ from pdr_ros.records import NEVER_NS, SECOND_NS, Increments
 QUEUE = 1000
 FIX_PERIOD_NS = SECOND_NS // 10
 PATH_SPACING_M = 0.25
-MAY_BE_NAN = ('geodetic', 'gyro')  # their messages have a way to say so
+MAY_BE_NAN = ('geodetic', 'gyro')  # Their messages can mark a value as unknown.
 GAIT_STREAMS = ('gait_events', 'gait_cycles', 'strides')  # In these, NaN means unknown.
 STRIDE_NODES = ('inertial_node', 'step_node')  # These take gait events, but are in no hurry.
-# What describes the present is the most urgent.
-# A row of north must be out before the headings that it is for.
-SENT_FIRST = ('gait_events', 'gait_cycles', 'odom_now', 'global_odom_now', 'norths')
+# Streams that describe the present are the most urgent. North precedes its headings, for the sake
+# of a bag, which has no reports of progress. A clock step precedes the phases that follow it.
+SENT_FIRST = ('gait_events', 'gait_cycles', 'odom_now', 'global_odom_now', 'norths', 'clock_steps')
 
 
 class _Channel:
-    """A publisher with one message that it fills again and again, which is cheaper than new."""
+    """A publisher with one message that it reuses, which is cheaper than making new ones."""
 
     def __init__(self, node: Node, topic: Topic, frame: str, child_frame: str) -> None:
         options = QoSOverridingOptions.with_default_policies()
@@ -78,10 +78,12 @@ class Outbox(Service):
         if 'increments' in streams:
             topic = TOPICS['increments']
             self._increments = node.create_publisher(topic.type, topic.name, QUEUE)
+        self._last_stamps_ns: dict[str, int] = {}
         self._track_id = uuid.uuid4().hex
         closes_loops = config.slam.closes_loops and 'global_paths' in streams
         self._global_path = GlobalPathPublisher(node, frames.map) if closes_loops else None
-        self._fix = self._path = None
+        self._fix = None
+        self._path = None
         self._health = health
         self._fix_ns = NEVER_NS
         self._poses: deque[PoseStamped] = deque(maxlen=config.output.path_length)
@@ -102,7 +104,7 @@ class Outbox(Service):
         """Publish new rows."""
         if self._global_path:
             self._global_path.take(results['global_paths'])
-        if self._increments:  # They must be out before the rows of `odom` that they are for.
+        if self._increments:  # These go first, so that the rows of `odom` need not wait for them.
             self._send_increments(self._increments, results['increments'])
         results = {name: self._finite(name, results[name]) for name in self._channels}
         for transform in self._transforms:
@@ -128,6 +130,13 @@ class Outbox(Service):
             if len(table) and channel.publisher.get_subscription_count():
                 for row in (table[-1:] if name == 'gait_cycles' else table).rows():
                     channel.send(row)
+                self._last_stamps_ns[name] = table.t_ns.item(-1)
+
+    def take_last_stamps(self) -> dict[str, int]:
+        """Return the stamp of the last row of each stream that was sent since the last call."""
+        stamps_ns = self._last_stamps_ns
+        self._last_stamps_ns = {}
+        return stamps_ns
 
     def has_event_listener(self) -> bool:
         """Return whether someone waits for this node's gait events or its gait cycle."""
@@ -167,9 +176,10 @@ class Outbox(Service):
         if len(rows := self._finite('increments', rows)):
             resumed = 'resumed' in self._health.findings
             publisher.publish(pack(rows, CONTINUED if resumed else self._track_id))
+            self._last_stamps_ns['increments'] = rows.t_ns.item(-1)
 
     def _finite(self, name: str, rows: Any) -> Any:
-        """A consumer's filter never recovers from one NaN."""
+        """Return the finite rows, because a consumer's filter never recovers from one NaN."""
         if not len(rows) or name in GAIT_STREAMS:
             return rows
         checked = [v for k, v in vars(rows).items() if v.dtype.kind == 'f' and k not in MAY_BE_NAN]

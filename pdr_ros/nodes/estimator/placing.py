@@ -20,11 +20,12 @@ class Placer(Service):
     """
 
     def __init__(self, frames: Frames, health: Health) -> None:
-        self._frames, self._health = frames, health
+        self._frames = frames
+        self._health = health
         self._newest = EMPTY['global_odom']
 
     def on_results(self, results: dict[str, Any]) -> None:
-        """Take what the estimator has just given."""
+        """Remember where `odom` lies in `map`."""
         if len(rows := results.get('global_odom', ())):
             self._newest = rows
 
@@ -33,13 +34,16 @@ class Placer(Service):
         self._newest = EMPTY['global_odom']
 
     def place(self, rows: Placements, frame: str) -> Placements:
-        """Return the last row in `map`. A frame that is not ours is taken for that."""
-        rows, frame, frames = rows[-1:], frame.lstrip('/'), self._frames
+        """Return the last row in `map`. An unknown frame is assumed to be `map`."""
+        rows = rows[-1:]
+        frame = frame.lstrip('/')
+        frames = self._frames
         if frame in (frames.odom, 'odom') and len(self._newest):
-            origin, turn = self._newest.odom_origin[-1], self._newest.odom_yaw[-1]
+            origin = self._newest.odom_origin[-1]
+            yaw_offset = self._newest.odom_yaw[-1]
             with np.errstate(invalid='ignore'):
-                rows.position = origin + rows.position @ yaw_matrix(turn).T
-            rows.yaw = rows.yaw + turn
+                rows.position = origin + rows.position @ yaw_matrix(yaw_offset).T
+            rows.yaw = rows.yaw + yaw_offset
         elif frame not in ('', 'map', 'odom', frames.map, frames.odom):
             text = f"initialpose: took one in '{frame}' to be in {frames.map}"
             self._health.report('placement frame', f'{text}; no transform is looked up')

@@ -50,12 +50,19 @@ class Reporter(Service):
     def on_second(self, now_s: float) -> None:
         """Publish the status."""
         self._other_publishers.check()
-        mistakes = self._map_check.find_problems(self._inputs.flowing_s(now_s))
+        mistakes = self._map_check.find_problems(self._pipeline.synchroniser.flowing_s)
         mistakes |= self._uncertainty_check.find_problems()
         if now_s - self._ready_s > COMPLAIN_S:
             mistakes |= self._topic_check.find_problems()
+        self._note_dropped_rows()
         silent = self._explain_silences(now_s)
         self._diagnostics.send(self._pipeline.now_ns, silent, self._inputs.received, mistakes)
+
+    def _note_dropped_rows(self) -> None:
+        """List all dropped rows, also those that are no fault, such as the ones before a reset."""
+        if dropped := +self._pipeline.synchroniser.dropped:
+            counts = ', '.join(f'{count} of {name}' for name, count in dropped.items())
+            self._pipeline.health.notes['unused rows'] = f'since the start, {counts}'
 
     def _explain_silences(self, now_s: float) -> dict[str, str]:
         """Explain each required topic that gives no data, or only the clock's if that is one."""

@@ -10,7 +10,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.qos_overriding_options import QoSOverridingOptions
 
 QUEUE = 1000
-LOSSLESS_QUEUE = 4000  # for replay, which may run many times faster than the sensor did
+LOSSLESS_QUEUE = 4000  # A replay may run many times faster than the sensor did.
 
 
 class _Switchable(ReentrantCallbackGroup):
@@ -25,7 +25,7 @@ class _Switchable(ReentrantCallbackGroup):
 class Inbox:
     """A subscription that is read in batches.
 
-    The only place that uses `take_message`, which is not public API.
+    This is the only place that uses `take_message`, which is not public API.
     Where that call is missing or has changed, ordinary callbacks fill the inbox instead.
     """
 

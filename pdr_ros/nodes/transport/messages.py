@@ -1,4 +1,4 @@
-"""The estimator's rows to messages, and back for the nodes that read another's output."""
+"""Converts the estimator's rows to messages, and back for nodes that read another's output."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from geometry_msgs.msg import Pose
 from pdr_ros.core.rotations import from_yaw, yaw_of
 from pdr_ros.io.bags.sensor_messages import ABSENT, FIX, Row, set_stamp, stamp_ns, xyz
 
-LEVEL_VARIANCE = 1e-4  # base_link neither rolls nor pitches, but zero would mean "unknown"
+LEVEL_VARIANCE = 1e-4  # `base_link` neither rolls nor pitches, but zero would mean "unknown".
 YAW_RATE_VARIANCE = 0.05**2
 TILT_VARIANCE = math.radians(2.0) ** 2
 UNKNOWN_ALTITUDE_VARIANCE = 1e6
@@ -76,8 +76,10 @@ def read_stride(message: Any) -> Row:
 
 def fill_heading(message: Any, row: Row) -> None:
     """Fill a `Heading`."""
-    message.yaw, message.variance = row['yaw'], row['variance']
-    message.reference, message.disturbed = row['reference'], row['disturbed']
+    message.yaw = row['yaw']
+    message.variance = row['variance']
+    message.reference = row['reference']
+    message.disturbed = row['disturbed']
     message.correction = row['correction']
     _set_quaternion(message.orientation, row['orientation'])
     set_stamp(message.start, row['start_ns'])
@@ -97,12 +99,12 @@ def read_heading(message: Any) -> Row:
 
 
 def fill_north(message: Any, row: Row) -> None:
-    """Fill a `QuaternionStamped` with a turn about the vertical."""
+    """Fill a `QuaternionStamped` with a rotation about the vertical."""
     _set_quaternion(message.quaternion, from_yaw(row['turn']))
 
 
 def read_north(message: Any) -> Row:
-    """Read that turn."""
+    """Read the rotation about the vertical from a `QuaternionStamped`."""
     return {'turn': _yaw_of(message.quaternion)}
 
 
@@ -112,15 +114,18 @@ def fill_step_error(message: Any, row: Row) -> None:
 
 
 def read_step_error(message: Any) -> Row:
-    """Read that variance."""
+    """Read the variance from a `Vector3Stamped`."""
     return {'variance': message.vector.x}
 
 
 def fill_step(message: Any, row: Row) -> None:
     """Fill a `StepEvent`."""
-    message.number, message.duration = row['number'], row['duration_s']
-    message.length, message.yaw = row['length_m'], row['yaw']
-    message.is_stride, message.motion = row['is_stride'], row['motion']
+    message.number = row['number']
+    message.duration = row['duration_s']
+    message.length = row['length_m']
+    message.yaw = row['yaw']
+    message.is_stride = row['is_stride']
+    message.motion = row['motion']
     _set_vector(message.displacement, row['displacement'])
     message.displacement_covariance[:] = np.ravel(row['covariance'])
 
@@ -162,7 +167,7 @@ def fill_odometry(message: Any, row: Row) -> None:
 
 
 def read_odometry(message: Any) -> Row:
-    """Read an `Odometry`, which does not tell how the sensor is turned."""
+    """Read an `Odometry`, which lacks the sensor's orientation."""
     covariance = np.reshape(message.pose.covariance, (6, 6))
     return {
         'position': xyz(message.pose.pose.position),
@@ -189,9 +194,11 @@ def fill_fix(message: Any, row: Row) -> None:
 
 def fill_status(message: Any, row: Row) -> None:
     """Fill a `FusionStatus`."""
-    message.mode, message.refusal = row['mode'], row['refusal']
+    message.mode = row['mode']
+    message.refusal = row['refusal']
     message.time_since_fix = row['fix_age_s']
-    message.step_scale, message.yaw_offset = row['step_scale'], row['yaw_offset']
+    message.step_scale = row['step_scale']
+    message.yaw_offset = row['yaw_offset']
 
 
 def read_placement(message: Any) -> Row:
@@ -206,7 +213,7 @@ def read_placement(message: Any) -> Row:
 
 
 def fill_particles(message: Any, row: Row) -> None:
-    """Fill a `PoseArray`, with the poses that it already has where it can."""
+    """Fill a `PoseArray`, reusing its poses where possible."""
     if len(message.poses) != len(row['poses']):
         message.poses = [Pose() for _ in row['poses']]
     for pose, (x, y, yaw) in zip(message.poses, row['poses']):
@@ -238,10 +245,10 @@ def _yaw_of(q: Any) -> float:
 
 
 def fill_clock_step(message: Any, row: Row) -> None:
-    """Fill a TimeReference: what the header's stamp is on the new clock."""
+    """Fill a `TimeReference` with the time that the new clock shows at the header's stamp."""
     set_stamp(message.time_ref, row['t_ns'] + row['skipped_ns'])
 
 
 def read_clock_step(message: Any) -> Row:
-    """Read that."""
+    """Read the skipped time from a `TimeReference`."""
     return {'skipped_ns': stamp_ns(message.time_ref) - stamp_ns(message.header.stamp)}

@@ -1,7 +1,7 @@
 """Keeps a replay from outrunning the nodes, so that its speed does not change the result.
 
 Each node sends a heartbeat whenever it has worked through its messages. Once one is overdue, the
-player slows to real time. It never stops, which the other nodes would take for the walk's end.
+player slows to real time. It never stops, because the other nodes would take that for the end.
 """
 
 from __future__ import annotations
@@ -15,15 +15,15 @@ from std_msgs.msg import Header
 from pdr_ros.nodes.transport.inbox import Inbox
 from pdr_ros.nodes.transport.topics import HEARTBEAT_TOPIC
 
-IDENTITY = random.getrandbits(31)  # of this process, in the stamp of its beats
+IDENTITY = random.getrandbits(31)  # This identifies the process, in the stamp of its heartbeats.
 BEAT_S = 0.02
-LEAD_S = 0.4  # of the recording, that may be played between two heartbeats of a node
-DEAD_S = 5.0  # without one, after which a node is no longer waited for
-SLACK_S = 0.05  # the most that a player who has fallen behind makes up for
+LEAD_S = 0.4  # This much of the recording may be played between two heartbeats of a node.
+DEAD_S = 5.0  # A node without a heartbeat for this long is no longer waited for.
+SLACK_S = 0.05  # A player that has fallen behind makes up for at most this much.
 
 
 class Heartbeat:
-    """A node's side. It is silent unless a player listens."""
+    """Publishes a node's heartbeats while a player listens."""
 
     def __init__(self, node: Node) -> None:
         self._publisher = node.create_publisher(Header, HEARTBEAT_TOPIC, 1)
@@ -44,8 +44,10 @@ class Pacer:
     def __init__(self, node: Node, speed: float) -> None:
         self._inbox = Inbox(node, Header, HEARTBEAT_TOPIC, raw=False, reliable=False, batched=True)
         self._speed = speed
-        self._heard: dict[str, tuple[float, float]] = {}  # by node: when, and how much was played
-        self._played_s = self._due_s = 0.0
+        # This holds by node the time of its last heartbeat, and how much had been played by then.
+        self._heard: dict[str, tuple[float, float]] = {}
+        self._played_s = 0.0
+        self._due_s = 0.0
 
     def count_nodes(self) -> int:
         """Take new heartbeats, and return the number of nodes that are alive."""

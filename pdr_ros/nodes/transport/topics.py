@@ -24,16 +24,17 @@ from pdr_ros.io.bags.sensor_messages import SENSORS, Row, stamp_ns
 from pdr_ros.nodes.transport import messages as convert
 from pdr_ros.records import EMPTY
 
-RESET_SERVICE, SAVE_SERVICE = 'pdr/reset', 'pdr/save_map'
-PLAN_TOPIC = 'pdr/map'  # the plan of `map.file`
+RESET_SERVICE = 'pdr/reset'
+SAVE_SERVICE = 'pdr/save_map'
+PLAN_TOPIC = 'pdr/map'  # This carries the plan of `map.file`.
 FLOOR_TOPIC = 'pdr/floor'
-LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)  # as map_server's
-# Internal, and hidden from `ros2 bag record` by their underscore.
-RESTART_TOPIC = 'pdr/_restart'  # tells the other nodes of a reset
-HEARTBEAT_TOPIC = 'pdr/_heartbeat'  # advertised once a node is ready
-PROGRESS_TOPIC = 'pdr/_progress'  # in a replay, the stamp up to which the steps are out
-BATCHED_TOPIC = 'pdr/_batched'  # advertised by a source whose samples come in batches of seconds
-LAST_TOPICS = {  # for a restarted node
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)  # As in map_server.
+# These topics are internal, and their underscore hides them from `ros2 bag record`.
+RESTART_TOPIC = 'pdr/_restart'  # This announces a reset to all nodes.
+HEARTBEAT_TOPIC = 'pdr/_heartbeat'  # A node advertises this once it is ready.
+PROGRESS_TOPIC = 'pdr/_progress_{}'  # Each stage reports how far its streams are complete.
+BATCHED_TOPIC = 'pdr/_batched'  # A source advertises this if it sends batches of seconds.
+LAST_TOPICS = {  # These keep the last pose for a restarted node.
     'odom': 'pdr/_last_odom',
     'odom_now': 'pdr/_last_odom_now',
     'headings': 'pdr/_last_heading',
@@ -41,7 +42,7 @@ LAST_TOPICS = {  # for a restarted node
 
 
 class Topic(NamedTuple):
-    """`read` and `fill` convert all but the header."""
+    """A topic and its type. `read` and `fill` convert everything but the header."""
 
     name: str
     type: type

@@ -40,7 +40,8 @@ from pdr_ros.records import (
 )
 from pdr_ros.sensors.altimeter import Altimeter
 
-# Rows are held for this long, so that their steps can arrive.
+# The stage looks this far ahead of a row, which must cover `LEAD_NS`. It is no wait for transport:
+# the synchroniser gives a node its headings only once their steps have arrived.
 HOLD_NS = 220_000_000
 # A step older than this keeps its own direction, because the walker may have turned since.
 STALE_STEP_NS = 500_000_000
@@ -87,7 +88,7 @@ class OdometryStage:
         *,
         flush: bool = False,
     ) -> tuple[Increments, Track]:
-        """Return the rows that have waited long enough."""
+        """Return the rows that lie `HOLD_NS` or more before the newest heading."""
         buffered = self._headings + headings
         steps = self._steps + steps
         count = (

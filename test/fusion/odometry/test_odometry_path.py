@@ -8,6 +8,7 @@ from odometries import drive
 from pdr_ros.fusion.odometry.adapter import TrackAdapter
 from pdr_ros.fusion.odometry.path import OdometryPath
 from pdr_ros.pipeline import Pipeline
+from pdr_ros.pipeline.node_pipeline import NodePipeline
 from pdr_ros.records import GlobalTrack, Steps
 
 
@@ -40,7 +41,7 @@ def fusion_inputs(name):
 
 def fused(name, streams, increments_late_s):
     """Push a tenth of a second at a time. With a delay of None, no increments come at all."""
-    node, blocks = Pipeline(preset(name), ('fusion',)), []
+    node, blocks = NodePipeline(preset(name), ('fusion',)), []
     for tenth in range(int(10 * streams['odom'].t_s[-1]) + 10):
         due = {}
         for stream in streams.keys() & node.inputs:
@@ -50,7 +51,7 @@ def fused(name, streams, increments_late_s):
             elif increments_late_s is not None:
                 late_s = increments_late_s * (rows.t_s > 1)
                 due[stream] = rows[np.floor(10 * (rows.t_s + late_s)) == tenth]
-        blocks.append(node.push(**due)['global_odom'])
+        blocks.append(node.receive(tenth / 10, due)['global_odom'])
     return GlobalTrack.join([*blocks, node.push(flush=True)['global_odom']])
 
 

@@ -12,7 +12,7 @@ from pdr_ros.fusion.stage import FusionStage
 from pdr_ros.nodes.estimator.placing import Placer
 from pdr_ros.pipeline import Pipeline
 from pdr_ros.pipeline.frames import Frames
-from pdr_ros.pipeline.relay import Relay
+from pdr_ros.pipeline.node_pipeline import NodePipeline
 from pdr_ros.records import EMPTY, Fixes, FloorPlan, Placements, Plans, Positions, Track, to_ns
 from pdr_ros.tools.simulation.plan import Leg
 
@@ -59,13 +59,13 @@ def fusion(values=None, **options):
 
 @pytest.mark.parametrize('before', ['nothing', 'the same stamps', 'those and a reset'])
 def test_the_last_initialpose_before_the_data_places_its_start(before):
-    node = Relay(preset('handheld'), ('fusion',))
+    node = NodePipeline(preset('handheld'), ('fusion',))
     if before != 'nothing':
         node.push(odom=odometry(3), flush=True)
     if 'reset' in before:
         node.reset(node.newest_ns)
     for x in (7.0, 100.0):
-        node.push(told={'placements': placement(x)})
+        node.add_user_inputs(placements=placement(x))
     track = node.push(odom=odometry(3))['global_odom']
     assert len(track) == 30 and plane(track)[0] == pytest.approx(100)
 
@@ -84,9 +84,10 @@ def test_an_initialpose_before_the_first_steps_keeps_its_yaw(name):
 
 
 def test_a_node_that_stalled_takes_an_initialpose_for_the_present():
-    node, odom = Relay(preset('handheld'), ('fusion',)), odometry(9)
+    node, odom = NodePipeline(preset('handheld'), ('fusion',)), odometry(9)
     node.push(odom=odom[:10], odom_now=odom[:20])
-    node.push(odom=odom[10:50], odom_now=odom[20:60], told={'placements': placement(100.0)})
+    node.push(odom=odom[10:50], odom_now=odom[20:60])
+    node.add_user_inputs(placements=placement(100.0))
     assert node.push(odom=odom[50:])['global_odom'].t_ns[0] == odom.t_ns[60]
 
 
@@ -98,7 +99,7 @@ def test_an_initialpose_in_an_unknown_frame_is_taken_in_map():
 
 @pytest.mark.parametrize('before', ['nothing', 'odometry', 'only the IMU'])
 def test_plans_do_not_pile_up_without_odometry(before):
-    node, alive = Relay(preset('handheld'), ('fusion',)), weakref.WeakSet()
+    node, alive = NodePipeline(preset('handheld'), ('fusion',)), weakref.WeakSet()
     stage = FusionStage(preset('handheld'), Health())
     node.push(odom=odometry(2 * (before == 'odometry')))
     for second in range(40):
@@ -107,7 +108,7 @@ def test_plans_do_not_pile_up_without_odometry(before):
         if before == 'only the IMU':  # whose clock lets them through to the stage
             stage.process(EMPTY['odom'], plans=plans)
         else:
-            node.push(told={'plans': plans})
+            node.add_user_inputs(plans=plans)
     assert len(alive) <= 5
 
 

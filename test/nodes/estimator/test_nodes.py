@@ -74,6 +74,27 @@ def test_a_real_walk_gives_the_offline_result(tmp_path, composed):
 
 
 @pytest.mark.slow
+@needs_shared
+def test_a_real_walk_with_loops_gives_the_offline_tracks():
+    values = {'slam.enabled': True}
+    folder = SHARED / 'recordings/kaist-laps4'
+    laps = read_recording(folder)
+    assert laps.mag.t_ns[0] < 0  # A bag would lose these samples, so the folder itself is played.
+    with LocalGraph() as graph:
+        heard = {stream: graph.listen_to_stream(stream) for stream in ('odom', 'global_odom')}
+        start(graph, 'handheld', values)
+        graph.start('replay_node', {'bag': folder, 'speed': 20.0, 'wait_for_nodes': 5})
+        hear_out(graph, laps)
+        hear_out(graph, laps, 'pdr/odom_global')
+        live = {stream: rows() for stream, rows in heard.items()}
+    offline = estimate(laps, 'handheld', values)
+    for stream, rows in live.items():
+        expected = getattr(offline, stream)[: len(rows)]
+        np.testing.assert_array_equal(rows.t_ns, expected.t_ns)
+        np.testing.assert_allclose(rows.position, expected.position, atol=1e-6, rtol=0)
+
+
+@pytest.mark.slow
 def test_a_push_without_steps_gives_the_offline_covariance(tmp_path):
     def pose(t):
         distance_m = 10 * ease((t - 4) / 10)
