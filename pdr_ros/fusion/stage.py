@@ -17,6 +17,7 @@ from pdr_ros.fusion.output.global_track import GlobalTrackMaker
 from pdr_ros.fusion.output.paths import PathMaker
 from pdr_ros.fusion.source import Event, Source
 from pdr_ros.fusion.sources.registry import SOURCES
+from pdr_ros.fusion.sources.saved_state import SavedStateSource
 from pdr_ros.fusion.step_check import StepCheck
 from pdr_ros.parameters import Config
 from pdr_ros.records import EMPTY, SECOND_NS, Statuses, Track
@@ -52,11 +53,12 @@ class FusionStage:
         self._step_check = StepCheck(context)
         self._track = GlobalTrackMaker(context)
         self._paths = PathMaker(context)
+        self._newest = EMPTY['odom'], EMPTY['global_odom']  # The last block of each track.
 
     def process(self, odom: Track, *, flush: bool = False, **streams: Any) -> tuple[Table, ...]:
         """Take new rows by stream. Return global rows, statuses, particles, paths and floors."""
         context = self.context
-        streams = EMPTY | streams
+        streams = EMPTY | streams | {'odom': odom}
         for source in context.sources:
             source.read_block(streams)
         self._queue.push(streams)
@@ -80,6 +82,8 @@ class FusionStage:
             self._queue.limit(context.pose.t_ns)
 
         track = self._track.make(odom, marks, flush)
+        if len(track):
+            self._newest = odom, track
         if flush:
             self._paths.draw(self._track.smoothed_graph)
         made: dict[str, Any] = {}
@@ -93,6 +97,16 @@ class FusionStage:
             made.get('floors', EMPTY['floors']),
         )
 
+    def save_state(self) -> dict[str, Any]:
+        """Return what a later run needs to go on in the same `map`."""
+        source = self.context.source(SavedStateSource)
+        return source.save(*self._newest) if source else {}
+
+    def restore_state(self, saved: dict[str, Any], downtime_s: float) -> None:
+        """Go on from what an earlier run saved so long ago."""
+        if source := self.context.source(SavedStateSource):
+            source.restore(saved, downtime_s)
+
     def survey_walk(self) -> SurveyWalk | None:
         """Return the walk so far for a magnetic map, if loops close and there is a walk."""
         context = self.context
@@ -103,7 +117,8 @@ class FusionStage:
         context = self.context
         backend = context.backend
         requests = [source.begin_event(event) for source in context.sources]
-        is_keyframe = backend.is_started and (has_moved or any(requests) or self._is_due(event))
+        has_advanced = backend.is_started and event.pose.t_ns > backend.keyframe.t_ns
+        is_keyframe = has_advanced and (has_moved or any(requests) or self._is_due(event))
         if is_keyframe:
             move = context.odometry.move_from(backend.keyframe)
             backend.add_keyframe(move)

@@ -153,10 +153,33 @@ class Pipeline:
             return self._run_passes(passes, steps_by_pass, False)
         return self._admit(passes[0], False)
 
-    def resume(self, odom: Track, odom_now: Track, headings: Headings = EMPTY['headings']) -> None:
-        """Continue from the last rows of an earlier run, unless this run already has a track."""
-        if not self.has_track and len(odom):
-            self._resumption = Resumption(odom, headings, same_axes='odometry' in self.stages)
+    def save_stages(self) -> dict[str, dict[str, Any]]:
+        """Return by stage, as plain values, what each has learned that a later run can use."""
+        stages: dict[str, Any] = self._stages
+        return {name: s.save_state() for name, s in stages.items() if hasattr(s, 'save_state')}
+
+    def restore_stage(self, name: str, saved: dict[str, Any], downtime_s: float) -> None:
+        """Give a stage what it saved so long ago. Call this before the first rows are pushed."""
+        stage: Any = self._stages[name]
+        stage.restore_state(saved, downtime_s)
+
+    def resume(
+        self,
+        odom: Track,
+        odom_now: Track,
+        headings: Headings = EMPTY['headings'],
+        *,
+        same_axes: bool | None = None,
+    ) -> None:
+        """Continue from the last rows of an earlier run, unless this run already has a track.
+
+        `same_axes` tells whether the heading has run on meanwhile, as it has by default for the
+        odometry's node alone. Of several earlier rows, the newest count.
+        """
+        is_older = self._resumption and len(odom) and self._resumption.unseen_s(odom.t_ns[-1]) < 0
+        if not self.has_track and len(odom) and not is_older:
+            same_axes = 'odometry' in self.stages if same_axes is None else same_axes
+            self._resumption = Resumption(odom, headings, same_axes)
             now_stage = self._stages.get('now')
             if isinstance(now_stage, NowStage) and len(odom_now):
                 now_stage.resume(odom_now)

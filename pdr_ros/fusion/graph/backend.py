@@ -112,6 +112,20 @@ class Backend:
             self.keyframe = self._aligned_at = pose
             self.is_started = True
 
+    def resume(
+        self, pose: Pose, beliefs: dict[int, tuple[float, float]], *, has_height: bool
+    ) -> None:
+        """Begin the graph already placed, given the mean and the variance of some states."""
+        keyframe, prior = self.noise.first_keyframe(pose)
+        for index, (mean, variance) in beliefs.items():
+            prior.mean[index] = mean
+            prior.covariance[index, index] = max(variance, state.LEAST_VARIANCE)
+        self.graph = PoseGraph(keyframe, prior, keep=self._keep)
+        self.keyframe = self._aligned_at = pose
+        self.is_started = True
+        self.placement = Placement.PLACED
+        self.has_height = has_height
+
     def series(
         self,
         name: str,

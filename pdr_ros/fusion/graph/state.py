@@ -29,6 +29,7 @@ YAW_STATES = [YAW, COURSE]
 # These are the σ of a position and of a yaw that nothing has measured.
 UNKNOWN_M = 1e6
 UNKNOWN_RAD = math.pi
+LEAST_VARIANCE = 1e-6
 KNOWN_YAW_VARIANCE = 0.25  # Above this variance, the direction counts as unknown.
 
 

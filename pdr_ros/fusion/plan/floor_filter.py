@@ -78,6 +78,16 @@ class FloorFilter:
         """What must be added to the odometry's height to give the sensor's on this floor."""
         return float(self._elevations_m[self.floor]) + self.carried_m - self.level_m
 
+    def resume(
+        self, log_odds: Array, level_m: float, carried_m: float, height_sigma_m: float
+    ) -> None:
+        """Go on from an earlier run, since which the walker may have climbed unseen."""
+        distances_m = self._elevations_m - self._elevations_m[:, None]
+        reach = -((distances_m / max(height_sigma_m, 1e-3)) ** 2) / 2
+        self._prior = self._departure_log_odds = (log_odds[:, None] + reach).max(axis=0)
+        self.level_m = self._departure_height_m = level_m
+        self.carried_m = carried_m
+
     def update(self, pose: Pose) -> None:
         """Detect departures and arrivals from the odometry's pose at an event."""
         last = self._last

@@ -45,6 +45,15 @@ class HeightComparison(NamedTuple):
     floor_sigma_m: float
 
 
+class SavedFloor(NamedTuple):
+    """What an earlier run knew of the floor, in the heights of the present odometry."""
+
+    log_odds: dict[str, float]  # By the floor's name.
+    level_m: float
+    carried_m: float
+    height_sigma_m: float  # How far the walker may have climbed since, unseen.
+
+
 class FloorSource(Source):
     """Tracks the floor once a building has come, switches the plan, and gives the graph heights.
 
@@ -67,6 +76,7 @@ class FloorSource(Source):
         self._start_ns = NEVER_NS
         self._corrected_ns = NEVER_NS  # The arrival for which the signature's heights were set.
         self._changes: list[Row] = []
+        self._saved: SavedFloor | None = None  # It waits for the building to come.
 
     @property
     def is_on_floor(self) -> bool:
@@ -133,6 +143,18 @@ class FloorSource(Source):
         self._changes = []
         return {'floors': Floors.from_rows(changes)} if changes else {}
 
+    def save(self) -> Row | None:
+        """Return what a later run needs to know of the floor, if there is a building."""
+        if not (floors := self.filter):
+            return None
+        log_odds = dict(zip((floor.name for floor in self._floors), floors.log_odds.tolist()))
+        return {'log_odds': log_odds, 'level_m': floors.level_m, 'carried_m': floors.carried_m}
+
+    def restore(self, saved: Row, height_jump_m: float, height_sigma_m: float) -> None:
+        """Take what `save` returned. The odometry's height has jumped by so much since."""
+        level_m = saved['level_m'] + height_jump_m
+        self._saved = SavedFloor(saved['log_odds'], level_m, saved['carried_m'], height_sigma_m)
+
     def _enter(self, building: Building) -> None:
         pose = self.context.pose
         start = building.number_of(self.config.map.floor) if self.config.map.floor else None
@@ -140,6 +162,12 @@ class FloorSource(Source):
         self._elevations_m = np.array([floor.elevation_m for floor in building.floors])
         self.filter = FloorFilter(self._elevations_m, start, pose)
         self._start_ns = self._corrected_ns = pose.t_ns
+        saved = self._saved
+        self._saved = None
+        if saved and list(saved.log_odds) == [floor.name for floor in building.floors]:
+            log_odds = np.array(list(saved.log_odds.values()))
+            self.filter.resume(log_odds, saved.level_m, saved.carried_m, saved.height_sigma_m)
+            self._start_ns = NEVER_NS  # Any doubt is then not about the start's floor.
         self._plans = {}
         self._trials = {}
         self._log_odds = np.full(len(building.floors), TRIAL_LOG_ODDS)

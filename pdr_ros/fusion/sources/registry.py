@@ -10,12 +10,14 @@ from pdr_ros.fusion.sources.initial_pose import InitialPoseSource
 from pdr_ros.fusion.sources.loops import LoopSource
 from pdr_ros.fusion.sources.magnetic_map import MagneticMapSource
 from pdr_ros.fusion.sources.positions import PositionSource
+from pdr_ros.fusion.sources.saved_state import SavedStateSource
 from pdr_ros.fusion.sources.stated_yaws import StatedYawSource
 from pdr_ros.fusion.sources.walls import WallSource
 
 # A plan comes before the positions that start its particles. The initial pose comes last, because
 # it overrules all else.
 SOURCES: tuple[type[Source], ...] = (
+    SavedStateSource,
     SixStateSource,
     StatedYawSource,
     CompassSource,

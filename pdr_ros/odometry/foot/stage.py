@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from pdr_ros.odometry.foot.strides import StrideProcessor
 from pdr_ros.odometry.foot.walker import Walker
 from pdr_ros.odometry.output.climbs import Climbs
 from pdr_ros.odometry.output.heading_rows import HeadingRows
+from pdr_ros.odometry.output.learned_biases import restore_biases, save_biases
 from pdr_ros.odometry.output.track import TrackMaker
 from pdr_ros.odometry.published.nine_state_foot import NineStateFootFilter
 from pdr_ros.parameters import Config
@@ -63,6 +65,14 @@ class InertialStage:
         self._first_pass = StrideProcessor(config, Health(), smooth=True) if smooth else None
         # The filter's look-ahead adds no latency, since it has to wait for the gait phase anyway.
         self.latency_s = 0.0
+
+    def save_state(self) -> dict[str, Any]:
+        """Return what the filter has learned about the sensor."""
+        return save_biases(self._filter)
+
+    def restore_state(self, saved: dict[str, Any], downtime_s: float) -> None:
+        """Begin from what an earlier run learned about the sensor."""
+        restore_biases(self._filter, saved)
 
     def process(
         self, ticks: Ticks, phases: Phases, mag: Mag, baro: Baro, *, flush: bool = False

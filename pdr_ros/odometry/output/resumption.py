@@ -16,6 +16,7 @@ from pdr_ros.odometry.output.drift import BLIND_SPEED_M_S, LONGEST_BLIND_S
 from pdr_ros.records import NEVER_NS, SECOND_NS, Headings, Increments, Reference, Track
 
 BLIND_YAW_RATE_RAD_S = 0.2
+SETTLING_M = 2.5  # A body's first steps may point any way.
 HEIGHT_SHARE = 0.01  # The height gains this share of the variance of a horizontal axis.
 RESUMED = 'odometry: went on from the last pose after {:.1f} s without one; the covariance is wider'
 
@@ -23,10 +24,10 @@ RESUMED = 'odometry: went on from the last pose after {:.1f} s without one; the 
 class Resumption:
     """Transforms a stage's results from its new frame into the frame before the restart.
 
-    The new frame of a foot has an arbitrary yaw, so the pose is held until the first stride. Unless
-    both frames are referenced to north, that stride is assumed to go in the direction that the
-    walker last faced. In that case the headings are relative from then on, whatever the compass
-    finds.
+    Without `same_axes`, the new frame has an arbitrary yaw, so the pose is held until the first
+    steps. Unless both frames are referenced to north, those steps are assumed to go the way
+    that the walker last faced. In that case the headings are relative from then on, whatever the
+    compass finds.
     """
 
     def __init__(self, last: Track, headings: Headings, same_axes: bool) -> None:
@@ -40,6 +41,7 @@ class Resumption:
         self._origin = np.zeros(3)
         self._unseen_s: float | None = None
         self._has_origin = False
+        self._walked_m = 0.0
         self._last_yaw = self._last.yaw
 
     def unseen_s(self, first_ns: int) -> float:
@@ -64,15 +66,25 @@ class Resumption:
         return transformed
 
     def _find_yaw_offset(self, outputs: dict[str, Any]) -> None:
-        """Find the yaw offset between the two frames from the first real stride."""
-        strides = outputs['steps'][outputs['steps'].length_m > REAL_STRIDE_M]
-        if len(strides):
-            self._aligned_ns = int(strides.t_ns[0])
-        if len(headings := outputs['headings'].between(NEVER_NS, self._aligned_ns)):
-            self._has_north = _knows_north(headings)
-        if len(strides):
+        """Find the yaw offset between the two frames, once the walking direction is known."""
+        if 'steps' in outputs:  # Only a foot's stage makes them.
+            known = outputs['steps'][outputs['steps'].length_m > REAL_STRIDE_M]
+        else:
+            known = self._rows_with_direction(outputs['odom'], outputs['increments'])
+        if len(known):
+            self._aligned_ns = int(known.t_ns[0])
+        if len(rows := outputs['increments'].between(NEVER_NS, self._aligned_ns)):
+            self._has_north = _knows_north(rows)
+        if len(known):
             self._same_axes = self._had_north and self._has_north
-            self._yaw_offset = 0.0 if self._same_axes else float(self._last.yaw[0] - strides.yaw[0])
+            self._yaw_offset = 0.0 if self._same_axes else float(self._last.yaw[0] - known.yaw[0])
+
+    def _rows_with_direction(self, odom: Track, increments: Increments) -> Track:
+        """Return the rows of a body from which on its first steps have shown the direction."""
+        steps_m = np.linalg.norm(increments.displacement[:, :2], axis=1)
+        walked_m = np.concatenate(([self._walked_m], steps_m)).cumsum()
+        self._walked_m = float(walked_m[-1])
+        return odom[(walked_m[1:] > SETTLING_M) & increments.facing_known]
 
     def _rotated(self, rows: Any) -> Any:
         """Return a copy of a table, rotated by the yaw offset."""
@@ -135,5 +147,5 @@ class Resumption:
         increments.yaw_variance += offset_variance
 
 
-def _knows_north(headings: Headings) -> bool:
+def _knows_north(headings: Headings | Increments) -> bool:
     return bool(len(headings) and headings.reference[-1] != Reference.RELATIVE)

@@ -85,6 +85,11 @@ class DecoupledFilter:
             missed_turn=missed_turn.missed_turn_state(),
         )
 
+    @property
+    def biases(self) -> tuple[Array, ...]:
+        """The learned bias of the gyro, which may be set in place."""
+        return (self._states.gyro_bias.bias,)
+
     def update(self, ticks: Ticks, phase: Array, field: Array, has_gyro: Array) -> Attitude:
         """Return the attitude at each tick."""
         out = Attitude.empty(len(ticks))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections.abc import Callable
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from pdr_ros.odometry.body.attitude.filter import AttitudeFilter
 from pdr_ros.odometry.body.heading.learned_direction import LearnedDirection
 from pdr_ros.odometry.body.heading.north import NorthDecimator, NorthSmoother
 from pdr_ros.odometry.output.heading_rows import UNKNOWN_YAW_VARIANCE, HeadingRows
+from pdr_ros.odometry.output.learned_biases import restore_biases, save_biases
 from pdr_ros.odometry.published.attitude.adaptive_ekf import AdaptiveEkf
 from pdr_ros.odometry.published.attitude.foot_kalman import FootKalmanFilter
 from pdr_ros.odometry.published.attitude.gradient_descent import GradientDescentFilter
@@ -86,6 +87,14 @@ class HeadingStage:
         self._north_reference = np.uint8(
             Reference.TRUE if self._declination else Reference.MAGNETIC
         )
+
+    def save_state(self) -> dict[str, Any]:
+        """Return what the filter has learned about the sensor."""
+        return save_biases(self._filter)
+
+    def restore_state(self, saved: dict[str, Any], downtime_s: float) -> None:
+        """Begin from what an earlier run learned about the sensor."""
+        restore_biases(self._filter, saved)
 
     def process(
         self, ticks: Ticks, phases: Phases, mag: Mag, *, flush: bool = False
