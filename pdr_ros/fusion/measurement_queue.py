@@ -33,6 +33,10 @@ class MeasurementQueue:
                 rows = self._waiting[name] + rows if name in self._waiting else rows
                 self._waiting[name] = rows[np.argsort(rows.t_ns, kind='stable')]
 
+    def has_rows(self, streams: dict[str, Any]) -> bool:
+        """Tell whether any measurement is waiting, or is among these streams."""
+        return bool(self._waiting) or any(name in streams for name in self._names)
+
     def mark(self, t_ns: Array) -> Array:
         """Return for each stamp of the odometry whether a measurement falls due at it."""
         is_due = np.zeros(len(t_ns), bool)

@@ -26,6 +26,9 @@ from pdr_ros.records import EMPTY, SECOND_NS, Statuses, Track
 # odometry misses some velocity, nearly every measurement gets a keyframe of its own.
 KEYFRAME_NS = 9 * SECOND_NS // 10
 RAPID_KEYFRAME_NS = 15 * SECOND_NS // 100
+NO_OUTPUT = tuple(
+    EMPTY[name] for name in ('global_odom', 'statuses', 'particles', 'global_paths', 'floors')
+)
 
 
 class FusionStage:
@@ -53,12 +56,33 @@ class FusionStage:
         self._step_check = StepCheck(context)
         self._track = GlobalTrackMaker(context)
         self._paths = PathMaker(context)
+        self._blocks: list[dict[str, Any]] = []  # Input that has not been worked on yet.
         self._newest = EMPTY['odom'], EMPTY['global_odom']  # The last block of each track.
 
     def process(self, odom: Track, *, flush: bool = False, **streams: Any) -> tuple[Table, ...]:
         """Take new rows by stream. Return global rows, statuses, particles, paths and floors."""
+        block = {name: rows for name, rows in streams.items() if len(rows)} | {'odom': odom}
+        self._blocks.append(block)
+        if not flush and self._has_nothing_to_do(block):
+            return NO_OUTPUT
+        blocks = self._blocks
+        self._blocks = []
+        return self._process_block(EMPTY | (_joined(blocks) if len(blocks) > 1 else block), flush)
+
+    def _has_nothing_to_do(self, block: dict[str, Any]) -> bool:
+        """With no graph and no measurement, only the status is due, and blocks can wait for it.
+
+        A block costs nearly the same whatever its size, so this saves a live node much work.
+        """
         context = self.context
-        streams = EMPTY | streams | {'odom': odom}
+        if context.backend.is_started or self._queue.has_rows(block):
+            return False
+        odom = block['odom']
+        return not len(odom) or odom.t_ns[-1] < context.odometry.next_second_ns
+
+    def _process_block(self, streams: dict[str, Any], flush: bool) -> tuple[Table, ...]:
+        context = self.context
+        odom = streams['odom']
         for source in context.sources:
             source.read_block(streams)
         self._queue.push(streams)
@@ -144,3 +168,11 @@ class FusionStage:
         else:
             is_time = bool(event.rows) and event.pose.t_ns - backend.keyframe.t_ns > KEYFRAME_NS
         return is_time or self.context.odometry.has_changed_since(backend.keyframe)
+
+
+def _joined(blocks: list[dict[str, Any]]) -> dict[str, Any]:
+    parts: dict[str, list[Any]] = {}
+    for block in blocks:
+        for name, rows in block.items():
+            parts.setdefault(name, []).append(rows)
+    return {name: tables[0].join(tables) for name, tables in parts.items()}

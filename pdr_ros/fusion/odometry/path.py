@@ -99,6 +99,11 @@ class OdometryPath:
         self.is_placed = False
         self.turns_with_compass = False
 
+    @property
+    def next_second_ns(self) -> int:
+        """The stamp from which on the next row is an event, even if nothing has happened."""
+        return int(self._marker.due_ns)
+
     def extend(self, odom: Track, increments: Increments, steps: Steps) -> Marks:
         """Take the next block of rows."""
         self._steps += steps
