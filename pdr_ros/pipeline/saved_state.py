@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from pdr_ros.core.table import Table
 from pdr_ros.pipeline.stream import Pipeline, Streams
-from pdr_ros.records import EMPTY, NEVER_NS, SECOND_NS
+from pdr_ros.records import EMPTY, NEVER_NS, SECOND_NS, Headings
 
 TRACK = 'track'  # This section holds the last poses. Each other one is named after its stage.
-TRACK_STREAMS = ('odom', 'odom_now', 'headings')
+TRACK_STREAMS = ('odom', 'odom_now', 'increments')
 NOT_USED = 'state: the saved estimate is not used, as {}; the walk begins afresh'
 RESTORED = 'state: went on from the estimate that was saved {:.1f} s before'
 Section = dict[str, Any]
@@ -26,13 +27,14 @@ class SavedState:
         self._last_rows: dict[str, Table] = {}
 
     def record(self, streams: Streams) -> None:
-        """Take note of new rows that went into the pipeline or came out of it."""
+        """Take note of new rows that came out of the pipeline."""
         for name in TRACK_STREAMS:
             if len(rows := streams.get(name, ())):
                 self._last_rows[name] = rows
 
     def forget(self) -> None:
-        """Forget the last poses, after a reset."""
+        """Forget the last poses, and a state that has yet to be restored, after a reset."""
+        self._pipeline.before_first_rows = None
         self._last_rows = {}
 
     def save(self) -> dict[str, Section]:
@@ -46,8 +48,11 @@ class SavedState:
         header = {'preset': self._preset, 't_ns': pipeline.now_ns}
         return {name: header | {'values': values[name]} for name in values}
 
-    def restore(self, sections: dict[str, Section], clock_rows: Table) -> None:
-        """Go on from the sections that fit the pipeline's first rows, before those are pushed."""
+    def restore(self, sections: dict[str, Section]) -> None:
+        """Make the pipeline go on from these sections, if they fit the first rows that come."""
+        self._pipeline.before_first_rows = partial(self._restore, sections)
+
+    def _restore(self, sections: dict[str, Section], clock_rows: Table) -> None:
         pipeline = self._pipeline
         ours = [*pipeline.stages, *([TRACK] if 'odom' in pipeline.outputs else [])]
         for name in filter(sections.__contains__, ours):
@@ -57,7 +62,7 @@ class SavedState:
                 pipeline.health.report('state not used', NOT_USED.format(reason))
                 continue
             if name == TRACK:
-                self._resume_track(section['values'], clock_rows)
+                self._resume_track(section, clock_rows)
             else:
                 pipeline.restore_stage(name, section['values'], age_s + pipeline.latency_s)
             pipeline.health.report('state restored', RESTORED.format(age_s))
@@ -71,14 +76,15 @@ class SavedState:
             return f'it is {age_s:.0f} s older than the new data, which exceeds state.max_age_s'
         return ''
 
-    def _resume_track(self, values: dict[str, Any], clock_rows: Any) -> None:
-        rows = {name: _table(name, values.get(name)) for name in TRACK_STREAMS}
-        # Only a heading that has been running since before the restart still has the same axes.
-        saved_start_ns = rows['headings'].start_ns
-        same_axes = (
-            self._pipeline.inputs[0] == 'headings' and clock_rows.start_ns[0] in saved_start_ns
+    def _resume_track(self, section: Section, clock_rows: Table) -> None:
+        odom, odom_now, increments = (
+            _table(name, section['values'].get(name)) for name in TRACK_STREAMS
         )
-        self._pipeline.resume(**rows, same_axes=bool(same_axes))
+        headings = Headings.zeros(len(increments))
+        headings.reference = increments.reference
+        # Only a heading that has been running since before the restart still has the same axes.
+        same_axes = isinstance(clock_rows, Headings) and clock_rows.start_ns[0] <= section['t_ns']
+        self._pipeline.resume(odom, odom_now, headings, same_axes=bool(same_axes))
 
 
 def _last_row(rows: Table) -> dict[str, Any]:

@@ -97,6 +97,8 @@ class Pipeline:
         self.synchroniser = Synchroniser(config, self.inputs, self.health)
         self._spikes = {name: SlowSpikes(name, self.health) for name in ('mag', 'baro')}
         self._last_arrived_ns = NEVER_NS
+        # This is called once, with the first rows of the clock, before any stage sees them.
+        self.before_first_rows: Callable[[Table], None] | None = None
         self.has_track = False
         self._resumption: Resumption | None = None
         self.reset()
@@ -297,6 +299,9 @@ class Pipeline:
             first_ns = int(clock_rows.t_ns[0])
             self.now_ns = int(clock_rows.t_ns[-1])
             self._has_data_since_reset = True
+            if self.before_first_rows:
+                self.before_first_rows(clock_rows)
+                self.before_first_rows = None
 
         streams = self.synchroniser.release(
             first_ns, self.now_ns, self._timeline, jumping=self._intake.is_holding_samples

@@ -24,12 +24,12 @@ def part(streams, after_s, until_s):
 def saved_by(pipeline, streams, name='handheld'):
     """Return the sections as they come out of a file."""
     state = SavedState(pipeline, name)
-    state.record(streams | pipeline.push(**streams))
+    state.record(pipeline.push(**streams))
     return json.loads(json.dumps(state.save()))
 
 
 def restored(pipeline, sections, streams, name='handheld'):
-    SavedState(pipeline, name).restore(sections, streams[pipeline.inputs[0]])
+    SavedState(pipeline, name).restore(sections)
     return pipeline.push(flush=True, **streams)
 
 

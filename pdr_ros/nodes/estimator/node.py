@@ -25,6 +25,7 @@ from pdr_ros.nodes.estimator.progress import ProgressListener, ProgressSender
 from pdr_ros.nodes.estimator.reporter import Reporter
 from pdr_ros.nodes.estimator.resetting import ResetRequests
 from pdr_ros.nodes.estimator.service import Service
+from pdr_ros.nodes.estimator.state_keeper import StateKeeper
 from pdr_ros.nodes.transport.pacing import Heartbeat
 from pdr_ros.parameters import Config
 from pdr_ros.pipeline.compiling import Compiler
@@ -86,6 +87,8 @@ class Estimator:
             self.services.append(FilterReset(node, odom_frame, rate_hz, pipeline.health))
             if len(stages) == 1:
                 self.services.append(PoseRestorer(node, pipeline))
+        if config.state.file:
+            self.services.append(StateKeeper(node, pipeline))
         if 'step' in stages:
             watch_live_parameters(node, pipeline.set_user_parameters)
         if 'fusion' in stages:
