@@ -73,7 +73,8 @@ def _read_walkers(path: Path) -> dict[str, Sections]:
     if not content:
         return {}
     # A power cut can leave a file cut short, or filled with zeros.
-    if not SIGNATURE.startswith(content.rstrip(b'\0')[: len(SIGNATURE)]):
+    is_cut_short = SIGNATURE.startswith(content.rstrip(b'\0'))
+    if not (is_cut_short or f'"{FORMAT}"'.encode() in content[:100]):
         raise ForeignFileError(f'{path} holds something other than a saved state')
     with suppress(ValueError, KeyError, RecursionError):
         document = json.loads(content)

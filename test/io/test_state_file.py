@@ -34,6 +34,12 @@ def test_any_cut_or_changed_digit_is_named_and_the_next_save_mends_it(tmp_path):
     assert path.read_bytes() == whole
 
 
+def test_a_file_that_an_editor_has_indented_is_read(tmp_path):
+    write_state(path := tmp_path / 'state.json', '/', {'track': SECTION})
+    path.write_text(json.dumps(json.loads(path.read_text()), indent=2), encoding='utf-8-sig')
+    assert read_state(path, '/') == {'track': SECTION}
+
+
 def test_a_later_format_is_named(tmp_path):
     write_state(path := tmp_path / 'state.json', '/', {'track': SECTION})
     path.write_text(path.read_text().replace('"format_version": 1', '"format_version": 2'))
