@@ -89,8 +89,15 @@ class NodePipeline(Pipeline):
         if self._present:
             self._present.reset(after_ns)
 
-    def resume(self, odom: Track, odom_now: Track, headings: Headings = EMPTY['headings']) -> None:
+    def resume(
+        self,
+        odom: Track,
+        odom_now: Track,
+        headings: Headings = EMPTY['headings'],
+        *,
+        same_axes: bool | None = None,
+    ) -> None:
         """Continue both tracks from an earlier run, unless this run already has a track."""
         if self._present and not self.has_track:
             self._present.resume(odom, odom_now, headings)
-        super().resume(odom, odom_now, headings)
+        super().resume(odom, odom_now, headings, same_axes=same_axes)
