@@ -109,7 +109,7 @@ def test_a_restarted_node_goes_on_from_the_last_pose(tmp_path, name, victim):
         said, values = graphs.listen_to_diagnostics(graph), graphs.NO_FUSION
         nodes = start(graph, name, values)
         play(graph, tmp_path, source, speed=2)
-        graph.wait(lambda: len(graph.heard['pdr/odom']) > 400)
+        graph.wait(lambda: len(graph.heard['pdr/odom']) > 800)
         graphs.end(nodes[victim])
         graph.start(victim, {'preset': name, 'node.reliable_sensors': True, **values})
         graph.wait(warnings := lambda: graphs.findings(graph, 'resumed'))
@@ -121,7 +121,9 @@ def test_a_restarted_node_goes_on_from_the_last_pose(tmp_path, name, victim):
             unheard_s = np.maximum(np.diff(track.t_s) - down_s, 0)
             assert (np.abs(np.diff(plane(track))) < 0.5 + 1.2 * speed_m_s * unheard_s).all()
             walked_m = speed_m_s * (track.t_s[-1] - 2 - down_s)
-            assert abs(plane(track)[-1]) == pytest.approx(walked_m, abs=4)  # of 8 m before
+            # Of the 18 m before, none may be lost. But DDS may introduce the new node to the phases
+            # 3 s after the IMU, and the strides of that time are missed too.
+            assert -8 < abs(plane(track)[-1]) - walked_m < 4
         assert not said('second publisher')
 
 
