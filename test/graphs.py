@@ -15,16 +15,18 @@ pytest.importorskip(
 
 from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import OccupancyGrid
+from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from pdr_ros.io import write_recording
 from pdr_ros.io.bags.sensor_messages import stamp_ns
 from pdr_ros.nodes.launch.local_graph import LocalGraph
-from pdr_ros.nodes.transport.topics import LATCHED
 from pdr_ros.parameters import load_config
 from pdr_ros.pipeline.graph import stages_of
 from pdr_ros.pipeline.warm_up import warm_up
 
 __all__ = ['LocalGraph']
+# With a depth of 1, a listener that falls behind a fast replay would miss a change of floor.
+EVERY_CHANGE = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 NO_FUSION = {'fusion.method': 'none'}  # a node fewer, where `odom` alone is judged
 
 
@@ -80,12 +82,16 @@ def reports_by_node(graph, since=0):
 def wait_for_silent_publishers(graph):
     """Wait until every estimating node names the publisher of the input that it lacks.
 
-    DDS has then introduced each node to its source and to us. Listen to the diagnostics first.
+    DDS has then introduced each node to its source and to us. It matches the other topics, and the
+    source's side, a little later, so three reports must say so. Listen to the diagnostics first.
     """
 
     def all_named():
-        newest = [statuses[-1].message for statuses in reports_by_node(graph).values()]
-        return sum('it is published by' in text for text in newest) >= max(graph.count_ready(), 1)
+        counts = [
+            sum('it is published by' in status.message for status in statuses[-3:])
+            for statuses in reports_by_node(graph).values()
+        ]
+        return counts.count(3) >= max(graph.count_ready(), 1)
 
     graph.wait(all_named)
 
@@ -96,7 +102,7 @@ def listen_to_tf(graph):
 
 
 def listen_to_plans(graph, topic):
-    graph.node.create_subscription(OccupancyGrid, topic, graph.heard[topic].append, LATCHED)
+    graph.node.create_subscription(OccupancyGrid, topic, graph.heard[topic].append, EVERY_CHANGE)
     return graph.heard[topic]
 
 

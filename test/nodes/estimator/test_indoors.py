@@ -156,7 +156,7 @@ def test_a_real_walk_publishes_its_floors_and_their_plans(tmp_path, composed):
     values = {'map.file': str(SHARED / 'plans/hcu-building.yaml'), 'map.floor': 'ground'}
     with LocalGraph() as graph:
         names, late, shown = [], [], graphs.listen_to_plans(graph, 'pdr/map')
-        graph.node.create_subscription(String, 'pdr/floor', names.append, LATCHED)
+        graph.node.create_subscription(String, 'pdr/floor', names.append, graphs.EVERY_CHANGE)
         graph.listen('pdr/odom', Odometry)
         graphs.start(graph, 'handheld', values, composed=composed)
         graph.wait(lambda: names and shown)
