@@ -98,6 +98,8 @@ def tables(name, preset, variant, withheld, setup):
     values = {'user.height_m': meta['height_m']} if meta.get('height_m') else {}
     if setup.plan and meta.get('turned'):
         values['map.north_known'] = False
+    if 'fusion.method=none' in setup.flags:
+        values['fusion.method'] = 'none'
     values['slam.enabled'] = '--slam' in setup.flags
     if setup.survey:
         values['slam.map_file'] = magnetic_map(meta['survey'], setup.survey)
