@@ -79,7 +79,7 @@ def _loss_and_delay(name: str, composed: bool, label: str) -> Iterator[Figure]:
     yield Figure(
         f'{label}: ms added, 99th percentile', added_ms, 30, f'to a latency of {latency_s:.2f} s'
     )
-    for what, percentile, most_ms in (('median', 50, 30), ('99th percentile', 99, 60)):
+    for what, percentile, most_ms in (('median', 50, 20), ('99th percentile', 99, 45)):
         age_ms = 1000 * np.percentile(ages_s['odom_now'], percentile)
         yield Figure(f'{label}: ms of age now, {what}', age_ms, most_ms)
 
